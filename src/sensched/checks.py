@@ -1,0 +1,84 @@
+"""The error for bad input, and the checks that raise it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+class InputError(ValueError):
+    """A setting, file or matrix that the user has to correct. The message says which, and how."""
+
+
+@contextmanager
+def blame(source: object) -> Iterator[None]:
+    """Put `source` in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def whole(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def number(name: str, value: Any, low: float = 0, high: float = math.inf, *, strict: bool = False) -> float:
+    """A finite number from `low` to `high`; `strict` leaves out both ends."""
+    if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+        checked = float(value)
+        if low < checked < high or (not strict and checked in (low, high)):
+            return checked
+    opening, closing = "()" if strict else "[]" if high < math.inf else "[)"
+    raise InputError(f"{name} must be a number in {opening}{low:g}, {high:g}{closing}, not {value!r}")
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return value
+
+
+def choice(name: str, value: Any, options: Sequence[str]) -> str:
+    if value not in options:
+        raise InputError(f"{name} must be one of {', '.join(options)}, not {value!r}")
+    return str(value)
+
+
+def real_array(name: str, value: Any) -> np.ndarray:
+    """A finite float copy of `value`, which may be sparse."""
+    try:
+        array = np.array(value.toarray() if hasattr(value, "toarray") else value)
+        if value is None or (np.iscomplexobj(array) and array.imag.any()):
+            raise ValueError
+        array = array.real.astype(float, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must hold real numbers, in rows of equal length") from None
+    if array.size == 0:
+        raise InputError(f"{name} is empty")
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN, infinity or an empty entry")
+    return array
+
+
+def probabilities(name: str, value: Any) -> np.ndarray:
+    array = np.atleast_1d(real_array(name, value))
+    outside = array[(array < 0) | (array > 1)]
+    if outside.size:
+        raise InputError(f"{name} is a probability and must lie in [0, 1], not {outside[0]:g}")
+    return array
+
+
+def distributions(name: str, value: Any) -> np.ndarray:
+    """Probabilities whose last axis sums to one."""
+    array = probabilities(name, value)
+    if not np.allclose(array.sum(-1), 1, rtol=0, atol=1e-6):
+        raise InputError(f"each row of {name} must sum to 1")
+    return array

@@ -1,0 +1,1 @@
+"""Plants, packet logs, scenarios, schedulers and run folders on disk."""

@@ -1,0 +1,1 @@
+"""Processes, channels and the simulator."""
