@@ -1,0 +1,1 @@
+"""Schedulers, all behind one `Policy` protocol."""

@@ -1,0 +1,57 @@
+"""Where one slot can lead, for problems small enough to list it."""
+
+import itertools
+import math
+
+import numpy as np
+
+from sensched.model.mdp import list_actions
+
+
+def list_outcomes(channels: int) -> np.ndarray:
+    """All outcomes, shape (2^M, M). Row k spells k in binary, with channel 0 as the highest bit."""
+    return np.array(list(itertools.product([False, True], repeat=channels)))
+
+
+def outcome_chances(outcomes: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """The probabilities (R, 2^M) of the listed `outcomes`, given success `chances` (R, M)."""
+    return np.where(outcomes.T[:, None], chances.T[:, :, None], 1 - chances.T[:, :, None]).prod(0)
+
+
+class Successors:
+    """A successor is an outcome and the set of sensors that it delivered.
+
+    Many actions share each one: at 6 x 3, the 120 actions and 8 outcomes lead to only 84.
+    """
+
+    def __init__(self, sensors: int, channels: int) -> None:
+        self.actions, self.outcomes = list_actions(sensors, channels), list_outcomes(channels)
+        sets: dict[frozenset[int], int] = {}
+        pairs: dict[tuple[int, int], int] = {}
+        reached = np.empty((len(self.actions), len(self.outcomes)), np.int64)
+        for action, outcome in np.ndindex(reached.shape):
+            delivered = sets.setdefault(frozenset(self.actions[action, self.outcomes[outcome]]), len(sets))
+            reached[action, outcome] = pairs.setdefault((delivered, outcome), len(pairs))
+        self.reached = reached
+        """(actions, outcomes): the successor of each."""
+        self.delivered = np.array([[sensor in members for sensor in range(sensors)] for members in sets])
+        """(sets, N): the members of each set."""
+        self.set_of, self.outcome_of = np.array(list(pairs)).T
+        self._incidence = np.zeros((len(pairs), len(self.actions)))
+        self._incidence[reached, np.arange(len(self.actions))[:, None]] = 1
+
+    @staticmethod
+    def work(sensors: int, channels: int) -> int:
+        """Actions times successors, the multiplications that `expected` needs for each state."""
+        return math.perm(sensors, channels) * math.comb(sensors + channels, channels)
+
+    def expected(self, values: np.ndarray, chances: np.ndarray) -> np.ndarray:
+        """Each action's mean (R, actions) of successor `values`, given outcome `chances` (R, 2^M)."""
+        return (values * chances[:, self.outcome_of]) @ self._incidence
+
+    def cheapest(self, values: np.ndarray, chances: np.ndarray) -> np.ndarray:
+        """The actions (R, M) with the least mean, given success `chances` (R, M)."""
+        means = self.expected(values, outcome_chances(self.outcomes, chances))
+        least = means.min(1, keepdims=True)
+        # Rounding differs with the number of rollouts, and must not be what breaks a tie.
+        return self.actions[(means <= least + 1e-12 * np.abs(least)).argmax(1)]
