@@ -1,0 +1,1 @@
+"""Stability, bounds, exact costs and Monte Carlo evaluation."""
