@@ -1,0 +1,51 @@
+"""TensorBoard output."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from torch.utils.tensorboard import SummaryWriter
+from torch.utils.tensorboard.summary import hparams
+
+COST_TAG = "episode/average_cost"
+RESULT_TAG = "result/average_cost"
+
+
+class Board:
+    """Logs a history as it grows. Each baseline is a run of its own, so it shares the cost chart.
+
+    A resumed run logs its history again from the start, which leaves no episode twice or missing.
+    """
+
+    def __init__(self, folder: Path, settings: Mapping[str, Any], baselines: Mapping[str, float]) -> None:
+        for pattern in ("events.out.tfevents.*", "baselines/*/events.out.tfevents.*"):
+            for earlier in folder.glob(pattern):
+                earlier.unlink()
+        self._writer, self._logged = SummaryWriter(str(folder)), 0
+        self._baselines = [
+            (SummaryWriter(str(folder / "baselines" / name)), cost)
+            for name, cost in baselines.items()
+            if math.isfinite(cost)
+        ]
+        shown = {key: value if isinstance(value, int | float) else str(value) for key, value in settings.items()}
+        # add_hparams would open a second run for these. TensorBoard takes the table's columns from
+        # one run's experiment summary; left without any, it merges those of all runs.
+        _, start, end = hparams(shown, {COST_TAG: 0, RESULT_TAG: 0})
+        for summary in (start, end):
+            self._writer._get_file_writer().add_summary(summary)
+
+    def __call__(self, history: list[dict[str, float]]) -> None:
+        for episode, row in enumerate(history[self._logged :], self._logged + 1):
+            for name, value in row.items():
+                self._writer.add_scalar(f"episode/{name}", value, episode)
+            for writer, cost in self._baselines:
+                writer.add_scalar(COST_TAG, cost, episode)
+        self._logged = len(history)
+
+    def result(self, cost: float) -> None:
+        self._writer.add_scalar(RESULT_TAG, cost, self._logged)
+
+    def close(self) -> None:
+        for writer in (self._writer, *(writer for writer, _ in self._baselines)):
+            writer.close()
