@@ -1,5 +1,6 @@
 """The error for bad input, and the checks that raise it."""
 
+import inspect
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -20,6 +21,15 @@ def blame(source: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def call(setting: str, factory: Any, *arguments: Any, **options: Any) -> Any:
+    """Call `factory` with options from the config, and blame the config if they do not fit."""
+    try:
+        inspect.signature(factory).bind(*arguments, **options)
+    except TypeError as error:
+        raise InputError(f"{setting}: {error}") from None
+    return factory(*arguments, **options)
 
 
 def whole(name: str, value: Any, least: int = 1) -> int:

@@ -10,7 +10,8 @@ from torch import Tensor, nn
 from sensched.learning.replay import Batch
 from sensched.learning.settings import Settings
 from sensched.model.simulator import Observation
-from sensched.policies.protocol import Policy
+from sensched.policies.dqn import DqnPolicy
+from sensched.policies.matching import MatchingPolicy
 
 
 class Agent(Protocol):
@@ -42,7 +43,7 @@ class Agent(Protocol):
         """Add any further random draws that an update needs."""
         return batch
 
-    def policy(self) -> Policy:
+    def policy(self) -> DqnPolicy | MatchingPolicy:
         """The trained scheduler, free of torch."""
 
     def state_dict(self) -> dict[str, Any]:

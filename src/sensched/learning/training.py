@@ -14,7 +14,7 @@ from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from sensched.atomic import replacing
-from sensched.checks import InputError, choice
+from sensched.checks import InputError, call, choice
 from sensched.learning.dqn import DqnAgent
 from sensched.learning.experience import Experience
 from sensched.learning.matching import MatchingAgent
@@ -29,9 +29,17 @@ Listener = Callable[[list[dict[str, float]]], None]
 def build(scenario: Scenario, config: dict[str, Any], seed: int) -> QLearning:
     """`config` is an entry of the config group `agent`."""
     own = {key: value for key, value in config.items() if key not in ("name", "kind", "episodes")}
-    settings = Settings(**{field.name: own.pop(field.name) for field in fields(Settings)})
+    settings = Settings(**{field.name: own.pop(field.name, None) for field in fields(Settings)})
     kind = choice("agent.kind", config["kind"], list(AGENTS))
-    return QLearning(Experience(scenario, AGENTS[kind](scenario.knowledge, settings, seed, **own), seed))
+    agent = call("agent", AGENTS[kind], scenario.knowledge, settings, seed, **own)
+    return QLearning(Experience(scenario, agent, seed))
+
+
+def check_can_train(accelerator: str, episodes: int, checkpoint: Path) -> None:
+    """Raise what `fit` would, before anything has been written."""
+    _trainer(accelerator)
+    if checkpoint.exists():
+        _check_checkpoint(checkpoint, episodes)
 
 
 def fit(
@@ -47,14 +55,12 @@ def fit(
     After each episode, every listener is given the history so far.
     """
     resuming = checkpoint is not None and checkpoint.exists()
-    if checkpoint is not None and resuming:
-        _check_checkpoint(checkpoint, episodes)
     with _quiet(), _processor_settings(threads):
-        trainer = make_trainer(accelerator, episodes, [_EpisodeEnd(checkpoint, listeners)])
+        trainer = _trainer(accelerator, episodes, [_EpisodeEnd(checkpoint, listeners)])
         trainer.fit(module, ckpt_path=checkpoint if resuming else None, weights_only=True)
 
 
-def make_trainer(accelerator: str, episodes: int = 1, callbacks: Sequence[Callback] = ()) -> Trainer:
+def _trainer(accelerator: str, episodes: int = 1, callbacks: Sequence[Callback] = ()) -> Trainer:
     try:
         with _quiet():
             return Trainer(

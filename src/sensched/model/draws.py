@@ -1,8 +1,6 @@
-"""Random scenarios from the paper's distribution."""
+"""Random processes from the paper's distribution."""
 
 import numpy as np
-
-from sensched.model.channels import GilbertElliott
 
 
 def draw_matrices(rng: np.random.Generator, dimension: int = 2, outputs: int = 1) -> dict[str, np.ndarray]:
@@ -13,10 +11,6 @@ def draw_matrices(rng: np.random.Generator, dimension: int = 2, outputs: int = 1
         "W": _rotated(rng.uniform(0.2, 1, dimension), rng),
         "V": _rotated(rng.uniform(0.2, 1, outputs), rng),
     }
-
-
-def draw_channels(rng: np.random.Generator, count: int) -> GilbertElliott:
-    return GilbertElliott(rng.random(count), rng.random(count))
 
 
 def _rotated(eigenvalues: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -19,6 +19,13 @@ class Observation(NamedTuple):
     """(R, N, M): each pair's level in the coming slot, if the channels report one."""
 
 
+def first_observation(knowledge: Knowledge) -> Observation:
+    """One rollout in which nothing has been lost yet, with every level 0 if levels are reported."""
+    shape = (1, knowledge.sensors, knowledge.channels)
+    quality = np.zeros(shape, np.int16) if knowledge.levels else None
+    return Observation(np.zeros(shape[:2], np.int64), np.ones(shape[::2], bool), quality)
+
+
 def advance(holding_times: np.ndarray, action: np.ndarray, acks: np.ndarray) -> np.ndarray:
     """Holding times after the sensors `action` (R, M) have sent, with the outcomes `acks`."""
     later = holding_times + 1

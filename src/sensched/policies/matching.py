@@ -32,6 +32,7 @@ class MatchingPolicy(Policy):
         discount: float,
         lookahead: bool,
     ) -> None:
+        self.knowledge = knowledge
         self.worth, self.excess = LogTable(log_worth, slopes), LogTable(log_excess, slopes)
         self.forecast, self.discount, self.lookahead = forecast, discount, lookahead
         self.forecaster = adaptive_forecaster(knowledge)

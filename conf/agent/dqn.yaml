@@ -1,0 +1,21 @@
+# The paper's agent, with the paper's hyper-parameters.
+name: dqn
+kind: dqn
+episodes: 200
+episode_slots: 500
+slots_per_update: 1
+hidden: [1024, 1024]
+discount: 0.95
+replay: true # false trains on the newest transition alone
+replay_capacity: 20000 # slots
+batch_size: 32 # slots
+target_network: true # false bootstraps from the online network
+sync_every: 100 # updates
+epsilon_start: 1.0
+epsilon_end: 0.01
+epsilon_decay: 0.999 # factor per slot
+learning_rate: 1.0e-4
+learning_rate_decay: 0.001 # the rate at update t is learning_rate / (1 + learning_rate_decay * t)
+precision: float32 # or bfloat16, which is faster only on hardware that has it
+augmented_state: true # false leaves tr h(P) out of the state
+normalise: false # true gives the network logarithmic inputs and rewards free of units

@@ -1,0 +1,8 @@
+# The last column of the paper's Table 1: no replay and no target network.
+defaults:
+  - dqn
+  - _self_
+
+name: dqn_plain
+replay: false
+target_network: false

@@ -1,0 +1,1 @@
+greedy_covariance: {}

@@ -1,0 +1,1 @@
+greedy_holding_time: {}

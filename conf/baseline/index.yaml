@@ -1,0 +1,2 @@
+index:
+  success: 0.7 # the success chance at which the Whittle index is computed

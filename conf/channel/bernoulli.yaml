@@ -1,0 +1,3 @@
+kind: bernoulli
+count: null # null is the length of success, or else 3
+success: null # chance of an arrival: one number or a list; null draws it from scenario_seed

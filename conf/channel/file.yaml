@@ -1,0 +1,3 @@
+# The `channels` of a scenario file.
+kind: file
+path: ???

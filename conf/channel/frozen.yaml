@@ -1,0 +1,2 @@
+kind: frozen
+name: ${oc.select:system.name,set_04}

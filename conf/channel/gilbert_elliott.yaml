@@ -1,0 +1,4 @@
+kind: gilbert_elliott
+count: null # null is the length of p and q, or else 3
+p: null # chance of a loss after an arrival: one number or a list; null draws it from scenario_seed
+q: null # chance of an arrival after a loss, likewise

@@ -1,0 +1,11 @@
+# A packet log; docs/own-data.md has the formats.
+kind: trace
+path: ???
+columns: null # the links to use: columns of a wide table, or receivers in a reception log; null is all
+train_fraction: 0.7 # the rest is for evaluation
+train_on: log # or fit: the Gilbert-Elliott channels fitted to the training part
+layout: null # wide or reception, where the header does not tell
+counter: null # reception logs: the column that counts packets, if its name is unusual
+link: null # reception logs: the column that names the link, likewise
+counter_bits: null # reception logs: the counter's width, or 0 if it never wraps
+where: {} # keep only some rows, as in +channel.where.DevEUI=d1d1e8

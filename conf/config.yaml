@@ -1,0 +1,52 @@
+defaults:
+  - _self_
+  - system: paper
+  - channel: gilbert_elliott
+  - agent: matching
+  - baseline: all
+  - launcher: null
+  - experiment: null
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+seed: 0 # training: first weights, exploration, replay and channel outcomes
+scenario_seed: 0 # processes and channels that are drawn
+episodes: ${agent.episodes}
+resume: null # train: a run folder to go on with
+run: null # evaluate, report: a run or sweep folder
+
+accelerator: cpu # cpu, gpu, mps or auto
+threads: 1 # for each job; fixed, so that no launcher changes the arithmetic
+
+evaluation:
+  slots: null # scored slots; null is 400,000 up to six sensors, falling to 50,000 for many
+  warmup: 1000 # unscored slots at the start of each rollout
+  seed: 0
+
+optimum: # for baseline=optimal and analyze; docs/model.md explains these
+  max_states: 1000000
+  max_iterations: 60
+  memory_gb: 2
+
+hydra:
+  output_subdir: null # a run keeps its own config.yaml, which is never overwritten by another run
+  run:
+    dir: outputs/${now:%Y-%m-%d_%H-%M-%S_%f}
+  sweep:
+    dir: outputs/sweep # the command adds a name that follows from its arguments
+    subdir: ${job_folder:${hydra.job.override_dirname}}
+  job:
+    chdir: false
+  callbacks:
+    summary:
+      _target_: sensched.commands.sweeps.Summary
+  help:
+    template: |
+      sensched train|evaluate|analyze|report [-m] [SETTING=VALUE ...]
+
+      Choose from these groups, as in agent=dqn:
+
+      $APP_CONFIG_GROUPS
+      Override any of these settings, as in agent.replay=false:
+
+      $CONFIG

@@ -1,0 +1,3 @@
+from sensched.commands.cli import main
+
+main()

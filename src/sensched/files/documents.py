@@ -1,0 +1,162 @@
+"""Reads JSON, YAML, .npz and .mat as plain data, and writes versioned JSON. No reader runs code."""
+
+import json
+import re
+import warnings
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from sensched import atomic
+from sensched.checks import InputError
+from sensched.files.text import open_text
+
+MAX_BYTES = 2**28
+MAX_YAML_VALUES = 5_000_000
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML as people mean it: `1e-3` is a number, `no` and `010` are not false and eight."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        _unique([(str(key.value), None) for key, _ in node.value if key.value != "<<"])
+        return super().construct_mapping(node, deep)
+
+
+_Loader.yaml_implicit_resolvers = {
+    first: [(tag, pattern) for tag, pattern in resolvers if tag.endswith((":null", ":merge"))]
+    for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+}
+for _tag, _pattern in (
+    ("bool", r"(?i:true|false)$"),
+    ("int", r"[-+]?(0|[1-9]\d*)$"),
+    ("float", r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|\.(?i:inf|nan))$"),
+):
+    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(_pattern), None)
+
+
+def read_document(path: Path) -> Any:
+    """Mappings, lists, text, numbers and arrays. Call it inside `reading(path)`."""
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix == ".npz":
+        return {name: _plain(array) for name, array in read_arrays(path).items()}
+    if suffix == ".mat":
+        return _read_matlab(path)
+    if suffix not in (".json", ".yaml", ".yml"):
+        raise InputError("the name must end in .json, .yaml, .yml, .npz or .mat")
+    with open_text(path, MAX_BYTES, long_lines=True) as file:
+        text = file.read()
+    try:
+        return json.loads(text, object_pairs_hook=_unique) if suffix == ".json" else _parse_yaml(text)
+    except json.JSONDecodeError as error:
+        raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(f"line {line}: not valid YAML: {error.problem}") from None
+    except (yaml.YAMLError, RecursionError):
+        raise InputError("it holds control characters or is nested too deeply") from None
+
+
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    """The arrays of an .npz file. Those that are pickled are not opened, and come back as None."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > 4 * MAX_BYTES:
+                raise InputError(f"too large: it expands past {4 * MAX_BYTES // 2**20:,} MB")
+            return {name.removesuffix(".npy"): _read_array(archive, name) for name in archive.namelist()}
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, MemoryError, RuntimeError):
+        raise InputError("the file is damaged, or is not an .npz archive") from None
+
+
+def check_format(document: Any, supported: int) -> None:
+    """A file that a person wrote has no `format`, and counts as the first."""
+    version = document.get("format", 1) if isinstance(document, dict) else 1
+    if not isinstance(version, int) or not 1 <= version <= supported:
+        raise InputError(f"it has format {version}, but this sensched reads up to {supported}: get a newer one")
+
+
+def to_json(document: Any, indent: int | None = 1) -> str:
+    """JSON has no word for infinity, so an overflowed cost is written 1e999, which reads back as it."""
+    text = json.dumps(document, indent=indent, ensure_ascii=False, default=lambda array: array.tolist())
+    return re.sub(r'("(?:[^"\\]|\\.)*+")|Infinity', lambda match: match[1] or "1e999", text)
+
+
+def write_json(path: Path, version: int, document: dict[str, Any], indent: int | None = 1) -> None:
+    atomic.write_text(path, to_json({"format": version, **document}, indent) + "\n")
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in mapping:
+            raise InputError(f"{key} is given twice")
+        mapping[key] = value
+    return mapping
+
+
+def _parse_yaml(text: str) -> Any:
+    # No-break spaces come with text pasted from a page or a word processor.
+    document = yaml.load(text.replace("\xa0", " ").expandtabs(2), _Loader)
+    # Aliases let a few lines stand for billions of values, or for themselves.
+    pending, values = [document], 0
+    while pending:
+        if isinstance(item := pending.pop(), dict | list):
+            pending.extend(item.values() if isinstance(item, dict) else item)
+            if (values := values + len(item)) > MAX_YAML_VALUES:
+                raise InputError(f"too large: it expands past {MAX_YAML_VALUES:,} values")
+    return document
+
+
+def _read_array(archive: zipfile.ZipFile, name: str) -> Any:
+    with archive.open(name) as member:
+        try:
+            return np.lib.format.read_array(member, allow_pickle=False)
+        except ValueError as error:
+            if "allow_pickle" not in str(error):
+                raise
+    return None
+
+
+def _read_matlab(path: Path) -> dict[str, Any]:
+    from scipy.io import loadmat
+
+    _check_matlab_size(path)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            variables = loadmat(path)
+    except NotImplementedError:
+        raise InputError("this is a v7.3 MAT-file; save it again with save(name, '-v7')") from None
+    except Exception:  # SciPy raises whatever the damaged bytes lead it to.
+        raise InputError("the file is damaged, or is not a MAT-file") from None
+    return {name: _plain(value) for name, value in variables.items() if not name.startswith("__")}
+
+
+def _check_matlab_size(path: Path) -> None:
+    """SciPy expands compressed variables without limit, so add up the sizes that they declare."""
+    compressed, size = 15, 0
+    with path.open("rb") as file:
+        order: Any = {b"IM": "little", b"MI": "big"}.get(file.read(128)[126:])
+        while order and len(tag := file.read(8)) == 8:
+            end = file.tell() + int.from_bytes(tag[4:], order)
+            if int.from_bytes(tag[:4], order) == compressed:
+                size += int.from_bytes(zlib.decompressobj().decompress(file.read(1024), 8)[4:], order)
+            file.seek(end)
+    if max(size, path.stat().st_size) > 4 * MAX_BYTES:
+        raise InputError(f"too large: it expands past {4 * MAX_BYTES // 2**20:,} MB")
+
+
+def _plain(value: Any) -> Any:
+    """Structs become mappings, cells lists and characters text. Matrices keep their shape."""
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "OSUV":
+        return value
+    if fields := value.dtype.names:
+        items = [{field: _plain(record[field]) for field in fields} for record in value.ravel()]
+    else:
+        items = [_plain(item) for item in (value.astype(str) if value.dtype.kind == "S" else value).ravel()]
+    return items[0] if len(items) == 1 else items
