@@ -7,7 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from sensched.checks import flag, whole
-from sensched.learning.agent import Agent, forward, perceptron
+from sensched.learning.agent import Agent
+from sensched.learning.networks import forward, perceptron
 from sensched.learning.replay import Batch
 from sensched.learning.settings import Settings
 from sensched.learning.worth import WorthFeatures, value_differences
