@@ -19,8 +19,8 @@ accelerator: cpu # cpu, gpu, mps or auto
 threads: 1 # for each job; fixed, so that no launcher changes the arithmetic
 
 evaluation:
-  slots: null # scored slots; null is 400,000 up to six sensors, falling to 50,000 for many
-  warmup: 1000 # unscored slots at the start of each rollout
+  slots: null # scored slots; null is 400,000 up to six sensors, falling to 50,000 for many or on a log
+  warmup: null # unscored slots before each rollout; null is 1,000, or a log's training part up to 20,000
   seed: 0
 
 optimum: # for baseline=optimal and analyze; docs/model.md explains these

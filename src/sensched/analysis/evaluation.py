@@ -19,6 +19,7 @@ from sensched.policies.protocol import Policy
 
 # Long enough for a policy that learns online to have settled for most of each rollout.
 ROLLOUT_SLOTS = 5000
+MIN_SLOTS, WARMUP = 50_000, 1000
 TRACE_SEGMENT_SLOTS = 20_000
 MIN_BATCHES, MAX_ROLLOUTS = 16, 256
 RARE_SHARE, RARE_WEIGHT = 0.001, 0.1
@@ -29,14 +30,13 @@ class Plan:
     """At least `slots` are scored in all, and each rollout first runs `warmup` more, unscored."""
 
     slots: int | None = None
-    warmup: int = 1000
+    warmup: int | None = None
     seed: int = 0
 
     def __post_init__(self) -> None:
-        if self.slots is not None:
-            vars(self)["slots"] = whole("evaluation.slots", self.slots)
-        vars(self)["warmup"] = whole("evaluation.warmup", self.warmup, 0)
-        vars(self)["seed"] = whole("evaluation.seed", self.seed, 0)
+        for name, least in (("slots", 1), ("warmup", 0), ("seed", 0)):
+            if (value := vars(self)[name]) is not None or name == "seed":
+                vars(self)[name] = whole(f"evaluation.{name}", value, least)
 
 
 class Layout(NamedTuple):
@@ -77,16 +77,24 @@ def half_width(samples: np.ndarray) -> float:
 
 
 def lay_out(scenario: Scenario, plan: Plan) -> Layout:
+    if isinstance(scenario.channels, Trace):
+        return _lay_out_trace(scenario.channels, plan)
     # Sums over many sensors are steadier, so large problems need fewer slots.
-    slots = plan.slots or int(np.clip(2_400_000 // len(scenario.processes), 50_000, 400_000))
-    if not isinstance(trace := scenario.channels, Trace):
-        rollouts = int(np.clip(slots // ROLLOUT_SLOTS, MIN_BATCHES, MAX_ROLLOUTS))
-        return Layout(trace, rollouts, plan.warmup, math.ceil(slots / rollouts))
-    tested, warmup = len(trace.outcomes) - trace.split, min(plan.warmup, trace.split)
-    segments = math.ceil(tested / TRACE_SEGMENT_SLOTS)
-    length, repeats = tested // segments, math.ceil(slots / tested)
-    starts = tuple(trace.split - warmup + segment * length for segment in range(segments))
-    return Layout(Playback(trace.outcomes, starts), segments * repeats, warmup, length, repeats)
+    slots = plan.slots or int(np.clip(2_400_000 // len(scenario.processes), MIN_SLOTS, 400_000))
+    rollouts = int(np.clip(slots // ROLLOUT_SLOTS, MIN_BATCHES, MAX_ROLLOUTS))
+    warmup = WARMUP if plan.warmup is None else plan.warmup
+    return Layout(scenario.channels, rollouts, warmup, math.ceil(slots / rollouts))
+
+
+def _lay_out_trace(trace: Trace, plan: Plan) -> Layout:
+    """Warms up on the training part, so that a baseline that learns has seen what the agent has."""
+    warmup = min(TRACE_SEGMENT_SLOTS if plan.warmup is None else plan.warmup, trace.split)
+    tested = len(trace.outcomes) - trace.split
+    segments, repeats = math.ceil(tested / TRACE_SEGMENT_SLOTS), math.ceil((plan.slots or MIN_SLOTS) / tested)
+    length = tested // segments
+    outcomes = trace.for_evaluation(warmup, np.random.default_rng([plan.seed, 2]))
+    starts = tuple(segment * length for segment in range(segments))
+    return Layout(Playback(outcomes, starts), segments * repeats, warmup, length, repeats)
 
 
 def play(

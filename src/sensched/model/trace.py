@@ -44,6 +44,15 @@ class Trace:
         head = self.outcomes[: self.split]
         return fit_gilbert_elliott(head) if self.train_on == "fit" else Playback(head)
 
+    def for_evaluation(self, warmup: int, rng: np.random.Generator) -> np.ndarray:
+        """`warmup` slots of what training sees, and then the test part."""
+        outcomes = self.outcomes[self.split - warmup :].copy()
+        if isinstance(fitted := self.for_training(), GilbertElliott):
+            acks, _ = fitted.start(1, rng, None)
+            for slot in range(warmup):
+                outcomes[slot] = acks = rng.random(acks.shape) < fitted.chances(acks)
+        return outcomes
+
 
 def transition_counts(outcomes: np.ndarray) -> np.ndarray:
     """counts[a, b] is how often outcome b followed outcome a on one link."""

@@ -91,7 +91,7 @@ EXPERT_PRIOR = np.array([-4.0, -3.0, -2.0, 0.0, -2.0])[:, None, None]
 EVIDENCE_DECAY = 0.999
 # No expert falls further behind than this, so each can take over soon after a change.
 MAX_DEFICIT = 12.0
-STEP_SIZE = 0.01
+STEP_SIZE = 0.005
 # How much of the newest outcome enters each feature: the lags, the averages and a constant.
 NEWEST = np.concatenate([[1.0], np.zeros(LAGS - 1), AVERAGE_RATES, [0.0]])
 CARRY = np.diag(np.concatenate([np.zeros(LAGS), 1 - AVERAGE_RATES, [1.0]]))

@@ -1,0 +1,120 @@
+"""How close the matching agent and the index policy come to the best possible."""
+
+import dataclasses
+from argparse import Namespace
+
+import numpy as np
+from benchmarking import LARGE, REFERENCE, SETS, config, drawn, run_cases, train
+
+from sensched import GilbertElliott, Plan, Scenario, Trace, evaluate, load_scenario, read_log
+from sensched.analysis.evaluation import Layout, lay_out, play
+from sensched.analysis.optimum import Optimum
+from sensched.analysis.relaxation import relaxation_bound
+from sensched.commands.scenarios import build_scenario
+from sensched.files.logs import common_slots
+from sensched.policies.baselines import GreedyCovariance
+from sensched.policies.index import IndexPolicy
+
+LINKS = ("gw_93ddec05", "gw_02070479", "gw_141b05c2")
+
+
+def gaps(name: str, scenario: Scenario, bound: float, slots: int, options: Namespace) -> np.ndarray:
+    """Rows of the agent's and the index policy's gap. Each seed is scored on outcomes of its own."""
+    rows, seconds, widths, paired = [], [], [], []
+    for seed in range(options.seeds):
+        policy, took = train(scenario, seed, *options.set)
+        agent, index = (evaluate(scenario, one, Plan(slots, seed=seed)) for one in (policy, IndexPolicy(scenario.knowledge)))
+        rows.append([agent.mean / bound - 1, index.mean / bound - 1])
+        seconds.append(took)
+        widths.append(agent.half_width / bound)
+        paired.append(np.array(agent.minus(index)) / bound)
+    (agent_gap, index_gap), root = np.mean(rows, 0), np.sqrt(options.seeds)
+    print(
+        f"{name:22} agent {agent_gap:.3%} ± {np.mean(widths) / root:.3%} (worst seed {max(rows)[0]:.3%}), "
+        f"index {index_gap:.3%}, paired {np.mean(paired, 0)[0]:+.3%} ± {np.mean(paired, 0)[1] / root:.3%}, "
+        f"training up to {max(seconds):.0f} s",
+        flush=True,
+    )
+    return np.array(rows)
+
+
+def sets(options: Namespace) -> None:
+    """Gap to the reference optimum on the ten sets, over 2 million slots a seed."""
+    rows = [gaps(name, load_scenario(name), REFERENCE[name]["optimum_lower_bound"], 2_000_000, options) for name in SETS]
+    agent, index = np.mean(rows, 1).T
+    print(f"agent: mean {agent.mean():.3%}, worst set {agent.max():.3%}; index: mean {index.mean():.3%}, worst {index.max():.3%}")
+
+
+def large(options: Namespace) -> None:
+    """Gap to the reference relaxation bound, over 400,000 slots a seed."""
+    for name in LARGE:
+        gaps(name, load_scenario(name), REFERENCE[name]["relaxation_lower_bound"], 400_000, options)
+
+
+def thousand(options: Namespace) -> None:
+    """Gap to the relaxation bound at 1000 x 100, over 50,000 slots a seed."""
+    scenario = drawn(1000, 100)
+    gaps("1000 x 100", scenario, relaxation_bound(scenario.knowledge, scenario.channels), 50_000, options)
+
+
+def units(options: Namespace) -> None:
+    """Gap on set_04 with all noise scaled, over 400,000 slots a seed."""
+    base = load_scenario("set_04")
+    for scale in (1e-6, 1, 1e6):
+        processes = [dataclasses.replace(one, W=scale * one.W, V=scale * one.V) for one in base.processes]
+        bound = scale * REFERENCE["set_04"]["optimum_lower_bound"]
+        gaps(f"noise x {scale:g}", Scenario(processes, base.channels), bound, 400_000, options)
+
+
+def channels(options: Namespace) -> None:
+    """Cost above greedy covariance's on hidden Markov and fading channels, over 50,000 slots a seed."""
+    cases = [("markov", 6, 3)] + [(kind, *size) for kind in ("fading", "fading_harsh") for size in ((10, 5), (40, 20))]
+    for kind, sensors, count in cases:
+        scenario = drawn(sensors, count, f"channel={kind}")
+        greedy = evaluate(scenario, GreedyCovariance(scenario.knowledge), Plan(50_000)).mean
+        gaps(f"{kind} {sensors} x {count}", scenario, greedy, 50_000, options)
+
+
+def trace(options: Namespace) -> None:
+    """Excess against the index policy's, and forecast log-loss, on the last 30% of three real links."""
+    log, savings = Trace(common_slots(read_log(options.log, LINKS)), LINKS), []
+    for name in SETS[:3]:
+        scenario, plan = Scenario(load_scenario(name).processes, log), Plan(1)
+        policies = [train(scenario, seed, *options.set)[0] for seed in range(options.seeds)]
+        index, *agent = (evaluate(scenario, one, plan).mean - scenario.knowledge.floor for one in [IndexPolicy(scenario.knowledge), *policies])
+        savings.append(1 - np.mean(agent) / index)
+        print(f"{name}: excess {np.round(agent, 3)}, index {index:.3f}, saving {savings[-1]:.1%}", flush=True)
+    policy, layout, likelihoods = policies[0], lay_out(scenario, plan), []
+    # Each forecast is read after one slot and scored on the next, so the last warm-up slot is played too.
+    chances = None
+    for observation, _, acks, _ in play(scenario, policy, layout._replace(warmup=layout.warmup - 1, length=layout.length + 1), 0):
+        if chances is not None:
+            likelihoods.append(np.where(acks, chances, 1 - chances))
+        chances = policy.forecaster.chances(observation._replace(acks=acks))
+    print(f"mean saving {np.mean(savings):.1%}, log-loss {-np.log(likelihoods).mean():.4f}")
+
+
+def swap(options: Namespace) -> None:
+    """Gap after the best and worst channel swap, over 500 runs a seed. The optimum stays the same."""
+    for name in SETS:
+        scenario = load_scenario(name)
+        order, delivery = np.arange(3), scenario.channels.delivery
+        order[[delivery.argmax(), delivery.argmin()]] = delivery.argmin(), delivery.argmax()
+        swapped = GilbertElliott(scenario.channels.p[order], scenario.channels.q[order])
+        costs = [
+            [costs.sum(1).mean() for *_, costs in play(scenario, train(scenario, seed, *options.set)[0], Layout(swapped, 500, 0, 2000), seed)]
+            for seed in range(options.seeds)
+        ]
+        gap = np.mean(costs, 0) / REFERENCE[name]["optimum_lower_bound"] - 1
+        print(f"{name}: slots 0-500 {gap[:500].mean():.2%}, 500-1000 {gap[500:1000].mean():.2%}, 1500-2000 {gap[1500:].mean():.2%}", flush=True)
+
+
+def unseen(options: Namespace) -> None:
+    """Gap to the certified optimum on newly drawn 6 x 3 scenarios, over 1 million slots a seed."""
+    for seed in range(101, 106):
+        scenario = build_scenario(config(f"scenario_seed={seed}"))
+        gaps(f"scenario_seed={seed}", scenario, Optimum(scenario).lower_bound, 1_000_000, options)
+
+
+if __name__ == "__main__":
+    run_cases(__doc__, sets, large, thousand, units, channels, trace, swap, unseen)
