@@ -23,7 +23,10 @@ def gaps(name: str, scenario: Scenario, bound: float, slots: int, options: Names
     rows, seconds, widths, paired = [], [], [], []
     for seed in range(options.seeds):
         policy, took = train(scenario, seed, *options.set)
-        agent, index = (evaluate(scenario, one, Plan(slots, seed=seed)) for one in (policy, IndexPolicy(scenario.knowledge)))
+        agent, index = (
+            evaluate(scenario, one, Plan(slots, seed=seed))
+            for one in (policy, IndexPolicy(scenario.knowledge))
+        )
         rows.append([agent.mean / bound - 1, index.mean / bound - 1])
         seconds.append(took)
         widths.append(agent.half_width / bound)
@@ -40,9 +43,15 @@ def gaps(name: str, scenario: Scenario, bound: float, slots: int, options: Names
 
 def sets(options: Namespace) -> None:
     """Gap to the reference optimum on the ten sets, over 2 million slots a seed."""
-    rows = [gaps(name, load_scenario(name), REFERENCE[name]["optimum_lower_bound"], 2_000_000, options) for name in SETS]
+    rows = [
+        gaps(name, load_scenario(name), REFERENCE[name]["optimum_lower_bound"], 2_000_000, options)
+        for name in SETS
+    ]
     agent, index = np.mean(rows, 1).T
-    print(f"agent: mean {agent.mean():.3%}, worst set {agent.max():.3%}; index: mean {index.mean():.3%}, worst {index.max():.3%}")
+    print(
+        f"agent: mean {agent.mean():.3%}, worst set {agent.max():.3%}; "
+        f"index: mean {index.mean():.3%}, worst {index.max():.3%}"
+    )
 
 
 def large(options: Namespace) -> None:
@@ -68,7 +77,9 @@ def units(options: Namespace) -> None:
 
 def channels(options: Namespace) -> None:
     """Cost above greedy covariance's on hidden Markov and fading channels, over 50,000 slots a seed."""
-    cases = [("markov", 6, 3)] + [(kind, *size) for kind in ("fading", "fading_harsh") for size in ((10, 5), (40, 20))]
+    cases = [("markov", 6, 3)] + [
+        (kind, *size) for kind in ("fading", "fading_harsh") for size in ((10, 5), (40, 20))
+    ]
     for kind, sensors, count in cases:
         scenario = drawn(sensors, count, f"channel={kind}")
         greedy = evaluate(scenario, GreedyCovariance(scenario.knowledge), Plan(50_000)).mean
@@ -81,13 +92,18 @@ def trace(options: Namespace) -> None:
     for name in SETS[:3]:
         scenario, plan = Scenario(load_scenario(name).processes, log), Plan(1)
         policies = [train(scenario, seed, *options.set)[0] for seed in range(options.seeds)]
-        index, *agent = (evaluate(scenario, one, plan).mean - scenario.knowledge.floor for one in [IndexPolicy(scenario.knowledge), *policies])
+        index, *agent = (
+            evaluate(scenario, one, plan).mean - scenario.knowledge.floor
+            for one in [IndexPolicy(scenario.knowledge), *policies]
+        )
         savings.append(1 - np.mean(agent) / index)
         print(f"{name}: excess {np.round(agent, 3)}, index {index:.3f}, saving {savings[-1]:.1%}", flush=True)
     policy, layout, likelihoods = policies[0], lay_out(scenario, plan), []
     # Each forecast is read after one slot and scored on the next, so the last warm-up slot is played too.
     chances = None
-    for observation, _, acks, _ in play(scenario, policy, layout._replace(warmup=layout.warmup - 1, length=layout.length + 1), 0):
+    for observation, _, acks, _ in play(
+        scenario, policy, layout._replace(warmup=layout.warmup - 1, length=layout.length + 1), 0
+    ):
         if chances is not None:
             likelihoods.append(np.where(acks, chances, 1 - chances))
         chances = policy.forecaster.chances(observation._replace(acks=acks))
@@ -102,11 +118,20 @@ def swap(options: Namespace) -> None:
         order[[delivery.argmax(), delivery.argmin()]] = delivery.argmin(), delivery.argmax()
         swapped = GilbertElliott(scenario.channels.p[order], scenario.channels.q[order])
         costs = [
-            [costs.sum(1).mean() for *_, costs in play(scenario, train(scenario, seed, *options.set)[0], Layout(swapped, 500, 0, 2000), seed)]
+            [
+                costs.sum(1).mean()
+                for *_, costs in play(
+                    scenario, train(scenario, seed, *options.set)[0], Layout(swapped, 500, 0, 2000), seed
+                )
+            ]
             for seed in range(options.seeds)
         ]
         gap = np.mean(costs, 0) / REFERENCE[name]["optimum_lower_bound"] - 1
-        print(f"{name}: slots 0-500 {gap[:500].mean():.2%}, 500-1000 {gap[500:1000].mean():.2%}, 1500-2000 {gap[1500:].mean():.2%}", flush=True)
+        print(
+            f"{name}: slots 0-500 {gap[:500].mean():.2%}, 500-1000 {gap[500:1000].mean():.2%}, "
+            f"1500-2000 {gap[1500:].mean():.2%}",
+            flush=True,
+        )
 
 
 def unseen(options: Namespace) -> None:

@@ -48,7 +48,9 @@ def run_cases(description: str | None, *cases: Callable[[argparse.Namespace], No
     """Run the cases named on the command line, on one thread."""
     by_name = {case.__name__: case for case in cases}
     listing = "\n".join(f"  {name:10} {case.__doc__}" for name, case in by_name.items())
-    parser = argparse.ArgumentParser(description=description, epilog=listing, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=description, epilog=listing, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("cases", nargs="+", choices=list(by_name))
     parser.add_argument("--seeds", type=int, default=3, help="training seeds")
     parser.add_argument("--log", help="the path of saint_eynard_links.csv")

@@ -65,7 +65,10 @@ class Scheduler:
                 raise InputError("this state belongs to another scheduler")
             holding_times, acks, _ = self._observation
             expected = {"holding_times": holding_times, "acks": acks} | self._forecast()
-            if any((arrays[name].shape, arrays[name].dtype) != (old.shape, old.dtype) for name, old in expected.items()):
+            if any(
+                (arrays[name].shape, arrays[name].dtype) != (old.shape, old.dtype)
+                for name, old in expected.items()
+            ):
                 raise InputError("the file is damaged")
         self._forecast().update({name: arrays[name] for name in self._forecast()})
         self._observation = Observation(arrays["holding_times"], arrays["acks"], arrays.get("quality"))

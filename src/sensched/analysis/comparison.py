@@ -37,7 +37,9 @@ class Bounds:
 
 def lower_bounds(scenario: Scenario, optimum: Optimum | None = None) -> Bounds:
     if not isinstance(channels := scenario.channels, GilbertElliott):
-        return Bounds(notes=["Stability tests and lower bounds do not apply: they need Gilbert-Elliott channels."])
+        return Bounds(
+            notes=["Stability tests and lower bounds do not apply: they need Gilbert-Elliott channels."]
+        )
     if stability(scenario.knowledge.spectral_radii.max(), channels).stable is False:
         return Bounds(notes=["No scheduler has a finite cost, so there is no bound to give."], hopeless=True)
     bounds = Bounds({"relaxation": relaxation_bound(scenario.knowledge, channels)})

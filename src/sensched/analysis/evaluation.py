@@ -73,7 +73,9 @@ def half_width(samples: np.ndarray) -> float:
     scale = float(np.abs(samples).max()) or 1.0
     if len(samples) < 2 or math.isinf(scale):
         return math.inf
-    return scale * float(stdtrit(len(samples) - 1, 0.975) * (samples / scale).std(ddof=1) / len(samples) ** 0.5)
+    return scale * float(
+        stdtrit(len(samples) - 1, 0.975) * (samples / scale).std(ddof=1) / len(samples) ** 0.5
+    )
 
 
 def lay_out(scenario: Scenario, plan: Plan) -> Layout:
@@ -114,7 +116,9 @@ def play(
             yield observation, action, acks, costs
 
 
-def evaluate(scenario: Scenario, policy: Policy, plan: Plan | None = None, progress: Progress = silent) -> Estimate:
+def evaluate(
+    scenario: Scenario, policy: Policy, plan: Plan | None = None, progress: Progress = silent
+) -> Estimate:
     plan = plan or Plan()
     layout = lay_out(scenario, plan)
     totals, ones = np.empty((layout.length, layout.rollouts)), np.ones(len(scenario.processes))

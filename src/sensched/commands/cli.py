@@ -60,21 +60,27 @@ def _job(command: str, config: DictConfig) -> float | None:
 
 def _hydra_arguments(command: str, arguments: list[str]) -> list[str]:
     """Hydra wants its flags apart from the overrides; users put -m anywhere."""
-    overrides = [item for item in arguments if not item.startswith("-") and ("=" in item or item.startswith("~"))]
+    overrides = [
+        item for item in arguments if not item.startswith("-") and ("=" in item or item.startswith("~"))
+    ]
     for launcher in ("joblib", "ray"):
         if f"launcher={launcher}" in overrides and not _has_plugin(f"hydra_{launcher}_launcher"):
-            raise SystemExit(f"error: launcher={launcher} needs its extra; in a clone, pip install '.[{launcher}]'")
+            raise SystemExit(
+                f"error: launcher={launcher} needs its extra; in a clone, pip install '.[{launcher}]'"
+            )
     flags = [item for item in arguments if item not in overrides]
     return [f"hydra.job.name={command}", *overrides, *folder_overrides(command, overrides), *flags]
 
 
 def _has_plugin(name: str) -> bool:
-    return bool(importlib.util.find_spec("hydra_plugins") and importlib.util.find_spec(f"hydra_plugins.{name}"))
+    return bool(
+        importlib.util.find_spec("hydra_plugins") and importlib.util.find_spec(f"hydra_plugins.{name}")
+    )
 
 
 def _explained(error: Exception) -> str:
     """Hydra's message without its search path and object dumps."""
     message = str(error) or str(error.__cause__)
     if override := getattr(error, "override", None):
-        return f"cannot read the setting {override}; quote values that hold spaces, commas or = as name=\"'value'\""
+        return f"cannot read {override}; quote a value with odd characters as in name=\"'value'\""
     return message.split("\nConfig search path")[0].split("\n    full_key")[0].strip()

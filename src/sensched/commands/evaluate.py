@@ -27,7 +27,9 @@ def evaluate(job: Job) -> float:
     root = Path(str(job.config["run"])).expanduser().absolute()
     if not (trained := [run for run in find_runs(root) if run.scheduler.exists()]):
         raise InputError(f"{shown(root)} holds no {SCHEDULER_FILE}; finish its training with resume=")
-    return float(np.mean([_score_saved(job, run, Run(job.folder / run.folder.relative_to(root))) for run in trained]))
+    return float(
+        np.mean([_score_saved(job, run, Run(job.folder / run.folder.relative_to(root))) for run in trained])
+    )
 
 
 def _score_saved(job: Job, saved: Run, output: Run) -> float:

@@ -56,7 +56,11 @@ class Job:
         if self.in_sweep or not console.is_terminal:
             yield silent
             return
-        columns = (bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), bars.TaskProgressColumn())
+        columns = (
+            bars.TextColumn("{task.description}", markup=False),
+            bars.BarColumn(),
+            bars.TaskProgressColumn(),
+        )
         with bars.Progress(*columns, bars.TimeElapsedColumn(), console=console, transient=True) as bar:
             task = bar.add_task("starting", total=1.0001)
             yield lambda description, share: bar.update(task, description=description, completed=share)
@@ -66,7 +70,9 @@ def run_job(work: Callable[[Job], float | None], composed: DictConfig) -> float 
     """Alone, bad input ends the program. In a sweep any failure is recorded, and costs infinity."""
     hydra = HydraConfig.get()
     folder, in_sweep = Path(hydra.runtime.output_dir), hydra.mode == RunMode.MULTIRUN
-    overrides = {name.lstrip("+~"): value for name, _, value in (item.partition("=") for item in hydra.overrides.task)}
+    overrides = {
+        name.lstrip("+~"): value for name, _, value in (item.partition("=") for item in hydra.overrides.task)
+    }
     _show_warnings()
     (folder / FAILURE).unlink(missing_ok=True)
     try:

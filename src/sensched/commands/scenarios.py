@@ -36,7 +36,9 @@ def build_scenario(config: Config) -> Scenario:
         matrices = [] if given else _draw_system(system, system_rng)
         if channels is None or drawn_channels:
             channels = build_channels(channel, len(given or matrices), channel_rng)
-        radius = max(spectral_radius(A) for A in [one.A for one in given or []] + [one["A"] for one in matrices])
+        radius = max(
+            spectral_radius(A) for A in [one.A for one in given or []] + [one["A"] for one in matrices]
+        )
         if not isinstance(channels, GilbertElliott) or meets_paper_condition(radius, channels):
             break
     assert channels is not None
@@ -68,10 +70,14 @@ def build_processes(config: Config) -> list[Process]:
         processes = [plants[choice("system.names", name, list(plants))] for name in _listed(system["names"])]
     else:
         settings = {name: system[name] for name in ("time", "sample_time", "W", "V")}
-        processes = [process for path in _listed(system["path"]) for process in read_processes(path, **settings)]
+        processes = [
+            process for path in _listed(system["path"]) for process in read_processes(path, **settings)
+        ]
     if not processes:
         raise InputError("the system has no processes: check system.path or system.names")
-    return _labelled(_labelled(processes, "name", system["names"], str), "weight", system["weights"], lambda x: x)
+    return _labelled(
+        _labelled(processes, "name", system["names"], str), "weight", system["weights"], lambda x: x
+    )
 
 
 def build_channels(channel: Config, sensors: int, rng: np.random.Generator) -> Channels | Trace:
@@ -97,7 +103,12 @@ def build_channels(channel: Config, sensors: int, rng: np.random.Generator) -> C
 
 
 def read_links(channel: Config) -> list[Link]:
-    return read_log(**{name: channel[name] for name in ("path", "columns", "layout", "counter", "link", "counter_bits", "where")})
+    return read_log(
+        **{
+            name: channel[name]
+            for name in ("path", "columns", "layout", "counter", "link", "counter_bits", "where")
+        }
+    )
 
 
 def generators(config: Config) -> list[np.random.Generator]:
@@ -119,7 +130,9 @@ def _drawn_processes(matrices: list[dict[str, Any]]) -> list[Process]:
         return [Process(**one) for one in matrices]
 
 
-def _labelled(processes: list[Process], field: str, values: Any, convert: Callable[[Any], Any]) -> list[Process]:
+def _labelled(
+    processes: list[Process], field: str, values: Any, convert: Callable[[Any], Any]
+) -> list[Process]:
     if values is None:
         return processes
     with blame(f"system.{field}s"):
@@ -130,7 +143,9 @@ def _labelled(processes: list[Process], field: str, values: Any, convert: Callab
 
 def _per_channel(channel: Config, ranks: dict[str, int], rng: np.random.Generator) -> list[np.ndarray]:
     """Each named setting with a first axis of channels. `ranks` has the axes of one channel's value."""
-    given = {name: probabilities(f"channel.{name}", channel[name]) for name in ranks if channel[name] is not None}
+    given = {
+        name: probabilities(f"channel.{name}", channel[name]) for name in ranks if channel[name] is not None
+    }
     counts = {name: len(channel[name]) for name in given if np.ndim(channel[name]) > ranks[name]}
     if channel["count"] is not None:
         counts["count"] = whole("channel.count", channel["count"])
@@ -160,5 +175,7 @@ def _fading(channel: Config, sensors: int, rng: np.random.Generator) -> Fading:
             raise InputError("give channel.transition, or channel.distribution and persistence, not both")
         return Fading(for_all_pairs("transition", (levels, levels)), loss)
     drawn = channel["distribution"] is None
-    fresh = (rng.dirichlet(np.ones(levels), pairs) if drawn else for_all_pairs("distribution", (levels,)))[:, :, None]
+    fresh = (rng.dirichlet(np.ones(levels), pairs) if drawn else for_all_pairs("distribution", (levels,)))[
+        :, :, None
+    ]
     return Fading(persistence * np.eye(levels) + (1 - persistence) * fresh if persistence else fresh, loss)

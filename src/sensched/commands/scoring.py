@@ -48,7 +48,9 @@ class Scoreboard:
         return compare(self.scenario, estimates, self.bounds)
 
     def _score(self, name: str, policy: Policy) -> Estimate:
-        return evaluate(self.scenario, policy, self.plan, lambda task, share: self.progress(f"{task} {name}", share))
+        return evaluate(
+            self.scenario, policy, self.plan, lambda task, share: self.progress(f"{task} {name}", share)
+        )
 
 
 def solve_optimum(scenario: Scenario, config: dict[str, Any], progress: Progress) -> Optimum:
@@ -63,7 +65,9 @@ def _policy(name: str, options: Any, knowledge: Knowledge) -> Policy:
         with blame(setting):
             return call("its settings", BUILT_IN[name], knowledge, **options)
     own = {key: value for key, value in options.items() if key != "_target_"}
-    return Checked(name, call(setting, _imported(setting, str(options["_target_"])), knowledge, **own), knowledge)
+    return Checked(
+        name, call(setting, _imported(setting, str(options["_target_"])), knowledge, **own), knowledge
+    )
 
 
 def _imported(setting: str, target: str) -> Any:

@@ -26,14 +26,26 @@ def folder_overrides(command: str, arguments: list[str]) -> list[str]:
     parsed = OverridesParser.create().parse_overrides(arguments)
     keys = {override.key_or_group: override for override in parsed}
     own = {key: override for key, override in keys.items() if not key.startswith(("hydra.", "hydra/"))}
-    fixed = [str(override.input_line).partition("=")[0] for override in own.values() if not override.is_sweep_override()]
-    added = [f"hydra.job.config.override_dirname.exclude_keys={[*fixed, *(key.lstrip('+~') for key in fixed)]}"]
+    fixed = [
+        str(override.input_line).partition("=")[0]
+        for override in own.values()
+        if not override.is_sweep_override()
+    ]
+    added = [
+        f"hydra.job.config.override_dirname.exclude_keys={[*fixed, *(key.lstrip('+~') for key in fixed)]}"
+    ]
     if "hydra.sweep.dir" not in keys:
-        name = own.pop("experiment").value() if "experiment" in own and not own["experiment"].is_sweep_override() else "sweep"
+        name = (
+            own.pop("experiment").value()
+            if "experiment" in own and not own["experiment"].is_sweep_override()
+            else "sweep"
+        )
         defining = sorted(str(override.input_line) for key, override in own.items() if key != "launcher")
         parts = [command] * (command != "train") + [str(name)] + [_digest(str(defining))] * bool(defining)
         given = keys.get("hydra.run.dir")
-        added.append(f"hydra.sweep.dir={given.get_value_element_as_str() if given else 'outputs/' + '-'.join(parts)}")
+        added.append(
+            f"hydra.sweep.dir={given.get_value_element_as_str() if given else 'outputs/' + '-'.join(parts)}"
+        )
     return added
 
 
@@ -48,7 +60,9 @@ class Summary(Callback):
         if config.hydra.job.name != "analyze":
             print(f"For tables and figures: sensched report run={folder}")
         if failed := [path.parent.name for path in sorted(folder.rglob(FAILURE))]:
-            raise SystemExit(f"error: {len(failed)} job(s) failed, and the same command tries them again: {'; '.join(failed)}")
+            raise SystemExit(
+                f"error: {len(failed)} job(s) failed; the same command tries them again: {'; '.join(failed)}"
+            )
 
 
 def _digest(text: str) -> str:

@@ -64,7 +64,10 @@ def _train(job: Job, run: Run, config: dict[str, Any], scenario: Scenario) -> di
         baselines = {name: estimate.mean for name, estimate in scoreboard.baselines.items()}
 
         def show(history: list[dict[str, float]]) -> None:
-            progress(f"episode {len(history)}/{episodes}, cost {history[-1]['average_cost']:.4g}", len(history) / episodes)
+            progress(
+                f"episode {len(history)}/{episodes}, cost {history[-1]['average_cost']:.4g}",
+                len(history) / episodes,
+            )
 
         with run.locked():
             if fresh:
@@ -72,7 +75,9 @@ def _train(job: Job, run: Run, config: dict[str, Any], scenario: Scenario) -> di
             (run.folder / RESULTS).unlink(missing_ok=True)
             run.begin(config, scenario)
             with closing(board.Board(run.folder, _hyperparameters(config), baselines)) as charts:
-                training.fit(module, episodes, run.checkpoint, [charts, show], config["accelerator"], config["threads"])
+                training.fit(
+                    module, episodes, run.checkpoint, [charts, show], config["accelerator"], config["threads"]
+                )
                 save_policy(module.agent.policy(), run.scheduler)
                 # Scored from the file, so that the result is that of what a gateway will run.
                 results = scoreboard.results(load_policy(run.scheduler))
@@ -95,11 +100,17 @@ def _resumed(job: Job, run: Run) -> tuple[dict[str, Any], Scenario]:
     changed["agent"]["episodes"] = saved["agent"]["episodes"]
     if different := [name for name in DEFINING if changed[name] != saved[name]]:
         raise InputError(f"a resumed run keeps its {different[0]}; only {', '.join(ADJUSTABLE)} can change")
-    config = job.applied_to(saved, job.given(*ADJUSTABLE) + ["episodes"] * ("agent.episodes" in job.given("agent")))
+    config = job.applied_to(
+        saved, job.given(*ADJUSTABLE) + ["episodes"] * ("agent.episodes" in job.given("agent"))
+    )
     for name, options in list(config["baseline"].items()):
         # A folder may come from anyone, so what it names is not imported on its word alone.
-        if "_target_" in options and options["_target_"] != job.config["baseline"].get(name, {}).get("_target_"):
-            log.warning("to score your policy %s again, add +baseline.%s._target_=%s", name, name, options["_target_"])
+        if "_target_" in options and options["_target_"] != job.config["baseline"].get(name, {}).get(
+            "_target_"
+        ):
+            log.warning(
+                "to score your policy %s again, add +baseline.%s._target_=%s", name, name, options["_target_"]
+            )
             del config["baseline"][name]
     return config, run.scenario if run.has(SCENARIO) else build_scenario(config)
 
@@ -110,12 +121,18 @@ def _check_same_job(run: Run, config: dict[str, Any], scenario: Scenario) -> Non
     if run.has(SCENARIO) and to_json(scenario_document(run.scenario)) != to_json(scenario_document(scenario)):
         different.append("scenario")
     if different:
-        raise InputError(f"{shown(run.folder)} holds a run with another {different[0]}: set a new hydra.sweep.dir")
+        raise InputError(
+            f"{shown(run.folder)} holds a run with another {different[0]}: set a new hydra.sweep.dir"
+        )
 
 
 def _hyperparameters(config: dict[str, Any]) -> dict[str, Any]:
     """What was given comes first, because TensorBoard shows only the first few columns at once."""
-    flat = {f"{group}.{key}": value for group in ("agent", "system", "channel") for key, value in config[group].items()}
+    flat = {
+        f"{group}.{key}": value
+        for group in ("agent", "system", "channel")
+        for key, value in config[group].items()
+    }
     flat |= {name: config[name] for name in ("seed", "scenario_seed", "episodes")}
     given = {name: flat.get(name, typed) for name, typed in config["overrides"].items() if name != "launcher"}
     return given | {name: value for name, value in flat.items() if value is not None}

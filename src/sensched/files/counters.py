@@ -28,7 +28,9 @@ def unwrap(counters: np.ndarray, lines: np.ndarray, bits: int | None = None) -> 
     return _unwrap_oldest_first(counters, lines, bits)
 
 
-def _unwrap_oldest_first(counters: np.ndarray, lines: np.ndarray, bits: int | None) -> tuple[np.ndarray, bool]:
+def _unwrap_oldest_first(
+    counters: np.ndarray, lines: np.ndarray, bits: int | None
+) -> tuple[np.ndarray, bool]:
     top, steps = int(counters.max()), np.diff(counters)
     if bits and top >= 2**bits:
         raise InputError(f"line {lines[counters.argmax()]}: the counter {top} does not fit {bits} bits")
@@ -47,7 +49,7 @@ def _unwrap_oldest_first(counters: np.ndarray, lines: np.ndarray, bits: int | No
         )
     positions = counters[0] + np.append(0, np.cumsum(steps))
     shifts, start, handled = np.zeros(len(counters), np.int64), 0, 0
-    for row in np.flatnonzero(steps < 0) + 1:
+    for row in (np.flatnonzero(steps < 0) + 1).tolist():
         if row < handled:
             continue
         if (end := _end_of_late_packets(positions, start, row)) is not None:
@@ -57,14 +59,16 @@ def _unwrap_oldest_first(counters: np.ndarray, lines: np.ndarray, bits: int | No
         could_wrap = bits is None and after + modulus - before <= min(4 * reach, modulus // 4)
         if bits is None and (after > believable or could_wrap):
             raise InputError(
-                f"line {lines[row]}: the counter falls from {before} to {after}, which may be a wrap, a restart "
-                "or rows out of order. Sort the rows by time, pick one sender with channel.where, or give "
+                f"line {lines[row]}: the counter falls from {before} to {after}, which may be a wrap, "
+                "a restart or rows out of order. Sort by time, pick one sender with channel.where, or give "
                 "channel.counter_bits (0 if it never wraps), which makes any other fall a restart"
             )
         shifts[row], start = positions[start:row].max() + 1 - positions[row], row
     if restarts := np.count_nonzero(shifts):
         first = lines[np.flatnonzero(shifts)[0]]
-        log.warning("the counter restarts %d time(s), first on line %d; no losses are counted there", restarts, first)
+        log.warning(
+            "the counter restarts %d time(s), first on line %d; no losses are counted there", restarts, first
+        )
     return positions + np.cumsum(shifts), bool(restarts)
 
 

@@ -78,7 +78,9 @@ def check_format(document: Any, supported: int) -> None:
     """A file that a person wrote has no `format`, and counts as the first."""
     version = document.get("format", 1) if isinstance(document, dict) else 1
     if not isinstance(version, int) or not 1 <= version <= supported:
-        raise InputError(f"it has format {version}, but this sensched reads up to {supported}: get a newer one")
+        raise InputError(
+            f"it has format {version}, but this sensched reads up to {supported}: get a newer one"
+        )
 
 
 def to_json(document: Any, indent: int | None = 1) -> str:

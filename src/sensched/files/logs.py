@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError, choice, whole
-from sensched.files.receptions import COUNTER_NAMES, FRAME_NAMES, LINK_NAMES, SENDER_NAMES, Link, read_receptions
+from sensched.files.receptions import (
+    COUNTER_NAMES,
+    FRAME_NAMES,
+    LINK_NAMES,
+    SENDER_NAMES,
+    Link,
+    read_receptions,
+)
 from sensched.files.tables import Table, key, outcome
 from sensched.files.text import open_text, reading
 
@@ -28,7 +35,11 @@ def read_log(
     where: Mapping[str, Any] | None = None,
 ) -> list[Link]:
     """The links of a log. conf/channel/trace.yaml explains the arguments."""
-    wanted = [str(name) for name in (columns if isinstance(columns, list | tuple) else [columns]) if name is not None]
+    wanted = [
+        str(name)
+        for name in (columns if isinstance(columns, list | tuple) else [columns])
+        if name is not None
+    ]
     if len({key(name) for name in wanted}) < len(wanted):
         raise InputError("channel.columns names a link twice")
     if counter_bits is not None and whole("channel.counter_bits", counter_bits, 0) > 60:
@@ -52,7 +63,9 @@ def common_slots(links: Sequence[Link]) -> np.ndarray:
         raise InputError("the links were never heard at the same time: choose some with channel.columns")
     if end - start < (longest := max(len(link.outcomes) for link in links)):
         log.warning("using the %d slots in which all links were heard, of up to %d", end - start, longest)
-    return np.stack([link.outcomes[start - link.first_slot : end - link.first_slot] for link in links], axis=1)
+    return np.stack(
+        [link.outcomes[start - link.first_slot : end - link.first_slot] for link in links], axis=1
+    )
 
 
 def _outcome_columns(table: Table) -> list[int]:
@@ -79,8 +92,8 @@ def _layout(table: Table, wanted: list[str]) -> str:
     if losses and len(outcomes) + len(table.named(f"{COUNTER_NAMES}|{INDEX_NAMES}")) == len(table.names):
         return "wide"
     raise InputError(
-        f"it has a counter, but {table.names[(losses or outcomes)[0]]} also looks like outcomes: name the outcome "
-        "columns with channel.columns, or add channel.layout=reception if every row is a received packet"
+        f"it has a counter, but {table.names[(losses or outcomes)[0]]} also looks like outcomes: name "
+        "the outcome columns with channel.columns, or add channel.layout=reception if each row is an arrival"
     )
 
 
@@ -108,5 +121,3 @@ def _read_wide(table: Table, wanted: list[str]) -> list[Link]:
         raise InputError("it has no rows of outcomes")
     outcomes = np.frombuffer(cells, bool).reshape(-1, len(columns))
     return [Link(table.names[column], 0, link) for column, link in zip(columns, outcomes.T)]
-
-

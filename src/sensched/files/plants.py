@@ -76,7 +76,7 @@ def _entries(document: Any) -> tuple[list[Variables], bool]:
         document = top.get("processes")
     if not (plants := _plants_in(document)):
         raise InputError(
-            f"found no matrix A and no list `processes` among: {', '.join(list(top.values)[:12]) or 'nothing'}. "
+            f"found no matrix A or list `processes` among: {', '.join(list(top.values)[:12]) or 'nothing'}. "
             "From a MATLAB ss object, save the matrices of [A, B, C, D] = ssdata(sys)"
         )
     shared = {key: value for key, value in top.values.items() if key.lower() in SHARED_NAMES}
@@ -115,7 +115,10 @@ def _process(plant: Variables, settings: dict[str, Any], listed: bool) -> Proces
     if missing:
         raise InputError("; and ".join(missing))
     weight = settings.get("weight", plant.get("weight"))
-    labels: dict[str, Any] = {"name": str(settings["name"]), "weight": 1 if weight is None else _scalar("weight", weight)}
+    labels: dict[str, Any] = {
+        "name": str(settings["name"]),
+        "weight": 1 if weight is None else _scalar("weight", weight),
+    }
     if sample_time is None:
         return Process(A, C, _matrix("W", W), _matrix("V", V), **labels)
     return Process.from_continuous(A, C, _matrix("W", W), _matrix("V", V), sample_time, **labels)
@@ -131,10 +134,15 @@ def _noise(plant: Variables, settings: dict[str, Any], missing: list[str]) -> li
     if pair == "QR" and "B" in plant:
         inputs = np.atleast_2d(plant.matrix("B")).shape[-1]
         if plant.matrix("R").size in (1, inputs**2):
-            pair, doubt = "", " (beside B, Q and R may be LQR weights; if they are noise, system.W=Q system.V=R)"
+            pair, doubt = (
+                "",
+                " (beside B, Q and R may be LQR weights; if they are noise, system.W=Q system.V=R)",
+            )
     found = []
     for name, other, own in zip("WV", "VW", pair or [None, None]):
-        value = settings.get(name, plant.get(own) if own else plant.values.get(name) if other in settings else None)
+        value = settings.get(
+            name, plant.get(own) if own else plant.values.get(name) if other in settings else None
+        )
         if isinstance(value, str) and value[:1].isalpha():
             if value not in plant:
                 raise InputError(f"{name} names the variable {value}, which the file does not hold")
@@ -142,11 +150,15 @@ def _noise(plant: Variables, settings: dict[str, Any], missing: list[str]) -> li
         found.append(value)
     if absent := [name for name, value in zip("WV", found) if value is None]:
         advice = " ".join(f"system.{name}=NUMBER" for name in absent)
-        missing.append(f"it gives no noise covariance {' or '.join(absent)}{doubt}: add {advice}, or a matrix")
+        missing.append(
+            f"it gives no noise covariance {' or '.join(absent)}{doubt}: add {advice}, or a matrix"
+        )
     return found
 
 
-def _sample_time(plant: Variables, settings: dict[str, Any], listed: bool, missing: list[str]) -> float | None:
+def _sample_time(
+    plant: Variables, settings: dict[str, Any], listed: bool, missing: list[str]
+) -> float | None:
     """The step at which to discretise, or None if the plant is in discrete time."""
     stated = settings.get("time", plant.get("time"))
     stored = plant.get(*SAMPLE_TIME_NAMES)

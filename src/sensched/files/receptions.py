@@ -101,8 +101,8 @@ def _check_sender(table: Table, first: list[str], row: list[str], senders: list[
         if key(row[column]) != key(first[column]):
             name = table.names[column]
             raise InputError(
-                f"line {table.line}: {name} changes from {first[column]} to {row[column]}, and each sender has "
-                f"its own counter: add +channel.where.{name}={first[column].strip()}, or channel.link={name}"
+                f"line {table.line}: {name} changes from {first[column]} to {row[column]}; each sender has "
+                f"its own counter: add +channel.where.{name}={first[column].strip()} or channel.link={name}"
             )
 
 

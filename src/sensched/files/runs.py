@@ -64,7 +64,9 @@ class Run:
 
     def write(self, name: str, document: dict[str, Any]) -> None:
         if name == CONFIG:
-            text = yaml.dump({"format": RUN_FORMAT, **document}, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+            text = yaml.dump(
+                {"format": RUN_FORMAT, **document}, Dumper=_Dumper, sort_keys=False, allow_unicode=True
+            )
             atomic.write_text(self.folder / name, text)
         else:
             write_json(self.folder / name, RUN_FORMAT, document)

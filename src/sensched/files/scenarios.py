@@ -42,7 +42,9 @@ def read_channels(path: str | Path) -> Channels | Trace:
         if not entries or not isinstance(entries, list):
             raise InputError("it has no list `channels` with p and q for each")
         pairs = [_pair(position, entry) for position, entry in enumerate(entries)]
-        return GilbertElliott(np.concatenate([one.p for one in pairs]), np.concatenate([one.q for one in pairs]))
+        return GilbertElliott(
+            np.concatenate([one.p for one in pairs]), np.concatenate([one.q for one in pairs])
+        )
 
 
 def save_scenario(scenario: Scenario, path: Path) -> None:

@@ -32,7 +32,9 @@ def write_archive(path: Path, version: int, header: dict[str, Any], arrays: dict
 
 
 @contextmanager
-def reading_archive(path: Path, version: int, what: str) -> Iterator[tuple[dict[str, Any], dict[str, np.ndarray]]]:
+def reading_archive(
+    path: Path, version: int, what: str
+) -> Iterator[tuple[dict[str, Any], dict[str, np.ndarray]]]:
     """Yield the header and arrays. Whatever turns out to be missing or misshapen counts as damage."""
     with reading(path) as file:
         arrays = read_arrays(file)
@@ -53,15 +55,23 @@ def save_policy(policy: Trained, path: Path) -> None:
     header: dict[str, Any] = {"channels": knowledge.channels, "levels": knowledge.levels}
     if isinstance(policy, DqnPolicy):
         header["kind"] = "dqn"
-        header["settings"] = {name: getattr(policy.encoding, name) for name in ("augmented", "normalise", "episode_slots")}
+        header["settings"] = {
+            name: getattr(policy.encoding, name) for name in ("augmented", "normalise", "episode_slots")
+        }
         arrays = {f"weight_{depth}": weight for depth, (weight, _) in enumerate(policy.layers)}
         arrays |= {f"bias_{depth}": bias for depth, (_, bias) in enumerate(policy.layers)}
     else:
         header["kind"] = "matching"
         header["settings"] = {"discount": policy.discount, "lookahead": policy.lookahead}
-        arrays = {"log_worth": policy.worth.values, "log_excess": policy.excess.values, "slopes": policy.worth.slopes}
+        arrays = {
+            "log_worth": policy.worth.values,
+            "log_excess": policy.excess.values,
+            "slopes": policy.worth.slopes,
+        }
         arrays |= {f"forecast_{name}": array for name, array in policy.forecast.items()}
-    write_archive(path, SCHEDULER_FORMAT, header | {"processes": process_entries(knowledge.processes)}, arrays)
+    write_archive(
+        path, SCHEDULER_FORMAT, header | {"processes": process_entries(knowledge.processes)}, arrays
+    )
 
 
 def load_policy(path: Path) -> Trained:
@@ -83,7 +93,7 @@ def _dqn(knowledge: Knowledge, settings: dict[str, Any], arrays: dict[str, np.nd
 
 
 def _matching(knowledge: Knowledge, settings: dict[str, Any], arrays: dict[str, np.ndarray]) -> Trained:
-    tables = {name: arrays.pop(name) for name in ("log_worth", "log_excess", "slopes")}
+    tables: dict[str, Any] = {name: arrays.pop(name) for name in ("log_worth", "log_excess", "slopes")}
     forecast = {name.removeprefix("forecast_"): array for name, array in arrays.items()}
     return MatchingPolicy(knowledge, **tables, forecast=forecast, **settings)
 

@@ -42,7 +42,9 @@ class Table:
         self.filters: dict[int, str] = {}
         """Only rows with these values in these columns are given."""
         self._skipped = first + named
-        self.sample = [row for row in rows[self._skipped :] if _filled(row) >= 1 and len(row) >= len(self.names)]
+        self.sample = [
+            row for row in rows[self._skipped :] if _filled(row) >= 1 and len(row) >= len(self.names)
+        ]
         lines = itertools.chain(head[self._skipped :], file)
         self._reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 
@@ -69,7 +71,9 @@ class Table:
 
     def bad_cell(self, row: list[str], column: int, expected: str) -> InputError:
         found = f"holds {row[column].strip()[:40]!r}" if row[column].strip() else "is empty"
-        return InputError(f"line {self.line}: the cell of {self.names[column]} {found}, but must be {expected}")
+        return InputError(
+            f"line {self.line}: the cell of {self.names[column]} {found}, but must be {expected}"
+        )
 
     def is_filler(self, row: list[str]) -> bool:
         """Whether a row is blank, a comment, or the header again, as where two exports were joined."""
@@ -120,8 +124,8 @@ def _find_header(rows: list[list[str]], width: int, expected: list[str]) -> tupl
     """The first row of the table, and whether it holds names. Titles and notes may stand above it."""
     wide = [line for line, row in enumerate(rows) if _filled(row) >= max(width - 1, min(width, 2))]
     for line in wide:
-        cells = {key(cell) for cell in rows[line]}
-        if expected and cells >= set(expected) and not all(outcome(cell) is not None for cell in cells):
+        names = {key(cell) for cell in rows[line]}
+        if expected and names >= set(expected) and any(outcome(name) is None for name in names):
             return line, True
     data = next((line for line in wide if _looks_like_data(rows[line], width)), None)
     if data is None:
@@ -137,5 +141,7 @@ def _find_header(rows: list[list[str]], width: int, expected: list[str]) -> tupl
 
 
 def _looks_like_data(row: list[str], width: int) -> bool:
-    values = [outcome(cell) is not None or bool(re.fullmatch(r"[-+]?\d+([.,]\d+)?", cell.strip())) for cell in row]
+    values = [
+        outcome(cell) is not None or bool(re.fullmatch(r"[-+]?\d+([.,]\d+)?", cell.strip())) for cell in row
+    ]
     return any(values) and (_filled(row) >= width or len(row) >= width)

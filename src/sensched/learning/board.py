@@ -28,7 +28,9 @@ class Board:
             for name, cost in baselines.items()
             if math.isfinite(cost)
         ]
-        shown = {key: value if isinstance(value, int | float) else str(value) for key, value in settings.items()}
+        shown = {
+            key: value if isinstance(value, int | float) else str(value) for key, value in settings.items()
+        }
         # add_hparams would open a second run for these. TensorBoard takes the table's columns from
         # one run's experiment summary; left without any, it merges those of all runs.
         _, start, end = hparams(shown, {COST_TAG: 0, RESULT_TAG: 0})

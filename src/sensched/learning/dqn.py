@@ -34,8 +34,12 @@ class DqnAgent(Agent):
             raise InputError(f"{error}; dqn needs an output for each, so use agent=matching") from None
         augmented = flag("agent.augmented_state", augmented_state)
         self.settings = settings
-        self.encoding = Encoding(knowledge, augmented, flag("agent.normalise", normalise), settings.episode_slots)
-        self.network = perceptron([state_size(knowledge, augmented), *settings.hidden, len(self.actions)], seed)
+        self.encoding = Encoding(
+            knowledge, augmented, flag("agent.normalise", normalise), settings.episode_slots
+        )
+        self.network = perceptron(
+            [state_size(knowledge, augmented), *settings.hidden, len(self.actions)], seed
+        )
         self._numbers = {tuple(action): number for number, action in enumerate(self.actions.tolist())}
         self._warned = False
 
@@ -47,7 +51,9 @@ class DqnAgent(Agent):
     def transition(self, before: Observation, action: np.ndarray, cost: float, after: Observation) -> Batch:
         reward = self.encoding.reward(cost)
         if reward == -COST_CEILING and not self._warned:
-            log.warning("the network sees costs above %g as that value; reported costs are exact", COST_CEILING)
+            log.warning(
+                "the network sees costs above %g as that value; reported costs are exact", COST_CEILING
+            )
             self._warned = True
         return {
             "state": self.encoding.states(before),

@@ -52,7 +52,9 @@ class Experience(IterableDataset[Batch]):
         self.replay.add(self.agent.transition(before, action, cost, self.simulator.observation))
 
     def state_dict(self) -> dict[str, Any]:
-        return {name: part.state_dict() for name, part in self._parts()} | {"rng": self.rng.bit_generator.state}
+        return {name: part.state_dict() for name, part in self._parts()} | {
+            "rng": self.rng.bit_generator.state
+        }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self.rng.bit_generator.state = state["rng"]

@@ -90,7 +90,9 @@ class MatchingAgent(Agent):
         worth = np.array([self._log_worth(self.network, sensor, holding_times) for sensor in self._sensors])
         forecast = {name: array.copy() for name, array in self.forecaster.state.items()}
         discount = self.settings.discount
-        return MatchingPolicy(self.knowledge, worth, excess.values, excess.slopes, forecast, discount, self.lookahead)
+        return MatchingPolicy(
+            self.knowledge, worth, excess.values, excess.slopes, forecast, discount, self.lookahead
+        )
 
     def state_dict(self) -> dict[str, Any]:
         return self.forecaster.state
@@ -98,10 +100,12 @@ class MatchingAgent(Agent):
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self.forecaster.state = state
 
-    def _log_worth(self, network: nn.Module, sensors: np.ndarray, holding_times: np.ndarray) -> np.ndarray:
+    def _log_worth(self, network: nn.Module, sensors: Any, holding_times: np.ndarray) -> np.ndarray:
         inside = np.minimum(holding_times, self.features.length - 1)
         with torch.no_grad():
             ratios = forward(network, self.features.inputs[sensors, inside], self.settings.precision)
         excess = self.features.excess
         beyond = excess.slopes[sensors] * (holding_times - inside)
-        return excess.values[sensors, inside] + beyond + ratios.numpy(force=True)[..., 0].clip(*LOG_RATIO_RANGE)
+        return (
+            excess.values[sensors, inside] + beyond + ratios.numpy(force=True)[..., 0].clip(*LOG_RATIO_RANGE)
+        )

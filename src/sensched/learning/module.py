@@ -24,7 +24,9 @@ class QLearning(LightningModule):
         super().__init__()
         self.experience, self.agent, self.settings = experience, experience.agent, experience.settings
         self.online = self.agent.network
-        self.target = copy.deepcopy(self.online).requires_grad_(False) if self.settings.target_network else None
+        self.target = (
+            copy.deepcopy(self.online).requires_grad_(False) if self.settings.target_network else None
+        )
         self.history: list[dict[str, float]] = []
         self.updates = 0
 
@@ -59,7 +61,9 @@ class QLearning(LightningModule):
 
     def close_episode(self) -> None:
         if not all(parameter.isfinite().all() for parameter in self.online.parameters()):
-            raise InputError(f"training diverged in episode {len(self.history) + 1}: lower agent.learning_rate")
+            raise InputError(
+                f"training diverged in episode {len(self.history) + 1}: lower agent.learning_rate"
+            )
         earlier = self.history[-1]["seconds"] if self.history else 0.0
         self.history.append(
             {
@@ -77,7 +81,9 @@ class QLearning(LightningModule):
         checkpoint.update(format=CHECKPOINT_FORMAT, experience=experience, history=self.history)
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        self.experience.load_state_dict(_converted(checkpoint["experience"], torch.Tensor, torch.Tensor.numpy))
+        self.experience.load_state_dict(
+            _converted(checkpoint["experience"], torch.Tensor, torch.Tensor.numpy)
+        )
         self.history = checkpoint["history"]
         self.updates = len(self.history) * len(self.experience)
 

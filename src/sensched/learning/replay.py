@@ -27,7 +27,10 @@ class Replay:
         return {name: column[rows] for name, column in self._columns.items()}
 
     def state_dict(self) -> dict[str, Any]:
-        return {"added": self.added, "rows": {name: rows[: len(self)] for name, rows in self._columns.items()}}
+        return {
+            "added": self.added,
+            "rows": {name: rows[: len(self)] for name, rows in self._columns.items()},
+        }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self.added = state["added"]

@@ -63,7 +63,7 @@ class CostTable:
             return np.cumsum(np.append(process.floor, np.exp(log_increments(process, length))))
 
     def _grow(self, needed: np.ndarray) -> None:
-        for sensor in np.flatnonzero(needed > self._reach):
+        for sensor in np.flatnonzero(needed > self._reach).tolist():
             while needed[sensor] >= len(row := self._rows[sensor]) and not self._settled(sensor):
                 self._rows[sensor] = self._row(self._processes[sensor], 2 * (len(row) - 1))
         self._pack()

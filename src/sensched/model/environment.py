@@ -24,7 +24,11 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, Any]):
     """
 
     def __init__(
-        self, scenario: Scenario, episode_slots: int = 500, augmented: bool = True, listed_actions: bool = True
+        self,
+        scenario: Scenario,
+        episode_slots: int = 500,
+        augmented: bool = True,
+        listed_actions: bool = True,
     ) -> None:
         self.knowledge, self.augmented = scenario.knowledge, augmented
         self.episode_slots = whole("episode_slots", episode_slots)

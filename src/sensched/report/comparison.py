@@ -34,7 +34,9 @@ def comparison_table(results: dict[str, Any], agent_name: str) -> Table:
     scores, reference, bound = results["policies"], results["paired_with"], results["lower_bound"]
     header = ["policy", "average cost", "excess", "gap", f"minus {reference}", "exact"]
     rows = []
-    for name, score in sorted(scores.items(), key=lambda item: (item[1]["diverges"], item[1]["average_cost"])):
+    for name, score in sorted(
+        scores.items(), key=lambda item: (item[1]["diverges"], item[1]["average_cost"])
+    ):
         paired = name != reference and score["difference"] is not None
         details = [
             figure(score["excess"], 4),
@@ -46,11 +48,9 @@ def comparison_table(results: dict[str, Any], agent_name: str) -> Table:
         rows.append([label, cost_cell(score), *([""] * len(details) if score["diverges"] else details)])
     limits = f"Excess is over the floor, {figure(results['floor'])}."
     if bound is not None:
-        limits += f" Gap is to the lower bound, {figure(bound)} ({BOUND_NAMES[results['lower_bound_method']]})."
-    kept = [column for column in range(len(header)) if any(row[column] for row in rows)]
-    return Table(
-        f"Cost over {results['slots']:,} slots of common outcomes, with 95% intervals",
-        [header[column] for column in kept],
-        [[row[column] for column in kept] for row in rows],
-        [limits, *remark_notes(scores.values()), *results["notes"]],
-    )
+        limits += (
+            f" Gap is to the lower bound, {figure(bound)} ({BOUND_NAMES[results['lower_bound_method']]})."
+        )
+    title = f"Cost over {results['slots']:,} slots of common outcomes, with 95% intervals"
+    notes = [limits, *remark_notes(scores.values()), *results["notes"]]
+    return Table(title, header, rows, notes).without_empty_columns()

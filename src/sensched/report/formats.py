@@ -36,6 +36,11 @@ class Table:
     notes: list[str] = field(default_factory=list)
     labels: int = 1
 
+    def without_empty_columns(self) -> "Table":
+        kept = [column for column in range(len(self.header)) if any(row[column] for row in self.rows)]
+        header, *rows = ([row[column] for column in kept] for row in [self.header, *self.rows])
+        return Table(self.title, header, rows, self.notes, sum(column < self.labels for column in kept))
+
 
 def figure(value: float | None, digits: int = 5) -> str:
     if value is None or math.isinf(value):
@@ -48,7 +53,8 @@ def interval(value: float, half_width: float | None, sign: str = "") -> str:
     if half_width is None or not 0 < half_width < math.inf or math.isinf(value):
         return figure(value)
     if half_width >= 1e5 or half_width < 1e-5:
-        return f"{value:{sign}.{int(min(max(math.log10(abs(value) / half_width + 1), 0), 5)) + 1}e} ± {half_width:.0e}"
+        digits = 1 + int(min(math.log10(abs(value) / half_width + 1), 5))
+        return f"{value:{sign}.{digits}e} ± {half_width:.0e}"
     decimals = max(1 - math.floor(math.log10(half_width)), 0)
     return f"{value:{sign}.{decimals}f} ± {half_width:.{decimals}f}"
 
@@ -62,7 +68,9 @@ def percent(share: float | None) -> str:
 def print_table(table: Table) -> None:
     shown = rich_table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for column, name in enumerate(table.header):
-        shown.add_column(Text(_line(name)), justify="left" if column < table.labels else "right", overflow="fold")
+        shown.add_column(
+            Text(_line(name)), justify="left" if column < table.labels else "right", overflow="fold"
+        )
     for row in table.rows:
         shown.add_row(*(Text(_line(cell)) for cell in row))
     console = Console()
@@ -112,7 +120,11 @@ def as_latex(table: Table) -> str:
 def as_html(table: Table) -> str:
     def row(cells: list[str], tag: str) -> str:
         kinds = ["name" if column < table.labels else "number" for column in range(len(cells))]
-        return "<tr>" + "".join(f'<{tag} class="{k}">{html.escape(c)}</{tag}>' for k, c in zip(kinds, cells)) + "</tr>"
+        return (
+            "<tr>"
+            + "".join(f'<{tag} class="{k}">{html.escape(c)}</{tag}>' for k, c in zip(kinds, cells))
+            + "</tr>"
+        )
 
     rows = "\n".join([row(table.header, "th"), *(row(cells, "td") for cells in table.rows)])
     notes = "".join(f'<p class="note">{html.escape(note)}</p>' for note in table.notes)

@@ -1,0 +1,63 @@
+"""The tables of a report."""
+
+from typing import Any
+
+from sensched.report.comparison import cost_cell, remark, remark_notes
+from sensched.report.formats import Table, figure, percent
+from sensched.report.study import Series, Study
+
+
+def records(study: Study) -> list[dict[str, Any]]:
+    """A row of unrounded numbers for each policy in each case."""
+    return [
+        dict(case.settings)
+        | {"policy": series.label, "seeds": series.seeds}
+        | series.score
+        | {"training_seconds": series.training_seconds}
+        for case in study.cases
+        for series in case.series
+    ]
+
+
+def overview(study: Study) -> Table:
+    """A row for each case and a column for each policy, as in the paper's Table 1."""
+    labels = list(dict.fromkeys(series.label for case in study.cases for series in case.series))
+
+    def cell(series: Series) -> str:
+        score = series.score
+        return (
+            "diverges" if score["diverges"] else figure(score["average_cost"], 4) + "*" * bool(remark(score))
+        )
+
+    rows = []
+    for case in study.cases:
+        cells = {series.label: cell(series) for series in case.series}
+        bound = figure(case.series[0].score["lower_bound"], 4)
+        rows.append([case.label, *(cells.get(label, "") for label in labels), bound])
+    starred = any(cell.endswith("*") for row in rows for cell in row[1:])
+    notes = ["* rests on a few rare bursts."] * starred
+    return Table("Average cost", ["case", *labels, "lower bound"], rows, notes).without_empty_columns()
+
+
+def details(study: Study) -> Table:
+    rows = []
+    for case in study.cases:
+        for series in sorted(case.series, key=lambda one: (one.score["diverges"], one.score["average_cost"])):
+            score, seconds = series.score, series.training_seconds
+            excess = "" if score["diverges"] else figure(score["excess"], 4)
+            trained = [str(series.seeds or ""), "" if seconds is None else f"{seconds:.0f} s"]
+            rows.append([case.label, series.label, cost_cell(score), excess, percent(score["gap"]), *trained])
+    everything = [series for case in study.cases for series in case.series]
+    notes = ["Excess is over the floor, and gap is to the lower bound. Intervals cover seeds and sampling."]
+    notes += remark_notes(series.score for series in everything)
+    notes += dict.fromkeys(
+        note for series in everything for run in series.runs for note in run.results["notes"]
+    )
+    header = ["case", "policy", "average cost", "excess", "gap", "seeds", "training"]
+    return Table("Policies, with 95% intervals", header, rows, notes, labels=2).without_empty_columns()
+
+
+def problems(study: Study) -> Table:
+    return Table(
+        "Jobs without a result", ["job", "cause"], [list(item) for item in study.problems.items()], labels=2
+    )

@@ -1,0 +1,37 @@
+import logging
+
+import pytest
+from helpers import BRIEF, run
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=25)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_thread():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(autouse=True)
+def isolated(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    # A command takes the library's warnings over, which would hide them from later tests.
+    logger = logging.getLogger("sensched")
+    logger.handlers, logger.propagate = [], True
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory):
+    """Gives the folder of a brief run on set_04 with these overrides. Tests must not change it."""
+    folders = {}
+
+    def folder_of(*overrides):
+        if overrides not in folders:
+            folder = tmp_path_factory.mktemp("run")
+            folders[overrides] = run("train", folder, "system=frozen", *BRIEF, *overrides)
+        return folders[overrides]
+
+    return folder_of

@@ -1,0 +1,58 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hydra import compose, initialize_config_dir
+from hypothesis import strategies as st
+from omegaconf import OmegaConf
+
+from sensched import GilbertElliott, Observation, Process, Scenario
+from sensched.commands.cli import config_folder, main
+from sensched.model.draws import draw_matrices
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
+SMALL = [name for name in REFERENCE if not name.startswith("large")]
+LARGE = [name for name in REFERENCE if name.startswith("large")]
+BRIEF = ["episodes=2", "agent.episode_slots=40", "evaluation.slots=320", "evaluation.warmup=10"]
+SEEDS = st.integers(0, 2**32 - 1)
+
+
+def shared_data(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"the public data set {name} is not beside this checkout")
+    return path
+
+
+def scalar(a, w=1.0, v=1.0, **labels):
+    return Process(a, 1, w, v, **labels)
+
+
+def random_scenario(seed, sensors, channels):
+    rng = np.random.default_rng(seed)
+    processes = [Process(**draw_matrices(rng)) for _ in range(sensors)]
+    return Scenario(processes, GilbertElliott(rng.uniform(0, 0.6, channels), rng.uniform(0.6, 1, channels)))
+
+
+def observation(holding_times, acks, quality=None):
+    return Observation(np.array([holding_times]), np.array([acks], bool), quality)
+
+
+def config(*overrides):
+    with initialize_config_dir(str(config_folder()), version_base="1.3"):
+        return OmegaConf.to_container(compose("config", list(overrides)), resolve=True)
+
+
+def run(command, folder, *overrides):
+    main([command, *overrides, f"hydra.run.dir={folder}"])
+    return folder
+
+
+def read(path):
+    return json.loads(path.read_text())
+
+
+def costs(folder):
+    return {name: score["average_cost"] for name, score in read(folder / "results.json")["policies"].items()}
