@@ -51,7 +51,8 @@ def test_a_job_returns_its_cost(tmp_path):
     Path("spy.py").write_text(
         "from hydra.experimental.callback import Callback\n"
         "class Spy(Callback):\n"
-        "    def on_job_end(self, job_return, **_): open('returned', 'w').write(repr(job_return.return_value))\n"
+        "    def on_job_end(self, job_return, **_):\n"
+        "        open('returned', 'w').write(repr(job_return.return_value))\n"
     )
     sys.path.append(str(tmp_path))
     folder = run("train", tmp_path / "run", *JOB, "+hydra.callbacks.spy._target_=spy.Spy")

@@ -69,7 +69,8 @@ def test_a_saved_scenario_opens_whole(channel):
 
 
 def test_yaml_as_people_write_it():
-    text = "time: continuous\nTs: 1e-1\nprocesses:\n- {name: no, a: [[-1, 0], [0, -2]], c: [1, 1], Q: 1e-3, R: '0,5'}"
+    text = "time: continuous\nTs: 1e-1\nprocesses:\n"
+    text += "- {name: no, a: [[-1, 0], [0, -2]], c: [1, 1], Q: 1e-3, R: '0,5'}"
     [process] = read_processes(written("plant.yml", text))
     expected = Process.from_continuous(np.diag([-1, -2]), [[1, 1]], np.eye(2) / 1000, [[0.5]], 0.1)
     assert (process.name, process.floor) == ("no", expected.floor)

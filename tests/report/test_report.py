@@ -51,7 +51,7 @@ def test_a_sweep_is_grouped_and_averaged_over_seeds():
     assert [(row["system.sensors"], row["policy"]) for row in rows] == [
         (sensors, policy) for sensors in "34" for policy in ("random", "replay=false", "replay=true")
     ]
-    seeds = [costs(Path(f"sweep/agent.replay=true,seed={seed},system.sensors=4"))["agent"] for seed in (0, 1)]
+    seeds = [costs(Path(f"sweep/agent.replay=True,seed={seed},system.sensors=4"))["agent"] for seed in (0, 1)]
     assert (float(rows[-1]["average_cost"]), rows[-1]["seeds"]) == (pytest.approx(np.mean(seeds)), "2")
     assert float(rows[-1]["half_width"]) > stats.t.ppf(0.975, 1) * stats.sem(seeds)
     assert (

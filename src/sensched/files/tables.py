@@ -113,9 +113,9 @@ def _delimiter(head: list[str]) -> tuple[str, int]:
     for delimiter in DELIMITERS:
         widths = [_filled(_split(line, delimiter)) for line in reversed(lines)]
         if 2 * sum(width > 1 for width in widths) > len(widths):
-            # With only "1,0" and "0,0" under a header without a comma, the comma is a decimal one.
-            decimal = all(re.fullmatch(r"\s*[01],0+\s*", line) for line in lines[1:]) and "," not in lines[0]
-            if not decimal:
+            # In one column of "1,0" and "0,0" under a name, the comma is a decimal one.
+            split = [line for line in lines if delimiter in line]
+            if split == lines or not all(re.fullmatch(r"\s*[01],0+\s*", line) for line in split):
                 return delimiter, Counter(width for width in widths if width > 1).most_common(1)[0][0]
     return ";", 1
 
@@ -127,7 +127,9 @@ def _find_header(rows: list[list[str]], width: int, expected: list[str]) -> tupl
         names = {key(cell) for cell in rows[line]}
         if expected and names >= set(expected) and any(outcome(name) is None for name in names):
             return line, True
-    data = next((line for line in wide if _looks_like_data(rows[line], width)), None)
+    # A title may hold a number too, but then the header follows it and not more data.
+    likely = [_looks_like_data(rows[line], width) for line in wide]
+    data = next((line for line, own, after in zip(wide, likely, [*likely[1:], True]) if own and after), None)
     if data is None:
         raise InputError("found no rows of outcomes or counters below a header")
     if above := [line for line in wide if line < data]:

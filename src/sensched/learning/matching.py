@@ -20,8 +20,6 @@ from sensched.policies.priority import assign
 
 # Bounds on log(worth / excess). The upper one holds it where no scheduler keeps the cost finite.
 LOG_RATIO_RANGE = (-1.0, 9.0)
-# With chances by sensor, each trained row costs two assignment problems.
-MAX_ROWS_BY_SENSOR = 96
 SHARE_AT_ANY_HOLDING_TIME = 0.3
 
 
@@ -56,9 +54,6 @@ class MatchingAgent(Agent):
     def extend(self, batch: Batch, rng: np.random.Generator) -> Batch:
         """Choose the rows to train: a slot, a sensor, and its own holding time or any other."""
         slots, sensors = np.indices(batch["holding_times"].shape).reshape(2, -1)
-        if self.knowledge.levels:
-            kept = rng.permutation(len(slots))[:MAX_ROWS_BY_SENSOR]
-            slots, sensors = slots[kept], sensors[kept]
         last = self.features.length - 2
         anywhere = (last + 1) ** rng.random(len(slots)) - 1
         own = batch["holding_times"][slots, sensors].clip(max=last)

@@ -1,9 +1,9 @@
 """The mathematics of the matching agent: its inputs, and the differences of its value function."""
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from sensched.model.costs import log_excess
+from sensched.model.mdp import best_assignment
 from sensched.model.scenario import Knowledge
 from sensched.policies.priority import LogTable, final_slopes, table_length
 
@@ -51,8 +51,9 @@ def value_differences(
 
     high, low = scaled(log_high), scaled(log_low)
     if chances.ndim == 3:
-        worths, pairs = scaled(log_worths[slots]), chances[slots]
-        return high - low - _matched(worths, pairs, sensors, high) + _matched(worths, pairs, sensors, low)
+        own = np.pad(chances[slots, sensors], ((0, 0), (0, 1)))
+        prices = scaled(_cost_to_others(log_worths, chances, slots, sensors))
+        return high - low - (own * high[:, None] - prices).max(1) + (own * low[:, None] - prices).max(1)
     # Each rival that a sensor passes moves it up to the next better channel.
     rivals = scaled(_leading_rivals(log_worths, slots, sensors, chances.shape[1]))
     steps = -np.diff(np.sort(chances)[:, ::-1].astype(float), append=0)[slots]
@@ -67,8 +68,26 @@ def _leading_rivals(log_worths: np.ndarray, slots: np.ndarray, sensors: np.ndarr
     return np.where(leaders[:, :-1] > log_worths[slots, sensors, None], leaders[:, :-1], leaders[:, 1:])
 
 
-def _matched(worths: np.ndarray, chances: np.ndarray, sensors: np.ndarray, own: np.ndarray) -> np.ndarray:
-    """Each row's best sum of chance times worth, with its sensor's worth set to `own`."""
-    worths = np.where(np.arange(worths.shape[1]) == sensors[:, None], own[:, None], worths)
-    scores = worths[:, :, None] * chances
-    return np.array([row[linear_sum_assignment(row, maximize=True)].sum() for row in scores])
+def _cost_to_others(
+    log_worths: np.ndarray, chances: np.ndarray, slots: np.ndarray, sensors: np.ndarray
+) -> np.ndarray:
+    """(rows, M + 1): the log of what the others lose if the row's sensor takes a channel, or none.
+
+    One assignment for each slot answers this for every sensor. Taking a place sets off a chain of
+    moves that ends in the place left behind, and the best chains are longest paths between places.
+    """
+    batch, _, idle = chances.shape
+    log_units = np.partition(log_worths, -idle)[:, [-idle]]
+    scores = np.exp((log_worths - log_units).clip(-100, RIVAL_RANGE))[:, :, None] * chances
+    holders, rows, channels = best_assignment(scores), np.arange(batch)[:, None], np.arange(idle)
+    places = np.full(log_worths.shape, idle)
+    places[rows, holders] = channels
+    gains = np.zeros((batch, idle + 1, idle + 1))
+    gains[:, :idle, :idle] = scores[rows, holders]
+    gains[:, :idle] -= scores[rows, holders, channels][:, :, None]
+    gains[:, idle, :idle] = (scores * (places == idle)[:, :, None]).max(1)
+    for via in range(idle + 1):
+        np.maximum(gains, gains[:, :, via, None] + gains[:, None, via], out=gains)
+    chains = gains[slots, :, places[slots, sensors]]
+    with np.errstate(divide="ignore"):
+        return np.log(chains.max(1, keepdims=True) - chains) + log_units[slots]
