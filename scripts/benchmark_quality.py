@@ -2,6 +2,7 @@
 
 import dataclasses
 from argparse import Namespace
+from functools import cache
 
 import numpy as np
 from benchmarking import LARGE, REFERENCE, SETS, config, drawn, run_cases, train
@@ -16,13 +17,15 @@ from sensched.policies.baselines import GreedyCovariance
 from sensched.policies.index import IndexPolicy
 
 LINKS = ("gw_93ddec05", "gw_02070479", "gw_141b05c2")
+# Cases that are run together share their scenarios and agents.
+frozen, trained = cache(load_scenario), cache(train)
 
 
 def gaps(name: str, scenario: Scenario, bound: float, slots: int, options: Namespace) -> np.ndarray:
     """Rows of the agent's and the index policy's gap. Each seed is scored on outcomes of its own."""
     rows, seconds, widths, paired = [], [], [], []
     for seed in range(options.seeds):
-        policy, took = train(scenario, seed, *options.set)
+        policy, took = trained(scenario, seed, *options.set)
         agent, index = (
             evaluate(scenario, one, Plan(slots, seed=seed))
             for one in (policy, IndexPolicy(scenario.knowledge))
@@ -42,10 +45,9 @@ def gaps(name: str, scenario: Scenario, bound: float, slots: int, options: Names
 
 
 def sets(options: Namespace) -> None:
-    """Gap to the reference optimum on the ten sets, over 2 million slots a seed."""
+    """Gap to the reference optimum on the ten sets, over 1 million slots a seed."""
     rows = [
-        gaps(name, load_scenario(name), REFERENCE[name]["optimum_lower_bound"], 2_000_000, options)
-        for name in SETS
+        gaps(name, frozen(name), REFERENCE[name]["optimum_lower_bound"], 1_000_000, options) for name in SETS
     ]
     agent, index = np.mean(rows, 1).T
     print(
@@ -57,7 +59,7 @@ def sets(options: Namespace) -> None:
 def large(options: Namespace) -> None:
     """Gap to the reference relaxation bound, over 400,000 slots a seed."""
     for name in LARGE:
-        gaps(name, load_scenario(name), REFERENCE[name]["relaxation_lower_bound"], 400_000, options)
+        gaps(name, frozen(name), REFERENCE[name]["relaxation_lower_bound"], 400_000, options)
 
 
 def thousand(options: Namespace) -> None:
@@ -90,8 +92,8 @@ def trace(options: Namespace) -> None:
     """Excess against the index policy's, and forecast log-loss, on the last 30% of three real links."""
     log, savings = Trace(common_slots(read_log(options.log, LINKS)), LINKS), []
     for name in SETS[:3]:
-        scenario, plan = Scenario(load_scenario(name).processes, log), Plan(1)
-        policies = [train(scenario, seed, *options.set)[0] for seed in range(options.seeds)]
+        scenario, plan = Scenario(frozen(name).processes, log), Plan(1)
+        policies = [trained(scenario, seed, *options.set)[0] for seed in range(options.seeds)]
         index, *agent = (
             evaluate(scenario, one, plan).mean - scenario.knowledge.floor
             for one in [IndexPolicy(scenario.knowledge), *policies]
@@ -111,9 +113,9 @@ def trace(options: Namespace) -> None:
 
 
 def swap(options: Namespace) -> None:
-    """Gap after the best and worst channel swap, over 500 runs a seed. The optimum stays the same."""
+    """Gap after the best and worst channel swap, over 200 runs a seed. The optimum stays the same."""
     for name in SETS:
-        scenario = load_scenario(name)
+        scenario = frozen(name)
         order, delivery = np.arange(3), scenario.channels.delivery
         order[[delivery.argmax(), delivery.argmin()]] = delivery.argmin(), delivery.argmax()
         swapped = GilbertElliott(scenario.channels.p[order], scenario.channels.q[order])
@@ -121,7 +123,7 @@ def swap(options: Namespace) -> None:
             [
                 costs.sum(1).mean()
                 for *_, costs in play(
-                    scenario, train(scenario, seed, *options.set)[0], Layout(swapped, 500, 0, 2000), seed
+                    scenario, trained(scenario, seed, *options.set)[0], Layout(swapped, 200, 0, 2000), seed
                 )
             ]
             for seed in range(options.seeds)

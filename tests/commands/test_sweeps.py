@@ -27,6 +27,8 @@ def test_a_sweep_survives_a_failure_and_picks_up_again(capsys):
     with pytest.raises(SystemExit):
         main(command)
     assert (costs(broken), (kept / "results.json").stat().st_mtime_ns) == (expected, written)
+    main(["evaluate", f"run={kept}", "baseline=index", "hydra.run.dir=größe (1)"])
+    assert costs(Path("größe (1)")) == costs(kept)
     capsys.readouterr()
     main(["report", f"run={sweep}"])
     assert "agent.discount must be a number" in capsys.readouterr().out

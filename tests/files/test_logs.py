@@ -110,6 +110,7 @@ def test_one_sender_can_be_picked():
     ("text", "expected"),
     [
         ("1,1,0\n0,1,1", {"1": "10", "2": "11", "3": "01"}),
+        ('note,a\n"two\nlines",1\nx,0\ny,1', {"a": "101"}),
         ("11,12\n0,1\n1,1", {"11": "01", "12": "11"}),
         ("Title;;\n;a;b\n0;1,0;0,0\n;;\n1;1,0;1,0\n", {"a": "11", "b": "01"}),
         ("My log\nlink\n1,0\n0,0\n1,0", {"link": "101"}),
@@ -128,6 +129,7 @@ def test_other_shapes_of_table(text, expected):
         ("a,b,c\n1,,0\n1,0,1\n1,1,1", {}, "line 2: the cell of b is empty"),
         ("a,b\n1,0\n1,maybe\n1,1", {}, "line 3: the cell of b holds 'maybe'"),
         ("a,b\n1,0\n1\n1,1", {}, "line 3: 1 cells, but the header has 2"),
+        ("a,b\n-,-\n1,0\n1,1", {}, "line 2: the cell of a holds '-'"),
         ("a,b\n1,0", {"columns": ["z"]}, "no column z; the columns are a, b"),
         ("a,A\n1,0", {"columns": ["a"]}, "2 columns are called a"),
         ("0,1\n1,1", {}, "add a header in words"),

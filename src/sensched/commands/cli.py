@@ -2,12 +2,15 @@
 
 import importlib
 import importlib.util
+import io
 import os
+import re
 import sys
 from functools import partial
 from pathlib import Path
 
 import hydra
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
@@ -41,6 +44,8 @@ def main(arguments: list[str] | None = None) -> None:
         return
     if command not in COMMANDS:
         raise SystemExit(f"error: there is no command {command}\n\n{USAGE}")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     # Without the first, Hydra would print its own account of errors and exit.
     os.environ.update(HYDRA_FULL_ERROR="1", RAY_USAGE_STATS_ENABLED="0")
     try:
@@ -69,7 +74,18 @@ def _hydra_arguments(command: str, arguments: list[str]) -> list[str]:
                 f"error: launcher={launcher} needs its extra; in a clone, pip install '.[{launcher}]'"
             )
     flags = [item for item in arguments if item not in overrides]
+    overrides = [_quoted_if_path(item) for item in overrides]
     return [f"hydra.job.name={command}", *overrides, *folder_overrides(command, overrides), *flags]
+
+
+def _quoted_if_path(override: str) -> str:
+    """Paths may hold what Hydra's grammar does not allow bare; a sweep's own folders have = and commas."""
+    key, _, value = override.partition("=")
+    is_path = key in ("run", "resume") or key.endswith((".path", ".dir"))
+    plain = re.fullmatch(r"[\w./-]*", value, re.ASCII) or value.startswith(("[", "'", '"')) or "${" in value
+    if is_path and not plain and ("," not in value or os.path.exists(value) or key.endswith(".dir")):
+        return f"{key}={QuotedString(value, Quote.single).with_quotes()}"
+    return override
 
 
 def _has_plugin(name: str) -> bool:

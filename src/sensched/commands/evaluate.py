@@ -11,7 +11,7 @@ from sensched.checks import InputError
 from sensched.commands.jobs import Job, shown
 from sensched.commands.scenarios import build_channels, build_scenario, generators, warn_if_unstable
 from sensched.commands.scoring import Scoreboard
-from sensched.files.runs import CONFIG, HISTORY, RESULTS, RUN_FORMAT, SCENARIO, Run, find_runs
+from sensched.files.runs import CHECKPOINT, CONFIG, HISTORY, RESULTS, RUN_FILES, RUN_FORMAT, Run, find_runs
 from sensched.files.schedulers import SCHEDULER_FILE, load_policy
 from sensched.model.scenario import Scenario
 from sensched.report.comparison import comparison_table
@@ -50,7 +50,8 @@ def _score(job: Job, output: Run, config: dict[str, Any], scenario: Scenario, sa
     if job.in_sweep and output.has(RESULTS) and output.read(CONFIG) == config | {"format": RUN_FORMAT}:
         results = output.read(RESULTS)
     else:
-        output.refuse_to_overwrite(RESULTS, *[CONFIG, SCENARIO] * (not job.in_sweep))
+        # A sweep may start an interrupted evaluation again, but never writes over a training run.
+        output.refuse_to_overwrite(*((RESULTS, CHECKPOINT) if job.in_sweep else RUN_FILES))
         warn_if_unstable(scenario)
         agent = load_policy(saved.scheduler) if saved else None
         with job.progress() as progress:

@@ -10,7 +10,7 @@ from sensched.commands.jobs import Job, shown
 from sensched.commands.scenarios import build_scenario, warn_if_unstable
 from sensched.commands.scoring import Scoreboard
 from sensched.files.documents import to_json
-from sensched.files.runs import CONFIG, CURVE, HISTORY, RESULTS, SCENARIO, Run
+from sensched.files.runs import CONFIG, CURVE, HISTORY, RESULTS, RUN_FILES, SCENARIO, Run
 from sensched.files.scenarios import scenario_document
 from sensched.files.schedulers import load_policy, save_policy
 from sensched.model.scenario import Scenario
@@ -37,7 +37,7 @@ def train(job: Job) -> float:
         if job.in_sweep and run.has(CONFIG):
             _check_same_job(run, config, scenario)
         else:
-            run.refuse_to_overwrite(CONFIG, RESULTS, SCENARIO, advice=f", or add resume={shown(run.folder)}")
+            run.refuse_to_overwrite(*RUN_FILES, advice=f", or add resume={shown(run.folder)}")
     finished = run.has(RESULTS) and all(run.read(CONFIG)[name] == config[name] for name in ADJUSTABLE)
     results = run.read(RESULTS) if finished else _train(job, run, config, scenario)
     cost = results["policies"]["agent"]["average_cost"]

@@ -21,6 +21,8 @@ from sensched.model.scenario import Scenario
 RUN_FORMAT = 1
 CONFIG, SCENARIO, RESULTS, HISTORY = "config.yaml", "scenario.json", "results.json", "history.json"
 ANALYSIS, FAILURE, CURVE = "analysis.json", "failure.json", "learning_curve.png"
+CHECKPOINT = "checkpoints/last.ckpt"
+RUN_FILES = (CONFIG, RESULTS, SCENARIO, HISTORY, CURVE, CHECKPOINT, SCHEDULER_FILE)
 
 
 class _Dumper(yaml.SafeDumper):
@@ -40,7 +42,7 @@ class Run:
 
     @property
     def checkpoint(self) -> Path:
-        return self.folder / "checkpoints" / "last.ckpt"
+        return self.folder / CHECKPOINT
 
     @property
     def scheduler(self) -> Path:

@@ -23,7 +23,7 @@ def outcome(cell: str) -> bool | None:
 
 def key(name: str) -> str:
     """A name without its case and stray spaces."""
-    return " ".join(name.split()).casefold()
+    return " ".join(name.replace("\0", " ").split()).casefold()
 
 
 class Table:
@@ -32,7 +32,7 @@ class Table:
     def __init__(self, file: IO[str], expected: Sequence[str] = ()) -> None:
         head = list(itertools.islice(file, SAMPLE_LINES))
         delimiter, width = _delimiter(head)
-        rows = [_split(line, delimiter) for line in head]
+        rows = _rows_by_line(head, delimiter)
         first, named = _find_header(rows, width, [key(name) for name in expected])
         self.names = [" ".join(cell.split()) for cell in rows[first]]
         if not named:
@@ -94,11 +94,16 @@ class Table:
             raise InputError(f"line {self.line}: {error}") from None
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def _rows_by_line(lines: list[str], delimiter: str) -> list[list[str]]:
+    """A row that spans lines, through a quoted cell, stands at its last one."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows: list[list[str]] = [[] for _ in lines]
     try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+        for row in reader:
+            rows[reader.line_num - 1] = row
     except csv.Error:
         raise InputError("this is not a table of text") from None
+    return rows
 
 
 def _filled(row: list[str]) -> int:
@@ -111,7 +116,7 @@ def _delimiter(head: list[str]) -> tuple[str, int]:
     if not lines:
         raise InputError("the file holds no table")
     for delimiter in DELIMITERS:
-        widths = [_filled(_split(line, delimiter)) for line in reversed(lines)]
+        widths = [_filled(_rows_by_line([line], delimiter)[0]) for line in reversed(lines)]
         if 2 * sum(width > 1 for width in widths) > len(widths):
             # In one column of "1,0" and "0,0" under a name, the comma is a decimal one.
             split = [line for line in lines if delimiter in line]
@@ -133,7 +138,8 @@ def _find_header(rows: list[list[str]], width: int, expected: list[str]) -> tupl
     if data is None:
         raise InputError("found no rows of outcomes or counters below a header")
     if above := [line for line in wide if line < data]:
-        return above[-1], True
+        # Of a header and a row of units, the header has more different words.
+        return max(reversed(above), key=lambda line: len(set(rows[line]))), True
     cells = [cell.strip() for cell in rows[data] if cell.strip()]
     outcomes = sum(outcome(cell) is not None for cell in cells)
     # Columns numbered from 0 or 1 are a header too, but a row that reads both ways needs words.

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import logging
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from sensched.checks import InputError, blame
+
+log = logging.getLogger(__name__)
 
 MAX_BYTES = 4 * 2**30
 MAX_LINES = 50_000_000
@@ -43,7 +46,11 @@ def reading(path: str | Path) -> Iterator[Path]:
 
 def open_text(path: Path, max_bytes: int = MAX_BYTES, long_lines: bool = False) -> IO[str]:
     """Open `path` after one quick pass that enforces the limits and settles the encoding."""
-    return io.TextIOWrapper(_open_bytes(path), _survey(path, max_bytes, long_lines))
+    if (encoding := _survey(path, max_bytes, long_lines)) != "cp1252":
+        return io.TextIOWrapper(_open_bytes(path), encoding)
+    # Nothing in a file tells its code page. Numbers read the same in all of them.
+    log.warning("%s is not UTF-8 and is read as Windows-1252; if names look wrong, save it as UTF-8", path)
+    return io.TextIOWrapper(_open_bytes(path), encoding, errors="backslashreplace")
 
 
 def _open_bytes(path: Path) -> Any:

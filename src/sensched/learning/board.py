@@ -10,6 +10,12 @@ from torch.utils.tensorboard.summary import hparams
 
 COST_TAG = "episode/average_cost"
 RESULT_TAG = "result/average_cost"
+# Marks our own event files, which are the only ones that a resumed run replaces.
+SUFFIX = ".sensched"
+
+
+def _open(folder: Path) -> SummaryWriter:
+    return SummaryWriter(str(folder), flush_secs=5, filename_suffix=SUFFIX)
 
 
 class Board:
@@ -19,12 +25,12 @@ class Board:
     """
 
     def __init__(self, folder: Path, settings: Mapping[str, Any], baselines: Mapping[str, float]) -> None:
-        for pattern in ("events.out.tfevents.*", "baselines/*/events.out.tfevents.*"):
+        for pattern in (f"events.*{SUFFIX}", f"baselines/*/events.*{SUFFIX}"):
             for earlier in folder.glob(pattern):
                 earlier.unlink()
-        self._writer, self._logged = SummaryWriter(str(folder)), 0
+        self._writer, self._logged = _open(folder), 0
         self._baselines = [
-            (SummaryWriter(str(folder / "baselines" / name)), cost)
+            (_open(folder / "baselines" / name), cost)
             for name, cost in baselines.items()
             if math.isfinite(cost)
         ]

@@ -91,7 +91,7 @@ class Case:
 class Study:
     cases: list[Case]
     problems: dict[str, str]
-    """Jobs without a result, and why."""
+    """Jobs that failed or did not finish, and why."""
 
 
 def load_study(folder: Path) -> Study:
@@ -101,8 +101,8 @@ def load_study(folder: Path) -> Study:
         try:
             if run.has(FAILURE):
                 problems[name] = str(run.read(FAILURE).get("error"))
-            elif not run.has(RESULTS):
-                problems[name] = "not finished: it is still running, or was interrupted"
+            if not run.has(RESULTS):
+                problems.setdefault(name, "not finished: it is still running, or was interrupted")
             else:
                 history = run.read(HISTORY)["episodes"] if run.has(HISTORY) else []
                 finished.append(Finished(run, run.read(CONFIG), run.read(RESULTS), history))

@@ -59,5 +59,8 @@ def details(study: Study) -> Table:
 
 def problems(study: Study) -> Table:
     return Table(
-        "Jobs without a result", ["job", "cause"], [list(item) for item in study.problems.items()], labels=2
+        "Jobs that failed or did not finish",
+        ["job", "cause"],
+        [list(item) for item in study.problems.items()],
+        labels=2,
     )

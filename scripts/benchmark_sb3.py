@@ -1,0 +1,92 @@
+"""sensched beside Stable-Baselines3's DQN on set_04, both on one thread. Needs the extra `benchmark`."""
+
+import math
+from argparse import Namespace
+
+import numpy as np
+import torch
+from benchmarking import REFERENCE, config, run_cases, timed, train
+from stable_baselines3 import DQN
+
+from sensched import Observation, Plan, Policy, evaluate, load_scenario
+from sensched.learning import training
+from sensched.model.environment import SchedulingEnv
+from sensched.model.mdp import state_vector
+
+SCENARIO = load_scenario("set_04")
+GOAL = 1.06 * REFERENCE["set_04"]["optimum_lower_bound"]
+RACE_SECONDS, CHECK_EVERY = 200, 2500
+
+
+class PaperDQN(DQN, Policy):
+    """Stable-Baselines3's DQN with the paper's settings and schedules. Its Huber loss is fixed."""
+
+    def __init__(self, seed: int) -> None:
+        torch.set_num_threads(1)
+        self.paper = paper = training.build(SCENARIO, config("agent=dqn")["agent"], seed).settings
+        self.world = SchedulingEnv(SCENARIO, paper.episode_slots)
+        super().__init__(
+            "MlpPolicy",
+            self.world,
+            learning_rate=lambda _: paper.learning_rate_at(self.num_timesteps),
+            buffer_size=paper.replay_capacity,
+            learning_starts=0,
+            batch_size=paper.batch_size,
+            gamma=paper.discount,
+            train_freq=1,
+            target_update_interval=paper.sync_every,
+            max_grad_norm=math.inf,
+            policy_kwargs={"net_arch": paper.hidden},
+            seed=seed,
+            device="cpu",
+        )
+        self.exploration_schedule = lambda _: paper.epsilon(self.num_timesteps)
+
+    def go_on(self, slots: int) -> None:
+        self.learn(slots, reset_num_timesteps=False)
+
+    def act(self, observation: Observation) -> np.ndarray:
+        states = state_vector(observation, SCENARIO.knowledge.costs(observation.holding_times + 1))
+        return self.world.actions[
+            self.predict(states.clip(max=1e30).astype(np.float32), deterministic=True)[0]
+        ]
+
+
+def steps(options: Namespace) -> None:
+    """Training steps a second with the paper's network: the two take turns of 1,000 steps."""
+    train(SCENARIO, 0, "agent=dqn", "episodes=1", "agent.episode_slots=20")
+    ratios = []
+    for seed in range(options.seeds):
+        ours = train(SCENARIO, seed, "agent=dqn", "episodes=2", *options.set)[1]
+        theirs = timed(PaperDQN(seed).go_on, 1000)[1]
+        ratios.append(theirs / ours)
+        print(
+            f"sensched {1000 / ours:.0f}, Stable-Baselines3 {1000 / theirs:.0f}: {ratios[-1]:.2f}x",
+            flush=True,
+        )
+    print(f"median {np.median(ratios):.2f}x")
+
+
+def race(options: Namespace) -> None:
+    """Training time until the greedy policy is within 6% of the optimum. Scoring is not timed."""
+    train(SCENARIO, 0, "episodes=1")
+    times = []
+    for seed in range(options.seeds):
+        for episodes in range(1, 25):
+            policy, seconds = train(SCENARIO, seed, f"episodes={episodes}")
+            if (cost := evaluate(SCENARIO, policy, Plan(50_000)).mean) <= GOAL:
+                break
+        print(f"matching, seed {seed}: cost {cost:.2f} after {seconds:.2f} s", flush=True)
+        times.append(seconds if cost <= GOAL else math.inf)
+    rival, spent, cost = PaperDQN(0), 0.0, math.inf
+    while cost > GOAL and spent < RACE_SECONDS:
+        spent += timed(rival.go_on, CHECK_EVERY)[1]
+        cost = evaluate(SCENARIO, rival, Plan(16_000, 100)).mean
+        print(
+            f"Stable-Baselines3: cost {cost:.4g} after {rival.num_timesteps} slots, {spent:.0f} s", flush=True
+        )
+    print(f"{'' if cost <= GOAL else 'goal not reached, so over '}{spent / max(times):.0f}x the slowest seed")
+
+
+if __name__ == "__main__":
+    run_cases(__doc__, steps, race)

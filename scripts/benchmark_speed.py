@@ -1,0 +1,144 @@
+"""Times and memory, on one thread. Run nothing else beside it."""
+
+import gzip
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from argparse import Namespace
+from pathlib import Path
+
+import numpy as np
+from benchmarking import LARGE, REFERENCE, SETS, drawn, run_cases, timed, train
+
+from sensched import InputError, Plan, Scenario, evaluate, load_scenario, load_scheduler, read_log
+from sensched.analysis.optimum import Optimum
+from sensched.analysis.relaxation import relaxation_bound
+from sensched.commands.scoring import BUILT_IN
+from sensched.files.schedulers import save_policy
+
+
+def peak_gb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def named(name: str) -> Scenario:
+    return load_scenario(name) if name in REFERENCE else drawn(1000, 100)
+
+
+def baselines(options: Namespace) -> None:
+    """Scored slots a second at 6 x 3, warm-up included in the time."""
+    scenario = load_scenario("set_01")
+    for name, kind in BUILT_IN.items():
+        estimate, seconds = timed(evaluate, scenario, kind(scenario.knowledge), Plan(1_000_000))
+        print(f"{name:20} {estimate.slots / seconds / 1e6:.2f} million")
+
+
+def optimum(options: Namespace) -> None:
+    """The certified bound against the reference, on the ten sets."""
+    for name in SETS:
+        solved, seconds = timed(Optimum, load_scenario(name))
+        share = solved.lower_bound / REFERENCE[name]["optimum_lower_bound"]
+        print(
+            f"{name}: {share:.4%}, converged {solved.converged}, {seconds:.0f} s, peak {peak_gb():.2f} GB",
+            flush=True,
+        )
+
+
+def relaxation(options: Namespace) -> None:
+    """The relaxation bound against the reference, and at 1000 x 100."""
+    for name in (*LARGE, "1000 x 100"):
+        scenario = named(name)
+        bound, seconds = timed(relaxation_bound, scenario.knowledge, scenario.channels)
+        share = f"{bound / REFERENCE[name]['relaxation_lower_bound']:.4%}, " if name in REFERENCE else ""
+        print(f"{name}: {share}{seconds:.1f} s")
+
+
+def training(options: Namespace) -> None:
+    """The matching agent's training time by size."""
+    train(load_scenario("tiny_2x1"), 0, "episodes=1")
+    for name in ("set_04", *LARGE, "1000 x 100"):
+        scenario = named(name)
+        print(f"{name}: {train(scenario, 0, *options.set)[1]:.0f} s, peak {peak_gb():.2f} GB", flush=True)
+
+
+def slot_seconds(scenario: Scenario, *overrides: str) -> tuple[float, int]:
+    """The mean time of schedule() and observe(), and the size of the scheduler's file."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "scheduler.npz")
+        save_policy(train(scenario, 0, "episodes=1", "agent.episode_slots=100", *overrides)[0], path)
+        scheduler, size = load_scheduler(path), path.stat().st_size
+    outcomes = (np.random.default_rng(0).random((5000, scenario.channels.count)) < 0.6).tolist()
+    started = time.perf_counter()
+    for acks in outcomes:
+        scheduler.schedule()
+        scheduler.observe(acks)
+    return (time.perf_counter() - started) / len(outcomes), size
+
+
+def gateway(options: Namespace) -> None:
+    """Time a slot at the gateway, and how it grows against N log N."""
+    for name, agent in (("set_04", "matching"), ("set_04", "dqn"), ("large_100x20", "matching")):
+        seconds, size = slot_seconds(load_scenario(name), f"agent={agent}")
+        print(f"{name} {agent}: {1e3 * seconds:.3f} ms, file {size / 1e3:,.0f} kB")
+    times = {sensors: slot_seconds(drawn(sensors, sensors // 10)) for sensors in (100, 300, 1000)}
+    for sensors, (seconds, size) in times.items():
+        growth = sensors * np.log(sensors) / (100 * np.log(100))
+        print(
+            f"{sensors} sensors: {1e3 * seconds:.3f} ms, {seconds / times[100][0]:.1f}x "
+            f"(N log N: {growth:.1f}x), "
+            f"file {size / 1e3:,.0f} kB"
+        )
+
+
+def logs(options: Namespace) -> None:
+    """Reading a million rows and ten million, and refusing a file that expands without end."""
+    rng = np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "log")
+        for layout, header in (
+            ("wide", "frame,a,b,c,d"),
+            ("reception", "Date Time;Gateway;DevEUI;Sequence;RSSI;SNR"),
+        ):
+            times = []
+            for rows in (10**6, 10**7):
+                with path.open("w") as file:
+                    print(header, file=file)
+                    if layout == "wide":
+                        file.writelines(
+                            f"{row},{','.join(f'{bits:04b}')}\n"
+                            for row, bits in enumerate(rng.integers(16, size=rows).tolist())
+                        )
+                    else:
+                        file.writelines(
+                            f"23/01/2024 18:13;roof;d1d1e8;{count};-115;-8,5\n"
+                            for count in rng.geometric(0.6, rows).cumsum().tolist()
+                        )
+                times.append(timed(read_log, path)[1])
+            print(
+                f"{layout}: {times[0]:.1f} s, and {times[1] / times[0]:.1f}x that for ten times the rows",
+                flush=True,
+            )
+        path.write_bytes(gzip.compress(b"1,0,1\n" * 2**22) * 400)
+        started = time.perf_counter()
+        try:
+            read_log(path)
+        except InputError:
+            print(f"a 10 GB expansion is refused in {time.perf_counter() - started:.1f} s")
+
+
+def launcher(options: Namespace) -> None:
+    """A sweep of four default runs, in series against in parallel with joblib."""
+    times = []
+    for more in ([], ["launcher=joblib"]):
+        with tempfile.TemporaryDirectory() as folder:
+            started = time.perf_counter()
+            command = [sys.executable, "-m", "sensched", "train", "-m", "seed=0,1,2,3", *options.set, *more]
+            subprocess.run(command, cwd=folder, check=True, capture_output=True)
+            times.append(time.perf_counter() - started)
+    print(f"series {times[0]:.0f} s, parallel {times[1]:.0f} s: {times[0] / times[1]:.2f}x")
+
+
+if __name__ == "__main__":
+    run_cases(__doc__, baselines, optimum, relaxation, training, gateway, logs, launcher)
