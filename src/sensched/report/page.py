@@ -90,7 +90,7 @@ def _figures(study: Study) -> Iterator[tuple[str, str, Figure | None]]:
         RunFigures(run.scenario, load_policy(run.scheduler)),
         " on ".join(filter(None, (best.label, case.label))),
     )
-    some = f" These are the {MAX_SENSORS} sensors with most excess cost." * (
+    some = f" These are the {MAX_SENSORS} served sensors with most excess." * (
         len(run.scenario.processes) > MAX_SENSORS
     )
     yield "timeline", f"Who sent on which channel, and what was lost: {who}.{some}", figures.timeline()
@@ -99,6 +99,10 @@ def _figures(study: Study) -> Iterator[tuple[str, str, Figure | None]]:
         f"Each sensor's use of the channels and its cost, over {len(figures.seen.acks):,} slots.{some}",
         figures.shares(),
     )
-    yield "tracking", "The least certain state of the sensor with most excess cost.", figures.tracking()
-    caption = "The two sensors with most excess cost. Channels are fixed, and others at median holding times."
+    yield (
+        "tracking",
+        "The least certain state of the served sensor with most excess cost.",
+        figures.tracking(),
+    )
+    caption = "Two served sensors with most excess. Channels are fixed, others at median holding times."
     yield "policy_map", caption, figures.policy_map()

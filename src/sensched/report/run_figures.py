@@ -21,7 +21,7 @@ IDLE = "0.93"
 
 
 class RunFigures:
-    """With many sensors, the figures show those with the highest excess cost."""
+    """With many sensors, the figures show the served ones with the highest excess cost."""
 
     def __init__(self, scenario: Scenario, policy: Policy) -> None:
         self.scenario, self.policy = scenario, policy
@@ -32,7 +32,8 @@ class RunFigures:
         ]
         self.costs = self.seen.costs.clip(max=1e300).mean(0)
         self.excess = (self.costs - [process.floor for process in scenario.processes]).clip(0)
-        self.ranked = np.argsort(-self.excess, kind="stable")
+        # A sensor that is all but never served would make an empty picture, so those rank last.
+        self.ranked = np.lexsort((-self.excess, self.seen.channel_shares.sum(1) < 0.01))
         self.shown = np.sort(self.ranked[:MAX_SENSORS])
         count = scenario.channels.count
         self.colours = (
@@ -76,7 +77,9 @@ class RunFigures:
         usage.set(xlabel="share of slots on each channel", xlim=(0, 1), ylim=(len(rows) - 0.4, -0.6))
         cost.set(xlabel="share of the total cost")
         for axes in (usage, cost):
-            axes.xaxis.set_major_formatter(PercentFormatter(1))
+            axes.xaxis.set_major_formatter(
+                PercentFormatter(1, decimals=0 if axes.get_xlim()[1] > 0.2 else None)
+            )
         self._legend(figure, parts)
         return figure
 

@@ -58,9 +58,5 @@ def details(study: Study) -> Table:
 
 
 def problems(study: Study) -> Table:
-    return Table(
-        "Jobs that failed or did not finish",
-        ["job", "cause"],
-        [list(item) for item in study.problems.items()],
-        labels=2,
-    )
+    rows = [list(item) for item in study.problems.items()]
+    return Table("Jobs that failed or did not finish", ["job", "cause"], rows, labels=2)
