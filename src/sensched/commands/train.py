@@ -30,16 +30,12 @@ def train(job: Job) -> float:
         raise InputError("run= is for evaluate and report; to go on training, use resume=")
     resume = job.config["resume"]
     run = Run(job.folder if resume is None else Path(str(resume)).expanduser().absolute())
-    if resume is not None:
-        config, scenario = _resumed(job, run)
-    else:
-        config, scenario = job.config, build_scenario(job.config)
-        if job.in_sweep and run.has(CONFIG):
-            _check_same_job(run, config, scenario)
-        else:
-            run.refuse_to_overwrite(*RUN_FILES, advice=f", or add resume={shown(run.folder)}")
-    finished = run.has(RESULTS) and all(run.read(CONFIG)[name] == config[name] for name in ADJUSTABLE)
-    results = run.read(RESULTS) if finished else _train(job, run, config, scenario)
+    if resume is not None and not run.has(CONFIG):
+        raise InputError(f"resume: {shown(run.folder)} holds no run; for a sweep, repeat its command")
+    with run.locked():
+        config, scenario = _new(job, run) if resume is None else _resumed(job, run)
+        finished = run.has(RESULTS) and all(run.read(CONFIG)[name] == config[name] for name in ADJUSTABLE)
+        results = run.read(RESULTS) if finished else _train(job, run, config, scenario)
     cost = results["policies"]["agent"]["average_cost"]
     if job.in_sweep:
         print(f"{run.folder.name}: {'already finished, ' * finished}average cost {cost:.5g}", flush=True)
@@ -51,48 +47,58 @@ def train(job: Job) -> float:
 
 def _train(job: Job, run: Run, config: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
     episodes, seed = whole("episodes", config["episodes"]), whole("seed", config["seed"], 0)
-    fresh = not run.has(CONFIG)
+    _drop_unnamed_policies(job, config)
     warn_if_unstable(scenario)
-    # These take seconds to import, which a typo or a finished job should not have to wait for.
-    from sensched.learning import board, training
-    from sensched.report.curves import save_learning_curve
-
-    module = training.build(scenario, config["agent"], seed)
-    training.check_can_train(config["accelerator"], episodes, run.checkpoint)
     with job.progress() as progress:
-        scoreboard = Scoreboard(scenario, config, progress)
-        baselines = {name: estimate.mean for name, estimate in scoreboard.baselines.items()}
+        with run.beginning(config, scenario):
+            # These take seconds to import, which a finished job should not have to wait for.
+            from sensched.learning import board, training
+            from sensched.report.curves import save_learning_curve
+
+            module = training.build(scenario, config["agent"], seed)
+            training.check_can_train(config["accelerator"], episodes, run.checkpoint)
+            scoreboard = Scoreboard(scenario, config, progress)
 
         def show(history: list[dict[str, float]]) -> None:
-            progress(
-                f"episode {len(history)}/{episodes}, cost {history[-1]['average_cost']:.4g}",
-                len(history) / episodes,
-            )
+            done, cost = len(history), history[-1]["average_cost"]
+            progress(f"episode {done}/{episodes}, cost {cost:.4g}", done / episodes)
 
-        with run.locked():
-            if fresh:
-                run.refuse_to_overwrite(CONFIG)
-            (run.folder / RESULTS).unlink(missing_ok=True)
-            run.begin(config, scenario)
-            with closing(board.Board(run.folder, _hyperparameters(config), baselines)) as charts:
-                training.fit(
-                    module, episodes, run.checkpoint, [charts, show], config["accelerator"], config["threads"]
-                )
-                save_policy(module.agent.policy(), run.scheduler)
-                # Scored from the file, so that the result is that of what a gateway will run.
-                results = scoreboard.results(load_policy(run.scheduler))
-                charts(module.history)
-                charts.result(results["policies"]["agent"]["average_cost"])
-            run.write(HISTORY, {"episodes": module.history})
-            save_learning_curve(run.folder / CURVE, config["agent"]["name"], module.history, results)
-            # Last, because this file marks the run as finished.
-            run.write(RESULTS, results)
+        baselines = scoreboard.results()["policies"] if scoreboard.baselines else {}
+        with closing(board.Board(run.folder, _hyperparameters(config), baselines)) as charts:
+            listeners = [charts, show]
+            training.fit(
+                module, episodes, run.checkpoint, listeners, config["accelerator"], config["threads"]
+            )
+            save_policy(module.agent.policy(), run.scheduler)
+            # Scored from the file, so that the result is that of what a gateway will run.
+            results = scoreboard.results(load_policy(run.scheduler))
+            charts.finish(module.history, results["policies"]["agent"]["average_cost"])
+        run.write(HISTORY, {"episodes": module.history})
+        save_learning_curve(run.folder / CURVE, config["agent"]["name"], module.history, results)
+        # Last, because this file marks the run as finished.
+        run.write(RESULTS, results)
     return results
 
 
+def _drop_unnamed_policies(job: Job, config: dict[str, Any]) -> None:
+    """A run folder may come from anyone, so code is imported only if this command names it too."""
+    for name, options in list(config["baseline"].items()):
+        target = options.get("_target_") if isinstance(options, dict) else None
+        if target and target != job.config["baseline"].get(name, {}).get("_target_"):
+            log.warning("to score your policy again, add +baseline.%s._target_=%s", name, target)
+            del config["baseline"][name]
+
+
+def _new(job: Job, run: Run) -> tuple[dict[str, Any], Scenario]:
+    scenario = build_scenario(job.config)
+    if job.in_sweep and run.has(CONFIG):
+        _check_same_job(run, job.config, scenario)
+    else:
+        run.refuse_to_overwrite(*RUN_FILES, advice=f", or add resume={shown(run.folder)}")
+    return job.config, scenario
+
+
 def _resumed(job: Job, run: Run) -> tuple[dict[str, Any], Scenario]:
-    if not run.has(CONFIG):
-        raise InputError(f"resume: {shown(run.folder)} holds no run; for a sweep, repeat its command")
     saved = run.read(CONFIG)
     if saved["run"] is not None or (run.has(RESULTS) and not run.has(HISTORY)):
         raise InputError(f"resume: {shown(run.folder)} holds an evaluation, not a training run")
@@ -103,15 +109,6 @@ def _resumed(job: Job, run: Run) -> tuple[dict[str, Any], Scenario]:
     config = job.applied_to(
         saved, job.given(*ADJUSTABLE) + ["episodes"] * ("agent.episodes" in job.given("agent"))
     )
-    for name, options in list(config["baseline"].items()):
-        # A folder may come from anyone, so what it names is not imported on its word alone.
-        if "_target_" in options and options["_target_"] != job.config["baseline"].get(name, {}).get(
-            "_target_"
-        ):
-            log.warning(
-                "to score your policy %s again, add +baseline.%s._target_=%s", name, name, options["_target_"]
-            )
-            del config["baseline"][name]
     return config, run.scenario if run.has(SCENARIO) else build_scenario(config)
 
 
@@ -127,12 +124,10 @@ def _check_same_job(run: Run, config: dict[str, Any], scenario: Scenario) -> Non
 
 
 def _hyperparameters(config: dict[str, Any]) -> dict[str, Any]:
-    """What was given comes first, because TensorBoard shows only the first few columns at once."""
     flat = {
         f"{group}.{key}": value
         for group in ("agent", "system", "channel")
         for key, value in config[group].items()
     }
     flat |= {name: config[name] for name in ("seed", "scenario_seed", "episodes")}
-    given = {name: flat.get(name, typed) for name, typed in config["overrides"].items() if name != "launcher"}
-    return given | {name: value for name, value in flat.items() if value is not None}
+    return {name: value for name, value in flat.items() if value is not None}

@@ -1,7 +1,7 @@
 """Run folders: what they hold, and how a process gets one to itself."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -21,7 +21,7 @@ from sensched.model.scenario import Scenario
 RUN_FORMAT = 1
 CONFIG, SCENARIO, RESULTS, HISTORY = "config.yaml", "scenario.json", "results.json", "history.json"
 ANALYSIS, FAILURE, CURVE = "analysis.json", "failure.json", "learning_curve.png"
-CHECKPOINT = "checkpoints/last.ckpt"
+CHECKPOINT, LOCK = "checkpoints/last.ckpt", ".lock"
 RUN_FILES = (CONFIG, RESULTS, SCENARIO, HISTORY, CURVE, CHECKPOINT, SCHEDULER_FILE)
 
 
@@ -78,6 +78,24 @@ class Run:
         self.write(CONFIG, config)
         save_scenario(scenario, self.folder / SCENARIO)
 
+    @contextmanager
+    def beginning(self, config: dict[str, Any], scenario: Scenario) -> Iterator[None]:
+        """Begin around the checks before training, which leave the folder as it was if they fail.
+
+        A new run is written before them, so that it can be resumed however early it is killed.
+        """
+        if fresh := not self.has(CONFIG):
+            self.begin(config, scenario)
+        try:
+            yield
+        except Exception:
+            for name in (SCENARIO, CONFIG) if fresh else ():
+                (self.folder / name).unlink()
+            raise
+        if not fresh:
+            (self.folder / RESULTS).unlink(missing_ok=True)
+            self.begin(config, scenario)
+
     def refuse_to_overwrite(self, *names: str, advice: str = "") -> None:
         for name in names:
             if self.has(name):
@@ -87,10 +105,16 @@ class Run:
     def locked(self) -> Iterator[None]:
         """The system releases the lock if the process is killed, so it never goes stale."""
         try:
-            with FileLock(self.folder / ".lock", blocking=False):
-                yield
+            lock = FileLock(self.folder / LOCK).acquire(blocking=False)
         except Timeout:
             raise InputError(f"{self.folder} is in use by another run") from None
+        with lock:
+            try:
+                yield
+            finally:
+                if not self.has(CONFIG):
+                    with suppress(OSError):
+                        (self.folder / LOCK).unlink()
 
 
 def find_runs(folder: Path) -> list[Run]:

@@ -9,7 +9,10 @@ from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
 COST_TAG = "episode/average_cost"
-RESULT_TAG = "result/average_cost"
+# On the cost chart, the sample mean of a diverging baseline would flatten every other line.
+DIVERGING_TAG = "episode/diverging_cost"
+# First in the alphabet, because the hparams table shows only its first few metrics at once.
+RESULT_TAG = "agent/evaluated_cost"
 # Marks our own event files, which are the only ones that a resumed run replaces.
 SUFFIX = ".sensched"
 
@@ -24,19 +27,18 @@ class Board:
     A resumed run logs its history again from the start, which leaves no episode twice or missing.
     """
 
-    def __init__(self, folder: Path, settings: Mapping[str, Any], baselines: Mapping[str, float]) -> None:
+    def __init__(self, folder: Path, settings: Mapping[str, Any], baselines: Mapping[str, Any]) -> None:
         for pattern in (f"events.*{SUFFIX}", f"baselines/*/events.*{SUFFIX}"):
             for earlier in folder.glob(pattern):
                 earlier.unlink()
         self._writer, self._logged = _open(folder), 0
         self._baselines = [
-            (_open(folder / "baselines" / name), cost)
-            for name, cost in baselines.items()
-            if math.isfinite(cost)
+            (_open(folder / "baselines" / name), DIVERGING_TAG if score["diverges"] else COST_TAG, cost)
+            for name, score in baselines.items()
+            if math.isfinite(cost := score["average_cost"])
         ]
-        shown = {
-            key: value if isinstance(value, int | float) else str(value) for key, value in settings.items()
-        }
+        # TensorBoard would show true and false as 1.0000 and 0.0000.
+        shown = {key: value if type(value) in (int, float) else str(value) for key, value in settings.items()}
         # add_hparams would open a second run for these. TensorBoard takes the table's columns from
         # one run's experiment summary; left without any, it merges those of all runs.
         _, start, end = hparams(shown, {COST_TAG: 0, RESULT_TAG: 0})
@@ -47,13 +49,14 @@ class Board:
         for episode, row in enumerate(history[self._logged :], self._logged + 1):
             for name, value in row.items():
                 self._writer.add_scalar(f"episode/{name}", value, episode)
-            for writer, cost in self._baselines:
-                writer.add_scalar(COST_TAG, cost, episode)
+            for writer, tag, cost in self._baselines:
+                writer.add_scalar(tag, cost, episode)
         self._logged = len(history)
 
-    def result(self, cost: float) -> None:
+    def finish(self, history: list[dict[str, float]], cost: float) -> None:
+        self(history)
         self._writer.add_scalar(RESULT_TAG, cost, self._logged)
 
     def close(self) -> None:
-        for writer in (self._writer, *(writer for writer, _ in self._baselines)):
+        for writer in (self._writer, *(writer for writer, *_ in self._baselines)):
             writer.close()
