@@ -46,8 +46,7 @@ def main(arguments: list[str] | None = None) -> None:
         raise SystemExit(f"error: there is no command {command}\n\n{USAGE}")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    # Without the first, Hydra would print its own account of errors and exit.
-    os.environ.update(HYDRA_FULL_ERROR="1", RAY_USAGE_STATS_ENABLED="0")
+    _set_environment(rest)
     try:
         sys.argv = [f"sensched {command}", *_hydra_arguments(command, rest)]
         hydra.main(str(config_folder()), "config", version_base="1.3")(partial(_job, command))()
@@ -57,6 +56,14 @@ def main(arguments: list[str] | None = None) -> None:
         raise SystemExit(f"error: {error}") from None
     except KeyboardInterrupt:
         raise SystemExit("interrupted; go on with resume=RUN_DIR, or repeat the command of a sweep") from None
+
+
+def _set_environment(arguments: list[str]) -> None:
+    # Without the first, Hydra would print its own account of errors and exit.
+    os.environ.update(HYDRA_FULL_ERROR="1", RAY_USAGE_STATS_ENABLED="0")
+    if "RAY_ADDRESS" not in os.environ and not any("ray.init.address=" in item for item in arguments):
+        # Despite its name, this is what keeps a local Ray on loopback, on Linux too.
+        os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
 
 
 def _job(command: str, config: DictConfig) -> float | None:

@@ -65,7 +65,7 @@ def _train(job: Job, run: Run, config: dict[str, Any], scenario: Scenario) -> di
 
         baselines = scoreboard.results()["policies"] if scoreboard.baselines else {}
         with closing(board.Board(run.folder, _hyperparameters(config), baselines)) as charts:
-            listeners = [charts, show]
+            listeners: list[training.Listener] = [charts, show]
             training.fit(
                 module, episodes, run.checkpoint, listeners, config["accelerator"], config["threads"]
             )
