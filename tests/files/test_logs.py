@@ -99,6 +99,11 @@ def test_links_are_compared_only_while_all_were_heard(caplog):
     assert "the 3 slots in which all links were heard" in caplog.text
 
 
+def test_missing_rows_of_a_wide_table_get_a_warning(caplog):
+    assert read_text("frame,N,S\n1,1,0\n2,0,0\n9,1,1") == {"N": "101", "S": "001"}
+    assert "frame runs from 1 to 9 over 3 rows" in caplog.text
+
+
 def test_one_sender_can_be_picked():
     text = "DevEUI,fcnt\nx,1\ny,70\nx,3\ny,71"
     assert read_text(text, where={"deveui": "X"}) == {"link": "101"}

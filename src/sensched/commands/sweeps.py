@@ -35,11 +35,7 @@ def folder_overrides(command: str, arguments: list[str]) -> list[str]:
         f"hydra.job.config.override_dirname.exclude_keys={[*fixed, *(key.lstrip('+~') for key in fixed)]}"
     ]
     if "hydra.sweep.dir" not in keys:
-        name = (
-            own.pop("experiment").value()
-            if "experiment" in own and not own["experiment"].is_sweep_override()
-            else "sweep"
-        )
+        name = own.pop("experiment").value() if "experiment" in fixed else "sweep"
         defining = sorted(str(override.input_line) for key, override in own.items() if key != "launcher")
         parts = [command] * (command != "train") + [str(name)] + [_digest(str(defining))] * bool(defining)
         given = keys.get("hydra.run.dir")

@@ -70,17 +70,16 @@ def common_slots(links: Sequence[Link]) -> np.ndarray:
 
 def _outcome_columns(table: Table) -> list[int]:
     """Those that mostly hold outcomes: a bad cell is then reported, and does not hide its column."""
-    others = table.named(f"{COUNTER_NAMES}|{INDEX_NAMES}|")
-    found = []
-    for column in sorted(set(range(len(table.names))) - set(others)):
-        cells = [row[column] for row in table.sample if row[column].strip()]
-        if 2 * sum(outcome(cell) is not None for cell in cells) >= len(cells):
+    counting, found = table.named(f"{COUNTER_NAMES}|{INDEX_NAMES}|"), []
+    for column in range(len(table.names)):
+        valid = [outcome(row[column]) is not None for row in table.sample if row[column].strip()]
+        if (valid and all(valid)) if column in counting else 2 * sum(valid) >= len(valid):
             found.append(column)
     return found
 
 
 def _layout(table: Table, wanted: list[str]) -> str:
-    outcomes = _outcome_columns(table)
+    outcomes = [column for column in _outcome_columns(table) if any(row[column] for row in table.sample)]
     if wanted and all(table.find(name) is not None for name in wanted):
         return "wide"
     if not table.named(COUNTER_NAMES) and (outcomes or not table.named(FRAME_NAMES)):
@@ -117,7 +116,18 @@ def _read_wide(table: Table, wanted: list[str]) -> list[Link]:
             if len(known) < 100_000:
                 known[picked] = parsed
         cells += parsed
+        last = row
     if not cells:
         raise InputError("it has no rows of outcomes")
     outcomes = np.frombuffer(cells, bool).reshape(-1, len(columns))
+    _warn_of_gaps(table, last, len(outcomes))
     return [Link(table.names[column], 0, link) for column, link in zip(columns, outcomes.T)]
+
+
+def _warn_of_gaps(table: Table, last: list[str], rows: int) -> None:
+    """A missing row of a wide table is no loss, but the user should know that it is missing."""
+    for column in table.named(f"{COUNTER_NAMES}|{FRAME_NAMES}|slot") if not table.filters else []:
+        start, end = table.sample[0][column].strip(), last[column].strip()
+        if start.isdecimal() and end.isdecimal() and int(end) - int(start) + 1 != rows:
+            message = "%s runs from %s to %s over %d rows; each row is taken as the next slot"
+            log.warning(message, table.names[column], start, end, rows)

@@ -1,0 +1,22 @@
+"""The runs in stored/ were written by the release of their format. Never write them again."""
+
+import shutil
+
+import pytest
+from helpers import ROOT, costs, read, run
+
+from sensched import load_scheduler
+
+
+@pytest.mark.parametrize(
+    "stored", sorted((ROOT / "tests" / "stored").glob("*/*")), ids=lambda path: path.name
+)
+def test_a_stored_run_opens_whole(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "run")
+    scores = run("evaluate", tmp_path / "scores", f"run={folder}", "baseline=index")
+    assert costs(scores) == pytest.approx(costs(stored))
+    scheduler = load_scheduler(folder)
+    scheduler.restore_state(folder / "state.npz")
+    assert sorted(scheduler.holding_times) == [2, 5]
+    run("train", folder, f"resume={folder}", "episodes=3")
+    assert read(folder / "history.json")["episodes"][:-1] == read(stored / "history.json")["episodes"]
