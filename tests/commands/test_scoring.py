@@ -50,7 +50,7 @@ def test_the_policy_in_the_docs(tmp_path):
     Path("my_policy.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
     setting = re.search(r"\+baseline\.mine\._target_=\S+", page)[0]
     scores = costs(run("evaluate", tmp_path / "run", *FILE, setting, "evaluation.slots=20000"))
-    assert scores["index"] < scores["mine"] < scores["random"]
+    assert 12.5 < scores["mine"] < scores["greedy_covariance"]
 
 
 def test_a_saved_config_cannot_name_code_to_run(trained, tmp_path, capsys):

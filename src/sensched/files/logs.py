@@ -70,8 +70,8 @@ def common_slots(links: Sequence[Link]) -> np.ndarray:
 
 def _outcome_columns(table: Table) -> list[int]:
     """Those that mostly hold outcomes: a bad cell is then reported, and does not hide its column."""
-    counting, found = table.named(f"{COUNTER_NAMES}|{INDEX_NAMES}|"), []
-    for column in range(len(table.names)):
+    counting, found = table.named(f"{COUNTER_NAMES}|{INDEX_NAMES}"), []
+    for column in (column for column, name in enumerate(table.names) if name):
         valid = [outcome(row[column]) is not None for row in table.sample if row[column].strip()]
         if (valid and all(valid)) if column in counting else 2 * sum(valid) >= len(valid):
             found.append(column)

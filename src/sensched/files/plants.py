@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +59,7 @@ def _read(path: str | Path, settings: dict[str, Any], follow: bool) -> list[Proc
         processes = []
         for position, entry in enumerate(entries):
             name = str(entry.get("name") or ("" if listed else file.name.split(".")[0])).strip()
-            with blame(f"process {position}" + f" ({name})" * bool(name) if listed else "the plant"):
+            with blame(f"process {position}" + f" ({name})" * bool(name)) if listed else nullcontext():
                 if follow and listed and "file" in entry:
                     processes += _read(file.parent / str(entry.get("file")), _given(entry) | settings, False)
                 else:

@@ -52,7 +52,7 @@ def comparison_table(results: dict[str, Any], agent_name: str) -> Table:
             f" Gap is to the lower bound, {figure(bound)} ({BOUND_NAMES[results['lower_bound_method']]})."
         )
     if results["lower_bound_method"] == "relaxation" and "optimal" not in scores:
-        limits += "\nWith few sensors that bound is loose; baseline=[all,optimal] gives a tight one."
+        limits += "\nWith few sensors that bound can be loose; baseline=[all,optimal] gives a tight one."
     title = f"Cost over {results['slots']:,} slots of common outcomes, with 95% intervals"
     notes = [*limits.splitlines(), *remark_notes(scores.values()), *results["notes"]]
     return Table(title, header, rows, notes).without_empty_columns()
