@@ -9,7 +9,7 @@ from helpers import BRIEF, costs, run
 from scipy import stats
 
 from sensched.commands.cli import main
-from sensched.report.formats import Table, as_csv, as_html, as_latex, as_markdown, interval
+from sensched.report.formats import Table, as_csv, as_html, as_latex, as_markdown, figure, interval, percent
 
 NAMES = ["=1+1", "<b>a_b</b> 5%", r"$\oops$|[x]"]
 FIGURES = ["learning_curves", "gaps", "timeline", "shares", "tracking", "policy_map"]
@@ -30,6 +30,15 @@ def test_intervals_show_the_digits_that_they_support():
     assert interval(16.12345, 0.0123) == "16.123 ± 0.012"
     assert interval(1234.5, 170) == "1234 ± 170"
     assert interval(1.612e-5, 2e-8) == "1.612e-05 ± 2e-08"
+
+
+def test_large_costs_keep_their_digits():
+    shown = [figure(cost, 4) for cost in (16.0, 10831.1, 10835.6, 42609273.0)]
+    assert shown == ["16.00", "10831", "10836", "4.261e+07"]
+
+
+def test_a_gap_that_rounds_to_zero_has_no_sign():
+    assert [percent(gap) for gap in (-1e-6, -4e-4, 0.25)] == ["0.00%", "-0.04%", "25.0%"]
 
 
 def test_a_sweep_is_grouped_and_averaged_over_seeds():

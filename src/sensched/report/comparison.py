@@ -27,6 +27,8 @@ def remark_notes(scores: Iterable[dict[str, Any]]) -> list[str]:
     scores = list(scores)
     notes = [text for name, text in REMARKS.items() if any(remark(score) == name for score in scores)]
     overflowed = any(math.isinf(score["average_cost"]) for score in scores)
+    below = any(score["gap"] is not None and round(score["gap"], 4) < 0 for score in scores)
+    notes += ["A gap below zero is sampling error."] * below
     return notes + ["overflow: an outage drove the cost beyond floating point."] * overflowed
 
 

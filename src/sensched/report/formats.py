@@ -45,7 +45,8 @@ class Table:
 def figure(value: float | None, digits: int = 5) -> str:
     if value is None or math.isinf(value):
         return "" if value is None else "overflow"
-    return f"{value:#.{digits}g}".rstrip(".") if abs(value) < 10**digits else f"{value:.2e}"
+    # Whole numbers up to a million are shorter than their exponent form, and say more.
+    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e6 else f"{value:#.{digits}g}".rstrip(".")
 
 
 def interval(value: float, half_width: float | None, sign: str = "") -> str:
@@ -62,7 +63,7 @@ def interval(value: float, half_width: float | None, sign: str = "") -> str:
 def percent(share: float | None) -> str:
     if share is None or not abs(share) < 100:
         return "" if share is None else "over 100x"
-    return f"{share:.2%}" if abs(share) < 0.1 else f"{share:.1%}"
+    return f"{share:z.2%}" if abs(share) < 0.1 else f"{share:.1%}"
 
 
 def print_table(table: Table) -> None:

@@ -21,12 +21,13 @@ PAGE = """<!DOCTYPE html>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{title}</title>
 <style>
-body {{ font: 15px/1.45 system-ui, sans-serif; max-width: 68rem; margin: 2rem auto; padding: 0 1rem; }}
+body {{ font: 15px/1.45 system-ui, sans-serif; max-width: 90rem; margin: 2rem auto; padding: 0 1rem; }}
 .scroll {{ overflow-x: auto; }}
 table {{ border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }}
 th, td {{ padding: 0.2rem 0.6rem; border-bottom: 1px solid #ddd; }}
 .name {{ text-align: left; }}
-.number {{ text-align: right; white-space: nowrap; }}
+.number {{ text-align: right; }}
+td.number {{ white-space: nowrap; }}
 .note {{ color: #555; margin: 0.4rem 0; }}
 img {{ width: 50rem; max-width: 100%; }}
 </style>
@@ -71,7 +72,10 @@ def _section(folder: Path, name: str, caption: str, figure: Figure) -> str:
 def _figures(study: Study) -> Iterator[tuple[str, str, Figure | None]]:
     if not study.cases:
         return
-    caption = "Cost in training: median and range over seeds. Baselines far above the rest are off the axis."
+    caption = (
+        "Cost in training: median and range over seeds. A lucky episode can lie below the long-run bound. "
+        "Baselines far above the rest are off the axis."
+    )
     if len(study.cases) > study_figures.MAX_PANELS:
         caption += f" These are the first {study_figures.MAX_PANELS} cases."
     yield "learning_curves", caption, study_figures.learning_curves(study)
@@ -101,7 +105,7 @@ def _figures(study: Study) -> Iterator[tuple[str, str, Figure | None]]:
     )
     yield (
         "tracking",
-        "The least certain state of the served sensor with most excess cost.",
+        "The served sensor with most excess cost, and the state whose error grows most while it waits.",
         figures.tracking(),
     )
     caption = "Two served sensors with most excess. Channels are fixed, others at median holding times."

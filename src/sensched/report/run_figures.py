@@ -91,7 +91,8 @@ class RunFigures:
         delivered = delivered[:slots]
         signals = simulate_signals(process, delivered, np.random.default_rng(0))
         errors = signals.state - signals.gateway_estimate
-        component, times = int(np.diag(process.prior).argmax()), np.arange(len(delivered))
+        component = int(np.diag(process.prior - process.posterior).argmax())
+        times = np.arange(len(delivered))
         state, estimate = (
             (one + signals.origin)[:, component] for one in (signals.state, signals.gateway_estimate)
         )

@@ -44,7 +44,7 @@ def gaps(study: Study) -> Figure | None:
     labels = _labels(study)
     figure = Figure((WIDTH, 0.32 * len(labels) + 1.0 + 0.2 * math.ceil(len(study.cases) / 5)))
     axes, bounded = figure.subplots(), all(case.series[0].score["lower_bound"] for case in study.cases)
-    off_axis = dict.fromkeys(labels, 0)
+    off_axis, lowest = dict.fromkeys(labels, 0), 0.0
     for position, case in enumerate(study.cases):
         offset = 0.6 * ((position + 0.5) / len(study.cases) - 0.5)
         points = {series.label: _gap(case, series, bounded) for series in case.series}
@@ -58,13 +58,8 @@ def gaps(study: Study) -> Figure | None:
                 "lw": 0.8,
                 "color": colour(position),
             }
-            axes.errorbar(
-                values,
-                rows,
-                xerr=np.array([np.minimum(widths, np.abs(values)), widths]),
-                label=literal(case.label),
-                **style,
-            )
+            axes.errorbar(values, rows, xerr=widths, label=literal(case.label), **style)
+            lowest = min(lowest, *values)
     for row, count in enumerate(off_axis.values()):
         note = "diverges" if len(study.cases) == 1 else f"{count} of {len(study.cases)} diverge"
         axes.text(1.01, row, note if count else "", transform=axes.get_yaxis_transform(), va="center", size=8)
@@ -73,6 +68,8 @@ def gaps(study: Study) -> Figure | None:
         xlabel=f"cost above the {'lower bound' if bounded else 'best policy'}", ylim=(len(labels) - 0.5, -0.5)
     )
     _percent_scale(axes, "x")
+    # A wide interval runs off the left edge, or half of the axis would show gaps that cannot be.
+    axes.set_xlim(left=max(axes.get_xlim()[0], 1.5 * lowest - LINEAR_BELOW))
     axes.grid(axis="x", color="0.9")
     if len(study.cases) > 1:
         _legend(figure, {label: handle for handle, label in zip(*axes.get_legend_handles_labels())})
@@ -107,7 +104,9 @@ def scaling(study: Study) -> Figure | None:
         )
         gap.plot(sensors, [value for _, _, value in points], **style)
         time.plot(sensors, [one.training_seconds or np.nan for _, one, _ in points], **style)
-    excess.set(xscale="log", xlabel="sensors", ylabel="excess cost per sensor", ylim=(0, None))
+    excess.set(xscale="log", xlabel="sensors", ylabel="excess cost per sensor")
+    least, most = excess.dataLim.intervaly
+    excess.set_yscale("log" if 0 < 20 * least < most else "linear")
     gap.set(xlabel="sensors", ylabel=f"cost above the {'lower bound' if bounded else 'best policy'}")
     time.set(xlabel="sensors", ylabel="training time (s)", ylim=(0, 1.1 * time.get_ylim()[1]))
     _percent_scale(gap, "y")
@@ -133,7 +132,9 @@ def _gap(case: Case, series: Series, bounded: bool) -> tuple[float, float] | Non
 
 def _percent_scale(axes: Axes, which: str) -> None:
     getattr(axes, f"set_{which}scale")("symlog", linthresh=LINEAR_BELOW, linscale=0.5)
-    getattr(axes, f"{which}axis").set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}%"))
+    getattr(axes, f"{which}axis").set_major_formatter(
+        FuncFormatter(lambda value, _: f"{value:g}%" if value < 1000 else f"{value / 100:g}x")
+    )
     least, most = getattr(axes.dataLim, f"interval{which}")
     if math.isfinite(most):
         getattr(axes, f"set_{which}lim")(1.5 * min(least, 0) - 0.02, 1.6 * max(most, LINEAR_BELOW))

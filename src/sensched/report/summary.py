@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sensched.report.comparison import cost_cell, remark, remark_notes
+from sensched.report.comparison import REMARKS, cost_cell, remark, remark_notes
 from sensched.report.formats import Table, figure, percent
 from sensched.report.study import Series, Study
 
@@ -25,17 +25,18 @@ def overview(study: Study) -> Table:
 
     def cell(series: Series) -> str:
         score = series.score
-        return (
-            "diverges" if score["diverges"] else figure(score["average_cost"], 4) + "*" * bool(remark(score))
-        )
+        if score["diverges"]:
+            return cost_cell(score)
+        return figure(score["average_cost"], 4) + "*" * bool(remark(score))
 
     rows = []
     for case in study.cases:
         cells = {series.label: cell(series) for series in case.series}
         bound = figure(case.series[0].score["lower_bound"], 4)
         rows.append([case.label, *(cells.get(label, "") for label in labels), bound])
-    starred = any(cell.endswith("*") for row in rows for cell in row[1:])
-    notes = ["* rests on a few rare bursts."] * starred
+    remarks = {remark(series.score) for case in study.cases for series in case.series}
+    notes = ["* rests on a few rare bursts."] * ("bursts" in remarks)
+    notes += [REMARKS["diverges"]] * ("diverges" in remarks)
     return Table("Average cost", ["case", *labels, "lower bound"], rows, notes).without_empty_columns()
 
 
