@@ -57,7 +57,7 @@ def interval(value: float, half_width: float | None, sign: str = "") -> str:
         digits = 1 + int(min(math.log10(abs(value) / half_width + 1), 5))
         return f"{value:{sign}.{digits}e} ± {half_width:.0e}"
     decimals = max(1 - math.floor(math.log10(half_width)), 0)
-    return f"{value:{sign}.{decimals}f} ± {half_width:.{decimals}f}"
+    return f"{value:{sign}z.{decimals}f} ± {half_width:.{decimals}f}"
 
 
 def percent(share: float | None) -> str:
