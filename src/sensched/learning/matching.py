@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from sensched.checks import flag, whole
 from sensched.learning.agent import Agent
-from sensched.learning.networks import forward, perceptron
+from sensched.learning.networks import forward, infer, perceptron
 from sensched.learning.replay import Batch
 from sensched.learning.settings import Settings
 from sensched.learning.worth import WorthFeatures, value_differences
@@ -97,10 +97,9 @@ class MatchingAgent(Agent):
 
     def _log_worth(self, network: nn.Module, sensors: Any, holding_times: np.ndarray) -> np.ndarray:
         inside = np.minimum(holding_times, self.features.length - 1)
-        with torch.no_grad():
-            ratios = forward(network, self.features.inputs[sensors, inside], self.settings.precision)
+        ratios = infer(network, self.features.inputs[sensors, inside], self.settings.precision)
         excess = self.features.excess
         beyond = excess.slopes[sensors] * (holding_times - inside)
         return (
-            excess.values[sensors, inside] + beyond + ratios.numpy(force=True)[..., 0].clip(*LOG_RATIO_RANGE)
+            excess.values[sensors, inside] + beyond + ratios[..., 0].clip(*LOG_RATIO_RANGE)
         )

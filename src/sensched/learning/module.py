@@ -30,6 +30,13 @@ class QLearning(LightningModule):
         self.history: list[dict[str, float]] = []
         self.updates = 0
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        # Lightning sets this some forty times a step, and nn.Module's own checks are slow.
+        if name == "_current_fx_name":
+            vars(self)[name] = value
+        else:
+            super().__setattr__(name, value)
+
     def training_step(self, batch: Batch, batch_index: int) -> torch.Tensor:
         with torch.no_grad():
             targets = self.agent.targets(batch, self.target or self.online)
