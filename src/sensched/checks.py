@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Integral, Real
@@ -11,7 +12,11 @@ import numpy as np
 
 
 class InputError(ValueError):
-    """A setting, file or matrix that the user has to correct. The message says which, and how."""
+    """A setting, file or matrix that the user has to correct.
+
+    Args:
+        message: says which, and how. The command line prints it without a traceback.
+    """
 
 
 @contextmanager
@@ -92,3 +97,18 @@ def distributions(name: str, value: Any) -> np.ndarray:
     if not np.allclose(array.sum(-1), 1, rtol=0, atol=1e-6):
         raise InputError(f"each row of {name} must sum to 1")
     return array
+
+
+def listed(value: Any) -> list[Any]:
+    """A setting that may be one value or several, as a list."""
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def some(names: Sequence[str], most: int = 12) -> str:
+    """Names for a message, cut short if they are many."""
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
+def tell(message: str) -> None:
+    """Say how something was understood, or why it takes long. Standard output is left to results."""
+    print("".join(c if c.isprintable() else " " for c in message), file=sys.stderr, flush=True)

@@ -1,27 +1,46 @@
-"""Channel models. Each is a frozen description; the simulator keeps its state.
+"""What a channel model provides, and the two-state law that the analyses work with.
 
-Shapes use R rollouts, N sensors, M channels, S hidden states and L quality levels. No model draws
-random numbers that depend on the action, so one seed gives every policy the same luck.
+Shapes use R rollouts, N sensors, M channels, S hidden states and L quality levels.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from sensched.checks import InputError, distributions, probabilities
+from sensched.checks import InputError
+from sensched.moved import moved
+from sensched.targets import name_of
+
+__getattr__ = moved(
+    GilbertElliott="channels.gilbert_elliott",
+    HiddenMarkov="channels.markov",
+    Fading="channels.fading",
+    Playback="channels.trace",
+)
+
+# Unless told otherwise: the fewest slots that are scored, and the longest warm-up on a recording.
+MIN_SLOTS, RECORDING_WARMUP = 50_000, 20_000
+MIN_BATCHES, MAX_ROLLOUTS = 16, 256
 
 
 class Channels(Protocol):
-    @property
-    def count(self) -> int:
-        """M."""
+    """A model of which transmissions arrive. Inherit from it, and write `count`, `start` and `step`.
 
-    @property
-    def levels(self) -> int:
-        """L, or 0 if no quality is reported. If positive, the state is that report: (R, N, M)."""
-        return 0
+    A model is a frozen description: the simulator keeps its state, which is an array. Its random
+    draws should not depend on the action, so that one seed gives every policy the same luck.
+
+    Attributes:
+        count: M, the number of channels.
+        levels: L, or 0 if no quality is reported. If positive, the state is that report: (R, N, M).
+        sensors: N if the model describes each sensor, or None if all sensors fare alike.
+    """
+
+    count: int
+    levels: int = 0
+    sensors: int | None = None
 
     def start(
         self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None
@@ -31,158 +50,143 @@ class Channels(Protocol):
     def step(
         self, state: np.ndarray, action: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The next state, and which of the transmissions `action` (R, M) arrive."""
+        """The next state, and which of the transmissions `action` (R, M) arrive.
+
+        An idle channel comes as sensor 0, and its outcome is thrown away.
+        """
+
+    def labels(self) -> list[str]:
+        """The channels' names in tables and figures."""
+        return [f"channel {channel}" for channel in range(self.count)]
+
+    def sensor_labels(self) -> list[str] | None:
+        """The sensors' names, if the model has any."""
+        return None
+
+    def for_training(self) -> "Channels":
+        """What training plays. A recording gives its first part."""
+        return self
+
+    def scattered(self) -> "Channels":
+        """The same, but a recording starts each rollout at a random place."""
+        return self
+
+    def test_layout(self, slots: int | None, warmup: int | None, seed: int) -> "Layout | None":
+        """How a recording is scored. None asks for independent rollouts of the model itself."""
+        return None
+
+    def laws(self) -> "Sequence[TwoState]":
+        """For stability tests and bounds: the law of each round that is scored, or none if unknown."""
+        return ()
+
+    def chains(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """For exact costs of tables: each link's `transition` (N or 1, M, S, S) and `loss` (N or 1, M, S)."""
+        return None
+
+    def recordings(self) -> dict[str, np.ndarray]:
+        """For `analyze`: each measured link's outcomes, by name."""
+        return {}
+
+    def entry(self) -> Any:
+        """Plain data for scenario.json. A user's own model leaves its name, which is never imported."""
+        return own_entry(self, self)
+
+
+class Layout(NamedTuple):
+    """`rollouts` of `channels`, each with `warmup` unscored slots and then `length` scored ones."""
+
+    channels: Channels
+    rollouts: int
+    warmup: int
+    length: int
+    repeats: int = 1
+    """How many rollouts replay each part of a log."""
+    independent: bool = True
+    """Whether the rollouts are separate evidence. Replays of one log are not."""
+
+
+def own_entry(channels: Channels, model: object) -> dict[str, Any]:
+    sizes = {"count": channels.count, "levels": channels.levels, "sensors": channels.sensors}
+    return {"kind": "own", "class": name_of(model), **sizes}
+
+
+class Adopted(Channels):
+    """Gives a model that does not inherit from `Channels` the protocol's defaults."""
+
+    def __init__(self, model: Any) -> None:
+        if missing := [name for name in ("count", "start", "step") if not hasattr(model, name)]:
+            raise InputError(f"the channel model {name_of(model)} has no {' and no '.join(missing)}")
+        self._model = model
+        vars(self).update({name: getattr(model, name) for name in dir(model) if not name.startswith("_")})
+
+    def entry(self) -> Any:
+        return own_entry(self, self._model)
 
 
 @dataclass(frozen=True, eq=False)
-class GilbertElliott(Channels):
-    """Independent channels with p = P(loss | last arrived) and q = P(arrival | last lost)."""
+class TwoState(Channels):
+    """Independent links with p = P(loss | last arrived) and q = P(arrival | last lost).
+
+    `p` and `q` are (M,) if all sensors share each channel's fate, and (N, M) for a link for each pair.
+    """
 
     p: np.ndarray
     q: np.ndarray
+    round_slots: int | None = None
+    """How long this law holds, if not for ever."""
 
     def __post_init__(self) -> None:
-        p, q = probabilities("p", self.p), probabilities("q", self.q)
-        if p.ndim != 1 or p.shape != q.shape:
-            raise InputError(f"p and q need one entry for each channel, but have {p.size} and {q.size}")
-        vars(self).update(p=p, q=q)
-
-    @classmethod
-    def bernoulli(cls, success: np.ndarray) -> "GilbertElliott":
-        success = probabilities("success", success)
-        return cls(1 - success, success)
+        vars(self).update(count=self.p.shape[-1], sensors=None if self.shared else len(self.p))
 
     @property
-    def count(self) -> int:
-        return len(self.p)
+    def shared(self) -> bool:
+        return self.p.ndim == 1
+
+    @cached_property
+    def memoryless(self) -> bool:
+        return bool(np.abs(self.p + self.q - 1).max() < 1e-12)
 
     @cached_property
     def delivery(self) -> np.ndarray:
         """The stationary chance of arrival. With p = q = 0 any law is stationary; we take a half."""
-        return np.divide(self.q, self.p + self.q, out=np.full(self.count, 0.5), where=self.p + self.q > 0)
+        return np.divide(self.q, self.p + self.q, out=np.full(self.p.shape, 0.5), where=self.p + self.q > 0)
 
     def chances(self, acks: np.ndarray) -> np.ndarray:
-        """The chance of arrival after the outcomes `acks` (..., M)."""
+        """The chance of arrival after the outcomes `acks` (..., M) or (..., N, M)."""
         return np.where(acks, 1 - self.p, self.q)
 
-    def start(
-        self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        acks = rng.random((rollouts, self.count)) < self.delivery
-        return acks, acks
-
-    def step(
-        self, state: np.ndarray, action: np.ndarray, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        acks = rng.random(state.shape) < self.chances(state)
-        return acks, acks
-
-
-@dataclass(frozen=True, eq=False)
-class HiddenMarkov(Channels):
-    """Independent chains, hidden from the scheduler: `transition` (M, S, S) and `loss` (M, S)."""
-
-    transition: np.ndarray
-    loss: np.ndarray
-
-    def __post_init__(self) -> None:
-        transition, loss = distributions("transition", self.transition), probabilities("loss", self.loss)
-        if loss.ndim != 2 or transition.shape != (*loss.shape, loss.shape[1]):
-            raise InputError(
-                "each channel needs a square transition matrix and one loss chance for each of its states, "
-                f"but the shapes are {transition.shape} and {loss.shape}"
-            )
-        vars(self).update(transition=transition, loss=loss)
-
-    @property
-    def count(self) -> int:
-        return len(self.loss)
+    def loss_after_loss(self, gap: np.ndarray | int) -> np.ndarray:
+        """The chance of a loss `gap` slots after one. A link that never loses has none."""
+        return (1 - self.delivery + self.delivery * (1 - self.p - self.q) ** gap).clip(0, 1) * (
+            self.delivery < 1
+        )
 
     def start(
         self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        law = np.broadcast_to(stationary(self.transition), (rollouts, *self.loss.shape))
-        return self._enter(law, rng)
+        state = rng.random((rollouts, *self.p.shape)) < self.delivery
+        return state, state if self.shared else np.ones((rollouts, self.count), bool)
 
     def step(
         self, state: np.ndarray, action: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        return self._enter(self.transition[np.arange(self.count), state], rng)
+        if not self.shared and self.memoryless:
+            return state, rng.random(action.shape) < self.q[action, np.arange(self.count)]
+        state = rng.random(state.shape) < self.chances(state)
+        return state, state if self.shared else used(state, action)
 
-    def _enter(self, law: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        state = _pick(np.moveaxis(law.cumsum(-1), -1, 0), rng.random(law.shape[:-1]))
-        return state, rng.random(state.shape) >= self.loss[np.arange(self.count), state]
+    def laws(self) -> "Sequence[TwoState]":
+        return (self,)
 
-
-@dataclass(frozen=True, eq=False)
-class Fading(Channels):
-    """Each sensor-channel pair has a level, which the scheduler is told before it decides.
-
-    `loss` (L,) is each level's loss chance. `transition` is (N, M, L, L) for Markov levels, or
-    (N, M, 1, L) for levels drawn afresh in each slot.
-    """
-
-    transition: np.ndarray
-    loss: np.ndarray
-
-    def __post_init__(self) -> None:
-        transition, loss = distributions("transition", self.transition), probabilities("loss", self.loss)
-        if loss.ndim != 1 or transition.shape[2:] not in ((1, loss.size), (loss.size, loss.size)):
-            raise InputError(f"transition must fit the {loss.size} levels of loss, not be {transition.shape}")
-        vars(self).update(transition=transition, loss=loss)
-
-    @property
-    def count(self) -> int:
-        return self.transition.shape[1]
-
-    @property
-    def levels(self) -> int:
-        return len(self.loss)
-
-    @cached_property
-    def _cumulative(self) -> np.ndarray:
-        return np.ascontiguousarray(np.moveaxis(self.transition.cumsum(-1), -1, 0))
-
-    def start(
-        self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        law = stationary(np.broadcast_to(self.transition, (*self.transition.shape[:2], *2 * [self.levels])))
-        state = _pick(np.moveaxis(law.cumsum(-1), -1, 0), rng.random((rollouts, *law.shape[:2])))
-        return state, np.ones((rollouts, self.count), bool)
-
-    def step(
-        self, state: np.ndarray, action: np.ndarray, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        used = np.take_along_axis(state, action[:, None], axis=1)[:, 0]
-        acks = rng.random(action.shape) >= self.loss[used]
-        cumulative = self._cumulative[..., 0]
-        if self.transition.shape[2] > 1:
-            rows = self.levels * np.arange(state[0].size).reshape(state.shape[1:]) + state
-            cumulative = self._cumulative.reshape(self.levels, -1).take(rows, axis=1)
-        return _pick(cumulative, rng.random(state.shape)), acks
+    def chains(self) -> tuple[np.ndarray, np.ndarray]:
+        p, q = np.atleast_2d(self.p, self.q)
+        transition = np.stack([1 - q, q, p, 1 - p], axis=-1).reshape(*p.shape, 2, 2)
+        return transition, np.broadcast_to([1.0, 0.0], (*p.shape, 2))
 
 
-@dataclass(frozen=True, eq=False)
-class Playback(Channels):
-    """Recorded `outcomes` (slots, M), looped. Rollouts begin at `starts`; episodes carry on in turn."""
-
-    outcomes: np.ndarray
-    starts: tuple[int, ...] = (0,)
-
-    @property
-    def count(self) -> int:
-        return self.outcomes.shape[1]
-
-    def start(
-        self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        position = np.resize(self.starts, rollouts) if previous is None else previous
-        return position, self.outcomes[position - 1] | (position == 0)[:, None]
-
-    def step(
-        self, state: np.ndarray, action: np.ndarray, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        return (state + 1) % len(self.outcomes), self.outcomes[state]
+def used(links: np.ndarray, action: np.ndarray) -> np.ndarray:
+    """(R, M): the entries of `links` (R, N, M) for the pairs in `action`."""
+    return links[np.arange(len(action))[:, None], action, np.arange(action.shape[1])]
 
 
 def stationary(transition: np.ndarray) -> np.ndarray:
@@ -195,7 +199,7 @@ def stationary(transition: np.ndarray) -> np.ndarray:
     return power.mean(-2)
 
 
-def _pick(cumulative: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+def pick(cumulative: np.ndarray, uniform: np.ndarray) -> np.ndarray:
     """Invert cumulative distributions, whose states run along the first axis."""
     picked = np.zeros(uniform.shape, np.int16)
     for edge in cumulative[:-1]:

@@ -1,36 +1,21 @@
-"""The cost c(tau) = weight * tr h^tau(P-bar) of a process whose last packet is tau slots old."""
+"""The cost c(tau) of a sensor whose last packet is tau slots old."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from sensched.model.process import Process
+from sensched.model.source import Source
+from sensched.moved import moved
 
-TINY = np.finfo(float).tiny
-
-
-def log_increments(process: Process, length: int) -> np.ndarray:
-    """log(c(tau + 1) - c(tau)) for tau below `length`, finite however large the cost grows.
-
-    The increment is |A^tau L|^2, with L the process's correction. Each round doubles the known
-    terms, and keeps every matrix at norm one with its logarithm apart.
-    """
-    terms, logs = _normalised(process.correction[None])
-    power, log_power = _normalised(process.A[None])
-    while len(terms) < length:
-        later, log_later = _normalised(power @ terms)
-        terms, logs = np.concatenate([terms, later]), np.concatenate([logs, logs + log_power + log_later])
-        power, log_square = _normalised(power @ power)
-        log_power = 2 * log_power + log_square
-    return 2 * logs[:length] + np.log(process.weight)
+__getattr__ = moved(TINY="model.source")
 
 
-def _normalised(matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    norms = np.maximum(np.linalg.norm(matrices, axis=(1, 2)), TINY)
-    return matrices / norms[:, None, None], np.log(norms)
+def log_increments(process: Source, length: int) -> np.ndarray:
+    """log(c(tau + 1) - c(tau)) for tau below `length`, finite however large the cost grows."""
+    return process.log_rises(0, 1, length)
 
 
-def log_excess(processes: Sequence[Process], length: int) -> np.ndarray:
+def log_excess(processes: Sequence[Source], length: int) -> np.ndarray:
     """log(c(tau + 1) - c(0)), shape (N, length): what a loss at holding time tau costs at once."""
     return np.logaddexp.accumulate([log_increments(process, length) for process in processes], axis=1)
 
@@ -42,9 +27,10 @@ class CostTable:
     is never served takes no more memory as time passes.
     """
 
-    def __init__(self, processes: Sequence[Process]) -> None:
+    def __init__(self, processes: Sequence[Source]) -> None:
         self._processes = processes
         self._rows = [self._row(process, 128) for process in processes]
+        self._ended = np.array([self._settled(sensor) for sensor in range(len(processes))])
         self._pack()
 
     def __call__(self, holding_times: np.ndarray) -> np.ndarray:
@@ -58,7 +44,7 @@ class CostTable:
         return self(np.tile(np.arange(length)[:, None], len(self._rows))).T
 
     @staticmethod
-    def _row(process: Process, length: int) -> np.ndarray:
+    def _row(process: Source, length: int) -> np.ndarray:
         with np.errstate(over="ignore", under="ignore"):
             return np.cumsum(np.append(process.floor, np.exp(log_increments(process, length))))
 
@@ -66,6 +52,7 @@ class CostTable:
         for sensor in np.flatnonzero(needed > self._reach).tolist():
             while needed[sensor] >= len(row := self._rows[sensor]) and not self._settled(sensor):
                 self._rows[sensor] = self._row(self._processes[sensor], 2 * (len(row) - 1))
+            self._ended[sensor] = self._settled(sensor)
         self._pack()
 
     def _settled(self, sensor: int) -> bool:
@@ -75,8 +62,7 @@ class CostTable:
 
     def _pack(self) -> None:
         lengths = np.array([len(row) for row in self._rows])
-        settled = [self._settled(sensor) for sensor in range(len(lengths))]
         self._flat = np.concatenate(self._rows)
         self._starts, self._last = lengths.cumsum() - lengths, lengths - 1
-        self._reach = np.where(settled, np.iinfo(np.int64).max, self._last)
+        self._reach = np.where(self._ended, np.iinfo(np.int64).max, self._last)
         self._least_reach = self._reach.min()

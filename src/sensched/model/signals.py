@@ -2,48 +2,98 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sensched.checks import InputError, real_array
-from sensched.model.process import Process, square_root
+from sensched.model.matrices import square_root
+from sensched.model.process import Process
+from sensched.model.riccati import kalman_gain
+from sensched.model.tracking import Filters
 
 # A state this many times its noise still leaves ten digits for the estimation error.
 RECENTRE_AT = 1e6
 
 
 class LocalFilter:
-    """A sensor's steady-state Kalman filter. Its `estimate` is what a packet carries."""
+    """What a sensor runs: the steady-state Kalman filter of its process.
+
+    Args:
+        process: the sensor's `Process` or `Loop`.
+
+    Attributes:
+        estimate: the filter's newest estimate.
+    """
 
     def __init__(self, process: Process) -> None:
         self.process = process
         self.estimate = np.zeros(len(process.A))
 
-    def update(self, measurement: np.ndarray) -> np.ndarray:
-        predicted = self.process.A @ self.estimate
+    def update(self, measurement: np.ndarray, command: np.ndarray | None = None) -> np.ndarray:
+        """Take in this slot's measurement and return the new estimate. A loop needs the last `command`."""
+        predicted = self.process.predict(self.estimate, command)
         self.estimate = predicted + self.process.gain @ (measurement - self.process.C @ predicted)
         return self.estimate
 
 
 class RemoteEstimator:
-    """The gateway's `estimates`: a sensor's own if its packet arrived, and otherwise a prediction."""
+    """What the gateway runs: it predicts each state, and takes in the packets that arrive.
 
-    def __init__(self, processes: Sequence[Process]) -> None:
+    A packet holds the sensor's estimate or, if the process sends measurements, this slot's y.
+
+    Args:
+        processes: the `Process` or `Loop` of each sensor, as in `scheduler.knowledge.processes`.
+
+    Attributes:
+        estimates: the gateway's estimate of each state.
+        commands: what to apply to each control loop in this slot.
+        covariances: the error covariance of each process that sends measurements, by sensor.
+    """
+
+    def __init__(self, processes: Sequence[Any]) -> None:
+        if not all(hasattr(process, "A") for process in processes):
+            raise InputError("a cost of age has no state to estimate")
         self.processes = processes
         self.estimates = [np.zeros(len(process.A)) for process in processes]
+        self._filters = {sensor: Filters([one]) for sensor, one in enumerate(processes) if one.raw}
+        self.covariances = {sensor: filters.steady[0] for sensor, filters in self._filters.items()}
+
+    @property
+    def commands(self) -> list[np.ndarray]:
+        return [process.command(estimate) for process, estimate in zip(self.processes, self.estimates)]
 
     def update(self, packets: Mapping[int, np.ndarray]) -> list[np.ndarray]:
-        """Move on by one slot. `packets` maps each sensor that got through to the estimate it sent."""
-        estimates = [process.A @ estimate for process, estimate in zip(self.processes, self.estimates)]
-        for sensor, packet in packets.items():
-            if sensor not in range(len(estimates)):
-                raise InputError(f"a packet names sensor {sensor}, but sensors are 0 to {len(estimates) - 1}")
-            contents = real_array(f"the packet of sensor {sensor}", packet).ravel()
-            if contents.size != (size := estimates[sensor].size):
-                raise InputError(f"the packet of sensor {sensor} holds {contents.size} numbers, not {size}")
-            estimates[sensor] = contents
-        self.estimates = estimates
-        return estimates
+        """Move on by one slot and return the estimates. `packets` holds what arrived, by sensor."""
+        contents = {sensor: self._checked(sensor, packet) for sensor, packet in packets.items()}
+        with np.errstate(over="ignore", invalid="ignore"):
+            estimates = [
+                one.predict(x, u) for one, x, u in zip(self.processes, self.estimates, self.commands)
+            ]
+        for sensor, filters in self._filters.items():
+            covariance, arrived = self.covariances[sensor][None], sensor in contents
+            if arrived:
+                process = self.processes[sensor]
+                gain = kalman_gain(filters.predict(covariance)[0], process.C, process.V)
+                # After an outage that overflowed it, the prediction is no better than zero.
+                predicted = estimates[sensor] if np.abs(estimates[sensor]).max() < 1e150 else 0 * gain[:, 0]
+                contents[sensor] = predicted + gain @ (contents[sensor] - process.C @ predicted)
+            self.covariances[sensor] = filters.step(covariance, np.array([arrived]))[0][0]
+        self.estimates = [contents.get(sensor, predicted) for sensor, predicted in enumerate(estimates)]
+        return self.estimates
+
+    def _checked(self, sensor: int, packet: np.ndarray) -> np.ndarray:
+        if sensor not in range(len(self.processes)):
+            raise InputError(
+                f"a packet names sensor {sensor}, but sensors are 0 to {len(self.processes) - 1}"
+            )
+        process, contents = (
+            self.processes[sensor],
+            real_array(f"the packet of sensor {sensor}", packet).ravel(),
+        )
+        if contents.size != (size := len(process.C if process.raw else process.A)):
+            raise InputError(f"the packet of sensor {sensor} holds {contents.size} numbers, not {size}")
+        return contents
 
 
 @dataclass(frozen=True)
@@ -52,6 +102,7 @@ class Signals:
 
     The signals are relative to `origin`, a noise-free trajectory of the process. It is zero until
     the state dwarfs its noise, and infinite once the true state `origin + state` has overflowed.
+    `cost` is what each slot really cost: the weighted squared error, or x'Qx + u'Ru for a loop.
     """
 
     state: np.ndarray
@@ -59,6 +110,8 @@ class Signals:
     local_estimate: np.ndarray
     gateway_estimate: np.ndarray
     origin: np.ndarray
+    command: np.ndarray | None = None
+    cost: np.ndarray | None = None
 
     @property
     def squared_error(self) -> np.ndarray:
@@ -66,13 +119,15 @@ class Signals:
 
 
 def simulate_signals(process: Process, delivered: np.ndarray, rng: np.random.Generator) -> Signals:
-    """Run a process and both estimators; `delivered` (slots,) says when its packet arrives."""
+    """Run a process, both estimators and any controller; `delivered` (slots,) says when a packet arrives."""
     size, outputs = len(process.A), len(process.C)
     sensor, gateway = LocalFilter(process), RemoteEstimator([process])
     state, origin = square_root(process.posterior) @ rng.normal(size=size), np.zeros(size)
     disturbances = rng.normal(size=(len(delivered), size)) @ square_root(process.W).T
     noises = rng.normal(size=(len(delivered), outputs)) @ square_root(process.V).T
-    limit, rows = RECENTRE_AT * np.sqrt(np.trace(process.prior)), []
+    command, rows = gateway.commands[0], []
+    # A controller holds its plant near zero, and the cost depends on that origin.
+    limit = np.inf if command.size else RECENTRE_AT * np.sqrt(np.trace(process.prior))
     with np.errstate(over="ignore", invalid="ignore"):
         for arrived, disturbance, noise in zip(delivered, disturbances, noises):
             if np.abs(state).max() > limit:
@@ -80,9 +135,11 @@ def simulate_signals(process: Process, delivered: np.ndarray, rng: np.random.Gen
                 shift = sensor.estimate
                 state, sensor.estimate, origin = state - shift, np.zeros(size), origin + shift
                 gateway.estimates[0] = gateway.estimates[0] - shift
-            state, origin = process.A @ state + disturbance, process.A @ origin
+            state, origin = process.predict(state, command) + disturbance, process.A @ origin
             measurement = process.C @ state + noise
-            local = sensor.update(measurement)
-            rows.append((state, measurement, local, gateway.update({0: local} if arrived else {})[0], origin))
+            local = sensor.update(measurement, command)
+            [remote] = gateway.update({0: measurement if process.raw else local} if arrived else {})
+            [command] = gateway.commands
+            rows.append((state, measurement, local, remote, origin, command, process.cost_of(state, remote)))
     columns = (np.array(column) for column in zip(*rows))
     return Signals(*(np.where(np.isnan(column), np.inf, column) for column in columns))

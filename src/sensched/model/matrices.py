@@ -1,0 +1,100 @@
+"""Checks of a plant's matrices, and exact sampling of continuous ones."""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from sensched.checks import InputError, real_array, tell
+
+# Matrices typed in with few digits miss symmetry and definiteness by about this share.
+ROUNDING = 1e-8
+MAX_STATES, SLOW_STATES = 1000, 300
+
+
+def spectral_radius(matrix: np.ndarray) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+def square_root(covariance: np.ndarray) -> np.ndarray:
+    """L with L L' = covariance, which may be singular."""
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(values.clip(0))
+
+
+def check_size(A: Any) -> None:
+    """Refuse a huge plant before any work is done on it; `A` may still be sparse."""
+    if (states := max(getattr(A, "shape", ())[:2], default=0)) > MAX_STATES:
+        raise InputError(f"A has {states:,} states, and the limit is {MAX_STATES:,}: reduce the model first")
+
+
+def announce_if_slow(A: np.ndarray) -> None:
+    if len(A) >= SLOW_STATES:
+        tell(f"solving the Riccati equation of a plant with {len(A):,} states, which takes a while")
+
+
+def checked_plant(A: Any, C: Any, W: Any, V: Any) -> tuple[np.ndarray, ...]:
+    A, C = np.atleast_2d(real_array("A", A)), real_array("C", C)
+    if A.ndim != 2 or A.shape[0] != A.shape[1]:
+        raise InputError(f"A must be square, but its shape is {shape_of(A)}")
+    check_size(A)
+    C = C * np.eye(len(A)) if C.ndim == 0 else np.atleast_2d(C)
+    if C.ndim != 2 or C.shape[1] != len(A):
+        raise InputError(f"C must have {len(A)} columns to fit A, but its shape is {shape_of(C)}")
+    W, V = semidefinite("W", W, len(A)), semidefinite("V", V, len(C))
+    if np.linalg.eigvalsh(V)[0] <= 0:
+        raise InputError("V must be positive definite: every measurement needs some noise")
+    return A, C, W, V
+
+
+def input_matrix(name: str, value: Any, states: int) -> np.ndarray:
+    """A matrix with a row for each state. A scalar is that multiple of the identity, a flat list a column."""
+    matrix = real_array(name, value)
+    if matrix.ndim == 0:
+        return matrix * np.eye(states)
+    if matrix.ndim == 1:
+        matrix = matrix[None] if states == 1 else matrix[:, None]
+    if matrix.ndim != 2 or len(matrix) != states:
+        raise InputError(f"{name} must have {states} rows to fit A, but its shape is {shape_of(matrix)}")
+    return matrix
+
+
+def semidefinite(name: str, value: Any, size: int, role: str = "a covariance") -> np.ndarray:
+    matrix = real_array(name, value)
+    # MATLAB saves a scalar as 1 x 1.
+    if matrix.size == 1:
+        matrix = matrix.item() * np.eye(size)
+    if matrix.shape != (size, size):
+        raise InputError(f"{name} must be {size} x {size} or a scalar, but its shape is {shape_of(matrix)}")
+    slack = ROUNDING * np.abs(matrix).max()
+    if np.abs(matrix - matrix.T).max() > slack:
+        raise InputError(f"{name} is not {role}: it is not symmetric")
+    matrix = (matrix + matrix.T) / 2
+    if (least := np.linalg.eigvalsh(matrix)[0]) < -slack:
+        raise InputError(f"{name} is not {role}: it has the negative eigenvalue {least:.3g}")
+    return matrix
+
+
+def shape_of(matrix: np.ndarray) -> str:
+    return " x ".join(map(str, np.atleast_2d(matrix).shape))
+
+
+def discretise(A: np.ndarray, W: np.ndarray, sample_time: float) -> tuple[np.ndarray, np.ndarray]:
+    """Van Loan's method on a short step, then doubling: on a stiff plant the full step overflows."""
+    size, unit = len(A), np.abs(W).max() or 1
+    doublings = int(np.ceil(np.log2(max(np.linalg.norm(A, 1) * sample_time, 1))))
+    block = linalg.expm(np.block([[-A, W / unit], [np.zeros_like(A), A.T]]) * sample_time / 2**doublings)
+    step = block[size:, size:].T
+    noise = step @ block[:size, size:]
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(doublings):
+            step, noise = step @ step, noise + step @ noise @ step.T
+    if not np.isfinite(noise).all():
+        raise InputError(f"A grows beyond floating point within sample_time {sample_time:g}")
+    return step, unit * (noise + noise.T) / 2
+
+
+def held_input(A: np.ndarray, B: np.ndarray, sample_time: float) -> np.ndarray:
+    """The sampled B for a command that is held between samples."""
+    block = np.block([[A, B], [np.zeros((B.shape[1], sum(B.shape)))]])
+    return linalg.expm(block * sample_time)[: len(A), len(A) :]
