@@ -7,19 +7,33 @@ import numpy as np
 
 from sensched.checks import InputError
 from sensched.files.schedulers import SCHEDULER_FILE, fingerprint, load_policy, reading_archive, write_archive
-from sensched.model.simulator import Observation, advance, first_observation
-from sensched.policies.matching import MatchingPolicy
+from sensched.model.observation import Observation
+from sensched.model.radio import IDLE
+from sensched.model.simulator import first_observation, next_observation
+from sensched.policies.dispatch import Dispatching, Watched
 
-STATE_FORMAT = 1
+STATE_FORMAT = 2
 
 
 class Scheduler:
-    """Call `schedule` and then `observe` in every slot. A call that is refused changes nothing."""
+    """A trained scheduler at a gateway. Call `schedule` and then `observe` in every slot.
 
-    def __init__(self, path: Path) -> None:
-        self._policy, self._fingerprint = load_policy(path), fingerprint(path)
+    A call that is refused raises `InputError` and changes nothing.
+
+    Args:
+        path: a run folder, or a copy of its scheduler.npz.
+
+    Attributes:
+        knowledge: the processes, the radio and the number of channels that it was trained for.
+    """
+
+    def __init__(self, path: str | Path) -> None:
+        file = Path(path).expanduser()
+        file = file / SCHEDULER_FILE if file.is_dir() else file
+        policy, self._fingerprint = load_policy(file), fingerprint(file)
+        self.knowledge = policy.knowledge
+        self._policy = policy if isinstance(policy, Dispatching) else Watched(self.knowledge, policy)
         self._policy.reset(1, np.random.default_rng(0))
-        self.knowledge = self._policy.knowledge
         self._observation = first_observation(self.knowledge)
         self._action: np.ndarray | None = None
 
@@ -28,61 +42,71 @@ class Scheduler:
         """The slots since each sensor's last packet arrived."""
         return self._observation.holding_times[0].tolist()
 
-    def schedule(self, quality: Any = None) -> list[int]:
+    @property
+    def silent(self) -> list[int]:
+        """The sensors that seem dead. They are only probed now and then, until one of their packets arrives."""
+        return np.flatnonzero(self._policy.dispatcher.watch.silent[0]).tolist()
+
+    def schedule(self, quality: Any = None) -> list[Any]:
         """The sensor, counted from 0, that sends on each channel in this slot.
 
-        A scheduler trained on fading channels needs `quality`, the level of each sensor (a row)
-        on each channel (a column).
+        Under a price or a budget, None leaves a channel idle. A scheduler trained on fading channels
+        needs `quality`, the level of each sensor (a row) on each channel (a column).
         """
-        self._observation = self._observation._replace(quality=self._checked_quality(quality))
-        self._action = self._policy.act(self._observation)
-        return self._action[0].tolist()
+        if quality is not None or self.knowledge.levels:
+            self._observation = self._observation._replace(quality=self._checked_quality(quality))
+        self._action = self.knowledge.radio.permitted(
+            self._policy.act(self._observation), self._observation.credit
+        )
+        return [None if sensor == IDLE else sensor for sensor in self._action[0].tolist()]
 
     def observe(self, acks: Any) -> None:
-        """End the slot. `acks` holds one boolean for each channel: whether its packet arrived."""
-        channels, outcomes = self.knowledge.channels, _array(acks)
-        if outcomes.shape != (channels,):
-            raise InputError(f"observe needs {channels} acknowledgements, one for each channel, not {acks!r}")
-        if outcomes.dtype != bool and not (outcomes.dtype.kind in "iuf" and np.isin(outcomes, (0, 1)).all()):
-            raise InputError(f"acknowledgements must be true or false, not {acks!r}")
+        """End the slot. `acks` says for each channel whether its packet arrived; an idle one's is ignored."""
+        outcomes = self._checked_acks(acks)
         if self._action is None:
             raise InputError("call schedule() before observe() in each slot")
-        outcomes = outcomes.astype(bool)[None]
+        outcomes &= self._action != IDLE
         self._policy.observe(self._observation, self._action, outcomes)
-        holding_times = advance(self._observation.holding_times, self._action, outcomes)
-        self._observation, self._action = Observation(holding_times, outcomes), None
+        self._observation = next_observation(self.knowledge, self._observation, self._action, outcomes, None)
+        self._action = None
 
     def save_state(self, path: str | Path) -> None:
-        """Write all that has changed since loading, atomically. Any moment will do."""
-        arrays = self._observation._asdict() | {"action": self._action} | self._forecast()
-        present = {name: array for name, array in arrays.items() if array is not None}
-        write_archive(Path(path), STATE_FORMAT, {"scheduler": self._fingerprint}, present)
+        """Write all that has changed since loading to `path`, atomically. Any moment will do."""
+        arrays = self._observation.arrays() | self._policy.dispatcher.state_dict()
+        arrays |= {} if self._action is None else {"action": self._action}
+        write_archive(Path(path), STATE_FORMAT, {"scheduler": self._fingerprint}, arrays)
 
     def restore_state(self, path: str | Path) -> None:
-        """Go on exactly where `save_state` left off."""
+        """Go on exactly where `save_state(path)` left off."""
+        seen = self._observation._replace(quality=None).arrays()
         with reading_archive(Path(path), STATE_FORMAT, "a scheduler's state") as (header, arrays):
             if header["scheduler"] != self._fingerprint:
                 raise InputError("this state belongs to another scheduler")
-            holding_times, acks, _ = self._observation
-            expected = {"holding_times": holding_times, "acks": acks} | self._forecast()
-            if any(
-                (arrays[name].shape, arrays[name].dtype) != (old.shape, old.dtype)
-                for name, old in expected.items()
-            ):
-                raise InputError("the file is damaged")
-        self._forecast().update({name: arrays[name] for name in self._forecast()})
-        self._observation = Observation(arrays["holding_times"], arrays["acks"], arrays.get("quality"))
+            for name, old in (seen | self._policy.dispatcher.state_dict()).items():
+                # Format 1 kept no watch on dead sensors.
+                needed = name in arrays or name in seen or header["format"] > 1
+                if needed and (arrays[name].shape, arrays[name].dtype) != (old.shape, old.dtype):
+                    raise InputError("the file is damaged")
+        self._policy.dispatcher.load_state_dict(arrays)
+        self._observation = Observation(
+            quality=arrays.get("quality"), **{name: arrays[name] for name in seen}
+        )
         self._action = arrays.get("action")
 
-    def _forecast(self) -> dict[str, np.ndarray]:
-        return self._policy.forecaster.state if isinstance(self._policy, MatchingPolicy) else {}
+    def _checked_acks(self, acks: Any) -> np.ndarray:
+        channels, outcomes = self.knowledge.channels, _array(acks)
+        if outcomes.shape != (channels,):
+            raise InputError(f"observe needs {channels} acknowledgements, one for each channel, not {acks!r}")
+        if outcomes.dtype == object and self._action is not None:
+            outcomes = _array(np.where(self._action[0] == IDLE, False, outcomes).tolist())
+        if outcomes.dtype != bool and not (outcomes.dtype.kind in "iuf" and np.isin(outcomes, (0, 1)).all()):
+            raise InputError(f"acknowledgements must be true or false, not {acks!r}")
+        return outcomes.astype(bool)[None]
 
-    def _checked_quality(self, quality: Any) -> np.ndarray | None:
+    def _checked_quality(self, quality: Any) -> np.ndarray:
         levels, shape = self.knowledge.levels, (self.knowledge.sensors, self.knowledge.channels)
         if not levels:
-            if quality is not None:
-                raise InputError("this scheduler was not trained on fading channels, and takes no quality")
-            return None
+            raise InputError("this scheduler was not trained on fading channels, and takes no quality")
         given = _array(quality)
         if given.shape != shape or given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= levels:
             raise InputError(f"quality must be {shape[0]} x {shape[1]} whole levels from 0 to {levels - 1}")
@@ -90,9 +114,15 @@ class Scheduler:
 
 
 def load_scheduler(run: str | Path) -> Scheduler:
-    """Load the scheduler from a run folder, or from a copy of its scheduler.npz."""
-    path = Path(run).expanduser()
-    return Scheduler(path / SCHEDULER_FILE if path.is_dir() else path)
+    """Open a trained scheduler for a gateway.
+
+    Args:
+        run: a run folder, or a copy of its scheduler.npz.
+
+    Returns:
+        A `Scheduler` in its first slot.
+    """
+    return Scheduler(run)
 
 
 def _array(value: Any) -> np.ndarray:

@@ -4,52 +4,84 @@ from abc import abstractmethod
 
 import numpy as np
 
+from sensched.model.observation import Observation
+from sensched.model.radio import IDLE, affordable
 from sensched.model.scenario import Knowledge
-from sensched.model.simulator import Observation
+from sensched.model.simulator import first_observation
 from sensched.policies.protocol import Policy
+
+SORTED_WHOLE = 200
 
 
 def largest(values: np.ndarray, count: int) -> np.ndarray:
     """Where each row's `count` largest values are, in falling order; ties go to the lower index."""
-    return np.argsort(-values, axis=1, kind="stable")[:, :count]
+    if values.shape[1] <= max(SORTED_WHOLE, 4 * count):
+        return np.argsort(-values, axis=1, kind="stable")[:, :count]
+    least = np.partition(values, -count, axis=1)[:, [-count]]
+    rows, columns = np.divmod(np.flatnonzero(values >= least), values.shape[1])
+    ranked = columns[np.lexsort((-values[rows, columns], rows))]
+    return ranked[np.searchsorted(rows, np.arange(len(values)))[:, None] + np.arange(count)]
 
 
 class ChannelBlind(Policy):
+    """Sends whenever it may: it never saves a price, and never repeats a packet unless channels are spare."""
+
+    observation: Observation | None = None
+    """The one being acted on."""
+
     def __init__(self, knowledge: Knowledge) -> None:
         self.knowledge = knowledge
+
+    @property
+    def senders(self) -> int:
+        return min(self.knowledge.channels, self.knowledge.sensors)
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
         self.rng, self.slot = rng, 0
 
     def act(self, observation: Observation) -> np.ndarray:
+        self.observation = observation
         chosen = self.choose(observation.holding_times)
         self.slot += 1
+        if spare := self.knowledge.channels - chosen.shape[1]:
+            idle = np.pad(chosen, ((0, 0), (0, spare)), constant_values=IDLE)
+            chosen = idle if self.knowledge.radio.idles else np.pad(chosen, ((0, 0), (0, spare)), "wrap")
         return self.rng.permuted(chosen, axis=1)
 
     @abstractmethod
     def choose(self, holding_times: np.ndarray) -> np.ndarray:
         """The sensors that send, shape (R, M), in any order."""
 
+    def leaders(self, urgency: np.ndarray) -> np.ndarray:
+        """The most urgent sensors, of those with credit first."""
+        credit = None if self.observation is None else self.observation.credit
+        return largest(
+            urgency if credit is None else np.where(affordable(credit), urgency, -np.inf), self.senders
+        )
+
 
 class Random(ChannelBlind):
     def choose(self, holding_times: np.ndarray) -> np.ndarray:
-        return self.rng.random(holding_times.shape).argsort(axis=1)[:, : self.knowledge.channels]
+        return self.leaders(-self.rng.random(holding_times.shape))
 
 
 class RoundRobin(ChannelBlind):
     def choose(self, holding_times: np.ndarray) -> np.ndarray:
-        turn = round_robin_turn(self.slot, self.knowledge.sensors, self.knowledge.channels)
+        turn = round_robin_turn(self.slot, self.knowledge.sensors, self.senders)
         return np.tile(turn, (len(holding_times), 1))
 
 
 class GreedyHoldingTime(ChannelBlind):
     def choose(self, holding_times: np.ndarray) -> np.ndarray:
-        return largest(holding_times, self.knowledge.channels)
+        return self.leaders(holding_times)
 
 
 class GreedyCovariance(ChannelBlind):
     def choose(self, holding_times: np.ndarray) -> np.ndarray:
-        return largest(self.knowledge.costs(holding_times), self.knowledge.channels)
+        seen = self.observation or first_observation(self.knowledge)
+        if seen.holding_times is not holding_times:
+            seen = seen._replace(holding_times=holding_times)
+        return self.leaders(self.knowledge.tracker.costs(seen))
 
 
 def round_robin_turn(slot: int, sensors: int, channels: int) -> np.ndarray:

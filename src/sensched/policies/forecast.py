@@ -9,10 +9,15 @@ from typing import Protocol
 import numpy as np
 from scipy.special import expit
 
+from sensched.model.channels import used
+from sensched.model.observation import Observation
+from sensched.model.radio import IDLE
 from sensched.model.scenario import Knowledge
-from sensched.model.simulator import Observation
+from sensched.policies.link_forecast import LinkCounts
+from sensched.policies.protocol import State
 
-State = dict[str, np.ndarray]
+# In the state `guess`: the channel's last outcome was seen, so there is no need to guess it.
+SEEN = -1.0
 
 
 class Forecaster(Protocol):
@@ -21,8 +26,12 @@ class Forecaster(Protocol):
     def chances(self, observation: Observation) -> np.ndarray:
         """The coming slot's success chances: (R, M), or (R, N, M) if they differ by sensor."""
 
+    def chances_after(self) -> np.ndarray | None:
+        """(2, R, M): the chances one slot later, after a loss and after an arrival; None if not known."""
+        return None
+
     def update(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
-        """Learn from one slot."""
+        """Learn from one slot. Nothing is learned of a channel that is idle in `action`."""
 
 
 def repeated(state: State, rollouts: int) -> State:
@@ -30,14 +39,18 @@ def repeated(state: State, rollouts: int) -> State:
 
 
 def counting_forecaster(knowledge: Knowledge) -> Forecaster:
+    if knowledge.per_link:
+        return LinkCounts(knowledge.sensors, knowledge.channels)
     return LevelCounts(knowledge.levels) if knowledge.levels else OutcomeCounts(knowledge.channels)
 
 
 def adaptive_forecaster(knowledge: Knowledge) -> Forecaster:
+    if knowledge.per_link:
+        return LinkCounts(knowledge.sensors, knowledge.channels)
     return LevelCounts(knowledge.levels, 5000) if knowledge.levels else HistoryMixture(knowledge.channels)
 
 
-class LevelCounts:
+class LevelCounts(Forecaster):
     """The share of arrivals at each reported quality level, over about `memory` packets."""
 
     def __init__(self, levels: int, memory: float = np.inf) -> None:
@@ -50,9 +63,9 @@ class LevelCounts:
 
     def update(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
         mean, count = self.state["mean"], self.state["count"]
-        cells = np.take_along_axis(self._cells(observation), action[:, None], axis=1).ravel()
+        cells = used(self._cells(observation), action)[action != IDLE]
         sent = np.bincount(cells, minlength=mean.size).reshape(mean.shape)
-        arrived = np.bincount(cells, acks.ravel(), mean.size).reshape(mean.shape)
+        arrived = np.bincount(cells, acks[action != IDLE], mean.size).reshape(mean.shape)
         mean += (arrived - sent * mean) / (count + sent)
         np.minimum(count + sent, self.memory, out=count)
 
@@ -61,26 +74,61 @@ class LevelCounts:
         return levels * np.arange(rollouts)[:, None, None] + np.asarray(observation.quality)
 
 
-class OutcomeCounts:
+class OutcomeCounts(Forecaster):
     """Each channel's share of arrivals after a loss and after an arrival."""
 
     def __init__(self, channels: int) -> None:
         self.state = _prior_counts((2, 1, channels))
 
     def chances(self, observation: Observation) -> np.ndarray:
-        return np.where(observation.acks, self.state["mean"][1], self.state["mean"][0])
+        return _counted(self.state, observation)
 
     def update(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
-        _count(self.state, np.array([~observation.acks, observation.acks]), acks, np.inf)
+        unseen = _unseen(action)
+        guess = SEEN if unseen is None else np.where(unseen, self.chances(observation), SEEN)
+        _count(self.state, observation, acks, unseen, np.inf)
+        self.state["guess"][:] = guess
 
 
 def _prior_counts(shape: tuple[int, ...]) -> State:
-    return {"mean": np.full(shape, 0.5), "count": np.full(shape, 2.0)}
+    return {"mean": np.full(shape, 0.5), "count": np.full(shape, 2.0), "guess": np.full(shape[-2:], SEEN)}
 
 
-def _count(state: State, applies: np.ndarray, acks: np.ndarray, memory: np.ndarray | float) -> None:
-    np.minimum(state["count"] + applies, memory, out=state["count"])
-    state["mean"] += applies * (acks - state["mean"]) / state["count"]
+def _unseen(action: np.ndarray | None) -> np.ndarray | None:
+    return None if action is None or action.min() != IDLE else action == IDLE
+
+
+def _last(state: State, observation: Observation) -> np.ndarray:
+    """The last outcomes, with the chance of an arrival in place of each that was not seen."""
+    guess = state["guess"]
+    return observation.acks if guess.max() == SEEN else np.where(guess == SEEN, observation.acks, guess)
+
+
+def _counted(state: State, observation: Observation) -> np.ndarray:
+    (after_loss, after_arrival), last = state["mean"], _last(state, observation)
+    if last.dtype == bool:
+        return np.where(last, after_arrival, after_loss)
+    return after_loss + last * (after_arrival - after_loss)
+
+
+def _count(
+    state: State,
+    observation: Observation,
+    acks: np.ndarray,
+    unseen: np.ndarray | None,
+    memory: np.ndarray | float,
+) -> None:
+    """A guessed outcome counts in part toward both means, by least squares."""
+    last, mean, count = _last(state, observation), state["mean"], state["count"]
+    shape = (2, *[1] * (mean.ndim - 3), *acks.shape)
+    if unseen is None and last.dtype == bool:
+        applies = np.array([~last, last]).reshape(shape)
+        np.minimum(count + applies, memory, out=count)
+        mean += applies * (acks - mean) / count
+        return
+    applies = (np.array([1.0 - last, last]) * (True if unseen is None else ~unseen)).reshape(shape)
+    np.minimum(count + applies**2, memory, out=count)
+    np.clip(mean + applies * (acks - _counted(state, observation)) / count, 1e-6, 1 - 1e-6, out=mean)
 
 
 LAGS = 16
@@ -98,7 +146,7 @@ CARRY = np.diag(np.concatenate([np.zeros(LAGS), 1 - AVERAGE_RATES, [1.0]]))
 CARRY[range(1, LAGS), range(LAGS - 1)] = 1
 
 
-class HistoryMixture:
+class HistoryMixture(Forecaster):
     """Five experts for each channel, weighted by how well they forecast lately.
 
     Four count as `OutcomeCounts` does, with short to long memories: they are nearly exact on
@@ -115,12 +163,12 @@ class HistoryMixture:
             "logit": np.zeros((1, channels)),
             "evidence": np.zeros((len(EXPERT_PRIOR), 1, channels)),
         }
+        self._trusted = features, features
 
     def chances(self, observation: Observation) -> np.ndarray:
         return (self._trust() * self._experts(observation)).sum(0)
 
     def chances_after(self) -> np.ndarray:
-        """(2, R, M): the chances one slot later, after a loss and after an arrival in the coming one."""
         weights, trust = self.state["weights"], self._trust()
         carried = (weights * self._carried()).sum(0)
         newest = (weights * NEWEST[:, None, None]).sum(0)
@@ -128,22 +176,29 @@ class HistoryMixture:
         return (trust[:-1] * self.state["mean"]).sum(1) + trust[-1] * logistic
 
     def update(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
-        state, experts = self.state, self._experts(observation)
-        likelihood = np.where(acks, experts, 1 - experts)
-        evidence = EVIDENCE_DECAY * state["evidence"] + np.log(likelihood + 1e-9)
+        state, experts, unseen = self.state, self._experts(observation), _unseen(action)
+        scores, outcomes, guess = np.log(np.where(acks, experts, 1 - experts) + 1e-9), acks, np.array(SEEN)
+        misses = acks - experts[-1]
+        if unseen is not None:
+            guess = np.where(unseen, (self._trust() * experts).sum(0), SEEN)
+            scores, misses, outcomes = scores * ~unseen, misses * ~unseen, np.where(unseen, guess, acks)
+        evidence = EVIDENCE_DECAY * state["evidence"] + scores
         state["evidence"] = np.maximum(evidence - evidence.max(0), -MAX_DEFICIT)
-        _count(state, np.array([~observation.acks, observation.acks])[:, None], acks, MEMORIES)
-        state["weights"] += STEP_SIZE * (acks - experts[-1]) * state["features"]
-        state["features"] = self._carried() + NEWEST[:, None, None] * (2.0 * acks - 1)
+        _count(state, observation, acks, unseen, MEMORIES)
+        state["guess"][:] = guess
+        state["weights"] += STEP_SIZE * misses * state["features"]
+        state["features"] = self._carried() + NEWEST[:, None, None] * (2.0 * outcomes - 1)
         state["logit"] = (state["weights"] * state["features"]).sum(0)
 
     def _experts(self, observation: Observation) -> np.ndarray:
-        counted = np.where(observation.acks, self.state["mean"][1], self.state["mean"][0])
-        return np.concatenate([counted, expit(self.state["logit"])[None]])
+        return np.concatenate([_counted(self.state, observation), expit(self.state["logit"])[None]])
 
     def _trust(self) -> np.ndarray:
-        odds = np.exp(self.state["evidence"] + EXPERT_PRIOR)
-        return odds / odds.sum(0)
+        # A slot asks for this up to three times, and an update replaces the evidence as a whole.
+        if self._trusted[0] is not (evidence := self.state["evidence"]):
+            odds = np.exp(evidence + EXPERT_PRIOR)
+            self._trusted = evidence, odds / odds.sum(0)
+        return self._trusted[1]
 
     def _carried(self) -> np.ndarray:
         features = self.state["features"]

@@ -3,44 +3,101 @@
 import numpy as np
 
 from sensched.checks import number
-from sensched.model.costs import log_increments
+from sensched.model.grid import DENSE
+from sensched.model.observation import Observation
+from sensched.model.radio import IDLE
 from sensched.model.scenario import Knowledge
-from sensched.model.simulator import Observation
-from sensched.policies.forecast import counting_forecaster, repeated
-from sensched.policies.priority import LogTable, assign, final_slopes, table_length
-from sensched.policies.protocol import Policy
+from sensched.policies.dispatch import Dispatching
+from sensched.policies.priority import LogTable, on_grid
+
+LEVELS = np.linspace(0.05, 1, 20)
+RECOUNT_SLOTS, MEMORY = 32, 5000.0
+FIRST_GUESS, GUESSED_PACKETS = 0.7, 10.0
 
 
 def whittle_indices(knowledge: Knowledge, success: float) -> LogTable:
-    """The price per transmission at which sending now and waiting a slot cost the same.
+    """The price per transmission at which sending now and waiting a slot cost the same."""
+    return _indices(knowledge, np.full(knowledge.sensors, _workable(knowledge, success).max()))
 
-    With s = `success` and increments d of the cost, the index rises at holding time n by
-    (n s + 1) s sum_j (1 - s)^j d(n + j). All terms are positive, so logarithms lose nothing.
+
+def _workable(knowledge: Knowledge, success: float) -> np.ndarray:
+    """The index is infinite unless rho^2 (1 - s) < 1, so very unstable plants assume a better channel."""
+    return np.clip(success, 1 - 0.9 / np.maximum(knowledge.spectral_radii, 0.5) ** 2, 1 - 1e-9)
+
+
+def _indices(knowledge: Knowledge, success: np.ndarray) -> LogTable:
+    """With increments d of the cost, the index rises at holding time n by (n s + 1) s sum_j (1 - s)^j d(n + j).
+
+    All terms are positive, so logarithms lose nothing. Far out, the sum is taken as geometric.
     """
-    # The sum diverges unless rho^2 (1 - s) < 1, so very unstable plants assume a better channel.
-    success = max(success, 1 - 0.9 / max(knowledge.spectral_radii.max(), 0.5) ** 2)
-    length = table_length(knowledge)
-    increments = np.array([log_increments(process, 2 * length) for process in knowledge.processes])
-    discounts = np.arange(2 * length) * np.log1p(-success)
-    ahead = np.logaddexp.accumulate((increments + discounts)[:, ::-1], axis=1)[:, ::-1] - discounts
-    rises = ahead[:, :length] + np.log(success * (np.arange(length) * success + 1))
-    indices = np.logaddexp.accumulate(rises, axis=1)
-    return LogTable(indices, final_slopes(knowledge, indices))
+    grid, chance = knowledge.grid, success[:, None]
+    ahead = grid.log_rises[:, : grid.length] - np.log1p((chance - 1) * knowledge.spectral_radii[:, None] ** 2)
+    discounts = np.arange(DENSE) * np.log1p(-chance)
+    terms = np.hstack([grid.log_rises[:, : DENSE - 1], ahead[:, [DENSE - 1]]]) + discounts
+    ahead[:, :DENSE] = np.logaddexp.accumulate(terms[:, ::-1], axis=1)[:, ::-1] - discounts
+    rises = ahead + np.log(chance * (grid.knots[: grid.length] * chance + 1))
+    return on_grid(knowledge, np.logaddexp.accumulate(rises, axis=1))
 
 
-class IndexPolicy(Policy):
-    """Pairs the highest indices with the channels that have delivered most after their last outcome."""
+class IndexPolicy(Dispatching):
+    """Pairs the highest Whittle indices with the channels or links that have delivered most.
 
-    def __init__(self, knowledge: Knowledge, success: float = 0.7) -> None:
-        self.knowledge = knowledge
-        self.indices = whittle_indices(knowledge, number("success", success, 0, 1, strict=True))
+    The indices assume a chance of `success`. If that is None, it is the share of packets that have
+    arrived lately: of each sensor if it has links of its own, and otherwise of all.
+    """
+
+    def __init__(self, knowledge: Knowledge, success: float | None = None) -> None:
+        super().__init__(knowledge)
+        self.success = None if success is None else number("success", success, 0, 1, strict=True)
+        self.indices = table = whittle_indices(knowledge, self.success or FIRST_GUESS)
+        # A table of worths for each level of success, filled when first needed.
+        rows = len(LEVELS) * knowledge.sensors
+        self._worths = LogTable(np.empty((rows, table.values.shape[1])), np.empty(rows), table.knots)
+        self._filled: set[int] = set()
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
-        self.forecaster = counting_forecaster(self.knowledge)
-        self.forecaster.state = repeated(self.forecaster.state, rollouts)
+        super().reset(rollouts, rng)
+        shape = (rollouts, self.knowledge.sensors + 1 if self.knowledge.per_link else 1)
+        self._sent = np.full(shape, GUESSED_PACKETS)
+        self._arrived, self._slot = FIRST_GUESS * self._sent, 0
+        if self.success is None:
+            self._recount()
 
-    def act(self, observation: Observation) -> np.ndarray:
-        return assign(self.indices(observation.holding_times), self.forecaster.chances(observation))
+    def log_worths(self, observation: Observation) -> np.ndarray:
+        """The index over its success chance, so that a sensor sends while its index exceeds its price."""
+        if self.success is None:
+            return self._worths(observation.holding_times, self._rows)
+        return self.indices(observation.holding_times) - np.log(self.success)
 
     def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
-        self.forecaster.update(observation, action, acks)
+        super().observe(observation, action, acks)
+        if self.success is not None:
+            return
+        if self.knowledge.per_link:
+            where = np.arange(len(action))[:, None], action
+            np.add.at(self._sent, where, 1)
+            np.add.at(self._arrived, where, acks)
+        else:
+            self._sent[:, 0] += (action != IDLE).sum(1)
+            self._arrived[:, 0] += acks.sum(1)
+        self._slot += 1
+        if self._slot % RECOUNT_SLOTS == 0:
+            self._recount()
+
+    def _recount(self) -> None:
+        sensors, fading = self.knowledge.sensors, np.minimum(MEMORY / self._sent, 1)
+        self._sent, self._arrived = fading * self._sent, fading * self._arrived
+        shares = (self._arrived / self._sent)[:, :sensors]
+        levels = np.abs(shares[..., None] - LEVELS).argmin(-1)
+        for level in set(np.unique(levels).tolist()) - self._filled:
+            success, rows = (
+                _workable(self.knowledge, LEVELS[level]),
+                slice(level * sensors, (level + 1) * sensors),
+            )
+            table = _indices(self.knowledge, success)
+            self._worths.values[rows], self._worths.slopes[rows] = (
+                table.values - np.log(success)[:, None],
+                table.slopes,
+            )
+            self._filled.add(level)
+        self._rows = levels * sensors + np.arange(sensors)

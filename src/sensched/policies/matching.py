@@ -1,26 +1,76 @@
-"""The trained matching agent: a table of worths, a forecaster and an assignment."""
+"""The trained matching agent: worths, a forecaster and an assignment."""
+
+from typing import Any
 
 import numpy as np
 
+from sensched.model.observation import Observation
 from sensched.model.scenario import Knowledge
-from sensched.model.simulator import Observation
-from sensched.policies.forecast import HistoryMixture, State, adaptive_forecaster, repeated
-from sensched.policies.priority import LogTable, assign
-from sensched.policies.protocol import Policy
-from sensched.policies.successors import Successors
+from sensched.moved import moved
+from sensched.policies.dispatch import Dispatching
+from sensched.policies.forecast import adaptive_forecaster
+from sensched.policies.lookahead import Lookahead
+from sensched.policies.priority import LogTable
+from sensched.policies.protocol import Deployable, State, Stored
+from sensched.policies.raw_worths import RawWorths
+from sensched.policies.worths import TabledWorths, Worths
 
-MAX_LOOKAHEAD_WORK = 80_000
-MAX_LOOKAHEAD_SENSORS = 16
-# Sums of worths further apart than e^18 would round the small ones away.
-LOOKAHEAD_RANGE = 18.0
+__getattr__ = moved(
+    **dict.fromkeys(("MAX_LOOKAHEAD_WORK", "MAX_LOOKAHEAD_SENSORS", "LOOKAHEAD_RANGE"), "policies.lookahead")
+)
 
 
-class MatchingPolicy(Policy):
+class WorthPolicy(Dispatching, Deployable):
     """Maximises the sum of success chance times worth, looking one slot ahead on small problems.
 
-    `log_worth` and `log_excess` are (N, length), relative to a typical excess cost, and go on
-    along `slopes`. Each rollout starts from the `forecast` learned in training and keeps adapting.
+    Each rollout starts from the `forecast` learned in training and keeps adapting.
     """
+
+    def __init__(
+        self, knowledge: Knowledge, worths: Worths, forecast: State, discount: float, lookahead: bool
+    ) -> None:
+        super().__init__(knowledge, adaptive_forecaster(knowledge))
+        self.worths, self.forecast, self.discount, self.lookahead = worths, forecast, discount, lookahead
+        looks = lookahead and Lookahead.fits(knowledge)
+        self._lookahead = Lookahead(knowledge, worths, self.dispatcher, discount) if looks else None
+
+    def reset(self, rollouts: int, rng: np.random.Generator) -> None:
+        self.dispatcher.reset(rollouts, self.forecast)
+
+    def log_worths(self, observation: Observation) -> np.ndarray:
+        return self.worths(observation) + self.worths.log_unit
+
+    def unaided(self, observation: Observation) -> np.ndarray:
+        return super().prefer(observation)
+
+    def prefer(self, observation: Observation) -> np.ndarray:
+        if self._lookahead is None:
+            return self.unaided(observation)
+        action, extreme = self._lookahead(observation)
+        if extreme.any():
+            action[extreme] = self.unaided(observation)[extreme]
+        return action
+
+    def stored(self) -> Stored | None:
+        if (worths := self.worths.stored()) is None:
+            return None
+        forecast = {f"forecast_{name}": array for name, array in self.forecast.items()}
+        settings = {"discount": self.discount, "lookahead": self.lookahead}
+        return Stored("matching", settings | worths[0], worths[1] | forecast)
+
+    @classmethod
+    def restore(cls, knowledge: Knowledge, settings: dict[str, Any], arrays: State) -> Any:
+        forecast = {
+            name.removeprefix("forecast_"): one
+            for name, one in arrays.items()
+            if name.startswith("forecast_")
+        }
+        worths = (RawWorths if knowledge.raw else TabledWorths).restore(knowledge, settings, arrays)
+        return policy_for(knowledge, worths, forecast, settings["discount"], settings["lookahead"])
+
+
+class MatchingPolicy(WorthPolicy):
+    """The same from tables by holding time: `log_worth` and `log_excess` (N, length) go on along `slopes`."""
 
     def __init__(
         self,
@@ -31,43 +81,21 @@ class MatchingPolicy(Policy):
         forecast: State,
         discount: float,
         lookahead: bool,
+        knots: np.ndarray | None = None,
+        log_unit: float = 0.0,
     ) -> None:
-        self.knowledge = knowledge
-        self.worth, self.excess = LogTable(log_worth, slopes), LogTable(log_excess, slopes)
-        self.forecast, self.discount, self.lookahead = forecast, discount, lookahead
-        self.forecaster = adaptive_forecaster(knowledge)
-        size = (knowledge.sensors, knowledge.channels)
-        small = size[0] <= MAX_LOOKAHEAD_SENSORS and Successors.work(*size) <= MAX_LOOKAHEAD_WORK
-        self._successors = Successors(*size) if lookahead and small else None
+        self.worth, self.excess = LogTable(log_worth, slopes, knots), LogTable(log_excess, slopes, knots)
+        super().__init__(
+            knowledge, TabledWorths(self.worth, self.excess, log_unit), forecast, discount, lookahead
+        )
 
-    def reset(self, rollouts: int, rng: np.random.Generator) -> None:
-        self.forecaster.state = repeated(self.forecast, rollouts)
 
-    def act(self, observation: Observation) -> np.ndarray:
-        holding_times, chances = observation.holding_times, self.forecaster.chances(observation)
-        if self._successors is None or not isinstance(self.forecaster, HistoryMixture):
-            return assign(self.worth(holding_times), chances)
-        later = self.worth(holding_times + 1)
-        values = self._values(self._successors, holding_times, later, self.forecaster.chances_after())
-        action = self._successors.cheapest(values, chances)
-        if (extreme := later.max(1) > LOOKAHEAD_RANGE).any():
-            action[extreme] = assign(self.worth(holding_times[extreme]), chances[extreme])
-        return action
-
-    def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
-        self.forecaster.update(observation, action, acks)
-
-    def _values(
-        self, successors: Successors, holding_times: np.ndarray, later: np.ndarray, after: np.ndarray
-    ) -> np.ndarray:
-        """(R, successors): the slot's excess cost plus the discounted value of the state reached."""
-        logs = (self.excess(holding_times), later, self.worth.values[:, 0])
-        excess, lost, fresh = (np.exp(np.minimum(log, LOOKAHEAD_RANGE)) for log in logs)
-        worths = np.where(successors.delivered, fresh, lost[:, None])
-        totals = (excess + self.discount * (lost - fresh)) @ ~successors.delivered.T
-        worths.sort()
-        next_chances = np.where(successors.outcomes, after[1, :, None], after[0, :, None])
-        next_chances.sort()
-        matched = worths[:, :, -after.shape[-1] :] @ next_chances.transpose(0, 2, 1)
-        sets, outcomes = successors.set_of, successors.outcome_of
-        return totals[:, sets] - self.discount * matched[:, sets, outcomes]
+def policy_for(
+    knowledge: Knowledge, worths: Any, forecast: State, discount: float, lookahead: bool
+) -> WorthPolicy:
+    if knowledge.raw:
+        return WorthPolicy(knowledge, worths, forecast, discount, lookahead)
+    worth, rest = worths.worth, (forecast, discount, lookahead)
+    return MatchingPolicy(
+        knowledge, worth.values, worths.excess.values, worth.slopes, *rest, worth.knots, worths.log_unit
+    )

@@ -1,27 +1,64 @@
 """What a scheduler has to provide."""
 
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from sensched.checks import InputError
+from sensched.model.observation import Observation
+from sensched.model.radio import IDLE
 from sensched.model.scenario import Knowledge
-from sensched.model.simulator import Observation
+
+State = dict[str, np.ndarray]
 
 
 class Policy(Protocol):
-    """Decides for R independent rollouts at once. Inherit from it if only `act` is needed."""
+    """A scheduler that decides for R independent rollouts at once. Inherit from it, and write `act`.
+
+    Example:
+        >>> class Oldest(Policy):
+        ...     def act(self, observation):
+        ...         return np.argsort(-observation.holding_times)[:, : observation.acks.shape[1]]
+    """
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
         """Forget past rollouts. All of the policy's randomness should come from `rng`."""
         return None
 
     def act(self, observation: Observation) -> np.ndarray:
-        """The sensor for each channel: integers of shape (R, M), distinct within a row."""
+        """The sensor for each channel: integers of shape (R, M).
+
+        They are distinct within a row, unless the radio repeats. Under a price or a budget, -1
+        leaves a channel idle, and so does a sensor that has no credit.
+        """
 
     def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
-        """Learn that `action`, taken in `observation`, had the outcomes `acks` (R, M)."""
+        """Learn that `action`, as it was sent in `observation`, had the outcomes `acks` (R, M)."""
         return None
+
+
+class Stored(NamedTuple):
+    """The contents of a scheduler file, apart from the knowledge."""
+
+    kind: str
+    settings: dict[str, Any]
+    arrays: State
+
+
+class Deployable(Policy, Protocol):
+    """A trained policy that a scheduler file can hold."""
+
+    knowledge: Knowledge
+
+    def unaided(self, observation: Observation) -> np.ndarray:
+        """What its network alone prefers, without guards or lookahead. This is checked against the agent."""
+
+    def stored(self) -> Stored | None:
+        """None if it runs a network that NumPy cannot."""
+
+    @classmethod
+    def restore(cls, knowledge: Knowledge, settings: dict[str, Any], arrays: State) -> Self:
+        """The policy whose `stored()` this is."""
 
 
 class Checked(Policy):
@@ -37,22 +74,22 @@ class Checked(Policy):
             self.policy.reset(rollouts, rng)
 
     def act(self, observation: Observation) -> np.ndarray:
-        action = np.array(self.policy.act(_copy(observation)))
-        shape, sensors = observation.acks.shape, self.knowledge.sensors
+        action = np.array(self.policy.act(observation.rows(slice(None))))
+        shape, sensors, radio = observation.acks.shape, self.knowledge.sensors, self.knowledge.radio
         if action.shape != shape or action.dtype.kind not in "iu":
             raise InputError(
                 f"policy {self.name} must return integers of shape (rollouts, channels) = {shape}, "
                 f"not {action.dtype} of shape {action.shape}"
             )
-        if action.min() < 0 or action.max() >= sensors or not np.diff(np.sort(action)).all():
-            raise InputError(f"policy {self.name} must give each channel its own sensor, 0 to {sensors - 1}")
+        ordered = np.sort(action := action.astype(np.int64))
+        doubled = not radio.repeat and ((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] != IDLE)).any()
+        if action.min() < (IDLE if radio.idles else 0) or action.max() >= sensors or doubled:
+            allowed = (
+                f"{'a' if radio.repeat else 'its own'} sensor, 0 to {sensors - 1}" + ", or -1" * radio.idles
+            )
+            raise InputError(f"policy {self.name} must give each channel {allowed}")
         return action
 
     def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
         if hasattr(self.policy, "observe"):
-            self.policy.observe(_copy(observation), action.copy(), acks.copy())
-
-
-def _copy(observation: Observation) -> Observation:
-    holding_times, acks, quality = observation
-    return Observation(holding_times.copy(), acks.copy(), None if quality is None else quality.copy())
+            self.policy.observe(observation.rows(slice(None)), action.copy(), acks.copy())

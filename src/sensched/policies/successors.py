@@ -5,7 +5,8 @@ import math
 
 import numpy as np
 
-from sensched.model.mdp import list_actions
+from sensched.model.mdp import count_actions, list_actions
+from sensched.model.radio import IDLE, Radio, sends
 
 
 def list_outcomes(channels: int) -> np.ndarray:
@@ -24,34 +25,50 @@ class Successors:
     Many actions share each one: at 6 x 3, the 120 actions and 8 outcomes lead to only 84.
     """
 
-    def __init__(self, sensors: int, channels: int) -> None:
-        self.actions, self.outcomes = list_actions(sensors, channels), list_outcomes(channels)
+    def __init__(self, sensors: int, channels: int, radio: Radio | None = None) -> None:
+        self.actions, self.outcomes = list_actions(sensors, channels, radio), list_outcomes(channels)
         sets: dict[frozenset[int], int] = {}
         pairs: dict[tuple[int, int], int] = {}
         reached = np.empty((len(self.actions), len(self.outcomes)), np.int64)
         for action, outcome in np.ndindex(reached.shape):
-            delivered = sets.setdefault(frozenset(self.actions[action, self.outcomes[outcome]]), len(sets))
-            reached[action, outcome] = pairs.setdefault((delivered, outcome), len(pairs))
+            members = frozenset(self.actions[action, self.outcomes[outcome]]) - {IDLE}
+            reached[action, outcome] = pairs.setdefault(
+                (sets.setdefault(members, len(sets)), outcome), len(pairs)
+            )
         self.reached = reached
         """(actions, outcomes): the successor of each."""
         self.delivered = np.array([[sensor in members for sensor in range(sensors)] for members in sets])
         """(sets, N): the members of each set."""
+        self.sends = sends(self.actions, sensors)
+        """(actions, N): how many channels each sensor takes."""
         self.set_of, self.outcome_of = np.array(list(pairs)).T
         self._incidence = np.zeros((len(pairs), len(self.actions)))
         self._incidence[reached, np.arange(len(self.actions))[:, None]] = 1
 
     @staticmethod
-    def work(sensors: int, channels: int) -> int:
+    def work(sensors: int, channels: int, radio: Radio | None = None) -> int:
         """Actions times successors, the multiplications that `expected` needs for each state."""
-        return math.perm(sensors, channels) * math.comb(sensors + channels, channels)
+        if radio is None or radio.plain:
+            return math.perm(sensors, channels) * math.comb(sensors + channels, channels)
+        sets = itertools.accumulate(math.comb(sensors, size) for size in range(channels + 1))
+        successors = sum(math.comb(channels, arrivals) * count for arrivals, count in enumerate(sets))
+        return count_actions(sensors, channels, radio) * successors
 
     def expected(self, values: np.ndarray, chances: np.ndarray) -> np.ndarray:
         """Each action's mean (R, actions) of successor `values`, given outcome `chances` (R, 2^M)."""
         return (values * chances[:, self.outcome_of]) @ self._incidence
 
-    def cheapest(self, values: np.ndarray, chances: np.ndarray) -> np.ndarray:
-        """The actions (R, M) with the least mean, given success `chances` (R, M)."""
-        means = self.expected(values, outcome_chances(self.outcomes, chances))
+    def link_outcomes(self, chances: np.ndarray) -> np.ndarray:
+        """(R, actions, 2^M): each outcome's probability, given success `chances` (R, N, M)."""
+        own = chances[:, self.actions, np.arange(self.actions.shape[1])] * (self.actions != IDLE)
+        return outcome_chances(self.outcomes, own.reshape(-1, own.shape[-1])).reshape(*own.shape[:2], -1)
+
+    def cheapest(self, values: np.ndarray, chances: np.ndarray, fees: np.ndarray | float = 0.0) -> np.ndarray:
+        """The actions (R, M) with the least mean plus `fees`, given success `chances` (R, M) or (R, N, M)."""
+        if chances.ndim == 2:
+            means = self.expected(values, outcome_chances(self.outcomes, chances)) + fees
+        else:
+            means = np.einsum("rao,rao->ra", values[:, self.reached], self.link_outcomes(chances)) + fees
         least = means.min(1, keepdims=True)
         # Rounding differs with the number of rollouts, and must not be what breaks a tie.
         return self.actions[(means <= least + 1e-12 * np.abs(least)).argmax(1)]

@@ -1,0 +1,77 @@
+"""One slot of lookahead on the matching agent's value function, over all actions and outcomes."""
+
+import numpy as np
+
+from sensched.model.observation import Observation
+from sensched.model.scenario import Knowledge
+from sensched.policies.dispatch import Dispatcher
+from sensched.policies.successors import Successors
+from sensched.policies.worths import Worths
+
+MAX_LOOKAHEAD_WORK = 80_000
+# Where two sorts do not give the next slot's best action, every action is tried in every successor.
+MAX_LISTED_WORK = 12_000
+MAX_LOOKAHEAD_SENSORS = 16
+# Sums of worths further apart than e^18 would round the small ones away.
+LOOKAHEAD_RANGE = 18.0
+
+
+class Lookahead:
+    """A state's value is the sum of its worths, less what the best action is expected to gain."""
+
+    def __init__(self, knowledge: Knowledge, worths: Worths, dispatcher: Dispatcher, discount: float) -> None:
+        self._worths, self._dispatcher, self._discount = worths, dispatcher, discount
+        self._successors = Successors(knowledge.sensors, knowledge.channels, knowledge.radio)
+        self._radio = knowledge.radio
+
+    @staticmethod
+    def fits(knowledge: Knowledge) -> bool:
+        sorts = knowledge.radio.plain and not knowledge.per_link
+        return (
+            not knowledge.levels
+            and max(knowledge.sensors, knowledge.channels) <= MAX_LOOKAHEAD_SENSORS
+            and Successors.work(knowledge.sensors, knowledge.channels, knowledge.radio)
+            <= (MAX_LOOKAHEAD_WORK if sorts else MAX_LISTED_WORK)
+        )
+
+    def __call__(self, observation: Observation) -> tuple[np.ndarray, np.ndarray]:
+        """The best actions (R, M), and in which rollouts the worths are too large to trust them."""
+        successors, dispatcher = self._successors, self._dispatcher
+        logs, chances = self._worths.ahead(observation, self._discount), dispatcher.chances(observation)
+        saving, lost, fresh = (np.exp(np.minimum(log, LOOKAHEAD_RANGE)) for log in logs)
+        worths = np.where(successors.delivered, fresh[:, None], lost[:, None])
+        totals = (saving + self._discount * (lost - fresh)) @ ~successors.delivered.T
+        fees: np.ndarray | float = 0.0
+        if self._radio.idles:
+            log_prices = dispatcher.log_prices(observation.credit) - self._worths.log_unit
+            fees = np.exp(np.minimum(log_prices, 2 * LOOKAHEAD_RANGE)) @ successors.sends.T
+        values = totals[:, successors.set_of] - self._discount * self._gains(worths, chances, fees)
+        if observation.credit is not None:
+            fees = np.where(
+                (successors.sends <= dispatcher.copies(observation)[:, None]).all(2), fees, np.inf
+            )
+        return successors.cheapest(values, chances, fees), logs.lost.max(1) > LOOKAHEAD_RANGE
+
+    def _gains(self, worths: np.ndarray, chances: np.ndarray, fees: np.ndarray | float) -> np.ndarray:
+        """(R, successors): what the next slot's best action gains, given each set's `worths` (R, sets, N)."""
+        successors, after = self._successors, self._dispatcher.forecaster.chances_after()
+        if after is None:
+            return self._listed_gains(worths, chances[:, None], fees)[:, successors.set_of, 0]
+        later = np.where(successors.outcomes, after[1, :, None], after[0, :, None])
+        if self._radio.plain:
+            worths.sort()
+            later.sort()
+            gains = worths[:, :, -later.shape[-1] :] @ later.transpose(0, 2, 1)
+        else:
+            gains = self._listed_gains(worths, later[:, :, None], fees)
+        return gains[:, successors.set_of, successors.outcome_of]
+
+    def _listed_gains(self, worths: np.ndarray, chances: np.ndarray, fees: np.ndarray | float) -> np.ndarray:
+        """(R, sets, cases), given `chances` (R, cases, N or 1, M)."""
+        actions, (rollouts, cases) = self._successors.actions, chances.shape[:2]
+        holds = (actions[None] == np.arange(worths.shape[2])[:, None, None]).swapaxes(1, 2).astype(float)
+        missed = np.exp(np.log1p(-np.minimum(chances, 1 - 1e-12))[:, :, :, None] @ holds)[:, :, :, 0]
+        gains = (
+            worths[:, None] @ (1 - missed) - np.broadcast_to(fees, (rollouts, len(actions)))[:, None, None]
+        )
+        return gains.max(3).reshape(rollouts, cases, -1).swapaxes(1, 2)
