@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensched.analysis.evaluation import Plan, lay_out, play
+from sensched.model.observation import Observation
+from sensched.model.radio import IDLE
 from sensched.model.scenario import Scenario
-from sensched.model.simulator import Observation
 from sensched.policies.protocol import Policy
 
 SLOTS = 5000
@@ -28,7 +29,9 @@ class Record:
     @property
     def channel_shares(self) -> np.ndarray:
         """(N, M): the share of slots in which each sensor had each channel."""
-        counts = [np.bincount(senders, minlength=self.costs.shape[1]) for senders in self.actions.T]
+        counts = [
+            np.bincount(senders[senders != IDLE], minlength=self.costs.shape[1]) for senders in self.actions.T
+        ]
         return np.array(counts).T / len(self.actions)
 
 

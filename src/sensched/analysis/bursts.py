@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv, chdtrc
 
-from sensched.analysis.evaluation import MIN_BATCHES, half_width
-from sensched.model.trace import transition_counts
+from sensched.analysis.evaluation import half_width
+from sensched.model.channels import MIN_BATCHES
+from sensched.model.outcomes import transition_counts
 
 BURST_EDGES = (1, 2, 3, 5, 9, 17, 65)
 REJECT_BELOW = 0.001

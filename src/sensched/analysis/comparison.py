@@ -5,13 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from sensched.analysis.evaluation import Estimate
-from sensched.analysis.open_loop import random_cost, round_robin_cost
+from sensched.analysis.open_loop import random_cost, round_robin_cost, table_cost
 from sensched.analysis.optimum import Optimum
-from sensched.analysis.relaxation import relaxation_bound
-from sensched.analysis.stability import stability
-from sensched.model.channels import GilbertElliott
+from sensched.analysis.relaxation import history_bound, relax
+from sensched.analysis.stability import verdict
 from sensched.model.scenario import Scenario
+from sensched.policies.periodic import Periodic
 
 EXACT_COSTS = {"random": random_cost, "round_robin": round_robin_cost}
 LOOSE_CUT_OFF = 0.01
@@ -36,13 +38,29 @@ class Bounds:
 
 
 def lower_bounds(scenario: Scenario, optimum: Optimum | None = None) -> Bounds:
-    if not isinstance(channels := scenario.channels, GilbertElliott):
+    knowledge = scenario.knowledge
+    if not (laws := scenario.channels.laws()):
         return Bounds(
-            notes=["Stability tests and lower bounds do not apply: they need Gilbert-Elliott channels."]
+            notes=["Stability tests and lower bounds do not apply: they need two-state channels or links."]
         )
-    if stability(scenario.knowledge.spectral_radii.max(), channels).stable is False:
+    if verdict(knowledge, laws).stable is False:
         return Bounds(notes=["No scheduler has a finite cost, so there is no bound to give."], hopeless=True)
-    bounds = Bounds({"relaxation": relaxation_bound(scenario.knowledge, channels)})
+    relaxed = relax(knowledge, laws)
+    bounds = Bounds({"relaxation": relaxed.bound})
+    if not relaxed.converged:
+        bounds.notes.append(
+            "The search for the relaxation's prices stopped early. Its bound holds, but may be loose."
+        )
+    if knowledge.raw and (history := history_bound(knowledge, laws[0])) is not None:
+        bounds.values["history"] = history
+    if not laws[0].memoryless and not laws[0].shared:
+        bounds.notes.append(
+            "The bound takes each bursty link to be in its better state. It holds, but is loose."
+        )
+    elif not laws[0].memoryless and knowledge.radio.idles:
+        bounds.notes.append(
+            "The bound lets the gateway see idle channels too. It holds, but may be out of reach."
+        )
     if optimum is not None:
         bounds.values["optimum"] = optimum.lower_bound
         if not optimum.converged:
@@ -57,35 +75,67 @@ def lower_bounds(scenario: Scenario, optimum: Optimum | None = None) -> Bounds:
 
 def exact_cost(scenario: Scenario, policy: str) -> float | None:
     """The named baseline's true long-run cost, where it is known."""
-    if policy in EXACT_COSTS and isinstance(scenario.channels, GilbertElliott):
-        return EXACT_COSTS[policy](scenario.processes, scenario.channels)
-    return None
+    laws, knowledge = scenario.channels.laws(), scenario.knowledge
+    if policy not in EXACT_COSTS or not laws or laws[0].round_slots or scenario.radio.budget is not None:
+        return None
+    rates = np.full(knowledge.sensors, knowledge.channels / knowledge.sensors)
+    return _in_full(scenario, EXACT_COSTS[policy](scenario.processes, laws[0]), rates)
 
 
-def compare(scenario: Scenario, estimates: Mapping[str, Estimate], bounds: Bounds) -> dict[str, Any]:
-    """The contents of results.json. Differences are from the agent, or else from the best policy."""
+def exact_table_cost(scenario: Scenario, periodic: Periodic) -> float | None:
+    if (chains := scenario.channels.chains()) is None or not periodic.runs_unhindered():
+        return None
+    return _in_full(scenario, table_cost(scenario.processes, chains, periodic.table), periodic.rates)
+
+
+def _in_full(scenario: Scenario, error: float | None, rates: np.ndarray) -> float | None:
+    """Raw measurements cost more than estimates, so only a divergence carries over to them."""
+    if error is None or (scenario.knowledge.raw and error < math.inf):
+        return None
+    return error + float(rates @ scenario.knowledge.prices)
+
+
+def compare(
+    scenario: Scenario,
+    estimates: Mapping[str, Estimate],
+    bounds: Bounds,
+    exact_costs: Mapping[str, float | None] | None = None,
+) -> dict[str, Any]:
+    """The contents of results.json. Differences are from the agent, or else from the best policy.
+
+    Without `exact_costs`, the policies' names say which have one.
+    """
     reference = "agent" if "agent" in estimates else min(estimates, key=lambda name: estimates[name].mean)
     floor, policies = scenario.knowledge.floor, {}
     for name, estimate in estimates.items():
-        exact = exact_cost(scenario, name)
+        exact = exact_cost(scenario, name) if exact_costs is None else exact_costs.get(name)
         difference, difference_half_width = estimate.minus(estimates[reference]) or (None, None)
+        cost = estimate.mean if exact is None or exact == math.inf else exact
         policies[name] = {
             "average_cost": estimate.mean,
             "half_width": estimate.half_width,
-            "excess": estimate.mean - floor,
-            "gap": estimate.mean / bounds.best - 1 if bounds.best else None,
+            "excess": cost - floor,
+            "gap": cost / bounds.best - 1 if bounds.best else None,
             "difference": difference,
             "difference_half_width": difference_half_width,
             "exact_cost": None if exact == math.inf else exact,
             "diverges": exact == math.inf or bounds.hopeless,
             "rare_bursts": estimate.rare_bursts,
+            "error": estimate.mean - estimate.energy,
+            "energy": estimate.energy,
+            "transmissions": estimate.transmissions,
         }
     return {
         "slots": estimates[reference].slots,
+        "cost": scenario.knowledge.cost_name,
+        "idles": scenario.radio.idles,
+        "has_optimum": not scenario.knowledge.raw
+        and scenario.radio.budget is None
+        and scenario.knowledge.sensors <= 8,
         "floor": floor,
         "lower_bound": bounds.best,
         "lower_bound_method": bounds.method,
         "paired_with": reference,
         "policies": policies,
-        "notes": bounds.notes,
+        "notes": list(bounds.notes),
     }

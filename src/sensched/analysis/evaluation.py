@@ -4,30 +4,36 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from sensched.analysis.progress import Progress, silent
 from sensched.checks import whole
-from sensched.model.channels import Channels, Playback
+from sensched.model.channels import MAX_ROLLOUTS, MIN_BATCHES, MIN_SLOTS, Layout
+from sensched.model.observation import Observation
+from sensched.model.radio import IDLE
 from sensched.model.scenario import Scenario
-from sensched.model.simulator import Observation, Simulator
-from sensched.model.trace import Trace
+from sensched.model.simulator import Simulator
+from sensched.moved import moved
 from sensched.policies.protocol import Policy
 
+__getattr__ = moved(TRACE_SEGMENT_SLOTS="channels.trace")
+
 # Long enough for a policy that learns online to have settled for most of each rollout.
-ROLLOUT_SLOTS = 5000
-MIN_SLOTS, WARMUP = 50_000, 1000
-TRACE_SEGMENT_SLOTS = 20_000
-MIN_BATCHES, MAX_ROLLOUTS = 16, 256
+ROLLOUT_SLOTS, WARMUP = 5000, 1000
 RARE_SHARE, RARE_WEIGHT = 0.001, 0.1
 
 
 @dataclass(frozen=True)
 class Plan:
-    """At least `slots` are scored in all, and each rollout first runs `warmup` more, unscored."""
+    """How long to score a policy, and on which outcomes.
+
+    Args:
+        slots: at least so many are scored in all. None suits the size of the problem.
+        warmup: the unscored slots before each rollout. None is 1,000, or a recording's training part.
+        seed: draws the outcomes. Policies scored with one seed meet the same ones.
+    """
 
     slots: int | None = None
     warmup: int | None = None
@@ -39,15 +45,6 @@ class Plan:
                 vars(self)[name] = whole(f"evaluation.{name}", value, least)
 
 
-class Layout(NamedTuple):
-    channels: Channels
-    rollouts: int
-    warmup: int
-    length: int
-    repeats: int = 1
-    """How many rollouts replay each part of a trace."""
-
-
 @dataclass(frozen=True)
 class Estimate:
     """`batches` are means over equal, nearly independent shares of the slots, alike for all policies."""
@@ -56,6 +53,10 @@ class Estimate:
     batches: np.ndarray
     slots: int
     rare_bursts: bool
+    transmissions: float | None = None
+    """Packets sent in a slot, on average."""
+    energy: float = 0.0
+    """The part of `mean` that is the price of those."""
 
     @property
     def half_width(self) -> float:
@@ -79,8 +80,8 @@ def half_width(samples: np.ndarray) -> float:
 
 
 def lay_out(scenario: Scenario, plan: Plan) -> Layout:
-    if isinstance(scenario.channels, Trace):
-        return _lay_out_trace(scenario.channels, plan)
+    if recorded := scenario.channels.test_layout(plan.slots, plan.warmup, plan.seed):
+        return recorded
     # Sums over many sensors are steadier, so large problems need fewer slots.
     slots = plan.slots or int(np.clip(2_400_000 // len(scenario.processes), MIN_SLOTS, 400_000))
     rollouts = int(np.clip(slots // ROLLOUT_SLOTS, MIN_BATCHES, MAX_ROLLOUTS))
@@ -88,52 +89,57 @@ def lay_out(scenario: Scenario, plan: Plan) -> Layout:
     return Layout(scenario.channels, rollouts, warmup, math.ceil(slots / rollouts))
 
 
-def _lay_out_trace(trace: Trace, plan: Plan) -> Layout:
-    """Warms up on the training part, so that a baseline that learns has seen what the agent has."""
-    warmup = min(TRACE_SEGMENT_SLOTS if plan.warmup is None else plan.warmup, trace.split)
-    tested = len(trace.outcomes) - trace.split
-    segments, repeats = math.ceil(tested / TRACE_SEGMENT_SLOTS), math.ceil((plan.slots or MIN_SLOTS) / tested)
-    length = tested // segments
-    outcomes = trace.for_evaluation(warmup, np.random.default_rng([plan.seed, 2]))
-    starts = tuple(segment * length for segment in range(segments))
-    return Layout(Playback(outcomes, starts), segments * repeats, warmup, length, repeats)
-
-
 def play(
-    scenario: Scenario, policy: Policy, layout: Layout, seed: int
+    scenario: Scenario, policy: Policy, layout: Layout, seed: int, stream: int = 1
 ) -> Iterator[tuple[Observation, np.ndarray, np.ndarray, np.ndarray]]:
-    """Yield each scored slot's observation, action, acknowledgements and costs."""
-    # The second word keeps these outcomes apart from those of a training run with the same seed.
-    channel_rng, policy_rng = np.random.default_rng([seed, 1]).spawn(2)
+    """Yield each scored slot's observation, action as it was sent, acknowledgements and costs.
+
+    `stream` keeps these outcomes apart from those of training and validation with the same seed.
+    """
+    channel_rng, policy_rng = np.random.default_rng([seed, stream]).spawn(2)
     simulator = Simulator(scenario.knowledge, layout.channels, channel_rng, layout.rollouts)
     policy.reset(layout.rollouts, policy_rng)
     for slot in range(layout.warmup + layout.length):
         observation = simulator.observation
-        action = policy.act(observation)
-        costs, acks = simulator.step(action), simulator.observation.acks
-        policy.observe(observation, action, acks)
+        costs, acks = simulator.step(policy.act(observation)), simulator.observation.acks
+        policy.observe(observation, simulator.sent, acks)
         if slot >= layout.warmup:
-            yield observation, action, acks, costs
+            yield observation, simulator.sent, acks, costs
 
 
 def evaluate(
     scenario: Scenario, policy: Policy, plan: Plan | None = None, progress: Progress = silent
 ) -> Estimate:
-    plan = plan or Plan()
+    """Simulate one policy. To set several side by side, use `compare`.
+
+    Args:
+        scenario: the problem.
+        policy: what to score.
+        plan: the slots and the seed.
+        progress: is called now and then with a task and the share of it that is done.
+
+    Returns:
+        An estimate with the average cost as `mean`, and the `half_width` of its 95% interval.
+    """
+    plan, knowledge = plan or Plan(), scenario.knowledge
     layout = lay_out(scenario, plan)
-    totals, ones = np.empty((layout.length, layout.rollouts)), np.ones(len(scenario.processes))
+    totals, ones = np.empty((layout.length, layout.rollouts)), np.ones(knowledge.sensors)
+    sends, idles = np.zeros(knowledge.sensors), knowledge.radio.idles
     with np.errstate(over="ignore", invalid="ignore"):
-        for slot, (*_, costs) in enumerate(play(scenario, policy, layout, plan.seed)):
+        for slot, (_, action, _, costs) in enumerate(play(scenario, policy, layout, plan.seed)):
             totals[slot] = costs @ ones
+            if idles:
+                sends += np.bincount(action[action != IDLE], minlength=len(sends)) / totals.size
             if slot % 256 == 0:
                 progress("evaluating", slot / layout.length)
         rare = math.ceil(RARE_SHARE * totals.size)
-        bursts = np.partition(totals.ravel(), -rare)[-rare:].sum() >= RARE_WEIGHT * totals.sum()
-        return Estimate(float(totals.mean()), _batches(scenario, totals, layout), totals.size, bool(bursts))
+        bursts = np.partition(totals.ravel(), -rare)[-rare:].sum() >= RARE_WEIGHT * totals.sum() > 0
+        usage = float(sends.sum()) if idles else float(knowledge.channels), float(sends @ knowledge.prices)
+        return Estimate(float(totals.mean()), _batches(totals, layout), totals.size, bool(bursts), *usage)
 
 
-def _batches(scenario: Scenario, totals: np.ndarray, layout: Layout) -> np.ndarray:
-    if not isinstance(scenario.channels, Trace):
+def _batches(totals: np.ndarray, layout: Layout) -> np.ndarray:
+    if layout.independent:
         return totals.mean(0)
     # Replays of one log are no new evidence about the link, so batches are stretches of time.
     timeline = totals.reshape(layout.length, layout.repeats, -1).mean(1).T.ravel()

@@ -1,80 +1,144 @@
-"""Exact long-run costs of the random and round-robin policies on Gilbert-Elliott channels.
+"""Exact long-run costs of schedules that ignore the acknowledgements.
 
-Neither looks at the state, so each sensor alone is a Markov jump linear system. Its schedule
-is a repeating list of `misses`: for each outcome, the chance that the sensor is not delivered.
+A sensor costs c(0) plus the sum over j of (c(j + 1) - c(j)) P(the last j + 1 slots brought nothing).
+Without feedback, that chance follows from the channels' law by a linear recursion.
 """
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from sensched.analysis.stability import outcome_law
-from sensched.model.channels import GilbertElliott
-from sensched.model.process import Process, spectral_radius
+from sensched.model.channels import TwoState, stationary
+from sensched.model.costs import log_increments
+from sensched.model.matrices import spectral_radius
+from sensched.model.source import Source
 from sensched.policies.baselines import round_robin_turn
 from sensched.policies.successors import list_outcomes, outcome_chances
 
 MAX_CHANNELS = 8
 # Bounds N x period x 4^M, which the time grows with.
 MAX_WORK = 3e7
+FIRST_TERMS, MAX_TERMS = 128, 2**16
 
 
-def random_cost(processes: Sequence[Process], channels: GilbertElliott) -> float | None:
+def random_cost(processes: Sequence[Source], channels: TwoState) -> float | None:
     """Infinity if the cost diverges, and None if the problem is too large to tell."""
-    sensors = len(processes)
-    if channels.count > MAX_CHANNELS or sensors * 4**channels.count > MAX_WORK:
-        return math.inf if _random_surely_diverges(processes, channels) else None
-    misses = 1 - list_outcomes(channels.count).sum(1) / sensors
-    return sum(_periodic_cost(process, channels, [misses]) for process in processes)
-
-
-def round_robin_cost(processes: Sequence[Process], channels: GilbertElliott) -> float | None:
-    """Infinity if the cost diverges, and None if the problem is too large to tell."""
-    sensors, count = len(processes), channels.count
-    period = sensors // math.gcd(sensors, count)
-    if count > MAX_CHANNELS or sensors * period * max(4**count, 1000) > MAX_WORK:
-        return None
-    delivered = list_outcomes(count).mean(1)
-    turns = [round_robin_turn(slot, sensors, count) for slot in range(period)]
-    return sum(
-        _periodic_cost(process, channels, [1 - delivered * (sensor in turn) for turn in turns])
-        for sensor, process in enumerate(processes)
+    cost = _blind_cost(processes, channels, np.array([channels.count / len(processes)]))
+    return (
+        math.inf
+        if cost is None and channels.shared and _random_surely_diverges(processes, channels)
+        else cost
     )
 
 
-def _periodic_cost(process: Process, channels: GilbertElliott, misses: list[np.ndarray]) -> float:
-    """Follows Y[outcome] = E[P - P-bar; outcome] round one period, from that period's fixed point."""
-    outcomes, law = list_outcomes(channels.count), outcome_law(channels)
-    possible = law > 0
-    forward = outcome_chances(outcomes, channels.chances(outcomes))[np.ix_(possible, possible)].T
-    steps = [miss[possible, None] * forward for miss in misses]
-    A, added = process.A, law[possible, None, None] * (process.correction @ process.correction.T)
+def round_robin_cost(processes: Sequence[Source], channels: TwoState) -> float | None:
+    """Infinity if the cost diverges, and None if the problem is too large to tell."""
+    sensors, count = len(processes), channels.count
+    period = sensors // math.gcd(sensors, count)
+    # All sensors have the same turns, but for a shift in time.
+    turns = [0 in round_robin_turn(slot, sensors, count) for slot in range(period)]
+    return _blind_cost(processes, channels, np.array(turns, float))
 
-    def follow(excess: np.ndarray) -> list[np.ndarray]:
-        return [excess := np.tensordot(step, A @ excess @ A.T + added, 1) for step in steps]
 
-    survival = np.linalg.multi_dot([np.eye(len(forward)), *reversed(steps)])
-    if spectral_radius(survival) ** (1 / len(steps)) * process.spectral_radius**2 >= 1 - 1e-12:
+def table_cost(
+    processes: Sequence[Source], chains: tuple[np.ndarray, np.ndarray], table: np.ndarray
+) -> float | None:
+    """Of a repeating `table` (length, M), on independent links with these `Channels.chains()`."""
+    costs = []
+    for sensor, process in enumerate(processes):
+        sends = table == sensor
+        # A sensor that never sends still needs one link to carry the recursion.
+        links = np.flatnonzero(sends.any(0)) if sends.any() else np.zeros(1, int)
+        transition, loss = (array[sensor % len(array), links] for array in chains)
+        misses = np.where(sends[:, links, None], loss, 1.0)
+        costs.append(_cost([process], stationary(transition), transition, misses))
+    return _total(costs)
+
+
+def _blind_cost(processes: Sequence[Source], channels: TwoState, turns: np.ndarray) -> float | None:
+    """In each slot of a period, a sensor has the chance `turns` of a channel, and then of any alike."""
+    sensors, count = len(processes), channels.count
+    states = 1 if channels.memoryless else 2**count
+    if count > sensors or sensors * len(turns) * max(states**2, 1000) > MAX_WORK:
+        return None
+    if channels.memoryless:
+        groups = [processes] if channels.shared else [[process] for process in processes]
+        shares = np.atleast_2d(channels.q).mean(1)
+        chain = np.ones((1, 1)), np.ones((1, 1, 1))
+        return _total(
+            [_cost(one, *chain, 1 - share * turns[:, None, None]) for one, share in zip(groups, shares)]
+        )
+    if count > MAX_CHANNELS or not channels.shared:
+        return None
+    outcomes = list_outcomes(count)
+    transition = outcome_chances(outcomes, channels.chances(outcomes))
+    return _cost(
+        processes, outcome_law(channels)[None], transition[None], 1 - turns[:, None, None] * outcomes.mean(1)
+    )
+
+
+def _cost(
+    processes: Sequence[Source], law: np.ndarray, transition: np.ndarray, misses: np.ndarray
+) -> float | None:
+    """For K independent chains with `law` (K, S) and `transition` (K, S, S).
+
+    `misses` (period, K, S) is the chance that a chain in that state delivers nothing to the sensor.
+    """
+    if _decay_rate(law, transition, misses) * max(one.spectral_radius for one in processes) ** 2 >= 1 - 1e-12:
         return math.inf
-    start = _stein_sum(survival, np.linalg.matrix_power(A, len(steps)), follow(0 * added)[-1])
-    return process.floor + process.weight * float(np.einsum("tgii->", follow(start))) / len(steps)
+    survival, known = _log_survival(law, transition, misses), []
+    costs: list[float | None] = []
+    for process in processes:
+        length = FIRST_TERMS + 4 * len(misses)
+        while True:
+            known += itertools.islice(survival, max(length - len(known), 0))
+            terms = np.exp(log_increments(process, length) + known[:length])
+            whole_periods = length // 4 // len(misses) * len(misses)
+            last, before = terms[-whole_periods:].sum(), terms[-2 * whole_periods : -whole_periods].sum()
+            if last <= 1e-13 * terms.sum() + 1e-290 or (length := 2 * length) > MAX_TERMS:
+                break
+        # Close to diverging, the rest of the sum is geometric.
+        rest = last**2 / (before - last) if last < before else 0 if length <= MAX_TERMS else None
+        costs.append(None if rest is None else process.floor + float(terms.sum() + rest))
+    return _total(costs)
 
 
-def _stein_sum(survival: np.ndarray, A: np.ndarray, term: np.ndarray) -> np.ndarray:
-    """Solve Y = survival (A Y A') + term, doubling the number of terms summed in each round."""
-    for _ in range(60):
-        term = term + np.tensordot(survival, A @ term @ A.T, 1)
-        survival, A = survival @ survival, A @ A
-        size = np.abs(A).max()
-        if np.abs(survival).max() * size**2 < 1e-30:
-            break
-        survival, A = survival * size**2, A / size
-    return term
+def _log_survival(law: np.ndarray, transition: np.ndarray, misses: np.ndarray) -> Iterator[float]:
+    """The log chance of 1, 2, 3 and more slots without a delivery, from a random place in the period."""
+    period = len(misses)
+    weights, logs = np.broadcast_to(law[:, None], (len(law), period, law.shape[1])), np.zeros(period)
+    twice = np.concatenate([misses, misses]).swapaxes(0, 1)
+    for first in itertools.cycle(range(period)):
+        weights = weights * twice[:, first : first + period]
+        totals = weights.sum(2, keepdims=True)
+        with np.errstate(divide="ignore"):
+            logs += np.log(totals[..., 0]).sum(0)
+        weights = weights / np.maximum(totals, 1e-300) @ transition
+        yield float(np.logaddexp.reduce(logs)) - math.log(period)
 
 
-def _random_surely_diverges(processes: Sequence[Process], channels: GilbertElliott) -> bool:
+def _decay_rate(law: np.ndarray, transition: np.ndarray, misses: np.ndarray) -> float:
+    rate = 1.0
+    for chain, possible in enumerate(law > 1e-100):
+        cycle = np.diag(possible.astype(float))
+        for miss in misses[:, chain]:
+            cycle = cycle * miss @ transition[chain]
+        rate *= spectral_radius(cycle) ** (1 / len(misses))
+    return rate
+
+
+def _total(costs: Sequence[float | None]) -> float | None:
+    known = [cost for cost in costs if cost is not None]
+    return sum(known) if len(known) == len(costs) or math.inf in known else None
+
+
+def _random_surely_diverges(processes: Sequence[Source], channels: TwoState) -> bool:
     """By Jensen's inequality, runs of misses die out no faster than exp(E log(miss chance))."""
+    if channels.count > len(processes):
+        return False
     arrivals = np.ones(1)
     for delivery in channels.delivery:
         arrivals = np.convolve(arrivals, [1 - delivery, delivery])

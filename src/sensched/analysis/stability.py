@@ -1,10 +1,12 @@
-"""Whether any scheduler can keep the cost finite on Gilbert-Elliott channels."""
+"""Whether any scheduler can keep the cost finite on two-state channels or links."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from sensched.model.channels import GilbertElliott
+from sensched.model.channels import TwoState
+from sensched.model.scenario import Knowledge
 from sensched.policies.successors import list_outcomes, outcome_chances
 
 MAX_EXACT_CHANNELS = 12
@@ -36,23 +38,89 @@ class Stability:
         return self.margin > 0 or (False if self.exact else None)
 
 
-def meets_paper_condition(spectral_radius: float, channels: GilbertElliott) -> bool:
-    return bool(spectral_radius**2 * (1 - channels.q.max()) < 1)
+def meets_paper_condition(spectral_radius: float, channels: TwoState) -> bool:
+    return bool(spectral_radius**2 * (1 - channels.q.max(-1).min()) < 1)
 
 
-def stability(spectral_radius: float, channels: GilbertElliott) -> Stability:
+def stability(spectral_radius: float, channels: TwoState) -> Stability:
     # Leaving channels out can only slow the decay, so the best few give a sufficient test.
     best = np.lexsort((-channels.q, channels.delivery < 1))[:MAX_EXACT_CHANNELS]
-    rate = loss_decay_rate(GilbertElliott(channels.p[best], channels.q[best]))
+    rate = loss_decay_rate(TwoState(channels.p[best], channels.q[best]))
     return Stability(spectral_radius, float(1 - channels.q.max()), rate, len(best) == channels.count)
 
 
-def outcome_law(channels: GilbertElliott) -> np.ndarray:
+@dataclass(frozen=True)
+class Verdict:
+    """For each sensor (N,): the cost's `growth` in a missed slot, and how fast runs of losses can thin out.
+
+    No scheduler gets that rate below `lowest`, and some scheduler reaches `reached`.
+    """
+
+    growth: np.ndarray
+    lowest: np.ndarray
+    reached: np.ndarray
+    resets: np.ndarray
+    """False where one arrival may not be enough, so that the test is only necessary."""
+
+    @property
+    def unbounded(self) -> np.ndarray:
+        """The sensors that no scheduler keeps bounded."""
+        return np.flatnonzero(self.growth * self.lowest >= 1)
+
+    @property
+    def doubtful(self) -> np.ndarray:
+        """The others that are not shown to stay bounded."""
+        return np.flatnonzero((self.growth * self.reached >= 1) & (self.growth * self.lowest < 1))
+
+    @property
+    def limiting(self) -> int:
+        return int(np.lexsort((self.growth, self.growth * self.reached))[-1])
+
+    @property
+    def exact(self) -> bool:
+        return bool((self.lowest == self.reached).all() and self.resets.all())
+
+    @property
+    def stable(self) -> bool | None:
+        if self.unbounded.size:
+            return False
+        return None if self.doubtful.size or not self.resets.all() else True
+
+
+def verdict(knowledge: Knowledge, laws: Sequence[TwoState]) -> Verdict:
+    """Over several rounds, a sensor is safe if it is in the worst, and lost only if it is in the best."""
+    rates = np.array(
+        [np.broadcast_arrays(*_rates(knowledge, law), knowledge.spectral_radii)[:2] for law in laws]
+    )
+    resets = np.array([process.resets or process.spectral_radius < 1 for process in knowledge.processes])
+    return Verdict(knowledge.spectral_radii**2, rates[:, 0].min(0), rates[:, 1].max(0), resets)
+
+
+def _rates(knowledge: Knowledge, law: TwoState) -> tuple[np.ndarray | float, np.ndarray | float]:
+    radio, staying = knowledge.radio, law.loss_after_loss(1)
+    least = np.minimum(staying, law.p)
+    if radio.budget is not None:
+        # A sensor that has used up its credit sends once in 1 / budget slots, at best on its best link.
+        if law.memoryless:
+            return (rate := staying.min(-1) ** radio.budget), rate
+        gaps = np.ceil(1 / radio.budget - 1e-9)
+        return least.min(-1) ** radio.budget, law.loss_after_loss(gaps[..., None]).min(-1) ** (1 / gaps)
+    if radio.repeat or law.count == 1:
+        return staying.prod(-1), staying.prod(-1)
+    if law.memoryless:
+        return staying.min(-1), staying.min(-1)
+    if not law.shared:
+        return least.min(-1), staying.min(-1)
+    test = stability(1, law)
+    return test.loss_decay_rate * test.exact, test.loss_decay_rate
+
+
+def outcome_law(channels: TwoState) -> np.ndarray:
     """The stationary probability (2^M,) of each listed outcome."""
     return outcome_chances(list_outcomes(channels.count), channels.delivery[None])[0]
 
 
-def loss_decay_rate(channels: GilbertElliott) -> float:
+def loss_decay_rate(channels: TwoState) -> float:
     """How fast the chance of a run of losses falls for a sensor that always has first pick.
 
     Power iteration on x -> min over channels of E[x(next outcome); that channel loses]. For any
