@@ -7,16 +7,18 @@ from torch import Tensor, nn
 
 from sensched.learning.replay import Batch
 from sensched.learning.settings import Settings
-from sensched.model.simulator import Observation
-from sensched.policies.dqn import DqnPolicy
-from sensched.policies.matching import MatchingPolicy
+from sensched.model.observation import Observation
+from sensched.policies.protocol import Policy
 
 
 class Agent(Protocol):
-    """Observations and actions are those of one rollout: their first axis has length one."""
+    """Is built as `Agent(knowledge, settings, seed, **its_own_settings)`.
+
+    Observations and actions are those of one rollout: their first axis has length one.
+    """
 
     settings: Settings
-    network: nn.Sequential
+    network: nn.Module
 
     def greedy(self, observation: Observation) -> np.ndarray:
         """The action that the online network prefers."""
@@ -33,6 +35,14 @@ class Agent(Protocol):
     def loss(self, predictions: Tensor, targets: Tensor) -> Tensor:
         return nn.functional.mse_loss(predictions, targets)
 
+    def in_target_units(self, predictions: Tensor) -> Tensor:
+        """What a loss of the user's is to compare with the targets."""
+        return predictions
+
+    def memory_size(self) -> int:
+        """How many slots the replay memory holds."""
+        return self.settings.replay_capacity
+
     def sample_size(self) -> int:
         """How many slots an update draws from the replay memory."""
         return self.settings.batch_size
@@ -41,8 +51,9 @@ class Agent(Protocol):
         """Add any further random draws that an update needs."""
         return batch
 
-    def policy(self) -> DqnPolicy | MatchingPolicy:
-        """The trained scheduler, free of torch."""
+    def policy(self) -> Policy | None:
+        """The scheduler as trained so far. With None, `greedy` is scored, one rollout at a time."""
+        return None
 
     def state_dict(self) -> dict[str, Any]:
         """Whatever has been learned outside the network."""

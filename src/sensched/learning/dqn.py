@@ -6,15 +6,16 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sensched.checks import InputError, flag
+from sensched.checks import InputError, flag, number
 from sensched.learning.agent import Agent
-from sensched.learning.networks import forward, perceptron
+from sensched.learning.networks import build_network, forward, frozen_copy, infer
 from sensched.learning.replay import Batch
 from sensched.learning.settings import Settings
+from sensched.model.encoding import COST_CEILING, Encoding
 from sensched.model.mdp import list_actions, state_size
+from sensched.model.observation import Observation
 from sensched.model.scenario import Knowledge
-from sensched.model.simulator import Observation
-from sensched.policies.dqn import COST_CEILING, DqnPolicy, Encoding
+from sensched.policies.dqn import DqnPolicy
 
 log = logging.getLogger(__name__)
 
@@ -26,10 +27,16 @@ def td_targets(rewards: Tensor, next_values: Tensor, discount: float) -> Tensor:
 
 class DqnAgent(Agent):
     def __init__(
-        self, knowledge: Knowledge, settings: Settings, seed: int, augmented_state: bool, normalise: bool
+        self,
+        knowledge: Knowledge,
+        settings: Settings,
+        seed: int,
+        augmented_state: bool,
+        normalise: bool,
+        trusted_cost: float | None = None,
     ) -> None:
         try:
-            self.actions = list_actions(knowledge.sensors, knowledge.channels)
+            self.actions = list_actions(knowledge.sensors, knowledge.channels, knowledge.radio)
         except InputError as error:
             raise InputError(f"{error}; dqn needs an output for each, so use agent=matching") from None
         augmented = flag("agent.augmented_state", augmented_state)
@@ -37,15 +44,19 @@ class DqnAgent(Agent):
         self.encoding = Encoding(
             knowledge, augmented, flag("agent.normalise", normalise), settings.episode_slots
         )
-        self.network = perceptron(
-            [state_size(knowledge, augmented), *settings.hidden, len(self.actions)], seed
+        self.trusted_cost = (
+            COST_CEILING
+            if trusted_cost is None
+            else number("agent.trusted_cost", trusted_cost, 0, COST_CEILING)
         )
-        self._numbers = {tuple(action): number for number, action in enumerate(self.actions.tolist())}
+        self._inputs = state_size(knowledge, augmented)
+        self.network = build_network(settings, self._inputs, len(self.actions), seed)
+        self._encoded: tuple[Observation | None, np.ndarray] = None, np.empty(0)
+        self._numbers = {tuple(action): row for row, action in enumerate(self.actions.tolist())}
         self._warned = False
 
     def greedy(self, observation: Observation) -> np.ndarray:
-        with torch.no_grad():
-            values = forward(self.network, self.encoding.states(observation), self.settings.precision)
+        values = infer(self.network, self._state(observation), self.settings.precision)
         return self.actions[None, int(values.argmax())]
 
     def transition(self, before: Observation, action: np.ndarray, cost: float, after: Observation) -> Batch:
@@ -56,10 +67,10 @@ class DqnAgent(Agent):
             )
             self._warned = True
         return {
-            "state": self.encoding.states(before),
+            "state": self._state(before),
             "action": np.array([self._numbers[tuple(action[0].tolist())]]),
             "reward": np.array([reward], np.float32),
-            "next_state": self.encoding.states(after),
+            "next_state": self._state(after),
         }
 
     def predictions(self, batch: Batch) -> Tensor:
@@ -68,8 +79,17 @@ class DqnAgent(Agent):
 
     def targets(self, batch: Batch, network: nn.Module) -> Tensor:
         values = forward(network, batch["next_state"], self.settings.precision)
+        if self.settings.double:
+            # The online network picks the next action, and the target network says what it is worth.
+            best = infer(self.network, batch["next_state"], self.settings.precision).argmax(1)
+            values = values.gather(1, torch.from_numpy(best[:, None]).to(values.device))
         return td_targets(torch.from_numpy(batch["reward"]).to(values.device), values, self.settings.discount)
 
     def policy(self) -> DqnPolicy:
-        arrays = [parameter.numpy(force=True).copy() for parameter in self.network.parameters()]
-        return DqnPolicy(self.encoding, list(zip(arrays[::2], arrays[1::2])))
+        return DqnPolicy(self.encoding, frozen_copy(self.network, self._inputs), self.trusted_cost)
+
+    def _state(self, observation: Observation) -> np.ndarray:
+        """Each observation is asked for three times in a row."""
+        if self._encoded[0] is not observation:
+            self._encoded = observation, self.encoding.states(observation)
+        return self._encoded[1]

@@ -8,6 +8,7 @@ from torch.utils.data import IterableDataset
 
 from sensched.learning.agent import Agent
 from sensched.learning.replay import Batch, Replay
+from sensched.model.radio import IDLE
 from sensched.model.scenario import Scenario
 from sensched.model.simulator import Simulator
 
@@ -20,8 +21,8 @@ class Experience(IterableDataset[Batch]):
         channel_rng, self.rng = np.random.default_rng(seed).spawn(2)
         self.simulator = Simulator(scenario.knowledge, scenario.training_channels, channel_rng)
         # A memory of one transition is the same as none.
-        self.replay = Replay(self.settings.replay_capacity if self.settings.replay else 1)
-        self.episode_cost = 0.0
+        self.replay = Replay(agent.memory_size() if self.settings.replay else 1)
+        self.seed, self._costs = seed, list[float]()
 
     def __len__(self) -> int:
         # Without a length Lightning fetches a batch ahead, and the agent would act on stale weights.
@@ -31,9 +32,14 @@ class Experience(IterableDataset[Batch]):
     def slots(self) -> int:
         return self.replay.added
 
+    @property
+    def episode_cost(self) -> float:
+        """The average over the slots of this episode so far."""
+        return sum(cost / len(self._costs) for cost in self._costs)
+
     def __iter__(self) -> Iterator[Batch]:
         self.simulator.reset()
-        self.episode_cost = 0.0
+        self._costs = []
         size = self.agent.sample_size() if self.settings.replay else 1
         for _ in range(len(self)):
             for _ in range(self.settings.slots_per_update):
@@ -41,15 +47,21 @@ class Experience(IterableDataset[Batch]):
             yield self.agent.extend(self.replay.sample(size, self.rng), self.rng)
 
     def _step(self) -> None:
-        before, knowledge = self.simulator.observation, self.simulator.knowledge
-        if self.rng.random() < self.settings.epsilon(self.slots):
-            action = self.rng.permutation(knowledge.sensors)[None, : knowledge.channels]
-        else:
-            action = self.agent.greedy(before)
+        before = self.simulator.observation
+        exploring = self.rng.random() < self.settings.epsilon(self.slots)
+        action = self._random_action() if exploring else self.agent.greedy(before)
         with np.errstate(over="ignore"):
             cost = float(self.simulator.step(action).sum())
-        self.episode_cost += cost / self.settings.episode_slots
+        self._costs.append(cost)
         self.replay.add(self.agent.transition(before, action, cost, self.simulator.observation))
+
+    def _random_action(self) -> np.ndarray:
+        knowledge = self.simulator.knowledge
+        sensors, channels, radio = knowledge.sensors, knowledge.channels, knowledge.radio
+        if radio.repeat:
+            return self.rng.integers(IDLE if radio.idles else 0, sensors, (1, channels))
+        drawn = self.rng.permutation(sensors + channels * radio.idles)[None, :channels]
+        return np.where(drawn < sensors, drawn, IDLE)
 
     def state_dict(self) -> dict[str, Any]:
         return {name: part.state_dict() for name, part in self._parts()} | {

@@ -8,71 +8,117 @@ from torch import Tensor, nn
 
 from sensched.checks import flag, whole
 from sensched.learning.agent import Agent
-from sensched.learning.networks import forward, infer, perceptron
+from sensched.learning.features import CovarianceFeatures, Features, WorthFeatures
+from sensched.learning.networks import build_network, forward, frozen_copy, infer
 from sensched.learning.replay import Batch
 from sensched.learning.settings import Settings
-from sensched.learning.worth import WorthFeatures, value_differences
+from sensched.learning.worth import value_differences
+from sensched.model.observation import Observation
 from sensched.model.scenario import Knowledge
-from sensched.model.simulator import Observation
+from sensched.model.simulator import first_observation
+from sensched.moved import moved
+from sensched.policies.dispatch import Dispatcher
 from sensched.policies.forecast import adaptive_forecaster
-from sensched.policies.matching import MatchingPolicy
-from sensched.policies.priority import assign
+from sensched.policies.matching import WorthPolicy, policy_for
+from sensched.policies.raw_worths import with_context
+from sensched.policies.worths import LOG_RATIO_RANGE
 
-# Bounds on log(worth / excess). The upper one holds it where no scheduler keeps the cost finite.
-LOG_RATIO_RANGE = (-1.0, 9.0)
-SHARE_AT_ANY_HOLDING_TIME = 0.3
+__getattr__ = moved(SHARE_AT_ANY_HOLDING_TIME="learning.features")
 
 
 class MatchingAgent(Agent):
     """The network gives log(g / e): g is the worth of a delivery, e the excess that it saves at once."""
 
     def __init__(
-        self, knowledge: Knowledge, settings: Settings, seed: int, batch_rows: int, lookahead: bool
+        self,
+        knowledge: Knowledge,
+        settings: Settings,
+        seed: int,
+        batch_rows: int,
+        lookahead: bool,
+        replay_rows: int | None = None,
     ) -> None:
         self.knowledge, self.settings = knowledge, settings
         self.batch_rows = whole("agent.batch_rows", batch_rows)
+        self.replay_rows = None if replay_rows is None else whole("agent.replay_rows", replay_rows)
         self.lookahead = flag("agent.lookahead", lookahead)
-        self.features, self.forecaster = WorthFeatures(knowledge), adaptive_forecaster(knowledge)
-        self.network = perceptron([self.features.inputs.shape[-1], *settings.hidden, 1], seed)
-        self._sensors = np.arange(knowledge.sensors)
+        self.features: Features = CovarianceFeatures(knowledge) if knowledge.raw else WorthFeatures(knowledge)
+        self.forecaster = adaptive_forecaster(knowledge)
+        self.dispatcher = Dispatcher(knowledge, self.forecaster, watching=False)
+        self._sensors, self._first = np.arange(knowledge.sensors), first_observation(knowledge)
+        self._context = self._sensor_context()
+        inputs, scales = self._describe(self._sensors, self.features.states(self._first))
+        self._inputs = inputs.shape[-1]
+        self.network = build_network(settings, self._inputs, scales.shape[-1], seed)
 
     def greedy(self, observation: Observation) -> np.ndarray:
-        worth = self._log_worth(self.network, self._sensors, observation.holding_times)
-        return assign(worth, self.forecaster.chances(observation))
+        logs = self._logs(self.network, self._sensors, self.features.states(observation))[..., 0]
+        surplus = 0 if observation.surplus is None else observation.surplus
+        return self.dispatcher.choose(observation, logs + (self.features.log_unit + surplus))
 
     def transition(self, before: Observation, action: np.ndarray, cost: float, after: Observation) -> Batch:
-        self.forecaster.update(before, action, after.acks)
+        self.dispatcher.observe(before, self.knowledge.radio.permitted(action, before.credit), after.acks)
+        self._context = self._sensor_context() if self._context.size else self._context
         return {
-            "holding_times": before.holding_times.astype(np.int32),
-            "next_holding_times": after.holding_times.astype(np.int32),
-            "next_chances": self.forecaster.chances(after).astype(np.float32),
+            self.features.name: self.features.states(before),
+            f"next_{self.features.name}": self.features.states(after),
+            "next_chances": self.dispatcher.chances(after).astype(np.float32),
         }
+
+    def memory_size(self) -> int:
+        if self.replay_rows is None:
+            return self.settings.replay_capacity
+        pairs = self.knowledge.per_link or self.knowledge.levels
+        numbers = (
+            self.features.states(self._first).size
+            + bool(pairs) * self.knowledge.sensors * self.knowledge.channels // 2
+        )
+        return int(np.clip(self.replay_rows // numbers, 1, self.settings.replay_capacity))
 
     def sample_size(self) -> int:
         return int(np.clip(self.batch_rows // self.knowledge.sensors, 1, self.settings.batch_size))
 
     def extend(self, batch: Batch, rng: np.random.Generator) -> Batch:
-        """Choose the rows to train: a slot, a sensor, and its own holding time or any other."""
-        slots, sensors = np.indices(batch["holding_times"].shape).reshape(2, -1)
-        last = self.features.length - 2
-        anywhere = (last + 1) ** rng.random(len(slots)) - 1
-        own = batch["holding_times"][slots, sensors].clip(max=last)
-        trained = np.where(rng.random(len(slots)) < SHARE_AT_ANY_HOLDING_TIME, anywhere.astype(int), own)
-        return batch | {"slot": slots, "sensor": sensors, "trained": trained}
+        """Choose the rows to train: a slot, a sensor, and its own state or any other."""
+        states = batch[self.features.name]
+        slots, sensors = np.indices(states.shape[:2]).reshape(2, -1)
+        if len(slots) > self.batch_rows:
+            chosen = rng.integers(len(slots), size=self.batch_rows)
+            slots, sensors = slots[chosen], sensors[chosen]
+        trained = self.features.vary(sensors, states[slots, sensors], rng)
+        inputs, scales = self._describe(sensors, trained)
+        return batch | {
+            "slot": slots,
+            "sensor": sensors,
+            "trained": trained,
+            "inputs": inputs,
+            "scales": scales,
+        }
 
     def predictions(self, batch: Batch) -> Tensor:
-        inputs = self.features.inputs[batch["sensor"], batch["trained"]]
-        return forward(self.network, inputs, self.settings.precision)[:, 0]
+        return forward(self.network, batch["inputs"], self.settings.precision).reshape(-1)
 
     def targets(self, batch: Batch, network: nn.Module) -> Tensor:
-        """g / e = 1 + discount * (V(the packet is lost) - V(it arrives)) / e."""
-        slots, sensors, trained = batch["slot"], batch["sensor"], batch["trained"]
-        others = self._log_worth(network, self._sensors, batch["next_holding_times"])
-        lost = self._log_worth(network, sensors, trained + 1)
-        fresh = self._log_worth(network, self._sensors, np.zeros_like(self._sensors))[sensors]
-        unit = self.features.excess.values[sensors, trained]
-        differences = value_differences(others, batch["next_chances"], slots, sensors, lost, fresh, unit)
-        ratios = (1 + self.settings.discount * differences).clip(*np.exp(LOG_RATIO_RANGE))
+        """g / e = 1 + discount * (V(the packet is lost) - V(it arrives)) / e.
+
+        With raw measurements an arrival leaves a remainder r, whose whole cost u is learned beside g:
+        u / r = 1 + discount * (V(it arrives) - V(the steady state)) / r. V then includes u.
+        """
+        sensors, scales = batch["sensor"], batch["scales"]
+        branches = self.features.branches(sensors, batch["trained"])
+        others = self._logs(network, self._sensors, batch[f"next_{self.features.name}"])[..., 0]
+        logs = self._logs(network, sensors, branches)
+        choosers = self._logs(self.network, sensors, branches) if self.settings.double else logs
+        if scales.shape[1] > 1:
+            steady = self._logs(network, self._sensors, self.features.states(self._first))[:, sensors]
+            logs, choosers = np.concatenate([logs, steady]), np.concatenate([choosers, steady])
+        columns = []
+        for output, unit in enumerate(scales.T):
+            pair = slice(output, output + 2)
+            change = self._value_change(batch, others, logs[pair, :, 0], choosers[pair, :, 0], unit)
+            remainders = np.exp((logs[pair, :, 1:] - unit[:, None]).clip(max=20)).sum(2)
+            columns.append(1 + self.settings.discount * (change + remainders[0] - remainders[1]))
+        ratios = np.stack(columns, axis=1).ravel().clip(*np.exp(LOG_RATIO_RANGE))
         return torch.from_numpy(ratios.astype(np.float32)).to(next(network.parameters()).device)
 
     def loss(self, predictions: Tensor, targets: Tensor) -> Tensor:
@@ -80,26 +126,55 @@ class MatchingAgent(Agent):
         misses = targets.log() - predictions
         return (misses.exp() - misses - 1).mean()
 
-    def policy(self) -> MatchingPolicy:
-        holding_times, excess = np.arange(self.features.length), self.features.excess
-        worth = np.array([self._log_worth(self.network, sensor, holding_times) for sensor in self._sensors])
-        forecast = {name: array.copy() for name, array in self.forecaster.state.items()}
-        discount = self.settings.discount
-        return MatchingPolicy(
-            self.knowledge, worth, excess.values, excess.slopes, forecast, discount, self.lookahead
+    def in_target_units(self, predictions: Tensor) -> Tensor:
+        return predictions.clamp(max=2 * LOG_RATIO_RANGE[1]).exp()
+
+    def policy(self) -> WorthPolicy:
+        worths = self.features.worths(frozen_copy(self.network, self._inputs), self._context)
+        return policy_for(
+            self.knowledge, worths, self.dispatcher.learned(), self.settings.discount, self.lookahead
         )
 
     def state_dict(self) -> dict[str, Any]:
-        return self.forecaster.state
+        return self.dispatcher.state_dict()
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.forecaster.state = state
+        self.dispatcher.load_state_dict(state)
+        self._context = self._sensor_context()
 
-    def _log_worth(self, network: nn.Module, sensors: Any, holding_times: np.ndarray) -> np.ndarray:
-        inside = np.minimum(holding_times, self.features.length - 1)
-        ratios = infer(network, self.features.inputs[sensors, inside], self.settings.precision)
-        excess = self.features.excess
-        beyond = excess.slopes[sensors] * (holding_times - inside)
-        return (
-            excess.values[sensors, inside] + beyond + ratios[..., 0].clip(*LOG_RATIO_RANGE)
+    def _value_change(
+        self, batch: Batch, others: np.ndarray, logs: np.ndarray, choosers: np.ndarray, unit: np.ndarray
+    ) -> np.ndarray:
+        radio, where = self.knowledge.radio, (batch["next_chances"], batch["slot"], batch["sensor"])
+        log_prices = self.dispatcher.log_prices(None)[0] - self.features.log_unit if radio.idles else None
+        return value_differences(
+            others,
+            *where,
+            logs[0],
+            logs[1],
+            unit,
+            log_prices,
+            radio.repeat,
+            choosers if self.settings.double else None,
         )
+
+    def _sensor_context(self) -> np.ndarray:
+        """(N, ...): what tells sensors with the same cost apart. That is their links and their prices."""
+        columns = [np.empty((self.knowledge.sensors, 0))]
+        if self.knowledge.per_link:
+            chances = self.forecaster.chances(self._first)[0]
+            columns += [4 * chances.max(1) - 3, 4 * chances.mean(1) - 3]
+        if self.knowledge.radio.idles:
+            columns.append(
+                np.arcsinh((self.dispatcher.log_prices(None)[0] - self.features.log_unit).clip(-8))
+            )
+        return np.column_stack(columns).astype(np.float32)
+
+    def _describe(self, sensors: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        inputs, scales = self.features.describe(sensors, states)
+        return with_context(inputs, self._context[sensors]) if self._context.size else inputs, scales
+
+    def _logs(self, network: nn.Module, sensors: np.ndarray, states: np.ndarray) -> np.ndarray:
+        inputs, scales = self._describe(sensors, states)
+        low, high = LOG_RATIO_RANGE
+        return scales + np.minimum(np.maximum(infer(network, inputs, self.settings.precision), low), high)

@@ -1,6 +1,8 @@
 """Steps 10 to 12 of Algorithm 1: targets, the gradient step and the target sync."""
 
 import copy
+import functools
+import inspect
 import time
 from collections.abc import Callable
 from typing import Any
@@ -13,36 +15,53 @@ from torch.utils.data import DataLoader
 from sensched.checks import InputError
 from sensched.learning.experience import Experience
 from sensched.learning.replay import Batch
+from sensched.targets import TARGET, imported, instantiate, is_named
 
-CHECKPOINT_FORMAT = 1
+CHECKPOINT_FORMAT = 2
+VALIDATION_TAG = "validation/average_cost"
 
 
 class QLearning(LightningModule):
-    """Trains any `Agent`. One Lightning epoch is one episode, and adds a row to `history`."""
+    """Trains any `Agent`. One Lightning epoch is one episode, and adds a row to `history`.
+
+    If `validate` is set, each call of it adds a row to `validation`.
+    """
 
     def __init__(self, experience: Experience) -> None:
         super().__init__()
         self.experience, self.agent, self.settings = experience, experience.agent, experience.settings
         self.online = self.agent.network
         self.target = (
-            copy.deepcopy(self.online).requires_grad_(False) if self.settings.target_network else None
+            copy.deepcopy(self.online).requires_grad_(False).eval() if self.settings.target_network else None
         )
+        self.own_loss = _own_loss(self.settings.loss) if is_named(self.settings.loss) else None
+        self.validate: Callable[[], float] | None = None
         self.history: list[dict[str, float]] = []
+        self.validation: list[dict[str, float]] = []
         self.updates = 0
 
     def __setattr__(self, name: str, value: Any) -> None:
-        # Lightning sets this some forty times a step, and nn.Module's own checks are slow.
-        if name == "_current_fx_name":
+        # Lightning sets the first some forty times a step, and nn.Module's own checks are slow.
+        if name in ("_current_fx_name", "updates"):
             vars(self)[name] = value
         else:
             super().__setattr__(name, value)
 
     def training_step(self, batch: Batch, batch_index: int) -> torch.Tensor:
         with torch.no_grad():
-            targets = self.agent.targets(batch, self.target or self.online)
-        loss = self.agent.loss(self.agent.predictions(batch), targets)
-        self._losses.append(loss.detach())
-        self._adam.param_groups[0]["lr"] = self.settings.learning_rate_at(self.updates)
+            targets = self.agent.targets(
+                batch, self.target if self.target is not None else self.online.eval()
+            )
+        if self.target is None:
+            self.online.train()
+        predictions = self.agent.predictions(batch)
+        if self.own_loss is None:
+            loss = self.agent.loss(predictions, targets)
+        else:
+            loss = self.own_loss(self.agent.in_target_units(predictions), targets).mean()
+        self._losses.append(loss.item())
+        for group, rate in zip(self._optimizer.param_groups, self._first_rates):
+            group["lr"] = rate / (1 + self.settings.learning_rate_decay * self.updates)
         return loss
 
     def on_train_batch_end(self, *_: Any) -> None:
@@ -51,51 +70,121 @@ class QLearning(LightningModule):
             self.target.load_state_dict(self.online.state_dict())
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        self._adam = torch.optim.Adam(self.online.parameters(), self.settings.learning_rate, fused=True)
-        return self._adam
+        parameters, rate = (
+            [one for one in self.parameters() if one.requires_grad],
+            self.settings.learning_rate,
+        )
+        if is_named(self.settings.optimizer):
+            self._optimizer = instantiate(
+                "agent.optimizer", self.settings.optimizer, parameters, offered={"lr": rate}
+            )
+            if not hasattr(self._optimizer, "param_groups"):
+                raise InputError("agent.optimizer must give a torch optimiser")
+        else:
+            self._optimizer = torch.optim.Adam(parameters, rate, fused=True)
+        self._first_rates = [group["lr"] for group in self._optimizer.param_groups]
+        return self._optimizer
 
     def train_dataloader(self) -> DataLoader[Batch]:
-        # Workers would each step their own copy of the simulator, so there are none.
-        return DataLoader(self.experience, batch_size=None, collate_fn=lambda batch: batch)
+        # Workers would each step their own copy of the simulator, so there are none. With a generator
+        # of its own, the loader leaves torch's to the network.
+        return DataLoader(
+            self.experience, batch_size=None, collate_fn=lambda batch: batch, generator=torch.Generator()
+        )
 
     def transfer_batch_to_device(self, batch: Batch, device: torch.device, dataloader_idx: int) -> Batch:
         """Batches stay NumPy arrays; agents move only what their network needs."""
         return batch
 
     def on_train_epoch_start(self) -> None:
-        self._losses: list[torch.Tensor] = []
+        self._losses: list[float] = []
         self._started = time.perf_counter()
 
     def close_episode(self) -> None:
-        if not all(parameter.isfinite().all() for parameter in self.online.parameters()):
-            raise InputError(
-                f"training diverged in episode {len(self.history) + 1}: lower agent.learning_rate"
-            )
+        self._check_finite()
         earlier = self.history[-1]["seconds"] if self.history else 0.0
-        self.history.append(
-            {
-                "average_cost": self.experience.episode_cost,
-                "loss": float(torch.stack(self._losses).mean()),
-                "epsilon": self.settings.epsilon(self.experience.slots),
-                "learning_rate": self.settings.learning_rate_at(self.updates),
-                "seconds": earlier + time.perf_counter() - self._started,
-            }
-        )
+        row = {
+            "average_cost": self.experience.episode_cost,
+            "loss": float(np.mean(self._losses)),
+            "epsilon": self.settings.epsilon(self.experience.slots),
+            "learning_rate": self._first_rates[0] / (1 + self.settings.learning_rate_decay * self.updates),
+            "seconds": earlier + time.perf_counter() - self._started,
+        }
+        self.history.append(row)
+        self._log({f"episode/{name}": value for name, value in row.items()}, len(self.history))
+
+    def val_dataloader(self) -> list[int]:
+        """One step, which plays all of the validation's rollouts."""
+        return [0]
+
+    def validation_step(self, *_: Any) -> None:
+        self._check_finite()
+        started, episode = time.perf_counter(), len(self.history) + 1
+        self._log({VALIDATION_TAG: self._validated(episode)}, episode)
+        self._started += time.perf_counter() - started
+
+    def validate_between_intervals(self) -> None:
+        """Before the first episode and after the last, where Lightning runs no validation of its own."""
+        episode = len(self.history)
+        if self.validate is not None and not (self.validation and self.validation[-1]["episode"] == episode):
+            cost = self._validated(episode)
+            for logger in self.loggers:
+                logger.log_metrics({VALIDATION_TAG: cost}, episode)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         # Tensors and built-in types only, so that loading never has to run code.
-        experience = _converted(self.experience.state_dict(), np.ndarray, torch.tensor)
+        experience = _converted(self.experience.state_dict(), np.ndarray | np.generic, _storable)
         checkpoint.update(format=CHECKPOINT_FORMAT, experience=experience, history=self.history)
+        checkpoint.update(validation=self.validation, updates=self.updates, torch_rng=torch.get_rng_state())
+        checkpoint["stopped"] = self.trainer.max_epochs if self.trainer.should_stop else None
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         self.experience.load_state_dict(
             _converted(checkpoint["experience"], torch.Tensor, torch.Tensor.numpy)
         )
-        self.history = checkpoint["history"]
-        self.updates = len(self.history) * len(self.experience)
+        self.history, self.validation = checkpoint["history"], checkpoint.get("validation", [])
+        self.updates = checkpoint.get("updates", len(self.history) * len(self.experience))
+        torch.set_rng_state(checkpoint.get("torch_rng", torch.get_rng_state()))
+        if checkpoint.get("stopped") == self.trainer.max_epochs:
+            self.trainer.should_stop = True
+
+    def _validated(self, episode: int) -> float:
+        assert self.validate is not None
+        self.validation.append({"episode": episode, "average_cost": self.validate()})
+        return self.validation[-1]["average_cost"]
+
+    def _log(self, metrics: dict[str, float], episode: int) -> None:
+        """Loggers take the metric `step` for their x axis."""
+        for name, value in (metrics | {"step": episode}).items():
+            self.log(name, torch.tensor(value, dtype=torch.float64).float(), batch_size=1)
+
+    def _check_finite(self) -> None:
+        if not all(parameter.isfinite().all() for parameter in self.online.parameters()):
+            raise InputError(
+                f"training diverged in episode {len(self.history) + 1}: lower agent.learning_rate"
+            )
 
 
-def _converted(state: Any, kind: type, convert: Callable[[Any], Any]) -> Any:
+def _own_loss(part: Any) -> Any:
+    """A class is built from the settings, and a function gets them with each call."""
+    options = dict(part) if isinstance(part, dict) else {TARGET: part}
+    target = imported("agent.loss", options.pop(TARGET))
+    if inspect.isclass(target):
+        return instantiate("agent.loss", part)
+    return functools.partial(target, **options) if options else target
+
+
+def _storable(value: Any) -> Any:
+    return (
+        torch.tensor(np.ascontiguousarray(value).reshape(value.shape))
+        if isinstance(value, np.ndarray)
+        else value.item()
+    )
+
+
+def _converted(state: Any, kind: Any, convert: Callable[[Any], Any]) -> Any:
     if isinstance(state, dict):
         return {key: _converted(value, kind, convert) for key, value in state.items()}
+    if type(state) in (list, tuple):
+        return type(state)(_converted(value, kind, convert) for value in state)
     return convert(state) if isinstance(state, kind) else state

@@ -1,6 +1,7 @@
 """The settings that every agent shares. conf/agent/dqn.yaml explains each."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from sensched.checks import InputError, choice, flag, number, whole
 
@@ -22,23 +23,31 @@ class Settings:
     learning_rate: float
     learning_rate_decay: float
     precision: str
+    double: bool = False
+    network: Any = None
+    loss: Any = None
+    optimizer: Any = None
 
     def __post_init__(self) -> None:
         values = vars(self)
-        if not isinstance(self.hidden, list):
+        if not isinstance(self.hidden, list | tuple):
             raise InputError(f"agent.hidden must be a list of widths such as [64,64], not {self.hidden!r}")
         values["hidden"] = [whole("agent.hidden", width) for width in self.hidden]
         for name in ("episode_slots", "slots_per_update", "replay_capacity", "batch_size", "sync_every"):
             values[name] = whole(f"agent.{name}", values[name])
         for name in ("epsilon_start", "epsilon_end", "epsilon_decay"):
             number(f"agent.{name}", values[name], 0, 1)
-        for name in ("replay", "target_network"):
+        for name in ("replay", "target_network", "double"):
             flag(f"agent.{name}", values[name])
         if number("agent.discount", self.discount, 0, 1) == 1:
             raise InputError("agent.discount must be below 1")
         number("agent.learning_rate", self.learning_rate, strict=True)
         number("agent.learning_rate_decay", self.learning_rate_decay)
         choice("agent.precision", self.precision, ("float32", "bfloat16"))
+        if self.double and not self.target_network:
+            raise InputError(
+                "agent.double needs agent.target_network: with one network it would change nothing"
+            )
         if self.episode_slots % self.slots_per_update:
             raise InputError("agent.episode_slots must be a multiple of agent.slots_per_update")
 

@@ -1,0 +1,77 @@
+"""Keeps Lightning from reacting to the machine: its job scheduler, its signals and its file names."""
+
+import logging
+import os
+import signal
+import tempfile
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import torch
+from lightning.pytorch.utilities import rank_zero_only
+from lightning.pytorch.utilities.exceptions import SIGTERMException
+
+
+@contextmanager
+def single_process() -> Iterator[None]:
+    """A run is one process, whatever SLURM says. Lightning's advice on data sets and hardware does not apply."""
+    for name in ("lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    # By this variable Lightning detects SLURM, and then resumes from any hpc_ckpt file that it finds.
+    tasks, rank_zero_only.rank = os.environ.pop("SLURM_NTASKS", None), 0
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module=r"lightning\.")
+            yield
+    finally:
+        os.environ.update({} if tasks is None else {"SLURM_NTASKS": tasks})
+
+
+@contextmanager
+def usual_signals() -> Iterator[None]:
+    """Lightning turns Ctrl-C into exit code 1 and SIGTERM into 0. This gives them their meaning back."""
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    except SIGTERMException:
+        raise SystemExit(128 + signal.SIGTERM) from None
+    except SystemExit as error:
+        if isinstance(error.__context__, KeyboardInterrupt):
+            raise error.__context__ from None
+        raise
+    finally:
+        for number, handler in handlers.items():
+            if handler is not None and threading.current_thread() is threading.main_thread():
+                signal.signal(number, handler)
+
+
+@contextmanager
+def own_torch_state(seed: int, threads: int) -> Iterator[None]:
+    """Dropout and its like draw from torch's global generator, so training seeds it and then puts it back."""
+    before = torch.get_num_threads()
+    # Adam's averages for idle units decay into denormal numbers, which are many times slower.
+    torch.set_flush_denormal(True)
+    torch.set_num_threads(threads)
+    try:
+        with torch.random.fork_rng(devices=[]):
+            torch.manual_seed(seed + 1)
+            yield
+    finally:
+        torch.set_flush_denormal(False)
+        torch.set_num_threads(before)
+
+
+@contextmanager
+def plain_path(folder: Path | None) -> Iterator[Path]:
+    """`folder` under a name that fsspec does not take for a chain of URLs. Without one, a scratch folder."""
+    if folder is not None and "::" not in str(folder.absolute()):
+        yield folder.absolute()
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        if folder is not None:
+            folder.mkdir(parents=True, exist_ok=True)
+            Path(scratch, "run").symlink_to(folder.absolute(), target_is_directory=True)
+        yield Path(scratch, "run")
