@@ -138,8 +138,8 @@ def test_other_shapes_of_table(text, expected):
         ("a,b\n1,0", {"columns": ["z"]}, "no column z; the columns are a, b"),
         ("a,A\n1,0", {"columns": ["a"]}, "2 columns are called a"),
         ("0,1\n1,1", {}, "add a header in words"),
-        ("seq,crc\n1,ok\n3,ok", {}, "channel.layout=reception"),
-        ("seq;snr\n999;5\n1.000;5", {}, "line 3: the cell of seq holds '1.000'"),
+        ("seq,north\n1,ok\n3,ok", {}, "channel.layout=reception"),
+        ("seq;snr\n999;5\n1.5;5", {}, "line 3: the cell of seq holds '1.5'"),
         ("seq,snr\n7,5\n,5\n9,5", {}, "line 3: the cell of seq is empty"),
         ("seq,snr\n7,5\n8,5\n1000000000008,5", {}, "line 4: the counter jumps"),
         (

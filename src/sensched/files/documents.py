@@ -2,7 +2,6 @@
 
 import json
 import re
-import warnings
 import zipfile
 import zlib
 from pathlib import Path
@@ -13,9 +12,11 @@ import yaml
 
 from sensched import atomic
 from sensched.checks import InputError
+from sensched.files.matlab import is_octave_text, plain, read_matlab
+from sensched.files.text import MAX_DOCUMENT_BYTES as MAX_BYTES
 from sensched.files.text import open_text
 
-MAX_BYTES = 2**28
+SCENARIO_FORMAT = 2
 MAX_YAML_VALUES = 5_000_000
 
 
@@ -43,9 +44,9 @@ def read_document(path: Path) -> Any:
     """Mappings, lists, text, numbers and arrays. Call it inside `reading(path)`."""
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     if suffix == ".npz":
-        return {name: _plain(array) for name, array in read_arrays(path).items()}
-    if suffix == ".mat":
-        return _read_matlab(path)
+        return {name: plain(array) for name, array in read_arrays(path).items()}
+    if suffix == ".mat" or (suffix not in (".json", ".yaml", ".yml") and is_octave_text(path)):
+        return read_matlab(path)
     if suffix not in (".json", ".yaml", ".yml"):
         raise InputError("the name must end in .json, .yaml, .yml, .npz or .mat")
     with open_text(path, MAX_BYTES, long_lines=True) as file:
@@ -123,42 +124,3 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> Any:
             if "allow_pickle" not in str(error):
                 raise
     return None
-
-
-def _read_matlab(path: Path) -> dict[str, Any]:
-    from scipy.io import loadmat
-
-    _check_matlab_size(path)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            variables = loadmat(path)
-    except NotImplementedError:
-        raise InputError("this is a v7.3 MAT-file; save it again with save(name, '-v7')") from None
-    except Exception:  # SciPy raises whatever the damaged bytes lead it to.
-        raise InputError("the file is damaged, or is not a MAT-file") from None
-    return {name: _plain(value) for name, value in variables.items() if not name.startswith("__")}
-
-
-def _check_matlab_size(path: Path) -> None:
-    """SciPy expands compressed variables without limit, so add up the sizes that they declare."""
-    compressed, size = 15, 0
-    with path.open("rb") as file:
-        order: Any = {b"IM": "little", b"MI": "big"}.get(file.read(128)[126:])
-        while order and len(tag := file.read(8)) == 8:
-            end = file.tell() + int.from_bytes(tag[4:], order)
-            if int.from_bytes(tag[:4], order) == compressed:
-                size += int.from_bytes(zlib.decompressobj().decompress(file.read(1024), 8)[4:], order)
-            file.seek(end)
-    if max(size, path.stat().st_size) > 4 * MAX_BYTES:
-        raise InputError(f"too large: it expands past {4 * MAX_BYTES // 2**20:,} MB")
-
-
-def _plain(value: Any) -> Any:
-    """Structs become mappings, cells lists and characters text. Matrices keep their shape."""
-    if not isinstance(value, np.ndarray) or value.dtype.kind not in "OSUV":
-        return value
-    if fields := value.dtype.names:
-        items = [{field: _plain(record[field]) for field in fields} for record in value.ravel()]
-    else:
-        items = [_plain(item) for item in (value.astype(str) if value.dtype.kind == "S" else value).ravel()]
-    return items[0] if len(items) == 1 else items

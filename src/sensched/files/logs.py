@@ -1,58 +1,100 @@
-"""Reads a packet log: tells its layout, and reads wide tables, which have a column for each link."""
+"""Reads a packet log in any format, and says how it was understood."""
 
 import logging
-from collections.abc import Mapping, Sequence
-from operator import itemgetter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sensched.checks import InputError, choice, whole
-from sensched.files.receptions import (
-    COUNTER_NAMES,
-    FRAME_NAMES,
-    LINK_NAMES,
-    SENDER_NAMES,
-    Link,
-    read_receptions,
-)
-from sensched.files.tables import Table, key, outcome
-from sensched.files.text import open_text, reading
+from sensched.checks import InputError, choice, listed, some, tell, whole
+from sensched.files.free_text import PING, pattern_advice, pattern_rows, ping_rows
+from sensched.files.layouts import find_layout
+from sensched.files.receptions import Hints, Link, understand_receptions
+from sensched.files.records import record_rows
+from sensched.files.surveys import is_k7
+from sensched.files.tables import Rows, Table
+from sensched.files.text import open_text, peek, reading
+from sensched.files.vocabulary import key
+from sensched.files.wide import understand_wide
+from sensched.files.workbooks import is_workbook, sheet_lines
+from sensched.moved import moved
 
 log = logging.getLogger(__name__)
+__getattr__ = moved(INDEX_NAMES="files.vocabulary")
 
-INDEX_NAMES = FRAME_NAMES + r"|slot|index|id|k|n|t|step|sample|time(stamp)?|date(time)?"
+LOG_SETTINGS = (
+    *("columns", "layout", "counter", "link", "counter_bits", "where", "counter_step"),
+    *("status", "arrived", "blank", "ignore", "pattern", "sheet"),
+)
 
 
 def read_log(
     path: str | Path,
     columns: Sequence[Any] | str | None = None,
     layout: str | None = None,
-    counter: str | None = None,
-    link: str | None = None,
+    counter: str | int | None = None,
+    link: str | int | None = None,
     counter_bits: int | None = None,
     where: Mapping[str, Any] | None = None,
+    counter_step: int | None = None,
+    status: str | int | None = None,
+    arrived: Any = None,
+    blank: str | None = None,
+    ignore: Any = None,
+    pattern: str | None = None,
+    sheet: str | None = None,
 ) -> list[Link]:
-    """The links of a log. conf/channel/trace.yaml explains the arguments."""
-    wanted = [
-        str(name)
-        for name in (columns if isinstance(columns, list | tuple) else [columns])
-        if name is not None
-    ]
+    """Read a packet log, and print one line on standard error that says how it was understood.
+
+    What the file leaves open raises an `InputError` that names the argument to add.
+
+    Args:
+        path: a table, JSON, JSON Lines, .xlsx, the output of ping, or any text with a `pattern`.
+        columns: the links to use; None is all.
+        layout: "wide" for a row for each slot, or "reception" for a row for each packet.
+        counter, link, status: the columns with those roles. Without a header they count from 1.
+        counter_bits: the counter's width, or 0 if it never wraps.
+        where: keeps only the rows with these values in these columns.
+        counter_step: how far the counter moves for each packet.
+        arrived: the values of a status that mean an arrival.
+        blank: "zero" or "skip", for rows whose counter is empty.
+        ignore: columns that play no role.
+        pattern: a regular expression whose named groups are the columns.
+        sheet: the sheet of a workbook.
+
+    Returns:
+        For each link its `name`, its `first_slot`, and `outcomes` that are true where a packet arrived.
+    """
+    wanted = [str(name) for name in _given(columns)]
     if len({key(name) for name in wanted}) < len(wanted):
         raise InputError("channel.columns names a link twice")
     if counter_bits is not None and whole("channel.counter_bits", counter_bits, 0) > 60:
         raise InputError("channel.counter_bits must be at most 60")
     if not isinstance(where or {}, Mapping):
         raise InputError("channel.where must map column names to values")
-    with reading(path) as file, open_text(file) as text:
-        table = Table(text, [str(counter)] if counter else wanted)
-        table.filters = {table.column(str(name)): key(str(value)) for name, value in (where or {}).items()}
-        layout = layout or ("reception" if counter or link else _layout(table, wanted))
+    step = None if counter_step is None else whole("channel.counter_step", counter_step)
+    blank = None if blank is None else choice("channel.blank", blank, ("zero", "skip"))
+    hints = Hints(counter, link, status, _given(arrived), counter_bits, step, blank)
+    roles = [str(name) for name in (counter, link, status) if name is not None]
+    with reading(path) as file, ExitStack() as stack:
+        table = _rows(file, stack, roles or wanted, pattern, sheet)
+        table.filters = {table.column(name): key(str(value)) for name, value in _dotted(where or {})}
+        table.ignored = {table.column(str(name)) for name in _given(ignore)}
+        layout = layout or (
+            "reception" if roles or pattern or table.format == "ping output" else find_layout(table, wanted)
+        )
         if choice("channel.layout", layout, ("wide", "reception")) == "wide":
-            return _read_wide(table, wanted)
-        return read_receptions(table, wanted, counter, link, counter_bits)
+            (links, how), rows = understand_wide(table, wanted, hints.arrived), "a row for each slot"
+        else:
+            (links, how), rows = understand_receptions(table, wanted, hints), "a row for each packet"
+            _warn_of_odd_links(links, sure=counter is not None or "status" in how)
+    found = [f"{one.name} ({len(one.outcomes):,} slots, delivery {one.outcomes.mean():.1%})" for one in links]
+    tell(
+        f"read {Path(path).name}: {table.format}, {layout} layout ({rows}), {how}; {len(links)} link(s): {some(found)}"
+    )
+    return links
 
 
 def common_slots(links: Sequence[Link]) -> np.ndarray:
@@ -68,66 +110,52 @@ def common_slots(links: Sequence[Link]) -> np.ndarray:
     )
 
 
-def _outcome_columns(table: Table) -> list[int]:
-    """Those that mostly hold outcomes: a bad cell is then reported, and does not hide its column."""
-    counting, found = table.named(f"{COUNTER_NAMES}|{INDEX_NAMES}"), []
-    for column in (column for column, name in enumerate(table.names) if name):
-        valid = [outcome(row[column]) is not None for row in table.sample if row[column].strip()]
-        if (valid and all(valid)) if column in counting else 2 * sum(valid) >= len(valid):
-            found.append(column)
-    return found
-
-
-def _layout(table: Table, wanted: list[str]) -> str:
-    outcomes = [column for column in _outcome_columns(table) if any(row[column] for row in table.sample)]
-    if wanted and all(table.find(name) is not None for name in wanted):
-        return "wide"
-    if not table.named(COUNTER_NAMES) and (outcomes or not table.named(FRAME_NAMES)):
-        return "wide"
-    losses = [column for column in outcomes if any(outcome(row[column]) is False for row in table.sample)]
-    has_links = bool(set(table.named(f"{LINK_NAMES}|{SENDER_NAMES}")) - set(outcomes))
-    if not outcomes or (has_links and not losses):
-        return "reception"
-    if losses and len(outcomes) + len(table.named(f"{COUNTER_NAMES}|{INDEX_NAMES}")) == len(table.names):
-        return "wide"
-    raise InputError(
-        f"it has a counter, but {table.names[(losses or outcomes)[0]]} also looks like outcomes: name "
-        "the outcome columns with channel.columns, or add channel.layout=reception if each row is an arrival"
-    )
-
-
-def _read_wide(table: Table, wanted: list[str]) -> list[Link]:
-    columns = [table.column(name) for name in wanted] or _outcome_columns(table)
-    if not columns:
+def _rows(path: Path, stack: ExitStack, expected: list[str], pattern: str | None, sheet: str | None) -> Rows:
+    """The format is told by the contents, since names say little."""
+    if is_workbook(path):
+        table = Table(sheet_lines(path, sheet), expected)
+        table.format = "workbook"
+        return table
+    if sheet is not None:
+        raise InputError("channel.sheet is for a workbook, and this is none")
+    start = peek(path, 2**16)
+    if pattern is not None:
+        return pattern_rows(stack.enter_context(open_text(path)), pattern)
+    if is_k7(start):
         raise InputError(
-            f"none of the columns {', '.join(table.names)} holds 0/1, true/false or ok/lost; "
-            "if each row is a received packet, name its counter with channel.counter"
+            "this is a K7 site survey and no packet log: use channel=survey with channel.gateway=NODE"
         )
-    pick, cells = itemgetter(*columns), bytearray()
-    known: dict[Any, bytes] = {}
-    for row in table:
-        if (parsed := known.get(picked := pick(row))) is None:
-            values = [outcome(row[column]) for column in columns]
-            if None in values:
-                if table.is_filler(row):
-                    continue
-                raise table.bad_cell(row, columns[values.index(None)], "0/1, true/false or ok/lost")
-            parsed = bytes(map(bool, values))
-            if len(known) < 100_000:
-                known[picked] = parsed
-        cells += parsed
-        last = row
-    if not cells:
-        raise InputError("it has no rows of outcomes")
-    outcomes = np.frombuffer(cells, bool).reshape(-1, len(columns))
-    _warn_of_gaps(table, last, len(outcomes))
-    return [Link(table.names[column], 0, link) for column, link in zip(columns, outcomes.T)]
+    if "".join(start[:200].split()).startswith(('{"', "[{", "[]")):
+        return record_rows(path, start, expected)
+    text = stack.enter_context(open_text(path))
+    if PING.search(start.replace("\r", "\n")):
+        return ping_rows(text)
+    try:
+        return Table(text, expected)
+    except InputError as error:
+        raise InputError(f"{error}. If this is free text, add {pattern_advice(start)}") from None
 
 
-def _warn_of_gaps(table: Table, last: list[str], rows: int) -> None:
-    """A missing row of a wide table is no loss, but the user should know that it is missing."""
-    for column in table.named(f"{COUNTER_NAMES}|{FRAME_NAMES}|slot") if not table.filters else []:
-        start, end = table.sample[0][column].strip(), last[column].strip()
-        if start.isdecimal() and end.isdecimal() and int(end) - int(start) + 1 != rows:
-            message = "%s runs from %s to %s over %d rows; each row is taken as the next slot"
-            log.warning(message, table.names[column], start, end, rows)
+def _warn_of_odd_links(links: list[Link], sure: bool) -> None:
+    if rare := [link.name for link in links if link.outcomes.sum() <= 2 and len(links) > 1]:
+        log.warning(
+            "heard only once or twice, which may be a misspelt name: %s; choose links with channel.columns",
+            some(rare),
+        )
+    if not sure and all(link.outcomes.all() and len(link.outcomes) > 30 for link in links):
+        log.warning(
+            "the counter has no gaps; if it only numbers the rows, name the sender's own with channel.counter"
+        )
+
+
+def _given(value: Any) -> list[Any]:
+    return [] if value is None else listed(value)
+
+
+def _dotted(where: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """On the command line, a dotted column name arrives as nested mappings."""
+    for name, value in where.items():
+        if isinstance(value, Mapping):
+            yield from _dotted(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", value

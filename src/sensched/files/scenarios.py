@@ -1,95 +1,70 @@
 """Scenario files: the frozen ones that ship with the package, users' own, and the one in each run."""
 
-import base64
+import hashlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from sensched.checks import InputError, blame, choice
-from sensched.files.documents import check_format, read_document, write_json
-from sensched.files.plants import SCENARIO_FORMAT, Variables, read_processes
+from sensched.channels.file import read_channels
+from sensched.checks import InputError, call
+from sensched.files.documents import SCENARIO_FORMAT, read_document, to_json, write_json
+from sensched.files.plants import read_processes
+from sensched.files.shipped import frozen_path
 from sensched.files.text import reading
-from sensched.model.channels import Channels, Fading, GilbertElliott, HiddenMarkov
-from sensched.model.process import Process
+from sensched.model.radio import Radio
 from sensched.model.scenario import Scenario
-from sensched.model.trace import Trace
+from sensched.model.source import Source
+from sensched.moved import moved
 
-SHIPPED = Path(__file__).parents[1] / "scenarios"
-CHAINS: dict[str, Any] = {"markov": HiddenMarkov, "fading": Fading}
-
-
-def frozen_path(name: str) -> Path:
-    names = sorted(path.stem for path in SHIPPED.glob("*.json"))
-    return SHIPPED / f"{choice('the name of a frozen scenario', name, names)}.json"
+__getattr__ = moved(SHIPPED="files.shipped")
 
 
-def load_scenario(source: str | Path) -> Scenario:
-    """A scenario file, or the name of a frozen scenario such as "set_04"."""
+def load_scenario(source: str | Path, **settings: Any) -> Scenario:
+    """Read a whole scenario.
+
+    Args:
+        source: a scenario file, or the name of one that ships with the package, such as "set_04".
+        settings: as for `read_processes`, such as `cost="lqg"` or `sends="measurements"`.
+
+    Returns:
+        The `Scenario`, with the file's radio if it has one.
+    """
     path = frozen_path(source) if isinstance(source, str) and source.isidentifier() else source
-    return Scenario(read_processes(path), read_channels(path))
+    return Scenario(read_processes(path, **settings), read_channels(path), read_radio(path))
 
 
-def read_channels(path: str | Path) -> Channels | Trace:
+def read_radio(path: str | Path) -> Radio:
     with reading(path) as file:
         document = read_document(file)
-        check_format(document, SCENARIO_FORMAT)
-        channels = Variables(document).get("channels") if isinstance(document, dict) else document
-        if isinstance(channels, dict) and "kind" in channels:
-            return _stored_channels(channels)
-        entries = [channels] if isinstance(channels, dict) else channels
-        if not entries or not isinstance(entries, list):
-            raise InputError("it has no list `channels` with p and q for each")
-        pairs = [_pair(position, entry) for position, entry in enumerate(entries)]
-        return GilbertElliott(
-            np.concatenate([one.p for one in pairs]), np.concatenate([one.q for one in pairs])
-        )
+        entry = (document.get("radio") if isinstance(document, dict) else None) or {}
+        if not isinstance(entry, dict):
+            raise InputError("`radio` must map price, budget and repeat to their values")
+        return call("radio", Radio, **entry)
 
 
-def save_scenario(scenario: Scenario, path: Path) -> None:
-    write_json(path, SCENARIO_FORMAT, scenario_document(scenario), indent=None)
+def save_scenario(scenario: Scenario, path: str | Path) -> None:
+    """Write a scenario as JSON, for `load_scenario`, or for `system=file channel=file`.
+
+    Args:
+        scenario: what to write. Of a channel model of your own, only the name and sizes are kept.
+        path: the file, which is replaced atomically.
+    """
+    write_json(Path(path), SCENARIO_FORMAT, scenario_document(scenario), indent=None)
 
 
 def scenario_document(scenario: Scenario) -> dict[str, Any]:
-    return {"processes": process_entries(scenario.processes), "channels": _channel_entries(scenario.channels)}
+    document = {"processes": process_entries(scenario.processes), "channels": scenario.channels.entry()}
+    return document | ({} if scenario.radio.plain else {"radio": scenario.radio.entry()})
 
 
-def process_entries(processes: Sequence[Process]) -> list[dict[str, Any]]:
-    return [{name: getattr(process, name) for name in ("name", "weight", *"ACWV")} for process in processes]
+def scenario_digest(scenario: Scenario) -> str:
+    """The same for two scenarios only if all their numbers are."""
+    return digest(scenario_document(scenario))
 
 
-def _pair(position: int, entry: Any) -> GilbertElliott:
-    values = Variables(entry if isinstance(entry, dict) else {})
-    with blame(f"channel {position}"):
-        if "p" not in values or "q" not in values:
-            raise InputError("it needs both p and q")
-        return GilbertElliott(np.ravel(values.matrix("p")), np.ravel(values.matrix("q")))
+def digest(document: Any) -> str:
+    return hashlib.sha256(to_json(document, None).encode()).hexdigest()[:16]
 
 
-def _channel_entries(channels: Any) -> Any:
-    if isinstance(channels, GilbertElliott):
-        return [{"p": p, "q": q} for p, q in zip(channels.p.tolist(), channels.q.tolist())]
-    if isinstance(channels, Trace):
-        return {
-            "kind": "trace",
-            "names": list(channels.names),
-            "train_fraction": channels.train_fraction,
-            "train_on": channels.train_on,
-            "slots": len(channels.outcomes),
-            "bits": base64.b64encode(np.packbits(channels.outcomes).tobytes()).decode(),
-        }
-    kind = next(kind for kind, chain in CHAINS.items() if isinstance(channels, chain))
-    return {"kind": kind, "transition": channels.transition, "loss": channels.loss}
-
-
-def _stored_channels(entry: dict[str, Any]) -> Channels | Trace:
-    if (kind := choice("the kind of channels", entry["kind"], [*CHAINS, "trace"])) != "trace":
-        return CHAINS[kind](entry.get("transition"), entry.get("loss"))
-    try:
-        shape = (entry["slots"], len(entry["names"]))
-        bits = np.unpackbits(np.frombuffer(base64.b64decode(entry["bits"]), np.uint8))
-        outcomes = bits[: shape[0] * shape[1]].reshape(shape).astype(bool)
-        return Trace(outcomes, tuple(entry["names"]), entry["train_fraction"], entry["train_on"])
-    except (KeyError, TypeError, ValueError):
-        raise InputError("its trace is damaged") from None
+def process_entries(processes: Sequence[Source]) -> list[dict[str, Any]]:
+    return [process.entry() for process in processes]

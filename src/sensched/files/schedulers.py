@@ -5,24 +5,26 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from sensched.atomic import replacing
 from sensched.checks import InputError
 from sensched.files.documents import check_format, read_arrays, to_json
-from sensched.files.scenarios import process_entries
+from sensched.files.sources import restore_source
 from sensched.files.text import reading
-from sensched.model.process import Process
+from sensched.model.radio import Radio
 from sensched.model.scenario import Knowledge
 from sensched.model.simulator import first_observation
-from sensched.policies.dqn import DqnPolicy, Encoding
-from sensched.policies.matching import MatchingPolicy
+from sensched.policies.dqn import DqnPolicy
+from sensched.policies.matching import MatchingPolicy, WorthPolicy
+from sensched.policies.protocol import Deployable, Policy
 
-SCHEDULER_FORMAT = 1
+SCHEDULER_FORMAT = 2
 SCHEDULER_FILE = "scheduler.npz"
-Trained = DqnPolicy | MatchingPolicy
+Trained = Deployable
+KINDS: dict[str, type[Deployable]] = {"dqn": DqnPolicy, "matching": WorthPolicy}
 
 
 def write_archive(path: Path, version: int, header: dict[str, Any], arrays: dict[str, Any]) -> None:
@@ -50,35 +52,32 @@ def reading_archive(
             raise InputError(f"the file is damaged, or is not {what}") from None
 
 
-def save_policy(policy: Trained, path: Path) -> None:
-    knowledge = policy.knowledge
-    header: dict[str, Any] = {"channels": knowledge.channels, "levels": knowledge.levels}
-    if isinstance(policy, DqnPolicy):
-        header["kind"] = "dqn"
-        header["settings"] = {
-            name: getattr(policy.encoding, name) for name in ("augmented", "normalise", "episode_slots")
-        }
-        arrays = {f"weight_{depth}": weight for depth, (weight, _) in enumerate(policy.layers)}
-        arrays |= {f"bias_{depth}": bias for depth, (_, bias) in enumerate(policy.layers)}
-    else:
-        header["kind"] = "matching"
-        header["settings"] = {"discount": policy.discount, "lookahead": policy.lookahead}
-        arrays = {
-            "log_worth": policy.worth.values,
-            "log_excess": policy.excess.values,
-            "slopes": policy.worth.slopes,
-        }
-        arrays |= {f"forecast_{name}": array for name, array in policy.forecast.items()}
-    write_archive(
-        path, SCHEDULER_FORMAT, header | {"processes": process_entries(knowledge.processes)}, arrays
-    )
+def can_store(policy: Policy) -> bool:
+    """A subclass may decide otherwise than the class that a file would give back."""
+    return type(policy) in (*KINDS.values(), MatchingPolicy) and cast(Deployable, policy).stored() is not None
 
 
-def load_policy(path: Path) -> Trained:
+def save_policy(policy: Any, path: Path) -> None:
+    if not can_store(policy):
+        raise InputError("a scheduler file cannot express this policy")
+    knowledge, stored = policy.knowledge, policy.stored()
+    header = {name: getattr(knowledge, name) for name in ("channels", "levels", "per_link", "sensor_labels")}
+    header |= {"kind": stored.kind, "settings": stored.settings, "radio": knowledge.radio.entry()}
+    header["processes"] = [process.entry() for process in knowledge.processes]
+    write_archive(path, SCHEDULER_FORMAT, header, stored.arrays)
+
+
+def load_policy(path: Path) -> Deployable:
     with reading_archive(path, SCHEDULER_FORMAT, "a scheduler") as (header, arrays):
-        processes = [Process(**entry) for entry in header["processes"]]
-        knowledge = Knowledge(processes, header["channels"], header["levels"])
-        policy = {"dqn": _dqn, "matching": _matching}[header["kind"]](knowledge, header["settings"], arrays)
+        knowledge = Knowledge(
+            [restore_source(entry) for entry in header["processes"]],
+            header["channels"],
+            header["levels"],
+            Radio(**header.get("radio", {})),
+            header.get("per_link", False),
+            header.get("sensor_labels"),
+        )
+        policy = KINDS[header["kind"]].restore(knowledge, header["settings"], arrays)
         _try_one_slot(policy)
         return policy
 
@@ -87,19 +86,9 @@ def fingerprint(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
 
 
-def _dqn(knowledge: Knowledge, settings: dict[str, Any], arrays: dict[str, np.ndarray]) -> Trained:
-    layers = [(arrays[f"weight_{depth}"], arrays[f"bias_{depth}"]) for depth in range(len(arrays) // 2)]
-    return DqnPolicy(Encoding(knowledge, **settings), layers)
-
-
-def _matching(knowledge: Knowledge, settings: dict[str, Any], arrays: dict[str, np.ndarray]) -> Trained:
-    tables: dict[str, Any] = {name: arrays.pop(name) for name in ("log_worth", "log_excess", "slopes")}
-    forecast = {name.removeprefix("forecast_"): array for name, array in arrays.items()}
-    return MatchingPolicy(knowledge, **tables, forecast=forecast, **settings)
-
-
-def _try_one_slot(policy: Trained) -> None:
+def _try_one_slot(policy: Deployable) -> None:
     """Arrays that do not fit together should fail now, and not in the gateway's loop."""
     observation = first_observation(policy.knowledge)
     policy.reset(1, np.random.default_rng(0))
-    policy.observe(observation, policy.act(observation), observation.acks)
+    action = policy.act(observation)
+    policy.observe(observation, action, action >= 0)

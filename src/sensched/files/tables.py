@@ -1,73 +1,75 @@
-"""Finds the delimiter and the header of a delimited text file, and streams its rows."""
+"""A log as named columns and a stream of rows, and how to find those in delimited text."""
 
 import csv
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from typing import IO
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
-from sensched.checks import InputError
+from sensched.checks import InputError, some
+from sensched.files.vocabulary import TOTALS, is_called, is_number, key, outcome
+from sensched.moved import moved
+
+__getattr__ = moved(OUTCOMES="files.vocabulary")
 
 SAMPLE_LINES = 200
 # Commas come last, because a table with semicolons or tabs may be full of decimal commas.
 DELIMITERS = "\t;|,"
-OUTCOMES = dict.fromkeys(("1", "true", "ok", "yes", "received", "wahr", "vrai"), True)
-OUTCOMES |= dict.fromkeys(("0", "false", "lost", "no", "falsch", "faux"), False)
+DATE_AND_TIME = re.compile(r"(\d[-/.]\d\d?[-/.]\d+) (\d\d?:\d\d)")
 
 
-def outcome(cell: str) -> bool | None:
-    """Whether the cell says that a packet arrived; None if it says neither."""
-    return OUTCOMES.get(re.sub(r"^([01])[.,]0+$", r"\1", cell.strip().lower()))
+class Rows:
+    """`names` is the header, and `sample` the first rows below it. `format` says what the file is."""
 
+    names: list[str]
+    sample: list[list[str]]
+    format: str
+    line: int = 0
+    """The line or record of the file from which the row last given comes."""
+    sparse = False
+    """Whether a row may lack a value because it records something else, or because the value is zero."""
+    whole_frames = False
+    """Whether each record lists all the receivers of its packet."""
 
-def key(name: str) -> str:
-    """A name without its case and stray spaces."""
-    return " ".join(name.replace("\0", " ").split()).casefold()
-
-
-class Table:
-    """`names` is the header, and `sample` the first rows below it. `expected` names help find it."""
-
-    def __init__(self, file: IO[str], expected: Sequence[str] = ()) -> None:
-        head = list(itertools.islice(file, SAMPLE_LINES))
-        delimiter, width = _delimiter(head)
-        rows = _rows_by_line(head, delimiter)
-        first, named = _find_header(rows, width, [key(name) for name in expected])
-        self.names = [" ".join(cell.split()) for cell in rows[first]]
-        if not named:
-            self.names = [str(column + 1) for column in range(len(self.names))]
-        while not self.names[-1]:
-            self.names.pop()
+    def __init__(self, format: str, names: list[str], rows: Iterable[tuple[int, list[str]]]) -> None:
+        """`rows` come with their lines."""
+        rest = iter(rows)
+        head = list(itertools.islice(rest, SAMPLE_LINES))
+        self.format, self.names, self._rows = format, names, itertools.chain(head, rest)
+        self.sample = [row for _, row in head if len(row) >= len(names) and not self.is_filler(row)]
         self.filters: dict[int, str] = {}
         """Only rows with these values in these columns are given."""
-        self._skipped = first + named
-        self.sample = [
-            row for row in rows[self._skipped :] if _filled(row) >= 1 and len(row) >= len(self.names)
-        ]
-        lines = itertools.chain(head[self._skipped :], file)
-        self._reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-    @property
-    def line(self) -> int:
-        """The line of the file on which the row last given ends."""
-        return self._skipped + self._reader.line_num
+        self.ignored: set[int] = set()
+        """Columns that play no role, whatever they are called."""
 
     def find(self, name: str) -> int | None:
-        matches = [column for column, own in enumerate(self.names) if key(own) == key(name)]
+        """A nested field is also found by the end of its dotted name."""
+        keys, wanted = [key(own) for own in self.names], key(name)
+        matches = [column for column, own in enumerate(keys) if own == wanted]
+        matches = matches or [column for column, own in enumerate(keys) if own.endswith(f".{wanted}")]
         if len(matches) > 1:
-            raise InputError(f"line {self._skipped}: {len(matches)} columns are called {name}")
+            raise InputError(
+                f"{len(matches)} columns are called {name}: {some([self.names[one] for one in matches])}"
+            )
         return matches[0] if matches else None
 
     def column(self, name: str) -> int:
         if (column := self.find(name)) is None:
-            raise InputError(f"there is no column {name}; the columns are {', '.join(self.names)}")
+            raise InputError(f"there is no column {name}; the columns are {some(self.names, 40)}")
         return column
 
     def named(self, pattern: str) -> list[int]:
         """The columns whose names match `pattern`, in lower case and without punctuation."""
-        letters = (re.sub(r"[\W_]", "", name.lower()) for name in self.names)
-        return [column for column, name in enumerate(letters) if re.fullmatch(pattern, name)]
+        return [
+            column
+            for column, name in enumerate(self.names)
+            if column not in self.ignored and is_called(name, pattern)
+        ]
+
+    def cells(self, column: int) -> list[str]:
+        """The cells of the sample that are not empty."""
+        return [cell for row in self.sample if (cell := row[column].strip())]
 
     def bad_cell(self, row: list[str], column: int, expected: str) -> InputError:
         found = f"holds {row[column].strip()[:40]!r}" if row[column].strip() else "is empty"
@@ -76,22 +78,73 @@ class Table:
         )
 
     def is_filler(self, row: list[str]) -> bool:
-        """Whether a row is blank, a comment, or the header again, as where two exports were joined."""
-        cells = [key(cell.lstrip("\ufeff")) for cell in row[: len(self.names)]]
-        return not _filled(row) or cells[0].startswith("#") or cells == [key(name) for name in self.names]
+        """Whether a row is blank, a comment, units, totals, or the header again where two exports were joined."""
+        cells = [key(cell) for cell in row[: len(self.names)]]
+        filled = [cell for cell in cells if cell]
+        if not filled or cells[0].startswith("#") or TOTALS.fullmatch(filled[0]):
+            return not (filled and self.sparse)
+        if any(is_number(cell) or outcome(cell) is not None for cell in filled):
+            return cells == [key(name) for name in self.names]
+        return cells == [key(name) for name in self.names] or (not self.sparse and _are_units(filled))
 
     def __iter__(self) -> Iterator[list[str]]:
         """Rows of the header's width. For speed, fillers of that width are left to the caller."""
         width, filters = len(self.names), self.filters.items()
-        try:
-            for row in self._reader:
-                if len(row) == width or (len(row) > width and not _filled(row[width:])):
-                    if not filters or all(key(row[column]) == value for column, value in filters):
-                        yield row
-                elif not self.is_filler(row):
-                    raise InputError(f"line {self.line}: {len(row)} cells, but the header has {width}")
-        except csv.Error as error:
-            raise InputError(f"line {self.line}: {error}") from None
+        for line, row in self._rows:
+            self.line = line
+            if len(row) == width or (len(row) > width and not _filled(row[width:])):
+                if not filters or all(key(row[column]) == value for column, value in filters):
+                    yield row
+            elif not self.is_filler(row):
+                raise InputError(f"line {self.line}: {len(row)} cells, but the header has {width}")
+
+
+class Table(Rows):
+    """Delimited text. `expected` names help find the header; without one, the columns are called 1, 2 and so on."""
+
+    def __init__(self, file: Iterable[str], expected: Sequence[str] = ()) -> None:
+        lines: Iterator[str] = iter(file)
+        head = list(itertools.islice(lines, SAMPLE_LINES))
+        delimiter, width = _delimiter(head)
+        if delimiter == " ":
+            # Under a header with one name for both, a date and a time are one cell.
+            joined = any(len(line.split()) == width - 1 and not re.search(r"\d", line) for line in head[:3])
+            head, lines = [_spaced(line, joined) for line in head], (_spaced(line, joined) for line in lines)
+            width -= joined and any(re.search(r"\dT\d", line) for line in head)
+        rows = _rows_by_line(head, delimiter)
+        first, named = _find_header(rows, width, [key(name) for name in expected])
+        names = [" ".join(cell.split()).removeprefix("#").strip() or cell.strip() for cell in rows[first]]
+        while not names[-1]:
+            names.pop()
+        reader = csv.reader(
+            itertools.chain(head[first + named :], lines), delimiter=delimiter, skipinitialspace=True
+        )
+        if not named:
+            names = [str(column + 1) for column in range(len(names))]
+        super().__init__(
+            "table" if named else "table without a header", names, _numbered(reader, first + named)
+        )
+
+
+def _numbered(reader: Any, skipped: int) -> Iterator[tuple[int, list[str]]]:
+    try:
+        for row in reader:
+            yield skipped + reader.line_num, row
+    except csv.Error as error:
+        raise InputError(f"line {skipped + reader.line_num}: {error}") from None
+
+
+def _spaced(line: str, joined: bool) -> str:
+    """With single spaces. A comment becomes one cell with the word after it, as it may be the header."""
+    line = re.sub(r"^# ", "#", " ".join(line.split()))
+    return DATE_AND_TIME.sub(r"\1T\2", line) if joined else line
+
+
+def _are_units(cells: list[str]) -> bool:
+    """Dashes alone may as well be losses."""
+    units = r"[(\[].*[)\]]|-+|%|#|0/1|1/0|[mμun]?s(ec(onds)?)?|min|h|db[mi]?|[km]?hz|m?[vaw]|°?c|bool(ean)?|count|int|bytes|utc|[ymdhs:/ .-]{5,}"
+    known = [cell for cell in cells if re.fullmatch(units, cell)]
+    return 2 * len(known) >= len(cells) and any(cell.strip("-") for cell in known)
 
 
 def _rows_by_line(lines: list[str], delimiter: str) -> list[list[str]]:
@@ -115,14 +168,21 @@ def _delimiter(head: list[str]) -> tuple[str, int]:
     lines = [line for line in head if line.strip(DELIMITERS + " \n") and not line.startswith(("#", "sep="))]
     if not lines:
         raise InputError("the file holds no table")
-    for delimiter in DELIMITERS:
+    # Between spaces, a comma can only mark decimals.
+    spaced = sum(" " in line.strip() and all(map(is_number, line.split())) for line in lines) > len(lines) / 2
+    for delimiter in DELIMITERS[:-1] if spaced else DELIMITERS:
         widths = [_filled(_rows_by_line([line], delimiter)[0]) for line in reversed(lines)]
         if 2 * sum(width > 1 for width in widths) > len(widths):
             # In one column of "1,0" and "0,0" under a name, the comma is a decimal one.
             split = [line for line in lines if delimiter in line]
             if split == lines or not all(re.fullmatch(r"\s*[01],0+\s*", line) for line in split):
                 return delimiter, Counter(width for width in widths if width > 1).most_common(1)[0][0]
-    return ";", 1
+    width, count = Counter(len(line.split()) for line in lines).most_common(1)[0]
+    # In one column of "1 000" and "1 001" under a name, the space marks thousands.
+    thousands = len(lines[0].split()) == 1 and all(
+        re.fullmatch(r"\s*\d{1,3}(\s\d{3})*\s*", line) for line in lines[1:]
+    )
+    return (" ", width) if width > 1 and 2 * count > len(lines) and not thousands else (";", 1)
 
 
 def _find_header(rows: list[list[str]], width: int, expected: list[str]) -> tuple[int, bool]:
@@ -130,16 +190,22 @@ def _find_header(rows: list[list[str]], width: int, expected: list[str]) -> tupl
     wide = [line for line, row in enumerate(rows) if _filled(row) >= max(width - 1, min(width, 2))]
     for line in wide:
         names = {key(cell) for cell in rows[line]}
-        if expected and names >= set(expected) and any(outcome(name) is None for name in names):
+        if (
+            names >= set(expected)
+            and not all(map(is_number, expected))
+            and any(outcome(name) is None for name in names)
+        ):
             return line, True
     # A title may hold a number too, but then the header follows it and not more data.
     likely = [_looks_like_data(rows[line], width) for line in wide]
     data = next((line for line, own, after in zip(wide, likely, [*likely[1:], True]) if own and after), None)
     if data is None:
         raise InputError("found no rows of outcomes or counters below a header")
-    if above := [line for line in wide if line < data]:
+    if above := [line for line in wide if line < data and not _is_title(rows[line], width)]:
         # Of a header and a row of units, the header has more different words.
         return max(reversed(above), key=lambda line: len(set(rows[line]))), True
+    if _continues(rows[data], [rows[line] for line in wide if line > data]):
+        return data, False
     cells = [cell.strip() for cell in rows[data] if cell.strip()]
     outcomes = sum(outcome(cell) is not None for cell in cells)
     # Columns numbered from 0 or 1 are a header too, but a row that reads both ways needs words.
@@ -148,8 +214,29 @@ def _find_header(rows: list[list[str]], width: int, expected: list[str]) -> tupl
     return data, outcomes < len(cells)
 
 
+def _is_title(row: list[str], width: int) -> bool:
+    return row[0].startswith("#") and _filled(row) != width
+
+
+def _continues(first: list[str], later: list[list[str]]) -> bool:
+    """Whether the later rows hold values that are no outcomes, and `first` is like them in each column."""
+
+    def kind(cell: str) -> str:
+        return "outcome" if outcome(cell) is not None else "digits" if re.search(r"\d", cell) else "words"
+
+    kinds = [
+        {kind(row[column]) for row in later if column < len(row) and row[column].strip()}
+        for column in range(len(first))
+    ]
+    alike = [
+        kind(cell) in own or (is_number(cell) and "digits" in own) for cell, own in zip(first, kinds) if own
+    ]
+    return all(alike) and any("digits" in own for own in kinds)
+
+
 def _looks_like_data(row: list[str], width: int) -> bool:
     values = [
-        outcome(cell) is not None or bool(re.fullmatch(r"[-+]?\d+([.,]\d+)?", cell.strip())) for cell in row
+        outcome(cell) is not None or bool(re.fullmatch(r"[-+]?\d[\d\s.,:'/T-]*|0x[\da-fA-F]+", cell.strip()))
+        for cell in row
     ]
-    return any(values) and (_filled(row) >= width or len(row) >= width)
+    return any(values) and (_filled(row) >= width or len(row) >= width) and not row[0].startswith("#")

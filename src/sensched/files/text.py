@@ -14,7 +14,8 @@ from sensched.checks import InputError, blame
 
 log = logging.getLogger(__name__)
 
-MAX_BYTES = 4 * 2**30
+# Logs are streamed, while a document is held in memory whole.
+MAX_BYTES, MAX_DOCUMENT_BYTES = 4 * 2**30, 2**28
 MAX_LINES = 50_000_000
 # Very regular logs do compress a thousandfold, so the ratio only counts above this size.
 FREE_EXPANSION, MAX_RATIO = 2**28, 200
@@ -53,6 +54,13 @@ def open_text(path: Path, max_bytes: int = MAX_BYTES, long_lines: bool = False) 
     return io.TextIOWrapper(_open_bytes(path), encoding, errors="backslashreplace")
 
 
+def peek(path: Path, size: int = 8192) -> str:
+    """The start of a file as text, to tell its format by. Bytes that are no text are left out."""
+    with _open_bytes(path) as file:
+        start = file.read(size)
+    return start.decode(_marked_encoding(start), "ignore")
+
+
 def _open_bytes(path: Path) -> Any:
     with path.open("rb") as file:
         compressed = file.read(2) == b"\x1f\x8b"
@@ -64,6 +72,8 @@ def _survey(path: Path, max_bytes: int, long_lines: bool) -> str:
     utf8, encoding, size, lines = codecs.getincrementaldecoder("utf-8")(), "", 0, 0
     with _open_bytes(path) as file:
         while chunk := file.read(CHUNK):
+            if not size and chunk.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+                raise InputError("this is a spreadsheet or an archive; save it as text, or a log as .xlsx")
             encoding = encoding or _marked_encoding(chunk)
             ends = chunk.count(b"\n") or chunk.count(b"\r")
             size, lines = size + len(chunk), lines + ends
@@ -82,8 +92,6 @@ def _survey(path: Path, max_bytes: int, long_lines: bool) -> str:
 
 
 def _marked_encoding(start: bytes) -> str:
-    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError("this is a spreadsheet or an archive; save it as text")
     for mark, encoding in MARKS:
         if start.startswith(mark):
             return encoding

@@ -1,0 +1,12 @@
+"""The scenarios that ship with the package."""
+
+from pathlib import Path
+
+from sensched.checks import choice
+
+SHIPPED = Path(__file__).parents[1] / "scenarios"
+
+
+def frozen_path(name: str) -> Path:
+    names = sorted(path.stem for path in SHIPPED.glob("*.json"))
+    return SHIPPED / f"{choice('the name of a frozen scenario', name, names)}.json"

@@ -1,0 +1,70 @@
+"""What radios and people call the columns and cells of a packet log.
+
+The patterns are for names in lower case and without punctuation.
+"""
+
+import re
+import unicodedata
+
+COUNTER_NAMES = (
+    r"(icmp|mac|app|tx|rx|msg|pkt|packet)?seq(uence)?(n|no|num|number|nr|id)?|sqn|fcnt(up)?"
+    r"|(frame|packet|pkt|msg|message|uplink)?(counter|cnt)"
+)
+FRAME_NAMES = r"(frame|packet|pkt)(no|num|number|nr|id)?"
+TIME_NAMES = (
+    r"(rx|tx|recv|unix|epoch|utc|gps|frame)?(date)?time(stamp|relative|epoch)?(s|ms|us|utc)?|date|datum|zeit"
+    r"|clock|ts|t(rx|tx)?|(received|published|created)at"
+)
+INDEX_NAMES = rf"{FRAME_NAMES}|{TIME_NAMES}|slot|index|id|k|n|no|step|sample"
+LINK_NAMES = r"(gateway|gw|link|receiver)(id|name|eui)?"
+SENDER_NAMES = r"dev(eui|addr|id)|(device|node|sender|sensor|mote|transmitter)(id|name)?|(src|source)(id|addr|address|16|64)?|from"
+CHECKSUM_NAMES = r"(bad)?(crc|fcs)(ok|status|valid|check|pass(ed)?|good|err(or)?|bad|fail(ed)?)?"
+# Here a 1 or a "true" says that the packet did not arrive.
+LOSS_NAMES = (
+    r"(is|was|packet|pkt|frame)?(lost|loss|drop(ped)?|miss(ed|ing)?|fail(ed|ure)?|err(or)?|timeout|timedout|corrupt(ed)?)"
+    r"|(crc|fcs)(err(or)?|bad|fail(ed)?)|bad(crc|fcs)"
+)
+# Here a 0 is as likely to mean "no error".
+CODE_NAMES = r"(rx|tx|packet|pkt|delivery)?(status|stat|result|outcome)(code)?|crc|fcs"
+STATUS_NAMES = (
+    rf"{CHECKSUM_NAMES}|{LOSS_NAMES}|{CODE_NAMES}|(is)?(ok|success|received|delivered|arrived|acked)"
+)
+FLAG_NAMES = r".*(fix|flag|valid|enabled|charging|alarm|confirmed).*|gps.*|adr|(dest|dst|destination|sink|root|parent)(id)?|hops?|f?port"
+# These vary from packet to packet of one sender.
+MEASURE_NAMES = r".*(rssi|snr|lqi|temp|volt|batt|freq|time|date|hop|len|size|lat|lon|alt|power).*|sf|dr|chan(nel)?|rfchain"
+
+TRUTHS = dict.fromkeys(("1", "true", "yes", "wahr", "vrai"), True) | dict.fromkeys(
+    ("0", "false", "no", "falsch", "faux"), False
+)
+ARRIVED = "ok received success successful delivered arrived acked good pass passed crc_ok"
+LOST = "lost timeout fail failed failure error dropped missed missing nack noack bad crc_bad crc_error crc_err crc_fail"
+OUTCOMES = TRUTHS | dict.fromkeys(ARRIVED.split(), True) | dict.fromkeys(LOST.split(), False)
+TOTALS = re.compile(
+    r"\W*((grand|sub) ?)?(totals?|sum(me)?|mean|average|avg|count|gesamt|min|max|median|std)\b.{0,20}"
+)
+
+
+def word(cell: str) -> str:
+    """A cell in the spelling of `OUTCOMES`."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", cell.strip().lower().replace(" ", "_"))
+
+
+def outcome(cell: str) -> bool | None:
+    """Whether the cell says that a packet arrived; None if it says neither."""
+    return OUTCOMES.get(word(cell))
+
+
+def key(name: str) -> str:
+    """A name without its case, stray spaces and Unicode form."""
+    visible = re.sub("[\0\u200b\ufeff]", " ", unicodedata.normalize("NFKC", name))
+    return unicodedata.normalize("NFC", " ".join(visible.split()).casefold())
+
+
+def is_called(name: str, pattern: str) -> bool:
+    """Whether a column's name fits. Of a dotted name the last part may, and a unit in brackets is ignored."""
+    bare = re.sub(r"\s*[(\[].*[)\]]$", "", name.lower())
+    return any(re.fullmatch(pattern, re.sub(r"[\W_]", "", part)) for part in (bare, bare.rpartition(".")[2]))
+
+
+def is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?\d+([.,]\d+)?", cell.strip()))

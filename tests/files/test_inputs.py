@@ -1,0 +1,54 @@
+"""The files in tests/inputs, in the shapes that people bring. expected.json has the right readings."""
+
+import re
+import shlex
+
+import pytest
+from helpers import ROOT, config, read
+
+from sensched import InputError
+from sensched.analysis.bursts import describe_link
+from sensched.channels.trace import read_links
+from sensched.commands.cli import _as_typed
+from sensched.tasks.scenarios import build_processes
+
+INPUTS = ROOT / "tests" / "inputs"
+EXPECTED = read(INPUTS / "expected.json")
+PLANTS = [name for name, case in EXPECTED.items() if isinstance(case["right"], list)]
+LOGS = [name for name, case in EXPECTED.items() if isinstance(case["right"], dict)]
+
+
+def settings(name):
+    return [f"{key}={value}" for key, value in EXPECTED[name]["settings"].items()]
+
+
+def reading(name, overrides):
+    channel = config("channel=trace", f"channel.path={INPUTS / name}", *map(_as_typed, overrides))["channel"]
+    return {
+        link.name: [len(link.outcomes), link.outcomes.sum(), describe_link(link.outcomes).longest_outage]
+        for link in read_links(channel)
+    }
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_a_plant_file_reads_right(name):
+    processes = build_processes(config("system=file", f"system.path={INPUTS / name}", *settings(name)))
+    assert [process.floor for process in processes] == pytest.approx(EXPECTED[name]["right"], rel=1e-5)
+
+
+@pytest.mark.parametrize("name", LOGS)
+def test_a_log_reads_right_at_once_or_with_the_first_setting_that_its_refusal_names(name, capsys):
+    try:
+        found = reading(name, settings(name))
+    except InputError as refusal:
+        assert EXPECTED[name]["must"] != "read"
+        advice = re.search(r"\+?channel\.[\w.]+=('[^']*'|[^\s,;]+)", str(refusal))[0]
+        found = reading(name, [*settings(name), *shlex.split(advice)])
+    assert found == EXPECTED[name]["right"]
+    [line] = capsys.readouterr().err.splitlines()
+    assert all(word in line for word in (name, "layout", "counter", "link(s)", "slots", "delivery"))
+
+
+def test_a_survey_is_pointed_to_its_own_channel_model():
+    with pytest.raises(InputError, match="channel=survey"):
+        reading("k7_trace.k7", [])
