@@ -4,6 +4,7 @@ defaults:
   - channel: gilbert_elliott
   - agent: matching
   - baseline: all
+  - logger: tensorboard
   - launcher: null
   - experiment: null
   - override hydra/job_logging: none
@@ -18,12 +19,26 @@ run: null # evaluate, report: a run or sweep folder
 accelerator: cpu # cpu, gpu, mps or auto
 threads: 1 # for each job; fixed, so that no launcher changes the arithmetic
 
+radio: # null is the paper's radio, or what a scenario file says
+  price: null # added to the cost for each transmission: one number, or one for each sensor
+  budget: null # the largest share of slots in which a sensor may send, likewise
+  repeat: null # true lets a sensor send the same packet on several channels
+
+trainer: # any argument of Lightning's Trainer can be added here
+  gradient_clip_val: null
+  max_epochs: null # another name for episodes
+callbacks: {} # as in callbacks.stop._target_=lightning.pytorch.callbacks.EarlyStopping
+
+validation:
+  every: 3 # episodes; 0 turns it off
+  slots: null # null keeps it within a tenth of the training time
+
 evaluation:
   slots: null # scored slots; null is 400,000 up to six sensors, falling to 50,000 for many or on a log
   warmup: null # unscored slots before each rollout; null is 1,000, or a log's training part up to 20,000
   seed: 0
 
-optimum: # for baseline=optimal and analyze; docs/model.md explains these
+optimum: # for baseline=optimal and analyze; docs/methods.md explains these
   max_states: 1000000
   max_iterations: 60
   memory_gb: 2

@@ -5,3 +5,8 @@ defaults:
   - greedy_holding_time
   - greedy_covariance
   - index
+  - _self_
+
+# These two join in only on the problems that they were made for.
+longest_wait: {optional: true}
+myopic: {optional: true}

@@ -1,2 +1,2 @@
 index:
-  success: 0.7 # the success chance at which the Whittle index is computed
+  success: null # the success chance that the Whittle index assumes; null counts it

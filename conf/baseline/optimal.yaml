@@ -1,1 +1,2 @@
-optimal: {}
+optimal:
+  optional: false # true leaves it out where it cannot be solved

@@ -11,4 +11,4 @@ hydra:
     params:
       agent.replay: true,false
       agent.target_network: true,false
-      seed: 0,1,2
+      seed: range(10)

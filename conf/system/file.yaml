@@ -1,4 +1,4 @@
-# Your own plants; docs/own-data.md has the formats.
+# Your own plants; docs/your-data.md has the formats.
 kind: file
 path: ??? # a YAML, JSON, .npz or .mat file, or a list of them
 time: null # continuous or discrete, where the file does not say
@@ -7,3 +7,9 @@ W: null # process noise: a number, a matrix, or the name of a variable in the fi
 V: null # measurement noise, likewise
 names: null # one for each process
 weights: null # one for each process, multiplying its cost
+cost: null # error, or lqg for a control loop; null is error unless a file says otherwise
+B: null # for lqg, the input matrix: a number, a matrix, or the name of a variable in a file
+Q: null # the weight of the state, likewise
+R: null # the weight of the command, likewise
+sends: null # estimates, or measurements for a sensor without a filter; null as for cost
+ignore: null # variables that are no part of the plant, such as [G]

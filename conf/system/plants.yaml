@@ -2,3 +2,9 @@
 kind: plants
 names: [batch_reactor, quadruple_tank, cart_pendulum, aircraft_pitch, stirred_tank_reactor, satellite]
 weights: null
+# file.yaml explains these.
+cost: null
+B: null
+Q: null
+R: null
+sends: null

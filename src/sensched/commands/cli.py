@@ -5,9 +5,13 @@ import importlib.util
 import io
 import os
 import re
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
+from typing import Any
 
 import hydra
 from hydra.core.override_parser.types import Quote, QuotedString
@@ -17,6 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from sensched.commands.jobs import run_job
 from sensched.commands.sweeps import folder_overrides
+from sensched.recipe import config_folder
 
 COMMANDS = {
     "train": "train an agent and compare it with the baselines",
@@ -31,10 +36,13 @@ USAGE = "\n".join(
 )
 
 
-def config_folder() -> Path:
-    """Inside the package in a wheel, and at the top of a checkout."""
-    package = Path(__file__).resolve().parents[1]
-    return package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf"
+# Any key may be set in these, with or without a leading +.
+OPEN_SETTINGS = ("trainer.", "callbacks.", "logger.", "agent.network.", "agent.loss.", "agent.optimizer.")
+PATH_SETTINGS = (".path", ".dir", ".table")
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which unwinds the program as Ctrl-C does."""
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -49,13 +57,34 @@ def main(arguments: list[str] | None = None) -> None:
     _set_environment(rest)
     try:
         sys.argv = [f"sensched {command}", *_hydra_arguments(command, rest)]
-        hydra.main(str(config_folder()), "config", version_base="1.3")(partial(_job, command))()
+        with _terminable():
+            hydra.main(str(config_folder()), "config", version_base="1.3")(partial(_job, command))()
     except (HydraException, OmegaConfBaseException) as error:
         raise SystemExit(f"error: {_explained(error)}") from None
     except (NotADirectoryError, FileExistsError, PermissionError) as error:
         raise SystemExit(f"error: {error}") from None
-    except KeyboardInterrupt:
-        raise SystemExit("interrupted; go on with resume=RUN_DIR, or repeat the command of a sweep") from None
+    except KeyboardInterrupt as interruption:
+        [hint, *_] = getattr(
+            interruption, "__notes__", ["repeat the command to resume a sweep, or to start again"]
+        )
+        print(f"interrupted; {hint}", file=sys.stderr, flush=True)
+        raise SystemExit(
+            128 + (signal.SIGTERM if isinstance(interruption, _Terminated) else signal.SIGINT)
+        ) from None
+
+
+@contextmanager
+def _terminable() -> Iterator[None]:
+    def terminate(*_: Any) -> None:
+        raise _Terminated
+
+    main_thread = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGTERM, terminate) if main_thread else None
+    try:
+        yield
+    finally:
+        if before is not None:
+            signal.signal(signal.SIGTERM, before)
 
 
 def _set_environment(arguments: list[str]) -> None:
@@ -81,18 +110,43 @@ def _hydra_arguments(command: str, arguments: list[str]) -> list[str]:
                 f"error: launcher={launcher} needs its extra; in a clone, pip install '.[{launcher}]'"
             )
     flags = [item for item in arguments if item not in overrides]
-    overrides = [_quoted_if_path(item) for item in overrides]
+    overrides = [_opened(_as_typed(item)) for item in overrides]
     return [f"hydra.job.name={command}", *overrides, *folder_overrides(command, overrides), *flags]
 
 
-def _quoted_if_path(override: str) -> str:
-    """Paths may hold what Hydra's grammar does not allow bare; a sweep's own folders have = and commas."""
+def _opened(override: str) -> str:
+    key, is_set, _ = override.lstrip("+").partition("=")
+    is_open = key.startswith(OPEN_SETTINGS) or key in ("agent._target_", "channel._target_")
+    return f"++{override.lstrip('+')}" if is_set and is_open else override
+
+
+def _as_typed(override: str) -> str:
+    """Paths, patterns and ids are text, though Hydra would read 2031_01_02 as a number and refuse a bracket."""
     key, _, value = override.partition("=")
-    is_path = key in ("run", "resume") or key.endswith((".path", ".dir"))
-    plain = re.fullmatch(r"[\w./-]*", value, re.ASCII) or value.startswith(("[", "'", '"')) or "${" in value
-    if is_path and not plain and ("," not in value or os.path.exists(value) or key.endswith(".dir")):
-        return f"{key}={QuotedString(value, Quote.single).with_quotes()}"
-    return override
+    name = key.lstrip("+")
+    is_path = name in ("run", "resume") or name.endswith(PATH_SETTINGS)
+    is_text = is_path or name == "channel.pattern" or name.startswith("channel.where.")
+    if not is_text or value in ("", "null") or value.startswith(("'", '"')) or "${" in value:
+        return override
+    if (
+        name != "channel.pattern"
+        and value.startswith(("[", "glob(", "range(", "choice("))
+        and not os.path.exists(value)
+    ):
+        return override
+    whole = name == "channel.pattern" or name.endswith(".dir") or os.path.exists(os.path.expanduser(value))
+    parts = (
+        os.path.expanduser(part) if is_path else part for part in ([value] if whole else value.split(","))
+    )
+    return f"{key}=" + ",".join(_quoted(part) for part in parts)
+
+
+def _quoted(text: str) -> str:
+    """Only where it is needed, since a sweep's folder is named after its arguments."""
+    plain = re.fullmatch(r"[\w./-]*", text, re.ASCII) and not re.fullmatch(
+        r"[-\d_.e]*\d[-\d_.e]*|inf|nan|true|false", text, re.IGNORECASE
+    )
+    return text if plain else QuotedString(text, Quote.single).with_quotes()
 
 
 def _has_plugin(name: str) -> bool:

@@ -4,7 +4,9 @@ import contextlib
 import copy
 import logging
 import math
+import shlex
 import sys
+import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -21,7 +23,12 @@ from threadpoolctl import threadpool_limits
 
 from sensched.analysis.progress import Progress, silent
 from sensched.checks import InputError, whole
-from sensched.files.runs import FAILURE, Run
+from sensched.commands.unread import unread_settings
+from sensched.files.runs import ANALYSIS, CONFIG, FAILURE, REFUSAL, RESULTS, InUse, Run
+
+log = logging.getLogger(__name__)
+
+TRAINING = ("agent", "episodes", "seed", "trainer", "callbacks", "logger", "validation", "accelerator")
 
 
 @dataclass(frozen=True)
@@ -34,6 +41,15 @@ class Job:
     def given(self, *groups: str) -> list[str]:
         """The settings that were given within `groups`."""
         return [name for name in self.config["overrides"] if name.split(".")[0] in groups]
+
+    def refuse(self, reason: str, *groups: str) -> None:
+        if given := self.given(*groups):
+            raise InputError(f"{given[0]} {reason}")
+
+    def ignore(self, command: str, *groups: str) -> None:
+        """For settings that do no harm, so that one list of them can serve several commands."""
+        if given := self.given(*groups):
+            log.warning("%s does not read %s", command, ", ".join(given))
 
     def applied_to(self, saved: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
         """A saved config, with this job's values for the settings `names`."""
@@ -74,11 +90,21 @@ def run_job(work: Callable[[Job], float | None], composed: DictConfig) -> float 
         name.lstrip("+~"): value for name, _, value in (item.partition("=") for item in hydra.overrides.task)
     }
     _show_warnings()
-    (folder / FAILURE).unlink(missing_ok=True)
+    for name in (FAILURE, REFUSAL):
+        (folder / name).unlink(missing_ok=True)
     try:
         config = _resolved(composed) | {"overrides": overrides}
+        for name in unread_settings(config, OmegaConf.to_yaml(composed)):
+            log.warning("nothing reads the setting %s", name)
         with threadpool_limits(whole("threads", config["threads"])):
             return work(Job(config, folder, in_sweep))
+    except KeyboardInterrupt as interruption:
+        resumed = (
+            (composed.get("resume") or shown(folder)) if hydra.job.name == "train" and not in_sweep else None
+        )
+        if resumed and (Path(str(resumed)).expanduser() / CONFIG).exists():
+            interruption.add_note(f"go on with: sensched train resume={shlex.quote(str(resumed))}")
+        raise
     except Exception as error:
         expected = isinstance(error, InputError | OSError | MemoryError)
         if not in_sweep:
@@ -87,7 +113,10 @@ def run_job(work: Callable[[Job], float | None], composed: DictConfig) -> float 
             raise
         cause = str(error) if expected else "".join(traceback.format_exception_only(error)).strip()
         details = "" if expected else traceback.format_exc()
-        Run(folder).write(FAILURE, {"error": cause, "traceback": details, "overrides": overrides})
+        # What is refused here is the job: a run that is finished or under way in its folder has not failed.
+        taken = isinstance(error, InUse) or any((folder / name).exists() for name in (RESULTS, ANALYSIS))
+        record = {"error": cause, "traceback": details, "overrides": overrides, "time": time.time()}
+        Run(folder).write(REFUSAL if taken else FAILURE, record)
         print(f"{folder.name}: failed: {cause}", file=sys.stderr, flush=True)
         return math.inf
     finally:
@@ -108,10 +137,20 @@ def _resolved(composed: DictConfig) -> Any:
         raise InputError(f"{error.full_key} is missing: add {error.full_key}=...") from None
     except OmegaConfBaseException as error:
         raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
-    for group in ("system", "channel", "agent", "evaluation", "optimum"):
+    for group in (
+        "system",
+        "channel",
+        "radio",
+        "agent",
+        "evaluation",
+        "optimum",
+        "validation",
+        "trainer",
+        "logger",
+    ):
         if not isinstance(config.get(group), dict):
             raise InputError(f"the group {group} must not be removed or replaced by a single value")
-    return config | {"baseline": config.get("baseline") or {}}
+    return config | {name: config.get(name) or {} for name in ("baseline", "callbacks")}
 
 
 class _Warnings(logging.Handler):

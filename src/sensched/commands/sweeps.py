@@ -9,7 +9,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
-from sensched.files.runs import FAILURE
+from sensched.files.runs import FAILURE, REFUSAL
 
 MAX_NAME = 120
 
@@ -49,16 +49,25 @@ class Summary(Callback):
     """Says where a sweep is, and makes the command fail once all jobs have run if any of them did."""
 
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
+        self._earlier = _failures(Path(config.hydra.sweep.dir))
         print(f"Sweep in {config.hydra.sweep.dir}", flush=True)
 
     def on_multirun_end(self, config: DictConfig, **_: Any) -> None:
         folder = Path(config.hydra.sweep.dir)
         if config.hydra.job.name != "analyze":
             print(f"For tables and figures: sensched report run={folder}")
-        if failed := [path.parent.name for path in sorted(folder.rglob(FAILURE))]:
+        new = sorted(path for path, _ in _failures(folder) - self._earlier)
+        for path in (path for path in new if path.name == REFUSAL):
+            path.unlink()
+        if failed := [path.parent.name for path in new]:
             raise SystemExit(
                 f"error: {len(failed)} job(s) failed; the same command tries them again: {'; '.join(failed)}"
             )
+
+
+def _failures(folder: Path) -> set[tuple[Path, bytes]]:
+    """Each records its time, so one that an earlier sweep left differs from any of this sweep's."""
+    return {(path, path.read_bytes()) for name in (FAILURE, REFUSAL) for path in folder.rglob(name)}
 
 
 def _digest(text: str) -> str:

@@ -4,15 +4,16 @@ import itertools
 import math
 from typing import Any
 
-from sensched.analysis.stability import MAX_EXACT_CHANNELS
 from sensched.report.comparison import BOUND_NAMES
 from sensched.report.formats import Table, figure
 
-MAX_PROCESS_ROWS = 30
+MAX_PROCESS_ROWS, MAX_LINK_ROWS, MAX_LINK_COLUMNS = 30, 50, 16
 
 
 def analysis_tables(analysis: dict[str, Any]) -> list[Table]:
     tables = [_processes(analysis)]
+    if "link_success" in analysis:
+        tables.append(_heat_map(analysis))
     if "margin" in analysis:
         tables += [_stability(analysis), _costs(analysis)]
     if "links" in analysis:
@@ -22,47 +23,48 @@ def analysis_tables(analysis: dict[str, Any]) -> list[Table]:
 
 
 def _processes(analysis: dict[str, Any]) -> Table:
-    rows = list(
-        zip(*(analysis[key] for key in ("names", "spectral_radii", "weights", "steady_state_traces")))
-    )
+    floors = analysis.get("floors") or [
+        w * trace for w, trace in zip(analysis["weights"], analysis["steady_state_traces"])
+    ]
+    rows = list(zip(analysis["names"], analysis["spectral_radii"], analysis["weights"], floors))
     notes = [
-        f"The floor, which is the cost if no packet is ever missed, is {figure(analysis['floor'], 6)} in all."
+        f"The floor, which is the {analysis.get('cost', 'cost')} if no packet is ever missed, is {figure(analysis['floor'], 6)} in all."
     ]
     if len(rows) > MAX_PROCESS_ROWS:
         notes.append(f"These are the {MAX_PROCESS_ROWS} least stable of {len(rows)}; analysis.json has all.")
         rows = sorted(rows, key=lambda row: -row[1])[:MAX_PROCESS_ROWS]
-    cells = [
-        [name, f"{radius:.4f}", f"{weight:g}", figure(weight * trace)] for name, radius, weight, trace in rows
-    ]
+    cells = [[name, f"{radius:.4f}", f"{weight:g}", figure(floor)] for name, radius, weight, floor in rows]
     return Table("Processes", ["process", "spectral radius", "weight", "floor"], cells, notes)
 
 
-def _stability(analysis: dict[str, Any]) -> Table:
-    exact = analysis["stability_is_exact"]
-    verdicts = {True: "stable", False: "unstable", None: "undecided"}
-    tests = [
-        (
-            "paper (sufficient)",
-            analysis["paper_decay_rate"],
-            analysis["paper_margin"],
-            analysis["paper_condition"] or None,
-        ),
-        (
-            "exact" if exact else "sufficient",
-            analysis["loss_decay_rate"],
-            analysis["margin"],
-            analysis["stable"],
-        ),
+def _heat_map(analysis: dict[str, Any]) -> Table:
+    names, success = analysis["channel_names"], analysis["link_success"]
+    rows = [
+        [name, *(f"{chance:.2f}" for chance in row[:MAX_LINK_COLUMNS])]
+        for name, row in zip(analysis["names"], success)
     ]
+    cut = len(rows) > MAX_LINK_ROWS or len(names) > MAX_LINK_COLUMNS
+    header = ["channel:", *(name.removeprefix("channel ") for name in names[:MAX_LINK_COLUMNS])]
+    notes = ["These are the first; the figure and analysis.json have all."] * cut
+    return Table("Each link's chance of success", header, rows[:MAX_LINK_ROWS], notes, shaded=True)
+
+
+def _stability(analysis: dict[str, Any]) -> Table:
+    verdicts = {True: "stable", False: "unstable", None: "undecided"}
+    kind = analysis.get("stability_test") or ("exact" if analysis["stability_is_exact"] else "sufficient")
+    tests = [(kind, analysis["loss_decay_rate"], analysis["margin"], analysis["stable"])]
+    if analysis["paper_condition"] is not None:
+        holds = analysis["paper_condition"] or None
+        tests.insert(0, ("paper (sufficient)", analysis["paper_decay_rate"], analysis["paper_margin"], holds))
     rows = [[name, figure(rate, 4), f"{margin:+.4f}", verdicts[holds]] for name, rate, margin, holds in tests]
-    radius = analysis["spectral_radius_max"]
+    radius = analysis.get("limiting_radius", analysis["spectral_radius_max"])
     notes = [f"The margin is 1 - rate x {radius:.4f}^2, and {analysis['limiting_process']} limits it."]
-    if not exact:
-        notes.append(
-            f"The exact test is unaffordable above {MAX_EXACT_CHANNELS} channels, "
-            "so this sufficient one uses only the best."
-        )
-    return Table("Stability", ["test", "loss decay rate", "margin", "verdict"], rows, notes)
+    return Table(
+        "Stability",
+        ["test", "loss decay rate", "margin", "verdict"],
+        rows,
+        notes + analysis.get("stability_notes", []),
+    )
 
 
 def _costs(analysis: dict[str, Any]) -> Table:
@@ -74,7 +76,7 @@ def _costs(analysis: dict[str, Any]) -> Table:
         for method, value in analysis["lower_bounds"].items()
     ]
     for name, cost in analysis["exact_costs"].items():
-        cell = "too large to solve" if cost is None else "diverges" if math.isinf(cost) else figure(cost, 7)
+        cell = "not known" if cost is None else "diverges" if math.isinf(cost) else figure(cost, 7)
         rows.append([f"{name}, exactly", cell])
     return Table("Long-run cost", ["what", "cost"], rows)
 

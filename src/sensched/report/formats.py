@@ -8,11 +8,6 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from rich import box
-from rich import table as rich_table
-from rich.console import Console
-from rich.text import Text
-
 LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -35,6 +30,8 @@ class Table:
     rows: list[list[str]]
     notes: list[str] = field(default_factory=list)
     labels: int = 1
+    shaded: bool = False
+    """Whether the other cells are shares from 0 to 1, to be coloured as a heat map."""
 
     def without_empty_columns(self) -> "Table":
         kept = [column for column in range(len(self.header)) if any(row[column] for row in self.rows)]
@@ -67,14 +64,40 @@ def percent(share: float | None) -> str:
 
 
 def print_table(table: Table) -> None:
+    _render(table, None)
+
+
+def as_text(table: Table) -> str:
+    _render(table, buffer := io.StringIO())
+    return "\n".join(line.rstrip() for line in buffer.getvalue().rstrip().splitlines())
+
+
+def _shade(table: Table, column: int, cell: str) -> str | None:
+    """From orange for 0, through white, to blue for 1."""
+    if not table.shaded or column < table.labels:
+        return None
+    share, end = abs(2 * float(cell) - 1), (86, 180, 233) if float(cell) > 0.5 else (230, 120, 40)
+    return "#" + "".join(f"{round(255 + share * (part - 255)):02x}" for part in end)
+
+
+def _render(table: Table, file: io.StringIO | None) -> None:
+    # A gateway imports this module, and need not have rich.
+    from rich import box
+    from rich import table as rich_table
+    from rich.console import Console
+    from rich.text import Text
+
     shown = rich_table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for column, name in enumerate(table.header):
         shown.add_column(
             Text(_line(name)), justify="left" if column < table.labels else "right", overflow="fold"
         )
     for row in table.rows:
-        shown.add_row(*(Text(_line(cell)) for cell in row))
-    console = Console()
+        shades = (_shade(table, column, cell) for column, cell in enumerate(row))
+        shown.add_row(
+            *(Text(_line(cell), f"black on {shade}" if shade else "") for cell, shade in zip(row, shades))
+        )
+    console = Console() if file is None else Console(file=file, force_jupyter=False, force_terminal=False)
     if not console.is_terminal:
         console.width = 240
     console.print(Text(_line(table.title), style="bold"), shown, sep="\n")
@@ -119,13 +142,14 @@ def as_latex(table: Table) -> str:
 
 
 def as_html(table: Table) -> str:
+    def element(column: int, cell: str, tag: str) -> str:
+        shade = _shade(table, column, cell) if tag == "td" else None
+        kind = "name" if column < table.labels else "number"
+        style = f' style="color: black; background: {shade}"' if shade else ""
+        return f'<{tag} class="{kind}"{style}>{html.escape(cell)}</{tag}>'
+
     def row(cells: list[str], tag: str) -> str:
-        kinds = ["name" if column < table.labels else "number" for column in range(len(cells))]
-        return (
-            "<tr>"
-            + "".join(f'<{tag} class="{k}">{html.escape(c)}</{tag}>' for k, c in zip(kinds, cells))
-            + "</tr>"
-        )
+        return "<tr>" + "".join(element(column, cell, tag) for column, cell in enumerate(cells)) + "</tr>"
 
     rows = "\n".join([row(table.header, "th"), *(row(cells, "td") for cells in table.rows)])
     notes = "".join(f'<p class="note">{html.escape(note)}</p>' for note in table.notes)

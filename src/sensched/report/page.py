@@ -11,10 +11,14 @@ from sensched import atomic
 from sensched.files.schedulers import load_policy
 from sensched.report import study_figures, summary
 from sensched.report.formats import Table, as_csv, as_html, as_latex, as_markdown
+from sensched.report.frontier import frontier
 from sensched.report.run_figures import MAX_SENSORS, RunFigures
 from sensched.report.study import Study
 from sensched.report.style import save, styled
 
+FIGURES = ("learning_curves", "gaps", "scaling", "frontier", "timeline", "shares", "tracking", "policy_map")
+OWN_FILES = [f"{name}.{suffix}" for name in FIGURES for suffix in ("pdf", "png")]
+OWN_FILES += ["overview.tex", "policies.tex", "failed.tex"]
 PAGE = """<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
@@ -42,9 +46,9 @@ def write_report(study: Study, title: str, folder: Path) -> list[Table]:
     tables = {"overview": summary.overview(study)} if len(study.cases) > 1 else {}
     tables |= {"policies": summary.details(study)} if study.cases else {}
     tables |= {"failed": summary.problems(study)} if study.problems else {}
-    # An earlier report may have had a table that this one has not.
-    for name in {"overview", "policies", "failed"} - set(tables):
-        (folder / f"{name}.tex").unlink(missing_ok=True)
+    # An earlier report may have had a table or a figure that this one has not.
+    for name in OWN_FILES:
+        (folder / name).unlink(missing_ok=True)
     for name, table in tables.items():
         atomic.write_text(folder / f"{name}.tex", as_latex(table))
     atomic.write_text(folder / "report.csv", as_csv(summary.records(study)))
@@ -73,8 +77,8 @@ def _figures(study: Study) -> Iterator[tuple[str, str, Figure | None]]:
     if not study.cases:
         return
     caption = (
-        "Cost in training: median and range over seeds. A lucky episode can lie below the long-run bound. "
-        "Baselines far above the rest are off the axis."
+        "Thin lines are the cost in training, and dots that of the greedy policy in validation: the median over "
+        "seeds, with their range. Both cover few slots, so they can lie below the long-run bound."
     )
     if len(study.cases) > study_figures.MAX_PANELS:
         caption += f" These are the first {study_figures.MAX_PANELS} cases."
@@ -85,15 +89,18 @@ def _figures(study: Study) -> Iterator[tuple[str, str, Figure | None]]:
         study_figures.gaps(study),
     )
     yield "scaling", "By the number of sensors.", study_figures.scaling(study)
+    caption = "Each point is one price or budget. No policy with as many sends has an error below that case's bound."
+    yield "frontier", caption, frontier(study)
     case = study.cases[0]
     if not (agents := [series for series in case.agents if series.runs[0].run.scheduler.exists()]):
         return
     best = min(agents, key=lambda series: series.score["average_cost"])
     run = best.runs[0].run
-    figures, who = (
-        RunFigures(run.scenario, load_policy(run.scheduler)),
-        " on ".join(filter(None, (best.label, case.label))),
-    )
+    # These figures simulate the run, and a channel model of the user's is never imported for that.
+    if best.runs[0].has_own_channels:
+        return
+    figures = RunFigures(run.scenario, load_policy(run.scheduler))
+    who = " on ".join(filter(None, (best.label, case.label)))
     some = f" These are the {MAX_SENSORS} served sensors with most excess." * (
         len(run.scenario.processes) > MAX_SENSORS
     )

@@ -1,6 +1,7 @@
 """Figures of what one trained scheduler does."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -83,9 +84,12 @@ class RunFigures:
         self._legend(figure, parts)
         return figure
 
-    def tracking(self) -> Figure:
+    def tracking(self) -> Figure | None:
         sensor = self.ranked[0]
-        process, delivered = self.scenario.processes[sensor], self.seen.delivered(sensor)
+        process: Any = self.scenario.processes[sensor]
+        if process.steady_state_trace is None:
+            return None
+        delivered = self.seen.delivered(sensor)
         # An unstable state would soon dwarf the error, so the picture ends once it has grown thirtyfold.
         slots = int(np.clip(np.log(30) / np.log(max(process.spectral_radius, 1.001)), 12, SIGNAL_SLOTS))
         delivered = delivered[:slots]
@@ -110,7 +114,7 @@ class RunFigures:
         return figure
 
     def policy_map(self) -> Figure | None:
-        if len(self.ranked) < 2:
+        if len(self.ranked) < 2 or self.scenario.knowledge.raw:
             return None
         pair = (int(self.ranked[0]), int(self.ranked[1]))
         figure, palette = Figure((WIDTH, 3.7)), ListedColormap([IDLE, *self.colours])
@@ -139,7 +143,7 @@ class RunFigures:
     def _legend(self, figure: Figure, extra: list) -> None:
         """Many channels share a scale of colours, of which a few are named."""
         count = len(self.colours)
-        names = getattr(self.scenario.channels, "names", [f"channel {channel}" for channel in range(count)])
+        names = self.scenario.channels.labels()
         named = range(count) if count <= len(PALETTE) else np.linspace(0, count - 1, 4).astype(int)
         patches = [
             Patch(color=self.colours[channel], label=literal(names[channel][:40])) for channel in named

@@ -22,21 +22,26 @@ def learning_curves(study: Study) -> Figure | None:
     cases = [case for case in study.cases if any(series.curves.size for series in case.agents)][:MAX_PANELS]
     if not cases:
         return None
-    columns = 1 if len(cases) == 1 else 2 if len(cases) == 4 else min(len(cases), 3)
+    columns = 1 if len(cases) == 1 else 2
     rows = math.ceil(len(cases) / columns)
-    figure = Figure((WIDTH, 3.6 if len(cases) == 1 else 1.9 * rows + 0.8))
+    figure = Figure((WIDTH if columns == 1 else 1.4 * WIDTH, 3.6 if len(cases) == 1 else 2.3 * rows + 0.6))
     entries: dict[str, Any] = {}
     for position, case in enumerate(cases):
         axes = figure.add_subplot(rows, columns, position + 1, title=_wrapped(case.label, 90 // columns))
-        curves = {series.label: series.curves for series in case.agents if series.curves.size}
-        scores = {series.policy: series.score for series in case.series}
-        draw_curves(
-            axes, curves, case.agents[0].runs[0].results | {"policies": scores}, values=len(cases) == 1
+        trained = [series for series in case.agents if series.curves.size]
+        curves, validation = (
+            {one.label: getattr(one, name) for one in trained} for name in ("curves", "validation")
         )
+        scores = {series.label: series.score for series in case.series if series.policy != "agent"}
+        draw_curves(axes, curves, case.results | {"policies": scores}, True, validation, _agent_labels(study))
         axes.set_ylabel(axes.get_ylabel() if position % columns == 0 else "")
         entries |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels())}
     _legend(figure, entries)
     return figure
+
+
+def _agent_labels(study: Study) -> list[str]:
+    return list(dict.fromkeys(series.label for case in study.cases for series in case.agents))
 
 
 def gaps(study: Study) -> Figure | None:
@@ -78,7 +83,7 @@ def gaps(study: Study) -> Figure | None:
 
 def scaling(study: Study) -> Figure | None:
     """For studies whose cases each have another number of sensors."""
-    sizes = {len(case.series[0].runs[0].run.scenario.processes): case for case in study.cases}
+    sizes = {case.series[0].runs[0].sensors: case for case in study.cases}
     if len(sizes) < max(len(study.cases), 2):
         return None
     figure = Figure((WIDTH, 2.9))

@@ -1,5 +1,6 @@
 """How figures look, and how they are saved."""
 
+import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from sensched.atomic import replacing
+from sensched.checks import InputError
 
 WIDTH = 7.0
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -47,3 +49,21 @@ def styled() -> Iterator[None]:
 def save(figure: Figure, path: Path) -> None:
     with replacing(path) as scratch:
         figure.savefig(scratch, format=path.suffix[1:], dpi=200)
+
+
+class Picture(Figure):
+    """A figure that shows in a notebook without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        with styled():
+            self.savefig(buffer := io.BytesIO(), format="png", dpi=110)
+        return buffer.getvalue()
+
+
+def delivered(figure: Figure, path: str | Path | None) -> Figure:
+    """The figure, saved first if there is a path. Call it inside `styled`."""
+    if path is not None:
+        if (suffix := Path(path).suffix[1:].lower()) not in figure.canvas.get_supported_filetypes():
+            raise InputError(f"{path}: a figure cannot be saved as .{suffix}; try .png, .pdf or .svg")
+        save(figure, Path(path).expanduser())
+    return figure

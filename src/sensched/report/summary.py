@@ -2,16 +2,21 @@
 
 from typing import Any
 
-from sensched.report.comparison import REMARKS, cost_cell, remark, remark_notes
+from sensched.report.comparison import ENERGY_HEADER, REMARKS, cost_cell, energy_cells, remark, remark_notes
 from sensched.report.formats import Table, figure, percent
 from sensched.report.study import Series, Study
 
 
 def records(study: Study) -> list[dict[str, Any]]:
     """A row of unrounded numbers for each policy in each case."""
+    # Runs of format 1 have no figures of energy.
+    columns = dict.fromkeys(name for case in study.cases for series in case.series for name in series.score)
+    names = dict.fromkeys(name for case in study.cases for name, _ in case.settings)
     return [
-        dict(case.settings)
+        names
+        | dict(case.settings)
         | {"policy": series.label, "seeds": series.seeds}
+        | columns
         | series.score
         | {"training_seconds": series.training_seconds}
         for case in study.cases
@@ -37,25 +42,37 @@ def overview(study: Study) -> Table:
     remarks = {remark(series.score) for case in study.cases for series in case.series}
     notes = ["* rests on a few rare bursts."] * ("bursts" in remarks)
     notes += [REMARKS["diverges"]] * ("diverges" in remarks)
-    return Table("Average cost", ["case", *labels, "lower bound"], rows, notes).without_empty_columns()
+    return Table(
+        f"Average {study.cost_name}", ["case", *labels, "lower bound"], rows, notes
+    ).without_empty_columns()
 
 
 def details(study: Study) -> Table:
-    rows = []
+    rows, idles = [], any(case.results.get("idles") for case in study.cases)
     for case in study.cases:
         for series in sorted(case.series, key=lambda one: (one.score["diverges"], one.score["average_cost"])):
             score, seconds = series.score, series.training_seconds
             excess = "" if score["diverges"] else figure(score["excess"], 4)
             trained = [str(series.seeds or ""), "" if seconds is None else f"{seconds:.0f} s"]
-            rows.append([case.label, series.label, cost_cell(score), excess, percent(score["gap"]), *trained])
+            energy = (
+                energy_cells(score)
+                if idles and "energy" in score and not score["diverges"]
+                else [""] * len(ENERGY_HEADER)
+            )
+            rows.append(
+                [case.label, series.label, cost_cell(score), *energy, excess, percent(score["gap"]), *trained]
+            )
     everything = [series for case in study.cases for series in case.series]
     notes = ["Excess is over the floor, and gap is to the lower bound. Intervals cover seeds and sampling."]
+    notes += ["The cost is the error plus the energy, which is the price of the sends in a slot."] * idles
     notes += remark_notes(series.score for series in everything)
     notes += dict.fromkeys(
         note for series in everything for run in series.runs for note in run.results["notes"]
     )
-    header = ["case", "policy", "average cost", "excess", "gap", "seeds", "training"]
-    return Table("Policies, with 95% intervals", header, rows, notes, labels=2).without_empty_columns()
+    header = ["case", "policy", "average cost", *ENERGY_HEADER, "excess", "gap", "seeds", "training"]
+    return Table(
+        f"Policies by {study.cost_name}, with 95% intervals", header, rows, notes, labels=2
+    ).without_empty_columns()
 
 
 def problems(study: Study) -> Table:

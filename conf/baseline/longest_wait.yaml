@@ -1,0 +1,2 @@
+# The sensor that has waited longest takes its best free channel. Made for links and surveys.
+longest_wait: {optional: false}

@@ -1,0 +1,2 @@
+# Minimises the cost of the coming slot alone. Made for raw measurements.
+myopic: {optional: false}

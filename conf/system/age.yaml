@@ -1,0 +1,8 @@
+# Each sensor costs scale * x^power * base^x at age x, which is 1 in the slot of an arrival.
+# Each of the three is one number for all sensors, or a list with one for each.
+kind: age
+scale: 1
+power: 1
+base: 1
+sensors: null # null is the length of the lists, or else 6
+names: null

@@ -1,0 +1,81 @@
+"""Error against transmissions, over a sweep of the price or the budget."""
+
+from collections import defaultdict
+
+from matplotlib.figure import Figure
+
+from sensched.report.curves import EXCESS_SHOWN
+from sensched.report.study import Case, Study
+from sensched.report.style import WIDTH, colour, literal
+
+MARKERS = "osD^v<>P"
+MAX_PANELS = 6
+
+
+def frontier(study: Study) -> Figure | None:
+    """A panel for each set of cases that differ only in the radio's price or budget."""
+    sweeps = defaultdict(list)
+    for case in study.cases:
+        if "energy" in case.series[0].score:
+            sweeps[case.series[0].runs[0].site].append(case)
+    panels = [
+        cases for cases in sweeps.values() if len(cases) > 1 and any(case.results["idles"] for case in cases)
+    ]
+    if not panels:
+        return None
+    figure = Figure((WIDTH, 3.2 * len(panels[:MAX_PANELS]) + 0.6))
+    labels = list(dict.fromkeys(series.label for cases in panels for case in cases for series in case.series))
+    for [axes], cases in zip(figure.subplots(len(panels[:MAX_PANELS]), squeeze=False), panels):
+        leaders = [
+            min(case.series, key=lambda one: (one.score["diverges"], one.score["average_cost"])).score
+            for case in cases
+        ]
+        floor = cases[0].results["floor"]
+        top = floor + EXCESS_SHOWN / 4 * (max(score["error"] for score in leaders) - floor)
+        for position, label in enumerate(labels):
+            scores = [
+                one.score
+                for case in cases
+                for one in case.series
+                if one.label == label and not one.score["diverges"]
+            ]
+            if points := sorted(
+                (score["transmissions"], score["error"]) for score in scores if score["error"] <= top
+            ):
+                axes.plot(
+                    *zip(*points),
+                    color=colour(position),
+                    marker=MARKERS[position % 8],
+                    ms=4,
+                    lw=1,
+                    label=literal(label),
+                )
+        # Whoever pays the best policy's energy cannot have an error below the bound less that energy.
+        if bounds := sorted(
+            (one["transmissions"], one["lower_bound"] - one["energy"])
+            for one in leaders
+            if one["lower_bound"]
+        ):
+            axes.plot(*zip(*bounds), color="black", lw=0.8, ls="--", marker="_", label="lower bound")
+        for case, score in zip(cases, leaders):
+            axes.annotate(
+                literal(_radio(case)),
+                (score["transmissions"], score["error"]),
+                (5, 4),
+                textcoords="offset points",
+                size=7,
+            )
+        shared = [f"{name}={value}" for name, value in cases[0].settings if not name.startswith("radio")]
+        axes.set(
+            xlabel="transmissions in a slot",
+            ylabel=cases[0].results["cost"],
+            title=literal(", ".join(shared)),
+        )
+        axes.legend()
+    return figure
+
+
+def _radio(case: Case) -> str:
+    return ", ".join(
+        f"{name.removeprefix('radio.')} {value}" for name, value in case.settings if name.startswith("radio")
+    )

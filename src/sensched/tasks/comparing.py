@@ -1,0 +1,142 @@
+"""`sensched.compare`: policies and baselines on the same channel outcomes."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sensched.analysis.evaluation import Plan
+from sensched.analysis.progress import Progress, silent
+from sensched.checks import InputError, listed
+from sensched.files.documents import to_json
+from sensched.files.runs import RUN_FORMAT
+from sensched.model.scenario import Knowledge, Scenario
+from sensched.policies.protocol import Checked, Policy
+from sensched.recipe import default, preset
+from sensched.report.comparison import best_known, comparison_table
+from sensched.report.formats import Table
+from sensched.targets import TARGET
+from sensched.tasks.scoring import Scoreboard
+from sensched.tasks.shown import Shown, as_scenario, on_threads
+
+Baselines = str | Sequence[str] | Mapping[str, Mapping[str, Any]] | None
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Shown):
+    """The result of `compare`. It prints as a table, and `table["index"]` is one policy's scores.
+
+    Attributes:
+        results: the scores, as plain data.
+        agent_name: what the table calls the policy named "agent".
+    """
+
+    results: dict[str, Any]
+    agent_name: str | None = None
+
+    def __getitem__(self, policy: str) -> dict[str, Any]:
+        return self.results["policies"][policy]
+
+    def tables(self) -> list[Table]:
+        return [comparison_table(self.results, self.agent_name)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of results.json."""
+        return json.loads(to_json({"format": RUN_FORMAT} | self.results))
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each policy. `cost` is the exact cost where it is known, else the average."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("to_pandas needs pandas: pip install pandas") from None
+        scores = {
+            name: {"cost": best_known(score)["average_cost"]} | score
+            for name, score in self.results["policies"].items()
+        }
+        return pandas.DataFrame.from_dict(scores, orient="index").rename_axis("policy")
+
+    def plot(self, path: str | Path | None = None) -> Any:
+        """A Matplotlib figure of each policy's cost, with its interval and the bound. `path` also saves it."""
+        from sensched.report.costs import cost_figure
+
+        return cost_figure(self.results, path)
+
+
+def compare(
+    scenario: Scenario | str | Path,
+    policies: Mapping[str, Policy] | None = None,
+    *,
+    slots: int | None = None,
+    warmup: int | None = None,
+    seed: int | None = None,
+    baselines: Baselines = None,
+    optimum: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    progress: Progress = silent,
+) -> Comparison:
+    """Score policies beside the baselines and the lower bound, as `sensched evaluate` does.
+
+    An argument that is None has the command line's default.
+
+    Args:
+        scenario: a `Scenario`, its file, or a name such as "set_04".
+        policies: your own, by name. Differences are taken from the one called "agent", or else from the best.
+        slots, warmup, seed: as in `Plan`.
+        baselines: names from conf/baseline, such as ["all", "optimal"], or [] for none. A mapping
+            also gives their settings: {"index": {"success": 0.7}}.
+        optimum: limits for the exact optimum: `max_states`, `max_iterations` and `memory_gb`.
+        threads: for linear algebra.
+        progress: is called now and then with a task and the share of it that is done.
+
+    Returns:
+        A `Comparison`, with `to_dict()`, `to_pandas()` and `plot()`.
+
+    Example:
+        >>> round(compare("tiny_2x1", baselines="random", slots=1000)["random"]["exact_cost"], 3)
+        11.994
+    """
+    scenario = as_scenario(scenario)
+    if not isinstance(policies := {} if policies is None else policies, Mapping):
+        raise InputError('policies must map names to policies, as in {"mine": policy}')
+    own = {str(name): _fitting(str(name), policy, scenario.knowledge) for name, policy in policies.items()}
+    plan = Plan(**overridden("evaluation", {"slots": slots, "warmup": warmup, "seed": seed}))
+    with on_threads(threads):
+        scoreboard = Scoreboard(
+            scenario, plan, baseline_settings(baselines), overridden("optimum", optimum), progress
+        )
+        return Comparison(scoreboard.results(others=own))
+
+
+def overridden(name: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
+    """A section of conf/config.yaml, with the values of `given` that are not None."""
+    settings = default(name)
+    if unknown := [key for key in given or {} if key not in settings]:
+        raise InputError(f"{name} has no setting {unknown[0]}; it has {', '.join(settings)}")
+    return settings | {key: value for key, value in (given or {}).items() if value is not None}
+
+
+def baseline_settings(baselines: Baselines) -> dict[str, Any]:
+    """The config group `baseline` for what a caller names."""
+    chosen = (
+        baselines
+        if isinstance(baselines, Mapping)
+        else dict.fromkeys(listed(baselines if baselines is not False else []))
+    )
+    settings: dict[str, Any] = {}
+    for name, options in chosen.items():
+        found = {} if options and TARGET in options else preset("baseline", name)
+        settings |= found | ({name: found.get(name, {}) | dict(options)} if options else {})
+    return settings
+
+
+def _fitting(name: str, policy: Any, knowledge: Knowledge) -> Policy:
+    """A policy that says what it was made for must fit the scenario."""
+    made_for = getattr(policy, "knowledge", None)
+    for what in ("sensors", "channels", "levels", "raw") if isinstance(made_for, Knowledge) else ():
+        if getattr(made_for, what) != getattr(knowledge, what):
+            raise InputError(
+                f"policy {name} was made for {what} = {getattr(made_for, what)}, not {getattr(knowledge, what)}"
+            )
+    return Checked(name, policy, knowledge)
