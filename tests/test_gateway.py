@@ -80,12 +80,12 @@ def test_damaged_newer_and_foreign_files_are_refused(trained):
     Path("cut.npz").write_bytes(data[:-100])
     Path("flipped.npz").write_bytes(data[:3000] + bytes([data[3000] ^ 1]) + data[3001:])
     np.savez("short.npz", **arrays | {"log_worth": arrays["log_worth"][:2]})
-    np.savez("newer.npz", **arrays | {"header": np.frombuffer(b'{"format": 2}', np.uint8)})
+    np.savez("newer.npz", **arrays | {"header": np.frombuffer(b'{"format": 99}', np.uint8)})
     for name, message in [
         ("cut", "damaged"),
         ("flipped", "damaged"),
         ("short", "damaged"),
-        ("newer", "format 2"),
+        ("newer", "format 99"),
         ("none", "no such file"),
     ]:
         with pytest.raises(InputError, match=f"{name}.npz: .*{message}"):

@@ -9,5 +9,6 @@ hydra:
     ray:
       init:
         include_dashboard: false
+        object_store_memory: null # Ray refuses a size when it joins a cluster
       remote:
         num_cpus: ${threads}

@@ -44,7 +44,10 @@ class Scheduler:
 
     @property
     def silent(self) -> list[int]:
-        """The sensors that seem dead. They are only probed now and then, until one of their packets arrives."""
+        """The sensors that seem dead.
+
+        They are only probed now and then, until one of their packets arrives.
+        """
         return np.flatnonzero(self._policy.dispatcher.watch.silent[0]).tolist()
 
     def schedule(self, quality: Any = None) -> list[Any]:

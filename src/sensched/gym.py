@@ -69,7 +69,8 @@ def _innermost(env: Any) -> SchedulingEnv:
         names = [one.__name__ for one in type(env).__mro__]
         if any(word in name for name in names for word in changers) or vars(env).get("norm_obs"):
             raise InputError(
-                f"the wrapper {names[0]} changes observations or actions: do that inside predict, and pass the environment without it"
+                f"the wrapper {names[0]} changes observations or actions: do that inside "
+                "predict, and pass the environment without it"
             )
         own = vars(env)
         if "env_fns" in own and "envs" not in own:

@@ -75,6 +75,5 @@ class Recipe:
         given["episodes"] = (
             whole("episodes", given["episodes"]) if epochs is None else whole("trainer.max_epochs", epochs)
         )
-        return cls(
-            **given | {"seed": whole("seed", given["seed"], 0), "threads": whole("threads", given["threads"])}
-        )
+        given.update(seed=whole("seed", given["seed"], 0), threads=whole("threads", given["threads"]))
+        return cls(**given)

@@ -70,7 +70,7 @@ def test_analyze(tmp_path, capsys):
     )
     for key in ("steady_state_traces", "spectral_radius_max", "loss_decay_rate"):
         assert analysis[key] == pytest.approx(expected[key], rel=1e-4)
-    assert (analysis["format"], analysis["stable"]) == (1, True)
+    assert (analysis["format"], analysis["stable"]) == (2, True)
     assert analysis["lower_bound"] == pytest.approx(expected["optimum_lower_bound"], rel=1e-5)
     assert "sensor 2 limits it" in capsys.readouterr().out
 

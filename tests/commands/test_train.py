@@ -55,7 +55,7 @@ def test_a_run_folder_is_complete(trained):
     assert (
         torch.load(Run(folder).checkpoint, weights_only=True)["format"]
         == read(folder / "results.json")["format"]
-        == 1
+        == 2
     )
 
 

@@ -121,7 +121,7 @@ def test_a_covariance_can_be_named():
     [
         ("a.json", '{"A": 1,\n"C" 1}', "line 2: not valid JSON"),
         ("a.json", '{"A": 1, "A": 2}', "A is given twice"),
-        ("a.json", '{"format": 2, "processes": []}', "format 2"),
+        ("a.json", '{"format": 99, "processes": []}', "format 99"),
         ("a.json", '{"processes": [{"A": [[NaN]], "C": 1, "W": 1, "V": 1}]}', "process 0: A holds NaN"),
         ("a.yaml", "A: !!python/object/apply:os.mkdir [ran]", "not valid YAML"),
         ("a.yaml", "A: &a [*a, *a]", "too large"),

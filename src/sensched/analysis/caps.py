@@ -19,7 +19,10 @@ LOG_COST_RANGE = 18.0
 
 
 def count_states(caps: np.ndarray, channels: int, ways: np.ndarray | None = None) -> int:
-    """`ways[k]` memories go with k holding times at zero. By default they are the outcomes with k arrivals."""
+    """`ways[k]` memories go with k holding times at zero.
+
+    By default they are the outcomes with k arrivals.
+    """
     ways = np.array([math.comb(channels, zeros) for zeros in range(len(caps) + 1)]) if ways is None else ways
     by_zeros = np.ones(1)
     for cap in caps:

@@ -55,7 +55,7 @@ def _lengths(knowledge: Knowledge) -> list[int]:
     return sorted(length for length in lengths if length * knowledge.channels <= MAX_CELLS)
 
 
-def _problem(knowledge: Knowledge, law: TwoState, length: int) -> tuple[np.ndarray, ...]:
+def _problem(knowledge: Knowledge, law: TwoState, length: int) -> tuple:
     costs = knowledge.costs.up_to(max(400, 4 * length))
     sums = np.pad(np.minimum(costs - costs[:, :1], 1e200).cumsum(1), ((0, 0), (1, 0)))
     losses = np.stack(

@@ -89,7 +89,7 @@ def _cost(
     """
     if _decay_rate(law, transition, misses) * max(one.spectral_radius for one in processes) ** 2 >= 1 - 1e-12:
         return math.inf
-    survival, known = _log_survival(law, transition, misses), []
+    survival, known = _log_survival(law, transition, misses), list[float]()
     costs: list[float | None] = []
     for process in processes:
         length = FIRST_TERMS + 4 * len(misses)

@@ -86,7 +86,8 @@ class Survey(Channels):
         number("channel.train_fraction", self.train_fraction, 0, 1, strict=True)
         if not 0 < self.split < len(success):
             raise InputError(
-                f"with channel.train_fraction={self.train_fraction:g}, its {len(success)} round(s) cannot be split "
+                f"with channel.train_fraction={self.train_fraction:g}, its {len(success)} "
+                "round(s) cannot be split "
                 "into training and test; for one round, give its ratios to channel=links"
             )
 
@@ -94,7 +95,9 @@ class Survey(Channels):
     def read(
         cls, path: Any, gateway: Any, columns: Any = None, sensors: Any = None, **replay: Any
     ) -> "Survey":
-        """The links to the node `gateway` in a K7 file, on the channels `columns` from the nodes `sensors`."""
+        """The links to the node `gateway` in a K7 file, on the channels `columns` from the
+        nodes `sensors`.
+        """
         success, nodes, names = read_k7(path, gateway, columns, sensors)
         with blame(path):
             return cls(success, nodes, names, **replay)

@@ -1,4 +1,6 @@
-"""`channel=trace`: a measured record of arrivals and losses, with a part to train on and a part to test on."""
+"""`channel=trace`: a measured record of arrivals and losses, with a part to train on and a
+part to test on.
+"""
 
 import base64
 import math

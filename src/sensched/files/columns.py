@@ -23,7 +23,10 @@ DECIMAL = re.compile(r"(\d{1,18})(?:[.,]0+)?")
 
 @dataclass(frozen=True)
 class Coded:
-    """A column as a number for each row. `values` are as first written; case, spaces and Unicode form do not count."""
+    """A column as a number for each row.
+
+    `values` are as first written; case, spaces and Unicode form do not count.
+    """
 
     codes: np.ndarray
     values: list[str]
@@ -54,7 +57,7 @@ class Receptions:
 
 def gather(table: Rows, counter: int, time: list[int], needed: Collection[int], lenient: bool) -> Receptions:
     """Keeps the columns with few values, and those `needed`. If `lenient`, a bad counter is UNREADABLE."""
-    counters, lines, stamps = array("q"), array("q"), []
+    counters, lines, stamps = array("q"), array("q"), list[Any]()
     coders = {column: _Coder() for column in range(len(table.names)) if column != counter}
     chunk: list[list[str]] = []
     reader = _CounterReader(table, counter, lenient)

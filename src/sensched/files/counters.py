@@ -71,8 +71,10 @@ def _common_step(steps: np.ndarray) -> int:
         return usual
     if counts.max() > len(rises) / 2:
         raise InputError(
-            f"the counter mostly moves by {sizes[counts.argmax()]} and hardly ever by 1: add channel.counter_step="
-            f"{sizes[counts.argmax()]} if that is one packet, or channel.counter_step=1 if the others were lost"
+            f"the counter mostly moves by {sizes[counts.argmax()]} and hardly ever by 1: add "
+            "channel.counter_step="
+            f"{sizes[counts.argmax()]} if that is one packet, or channel.counter_step=1 if the "
+            "others were lost"
         )
     if len(rises) > 10 * ENOUGH_STEPS:
         log.warning("the counter hardly ever moves by 1; if that is not loss, add channel.counter_step")
@@ -101,7 +103,8 @@ class _Counter:
         if steps.max(initial=0) > MAX_GAP * self.step:
             row = int(steps.argmax()) + 1
             raise InputError(
-                f"line {self.lines[row]}: the counter jumps from {self.counters[row - 1]} to {self.counters[row]}, "
+                f"line {self.lines[row]}: the counter jumps from {self.counters[row - 1]} to "
+                f"{self.counters[row]}, "
                 f"and a gap may be at most {MAX_GAP:,} packets"
             )
         positions = self.counters[0] + np.append(0, np.cumsum(steps))
@@ -157,7 +160,10 @@ class _Counter:
         too_soon = timed & (steps + modulus > elapsed + slack) & (self.counters[1:] <= self.believable)
         too_soon &= (steps + modulus > 4 * self.step) & (self.bits is None)
         if (hidden := np.flatnonzero(fits & (turns > (steps < 0)))).size:
-            message = "line %d: by the timestamps, an outage is longer than the counter's range of %d, and counts in full; %s"
+            message = (
+                "line %d: by the timestamps, an outage is longer than the counter's range of %d, "
+                "and counts in full; %s"
+            )
             log.warning(
                 message,
                 self.lines[hidden[0] + 1],
@@ -207,7 +213,9 @@ class _Counter:
 
 
 def _elapsed(steps: np.ndarray, times: np.ndarray | None, step: int) -> np.ndarray | None:
-    """The time between rows in units of the counter, if the sender is steady enough for that to mean something."""
+    """The time between rows in units of the counter, if the sender is steady enough for that
+    to mean something.
+    """
     if times is None:
         return None
     waits = np.diff(times)

@@ -39,7 +39,10 @@ def _ping(lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
 
 
 def pattern_rows(lines: Iterable[str], pattern: str) -> Rows:
-    """A row for each line that matches. The named groups are the columns; a single unnamed one is the counter."""
+    """A row for each line that matches.
+
+    The named groups are the columns; a single unnamed one is the counter.
+    """
     try:
         compiled = re.compile(re.sub(r"\(\?<(?=\w)", "(?P<", str(pattern)))
     except (re.error, OverflowError) as error:

@@ -106,7 +106,8 @@ def _without_named_counter(table: Rows, outcomes: list[int]) -> str:
     )
     doubt = f"{table.names[outcomes[0]]} may be a flag" if outcomes else "no column holds outcomes"
     raise InputError(
-        f"{doubt}, and no column is named like a counter. If each row is a received packet, add channel.counter={name}; "
+        f"{doubt}, and no column is named like a counter. If each row is a received packet, add "
+        f"channel.counter={name}; "
         f"if each is a slot, name the links with channel.columns. The columns are {some(table.names, 40)}"
     )
 

@@ -92,7 +92,8 @@ def read_log(
             _warn_of_odd_links(links, sure=counter is not None or "status" in how)
     found = [f"{one.name} ({len(one.outcomes):,} slots, delivery {one.outcomes.mean():.1%})" for one in links]
     tell(
-        f"read {Path(path).name}: {table.format}, {layout} layout ({rows}), {how}; {len(links)} link(s): {some(found)}"
+        f"read {Path(path).name}: {table.format}, {layout} layout ({rows}), {how}; {len(links)} "
+        f"link(s): {some(found)}"
     )
     return links
 

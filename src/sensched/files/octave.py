@@ -78,5 +78,5 @@ def _value(blocks: list[tuple[dict[str, str], list[str]]]) -> Any:
         matrix[rows.astype(int) - 1, columns.astype(int) - 1] = values
         return matrix
     if "diagonal" in kind:
-        return np.eye(*shape) * np.pad(numbers, (0, shape[1] - len(numbers)))
+        return np.eye(shape[0], shape[1]) * np.pad(numbers, (0, shape[1] - len(numbers)))
     return numbers.reshape(shape, order="F" if "ndims" in headings else "C")

@@ -47,12 +47,12 @@ def _process(plant: Variables, settings: dict[str, Any], labels: dict[str, Any],
     loop = _loop_matrices(plant, settings, missing) if settings["cost"] == "lqg" else {}
     if missing:
         raise InputError("; and ".join(missing))
-    W, V = _through_gain(plant, as_matrix("W", W), len(A)), as_matrix("V", V)
+    W, V, inverse = as_matrix("W", W), as_matrix("V", V), np.eye(len(A))
     if (E := _beside_a(plant, "E")) is not None:
         inverse = _inverse(E, A)
-        A, W = inverse @ A, inverse @ semidefinite("W", W, len(A)) @ inverse.T
+        A = inverse @ A
         loop |= {"B": inverse @ input_matrix("B", loop["B"], len(A))} if loop else {}
-    kind = COSTS[settings["cost"]]
+    kind, W = COSTS[settings["cost"]], _through_gain(plant, W, inverse)
     if sample_time is None:
         return kind(A, C, W, V, **labels, **loop)
     return kind.from_continuous(A, C, W, V, sample_time, **labels, **loop)
@@ -79,10 +79,11 @@ def _beside_a(plant: Variables, name: str) -> np.ndarray | None:
 
 
 def _inverse(E: np.ndarray, A: np.ndarray) -> np.ndarray:
-    """Of the descriptor matrix in E dx = A x + w."""
+    """Of the descriptor matrix in E dx = A x + B u + G w."""
     if (E := np.atleast_2d(E)).shape != A.shape:
         raise InputError(
-            f"E must be {shape_of(A)} to fit A, but is {shape_of(E)}; if it is no part of the plant, add system.ignore=[E]"
+            f"E must be {shape_of(A)} to fit A, but is {shape_of(E)}; if it is no part of the "
+            "plant, add system.ignore=[E]"
         )
     # Rows and columns in very different units do not make it singular.
     rows = E / np.maximum(np.abs(E).max(1, keepdims=True), 1e-300)
@@ -91,12 +92,12 @@ def _inverse(E: np.ndarray, A: np.ndarray) -> np.ndarray:
     return np.linalg.inv(E)
 
 
-def _through_gain(plant: Variables, W: np.ndarray, states: int) -> np.ndarray:
-    """The covariance of G w, where there is a noise gain G."""
+def _through_gain(plant: Variables, W: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+    """The covariance of E^-1 G w. Without a noise gain G, W is the noise of the state itself."""
     if (G := _beside_a(plant, "G")) is None:
         return W
     try:
-        G = input_matrix("G", G, states)
+        G = inverse @ input_matrix("G", G, len(inverse))
         return G @ semidefinite("W", W, G.shape[1]) @ G.T
     except InputError as error:
         raise InputError(

@@ -160,7 +160,8 @@ def _meaning(table: Rows, rows: Receptions, status: int, arrived: Sequence[Any])
     if unknown := [value for value, count in zip(coded.values, counted) if count and meaning(value) is None]:
         good = next((value for value in present if meaning(value)), present[0])
         raise InputError(
-            f"{name} holds {some([repr(value) for value in unknown], 6)}, which may or may not be arrivals: add channel.arrived={good} "
+            f"{name} holds {some([repr(value) for value in unknown], 6)}, which may or may not "
+            f"be arrivals: add channel.arrived={good} "
             f"with the values that are, or channel.ignore=[{name}] if every row is one"
         )
     failed, after_gap = ~_arrivals(coded, meaning), np.diff(rows.counters, prepend=rows.counters[0]) > 1
@@ -193,7 +194,8 @@ def _counted(table: Rows, rows: Receptions, counter: int, link: int | None, blan
     if link is not None and (nameless := rows.columns[link].blank()).any():
         if not table.sparse:
             raise InputError(
-                f"line {rows.lines[nameless][0]}: the cell of {table.names[link]} is empty, but must name a link"
+                f"line {rows.lines[nameless][0]}: the cell of {table.names[link]} is empty, but "
+                "must name a link"
             )
         rows = rows.only(~nameless)
     counters = rows.counters
@@ -265,7 +267,8 @@ def _chosen(numbers: dict[str, int], wanted: list[str], names: list[str]) -> lis
         begun = [own for own in numbers if len(name) >= 6 and own.startswith(key(name))]
         if key(name) not in numbers and len(begun) != 1:
             raise InputError(
-                f"there is no column or link {name}; the links are {some([names[n] for n in numbers.values()], 20)}"
+                f"there is no column or link {name}; the links are "
+                f"{some([names[n] for n in numbers.values()], 20)}"
             )
         chosen.append(numbers[key(name) if key(name) in numbers else begun[0]])
     return chosen or [numbers[name] for name in sorted(numbers)]

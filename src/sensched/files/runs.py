@@ -153,7 +153,10 @@ class Run:
 
 
 def find_runs(folder: Path) -> list[Run]:
-    """The run in `folder`, or else all those below it, finished or not. A run that is linked twice counts once."""
+    """The run in `folder`, or else all those below it, finished or not.
+
+    A run that is linked twice counts once.
+    """
     if (folder / CONFIG).is_file():
         return [Run(folder)]
     found, visited = [], {folder.resolve()}

@@ -65,7 +65,9 @@ def one_named_sender(table: Rows, rows: Receptions, link: int | None) -> Recepti
 
 
 def refuse_hidden_senders(table: Rows, rows: Receptions, link: int | None, status: int | None) -> None:
-    """Whatever it is called, a column tells senders apart if the counter is in order only within its values."""
+    """Whatever it is called, a column tells senders apart if the counter is in order only
+    within its values.
+    """
     links = (
         np.zeros(len(rows.counters), np.int64) if link is None else rows.columns[link].codes.astype(np.int64)
     )
@@ -102,7 +104,10 @@ def _disorder(counters: np.ndarray, groups: np.ndarray, leap: float) -> tuple[in
 
 
 def _steady(coded: Coded, repeats: int) -> bool:
-    """A few doubled rows differ in any noisy column. Senders repeat the counter about as often as the rarer ones send."""
+    """A few doubled rows differ in any noisy column.
+
+    Senders repeat the counter about as often as the rarer ones send.
+    """
     counts = np.bincount(coded.codes)
     return bool(repeats >= 0.3 * (counts.sum() - counts.max()))
 
@@ -116,6 +121,8 @@ def _several(name: str, coded: Coded, may_be_link: bool) -> InputError:
     # A value with a few stray rows is more likely something to leave out than a link.
     ways = ways[:: -1 if counts[counts > 0].min() > counts.max() / 5 else 1]
     return InputError(
-        f"the counter runs separately for each value of {name} ({some(values, 6)}), so these are several senders or "
-        f"receivers: add {', or '.join(ways)}; if {name} means nothing of the kind, add channel.ignore=[{name}]"
+        f"the counter runs separately for each value of {name} ({some(values, 6)}), so these are "
+        "several senders or "
+        f"receivers: add {', or '.join(ways)}; if {name} means nothing of the kind, add "
+        f"channel.ignore=[{name}]"
     )

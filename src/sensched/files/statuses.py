@@ -10,7 +10,10 @@ log = logging.getLogger(__name__)
 
 
 class Meaning:
-    """Reads the cells of the column `name`. If the user lists the values that mean `arrived`, all others are losses."""
+    """Reads the cells of the column `name`.
+
+    If the user lists the values that mean `arrived`, all others are losses.
+    """
 
     def __init__(self, name: str, arrived: Sequence[Any] = ()) -> None:
         self.name, self._arrived = name, {word(str(value)) for value in arrived}

@@ -1,4 +1,6 @@
-"""Reads a site survey in the K7 format: a line of JSON, then a row for each burst and each node that heard it."""
+"""Reads a site survey in the K7 format: a line of JSON, then a row for each burst and each
+node that heard it.
+"""
 
 import re
 from array import array
@@ -38,7 +40,9 @@ def is_k7(start: str) -> bool:
 def read_k7(
     path: Any, gateway: Any, columns: Any, sensors: Any
 ) -> tuple[np.ndarray, tuple[str, ...], tuple[str, ...]]:
-    """The ratios (rounds, N, M) at which the node `gateway` heard the others, their names, and the channels' names."""
+    """The ratios (rounds, N, M) at which the node `gateway` heard the others, their names, and the
+    channels' names.
+    """
     with reading(path) as file:
         heard = _read(file)
         receivers = _in_order(heard.nodes, heard.receivers)

@@ -78,7 +78,9 @@ class Rows:
         )
 
     def is_filler(self, row: list[str]) -> bool:
-        """Whether a row is blank, a comment, units, totals, or the header again where two exports were joined."""
+        """Whether a row is blank, a comment, units, totals, or the header again where two
+        exports were joined.
+        """
         cells = [key(cell) for cell in row[: len(self.names)]]
         filled = [cell for cell in cells if cell]
         if not filled or cells[0].startswith("#") or TOTALS.fullmatch(filled[0]):
@@ -100,7 +102,10 @@ class Rows:
 
 
 class Table(Rows):
-    """Delimited text. `expected` names help find the header; without one, the columns are called 1, 2 and so on."""
+    """Delimited text.
+
+    `expected` names help find the header; without one, the columns are called 1, 2 and so on.
+    """
 
     def __init__(self, file: Iterable[str], expected: Sequence[str] = ()) -> None:
         lines: Iterator[str] = iter(file)
@@ -142,7 +147,10 @@ def _spaced(line: str, joined: bool) -> str:
 
 def _are_units(cells: list[str]) -> bool:
     """Dashes alone may as well be losses."""
-    units = r"[(\[].*[)\]]|-+|%|#|0/1|1/0|[mμun]?s(ec(onds)?)?|min|h|db[mi]?|[km]?hz|m?[vaw]|°?c|bool(ean)?|count|int|bytes|utc|[ymdhs:/ .-]{5,}"
+    units = (
+        r"[(\[].*[)\]]|-+|%|#|0/1|1/0|[mμun]?s(ec(onds)?)?|min|h|db[mi]?|[km]?hz|m?[vaw]|°?c|"
+        r"bool(ean)?|count|int|bytes|utc|[ymdhs:/ .-]{5,}"
+    )
     known = [cell for cell in cells if re.fullmatch(units, cell)]
     return 2 * len(known) >= len(cells) and any(cell.strip("-") for cell in known)
 

@@ -46,7 +46,10 @@ def _clock(cell: str) -> float:
 
 
 def _with_days(cells: Sequence[str], clock: np.ndarray) -> np.ndarray:
-    """Of day first and month first, the reading with fewer jumps counts. Without dates, midnights are counted."""
+    """Of day first and month first, the reading with fewer jumps counts.
+
+    Without dates, midnights are counted.
+    """
     dates = [match.groups() if (match := DATE.search(cell)) else None for cell in cells]
     readings = []
     for order in ((2, 1, 0), (2, 0, 1), (0, 1, 2)):

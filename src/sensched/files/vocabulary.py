@@ -17,7 +17,10 @@ TIME_NAMES = (
 )
 INDEX_NAMES = rf"{FRAME_NAMES}|{TIME_NAMES}|slot|index|id|k|n|no|step|sample"
 LINK_NAMES = r"(gateway|gw|link|receiver)(id|name|eui)?"
-SENDER_NAMES = r"dev(eui|addr|id)|(device|node|sender|sensor|mote|transmitter)(id|name)?|(src|source)(id|addr|address|16|64)?|from"
+SENDER_NAMES = (
+    r"dev(eui|addr|id)|(device|node|sender|sensor|mote|transmitter)(id|name)?|(src|source)(id|addr|"
+    r"address|16|64)?|from"
+)
 CHECKSUM_NAMES = r"(bad)?(crc|fcs)(ok|status|valid|check|pass(ed)?|good|err(or)?|bad|fail(ed)?)?"
 # Here a 1 or a "true" says that the packet did not arrive.
 LOSS_NAMES = (
@@ -29,15 +32,24 @@ CODE_NAMES = r"(rx|tx|packet|pkt|delivery)?(status|stat|result|outcome)(code)?|c
 STATUS_NAMES = (
     rf"{CHECKSUM_NAMES}|{LOSS_NAMES}|{CODE_NAMES}|(is)?(ok|success|received|delivered|arrived|acked)"
 )
-FLAG_NAMES = r".*(fix|flag|valid|enabled|charging|alarm|confirmed).*|gps.*|adr|(dest|dst|destination|sink|root|parent)(id)?|hops?|f?port"
+FLAG_NAMES = (
+    r".*(fix|flag|valid|enabled|charging|alarm|confirmed).*|gps.*|adr|(dest|dst|destination|sink|"
+    r"root|parent)(id)?|hops?|f?port"
+)
 # These vary from packet to packet of one sender.
-MEASURE_NAMES = r".*(rssi|snr|lqi|temp|volt|batt|freq|time|date|hop|len|size|lat|lon|alt|power).*|sf|dr|chan(nel)?|rfchain"
+MEASURE_NAMES = (
+    r".*(rssi|snr|lqi|temp|volt|batt|freq|time|date|hop|len|size|lat|lon|alt|power).*|sf|dr|"
+    r"chan(nel)?|rfchain"
+)
 
 TRUTHS = dict.fromkeys(("1", "true", "yes", "wahr", "vrai"), True) | dict.fromkeys(
     ("0", "false", "no", "falsch", "faux"), False
 )
 ARRIVED = "ok received success successful delivered arrived acked good pass passed crc_ok"
-LOST = "lost timeout fail failed failure error dropped missed missing nack noack bad crc_bad crc_error crc_err crc_fail"
+LOST = (
+    "lost timeout fail failed failure error dropped missed missing nack noack bad crc_bad crc_error "
+    "crc_err crc_fail"
+)
 OUTCOMES = TRUTHS | dict.fromkeys(ARRIVED.split(), True) | dict.fromkeys(LOST.split(), False)
 TOTALS = re.compile(
     r"\W*((grand|sub) ?)?(totals?|sum(me)?|mean|average|avg|count|gesamt|min|max|median|std)\b.{0,20}"

@@ -35,7 +35,8 @@ def understand_wide(table: Rows, wanted: list[str], arrived: Sequence[Any]) -> t
     if not columns:
         raise InputError(
             f"none of the columns {some(table.names, 40)} is a link with 0/1, true/false or ok/lost: name "
-            "the links with channel.columns or, if each row is a received packet, its counter with channel.counter"
+            "the links with channel.columns or, if each row is a received packet, its counter "
+            "with channel.counter"
         )
     meanings = [Meaning(table.names[column], arrived) for column in columns]
     outcomes, last = _outcomes(table, columns, meanings)
@@ -96,7 +97,8 @@ def _check_owner(table: Rows, first: list[str], row: list[str], owners: list[int
         if key(row[column]) != key(first[column]):
             name, value = table.names[column], first[column].strip()
             raise InputError(
-                f"line {table.line}: {name} changes from {value} to {row[column]}, so the rows are not the slots of "
+                f"line {table.line}: {name} changes from {value} to {row[column]}, so the rows "
+                "are not the slots of "
                 f"one link: add +channel.where.{name}={value}, or channel.counter and channel.link={name}"
             )
 
@@ -117,12 +119,16 @@ def _check_evidence(table: Rows, columns: list[int], outcomes: np.ndarray, last:
     if constant and measured:
         raise InputError(
             f"{constant[0]} never changes, so it may be a flag and no link: name the links with "
-            f"channel.columns=[{others or constant[0]}] or, if each row is a received packet, its counter with channel.counter"
+            f"channel.columns=[{others or constant[0]}] or, if each row is a received packet, "
+            "its counter with channel.counter"
         )
     if constant:
         log.warning("%s never changes; if it is no link, name the links with channel.columns", some(constant))
     elif plain and measured:
-        message = "%s holds 0 and 1 beside measurements such as %s; if it is no link, name the links with channel.columns"
+        message = (
+            "%s holds 0 and 1 beside measurements such as %s; if it is no link, name the links with "
+            "channel.columns"
+        )
         log.warning(message, some([name for name, _ in plain]), table.names[measured[0]])
     skipped = set(range(len(table.names))) - {
         *columns,

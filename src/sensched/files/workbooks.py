@@ -1,4 +1,7 @@
-"""A sheet of an .xlsx workbook as lines of delimited text. Formulas give their saved values, and never run."""
+"""A sheet of an .xlsx workbook as lines of delimited text.
+
+Formulas give their saved values, and never run.
+"""
 
 import csv
 import io

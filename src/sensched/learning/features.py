@@ -20,7 +20,9 @@ EXPORTED_ROWS = 2**15
 
 
 class Features(Protocol):
-    """States (..., S, ...) belong to `sensors` (S,). The network's outputs are the logs of factors on `scales`.
+    """States (..., S, ...) belong to `sensors` (S,).
+
+    The network's outputs are the logs of factors on `scales`.
 
     The first scale is what an arrival saves at once. A second, if any, is what an arrival leaves.
     """
@@ -101,7 +103,9 @@ class WorthFeatures(Features):
 
 
 def _positive(log_excess: np.ndarray) -> np.ndarray:
-    """A cost that stays flat at first, as before a deadline, gets a small excess there for the network to scale."""
+    """A cost that stays flat at first, as before a deadline, gets a small excess there for the
+    network to scale.
+    """
     flat = log_excess < -600
     first = np.where(flat, np.inf, log_excess).min(1, keepdims=True)
     least = first[np.isfinite(first)].min(initial=0) - 30

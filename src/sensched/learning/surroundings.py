@@ -17,11 +17,15 @@ from lightning.pytorch.utilities.exceptions import SIGTERMException
 
 @contextmanager
 def single_process() -> Iterator[None]:
-    """A run is one process, whatever SLURM says. Lightning's advice on data sets and hardware does not apply."""
+    """A run is one process, whatever SLURM says.
+
+    Lightning's advice on data sets and hardware does not apply.
+    """
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.ERROR)
     # By this variable Lightning detects SLURM, and then resumes from any hpc_ckpt file that it finds.
-    tasks, rank_zero_only.rank = os.environ.pop("SLURM_NTASKS", None), 0
+    tasks = os.environ.pop("SLURM_NTASKS", None)
+    vars(rank_zero_only)["rank"] = 0
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module=r"lightning\.")

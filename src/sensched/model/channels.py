@@ -38,7 +38,7 @@ class Channels(Protocol):
         sensors: N if the model describes each sensor, or None if all sensors fare alike.
     """
 
-    count: int
+    count: int = 0
     levels: int = 0
     sensors: int | None = None
 
@@ -117,7 +117,14 @@ class Adopted(Channels):
         if missing := [name for name in ("count", "start", "step") if not hasattr(model, name)]:
             raise InputError(f"the channel model {name_of(model)} has no {' and no '.join(missing)}")
         self._model = model
-        vars(self).update({name: getattr(model, name) for name in dir(model) if not name.startswith("_")})
+        public = (name for name in dir(model) if not name.startswith("_") and name not in ("start", "step"))
+        vars(self).update({name: getattr(model, name) for name in public})
+
+    def start(self, *arguments: Any, **named: Any) -> tuple[np.ndarray, np.ndarray]:
+        return self._model.start(*arguments, **named)
+
+    def step(self, *arguments: Any, **named: Any) -> tuple[np.ndarray, np.ndarray]:
+        return self._model.step(*arguments, **named)
 
     def entry(self) -> Any:
         return own_entry(self, self._model)

@@ -187,7 +187,7 @@ def _joined(first: Scaled, second: Scaled) -> Scaled:
     """F with F F' = first first' + second second', and no more columns than rows."""
     log_unit = np.maximum(first[1], second[1])
     both = np.hstack([matrices[0] * np.exp(logs - log_unit) for matrices, logs in (first, second)])
-    return _scaled(np.linalg.qr(both.T, "r").T[None], log_unit)
+    return _scaled(np.asarray(np.linalg.qr(both.T, "r")).T[None], log_unit)
 
 
 def _why_no_filter(A: np.ndarray, C: np.ndarray, W: np.ndarray) -> str:

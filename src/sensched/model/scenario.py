@@ -116,7 +116,7 @@ class Scenario:
         vars(self)["processes"] = [_source(sensor, one) for sensor, one in enumerate(self.processes)]
         if Channels not in type(self.channels).__mro__:
             vars(self)["channels"] = Adopted(self.channels)
-        if getattr(self.channels, "count", None) is None:
+        if not self.channels.count:
             raise InputError("a channel model must set `count`, its number of channels")
         sensors, channels = len(self.processes), self.channels.count
         check_size(sensors, channels, self.channels.sensors is not None)

@@ -48,6 +48,9 @@ def next_observation(
 class Simulator:
     """Serves training, evaluation and the Gymnasium environment. It starts reset."""
 
+    observation: Observation
+    _channel_state: np.ndarray
+
     def __init__(
         self, knowledge: Knowledge, channels: Channels, rng: np.random.Generator, rollouts: int = 1
     ) -> None:
@@ -91,7 +94,7 @@ class Simulator:
     def _begin(self, previous: np.ndarray | None) -> None:
         self._channel_state, acks = self.channels.start(self.rollouts, self.rng, previous)
         first = first_observation(self.knowledge, self.rollouts)
-        self.observation: Observation = first._replace(acks=self._checked(acks), quality=self._quality())
+        self.observation = first._replace(acks=self._checked(acks), quality=self._quality())
 
     def _quality(self) -> Any:
         return self._channel_state if self.channels.levels else None

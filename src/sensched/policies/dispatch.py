@@ -24,6 +24,9 @@ PROBE_LEAD, DEAD_LAG = 1.0, 20.0
 class Dispatcher:
     """What every policy that learns the channels shares. Call `chances`, `choose` and `observe` in turn."""
 
+    tests_suspects = True
+    """Whether a sensor that keeps losing must let the others try its channel."""
+
     def __init__(self, knowledge: Knowledge, forecaster: Forecaster, watching: bool = True) -> None:
         self.knowledge, self.forecaster, self.watching = knowledge, forecaster, watching
         self.watch = Watch(knowledge.sensors, knowledge.channels)
@@ -75,7 +78,7 @@ class Dispatcher:
         """`action`, chosen again by the log `worths` wherever a sensor is silent or has to give way."""
         if not self.watch.troubled:
             return action
-        barred, silent = self.watch.barred, self.watch.silent
+        barred, silent = np.where(self.tests_suspects, self.watch.barred, IDLE), self.watch.silent
         rows = np.flatnonzero(silent.any(1) | ((barred == action) & (barred != IDLE)).any(1))
         if not rows.size:
             return action
@@ -172,11 +175,11 @@ class Dispatching(Policy):
 
 
 class Watched(Dispatching):
-    """A policy that knows nothing of budgets or dead sensors, made fit for a gateway."""
+    """A policy that knows nothing of dead sensors. It decides alone until one is silent."""
 
     def __init__(self, knowledge: Knowledge, policy: Policy) -> None:
         super().__init__(knowledge)
-        self._policy = policy
+        self._policy, self.dispatcher.tests_suspects = policy, False
 
     def prefer(self, observation: Observation) -> np.ndarray:
         return self._policy.act(observation)

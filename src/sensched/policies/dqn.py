@@ -18,7 +18,9 @@ __getattr__ = moved(NORMALISED_CEILING="model.encoding")
 
 
 class DqnPolicy(Deployable):
-    """Takes the action with the highest Q-value. `layers` is a network, or a perceptron's (weight, bias) pairs.
+    """Takes the action with the highest Q-value.
+
+    `layers` is a network, or a perceptron's (weight, bias) pairs.
 
     The network says nothing useful where a cost has reached `trusted_cost`, in its own units, or an
     unstable process has waited longer than an episode. There the costliest sensors go first, until
@@ -49,7 +51,7 @@ class DqnPolicy(Deployable):
     def out_of_range(self, observation: Observation) -> np.ndarray:
         """(R,): where the network is not asked."""
         overdue = observation.holding_times > self._patience
-        return (overdue | (self.encoding.sizes(observation) >= self.trusted_cost)).any(1)
+        return np.asarray((overdue | (self.encoding.sizes(observation) >= self.trusted_cost)).any(1))
 
     def stored(self) -> Stored | None:
         if not isinstance(self.network, Layers):

@@ -26,7 +26,8 @@ def _workable(knowledge: Knowledge, success: float) -> np.ndarray:
 
 
 def _indices(knowledge: Knowledge, success: np.ndarray) -> LogTable:
-    """With increments d of the cost, the index rises at holding time n by (n s + 1) s sum_j (1 - s)^j d(n + j).
+    """With increments d of the cost, the index rises at holding time n by (n s + 1) s sum_j
+    (1 - s)^j d(n + j).
 
     All terms are positive, so logarithms lose nothing. Far out, the sum is taken as geometric.
     """

@@ -26,7 +26,10 @@ ACTIVATIONS: dict[str, Network] = {
 
 @dataclass(frozen=True, eq=False)
 class Layers:
-    """(weight, bias) pairs, and the activation after each. Without `activations`, ReLU stands between them."""
+    """(weight, bias) pairs, and the activation after each.
+
+    Without `activations`, ReLU stands between them.
+    """
 
     pairs: Sequence[tuple[np.ndarray, np.ndarray]]
     activations: Sequence[str] | None = None

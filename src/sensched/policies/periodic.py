@@ -49,5 +49,5 @@ class Periodic(Policy):
         for row in np.tile(self.table, (3, 1))[:, None]:
             if (radio.permitted(row, credit) != row).any():
                 return False
-            credit = radio.credit_after(credit, row)  # type: ignore[assignment]
+            credit = radio.credit_after(credit, row)
         return True

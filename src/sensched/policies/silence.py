@@ -24,7 +24,9 @@ class Watch:
     """
 
     def __init__(self, sensors: int, channels: int) -> None:
-        self.state = {name: np.zeros((1, sensors + 1)) for name in ("strain", "evidence", "interval", "wait")}
+        self.state = {
+            name: np.zeros((1, sensors + 1)) for name in ("strain", "suspicion", "interval", "wait")
+        }
         self.state |= {"misses": np.zeros((1, channels), np.int64), "sender": np.full((1, channels), IDLE)}
         self.state["troubled"] = np.zeros((1, 1), bool)
 
@@ -36,7 +38,7 @@ class Watch:
     @property
     def silent(self) -> np.ndarray:
         """(R, N): which sensors seem dead."""
-        return self.state["evidence"][:, :-1] >= DEAD_EVIDENCE
+        return self.state["suspicion"][:, :-1] >= DEAD_EVIDENCE
 
     @property
     def due(self) -> np.ndarray:
@@ -46,13 +48,16 @@ class Watch:
     @property
     def barred(self) -> np.ndarray:
         """(R, M): the suspect that must leave each channel to another for a slot, or IDLE."""
-        state, sender = self.state, self.state["sender"]
-        strain, evidence = (np.take_along_axis(state[name], sender, 1) for name in ("strain", "evidence"))
+        state, sender = self.state, self.state["sender"].astype(np.int64, copy=False)
+        strain, evidence = (np.take_along_axis(state[name], sender, 1) for name in ("strain", "suspicion"))
         suspect = (strain >= SUSPECT_STRAIN) & (evidence < DEAD_EVIDENCE)
         return np.where(suspect & (state["misses"] % RECENT_USES == 0), sender, IDLE)
 
     def observe(self, action: np.ndarray, acks: np.ndarray, chances: np.ndarray) -> np.ndarray:
-        """Take in a slot with the forecast `chances` (R, M). Losses that are the sensor's come back as idle."""
+        """Take in a slot with the forecast `chances` (R, M).
+
+        Losses that are the sensor's come back as idle.
+        """
         state, rows = self.state, np.arange(len(action))[:, None]
         strain, arrived = state["strain"], (acks.nonzero()[0], action[acks])
         blamed = self._blame(action, acks, chances) if self.troubled else None
@@ -60,18 +65,18 @@ class Watch:
         strain[arrived] = strain[:, -1] = 0
         state["misses"], state["sender"] = (state["misses"] + (action != IDLE)) * ~acks, action
         if blamed is not None:
-            state["evidence"][arrived] = state["interval"][arrived] = state["wait"][arrived] = 0
+            state["suspicion"][arrived] = state["interval"][arrived] = state["wait"][arrived] = 0
         if blamed is not None or strain[rows, action].max() >= SUSPECT_STRAIN:
             state["troubled"] = strain.max(1, keepdims=True) >= SUSPECT_STRAIN
         return action if blamed is None else np.where(blamed, IDLE, action)
 
     def _blame(self, action: np.ndarray, acks: np.ndarray, chances: np.ndarray) -> np.ndarray:
         state, where = self.state, (np.arange(len(action))[:, None], action)
-        probed = state["evidence"][where] >= DEAD_EVIDENCE
+        probed = state["suspicion"][where] >= DEAD_EVIDENCE
         telling = (
             (state["strain"][where] >= SUSPECT_STRAIN) & (state["misses"] < RECENT_USES) & ~acks & ~probed
         )
-        np.add.at(state["evidence"], where, telling * -np.log1p(-chances.clip(*CREDITED_CHANCES)))
+        np.add.at(state["suspicion"], where, telling * -np.log1p(-chances.clip(*CREDITED_CHANCES)))
         longest = np.maximum(LONGEST_PROBE, PROBE_SHARE * self.silent.sum(1, keepdims=True) / action.shape[1])
         intervals = np.minimum(PROBE_GROWTH * np.maximum(state["interval"][where], 1), longest)
         state["interval"][where] = state["wait"][where] = probed * intervals

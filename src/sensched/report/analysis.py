@@ -28,7 +28,8 @@ def _processes(analysis: dict[str, Any]) -> Table:
     ]
     rows = list(zip(analysis["names"], analysis["spectral_radii"], analysis["weights"], floors))
     notes = [
-        f"The floor, which is the {analysis.get('cost', 'cost')} if no packet is ever missed, is {figure(analysis['floor'], 6)} in all."
+        f"The floor, which is the {analysis.get('cost', 'cost')} if no packet is ever missed, is "
+        f"{figure(analysis['floor'], 6)} in all."
     ]
     if len(rows) > MAX_PROCESS_ROWS:
         notes.append(f"These are the {MAX_PROCESS_ROWS} least stable of {len(rows)}; analysis.json has all.")

@@ -91,7 +91,10 @@ def comparison_table(results: dict[str, Any], agent_name: str | None) -> Table:
         and results.get("has_optimum", True)
     ):
         limits += "\nWith few sensors that bound can be loose; baseline=[all,optimal] gives a tight one."
-    title = f"{results.get('cost', 'cost').capitalize()} over {results['slots']:,} slots of common outcomes, with 95% intervals"
+    title = (
+        f"{results.get('cost', 'cost').capitalize()} over {results['slots']:,} slots of common "
+        "outcomes, with 95% intervals"
+    )
     notes = [*limits.splitlines(), *remark_notes(scores.values()), *results["notes"]]
     return Table(title, header, rows, notes).without_empty_columns()
 

@@ -11,7 +11,10 @@ from sensched.report.style import PALETTE, WIDTH, Picture, delivered, literal, s
 
 
 def cost_figure(results: dict[str, Any], path: str | Path | None = None) -> Figure:
-    """Bars begin at the floor, which no policy can change. One that is far longer than the rest is cut and pale."""
+    """Bars begin at the floor, which no policy can change.
+
+    One that is far longer than the rest is cut and pale.
+    """
     scores = {name: best_known(score) for name, score in results["policies"].items()}
     costs = {
         name: PLOTTABLE if score["diverges"] else min(score["average_cost"], PLOTTABLE)

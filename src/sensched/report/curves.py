@@ -52,7 +52,8 @@ def draw_curves(
 ) -> None:
     """`curves` are (seeds, episodes): the line is their median and the band their range.
 
-    Each baseline is a level line with its name beside it, and with `values` its cost. `order` fixes the colours.
+    Each baseline is a level line with its name beside it, and with `values` its cost. `order` fixes
+    the colours.
     """
     baselines = {name: best_known(score) for name, score in results["policies"].items() if name != "agent"}
     levels = {
@@ -100,7 +101,7 @@ def _label_levels(axes: Axes, levels: dict[str, float], values: bool) -> None:
         places[index] = min(places[index], 1 - gap * (len(places) - 1 - index))
     for name, height, place in zip(names, heights, places):
         cost, shade = levels[name], "black" if name == "lower bound" else "0.45"
-        note = " diverges" if cost == np.inf else f" {number(cost, 4)}" * values + " ↑" * (cost > top)
+        note = " diverges" if cost == np.inf else f" {number(cost, 4)}" * values + " ↑" * bool(cost > top)
         stroke = (
             None
             if cost > top

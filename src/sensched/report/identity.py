@@ -1,4 +1,7 @@
-"""What a finished run is. That follows from its saved scenario and resolved settings, never from what was typed."""
+"""What a finished run is.
+
+That follows from its saved scenario and resolved settings, never from what was typed.
+"""
 
 import re
 from collections import defaultdict

@@ -77,7 +77,8 @@ def _figures(study: Study) -> Iterator[tuple[str, str, Figure | None]]:
     if not study.cases:
         return
     caption = (
-        "Thin lines are the cost in training, and dots that of the greedy policy in validation: the median over "
+        "Thin lines are the cost in training, and dots that of the greedy policy in validation: "
+        "the median over "
         "seeds, with their range. Both cover few slots, so they can lie below the long-run bound."
     )
     if len(study.cases) > study_figures.MAX_PANELS:
@@ -89,7 +90,10 @@ def _figures(study: Study) -> Iterator[tuple[str, str, Figure | None]]:
         study_figures.gaps(study),
     )
     yield "scaling", "By the number of sensors.", study_figures.scaling(study)
-    caption = "Each point is one price or budget. No policy with as many sends has an error below that case's bound."
+    caption = (
+        "Each point is one price or budget. No policy with as many sends has an error below that "
+        "case's bound."
+    )
     yield "frontier", caption, frontier(study)
     case = study.cases[0]
     if not (agents := [series for series in case.agents if series.runs[0].run.scheduler.exists()]):

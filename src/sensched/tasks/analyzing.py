@@ -152,15 +152,18 @@ def _stability_notes(scenario: Scenario, law: TwoState, findings: dict[str, Any]
     if findings["doubtful"] and not (law.shared and means == "scheduler"):
         when = " in every scored round" * bool(law.round_slots)
         notes.append(
-            f"No {means if means != 'budget' else 'use of the budget'} is shown to keep these bounded{when}: {some(findings['doubtful'], 30)}."
+            f"No {means if means != 'budget' else 'use of the budget'} is shown to keep these "
+            f"bounded{when}: {some(findings['doubtful'], 30)}."
         )
     if law.shared and scenario.radio.plain and law.count > MAX_EXACT_CHANNELS and not law.memoryless:
         notes.append(
-            f"The exact test is unaffordable above {MAX_EXACT_CHANNELS} channels, so this sufficient one uses only the best."
+            f"The exact test is unaffordable above {MAX_EXACT_CHANNELS} channels, so this "
+            "sufficient one uses only the best."
         )
     if scenario.knowledge.raw:
         notes.append(
-            "With raw measurements the test is only necessary, unless each unstable plant's C shows its whole state."
+            "With raw measurements the test is only necessary, unless each unstable plant's C "
+            "shows its whole state."
         )
     return notes
 

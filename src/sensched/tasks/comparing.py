@@ -46,7 +46,10 @@ class Comparison(Shown):
         return json.loads(to_json({"format": RUN_FORMAT} | self.results))
 
     def to_pandas(self) -> Any:
-        """A DataFrame with a row for each policy. `cost` is the exact cost where it is known, else the average."""
+        """A DataFrame with a row for each policy.
+
+        `cost` is the exact cost where it is known, else the average.
+        """
         try:
             import pandas
         except ImportError:
@@ -58,7 +61,10 @@ class Comparison(Shown):
         return pandas.DataFrame.from_dict(scores, orient="index").rename_axis("policy")
 
     def plot(self, path: str | Path | None = None) -> Any:
-        """A Matplotlib figure of each policy's cost, with its interval and the bound. `path` also saves it."""
+        """A Matplotlib figure of each policy's cost, with its interval and the bound.
+
+        `path` also saves it.
+        """
         from sensched.report.costs import cost_figure
 
         return cost_figure(self.results, path)
@@ -137,6 +143,7 @@ def _fitting(name: str, policy: Any, knowledge: Knowledge) -> Policy:
     for what in ("sensors", "channels", "levels", "raw") if isinstance(made_for, Knowledge) else ():
         if getattr(made_for, what) != getattr(knowledge, what):
             raise InputError(
-                f"policy {name} was made for {what} = {getattr(made_for, what)}, not {getattr(knowledge, what)}"
+                f"policy {name} was made for {what} = {getattr(made_for, what)}, not "
+                f"{getattr(knowledge, what)}"
             )
     return Checked(name, policy, knowledge)

@@ -49,13 +49,16 @@ def build_scenario(config: Config) -> Scenario:
 
 
 def _draws_recovery(channel: Config) -> bool:
-    """Drawing only p again cannot meet a condition on q. A user's model is built once, so that a resume can."""
+    """Drawing only p again cannot meet a condition on q.
+
+    A user's model is built once, so that a resume can.
+    """
     return channel.get("q") is None and not is_named(channel)
 
 
 def _is_acceptable(radius: float, channels: Channels) -> bool:
     """A survey is what it is, and only a law that holds for ever can be tested."""
-    laws = getattr(channels, "laws", tuple)()
+    laws: Any = getattr(channels, "laws", tuple)()
     return len(laws) != 1 or laws[0].round_slots is not None or meets_paper_condition(radius, laws[0])
 
 
@@ -81,9 +84,8 @@ def warn_if_unstable(scenario: Scenario) -> None:
             _warn_of_papers_condition(stability(radius, laws[0]))
         return
     test = verdict(knowledge, laws or [nearest_law(scenario.channels)])
-    sure, unsure = (
-        (test.unbounded, test.doubtful) if laws else ([], np.union1d(test.unbounded, test.doubtful))
-    )
+    sure = test.unbounded if laws else test.unbounded[:0]
+    unsure = np.setdiff1d(np.union1d(test.unbounded, test.doubtful), sure)
     for sensors, verb in ((sure, "are"), (unsure, "may be")):
         if len(sensors):
             cause = "radio.budget and the channels" if budgeted else "the links"

@@ -149,7 +149,8 @@ def train(
                 or (baselines, evaluation, optimum) != (None, None, None)
             ):
                 raise InputError(
-                    "resume, a named logger, baselines, evaluation and optimum need a folder; see also compare"
+                    "resume, a named logger, baselines, evaluation and optimum need a folder; "
+                    "see also compare"
                 )
             return _train_in_memory(scenario, Recipe.from_config(config), progress)
         run, saved = Run(Path(folder).expanduser().absolute()), _written(config, scenario)
@@ -161,11 +162,15 @@ def train(
 def train_in(
     run: Run, scenario: Scenario, config: Mapping[str, Any], saved: dict[str, Any], progress: Progress
 ) -> TrainedRun:
-    """Train and score by `config` in a locked folder, going on from any checkpoint. `saved` becomes config.yaml."""
+    """Train and score by `config` in a locked folder, going on from any checkpoint.
+
+    `saved` becomes config.yaml.
+    """
     recipe, plan = Recipe.from_config(config), call("evaluation", Plan, **config["evaluation"])
     if run.has(RESULTS) and not run.has(CHECKPOINT):
         raise InputError(
-            f"{run.folder} has no {CHECKPOINT} to go on from, and training afresh would replace its scheduler: "
+            f"{run.folder} has no {CHECKPOINT} to go on from, and training afresh would replace "
+            "its scheduler: "
             "train in a new folder, or score this one with sensched evaluate"
         )
     warn_if_unstable(scenario)
