@@ -7,12 +7,13 @@ from hydra import compose, initialize_config_dir
 from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
-from sensched import GilbertElliott, Observation, Process, Scenario
+from sensched import GilbertElliott, Observation, Process, Radio, Scenario, Survey, load_scenario, read_processes
 from sensched.commands.cli import config_folder, main
 from sensched.model.draws import draw_matrices
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
+EXTENDED = json.loads((ROOT / "tests" / "reference_extended.json").read_text())
 SMALL = [name for name in REFERENCE if not name.startswith("large")]
 LARGE = [name for name in REFERENCE if name.startswith("large")]
 BRIEF = ["episodes=2", "agent.episode_slots=40", "evaluation.slots=320", "evaluation.warmup=10"]
@@ -24,6 +25,17 @@ def shared_data(name):
     if not path.exists():
         pytest.skip(f"the public data set {name} is not beside this checkout")
     return path
+
+
+def grenoble(columns=(15, 20, 25, 26)):
+    path = shared_data("grenoble.k7.gz")
+    processes = read_processes(path.parents[1] / "scenarios" / "survey_17.json")
+    return Scenario(processes, Survey.read(path, 5, columns and list(columns)))
+
+
+def with_radio(scenario, **radio):
+    scenario = load_scenario(scenario) if isinstance(scenario, str) else scenario
+    return Scenario(scenario.processes, scenario.channels, Radio(**radio))
 
 
 def scalar(a, w=1.0, v=1.0, **labels):

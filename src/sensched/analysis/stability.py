@@ -100,11 +100,10 @@ def _rates(knowledge: Knowledge, law: TwoState) -> tuple[np.ndarray | float, np.
     radio, staying = knowledge.radio, law.loss_after_loss(1)
     least = np.minimum(staying, law.p)
     if radio.budget is not None:
-        # A sensor that has used up its credit sends once in 1 / budget slots, at best on its best link.
-        if law.memoryless:
-            return (rate := staying.min(-1) ** radio.budget), rate
-        gaps = np.ceil(1 / radio.budget - 1e-9)
-        return least.min(-1) ** radio.budget, law.loss_after_loss(gaps[..., None]).min(-1) ** (1 / gaps)
+        # Saved credit allows a burst of tries. Only one in 1 / budget slots can be counted on for ever.
+        gaps = 1 / radio.budget if law.memoryless else np.ceil(1 / radio.budget - 1e-9)
+        spaced = staying if law.memoryless else law.loss_after_loss(gaps[..., None])
+        return least.prod(-1) if radio.repeat else least.min(-1), spaced.min(-1) ** (1 / gaps)
     if radio.repeat or law.count == 1:
         return staying.prod(-1), staying.prod(-1)
     if law.memoryless:

@@ -4,6 +4,7 @@ import re
 from array import array
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 

@@ -21,7 +21,7 @@ VALIDATION_STREAM, CHECK_STREAM = 3, 4
 TRAINING_SLOTS_PER_STEP = 12
 VALIDATED_SENSORS, MOST_ROLLOUTS = 400, 64
 CHECKED_SLOTS = 100
-# Rounding may break a near tie either way.
+# Far out, a table only interpolates the network.
 LEAST_AGREEMENT = 0.97
 
 
@@ -40,10 +40,10 @@ def trained_policy(scenario: Scenario, agent: Agent, slots: int = CHECKED_SLOTS)
     """The agent's export if that decides as the agent does on real states, and otherwise the agent itself."""
     policy = agent.policy()
     if policy is None or (
-        hasattr(policy, "unaided") and slots and not _agrees(scenario, agent, policy, slots)
+        hasattr(policy, "endorses") and slots and not _agrees(scenario, agent, policy, slots)
     ):
         return Checked("agent", Greedy(agent), scenario.knowledge)
-    return policy if hasattr(policy, "unaided") else Checked("agent", policy, scenario.knowledge)
+    return policy if hasattr(policy, "endorses") else Checked("agent", policy, scenario.knowledge)
 
 
 def _agrees(scenario: Scenario, agent: Agent, policy: Any, slots: int) -> bool:
@@ -54,7 +54,7 @@ def _agrees(scenario: Scenario, agent: Agent, policy: Any, slots: int) -> bool:
     # Schedulers run in float32, whatever precision training used.
     settings, agent.settings = agent.settings, dataclasses.replace(agent.settings, precision="float32")
     try:
-        return bool(np.mean([agent.greedy(one) == policy.unaided(one) for one in seen]) >= LEAST_AGREEMENT)
+        return bool(np.mean([policy.endorses(one, agent.greedy(one)) for one in seen]) >= LEAST_AGREEMENT)
     finally:
         agent.settings = settings
 

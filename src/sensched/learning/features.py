@@ -86,6 +86,10 @@ class WorthFeatures(Features):
     def vary(self, sensors: np.ndarray, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         last = self._times[-1] - 1
         anywhere = (last + 1) ** rng.random(len(states)) - 1
+        # A long wait goes with bad channels, but a scheduler that chooses to wait does not make them bad.
+        # So each row takes its sensor's holding time from another slot.
+        states, shuffled = states.copy(), np.lexsort((rng.random(len(states)), sensors))
+        states[np.argsort(sensors, kind="stable")] = states[shuffled]
         return np.where(
             rng.random(len(states)) < SHARE_AT_ANY_HOLDING_TIME,
             anywhere.astype(int),

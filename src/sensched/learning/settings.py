@@ -4,6 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from sensched.checks import InputError, choice, flag, number, whole
+from sensched.model.scenario import Knowledge
+
+
+def usual_episode_slots(knowledge: Knowledge) -> int:
+    """Many sensors, their own links and covariances each leave more to learn."""
+    return 1500 if knowledge.sensors > 8 or knowledge.per_link or knowledge.raw else 500
 
 
 @dataclass(frozen=True)

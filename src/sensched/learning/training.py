@@ -22,7 +22,7 @@ from sensched.learning.experience import Experience
 from sensched.learning.export import Validation
 from sensched.learning.matching import MatchingAgent
 from sensched.learning.module import CHECKPOINT_FORMAT, VALIDATION_TAG, QLearning
-from sensched.learning.settings import Settings
+from sensched.learning.settings import Settings, usual_episode_slots
 from sensched.learning.surroundings import own_torch_state, plain_path, single_process, usual_signals
 from sensched.model.scenario import Scenario
 from sensched.targets import TARGET, instantiate, is_named
@@ -64,6 +64,8 @@ def build(scenario: Scenario, config: dict[str, Any], seed: int) -> QLearning:
         for field in dataclasses.fields(Settings)
         if field.name in own or field.default is dataclasses.MISSING
     }
+    if shared["episode_slots"] is None:
+        shared["episode_slots"] = usual_episode_slots(scenario.knowledge)
     arguments = scenario.knowledge, Settings(**shared), seed
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)

@@ -72,6 +72,14 @@ class Dispatcher:
         chances, copies = self.chances(observation), self.copies(observation)
         return assign_under(self.knowledge.radio, log_worths, chances, log_prices, copies)
 
+    def gain(self, observation: Observation, log_worths: np.ndarray, action: np.ndarray) -> float:
+        """What `choose` maximises, for one rollout, in multiples of the largest worth."""
+        holds = action == np.arange(self.knowledge.sensors)[:, None]
+        missed = (1 - holds * self.chances(observation)[0]).prod(1)
+        logs = np.array([log_worths[0], self.log_prices(observation.credit)[0]]) - log_worths.max()
+        worths, prices = np.exp(logs.clip(max=100))
+        return float(worths @ (1 - missed) - prices @ holds.sum(1))
+
     def spare_the_dead(
         self, observation: Observation, action: np.ndarray, worths: Callable[[Observation], np.ndarray]
     ) -> np.ndarray:

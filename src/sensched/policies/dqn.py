@@ -12,7 +12,7 @@ from sensched.model.scenario import Knowledge
 from sensched.moved import moved
 from sensched.policies.baselines import largest
 from sensched.policies.layers import Layers, Network
-from sensched.policies.protocol import Deployable, State, Stored
+from sensched.policies.protocol import TIE, Deployable, State, Stored
 
 __getattr__ = moved(NORMALISED_CEILING="model.encoding")
 
@@ -40,13 +40,14 @@ class DqnPolicy(Deployable):
         self._patience = np.where(self.knowledge.spectral_radii > 1 - 1e-6, encoding.episode_slots, np.inf)
 
     def act(self, observation: Observation) -> np.ndarray:
-        action = self.unaided(observation)
+        action = self.actions[self.network(self.encoding.states(observation)).argmax(1)]
         if (unseen := self.out_of_range(observation)).any():
             action[unseen] = self._costliest(observation.rows(unseen))
         return action
 
-    def unaided(self, observation: Observation) -> np.ndarray:
-        return self.actions[self.network(self.encoding.states(observation)).argmax(1)]
+    def endorses(self, observation: Observation, action: np.ndarray) -> bool:
+        [values] = self.network(self.encoding.states(observation))
+        return bool((values[(self.actions == action).all(1)] >= values.max() - TIE * abs(values.max())).any())
 
     def out_of_range(self, observation: Observation) -> np.ndarray:
         """(R,): where the network is not asked."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sensched.checks import number
+from sensched.model.channels import used
 from sensched.model.grid import DENSE
 from sensched.model.observation import Observation
 from sensched.model.radio import IDLE
@@ -44,7 +45,8 @@ class IndexPolicy(Dispatching):
     """Pairs the highest Whittle indices with the channels or links that have delivered most.
 
     The indices assume a chance of `success`. If that is None, it is the share of packets that have
-    arrived lately: of each sensor if it has links of its own, and otherwise of all.
+    arrived lately: of each sensor if it has links of its own, and otherwise on the best third of
+    the channels, where an urgent sensor is sent.
     """
 
     def __init__(self, knowledge: Knowledge, success: float | None = None) -> None:
@@ -71,16 +73,21 @@ class IndexPolicy(Dispatching):
         return self.indices(observation.holding_times) - np.log(self.success)
 
     def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
+        if self.success is None:
+            self._count(observation, action, acks)
         super().observe(observation, action, acks)
-        if self.success is not None:
-            return
+
+    def _count(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
         if self.knowledge.per_link:
             where = np.arange(len(action))[:, None], action
             np.add.at(self._sent, where, 1)
             np.add.at(self._arrived, where, acks)
         else:
-            self._sent[:, 0] += (action != IDLE).sum(1)
-            self._arrived[:, 0] += acks.sum(1)
+            chances, channels = self.dispatcher.chances(observation), action.shape[1]
+            chances = chances if chances.ndim == 2 else used(chances, action)
+            counted = (chances >= np.sort(chances)[:, [2 * channels // 3]]) & (action != IDLE)
+            self._sent[:, 0] += counted.sum(1)
+            self._arrived[:, 0] += (counted & acks).sum(1)
         self._slot += 1
         if self._slot % RECOUNT_SLOTS == 0:
             self._recount()

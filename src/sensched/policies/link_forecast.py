@@ -12,7 +12,7 @@ MEMORIES = np.array([50_000.0, 2000.0, 250.0])[:, None, None, None]
 STRENGTHS = (4.0, 12.0, 8.0)
 EXPERT_PRIOR = np.array([0.0, -1.0, -2.0])[:, None, None, None]
 EVIDENCE_MEMORY, MAX_DEFICIT = 2000.0, 6.0
-OPTIMISM = 0.6
+OPTIMISM = 0.5
 POOLED_PAIRS = 50.0
 
 

@@ -8,6 +8,9 @@ from sensched.policies.dispatch import Dispatcher
 from sensched.policies.successors import Successors
 from sensched.policies.worths import Worths
 
+# The value one slot ahead is itself approximate. Its errors differ from those of the plain worths,
+# so a mix of the two decides better than either.
+TRUST = 0.8
 MAX_LOOKAHEAD_WORK = 80_000
 # Where two sorts do not give the next slot's best action, every action is tried in every successor.
 MAX_LISTED_WORK = 12_000
@@ -22,7 +25,7 @@ class Lookahead:
     def __init__(self, knowledge: Knowledge, worths: Worths, dispatcher: Dispatcher, discount: float) -> None:
         self._worths, self._dispatcher, self._discount = worths, dispatcher, discount
         self._successors = Successors(knowledge.sensors, knowledge.channels, knowledge.radio)
-        self._radio = knowledge.radio
+        self._radio, self._missed = knowledge.radio, 1.0 - self._successors.delivered.T
 
     @staticmethod
     def fits(knowledge: Knowledge) -> bool:
@@ -38,14 +41,15 @@ class Lookahead:
         """The best actions (R, M), and in which rollouts the worths are too large to trust them."""
         successors, dispatcher = self._successors, self._dispatcher
         logs, chances = self._worths.ahead(observation, self._discount), dispatcher.chances(observation)
-        saving, lost, fresh = (np.exp(np.minimum(log, LOOKAHEAD_RANGE)) for log in logs)
+        now, saving, lost, fresh = (np.exp(np.minimum(log, LOOKAHEAD_RANGE)) for log in logs)
         worths = np.where(successors.delivered, fresh[:, None], lost[:, None])
-        totals = (saving + self._discount * (lost - fresh)) @ ~successors.delivered.T
+        weight = TRUST * self._discount
+        totals = ((1 - TRUST) * now + TRUST * saving + weight * (lost - fresh)) @ self._missed
         fees: np.ndarray | float = 0.0
         if self._radio.idles:
             log_prices = dispatcher.log_prices(observation.credit) - self._worths.log_unit
             fees = np.exp(np.minimum(log_prices, 2 * LOOKAHEAD_RANGE)) @ successors.sends.T
-        values = totals[:, successors.set_of] - self._discount * self._gains(worths, chances, fees)
+        values = totals[:, successors.set_of] - weight * self._gains(worths, chances, fees)
         if observation.credit is not None:
             fees = np.where(
                 (successors.sends <= dispatcher.copies(observation)[:, None]).all(2), fees, np.inf

@@ -11,7 +11,7 @@ from sensched.policies.dispatch import Dispatching
 from sensched.policies.forecast import adaptive_forecaster
 from sensched.policies.lookahead import Lookahead
 from sensched.policies.priority import LogTable
-from sensched.policies.protocol import Deployable, State, Stored
+from sensched.policies.protocol import TIE, Deployable, State, Stored
 from sensched.policies.raw_worths import RawWorths
 from sensched.policies.worths import TabledWorths, Worths
 
@@ -40,15 +40,17 @@ class WorthPolicy(Dispatching, Deployable):
     def log_worths(self, observation: Observation) -> np.ndarray:
         return self.worths(observation) + self.worths.log_unit
 
-    def unaided(self, observation: Observation) -> np.ndarray:
-        return super().prefer(observation)
+    def endorses(self, observation: Observation, action: np.ndarray) -> bool:
+        logs, actions = self.log_worths(observation), (super().prefer(observation), action)
+        own, other = (self.dispatcher.gain(observation, logs, one) for one in actions)
+        return bool(other >= own - TIE * abs(own))
 
     def prefer(self, observation: Observation) -> np.ndarray:
         if self._lookahead is None:
-            return self.unaided(observation)
+            return super().prefer(observation)
         action, extreme = self._lookahead(observation)
         if extreme.any():
-            action[extreme] = self.unaided(observation)[extreme]
+            action[extreme] = super().prefer(observation)[extreme]
         return action
 
     def stored(self) -> Stored | None:

@@ -10,6 +10,8 @@ from sensched.model.radio import IDLE
 from sensched.model.scenario import Knowledge
 
 State = dict[str, np.ndarray]
+# Values that differ by less than this share are a tie, which rounding may break either way.
+TIE = 1e-4
 
 
 class Policy(Protocol):
@@ -50,8 +52,8 @@ class Deployable(Policy, Protocol):
 
     knowledge: Knowledge
 
-    def unaided(self, observation: Observation) -> np.ndarray:
-        """What its network alone prefers, without guards or lookahead. This is checked against the agent."""
+    def endorses(self, observation: Observation, action: np.ndarray) -> bool:
+        """Whether its network alone, without guards or lookahead, rates `action` as high as its own choice."""
 
     def stored(self) -> Stored | None:
         """None if it runs a network that NumPy cannot."""

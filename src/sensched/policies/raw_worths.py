@@ -52,7 +52,7 @@ class CovarianceInputs:
         scales = logs[..., 0] - self.log_unit
         columns = [scales, (logs[..., 1:] - logs[..., :1]).reshape(*scales.shape[:-1], -1)]
         columns.append(np.moveaxis(next_savings - logs[..., 0, 0], 0, -1))
-        own = np.stack([np.log(least) - self.log_unit, 2 * self._radii - 2], axis=-1)
+        own = np.stack([np.log(least) - self.log_unit, 2 * self._radii[sensors] - 2], axis=-1)
         columns.append(np.broadcast_to(own, scales.shape))
         return np.arcsinh(np.concatenate(columns, axis=-1)).astype(np.float32), scales
 
@@ -97,10 +97,11 @@ class RawWorths(Worths):
     def ahead(self, observation: Observation, discount: float) -> Ahead:
         (covariances, surplus), filters = tracked(observation), self.inputs.filters
         branches = self.inputs.branches(np.arange(len(self.context)), covariances)
-        lost, fresh = self._logs(branches)
+        now, lost, fresh = self._logs(np.concatenate([covariances[None], branches]))
         later = discount * (np.exp(lost[..., 1]) - np.exp(fresh[..., 1]))
         saving = filters.error(branches[0] - branches[1]) * np.exp(-self.log_unit) + later
-        return Ahead(np.log(saving.clip(SMALL)) + surplus, lost[..., 0] + surplus, fresh[..., 0])
+        grown = (now[..., 0], np.log(saving.clip(SMALL)), lost[..., 0])
+        return Ahead._make([*(log + surplus for log in grown), fresh[..., 0]])
 
     def stored(self) -> tuple[dict[str, Any], State] | None:
         if not isinstance(self.network, Layers):

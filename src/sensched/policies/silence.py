@@ -5,7 +5,8 @@ import numpy as np
 from sensched.model.radio import IDLE
 
 # The success chances of a sensor's losses since its last arrival add up to its strain.
-SUSPECT_STRAIN, LEAST_STRAIN = 6.0, 0.2
+# Testing a suspect sooner would cost a live, unstable sensor its best channel when it needs it most.
+SUSPECT_STRAIN, LEAST_STRAIN = 14.0, 0.25
 # A channel that has delivered within this many uses is taken to work.
 RECENT_USES = 3
 # A live sensor gathers this much evidence in fewer than one run of losses in e^16.

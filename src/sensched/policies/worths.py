@@ -17,6 +17,8 @@ LOG_RATIO_RANGE = (-1.0, 9.0)
 class Ahead(NamedTuple):
     """Logarithms (R, N) about the coming slot."""
 
+    now: np.ndarray
+    """The worth of a delivery."""
     saving: np.ndarray
     """What an arrival saves, apart from the change in the next slot's worth."""
     lost: np.ndarray
@@ -53,7 +55,8 @@ class TabledWorths(Worths):
 
     def ahead(self, observation: Observation, discount: float) -> Ahead:
         holding_times = observation.holding_times
-        return Ahead(self.excess(holding_times), self.worth(holding_times + 1), self.worth.values[None, :, 0])
+        now, lost = self.worth(np.array([holding_times, holding_times + 1]))
+        return Ahead(now, self.excess(holding_times), lost, self.worth.values[None, :, 0])
 
     def stored(self) -> tuple[dict[str, Any], State]:
         arrays = {

@@ -142,19 +142,17 @@ def _stability(scenario: Scenario, laws: Sequence[TwoState]) -> dict[str, Any]:
 
 
 def _stability_notes(scenario: Scenario, law: TwoState, findings: dict[str, Any]) -> list[str]:
-    notes, means = (
-        [],
-        "budget" if scenario.radio.budget is not None else "scheduler" if law.shared else "link",
-    )
-    if findings["unbounded"]:
-        cause = "The budget is too small to keep" if means == "budget" else f"No {means} can keep"
-        notes.append(f"{cause} these bounded: {some(findings['unbounded'], 30)}.")
-    if findings["doubtful"] and not (law.shared and means == "scheduler"):
-        when = " in every scored round" * bool(law.round_slots)
+    notes, unbounded, doubtful = [], findings["unbounded"], findings["doubtful"]
+    if unbounded:
+        notes.append(f"No {'scheduler' if law.shared else 'link'} can keep these bounded: {some(unbounded, 30)}.")
+    if doubtful and scenario.radio.budget is not None:
         notes.append(
-            f"No {means if means != 'budget' else 'use of the budget'} is shown to keep these "
-            f"bounded{when}: {some(findings['doubtful'], 30)}."
+            f"The budget is too small to be sure of keeping these bounded: {some(doubtful, 30)}. "
+            "Once their saved credit is spent, their error grows faster than they may send."
         )
+    elif doubtful and not law.shared:
+        when = " in every scored round" * bool(law.round_slots)
+        notes.append(f"No link is shown to keep these bounded{when}: {some(doubtful, 30)}.")
     if law.shared and scenario.radio.plain and law.count > MAX_EXACT_CHANNELS and not law.memoryless:
         notes.append(
             f"The exact test is unaffordable above {MAX_EXACT_CHANNELS} channels, so this "

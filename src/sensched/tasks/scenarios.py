@@ -86,15 +86,10 @@ def warn_if_unstable(scenario: Scenario) -> None:
     test = verdict(knowledge, laws or [nearest_law(scenario.channels)])
     sure = test.unbounded if laws else test.unbounded[:0]
     unsure = np.setdiff1d(np.union1d(test.unbounded, test.doubtful), sure)
-    for sensors, verb in ((sure, "are"), (unsure, "may be")):
+    doubt = "radio.budget is too small to be sure of keeping" if budgeted else "no link is sure to keep"
+    for sensors, cause in ((sure, "no scheduler can keep"), (unsure, doubt)):
         if len(sensors):
-            cause = "radio.budget and the channels" if budgeted else "the links"
-            log.warning(
-                "%s %s too little to keep the cost bounded for %s",
-                cause,
-                verb,
-                some([knowledge.names[one] for one in sensors]),
-            )
+            log.warning("%s these bounded: %s", cause, some([knowledge.names[one] for one in sensors]))
 
 
 def _warn_of_papers_condition(test: Any) -> None:
