@@ -1,64 +1,47 @@
-"""How close the matching agent and the index policy come to the best possible."""
+"""How close the agents come to the best possible on the paper's problem. The rival is the index policy."""
 
 import dataclasses
 from argparse import Namespace
-from functools import cache
 
 import numpy as np
-from benchmarking import LARGE, REFERENCE, SETS, config, drawn, run_cases, train
+from benchmarking import LARGE, REFERENCE, SETS, config, drawn, run_cases, train, untrained
+from gaps import chosen, frozen, gaps, sum_up, trained
 
-from sensched import GilbertElliott, Plan, Scenario, Trace, evaluate, load_scenario, read_log
+from sensched import GilbertElliott, Plan, Scenario, Trace, compare, evaluate, load_scenario, read_log
 from sensched.analysis.evaluation import Layout, lay_out, play
 from sensched.analysis.optimum import Optimum
 from sensched.analysis.relaxation import relaxation_bound
-from sensched.commands.scenarios import build_scenario
+from sensched.tasks.scenarios import build_scenario
 from sensched.files.logs import common_slots
 from sensched.policies.baselines import GreedyCovariance
 from sensched.policies.index import IndexPolicy
 
+PAPERS = ["random", "round_robin", "greedy_holding_time", "greedy_covariance"]
 LINKS = ("gw_93ddec05", "gw_02070479", "gw_141b05c2")
-# Cases that are run together share their scenarios and agents.
-frozen, trained = cache(load_scenario), cache(train)
-
-
-def gaps(name: str, scenario: Scenario, bound: float, slots: int, options: Namespace) -> np.ndarray:
-    """Rows of the agent's and the index policy's gap. Each seed is scored on outcomes of its own."""
-    rows, seconds, widths, paired = [], [], [], []
-    for seed in range(options.seeds):
-        policy, took = trained(scenario, seed, *options.set)
-        agent, index = (
-            evaluate(scenario, one, Plan(slots, seed=seed))
-            for one in (policy, IndexPolicy(scenario.knowledge))
-        )
-        rows.append([agent.mean / bound - 1, index.mean / bound - 1])
-        seconds.append(took)
-        widths.append(agent.half_width / bound)
-        paired.append(np.array(agent.minus(index)) / bound)
-    (agent_gap, index_gap), root = np.mean(rows, 0), np.sqrt(options.seeds)
-    print(
-        f"{name:22} agent {agent_gap:.3%} ± {np.mean(widths) / root:.3%} (worst seed {max(rows)[0]:.3%}), "
-        f"index {index_gap:.3%}, paired {np.mean(paired, 0)[0]:+.3%} ± {np.mean(paired, 0)[1] / root:.3%}, "
-        f"training up to {max(seconds):.0f} s",
-        flush=True,
-    )
-    return np.array(rows)
 
 
 def sets(options: Namespace) -> None:
     """Gap to the reference optimum on the ten sets, over 1 million slots a seed."""
-    rows = [
-        gaps(name, frozen(name), REFERENCE[name]["optimum_lower_bound"], 1_000_000, options) for name in SETS
-    ]
-    agent, index = np.mean(rows, 1).T
-    print(
-        f"agent: mean {agent.mean():.3%}, worst set {agent.max():.3%}; "
-        f"index: mean {index.mean():.3%}, worst {index.max():.3%}"
-    )
+    names = chosen(SETS, options)
+    sum_up([gaps(one, frozen(one), REFERENCE[one]["optimum_lower_bound"], 1_000_000, options) for one in names])
+
+
+def small(options: Namespace) -> None:
+    """dqn_small against the best of the paper's four baselines, on the ten sets."""
+    wins, worst = [], 0.0
+    for name in chosen(SETS, options):
+        agents = {str(seed): train(frozen(name), seed, "agent=dqn_small")[0] for seed in range(options.seeds)}
+        table = compare(frozen(name), agents, baselines=PAPERS)
+        costs = np.array([table[seed]["average_cost"] for seed in agents])
+        wins += (costs < min(table[rival]["average_cost"] for rival in PAPERS)).tolist()
+        worst = max(worst, costs.max() / (greedy := table["greedy_covariance"]["average_cost"]))
+        print(f"{name}: {costs.round(2)}, greedy covariance {greedy:.2f}", flush=True)
+    print(f"ahead in {sum(wins)} of {len(wins)} runs; at worst {worst:.3f} times greedy covariance")
 
 
 def large(options: Namespace) -> None:
     """Gap to the reference relaxation bound, over 400,000 slots a seed."""
-    for name in LARGE:
+    for name in chosen(LARGE, options):
         gaps(name, frozen(name), REFERENCE[name]["relaxation_lower_bound"], 400_000, options)
 
 
@@ -94,12 +77,12 @@ def trace(options: Namespace) -> None:
     for name in SETS[:3]:
         scenario, plan = Scenario(frozen(name).processes, log), Plan(1)
         policies = [trained(scenario, seed, *options.set)[0] for seed in range(options.seeds)]
-        index, *agent = (
-            evaluate(scenario, one, plan).mean - scenario.knowledge.floor
-            for one in [IndexPolicy(scenario.knowledge), *policies]
+        rivals = [IndexPolicy(scenario.knowledge), untrained(scenario, 0)]
+        index, control, *agent = (
+            evaluate(scenario, one, plan).mean - scenario.knowledge.floor for one in [*rivals, *policies]
         )
         savings.append(1 - np.mean(agent) / index)
-        print(f"{name}: excess {np.round(agent, 3)}, index {index:.3f}, saving {savings[-1]:.1%}", flush=True)
+        print(f"{name}: excess {np.round(agent, 3)}, index {index:.3f}, untrained {control:.3f}, saving {savings[-1]:.1%}", flush=True)
     policy, layout, likelihoods = policies[0], lay_out(scenario, plan), []
     # Each forecast is read after one slot and scored on the next, so the last warm-up slot is played too.
     chances = None
@@ -144,4 +127,4 @@ def unseen(options: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    run_cases(__doc__, sets, large, thousand, units, channels, trace, swap, unseen)
+    run_cases(__doc__, sets, small, large, thousand, units, channels, trace, swap, unseen)

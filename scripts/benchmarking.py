@@ -12,10 +12,12 @@ from omegaconf import OmegaConf
 from threadpoolctl import threadpool_limits
 
 from sensched import Scenario
-from sensched.commands.cli import config_folder
-from sensched.commands.scenarios import build_scenario
+from sensched.recipe import config_folder
+from sensched.tasks.scenarios import build_scenario
 
-REFERENCE = json.loads((Path(__file__).parents[1] / "tests" / "reference.json").read_text())
+ROOT = Path(__file__).parents[1]
+REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
+EXTENDED = json.loads((ROOT / "tests" / "reference_extended.json").read_text())
 SETS = [f"set_{number:02}" for number in range(1, 11)]
 LARGE = ["large_20x10", "large_40x20", "large_100x20"]
 
@@ -44,6 +46,13 @@ def train(scenario: Scenario, seed: int, *overrides: str) -> tuple[Any, float]:
     return module.agent.policy(), time.perf_counter() - started
 
 
+def untrained(scenario: Scenario, seed: int, *overrides: str) -> Any:
+    """The control: the same agent with its first weights, and nothing known of the channels."""
+    from sensched.learning import training
+
+    return training.build(scenario, config(*overrides)["agent"], seed).agent.policy()
+
+
 def run_cases(description: str | None, *cases: Callable[[argparse.Namespace], None]) -> None:
     """Run the cases named on the command line, on one thread."""
     by_name = {case.__name__: case for case in cases}
@@ -54,6 +63,9 @@ def run_cases(description: str | None, *cases: Callable[[argparse.Namespace], No
     parser.add_argument("cases", nargs="+", choices=list(by_name))
     parser.add_argument("--seeds", type=int, default=3, help="training seeds")
     parser.add_argument("--log", help="the path of saint_eynard_links.csv")
+    parser.add_argument("--survey", help="the path of grenoble.k7.gz")
+    parser.add_argument("--processes", help="a file with the survey's 17 processes")
+    parser.add_argument("--only", nargs="*", help="the scenarios to run, of those in a case")
     parser.add_argument("--set", nargs="*", default=[], help="overrides for the agent")
     options = parser.parse_args()
     with threadpool_limits(1):

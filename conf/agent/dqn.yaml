@@ -20,6 +20,7 @@ precision: float32 # or bfloat16, which is faster only on hardware that has it
 augmented_state: true # false leaves tr h(P) out of the state
 normalise: false # true gives the network logarithmic inputs and rewards free of units
 trusted_cost: null # where a sensor's cost, in the network's units, reaches this, the costliest go first
+huber: false # true makes the loss linear in errors above 1, so that rare bursts do not swamp the rest
 double: false # true lets the online network pick the next action, and the target network value it
 network: {_target_: null} # your own module, built with `inputs` and `outputs`
 loss: {_target_: null} # your own loss of predictions and targets

@@ -4,11 +4,13 @@ defaults:
   - _self_
 
 name: dqn_small
-episodes: 50
+episodes: 20
 hidden: [128, 128]
-discount: 0.9
+discount: 0.7 # a short horizon keeps the noise in Q below the differences between actions
 batch_size: 64
 learning_rate: 2.0e-3
-learning_rate_decay: 0.0005
-epsilon_decay: 0.9995
+learning_rate_decay: 0.002
+epsilon_end: 0.15
 normalise: true
+huber: true
+trusted_cost: 30 # training hardly ever sees more, so the network would only guess

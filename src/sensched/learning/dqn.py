@@ -34,13 +34,14 @@ class DqnAgent(Agent):
         augmented_state: bool,
         normalise: bool,
         trusted_cost: float | None = None,
+        huber: bool = False,
     ) -> None:
         try:
             self.actions = list_actions(knowledge.sensors, knowledge.channels, knowledge.radio)
         except InputError as error:
             raise InputError(f"{error}; dqn needs an output for each, so use agent=matching") from None
         augmented = flag("agent.augmented_state", augmented_state)
-        self.settings = settings
+        self.settings, self.huber = settings, flag("agent.huber", huber)
         self.encoding = Encoding(
             knowledge, augmented, flag("agent.normalise", normalise), settings.episode_slots
         )
@@ -84,6 +85,9 @@ class DqnAgent(Agent):
             best = infer(self.network, batch["next_state"], self.settings.precision).argmax(1)
             values = values.gather(1, torch.from_numpy(best[:, None]).to(values.device))
         return td_targets(torch.from_numpy(batch["reward"]).to(values.device), values, self.settings.discount)
+
+    def loss(self, predictions: Tensor, targets: Tensor) -> Tensor:
+        return (nn.functional.huber_loss if self.huber else nn.functional.mse_loss)(predictions, targets)
 
     def policy(self) -> DqnPolicy:
         return DqnPolicy(self.encoding, frozen_copy(self.network, self._inputs), self.trusted_cost)
