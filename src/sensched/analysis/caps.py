@@ -56,7 +56,7 @@ def _log_survival(knowledge: Knowledge, channels: TwoState) -> np.ndarray:
     """log P(holding time > j) under the index policy, shape (N, MAX_CAP)."""
     scenario = Scenario(knowledge.processes, channels, knowledge.radio)
     # Other problems solve an assignment for each rollout, which is much slower than sorting.
-    layout = Layout(channels, 256 if channels.shared and knowledge.radio.plain else 32, 150, 450)
+    layout = Layout(channels, 512 if channels.shared and knowledge.radio.plain else 24, 250, 750)
     seen = np.concatenate(
         [slot[0].holding_times for slot in play(scenario, IndexPolicy(knowledge), layout, 0)]
     )

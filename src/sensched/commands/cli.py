@@ -1,5 +1,7 @@
 """The `sensched` command."""
 
+import atexit
+import gc
 import importlib
 import importlib.util
 import io
@@ -55,6 +57,10 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     _set_environment(rest)
+    if arguments is None:
+        # The libraries' objects last as long as the program, so searching them for garbage is wasted time.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         sys.argv = [f"sensched {command}", *_hydra_arguments(command, rest)]
         with _terminable():

@@ -132,7 +132,7 @@ class Dispatcher:
 
     def learned(self) -> State:
         """A copy of what is worth keeping from training: the forecasts and the budget's prices."""
-        kept = self.forecaster.state | (self.budget.state if self.budget else {})
+        kept = self.state | self.forecaster.state | (self.budget.state if self.budget else {})
         return {name: array.copy() for name, array in kept.items()}
 
     def state_dict(self) -> State:

@@ -45,8 +45,8 @@ class IndexPolicy(Dispatching):
     """Pairs the highest Whittle indices with the channels or links that have delivered most.
 
     The indices assume a chance of `success`. If that is None, it is the share of packets that have
-    arrived lately: of each sensor if it has links of its own, and otherwise on the best third of
-    the channels, where an urgent sensor is sent.
+    arrived lately: of each sensor if it has links of its own, and otherwise of all. Good channels
+    then count for more, since that is where an urgent sensor is sent.
     """
 
     def __init__(self, knowledge: Knowledge, success: float | None = None) -> None:
@@ -83,11 +83,10 @@ class IndexPolicy(Dispatching):
             np.add.at(self._sent, where, 1)
             np.add.at(self._arrived, where, acks)
         else:
-            chances, channels = self.dispatcher.chances(observation), action.shape[1]
-            chances = chances if chances.ndim == 2 else used(chances, action)
-            counted = (chances >= np.sort(chances)[:, [2 * channels // 3]]) & (action != IDLE)
-            self._sent[:, 0] += counted.sum(1)
-            self._arrived[:, 0] += (counted & acks).sum(1)
+            chances = self.dispatcher.chances(observation)
+            weights = (chances if chances.ndim == 2 else used(chances, action)) * (action != IDLE)
+            self._sent[:, 0] += weights.sum(1)
+            self._arrived[:, 0] += (weights * acks).sum(1)
         self._slot += 1
         if self._slot % RECOUNT_SLOTS == 0:
             self._recount()

@@ -26,6 +26,7 @@ class Lookahead:
         self._worths, self._dispatcher, self._discount = worths, dispatcher, discount
         self._successors = Successors(knowledge.sensors, knowledge.channels, knowledge.radio)
         self._radio, self._missed = knowledge.radio, 1.0 - self._successors.delivered.T
+        self._picks = np.arange(knowledge.sensors)[:, None] + knowledge.sensors * self._successors.delivered.T
 
     @staticmethod
     def fits(knowledge: Knowledge) -> bool:
@@ -42,7 +43,7 @@ class Lookahead:
         successors, dispatcher = self._successors, self._dispatcher
         logs, chances = self._worths.ahead(observation, self._discount), dispatcher.chances(observation)
         now, saving, lost, fresh = (np.exp(np.minimum(log, LOOKAHEAD_RANGE)) for log in logs)
-        worths = np.where(successors.delivered, fresh[:, None], lost[:, None])
+        worths = np.concatenate([lost.T, np.broadcast_to(fresh, lost.shape).T])[self._picks]
         weight = TRUST * self._discount
         totals = ((1 - TRUST) * now + TRUST * saving + weight * (lost - fresh)) @ self._missed
         fees: np.ndarray | float = 0.0
@@ -57,17 +58,18 @@ class Lookahead:
         return successors.cheapest(values, chances, fees), logs.lost.max(1) > LOOKAHEAD_RANGE
 
     def _gains(self, worths: np.ndarray, chances: np.ndarray, fees: np.ndarray | float) -> np.ndarray:
-        """(R, successors): what the next slot's best action gains, given each set's `worths` (R, sets, N)."""
+        """(R, successors): what the next slot's best action gains, given each set's `worths` (N, sets, R)."""
         successors, after = self._successors, self._dispatcher.forecaster.chances_after()
         if after is None:
-            return self._listed_gains(worths, chances[:, None], fees)[:, successors.set_of, 0]
+            return self._listed_gains(worths.T, chances[:, None], fees)[:, successors.set_of, 0]
         later = np.where(successors.outcomes, after[1, :, None], after[0, :, None])
         if self._radio.plain:
-            worths.sort()
-            later.sort()
-            gains = worths[:, :, -later.shape[-1] :] @ later.transpose(0, 2, 1)
-        else:
-            gains = self._listed_gains(worths, later[:, :, None], fees)
+            channels = chances.shape[1]
+            leaders, ranked = _leaders(worths, channels), _leaders(later.T.copy(), channels)
+            products = leaders[:, successors.set_of]
+            products *= ranked[:, successors.outcome_of]
+            return products.sum(0).T
+        gains = self._listed_gains(worths.T, later[:, :, None], fees)
         return gains[:, successors.set_of, successors.outcome_of]
 
     def _listed_gains(self, worths: np.ndarray, chances: np.ndarray, fees: np.ndarray | float) -> np.ndarray:
@@ -79,3 +81,15 @@ class Lookahead:
             worths[:, None] @ (1 - missed) - np.broadcast_to(fees, (rollouts, len(actions)))[:, None, None]
         )
         return gains.max(3).reshape(rollouts, cases, -1).swapaxes(1, 2)
+
+
+def _leaders(values: np.ndarray, count: int) -> np.ndarray:
+    """The `count` largest along the first axis, falling. On so short an axis this beats NumPy's sort."""
+    for last in range(1, len(values)):
+        moving = values[last]
+        for place in range(min(last, count)):
+            smaller = np.minimum(values[place], moving)
+            np.maximum(values[place], moving, out=values[place])
+            moving = smaller
+        values[last] = moving
+    return values[:count]

@@ -55,6 +55,8 @@ class LogTable:
         if holding_times.max() < self._dense:
             return self.values.take(length * rows + holding_times)
         inside = np.minimum(holding_times, len(self._places) - 1)
+        if self.knots is None:
+            return self.values.take(length * rows + inside) + self.slopes[rows] * (holding_times - inside)
         places = self._places[inside]
         columns = np.minimum(places.astype(np.int64), length - 2)
         before, after = (self.values.take(length * rows + columns + step) for step in (0, 1))

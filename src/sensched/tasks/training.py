@@ -1,10 +1,11 @@
 """`sensched.train`: trains an agent and, given a folder, scores it and leaves a whole run there."""
 
+import gc
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from sensched.tasks.comparing import Baselines, Comparison, baseline_settings, o
 from sensched.tasks.scenarios import warn_if_unstable
 from sensched.tasks.scoring import Scoreboard, save_tables
 from sensched.tasks.shown import Shown, as_scenario, on_threads
+
+if TYPE_CHECKING:
+    from sensched.learning.session import Session
 
 log = logging.getLogger(__name__)
 
@@ -175,10 +179,7 @@ def train_in(
         )
     warn_if_unstable(scenario)
     with run.beginning(saved, scenario):
-        # These take seconds to import, which a finished job should not have to wait for.
-        from sensched.learning.session import Session
-
-        session = Session(scenario, recipe, run.folder, run.checkpoint)
+        session = _session(scenario, recipe, run.folder, run.checkpoint)
         scoreboard = Scoreboard(scenario, plan, config["baseline"], config["optimum"], progress)
     with session.logging(
         _hyperparameters(saved), scoreboard.results()["policies"] if scoreboard.baselines else {}
@@ -204,16 +205,26 @@ def train_in(
 
 
 def _train_in_memory(scenario: Scenario, recipe: Recipe, progress: Progress) -> TrainedRun:
-    from sensched.learning.session import Session
-
     warn_if_unstable(scenario)
-    session = Session(scenario, recipe, None, None)
+    session = _session(scenario, recipe, None, None)
     with session.logging(
         _hyperparameters(_plain({"agent": recipe.agent, "seed": recipe.seed, "episodes": recipe.episodes})),
         {},
     ):
         policy = session.fit([_reporter(progress, recipe.episodes)])
     return TrainedRun(policy, session.module.history, session.module.validation, str(recipe.agent["name"]))
+
+
+def _session(scenario: Scenario, recipe: Recipe, folder: Path | None, checkpoint: Path | None) -> "Session":
+    # Importing torch makes a million lasting objects, and searching them for garbage would take seconds.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        from sensched.learning.session import Session
+    finally:
+        if collecting:
+            gc.enable()
+    return Session(scenario, recipe, folder, checkpoint)
 
 
 def _agent_settings(agent: Any, settings: dict[str, Any]) -> dict[str, Any]:
