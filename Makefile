@@ -8,7 +8,7 @@ run: .venv/.run
 	$(BIN)/sensched train $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

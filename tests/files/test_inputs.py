@@ -3,10 +3,14 @@
 import re
 import shlex
 
+import numpy as np
 import pytest
 from helpers import ROOT, config, read
 
-from sensched import InputError
+from scipy import sparse
+from scipy.io import savemat
+
+from sensched import InputError, read_processes
 from sensched.analysis.bursts import describe_link
 from sensched.channels.trace import read_links
 from sensched.commands.cli import _as_typed
@@ -52,3 +56,21 @@ def test_a_log_reads_right_at_once_or_with_the_first_setting_that_its_refusal_na
 def test_a_survey_is_pointed_to_its_own_channel_model():
     with pytest.raises(InputError, match="channel=survey"):
         reading("k7_trace.k7", [])
+
+
+def test_a_singular_descriptor_matrix_is_refused():
+    savemat("plant.mat", {"A": np.eye(2), "C": [[1, 1]], "E": [[1, 2], [2, 4]]})
+    with pytest.raises(InputError, match="E is singular"):
+        read_processes("plant.mat", sample_time=0.1, W=1, V=1)
+
+
+def test_a_noise_gain_goes_through_the_descriptor_matrix():
+    savemat("plant.mat", {"A": 1, "C": 1, "E": 2, "G": 6})
+    [process] = read_processes("plant.mat", time="discrete", W=1, V=1)
+    assert (process.A.item(), process.W.item()) == (0.5, 9)
+
+
+def test_a_huge_plant_is_refused_before_it_is_solved():
+    savemat("plant.mat", {"A": sparse.eye(2521) / 2, "C": np.ones((1, 2521))})
+    with pytest.raises(InputError, match="2,521"):
+        read_processes("plant.mat", time="discrete", W=1, V=1)

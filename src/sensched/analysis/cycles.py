@@ -31,8 +31,8 @@ def best_table(scenario: Scenario, length: int | None = None, progress: Progress
     from sensched.analysis.annealing import table_costs
 
     knowledge, law = scenario.knowledge, nearest_law(scenario.channels)
-    lengths = _lengths(knowledge) if length is None else [whole("length", length)]
-    if not lengths or lengths[0] * knowledge.channels > MAX_CELLS:
+    lengths = _lengths(knowledge) if length is None else _divisors(whole("length", length))
+    if not lengths or lengths[-1] * knowledge.channels > MAX_CELLS:
         raise InputError(f"too large: the search covers tables of up to {MAX_CELLS:,} cells")
     relaxed = relax(knowledge, [law])
     heat = max(relaxed.bound - knowledge.floor, 1e-9 * knowledge.floor) / knowledge.sensors
@@ -45,7 +45,12 @@ def best_table(scenario: Scenario, length: int | None = None, progress: Progress
         # A longer table has to be better by more than rounding.
         if costs.min() < least * (1 - 1e-7) or not best.size:
             best, least = tables[costs.argmin()], costs.min()
-    return best
+    return best if length is None else np.tile(best, (lengths[-1] // len(best), 1))
+
+
+def _divisors(length: int) -> list[int]:
+    """Short tables are searched more thoroughly, and one that is repeated may beat the long ones found."""
+    return [*(short for short in SHORT_LENGTHS if short < length and length % short == 0), length]
 
 
 def _lengths(knowledge: Knowledge) -> list[int]:

@@ -136,15 +136,18 @@ def _by_thresholds(law: TwoState, sensors: _ByHoldingTime) -> tuple[float, np.nd
     """
     chances, supply = _options(law)
     log_thresholds, best, prices = np.linspace(0, 1, len(chances) - 1), 0.0, np.zeros(1)
-    steps, last_signs = np.full(len(log_thresholds), FIRST_STEP), np.zeros(len(log_thresholds))
-    for ceiling in np.geomspace(4 * FIRST_STEP, LAST_STEP, STEPS if len(steps) else 0):
+    steps, last_signs = np.full(len(chances), FIRST_STEP), np.zeros(len(chances))
+    for ceiling in np.geomspace(4 * FIRST_STEP, LAST_STEP, STEPS if len(log_thresholds) else 0):
         prices = np.append(0, np.cumsum(np.diff(chances) * np.exp(log_thresholds)))
         [demand] = sensors.usage(chances[None], prices[None], 1)
         best = max(best, sensors.gains.sum() - prices @ supply)
         # The bound rises with a threshold while the options above it are in excess demand.
-        signs = np.sign(np.cumsum((demand - supply)[::-1])[::-1][1:])
+        # One more step moves them all, since thresholds that have met hold each other up.
+        surplus = np.cumsum((demand - supply)[::-1])[::-1][1:]
+        signs = np.sign(np.append(surplus, prices @ (demand - supply)))
         steps = np.clip(steps * np.where(signs * last_signs < 0, 0.5, 1.2), ceiling / 100, ceiling)
-        log_thresholds, last_signs = np.sort(log_thresholds + steps * signs), signs
+        moves, last_signs = steps * signs, signs
+        log_thresholds = np.sort(log_thresholds + moves[:-1] + moves[-1])
     return float(best), sensors.usage(chances[None], prices[None], len(sensors.gains))[:, 1:].sum(1), True
 
 

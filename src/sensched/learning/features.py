@@ -7,10 +7,11 @@ import numpy as np
 from sensched.model.observation import Observation
 from sensched.model.scenario import Knowledge
 from sensched.model.tracking import tracked
+from sensched.policies.index import FIRST_GUESS, whittle_indices
 from sensched.policies.layers import Network
 from sensched.policies.priority import LogTable, on_grid
 from sensched.policies.raw_worths import CovarianceInputs, RawWorths, with_context
-from sensched.policies.worths import LOG_RATIO_RANGE, TabledWorths, Worths
+from sensched.policies.worths import LOG_RATIO_RANGE, TabledWorths, Worths, leeway
 
 AHEAD = (1, 2, 4, 8, 16)
 # So many of the rows in an update are moved to states that the policy itself may never reach.
@@ -43,6 +44,9 @@ class Features(Protocol):
     def vary(self, sensors: np.ndarray, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The states to train on: mostly those given."""
 
+    def bounded(self, states: np.ndarray, log_worths: np.ndarray) -> np.ndarray:
+        """The log worths (..., N) of all sensors, as far as a decision may rely on them."""
+
     def worths(self, network: Network, context: np.ndarray) -> Worths: ...
 
 
@@ -69,7 +73,9 @@ class WorthFeatures(Features):
             self.inputs[..., column] = np.arcsinh(
                 (whole(self._times[:, None] + slots).T - now) * 2 / np.sqrt(slots)
             )
-        self.excess = on_grid(knowledge, now)
+        self.excess, self._leeway = on_grid(knowledge, now), leeway(knowledge)
+        indices = whittle_indices(knowledge, FIRST_GUESS).values
+        self._whittle = on_grid(knowledge, indices - np.log(FIRST_GUESS) - self.log_unit)
 
     def states(self, observation: Observation) -> np.ndarray:
         return observation.holding_times.astype(np.int32)
@@ -96,13 +102,20 @@ class WorthFeatures(Features):
             np.minimum(states, last),
         )
 
+    def bounded(self, states: np.ndarray, log_worths: np.ndarray) -> np.ndarray:
+        return log_worths if self._leeway == np.inf else self._near(self._whittle(states), log_worths)
+
+    def _near(self, centres: np.ndarray, log_worths: np.ndarray) -> np.ndarray:
+        return log_worths.clip(centres - self._leeway, centres + self._leeway)
+
     def worths(self, network: Network, context: np.ndarray) -> TabledWorths:
         step, excess = EXPORTED_ROWS // self.length, self.excess
         parts = (slice(first, first + step) for first in range(0, len(context), step))
         ratios = np.concatenate(
             [network(with_context(self.inputs[part], context[part, None]))[..., 0] for part in parts]
         )
-        worth = LogTable(excess.values + ratios.clip(*LOG_RATIO_RANGE), excess.slopes, excess.knots)
+        logs = self._near(self._whittle.values, excess.values + ratios.clip(*LOG_RATIO_RANGE))
+        worth = LogTable(logs, excess.slopes, excess.knots)
         return TabledWorths(worth, excess, self.log_unit)
 
 
@@ -135,6 +148,12 @@ class CovarianceFeatures(CovarianceInputs, Features):
         # One more slot, lost or not, which also brings them back under the ceiling.
         states[varied] = filters.step(moved, rng.random(len(varied)) < 0.3)[0]
         return states
+
+    def bounded(self, states: np.ndarray, log_worths: np.ndarray) -> np.ndarray:
+        if self.ratio_range == LOG_RATIO_RANGE:
+            return log_worths
+        savings = self.describe(np.arange(log_worths.shape[-1]), states)[1][..., 0]
+        return savings + (log_worths - savings).clip(*self.ratio_range)
 
     def worths(self, network: Network, context: np.ndarray) -> RawWorths:
         return RawWorths(self, network, context)

@@ -52,7 +52,7 @@ class MatchingAgent(Agent):
         self.network = build_network(settings, self._inputs, scales.shape[-1], seed)
 
     def greedy(self, observation: Observation) -> np.ndarray:
-        logs = self._logs(self.network, self._sensors, self.features.states(observation))[..., 0]
+        logs = self._worths(self.network, self.features.states(observation))
         surplus = 0 if observation.surplus is None else observation.surplus
         return self.dispatcher.choose(observation, logs + (self.features.log_unit + surplus))
 
@@ -106,7 +106,7 @@ class MatchingAgent(Agent):
         """
         sensors, scales = batch["sensor"], batch["scales"]
         branches = self.features.branches(sensors, batch["trained"])
-        others = self._logs(network, self._sensors, batch[f"next_{self.features.name}"])[..., 0]
+        others = self._worths(network, batch[f"next_{self.features.name}"])
         logs = self._logs(network, sensors, branches)
         choosers = self._logs(self.network, sensors, branches) if self.settings.double else logs
         if scales.shape[1] > 1:
@@ -173,6 +173,9 @@ class MatchingAgent(Agent):
     def _describe(self, sensors: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         inputs, scales = self.features.describe(sensors, states)
         return with_context(inputs, self._context[sensors]) if self._context.size else inputs, scales
+
+    def _worths(self, network: nn.Module, states: np.ndarray) -> np.ndarray:
+        return self.features.bounded(states, self._logs(network, self._sensors, states)[..., 0])
 
     def _logs(self, network: nn.Module, sensors: np.ndarray, states: np.ndarray) -> np.ndarray:
         inputs, scales = self._describe(sensors, states)

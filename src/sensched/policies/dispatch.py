@@ -18,7 +18,7 @@ from sensched.policies.silence import Watch
 # A channel that has been idle this long looks perfect, so that one which has recovered is found.
 CURIOUS_AFTER = 1000.0
 # In logarithms: how far a probe outbids the live sensors, and how far below them a dead one waits.
-PROBE_LEAD, DEAD_LAG = 1.0, 20.0
+PROBE_LEAD, DEAD_LAG = 4.0, 20.0
 
 
 class Dispatcher:
@@ -106,7 +106,8 @@ class Dispatcher:
             np.arange(logs.shape[1])[:, None] != barred[:, None]
         )
         if "doubt" in self.state:
-            chances = chances / (1 + self.state["doubt"][:, rows].swapaxes(0, 1))
+            doubt = self.state["doubt"][:, rows].swapaxes(0, 1)
+            chances = chances / (1 + doubt - doubt.min(2, keepdims=True))
         copies = np.minimum(self.copies(observation)[rows], np.where(silent, due, action.shape[1]))
         action[rows] = assign_under(self.knowledge.radio, logs, chances, log_prices, copies)
         return action

@@ -11,7 +11,7 @@ from sensched.model.scenario import Knowledge
 from sensched.model.tracking import tracked
 from sensched.policies.layers import Layers, Network
 from sensched.policies.protocol import State
-from sensched.policies.worths import LOG_RATIO_RANGE, Ahead, Worths
+from sensched.policies.worths import LOG_RATIO_RANGE, Ahead, Worths, leeway
 
 OPEN_SLOTS = (1, 2, 4, 8)
 SMALL = 1e-290
@@ -34,6 +34,9 @@ class CovarianceInputs:
         self.least_saving = np.maximum(least, 1e-9 * least.max() + SMALL)
         self.log_unit = float(np.median(np.log(self.least_saving)))
         self._radii = knowledge.spectral_radii.clip(max=3)
+        # A saving lasts about as long as a sensor waits.
+        usual, room = np.log(knowledge.sensors / knowledge.channels), leeway(knowledge)
+        self.ratio_range = max(usual - 3 * room, LOG_RATIO_RANGE[0]), min(usual + 3 * room, LOG_RATIO_RANGE[1])
 
     def describe(self, sensors: np.ndarray, covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The inputs (..., S, features), and the logs (..., S, 2) of the saving and the remainder.
@@ -116,7 +119,7 @@ class RawWorths(Worths):
 
     def _logs(self, covariances: np.ndarray) -> np.ndarray:
         inputs, scales = self.inputs.describe(np.arange(len(self.context)), covariances)
-        return scales + self.network(with_context(inputs, self.context)).clip(*LOG_RATIO_RANGE)
+        return scales + self.network(with_context(inputs, self.context)).clip(*self.inputs.ratio_range)
 
 
 def with_context(inputs: np.ndarray, context: np.ndarray) -> np.ndarray:

@@ -12,6 +12,17 @@ from sensched.policies.protocol import State
 
 # Bounds on log(worth / excess). The upper one holds it where no scheduler keeps the cost finite.
 LOG_RATIO_RANGE = (-1.0, 9.0)
+SHORT_TURN, FEW_SENSORS = 4, 16
+
+
+def leeway(knowledge: Knowledge) -> float:
+    """How far a learned log worth may lie from one that needs no learning.
+
+    When sensors wait many slots, a worth hardly changes from one slot to the next, and a small error
+    of the network would move a sensor's turn by many slots.
+    """
+    turn = knowledge.sensors / knowledge.channels
+    return np.inf if turn <= SHORT_TURN or knowledge.sensors <= FEW_SENSORS else 0.05 + (4 / turn) ** 2
 
 
 class Ahead(NamedTuple):
