@@ -47,7 +47,7 @@ def raw(options: Namespace) -> None:
     rows = []
     for name in chosen([*SETS, "large_20x10"], options):
         scenario, known = load_scenario(name, sends="measurements"), EXTENDED[name]
-        rows.append(gaps(name, scenario, known["raw_history"], 160_000, options, rival=Myopic))
+        rows.append(gaps(name, scenario, known["raw_history"], 100_000, options, rival=Myopic))
         print(f"{'':22} bound {lower_bounds(scenario).best / known['raw_bound']:.3%} of the reference")
     sum_up(rows)
 
@@ -55,7 +55,7 @@ def raw(options: Namespace) -> None:
 def published(options: Namespace) -> None:
     """Gap to the optimum in the published cases."""
     for name in chosen(PUBLISHED, options):
-        slots = 80_000 if frozen(name).channels.delivery.min() == 1 else 1_280_000
+        slots = 80_000 if frozen(name).channels.delivery.min() == 1 else 640_000
         gaps(name, frozen(name), analyze(frozen(name))["lower_bound"], slots, options)
 
 

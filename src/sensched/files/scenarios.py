@@ -16,7 +16,7 @@ from sensched.model.scenario import Scenario
 from sensched.model.source import Source
 from sensched.moved import moved
 
-__getattr__ = moved(SHIPPED="files.shipped")
+__getattr__ = moved(SHIPPED="files.shipped", CHAINS="retired")
 
 
 def load_scenario(source: str | Path, **settings: Any) -> Scenario:

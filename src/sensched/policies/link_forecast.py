@@ -83,7 +83,9 @@ class LinkCounts:
         trust /= trust.sum(0)
         view["mean"][:] = mean = (trust * means).sum(0)
         errors = np.sqrt((mean * (1 - mean) + 0.02) * (trust / (sent + 1)).sum(0))
-        view["hope"][:] = mean + OPTIMISM * errors
+        # When a sensor's links in use have changed, those that it gave up on may have changed too.
+        surprise = (1 - 2 * trust[0]).clip(0) ** 2 / (1 + sent[1] / STRENGTHS[0])
+        view["hope"][:] = mean + OPTIMISM * errors + surprise * (1 - mean)
         view["fading"][:] = _correlations(view["squares"], view["products"])
 
 
