@@ -11,10 +11,10 @@ from sensched import GilbertElliott, Plan, Scenario, Trace, compare, evaluate, l
 from sensched.analysis.evaluation import Layout, lay_out, play
 from sensched.analysis.optimum import Optimum
 from sensched.analysis.relaxation import relaxation_bound
-from sensched.tasks.scenarios import build_scenario
 from sensched.files.logs import common_slots
 from sensched.policies.baselines import GreedyCovariance
 from sensched.policies.index import IndexPolicy
+from sensched.tasks.scenarios import build_scenario
 
 PAPERS = ["random", "round_robin", "greedy_holding_time", "greedy_covariance"]
 LINKS = ("gw_93ddec05", "gw_02070479", "gw_141b05c2")
@@ -23,7 +23,9 @@ LINKS = ("gw_93ddec05", "gw_02070479", "gw_141b05c2")
 def sets(options: Namespace) -> None:
     """Gap to the reference optimum on the ten sets, over 1 million slots a seed."""
     names = chosen(SETS, options)
-    sum_up([gaps(one, frozen(one), REFERENCE[one]["optimum_lower_bound"], 1_000_000, options) for one in names])
+    sum_up(
+        [gaps(one, frozen(one), REFERENCE[one]["optimum_lower_bound"], 1_000_000, options) for one in names]
+    )
 
 
 def small(options: Namespace) -> None:
@@ -82,7 +84,11 @@ def trace(options: Namespace) -> None:
             evaluate(scenario, one, plan).mean - scenario.knowledge.floor for one in [*rivals, *policies]
         )
         savings.append(1 - np.mean(agent) / index)
-        print(f"{name}: excess {np.round(agent, 3)}, index {index:.3f}, untrained {control:.3f}, saving {savings[-1]:.1%}", flush=True)
+        print(
+            f"{name}: excess {np.round(agent, 3)}, index {index:.3f}, untrained {control:.3f}, "
+            f"saving {savings[-1]:.1%}",
+            flush=True,
+        )
     policy, layout, likelihoods = policies[0], lay_out(scenario, plan), []
     # Each forecast is read after one slot and scored on the next, so the last warm-up slot is played too.
     chances = None

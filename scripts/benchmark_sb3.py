@@ -1,21 +1,27 @@
-"""sensched beside Stable-Baselines3's DQN on set_04, both on one thread. Needs the extra `benchmark`."""
+"""sensched beside Stable-Baselines3, both on one thread. Needs the extra `benchmark`."""
 
 import math
 from argparse import Namespace
+from functools import partial
 
 import numpy as np
 import torch
-from benchmarking import REFERENCE, config, run_cases, timed, train
-from stable_baselines3 import DQN
+from benchmarking import REFERENCE, config, run_cases, timed, train, untrained
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.env_util import make_vec_env
 
-from sensched import Observation, Plan, Policy, evaluate, load_scenario
+from sensched import Observation, Plan, Policy, Scenario, compare, evaluate, load_scenario
+from sensched.gym import as_policy
 from sensched.learning import training
 from sensched.model.environment import SchedulingEnv
 from sensched.model.mdp import state_vector
+from sensched.tasks.scenarios import build_scenario
 
 SCENARIO = load_scenario("set_04")
 GOAL = 1.06 * REFERENCE["set_04"]["optimum_lower_bound"]
 RACE_SECONDS, CHECK_EVERY = 200, 2500
+TUNING_SLOTS, PPO_SLOTS = 40_000, 300_000
+PPO_GRID = [{"learning_rate": rate, "gamma": gamma} for rate in (3e-4, 1e-3, 3e-3) for gamma in (0.5, 0.9)]
 
 
 class PaperDQN(DQN, Policy):
@@ -53,15 +59,15 @@ class PaperDQN(DQN, Policy):
 
 
 def steps(options: Namespace) -> None:
-    """Training steps a second with the paper's network: the two take turns of 1,000 steps."""
+    """Training steps a second with the paper's network: the two take turns of 2,000 steps on set_04."""
     train(SCENARIO, 0, "agent=dqn", "episodes=1", "agent.episode_slots=20")
     ratios = []
     for seed in range(options.seeds):
-        ours = train(SCENARIO, seed, "agent=dqn", "episodes=2", *options.set)[1]
-        theirs = timed(PaperDQN(seed).go_on, 1000)[1]
+        ours = train(SCENARIO, seed, "agent=dqn", "episodes=4", *options.set)[1]
+        theirs = timed(PaperDQN(seed).go_on, 2000)[1]
         ratios.append(theirs / ours)
         print(
-            f"sensched {1000 / ours:.0f}, Stable-Baselines3 {1000 / theirs:.0f}: {ratios[-1]:.2f}x",
+            f"sensched {2000 / ours:.0f}, Stable-Baselines3 {2000 / theirs:.0f}: {ratios[-1]:.2f}x",
             flush=True,
         )
     print(f"median {np.median(ratios):.2f}x")
@@ -88,5 +94,28 @@ def race(options: Namespace) -> None:
     print(f"{'' if cost <= GOAL else 'goal not reached, so over '}{spent / max(times):.0f}x the slowest seed")
 
 
+def trained_ppo(scenario: Scenario, listed: bool, slots: int, seed: int, **settings: float) -> Policy:
+    options = {"scenario": scenario, "scaled": True, "listed_actions": listed}
+    env = make_vec_env("sensched.gym:Scheduling-v0", n_envs=8, seed=seed, env_kwargs=options)
+    model = PPO("MlpPolicy", env, n_steps=256, batch_size=256, seed=seed, **settings).learn(slots)
+    return as_policy(env, lambda observations: model.predict(observations, deterministic=True)[0])
+
+
+def ppo(options: Namespace) -> None:
+    """PPO beside the matching agent. Its settings are chosen in short runs, on outcomes of their own."""
+    torch.set_num_threads(1)
+    # Listing the 30,240 actions of 10 x 5 would give PPO no chance, so there it gives a matrix of scores.
+    fading = build_scenario(config("experiment=fading_10x5"))
+    for name, scenario, listed in (("set_04", SCENARIO, True), ("fading_10x5", fading, False)):
+        tried = [trained_ppo(scenario, listed, TUNING_SLOTS, 1, **settings) for settings in PPO_GRID]
+        costs = [evaluate(scenario, policy, Plan(16_000, 100, seed=1)).mean for policy in tried]
+        best = PPO_GRID[int(np.argmin(costs))]
+        rival, seconds = timed(partial(trained_ppo, scenario, listed, PPO_SLOTS, 0, **best))
+        print(f"{name}: {np.round(costs, 2)} in tuning; {best} trained for {seconds:.0f} s")
+        policies = {"agent": train(scenario, 0)[0], "untrained": untrained(scenario, 0), "ppo": rival}
+        baselines = {"greedy_covariance": {}, "index": {}, "optimal": {"optional": True}}
+        print(compare(scenario, policies, slots=80_000, baselines=baselines), flush=True)
+
+
 if __name__ == "__main__":
-    run_cases(__doc__, steps, race)
+    run_cases(__doc__, steps, race, ppo)

@@ -8,15 +8,17 @@ import tempfile
 import time
 from argparse import Namespace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from benchmarking import LARGE, REFERENCE, SETS, drawn, run_cases, timed, train
 
+import sensched
 from sensched import InputError, Plan, Scenario, evaluate, load_scenario, load_scheduler, read_log
 from sensched.analysis.optimum import Optimum
 from sensched.analysis.relaxation import relaxation_bound
-from sensched.commands.scoring import BUILT_IN
 from sensched.files.schedulers import save_policy
+from sensched.tasks.scoring import BUILT_IN
 
 
 def peak_gb() -> float:
@@ -78,18 +80,30 @@ def slot_seconds(scenario: Scenario, *overrides: str) -> tuple[float, int]:
 
 
 def gateway(options: Namespace) -> None:
-    """Time a slot at the gateway, and how it grows against N log N."""
+    """Time a slot at the gateway, and how it grows with the sensors."""
     for name, agent in (("set_04", "matching"), ("set_04", "dqn"), ("large_100x20", "matching")):
         seconds, size = slot_seconds(load_scenario(name), f"agent={agent}")
         print(f"{name} {agent}: {1e3 * seconds:.3f} ms, file {size / 1e3:,.0f} kB")
-    times = {sensors: slot_seconds(drawn(sensors, sensors // 10)) for sensors in (100, 300, 1000)}
-    for sensors, (seconds, size) in times.items():
-        growth = sensors * np.log(sensors) / (100 * np.log(100))
-        print(
-            f"{sensors} sensors: {1e3 * seconds:.3f} ms, {seconds / times[100][0]:.1f}x "
-            f"(N log N: {growth:.1f}x), "
-            f"file {size / 1e3:,.0f} kB"
-        )
+    small, large = (slot_seconds(drawn(sensors, 100)) for sensors in (1000, 10_000))
+    for sensors, (seconds, size) in (("1,000", small), ("10,000", large)):
+        print(f"{sensors} x 100: {1e3 * seconds:.3f} ms, {seconds / small[0]:.1f}x, file {size / 1e6:.1f} MB")
+
+
+def validation(options: Namespace) -> None:
+    """The share that validation adds to the time of training."""
+    from sensched.learning.export import Validation
+
+    for name, agent in (("set_04", "matching"), ("links_40x10", "matching"), ("set_04", "dqn_small")):
+        spent, original = [], Validation.__call__
+
+        def timed_call(self, spent=spent, original=original):
+            cost, seconds = timed(original, self)
+            spent.append(seconds)
+            return cost
+
+        with mock.patch.object(Validation, "__call__", timed_call):
+            history = sensched.train(name, agent).history
+        print(f"{name} {agent}: {sum(spent) / history[-1]['seconds']:.1%}", flush=True)
 
 
 def logs(options: Namespace) -> None:
@@ -141,4 +155,4 @@ def launcher(options: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    run_cases(__doc__, baselines, optimum, relaxation, training, gateway, logs, launcher)
+    run_cases(__doc__, baselines, optimum, relaxation, training, gateway, validation, logs, launcher)

@@ -66,7 +66,10 @@ def periodic(options: Namespace) -> None:
         table = compare(frozen(name), {"agent": policy}, baselines="periodic")
         cost, agent = table["periodic"]["exact_cost"] or np.inf, table["agent"]["average_cost"]
         length = len(table["periodic"]["table"])
-        print(f"{name}: table {cost:.2f} in {length} slots, agent {agent:.2f}, {cost / agent - 1:+.1%}", flush=True)
+        print(
+            f"{name}: table {cost:.2f} in {length} slots, agent {agent:.2f}, {cost / agent - 1:+.1%}",
+            flush=True,
+        )
 
 
 class Dying(Channels):
@@ -101,7 +104,10 @@ def dead(options: Namespace) -> None:
             heard = np.array([(acks & (action == sensor)).any(1) for _, action, acks, _ in slots[RETURNS:]])
             waits.append(np.where(heard.any(0), heard.argmax(0) + 1, np.inf).max())
         rise = (np.mean(excesses) - rest.knowledge.floor) / best - 1
-        print(f"{name}: the others' excess {rise:+.1%} on their optimum; heard within {max(waits):.0f} slots", flush=True)
+        print(
+            f"{name}: the others' excess {rise:+.1%} on their optimum; heard within {max(waits):.0f} slots",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

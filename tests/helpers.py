@@ -7,7 +7,16 @@ from hydra import compose, initialize_config_dir
 from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
-from sensched import GilbertElliott, Observation, Process, Radio, Scenario, Survey, load_scenario, read_processes
+from sensched import (
+    GilbertElliott,
+    Observation,
+    Process,
+    Radio,
+    Scenario,
+    Survey,
+    load_scenario,
+    read_processes,
+)
 from sensched.commands.cli import config_folder, main
 from sensched.model.draws import draw_matrices
 

@@ -28,13 +28,17 @@ def test_a_dead_sensor_is_noticed_spared_and_served_again(trained, overrides):
     scheduler.save_state("state.npz")
     (scheduler := Scheduler(trained(*overrides))).restore_state("state.npz")
     assert scheduler.silent == [dead]
-    probes = sum(dead in row for row in drive(scheduler, 1000, lambda one: one != dead and rng.random() < 0.7))
+    probes = sum(
+        dead in row for row in drive(scheduler, 1000, lambda one: one != dead and rng.random() < 0.7)
+    )
     assert 10 < probes < 80
     drive(scheduler, 200, lambda one: rng.random() < 0.7)
     assert scheduler.silent == [] and scheduler.holding_times[dead] < 10
 
 
-@pytest.mark.parametrize("overrides", [("channel=frozen",), ("channel=links",), ("channel=frozen", "agent=dqn_small")])
+@pytest.mark.parametrize(
+    "overrides", [("channel=frozen",), ("channel=links",), ("channel=frozen", "agent=dqn_small")]
+)
 def test_an_outage_of_all_channels_marks_nobody(trained, overrides):
     scheduler = Scheduler(trained(*overrides))
     drive(scheduler, 100, lambda one: True)
@@ -60,7 +64,9 @@ def test_a_budget_holds_across_restarts(trained, agent):
 
 
 def test_too_small_a_budget_names_the_process(caplog):
-    scenario = Scenario([scalar(1.3, name="crane"), scalar(0.5, name="oven")], sensched.GilbertElliott(0.2, 0.8))
+    scenario = Scenario(
+        [scalar(1.3, name="crane"), scalar(0.5, name="oven")], sensched.GilbertElliott(0.2, 0.8)
+    )
     for budget in (0.5, 0.1):
         assert not caplog.text
         sensched.train(with_radio(scenario, budget=budget), episodes=1, episode_slots=4)
@@ -77,7 +83,15 @@ def test_analyze_names_the_sensor_that_no_link_can_keep_bounded():
 def test_the_longest_wait_takes_its_best_link():
     scenario = Scenario([scalar(0.9)] * 3, Links.bernoulli([[1, 0.2], [0.2, 1], [1, 0.2]]))
     slots = play(scenario, LongestWait(scenario.knowledge), Layout(scenario.channels, 8, 300, 100), 0)
-    assert np.mean([seen.holding_times.argmax(1) == action[np.arange(8), seen.holding_times.argmax(1) % 2] for seen, action, *_ in slots]) > 0.97
+    assert (
+        np.mean(
+            [
+                seen.holding_times.argmax(1) == action[np.arange(8), seen.holding_times.argmax(1) % 2]
+                for seen, action, *_ in slots
+            ]
+        )
+        > 0.97
+    )
 
 
 def test_links_are_followed_when_they_change():
@@ -86,13 +100,17 @@ def test_links_are_followed_when_they_change():
     swapped = Scenario(scenario.processes, Links.bernoulli(scenario.channels.q[:, ::-1]))
     known = EXTENDED["links_4x2"]
     for one in (scenario, swapped):
-        assert evaluate(one, policy, Plan(48_000, 4000)).mean < known["optimum"] + 0.04 * (known["optimum"] - known["floor"])
+        assert evaluate(one, policy, Plan(48_000, 4000)).mean < known["optimum"] + 0.04 * (
+            known["optimum"] - known["floor"]
+        )
 
 
 def test_the_agent_learns_the_worth_of_raw_measurements():
     scenario = load_scenario("set_04", sends="measurements")
     policy = sensched.train(scenario, episodes=4, episode_slots=400).policy
-    agent, myopic = (evaluate(scenario, one, Plan(24_000, 200)) for one in (policy, Myopic(scenario.knowledge)))
+    agent, myopic = (
+        evaluate(scenario, one, Plan(24_000, 200)) for one in (policy, Myopic(scenario.knowledge))
+    )
     assert sum(agent.minus(myopic)) < 0 and agent.mean > REFERENCE["set_04"]["optimum_lower_bound"]
 
 
@@ -100,11 +118,17 @@ def test_repeats_are_used_where_they_pay():
     channels = sensched.GilbertElliott([0.5] * 2, [0.5] * 2)
     scenario = with_radio(Scenario([scalar(1.5), scalar(0.5)], channels), repeat=True)
     policy = sensched.train(scenario, episodes=3).policy
-    assert compare(scenario, {"agent": policy}, baselines="optimal", slots=80_000, warmup=100)["agent"]["gap"] < 0.05
+    assert (
+        compare(scenario, {"agent": policy}, baselines="optimal", slots=80_000, warmup=100)["agent"]["gap"]
+        < 0.05
+    )
 
 
 def test_tables_grow_slowly_with_the_sensors_and_sizes_have_a_limit():
-    lengths = [Scenario([scalar(0.9)] * count, sensched.GilbertElliott(0.1, 0.9)).knowledge.grid.length for count in (100, 10_000)]
+    lengths = [
+        Scenario([scalar(0.9)] * count, sensched.GilbertElliott(0.1, 0.9)).knowledge.grid.length
+        for count in (100, 10_000)
+    ]
     assert lengths[1] < 1.5 * lengths[0]
     with pytest.raises(sensched.InputError, match="too large: there are 20,001 sensors"):
         Scenario([scalar(0.9)] * 20_001, sensched.GilbertElliott(0.1, 0.9))

@@ -6,14 +6,24 @@ import pytest
 from helpers import ROOT, costs, read, run
 
 from sensched import load_scheduler
+from sensched.files.runs import CONFIG, Run
 
 
 @pytest.mark.parametrize(
-    "stored", sorted((ROOT / "tests" / "stored").glob("*/*")), ids=lambda path: path.name
+    "stored",
+    sorted((ROOT / "tests" / "stored").glob("*/*")),
+    ids=lambda path: f"{path.parent.name}-{path.name}",
 )
 def test_a_stored_run_opens_whole(stored, tmp_path):
     folder = shutil.copytree(stored, tmp_path / "run")
-    scores = run("evaluate", tmp_path / "scores", f"run={folder}", "baseline=index")
+    success = Run(folder).read(CONFIG)["baseline"]["index"]["success"] or "null"
+    scores = run(
+        "evaluate",
+        tmp_path / "scores",
+        f"run={folder}",
+        "baseline=index",
+        f"baseline.index.success={success}",
+    )
     assert costs(scores) == pytest.approx(costs(stored))
     scheduler = load_scheduler(folder)
     scheduler.restore_state(folder / "state.npz")

@@ -30,7 +30,9 @@ def test_the_optimum_with_links_prices_and_repeats(name, key):
 @pytest.mark.parametrize(("name", "key"), cases(RELAXED))
 def test_the_relaxation_with_links_and_budgets(name, key):
     scenario = with_radio(name, **RELAXED[key])
-    assert relaxation_bound(scenario.knowledge, scenario.channels) == pytest.approx(EXTENDED[name][key], rel=5e-5)
+    assert relaxation_bound(scenario.knowledge, scenario.channels) == pytest.approx(
+        EXTENDED[name][key], rel=5e-5
+    )
 
 
 def test_the_survey_and_its_bound():
@@ -62,7 +64,9 @@ def test_the_best_cycles_of_demirels_three_loops():
 
 @pytest.mark.parametrize("budget", [2 / 3, 0.8, 0.95])
 def test_the_budget_of_mo_garone_and_sinopoli(budget):
-    assert analyze(with_radio("budget_walk", budget=budget))["lower_bound"] == pytest.approx(1 - budget, rel=1e-4)
+    assert analyze(with_radio("budget_walk", budget=budget))["lower_bound"] == pytest.approx(
+        1 - budget, rel=1e-4
+    )
 
 
 @pytest.mark.parametrize(("arrival", "bounded"), [(0.35, False), (0.37, True)])
@@ -98,7 +102,8 @@ def test_repeats_keep_bounded_what_nothing_else_can():
     processes, channels = [Process(1.5, 1, 1, 1), Process(0.5, 1, 1, 1)], GilbertElliott([0.5] * 2, [0.5] * 2)
     assert analyze(Scenario(processes, channels))["stable"] is False
     table = compare(with_radio(Scenario(processes, channels), repeat=True), baselines=["index", "optimal"])
-    # Sent on both channels in every slot, the first plant is lost with chance 1/4, and the second is never heard.
+    # Sent on both channels in every slot, the first plant is lost with chance 1/4, and the second
+    # is never heard.
     first = processes[0].floor
     always = (0.75 * first + 0.25) / (1 - 0.25 * 1.5**2) + 1 / (1 - 0.5**2)
     assert table.results["lower_bound"] < always

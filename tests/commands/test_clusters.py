@@ -38,7 +38,9 @@ def test_slurm_changes_nothing(trained, monkeypatch):
     assert costs(run("train", Path("run"), "system=frozen", "channel=frozen", *BRIEF)) == expected
 
 
-@pytest.mark.parametrize(("typed", "meant"), [("2031_01_02", "2031_01_02"), ("~/x", "home/x"), ("a::b", "a::b")])
+@pytest.mark.parametrize(
+    ("typed", "meant"), [("2031_01_02", "2031_01_02"), ("~/x", "home/x"), ("a::b", "a::b")]
+)
 def test_a_folder_is_named_as_typed(tmp_path, monkeypatch, typed, meant):
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
     run("train", typed, *TINY)
@@ -62,7 +64,9 @@ def test_a_sweep_joins_a_running_ray_cluster():
                 while not Path(scratch, "ray_current_cluster").exists() and node.poll() is None:
                     time.sleep(0.2)
                 address = f"hydra.launcher.ray.init.address=127.0.0.1:{port}"
-                subprocess.run([tools / "python", "-m", "sensched", *sweep, address], env=env, check=True, timeout=280)
+                subprocess.run(
+                    [tools / "python", "-m", "sensched", *sweep, address], env=env, check=True, timeout=280
+                )
                 assert list(Path(scratch).glob("session_latest/logs/worker-*"))
             finally:
                 node.terminate()

@@ -52,7 +52,13 @@ def test_a_longer_copy_is_another_policy_and_an_evaluation_is_the_same(trained):
 
 def test_two_schedulers_tested_on_the_same_channels_stay_apart(trained):
     for name in ("frozen", "markov"):
-        run("evaluate", f"study/{name}", f"run={trained(f'channel={name}')}", "channel=bernoulli", "baseline=index")
+        run(
+            "evaluate",
+            f"study/{name}",
+            f"run={trained(f'channel={name}')}",
+            "channel=bernoulli",
+            "baseline=index",
+        )
     assert len(load_study(Path("study")).cases) == 1 and [one.seeds for one in series("study")] == [1, 1]
 
 
@@ -81,7 +87,9 @@ def test_a_repeated_sweep_notices_a_changed_file(capsys, command, file):
     for p in (0.1, 0.1, 0.4):
         write_channels(p)
         main([command, "-m", *FROM_FILE, "optimum.max_states=2000", *BRIEF[2:], "hydra.sweep.dir=sweep"])
-        bounds.append((read(next(Path("sweep").rglob(file)))["lower_bound"], "reused" in capsys.readouterr().out))
+        bounds.append(
+            (read(next(Path("sweep").rglob(file)))["lower_bound"], "reused" in capsys.readouterr().out)
+        )
     assert [reused for _, reused in bounds] == [False, True, False] and bounds[2][0] > bounds[0][0]
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from helpers import BRIEF, REFERENCE, ROOT, config, costs, read, run
+from manual import blocks
 
 from sensched.analysis.stability import meets_paper_condition
 from sensched.commands.scenarios import build_scenario
@@ -46,9 +47,9 @@ def test_baselines_alone_with_the_optimum(tmp_path, capsys):
 
 
 def test_the_policy_in_the_docs(tmp_path):
-    page = (ROOT / "docs" / "configuration.md").read_text()
-    Path("my_policy.py").write_text(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1])
-    setting = re.search(r"\+baseline\.mine\._target_=\S+", page)[0]
+    page = ROOT / "docs" / "your-algorithm.md"
+    Path("my_policy.py").write_text(blocks(page, "python")[0])
+    setting = re.search(r"\+baseline\.mine\._target_=\S+", page.read_text())[0]
     scores = costs(run("evaluate", tmp_path / "run", *FILE, setting, "evaluation.slots=20000"))
     assert 12.5 < scores["mine"] < scores["greedy_covariance"]
 

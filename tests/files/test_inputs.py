@@ -6,7 +6,6 @@ import shlex
 import numpy as np
 import pytest
 from helpers import ROOT, config, read
-
 from scipy import sparse
 from scipy.io import savemat
 

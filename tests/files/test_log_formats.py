@@ -23,7 +23,11 @@ def draw(seed, links=2):
 
 
 def frames(outcomes, first):
-    return [(first + slot, [f"gw-{n}" for n in np.flatnonzero(row)]) for slot, row in enumerate(outcomes) if row.any()]
+    return [
+        (first + slot, [f"gw-{n}" for n in np.flatnonzero(row)])
+        for slot, row in enumerate(outcomes)
+        if row.any()
+    ]
 
 
 def rows(outcomes, first):
@@ -32,7 +36,11 @@ def rows(outcomes, first):
 
 def chirpstack(path, outcomes, first):
     records = (
-        {"deviceInfo": {"devEui": "01"}, "fCnt": count, "rxInfo": [{"gatewayId": one, "rssi": -90} for one in links]}
+        {
+            "deviceInfo": {"devEui": "01"},
+            "fCnt": count,
+            "rxInfo": [{"gatewayId": one, "rssi": -90} for one in links],
+        }
         for count, links in frames(outcomes, first)
     )
     path.write_bytes(gzip.compress("\n".join(map(json.dumps, records)).encode()))
@@ -41,17 +49,24 @@ def chirpstack(path, outcomes, first):
 def things_stack(path, outcomes, first):
     def uplink(count, links):
         heard = [{"gateway_ids": {"gateway_id": one}, "snr": 7.5} for one in links]
-        return {"end_device_ids": {"device_id": "a"}, "uplink_message": {"f_cnt": count, "rx_metadata": heard}}
+        return {
+            "end_device_ids": {"device_id": "a"},
+            "uplink_message": {"f_cnt": count, "rx_metadata": heard},
+        }
 
     path.write_text("\n".join(json.dumps({"result": uplink(*frame)}) for frame in frames(outcomes, first)))
 
 
 def json_array(path, outcomes, first):
-    path.write_text(json.dumps([dict(zip(("seq", "gateway", "rssi"), row)) for row in rows(outcomes, first)], indent=2))
+    path.write_text(
+        json.dumps([dict(zip(("seq", "gateway", "rssi"), row)) for row in rows(outcomes, first)], indent=2)
+    )
 
 
 def spaces(path, outcomes, first):
-    path.write_text("\n".join(f"{a:>7} {b:>9} {c:>6}" for a, b, c in [("seq", "gateway", "rssi"), *rows(outcomes, first)]))
+    path.write_text(
+        "\n".join(f"{a:>7} {b:>9} {c:>6}" for a, b, c in [("seq", "gateway", "rssi"), *rows(outcomes, first)])
+    )
 
 
 def headless(path, outcomes, first):
@@ -67,12 +82,16 @@ def workbook(path, outcomes, first):
 
 
 def free_text(path, outcomes, first):
-    path.write_text("booting\n" + "\n".join(f"[INFO] {b} got packet {a} at {c} dBm" for a, b, c in rows(outcomes, first)))
+    path.write_text(
+        "booting\n" + "\n".join(f"[INFO] {b} got packet {a} at {c} dBm" for a, b, c in rows(outcomes, first))
+    )
     return {"pattern": r"(?P<link>gw-\d) got packet (?P<counter>\d+)"}
 
 
 def ping(path, outcomes, first):
-    replies = [f"64 bytes from 10.0.0.2: icmp_seq={count} ttl=64 time=1.2 ms" for count, _ in frames(outcomes, 1)]
+    replies = [
+        f"64 bytes from 10.0.0.2: icmp_seq={count} ttl=64 time=1.2 ms" for count, _ in frames(outcomes, 1)
+    ]
     path.write_text("\n".join(["PING 10.0.0.2 (10.0.0.2) 56(84) bytes of data.", *replies]))
 
 
@@ -84,7 +103,9 @@ def tshark(path, outcomes, first):
             writer.writerow([number, f"{(count - first) / 2:.6f}", "0x0002", count % 256])
 
 
-@pytest.mark.parametrize("write", [chirpstack, things_stack, json_array, spaces, headless, workbook, free_text, ping, tshark])
+@pytest.mark.parametrize(
+    "write", [chirpstack, things_stack, json_array, spaces, headless, workbook, free_text, ping, tshark]
+)
 @given(seed=SEEDS)
 @settings(max_examples=12)
 def test_a_log_reads_back(tmp_path_factory, write, seed):
@@ -99,10 +120,15 @@ def test_a_log_reads_back(tmp_path_factory, write, seed):
 def test_a_survey_reads_back(tmp_path_factory, seed):
     success = np.random.default_rng(seed).integers(1, 101, (4, 3, 2)) / 100
     success[2, 1, 0] = 0
-    lines = [json.dumps({"location": "lab", "channels": [11, 12]}), "datetime,src,dst,channel,mean_rssi,pdr,tx_count"]
+    lines = [
+        json.dumps({"location": "lab", "channels": [11, 12]}),
+        "datetime,src,dst,channel,mean_rssi,pdr,tx_count",
+    ]
     for (turn, sensor, channel), ratio in np.ndenumerate(success):
         start = f"2030-01-01 0{turn}:{sensor}{channel}:00,{(2, 9, 10)[sensor]}"
-        lines += [f"{start},7,{11 + channel},-80,1.0,100"] + [f"{start},0,{11 + channel},-80,{ratio},100"] * bool(ratio)
+        lines += [f"{start},7,{11 + channel},-80,1.0,100"] + [
+            f"{start},0,{11 + channel},-80,{ratio},100"
+        ] * bool(ratio)
     path = tmp_path_factory.mktemp("survey") / "site.k7"
     path.write_text("\n".join(lines))
     survey = Survey.read(path, 0)

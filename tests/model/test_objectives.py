@@ -34,7 +34,11 @@ CONTROL = {"B": [[0.2], [1]], "Q": [[2, 0], [0, 1]], "R": 0.5}
 
 @pytest.mark.parametrize(
     "process",
-    [Loop(**PLANT, **CONTROL), Process(**PLANT, sends="measurements"), Loop(**PLANT, **CONTROL, sends="measurements")],
+    [
+        Loop(**PLANT, **CONTROL),
+        Process(**PLANT, sends="measurements"),
+        Loop(**PLANT, **CONTROL, sends="measurements"),
+    ],
     ids=["control", "raw", "both"],
 )
 def test_the_measured_cost_agrees_with_the_formula(process):

@@ -1,6 +1,5 @@
 import mpmath
 import numpy as np
-import pytest
 from helpers import SEEDS
 from hypothesis import given
 
@@ -26,4 +25,6 @@ def test_badly_scaled_filters_agree_with_a_precise_solution(seed):
     A *= rng.uniform(0.5, 1.5) / np.abs(np.linalg.eigvals(A)).max() * units[:, None] / units
     C, W = rng.normal(size=(1, size)) / units, np.diag(units**2 * 10 ** rng.uniform(-4, 2, size))
     V = 10 ** rng.uniform(-6, 8, (1, 1))
-    np.testing.assert_allclose(np.diag(Process(A, C, W, V).prior), np.diag(precise_prior(A, C, W, V)), rtol=1e-6)
+    np.testing.assert_allclose(
+        np.diag(Process(A, C, W, V).prior), np.diag(precise_prior(A, C, W, V)), rtol=1e-6
+    )

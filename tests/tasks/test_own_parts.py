@@ -46,7 +46,14 @@ class Coin(sensched.Channels):
     def step(self, state, action, rng):
         return state, rng.random(action.shape) < self.success
 """
-TINY = ["system=frozen", "system.name=tiny_3x2", "channel=frozen", "agent=dqn_small", "baseline=index", *BRIEF]
+TINY = [
+    "system=frozen",
+    "system.name=tiny_3x2",
+    "channel=frozen",
+    "agent=dqn_small",
+    "baseline=index",
+    *BRIEF,
+]
 ENVIRONMENT = "sensched.gym:Scheduling-v0"
 
 
@@ -69,8 +76,18 @@ def test_own_parts_resume_exactly_and_only_when_named(parts, tmp_path):
         "agent.optimizer._target_=torch.optim.RMSprop",
         "channel._target_=parts.Coin",
     ]
-    settings = [*TINY, *named, "channel=own", "+channel.success=0.8", "agent.network.width=5", "agent.double=true"]
-    whole, broken = run("train", tmp_path / "a", *settings, "episodes=4"), run("train", tmp_path / "b", *settings)
+    settings = [
+        *TINY,
+        *named,
+        "channel=own",
+        "+channel.success=0.8",
+        "agent.network.width=5",
+        "agent.double=true",
+    ]
+    whole, broken = (
+        run("train", tmp_path / "a", *settings, "episodes=4"),
+        run("train", tmp_path / "b", *settings),
+    )
     del sys.modules["parts"]
     run("report", tmp_path / "report", f"run={broken}")
     with pytest.raises(SystemExit, match=r"never imports code.*agent\.network\._target_=parts\.Noisy"):
@@ -125,7 +142,12 @@ def test_the_registered_environment():
     vector = gymnasium.make_vec(ENVIRONMENT, 3, scenario="set_04", scaled=True)
     vector.reset(seed=0)
     states, rewards, *_ = vector.step([0, 0, 0])
-    assert states.shape == (3, 15) and np.abs(states).max() < 10 and (-10 < rewards).all() and (rewards < 0).all()
+    assert (
+        states.shape == (3, 15)
+        and np.abs(states).max() < 10
+        and (rewards > -10).all()
+        and (rewards < 0).all()
+    )
 
 
 @pytest.mark.parametrize("scaled", [False, True])

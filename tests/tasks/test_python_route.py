@@ -19,7 +19,9 @@ def test_both_routes_give_the_same_numbers(trained, tmp_path):
     folder = trained("channel=frozen")
     result = sensched.train("set_04", **BRIEFLY)
     assert not list(tmp_path.iterdir())
-    assert [row["loss"] for row in result.history] == [row["loss"] for row in read(folder / "history.json")["episodes"]]
+    assert [row["loss"] for row in result.history] == [
+        row["loss"] for row in read(folder / "history.json")["episodes"]
+    ]
     table = sensched.compare("set_04", {"agent": result.policy}, **SCORED)
     assert table.to_dict() == read(folder / "results.json")
     assert table.to_pandas().loc["index", "cost"] == costs(folder)["index"]
@@ -51,27 +53,43 @@ def test_every_public_name_explains_its_arguments(name):
 
 
 def test_validation_leaves_training_alone():
-    watched, alone = (sensched.train("set_04", "dqn_small", 3, episode_slots=40, validation={"every": n}) for n in (2, 0))
+    watched, alone = (
+        sensched.train("set_04", "dqn_small", 3, episode_slots=40, validation={"every": n}) for n in (2, 0)
+    )
     assert [row["loss"] for row in watched.history] == [row["loss"] for row in alone.history]
     assert ([row["episode"] for row in watched.validation], alone.validation) == ([0, 2, 3], [])
 
 
 def test_validation_always_meets_the_same_outcomes():
-    frozen = sensched.train("set_04", "dqn_small", 2, episode_slots=40, learning_rate=1e-30, validation={"every": 1})
+    frozen = sensched.train(
+        "set_04", "dqn_small", 2, episode_slots=40, learning_rate=1e-30, validation={"every": 1}
+    )
     assert len(frozen.validation) == 3 and len({row["average_cost"] for row in frozen.validation}) == 1
 
 
 def test_early_stopping_and_gradient_clipping():
     stop = EarlyStopping("validation/average_cost", min_delta=1e9, patience=1)
-    stopped = sensched.train("tiny_3x2", episodes=9, episode_slots=40, callbacks=[stop], validation={"every": 1})
+    stopped = sensched.train(
+        "tiny_3x2", episodes=9, episode_slots=40, callbacks=[stop], validation={"every": 1}
+    )
     assert len(stopped.history) == 2
     clipped = sensched.train("tiny_3x2", **BRIEFLY, trainer={"gradient_clip_val": 1e-12})
     assert clipped.history[1]["loss"] > 2 * stopped.history[1]["loss"]
 
 
 def test_lightnings_settings_on_the_command_line(tmp_path):
-    stop = ["_target_=lightning.pytorch.callbacks.EarlyStopping", "monitor=episode/loss", "min_delta=1e9", "patience=1"]
-    more = ["episodes=9", "logger=csv", "trainer.gradient_clip_val=1", *(f"callbacks.stop.{one}" for one in stop)]
+    stop = [
+        "_target_=lightning.pytorch.callbacks.EarlyStopping",
+        "monitor=episode/loss",
+        "min_delta=1e9",
+        "patience=1",
+    ]
+    more = [
+        "episodes=9",
+        "logger=csv",
+        "trainer.gradient_clip_val=1",
+        *(f"callbacks.stop.{one}" for one in stop),
+    ]
     folder = run("train", tmp_path / "run", *BRIEF, "baseline=none", *more)
     assert len(read(folder / "history.json")["episodes"]) == 2
     header = (folder / "metrics.csv").read_text().splitlines()[0].split(",")
@@ -97,7 +115,9 @@ def test_any_rising_function_is_a_cost_of_age():
 def example(name, *arguments):
     path = ROOT / "examples" / name
     assert len(path.read_text().splitlines()) <= 40
-    return subprocess.run([sys.executable, path, *arguments], capture_output=True, text=True, check=True).stdout
+    return subprocess.run(
+        [sys.executable, path, *arguments], capture_output=True, text=True, check=True
+    ).stdout
 
 
 def ranking(printed):

@@ -12,7 +12,7 @@ from sensched.model.costs import log_increments
 from sensched.model.scenario import Knowledge, Scenario
 from sensched.policies.index import IndexPolicy
 
-MAX_CAP = 250
+MAX_CAP, SAMPLED_SLOTS = 250, 750
 NEGLIGIBLE_SHARE = 1e-8
 # Costs further above the mean than this would bury the solver's tolerance in rounding.
 LOG_COST_RANGE = 18.0
@@ -56,7 +56,9 @@ def _log_survival(knowledge: Knowledge, channels: TwoState) -> np.ndarray:
     """log P(holding time > j) under the index policy, shape (N, MAX_CAP)."""
     scenario = Scenario(knowledge.processes, channels, knowledge.radio)
     # Other problems solve an assignment for each rollout, which is much slower than sorting.
-    layout = Layout(channels, 512 if channels.shared and knowledge.radio.plain else 24, 250, 750)
+    layout = Layout(
+        channels, 512 if channels.shared and knowledge.radio.plain else 24, SAMPLED_SLOTS // 3, SAMPLED_SLOTS
+    )
     seen = np.concatenate(
         [slot[0].holding_times for slot in play(scenario, IndexPolicy(knowledge), layout, 0)]
     )

@@ -21,7 +21,9 @@ from sensched.policies.priority import assign_under
 from sensched.policies.protocol import Policy
 from sensched.policies.successors import Successors
 
-__getattr__ = moved(CHUNK="retired", **dict.fromkeys(("DAMPING", "SWEEPS_PER_ITERATION", "TOLERANCE"), "analysis.capped"))
+__getattr__ = moved(
+    CHUNK="retired", **dict.fromkeys(("DAMPING", "SWEEPS_PER_ITERATION", "TOLERANCE"), "analysis.capped")
+)
 
 MAX_STATES, MAX_ITERATIONS, MEMORY_GB = 1_000_000, 60, 2
 # Actions times successors at 6 x 3. A problem with more gets fewer states, to take as long.

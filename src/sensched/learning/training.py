@@ -84,7 +84,15 @@ def build(scenario: Scenario, config: dict[str, Any], seed: int) -> QLearning:
 
 def _own_agent(config: dict[str, Any], arguments: tuple[Any, ...], own: dict[str, Any]) -> Agent:
     """It gets every setting that the user added, and those of the built-in agents that it takes."""
-    built_in = ("augmented_state", "normalise", "trusted_cost", "huber", "batch_rows", "replay_rows", "lookahead")
+    built_in = (
+        "augmented_state",
+        "normalise",
+        "trusted_cost",
+        "huber",
+        "batch_rows",
+        "replay_rows",
+        "lookahead",
+    )
     offered = {name: own.pop(name) for name in built_in if name in own}
     agent = instantiate("agent", own | {TARGET: config[TARGET]}, *arguments, offered=offered)
     if Agent not in type(agent).__mro__ or not isinstance(getattr(agent, "network", None), torch.nn.Module):

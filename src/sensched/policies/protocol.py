@@ -53,7 +53,9 @@ class Deployable(Policy, Protocol):
     knowledge: Knowledge
 
     def endorses(self, observation: Observation, action: np.ndarray) -> bool:
-        """Whether its network alone, without guards or lookahead, rates `action` as high as its own choice."""
+        """Whether its network alone, without guards or lookahead, rates `action` as high
+        as its own choice.
+        """
 
     def stored(self) -> Stored | None:
         """None if it runs a network that NumPy cannot."""

@@ -36,7 +36,10 @@ class CovarianceInputs:
         self._radii = knowledge.spectral_radii.clip(max=3)
         # A saving lasts about as long as a sensor waits.
         usual, room = np.log(knowledge.sensors / knowledge.channels), leeway(knowledge)
-        self.ratio_range = max(usual - 3 * room, LOG_RATIO_RANGE[0]), min(usual + 3 * room, LOG_RATIO_RANGE[1])
+        self.ratio_range = (
+            max(usual - 3 * room, LOG_RATIO_RANGE[0]),
+            min(usual + 3 * room, LOG_RATIO_RANGE[1]),
+        )
 
     def describe(self, sensors: np.ndarray, covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The inputs (..., S, features), and the logs (..., S, 2) of the saving and the remainder.

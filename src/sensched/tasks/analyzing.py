@@ -144,7 +144,9 @@ def _stability(scenario: Scenario, laws: Sequence[TwoState]) -> dict[str, Any]:
 def _stability_notes(scenario: Scenario, law: TwoState, findings: dict[str, Any]) -> list[str]:
     notes, unbounded, doubtful = [], findings["unbounded"], findings["doubtful"]
     if unbounded:
-        notes.append(f"No {'scheduler' if law.shared else 'link'} can keep these bounded: {some(unbounded, 30)}.")
+        notes.append(
+            f"No {'scheduler' if law.shared else 'link'} can keep these bounded: {some(unbounded, 30)}."
+        )
     if doubtful and scenario.radio.budget is not None:
         notes.append(
             f"The budget is too small to be sure of keeping these bounded: {some(doubtful, 30)}. "

@@ -1,0 +1,102 @@
+"""Whole commands, beside an earlier commit or at two sizes. Needs git. Run nothing else beside it."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from benchmarking import ROOT, run_cases
+
+GATEWAY = """
+import sys, time, numpy, sensched
+scheduler = sensched.load_scheduler(sys.argv[1])
+outcomes = (numpy.random.default_rng(0).random((10_000, scheduler.knowledge.channels)) < 0.7).tolist()
+started = time.perf_counter()
+for acks in outcomes:
+    scheduler.schedule()
+    scheduler.observe(acks)
+print((time.perf_counter() - started) / 10)
+"""
+
+
+@contextmanager
+def earlier(options: Namespace) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(
+            ["git", "archive", options.against], cwd=ROOT, capture_output=True, check=True
+        )
+        subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
+        yield Path(folder)
+
+
+def python(checkout: Path, *arguments: str) -> tuple[str, float, float]:
+    """What it printed, its seconds, and its peak memory in GB."""
+    with tempfile.TemporaryDirectory() as folder:
+        env, started = os.environ | {"PYTHONPATH": str(checkout / "src")}, time.perf_counter()
+        child = subprocess.Popen(
+            [sys.executable, *arguments], cwd=folder, env=env, stdout=subprocess.PIPE, text=True
+        )
+        printed = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+        if status:
+            raise SystemExit(f"this failed: {' '.join(arguments)}")
+        return (
+            printed,
+            time.perf_counter() - started,
+            usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6),
+        )
+
+
+def defaults(options: Namespace) -> None:
+    """The default train and analyze, taking turns with the earlier commit, once for each of --seeds."""
+    # The first call after installing compiles the analyses.
+    python(ROOT, "-m", "sensched", "analyze")
+    with earlier(options) as old:
+        for command in ("train", "analyze"):
+            turns = [
+                [python(one, "-m", "sensched", command)[1] for one in (old, ROOT)]
+                for _ in range(options.seeds)
+            ]
+            before, now = np.median(turns, 0)
+            print(f"{command}: {before:.1f} s before, {now:.1f} s now: {before / now:.2f}x", flush=True)
+
+
+def links(options: Namespace) -> None:
+    """A slot at the gateway with 40 x 10 links, against the earlier commit's with 100 x 20 channels."""
+    brief, times = (
+        ["system=frozen", "channel=frozen", "episodes=1", "baseline=none", "evaluation.slots=160"],
+        [],
+    )
+    with earlier(options) as old:
+        for checkout, name in ((old, "large_100x20"), (ROOT, "links_40x10"), (ROOT, "large_100x20")):
+            run = f"{old}/run{len(times)}"
+            python(checkout, "-m", "sensched", "train", *brief, f"system.name={name}", f"hydra.run.dir={run}")
+            times.append(min(float(python(checkout, "-c", GATEWAY, run)[0]) for _ in range(options.seeds)))
+            print(
+                f"{name} {'before' if checkout == old else 'now'}: {times[-1]:.3f} ms, "
+                f"{times[-1] / times[0]:.2f}x"
+            )
+
+
+def scale(options: Namespace) -> None:
+    """A whole training run with 1,000 and 10,000 sensors on 100 channels."""
+    times = []
+    for sensors in (1000, 10_000):
+        settings = [f"system.sensors={sensors}", "channel.count=100", "baseline=index"]
+        table, seconds, memory = python(ROOT, "-m", "sensched", "train", *settings)
+        times.append(seconds)
+        print(
+            f"{table}{sensors} sensors: {seconds:.0f} s, {seconds / times[0]:.1f}x, {memory:.2f} GB",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    run_cases(__doc__, defaults, links, scale)
