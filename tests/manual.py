@@ -14,7 +14,7 @@ SMALL = ["optimum.max_states=30000"]
 SHORTER = {"train": [*BRIEF, *SMALL], "evaluate": [*BRIEF[2:], *SMALL], "analyze": SMALL, "report": []}
 # One job of each long sweep.
 NARROWER = {
-    "table1": ["system.name=set_01", "agent=dqn_plain"],
+    "table1": ["system.name=set_01", "agent=dqn_plain", "hydra.sweep.dir=outputs/table1"],
     "published": ["system.name=three_loops"],
     "ablation": ["seed=0"],
 }

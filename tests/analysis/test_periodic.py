@@ -61,3 +61,8 @@ def test_the_saved_table_loads_again():
 def test_a_bad_table_is_explained(table, message):
     with pytest.raises(InputError, match=message):
         scored("tiny_3x2", table=table)
+
+
+def test_a_tables_columns_are_found_by_name():
+    Path("table.csv").write_text("slot;channel 1;note;Channel 0\n0;1;first;0\n1;0;;2\n")
+    assert scored("tiny_3x2", table="table.csv")["table"] == [[0, 1], [2, 0]]

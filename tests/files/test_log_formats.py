@@ -149,3 +149,17 @@ def test_a_record_that_expands_without_end_is_refused():
     Path("log.gz").write_bytes(gzip.compress(b'{"fCnt": 1, "pad": "' + b"0" * 2**24) * 40)
     with pytest.raises(InputError, match=r"too large|too long"):
         read_log("log.gz")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,seq\n,-\n10:00:01,1\n10:00:02,2\n10:00:04,4\n",
+        "time,seq\n10:00:01,1\n10:00:02,2\n10:00:04,4\nTotal,7\n",
+        "frame,link\n#DIV/0!,ok\n2,ok\n3,lost\n4,ok\n",
+    ],
+    ids=["dashes", "total", "error"],
+)
+def test_what_spreadsheets_add_changes_nothing(text):
+    Path("log.csv").write_text(text)
+    assert [link.outcomes.tolist() for link in read_log("log.csv")] == [[True, True, False, True]]

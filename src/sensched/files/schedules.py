@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError, some
-from sensched.files.tables import DELIMITERS
+from sensched.files.tables import DELIMITERS, is_comment
 from sensched.files.text import open_text, reading
 from sensched.files.vocabulary import key
 from sensched.model.radio import IDLE
 from sensched.model.scenario import Knowledge
 
-IDLE_WORDS = ("idle", "", "-", "-1", "none", "null")
+IDLE_WORDS = ("idle", "", "-1", "none", "null")
 MAX_BYTES = 2**24
 
 
@@ -41,7 +41,7 @@ def read_table(source: Any, knowledge: Knowledge, labels: Sequence[str]) -> np.n
         lines = [
             (number, line)
             for number, line in enumerate(text, 1)
-            if line.strip() and not line.startswith(("#", "sep="))
+            if line.strip() and not is_comment(line) and not line.startswith("sep=")
         ]
         delimiter = next((mark for mark in DELIMITERS if lines and mark in lines[-1][1]), ",")
         cells = [
@@ -54,18 +54,13 @@ def read_table(source: Any, knowledge: Knowledge, labels: Sequence[str]) -> np.n
 def _below_header(
     rows: list[tuple[str, list[str]]], knowledge: Knowledge, labels: Sequence[str]
 ) -> list[tuple[str, list[str]]]:
-    """Without any title and header, a column that counts the slots, and empty columns at the end."""
-    ours = {
-        *map(key, labels),
-        *(key(label).removeprefix("channel ") for label in labels if not label.startswith("channel")),
-    }
+    """Without any title and header, and with the channels' columns alone."""
     for place, (_, row) in enumerate(rows[:10]):
-        names = [key(cell) for cell in row if cell.strip()]
-        counted = bool(names and re.fullmatch(r"(time ?)?slot( ?offset)?|k|t|step", names[0]))
-        channels = [name for name in names[counted:] if name in ours or name.startswith("ch")]
-        whole = len(channels) == len(names) - counted == knowledge.channels
-        if whole and not set(names) <= set(map(key, knowledge.names)):
-            rows = [(where, cells[counted:]) for where, cells in rows[place + 1 :]]
+        if columns := _channel_columns([key(cell) for cell in row], knowledge, labels):
+            rows = [
+                (where, [cells[one] for one in columns if one < len(cells)])
+                for where, cells in rows[place + 1 :]
+            ]
             break
     count = knowledge.channels
     rows = [(where, row if any(map(str.strip, row[count:])) else row[:count]) for where, row in rows]
@@ -76,6 +71,16 @@ def _below_header(
     ]:
         return [(where, row) for where, row in rows if where not in blank]
     return rows
+
+
+def _channel_columns(names: list[str], knowledge: Knowledge, labels: Sequence[str]) -> list[int]:
+    """Where each channel stands in this header, by name or else in order. Empty if it is no header."""
+    if set(names) - {""} <= {*map(key, knowledge.names)}:
+        return []
+    if set(ours := [key(label) for label in labels]) <= set(names):
+        return [names.index(label) for label in ours]
+    columns = [column for column, name in enumerate(names) if name.startswith("ch")]
+    return columns if len(columns) == knowledge.channels else []
 
 
 def _sensors(rows: Sequence[tuple[str, list[Any]]], knowledge: Knowledge) -> np.ndarray:

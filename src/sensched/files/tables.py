@@ -5,6 +5,7 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 from sensched.checks import InputError, some
@@ -17,6 +18,11 @@ SAMPLE_LINES = 200
 # Commas come last, because a table with semicolons or tabs may be full of decimal commas.
 DELIMITERS = "\t;|,"
 DATE_AND_TIME = re.compile(r"(\d[-/.]\d\d?[-/.]\d+) (\d\d?:\d\d)")
+
+
+def is_comment(text: str) -> bool:
+    """A spreadsheet's error, such as #DIV/0!, is a damaged cell and no comment."""
+    return text[:1] == "#" and not re.match(r"(?i)#(n/a|\w+(/0)?[!?])", text)
 
 
 class Rows:
@@ -36,6 +42,10 @@ class Rows:
         """`rows` come with their lines."""
         rest = iter(rows)
         head = list(itertools.islice(rest, SAMPLE_LINES))
+        # Dashes under the header, and nowhere else, underline it or say that there is no unit.
+        dashed = [any(re.fullmatch(r"\s*-+\s*", cell) for cell in row) for _, row in head]
+        if sum(dashed) == 1 and not "".join(head[0][1]).strip("- "):
+            del head[0]
         self.format, self.names, self._rows = format, names, itertools.chain(head, rest)
         self.sample = [row for _, row in head if len(row) >= len(names) and not self.is_filler(row)]
         self.filters: dict[int, str] = {}
@@ -83,7 +93,7 @@ class Rows:
         """
         cells = [key(cell) for cell in row[: len(self.names)]]
         filled = [cell for cell in cells if cell]
-        if not filled or cells[0].startswith("#") or TOTALS.fullmatch(filled[0]):
+        if not filled or is_comment(cells[0]) or TOTALS.fullmatch(filled[0]):
             return not (filled and self.sparse)
         if any(is_number(cell) or outcome(cell) is not None for cell in filled):
             return cells == [key(name) for name in self.names]
@@ -94,6 +104,8 @@ class Rows:
         width, filters = len(self.names), self.filters.items()
         for line, row in self._rows:
             self.line = line
+            if row and row[0][:1].isalpha() and not self.sparse and _is_total(row[0]):
+                continue
             if len(row) == width or (len(row) > width and not _filled(row[width:])):
                 if not filters or all(key(row[column]) == value for column, value in filters):
                     yield row
@@ -129,6 +141,12 @@ class Table(Rows):
         super().__init__(
             "table" if named else "table without a header", names, _numbered(reader, first + named)
         )
+
+
+@lru_cache(maxsize=1024)
+def _is_total(cell: str) -> bool:
+    """Such a row may hold the sum of the counters, which would pass for a counter."""
+    return bool(TOTALS.fullmatch(key(cell)))
 
 
 def _numbered(reader: Any, skipped: int) -> Iterator[tuple[int, list[str]]]:
@@ -173,7 +191,11 @@ def _filled(row: list[str]) -> int:
 
 def _delimiter(head: list[str]) -> tuple[str, int]:
     """The first delimiter that splits most lines, and the usual number of filled cells."""
-    lines = [line for line in head if line.strip(DELIMITERS + " \n") and not line.startswith(("#", "sep="))]
+    lines = [
+        line
+        for line in head
+        if line.strip(DELIMITERS + " \n") and not is_comment(line) and line[:4] != "sep="
+    ]
     if not lines:
         raise InputError("the file holds no table")
     # Between spaces, a comma can only mark decimals.
@@ -223,7 +245,7 @@ def _find_header(rows: list[list[str]], width: int, expected: list[str]) -> tupl
 
 
 def _is_title(row: list[str], width: int) -> bool:
-    return row[0].startswith("#") and _filled(row) != width
+    return is_comment(row[0]) and _filled(row) != width
 
 
 def _continues(first: list[str], later: list[list[str]]) -> bool:
@@ -247,4 +269,4 @@ def _looks_like_data(row: list[str], width: int) -> bool:
         outcome(cell) is not None or bool(re.fullmatch(r"[-+]?\d[\d\s.,:'/T-]*|0x[\da-fA-F]+", cell.strip()))
         for cell in row
     ]
-    return any(values) and (_filled(row) >= width or len(row) >= width) and not row[0].startswith("#")
+    return any(values) and (_filled(row) >= width or len(row) >= width) and not is_comment(row[0])

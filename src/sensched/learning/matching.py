@@ -25,6 +25,10 @@ from sensched.policies.worths import LOG_RATIO_RANGE
 
 __getattr__ = moved(SHARE_AT_ANY_HOLDING_TIME="learning.features")
 
+# The value one slot ahead is itself approximate. Its errors differ from those of the plain worths,
+# so a mix of the two decides better than either.
+TRUST = 0.8
+
 
 class MatchingAgent(Agent):
     """The network gives log(g / e): g is the worth of a delivery, e the excess that it saves at once."""
@@ -132,7 +136,7 @@ class MatchingAgent(Agent):
     def policy(self) -> WorthPolicy:
         worths = self.features.worths(frozen_copy(self.network, self._inputs), self._context)
         return policy_for(
-            self.knowledge, worths, self.dispatcher.learned(), self.settings.discount, self.lookahead
+            self.knowledge, worths, self.dispatcher.learned(), self.settings.discount, TRUST * self.lookahead
         )
 
     def state_dict(self) -> dict[str, Any]:

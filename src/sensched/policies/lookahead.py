@@ -8,9 +8,6 @@ from sensched.policies.dispatch import Dispatcher
 from sensched.policies.successors import Successors
 from sensched.policies.worths import Worths
 
-# The value one slot ahead is itself approximate. Its errors differ from those of the plain worths,
-# so a mix of the two decides better than either.
-TRUST = 0.8
 MAX_LOOKAHEAD_WORK = 80_000
 # Where two sorts do not give the next slot's best action, every action is tried in every successor.
 MAX_LISTED_WORK = 12_000
@@ -20,10 +17,15 @@ LOOKAHEAD_RANGE = 18.0
 
 
 class Lookahead:
-    """A state's value is the sum of its worths, less what the best action is expected to gain."""
+    """A state's value is the sum of its worths, less what the best action is expected to gain.
 
-    def __init__(self, knowledge: Knowledge, worths: Worths, dispatcher: Dispatcher, discount: float) -> None:
-        self._worths, self._dispatcher, self._discount = worths, dispatcher, discount
+    Decisions take the share `trust` from that value, and the rest from the plain worths.
+    """
+
+    def __init__(
+        self, knowledge: Knowledge, worths: Worths, dispatcher: Dispatcher, discount: float, trust: float
+    ) -> None:
+        self._worths, self._dispatcher, self._discount, self._trust = worths, dispatcher, discount, trust
         self._successors = Successors(knowledge.sensors, knowledge.channels, knowledge.radio)
         self._radio, self._missed = knowledge.radio, 1.0 - self._successors.delivered.T
         self._picks = np.arange(knowledge.sensors)[:, None] + knowledge.sensors * self._successors.delivered.T
@@ -44,8 +46,8 @@ class Lookahead:
         logs, chances = self._worths.ahead(observation, self._discount), dispatcher.chances(observation)
         now, saving, lost, fresh = (np.exp(np.minimum(log, LOOKAHEAD_RANGE)) for log in logs)
         worths = np.concatenate([lost.T, np.broadcast_to(fresh, lost.shape).T])[self._picks]
-        weight = TRUST * self._discount
-        totals = ((1 - TRUST) * now + TRUST * saving + weight * (lost - fresh)) @ self._missed
+        weight = self._trust * self._discount
+        totals = ((1 - self._trust) * now + self._trust * saving + weight * (lost - fresh)) @ self._missed
         fees: np.ndarray | float = 0.0
         if self._radio.idles:
             log_prices = dispatcher.log_prices(observation.credit) - self._worths.log_unit

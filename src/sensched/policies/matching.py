@@ -23,16 +23,19 @@ __getattr__ = moved(
 class WorthPolicy(Dispatching, Deployable):
     """Maximises the sum of success chance times worth, looking one slot ahead on small problems.
 
+    `lookahead` is the weight that looking ahead has in a decision, from 0 to 1.
     Each rollout starts from the `forecast` learned in training and keeps adapting.
     """
 
     def __init__(
-        self, knowledge: Knowledge, worths: Worths, forecast: State, discount: float, lookahead: bool
+        self, knowledge: Knowledge, worths: Worths, forecast: State, discount: float, lookahead: float
     ) -> None:
         super().__init__(knowledge, adaptive_forecaster(knowledge))
         self.worths, self.forecast, self.discount, self.lookahead = worths, forecast, discount, lookahead
         looks = lookahead and Lookahead.fits(knowledge)
-        self._lookahead = Lookahead(knowledge, worths, self.dispatcher, discount) if looks else None
+        self._lookahead = (
+            Lookahead(knowledge, worths, self.dispatcher, discount, lookahead) if looks else None
+        )
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
         self.dispatcher.reset(rollouts, self.forecast)
@@ -82,7 +85,7 @@ class MatchingPolicy(WorthPolicy):
         slopes: np.ndarray,
         forecast: State,
         discount: float,
-        lookahead: bool,
+        lookahead: float,
         knots: np.ndarray | None = None,
         log_unit: float = 0.0,
     ) -> None:
@@ -93,7 +96,7 @@ class MatchingPolicy(WorthPolicy):
 
 
 def policy_for(
-    knowledge: Knowledge, worths: Any, forecast: State, discount: float, lookahead: bool
+    knowledge: Knowledge, worths: Any, forecast: State, discount: float, lookahead: float
 ) -> WorthPolicy:
     if knowledge.raw:
         return WorthPolicy(knowledge, worths, forecast, discount, lookahead)

@@ -20,7 +20,8 @@ Rows = list[dict[str, float]]
 Points = tuple[np.ndarray, np.ndarray]
 """Episodes (K,), and the cost (seeds, K) after each."""
 # The axis reaches to this many times the best excess; costs above it would flatten the rest.
-EXCESS_SHOWN = 8
+# A baseline alone stretches it less far.
+EXCESS_SHOWN, BASELINES_SHOWN = 8, 1.5
 PLOTTABLE = 1e300
 LABEL_POINTS = 7.5
 
@@ -137,7 +138,8 @@ def _limits(curves: list[np.ndarray], baselines: list[float], results: dict[str,
     typical = [np.median(costs[:, costs.shape[1] // 2 :].clip(max=PLOTTABLE)) for costs in curves]
     reach = floor + EXCESS_SHOWN * (min(*typical, *baselines, PLOTTABLE) - floor)
     peaks = [np.quantile(costs.clip(max=reach), 0.98) for costs in curves]
-    top = max(*peaks, *(cost for cost in baselines if cost <= reach), floor)
+    near = floor + BASELINES_SHOWN * (reach - floor) / EXCESS_SHOWN
+    top = max(*peaks, *(cost for cost in baselines if cost <= near), floor)
     bottom = min(*(costs.min() for costs in curves), *baselines, results["lower_bound"] or top, top)
     margin = 0.06 * (top - bottom) or 0.01 * top or 1
     return bottom - margin, top + margin

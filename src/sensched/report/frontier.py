@@ -1,7 +1,9 @@
 """Error against transmissions, over a sweep of the price or the budget."""
 
 from collections import defaultdict
+from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sensched.report.curves import EXCESS_SHOWN
@@ -57,14 +59,7 @@ def frontier(study: Study) -> Figure | None:
             if one["lower_bound"]
         ):
             axes.plot(*zip(*bounds), color="black", lw=0.8, ls="--", marker="_", label="lower bound")
-        for case, score in zip(cases, leaders):
-            axes.annotate(
-                literal(_radio(case)),
-                (score["transmissions"], score["error"]),
-                (5, 4),
-                textcoords="offset points",
-                size=7,
-            )
+        _label_points(axes, cases, leaders)
         shared = [f"{name}={value}" for name, value in cases[0].settings if not name.startswith("radio")]
         axes.set(
             xlabel="transmissions in a slot",
@@ -73,6 +68,22 @@ def frontier(study: Study) -> Figure | None:
         )
         axes.legend()
     return figure
+
+
+def _label_points(axes: Axes, cases: list[Case], leaders: list[dict[str, Any]]) -> None:
+    """Labels of points that nearly coincide are stacked."""
+    placed: list[float] = []
+    for case, score in zip(cases, leaders):
+        sends, width = score["transmissions"], axes.dataLim.width
+        crowd = sum(abs(sends - other) < 0.08 * width for other in placed)
+        axes.annotate(
+            literal(_radio(case)),
+            (sends, score["error"]),
+            (5, 4 + 9 * crowd),
+            textcoords="offset points",
+            size=7,
+        )
+        placed.append(sends)
 
 
 def _radio(case: Case) -> str:

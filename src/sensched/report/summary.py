@@ -42,6 +42,9 @@ def overview(study: Study) -> Table:
     remarks = {remark(series.score) for case in study.cases for series in case.series}
     notes = ["* rests on a few rare bursts."] * ("bursts" in remarks)
     notes += [REMARKS["diverges"]] * ("diverges" in remarks)
+    notes += ["Each cost includes any price of the transmissions."] * any(
+        case.results.get("idles") for case in study.cases
+    )
     return Table(
         f"Average {study.cost_name}", ["case", *labels, "lower bound"], rows, notes
     ).without_empty_columns()
