@@ -1,4 +1,5 @@
 import os
+import secrets
 import signal
 import socket
 import subprocess
@@ -55,6 +56,8 @@ def test_a_sweep_joins_a_running_ray_cluster():
         port = probe.getsockname()[1]
     tools = ROOT / ".venv" / "ray" / "bin"
     env = os.environ | {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+    # Recent versions of Ray want a token that the head and its clients share.
+    env |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}
     head = [tools / "ray", "start", "--head", "--block", "--node-ip-address=127.0.0.1", f"--port={port}"]
     sweep = ["train", "-m", *TINY, "seed=0,1", "launcher=ray", f"hydra.sweep.dir={Path.cwd() / 'sweep'}"]
     with tempfile.TemporaryDirectory() as scratch:
@@ -63,6 +66,7 @@ def test_a_sweep_joins_a_running_ray_cluster():
             try:
                 while not Path(scratch, "ray_current_cluster").exists() and node.poll() is None:
                     time.sleep(0.2)
+                assert node.poll() is None
                 address = f"hydra.launcher.ray.init.address=127.0.0.1:{port}"
                 subprocess.run(
                     [tools / "python", "-m", "sensched", *sweep, address], env=env, check=True, timeout=280

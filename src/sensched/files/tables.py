@@ -44,7 +44,7 @@ class Rows:
         head = list(itertools.islice(rest, SAMPLE_LINES))
         # Dashes under the header, and nowhere else, underline it or say that there is no unit.
         dashed = [any(re.fullmatch(r"\s*-+\s*", cell) for cell in row) for _, row in head]
-        if sum(dashed) == 1 and not "".join(head[0][1]).strip("- "):
+        if sum(dashed) == 1 and _only_dashes(head[0][1]):
             del head[0]
         self.format, self.names, self._rows = format, names, itertools.chain(head, rest)
         self.sample = [row for _, row in head if len(row) >= len(names) and not self.is_filler(row)]
@@ -161,6 +161,11 @@ def _spaced(line: str, joined: bool) -> str:
     """With single spaces. A comment becomes one cell with the word after it, as it may be the header."""
     line = re.sub(r"^# ", "#", " ".join(line.split()))
     return DATE_AND_TIME.sub(r"\1T\2", line) if joined else line
+
+
+def _only_dashes(row: list[str]) -> bool:
+    """But for a single one in every cell, which may as well be a slot of losses."""
+    return not "".join(row).strip("- ") and any(cell.strip() != "-" for cell in row)
 
 
 def _are_units(cells: list[str]) -> bool:
