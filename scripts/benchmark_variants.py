@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 import numpy as np
-from benchmarking import EXTENDED, SETS, run_cases
+from benchmarking import EXTENDED, SETS, run_cases, untrained
 from gaps import chosen, frozen, gaps, sum_up, trained
 
 from sensched import Plan, Radio, Scenario, Survey, analyze, compare, evaluate, load_scenario, read_processes
@@ -53,10 +53,25 @@ def raw(options: Namespace) -> None:
 
 
 def published(options: Namespace) -> None:
-    """Gap to the optimum in the published cases."""
+    """Cost above the optimal policy's on the same outcomes, or above the bound where there
+    is no such policy.
+    """
     for name in chosen(PUBLISHED, options):
-        slots = 80_000 if frozen(name).channels.delivery.min() == 1 else 640_000
-        gaps(name, frozen(name), analyze(frozen(name))["lower_bound"], slots, options)
+        scenario = frozen(name)
+        policies = {f"seed {seed}": trained(scenario, seed, *options.set)[0] for seed in range(options.seeds)}
+        slots = 48_000 if scenario.channels.delivery.min() == 1 else 640_000
+        baselines = {"index": {}, "optimal": {"optional": True}}
+        table = compare(
+            scenario, policies | {"untrained": untrained(scenario, 0)}, slots=slots, baselines=baselines
+        )
+        costs = {policy: score["average_cost"] for policy, score in table.results["policies"].items()}
+        bound = table.results["lower_bound"]
+        best = costs.pop("optimal", bound)
+        print(
+            f"{name}: bound {bound:.4f},",
+            ", ".join(f"{one} {cost / best - 1:.2%}" for one, cost in costs.items()),
+            flush=True,
+        )
 
 
 def periodic(options: Namespace) -> None:

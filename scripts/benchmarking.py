@@ -43,7 +43,7 @@ def train(scenario: Scenario, seed: int, *overrides: str) -> tuple[Any, float]:
     settings, started = config(*overrides), time.perf_counter()
     module = training.build(scenario, settings["agent"], seed)
     training.fit(module, settings["episodes"])
-    return module.agent.policy(), time.perf_counter() - started
+    return module.agent.finished(module.agent.policy()), time.perf_counter() - started
 
 
 def untrained(scenario: Scenario, seed: int, *overrides: str) -> Any:

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import EXTENDED, REFERENCE, scalar, with_radio
+from helpers import EXTENDED, REFERENCE, config, scalar, with_radio
 
 import sensched
 from sensched import Links, Plan, Scenario, Scheduler, analyze, compare, evaluate, load_scenario
 from sensched.analysis.evaluation import Layout, play
 from sensched.policies.myopic import LongestWait, Myopic
+from sensched.tasks.scenarios import build_scenario
 
 LINKS = ("channel=frozen", "system.name=links_4x2")
 
@@ -132,3 +133,10 @@ def test_tables_grow_slowly_with_the_sensors_and_sizes_have_a_limit():
     assert lengths[1] < 1.5 * lengths[0]
     with pytest.raises(sensched.InputError, match="too large: there are 20,001 sensors"):
         Scenario([scalar(0.9)] * 20_001, sensched.GilbertElliott(0.1, 0.9))
+
+
+def test_with_long_waits_the_agent_and_the_bound_stay_near_the_index_policy():
+    scenario = build_scenario(config("system.sensors=200", "channel.count=8"))
+    policy = sensched.train(scenario, episodes=1, episode_slots=400, validation={"every": 0}).policy
+    table = compare(scenario, {"agent": policy}, baselines="index", slots=8000, warmup=300)
+    assert table["agent"]["excess"] < 1.05 * table["index"]["excess"] and table["index"]["gap"] < 1

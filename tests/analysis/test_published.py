@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import EXTENDED, grenoble, with_radio
 
-from sensched import GilbertElliott, Plan, Process, Scenario, analyze, compare, evaluate, load_scenario
+from sensched import GilbertElliott, Plan, Process, Scenario, analyze, compare, evaluate, load_scenario, train
 from sensched.analysis.comparison import lower_bounds
 from sensched.analysis.optimum import Optimum
 from sensched.analysis.relaxation import relaxation_bound
@@ -108,3 +108,10 @@ def test_repeats_keep_bounded_what_nothing_else_can():
     always = (0.75 * first + 0.25) / (1 - 0.25 * 1.5**2) + 1 / (1 - 0.5**2)
     assert table.results["lower_bound"] < always
     assert np.isfinite(table["index"]["average_cost"]) and table["index"]["gap"] < 0.2
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_agent_finds_the_optimal_cycle_that_whittle_misses(seed):
+    scenario = load_scenario("age_f1")
+    policy = train(scenario, episodes=4, seed=seed).policy
+    assert evaluate(scenario, policy, Plan(6720, 100)).mean == pytest.approx(AGES["f1"], rel=0.003)

@@ -55,6 +55,10 @@ class Agent(Protocol):
         """The scheduler as trained so far. With None, `greedy` is scored, one rollout at a time."""
         return None
 
+    def finished(self, policy: Any) -> Policy:
+        """Any last improvement of `policy()`, once training has ended."""
+        return policy
+
     def state_dict(self) -> dict[str, Any]:
         """Whatever has been learned outside the network."""
         return {}

@@ -10,6 +10,7 @@ from sensched.checks import flag, whole
 from sensched.learning.agent import Agent
 from sensched.learning.features import CovarianceFeatures, Features, WorthFeatures
 from sensched.learning.networks import build_network, forward, frozen_copy, infer
+from sensched.learning.polish import polished
 from sensched.learning.replay import Batch
 from sensched.learning.settings import Settings
 from sensched.learning.worth import value_differences
@@ -19,7 +20,8 @@ from sensched.model.simulator import first_observation
 from sensched.moved import moved
 from sensched.policies.dispatch import Dispatcher
 from sensched.policies.forecast import adaptive_forecaster
-from sensched.policies.matching import WorthPolicy, policy_for
+from sensched.policies.matching import MatchingPolicy, WorthPolicy, policy_for
+from sensched.policies.protocol import Policy
 from sensched.policies.raw_worths import with_context
 from sensched.policies.worths import LOG_RATIO_RANGE
 
@@ -138,6 +140,11 @@ class MatchingAgent(Agent):
         return policy_for(
             self.knowledge, worths, self.dispatcher.learned(), self.settings.discount, TRUST * self.lookahead
         )
+
+    def finished(self, policy: Any) -> Policy:
+        if type(policy) is not MatchingPolicy or self.knowledge.levels:
+            return policy
+        return polished(policy, np.atleast_2d(self.forecaster.chances(self._first)[0]))
 
     def state_dict(self) -> dict[str, Any]:
         return self.dispatcher.state_dict()

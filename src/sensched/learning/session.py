@@ -76,7 +76,7 @@ class Session:
             recipe.threads,
             self._extras,
         )
-        return trained_policy(self.scenario, self.module.agent)
+        return self.module.agent.finished(trained_policy(self.scenario, self.module.agent))
 
     def log_result(self, cost: float) -> None:
         if self._extras.logger is not None:
