@@ -15,6 +15,7 @@ from benchmarking import LARGE, REFERENCE, SETS, drawn, run_cases, timed, train
 
 import sensched
 from sensched import InputError, Plan, Scenario, evaluate, load_scenario, load_scheduler, read_log
+from sensched.analysis.cycles import best_table
 from sensched.analysis.optimum import Optimum
 from sensched.analysis.relaxation import relaxation_bound
 from sensched.files.schedulers import save_policy
@@ -89,6 +90,12 @@ def gateway(options: Namespace) -> None:
         print(f"{sensors} x 100: {1e3 * seconds:.3f} ms, {seconds / small[0]:.1f}x, file {size / 1e6:.1f} MB")
 
 
+def table(options: Namespace) -> None:
+    """The search for a repeating table at 20 x 10, which also picks its length."""
+    found, seconds = timed(best_table, load_scenario("large_20x10"))
+    print(f"{len(found)} slots, found in {seconds:.0f} s")
+
+
 def validation(options: Namespace) -> None:
     """The share that validation adds to the time of training."""
     from sensched.learning.export import Validation
@@ -155,4 +162,4 @@ def launcher(options: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    run_cases(__doc__, baselines, optimum, relaxation, training, gateway, validation, logs, launcher)
+    run_cases(__doc__, baselines, optimum, relaxation, training, gateway, table, validation, logs, launcher)

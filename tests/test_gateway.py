@@ -11,12 +11,33 @@ from sensched.analysis.evaluation import Layout, play
 from sensched.files.documents import read_arrays
 from sensched.files.schedulers import load_policy
 
+HEAVY = {
+    "torch",
+    "lightning",
+    "hydra",
+    "omegaconf",
+    "matplotlib",
+    "numba",
+    "rich",
+    "gymnasium",
+    "h5py",
+    "filelock",
+}
 RUNS = [
     ("channel=frozen",),
     ("channel=frozen", "agent=dqn_small"),
     ("channel=fading",),
     ("channel=fading", "agent=dqn_small"),
     ("channel=markov",),
+    ("channel=links", "radio.price=0.5", "radio.repeat=true"),
+    (
+        "channel=frozen",
+        "system.sends=measurements",
+        "system.cost=lqg",
+        "system.B=[[1],[0.5]]",
+        "system.Q=1",
+        "system.R=1",
+    ),
 ]
 
 
@@ -30,10 +51,9 @@ def test_it_decides_as_the_evaluated_policy_across_restarts(trained, overrides):
     # A gateway starts as if nothing had been lost.
     rollout = np.flatnonzero(slots[0][0].acks.all(1))[0]
     for slot, (seen, action, acks, _) in enumerate(slots):
-        assert (
-            scheduler.schedule(None if seen.quality is None else seen.quality[rollout])
-            == action[rollout].tolist()
-        )
+        assert scheduler.schedule(None if seen.quality is None else seen.quality[rollout]) == [
+            None if sensor < 0 else sensor for sensor in action[rollout].tolist()
+        ]
         if slot == 150:
             scheduler.save_state("state.npz")
             scheduler = load_scheduler(folder)
@@ -95,10 +115,10 @@ def test_damaged_newer_and_foreign_files_are_refused(trained):
         load_scheduler(source).restore_state("state.npz")
 
 
-@pytest.mark.parametrize("overrides", RUNS[1:3])
+@pytest.mark.parametrize("overrides", [*RUNS[1:3], *RUNS[5:]])
 def test_the_example_runs_without_the_training_libraries(trained, overrides):
     command = [sys.executable, "-X", "importtime", ROOT / "examples" / "gateway_loop.py", trained(*overrides)]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.split("|")[-1].strip().split(".")[0] for line in done.stderr.splitlines()}
-    assert "numpy" in imported and not imported & {"torch", "lightning", "hydra", "matplotlib"}
+    assert "numpy" in imported and not imported & HEAVY
     assert done.stdout.count("squared error") == 20

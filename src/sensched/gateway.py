@@ -10,7 +10,6 @@ from sensched.files.schedulers import SCHEDULER_FILE, fingerprint, load_policy, 
 from sensched.model.observation import Observation
 from sensched.model.radio import IDLE
 from sensched.model.simulator import first_observation, next_observation
-from sensched.policies.dispatch import Dispatching, Watched
 
 STATE_FORMAT = 2
 
@@ -32,7 +31,7 @@ class Scheduler:
         file = file / SCHEDULER_FILE if file.is_dir() else file
         policy, self._fingerprint = load_policy(file), fingerprint(file)
         self.knowledge = policy.knowledge
-        self._policy = policy if isinstance(policy, Dispatching) else Watched(self.knowledge, policy)
+        self._policy = policy.for_gateway()
         self._policy.reset(1, np.random.default_rng(0))
         self._observation = first_observation(self.knowledge)
         self._action: np.ndarray | None = None

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from helpers import ROOT, config, read
 from scipy import sparse
 from scipy.io import savemat
 
-from sensched import InputError, read_processes
+from sensched import InputError, read_log, read_processes
 from sensched.analysis.bursts import describe_link
 from sensched.channels.trace import read_links
 from sensched.commands.cli import _as_typed
@@ -73,3 +74,17 @@ def test_a_huge_plant_is_refused_before_it_is_solved():
     savemat("plant.mat", {"A": sparse.eye(2521) / 2, "C": np.ones((1, 2521))})
     with pytest.raises(InputError, match="2,521"):
         read_processes("plant.mat", time="discrete", W=1, V=1)
+
+
+def test_the_pages_of_an_array_are_plants():
+    savemat("plants.mat", {"A": np.dstack([np.eye(2) / 2, np.eye(2) / 4, np.eye(2) / 8]), "C": [[1, 1]]})
+    processes = read_processes("plants.mat", time="discrete", W=1, V=1)
+    assert [process.spectral_radius for process in processes] == [0.5, 0.25, 0.125]
+
+
+def test_names_in_two_unicode_forms_are_one_link_and_a_rare_one_is_doubted(caplog):
+    forms = "caf\u00e9", "cafe\u0301"
+    rows = [f"{count},{forms[count % 2]}" for count in (1, 2, 3, 5, 6)]
+    Path("log.csv").write_text("\n".join(["seq,gateway", *rows, "6,cafx"]), "utf-8")
+    assert [link.outcomes.sum() for link in read_log("log.csv") if link.name != "cafx"] == [5]
+    assert "once or twice" in caplog.text and "cafx" in caplog.text

@@ -23,9 +23,7 @@ class Offers(NamedTuple):
 
 
 class Response(NamedTuple):
-    """By sensor: a bound on its least cost with prices, the cost of a policy, and that
-    policy's use of options.
-    """
+    """By sensor: a bound on its least cost with prices, a policy's cost, and its use of options."""
 
     bounds: np.ndarray
     reached: np.ndarray

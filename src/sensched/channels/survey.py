@@ -95,9 +95,7 @@ class Survey(Channels):
     def read(
         cls, path: Any, gateway: Any, columns: Any = None, sensors: Any = None, **replay: Any
     ) -> "Survey":
-        """The links to the node `gateway` in a K7 file, on the channels `columns` from the
-        nodes `sensors`.
-        """
+        """The links in a K7 file from the nodes `sensors` to `gateway`, on the channels `columns`."""
         success, nodes, names = read_k7(path, gateway, columns, sensors)
         with blame(path):
             return cls(success, nodes, names, **replay)

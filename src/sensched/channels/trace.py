@@ -1,6 +1,4 @@
-"""`channel=trace`: a measured record of arrivals and losses, with a part to train on and a
-part to test on.
-"""
+"""`channel=trace`: a measured record of arrivals and losses, split for training and testing."""
 
 import base64
 import math

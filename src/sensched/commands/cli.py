@@ -127,9 +127,7 @@ def _opened(override: str) -> str:
 
 
 def _as_typed(override: str) -> str:
-    """Paths, patterns and ids are text, though Hydra would read 2031_01_02 as a number and
-    refuse a bracket.
-    """
+    """Paths, patterns and ids are text. Hydra would read 2031_01_02 as a number, and refuse a bracket."""
     key, _, value = override.partition("=")
     name = key.lstrip("+")
     is_path = name in ("run", "resume") or name.endswith(PATH_SETTINGS)

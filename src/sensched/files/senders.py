@@ -65,9 +65,7 @@ def one_named_sender(table: Rows, rows: Receptions, link: int | None) -> Recepti
 
 
 def refuse_hidden_senders(table: Rows, rows: Receptions, link: int | None, status: int | None) -> None:
-    """Whatever it is called, a column tells senders apart if the counter is in order only
-    within its values.
-    """
+    """A column of any name tells senders apart if the counter is in order only within its values."""
     links = (
         np.zeros(len(rows.counters), np.int64) if link is None else rows.columns[link].codes.astype(np.int64)
     )

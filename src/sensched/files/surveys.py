@@ -1,6 +1,4 @@
-"""Reads a site survey in the K7 format: a line of JSON, then a row for each burst and each
-node that heard it.
-"""
+"""Reads a K7 site survey: a line of JSON, then a row for each burst and each node that heard it."""
 
 import re
 from array import array

@@ -88,9 +88,7 @@ class Rows:
         )
 
     def is_filler(self, row: list[str]) -> bool:
-        """Whether a row is blank, a comment, units, totals, or the header again where two
-        exports were joined.
-        """
+        """Whether a row is blank, a comment, units, totals, or the header of a second export."""
         cells = [key(cell) for cell in row[: len(self.names)]]
         filled = [cell for cell in cells if cell]
         if not filled or is_comment(cells[0]) or TOTALS.fullmatch(filled[0]):

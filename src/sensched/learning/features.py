@@ -120,9 +120,7 @@ class WorthFeatures(Features):
 
 
 def _positive(log_excess: np.ndarray) -> np.ndarray:
-    """A cost that stays flat at first, as before a deadline, gets a small excess there for the
-    network to scale.
-    """
+    """A cost that is flat at first, as before a deadline, gets a small excess for the network to scale."""
     flat = log_excess < -600
     first = np.where(flat, np.inf, log_excess).min(1, keepdims=True)
     least = first[np.isfinite(first)].min(initial=0) - 30

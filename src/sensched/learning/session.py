@@ -44,6 +44,7 @@ class Session:
     @contextmanager
     def logging(self, settings: Mapping[str, Any], baselines: Mapping[str, Any]) -> Iterator[None]:
         """Opens the logger. Ours start again with a resumed run, while the user's own goes on."""
+        settings = {**settings, "agent.episode_slots": self.module.settings.episode_slots}
         with plain_path(self._folder) as folder, single_process():
             logger = self._extras.logger
             if self._folder is not None and self._kind in ("tensorboard", "csv"):

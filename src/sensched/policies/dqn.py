@@ -11,7 +11,8 @@ from sensched.model.observation import Observation
 from sensched.model.scenario import Knowledge
 from sensched.moved import moved
 from sensched.policies.baselines import largest
-from sensched.policies.layers import Layers, Network
+from sensched.policies.dispatch import Dispatching, Watched
+from sensched.policies.layers import Layers, Network, storable
 from sensched.policies.protocol import TIE, Deployable, State, Stored
 
 __getattr__ = moved(NORMALISED_CEILING="model.encoding")
@@ -54,14 +55,17 @@ class DqnPolicy(Deployable):
         overdue = observation.holding_times > self._patience
         return np.asarray((overdue | (self.encoding.sizes(observation) >= self.trusted_cost)).any(1))
 
+    def for_gateway(self) -> Dispatching:
+        return Watched(self.knowledge, self)
+
     def stored(self) -> Stored | None:
-        if not isinstance(self.network, Layers):
+        if (layers := storable(self.network)) is None:
             return None
         settings = {
             name: getattr(self.encoding, name) for name in ("augmented", "normalise", "episode_slots")
         }
-        settings |= {"activations": self.network.activations, "trusted_cost": self.trusted_cost}
-        return Stored("dqn", settings, self.network.arrays())
+        settings |= {"activations": layers.activations, "trusted_cost": self.trusted_cost}
+        return Stored("dqn", settings, layers.arrays())
 
     @classmethod
     def restore(cls, knowledge: Knowledge, settings: dict[str, Any], arrays: State) -> Self:

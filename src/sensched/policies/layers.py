@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, ndtr
@@ -52,3 +53,8 @@ class Layers:
     def restore(cls, arrays: State, activations: Sequence[str] | None) -> "Layers":
         depths = range(sum(name.startswith("weight_") for name in arrays))
         return cls([(arrays[f"weight_{depth}"], arrays[f"bias_{depth}"]) for depth in depths], activations)
+
+
+def storable(network: Any) -> Layers | None:
+    """The network, if it can hand over its arrays. A torch module that NumPy cannot run has none."""
+    return network if hasattr(network, "arrays") else None

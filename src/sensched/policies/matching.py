@@ -56,6 +56,9 @@ class WorthPolicy(Dispatching, Deployable):
             action[extreme] = super().prefer(observation)[extreme]
         return action
 
+    def for_gateway(self) -> Dispatching:
+        return self
+
     def stored(self) -> Stored | None:
         if (worths := self.worths.stored()) is None:
             return None

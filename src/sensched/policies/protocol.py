@@ -1,6 +1,6 @@
 """What a scheduler has to provide."""
 
-from typing import Any, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -8,6 +8,9 @@ from sensched.checks import InputError
 from sensched.model.observation import Observation
 from sensched.model.radio import IDLE
 from sensched.model.scenario import Knowledge
+
+if TYPE_CHECKING:
+    from sensched.policies.dispatch import Dispatching
 
 State = dict[str, np.ndarray]
 # Values that differ by less than this share are a tie, which rounding may break either way.
@@ -53,9 +56,10 @@ class Deployable(Policy, Protocol):
     knowledge: Knowledge
 
     def endorses(self, observation: Observation, action: np.ndarray) -> bool:
-        """Whether its network alone, without guards or lookahead, rates `action` as high
-        as its own choice.
-        """
+        """Whether its network, without guards or lookahead, rates `action` as high as its own choice."""
+
+    def for_gateway(self) -> "Dispatching":
+        """The same policy, with a watch on dead sensors."""
 
     def stored(self) -> Stored | None:
         """None if it runs a network that NumPy cannot."""

@@ -9,7 +9,7 @@ from scipy.linalg import solve_discrete_lyapunov
 from sensched.model.observation import Observation
 from sensched.model.scenario import Knowledge
 from sensched.model.tracking import tracked
-from sensched.policies.layers import Layers, Network
+from sensched.policies.layers import Layers, Network, storable
 from sensched.policies.protocol import State
 from sensched.policies.worths import LOG_RATIO_RANGE, Ahead, Worths, leeway
 
@@ -110,9 +110,9 @@ class RawWorths(Worths):
         return Ahead._make([*(log + surplus for log in grown), fresh[..., 0]])
 
     def stored(self) -> tuple[dict[str, Any], State] | None:
-        if not isinstance(self.network, Layers):
+        if (layers := storable(self.network)) is None:
             return None
-        return {"activations": self.network.activations}, self.network.arrays() | {"context": self.context}
+        return {"activations": layers.activations}, layers.arrays() | {"context": self.context}
 
     @classmethod
     def restore(cls, knowledge: Knowledge, settings: dict[str, Any], arrays: State) -> "RawWorths":
