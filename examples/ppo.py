@@ -18,7 +18,7 @@ torch.set_num_threads(1)
 
 options = {"scenario": scenario, "scaled": True}
 env = make_vec_env("sensched.gym:Scheduling-v0", n_envs=8, seed=0, env_kwargs=options)
-model = PPO("MlpPolicy", env, learning_rate=1e-3, n_steps=256, batch_size=256, gamma=0.8, seed=0)
+model = PPO("MlpPolicy", env, learning_rate=3e-4, n_steps=256, batch_size=256, gamma=0.5, seed=0)
 model.learn(steps)
 
 policy = as_policy(env, lambda observations: model.predict(observations, deterministic=True)[0])

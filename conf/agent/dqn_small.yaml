@@ -1,4 +1,4 @@
-# The paper's algorithm, sized to train in about a minute.
+# The paper's algorithm, sized to train in under a minute.
 defaults:
   - dqn
   - _self_

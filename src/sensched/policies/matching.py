@@ -7,6 +7,7 @@ import numpy as np
 from sensched.model.observation import Observation
 from sensched.model.scenario import Knowledge
 from sensched.moved import moved
+from sensched.policies.deep_lookahead import DeepLookahead
 from sensched.policies.dispatch import Dispatching
 from sensched.policies.forecast import adaptive_forecaster
 from sensched.policies.lookahead import Lookahead
@@ -23,7 +24,8 @@ __getattr__ = moved(
 class WorthPolicy(Dispatching, Deployable):
     """Maximises the sum of success chance times worth, looking one slot ahead on small problems.
 
-    `lookahead` is the weight that looking ahead has in a decision, from 0 to 1.
+    `lookahead` is the weight of one slot of lookahead, from 0 to 1. On a single channel, any weight
+    looks several slots ahead in full. True, as in files of format 1, is always one slot in full.
     Each rollout starts from the `forecast` learned in training and keeps adapting.
     """
 
@@ -32,10 +34,11 @@ class WorthPolicy(Dispatching, Deployable):
     ) -> None:
         super().__init__(knowledge, adaptive_forecaster(knowledge))
         self.worths, self.forecast, self.discount, self.lookahead = worths, forecast, discount, lookahead
-        looks = lookahead and Lookahead.fits(knowledge)
-        self._lookahead = (
-            Lookahead(knowledge, worths, self.dispatcher, discount, lookahead) if looks else None
-        )
+        self._lookahead: Lookahead | DeepLookahead | None = None
+        if lookahead and lookahead is not True and DeepLookahead.depth(knowledge) > 1:
+            self._lookahead = DeepLookahead(knowledge, worths, self.dispatcher, discount)
+        elif lookahead and Lookahead.fits(knowledge):
+            self._lookahead = Lookahead(knowledge, worths, self.dispatcher, discount, lookahead)
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
         self.dispatcher.reset(rollouts, self.forecast)
