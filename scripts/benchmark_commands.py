@@ -86,16 +86,21 @@ def links(options: Namespace) -> None:
 
 
 def scale(options: Namespace) -> None:
-    """A whole training run with 1,000 and 10,000 sensors on 100 channels."""
-    times = []
+    """A whole training run, and a slot at the gateway, with 1,000 and 10,000 sensors on 100 channels."""
+    times, slots = [], []
     for sensors in (1000, 10_000):
-        settings = [f"system.sensors={sensors}", "channel.count=100", "baseline=index"]
-        table, seconds, memory = python(ROOT, "-m", "sensched", "train", *settings)
-        times.append(seconds)
-        print(
-            f"{table}{sensors} sensors: {seconds:.0f} s, {seconds / times[0]:.1f}x, {memory:.2f} GB",
-            flush=True,
-        )
+        with tempfile.TemporaryDirectory() as run:
+            settings = [
+                f"system.sensors={sensors}",
+                "channel.count=100",
+                "baseline=index",
+                f"hydra.run.dir={run}",
+            ]
+            table, seconds, memory = python(ROOT, "-m", "sensched", "train", *settings)
+            times.append(seconds)
+            slots.append(float(python(ROOT, "-c", GATEWAY, run)[0]))
+        print(f"{table}{sensors} sensors: {seconds:.0f} s, {seconds / times[0]:.1f}x, {memory:.2f} GB")
+        print(f"at the gateway: {slots[-1]:.2f} ms, {slots[-1] / slots[0]:.1f}x", flush=True)
 
 
 if __name__ == "__main__":

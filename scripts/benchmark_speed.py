@@ -81,13 +81,10 @@ def slot_seconds(scenario: Scenario, *overrides: str) -> tuple[float, int]:
 
 
 def gateway(options: Namespace) -> None:
-    """Time a slot at the gateway, and how it grows with the sensors."""
+    """Time a slot at the gateway, and the size of the scheduler's file."""
     for name, agent in (("set_04", "matching"), ("set_04", "dqn"), ("large_100x20", "matching")):
         seconds, size = slot_seconds(load_scenario(name), f"agent={agent}")
         print(f"{name} {agent}: {1e3 * seconds:.3f} ms, file {size / 1e3:,.0f} kB")
-    small, large = (slot_seconds(drawn(sensors, 100)) for sensors in (1000, 10_000))
-    for sensors, (seconds, size) in (("1,000", small), ("10,000", large)):
-        print(f"{sensors} x 100: {1e3 * seconds:.3f} ms, {seconds / small[0]:.1f}x, file {size / 1e6:.1f} MB")
 
 
 def table(options: Namespace) -> None:

@@ -53,9 +53,7 @@ def raw(options: Namespace) -> None:
 
 
 def published(options: Namespace) -> None:
-    """Cost above the optimal policy's on the same outcomes, or above the bound where there
-    is no such policy.
-    """
+    """Cost above the optimal policy's on the same outcomes; under a budget, above the bound."""
     for name in chosen(PUBLISHED, options):
         scenario = frozen(name)
         policies = {f"seed {seed}": trained(scenario, seed, *options.set)[0] for seed in range(options.seeds)}
