@@ -15,7 +15,6 @@ PING_NUMBER = re.compile(r"\b(?:icmp_)?[sr]eq[= ](\d+)")
 PING_REPLY = re.compile(r"bytes from (.+?):?,? (?:icmp_)?[sr]eq=|^Reply from (\S+): .*time[=<]")
 PING_FAILURE = re.compile(r"^(Request timed out|Reply from|General failure|PING: transmit failed)")
 PING_TOTAL = re.compile(r"^(\d+) packets transmitted")
-GROUPS = ("counter", "link", "sender", "status", "time")
 
 
 def ping_rows(lines: Iterable[str]) -> Rows:
