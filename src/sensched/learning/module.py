@@ -13,6 +13,7 @@ from lightning.pytorch import LightningModule
 from torch.utils.data import DataLoader
 
 from sensched.checks import InputError
+from sensched.learning.by_hand import use_huge_pages
 from sensched.learning.experience import Experience
 from sensched.learning.replay import Batch
 from sensched.targets import TARGET, imported, instantiate, is_named
@@ -34,6 +35,8 @@ class QLearning(LightningModule):
         self.target = (
             copy.deepcopy(self.online).requires_grad_(False).eval() if self.settings.target_network else None
         )
+        for network in self.children():
+            use_huge_pages(network)
         self.own_loss = _own_loss(self.settings.loss) if is_named(self.settings.loss) else None
         self.validate: Callable[[], float] | None = None
         self.history: list[dict[str, float]] = []
