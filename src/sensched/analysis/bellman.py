@@ -1,10 +1,13 @@
-"""The inner loops of the exact optimum, compiled. `CappedProblem` explains the arrays."""
+"""The inner loops of the exact optimum, compiled. `CappedProblem` explains the arrays.
+
+Indices are unsigned, which spares Numba its test for negative ones.
+"""
 
 import numpy as np
 from numba import njit
 
 # So many states go through the actions together, which lets the compiler use vector instructions.
-LANES = 64
+LANES = 256
 
 
 @njit(cache=True, fastmath=True)
@@ -27,46 +30,71 @@ def improve(
     Row k of `sets` is an earlier set and the sensor that makes it set k. A row of `successors` is its
     set, its outcome and its rank among the states with the same digits.
     """
-    count, outcomes = len(values), reached.shape[1]
-    improved, best, following = (
-        np.empty(count),
-        np.empty(count, np.int32),
-        np.empty((count, outcomes), np.int32),
-    )
-    vectors, costs = np.empty(len(sets), np.int64), np.empty(len(sets))
-    weighed, states = np.zeros((len(successors), LANES)), np.zeros((LANES, len(successors)), np.int32)
-    mean, least, chosen = np.empty(LANES), np.empty(LANES), np.empty(LANES, np.int64)
+    count, sensors, outcomes = len(values), digits.shape[1], reached.shape[1]
+    improved, best = np.empty(count), np.empty(count, np.uint32)
+    following = np.empty((count, outcomes), np.uint32)
+    own_offsets, own_excess = np.empty((sensors, LANES), np.uint32), np.empty((sensors, LANES))
+    vectors, costs = np.empty((len(sets), LANES), np.uint32), np.empty((len(sets), LANES))
+    firsts, chances = np.empty_like(vectors), np.empty((outcomes, LANES))
+    weighed, least, chosen = np.empty((len(successors), LANES)), np.empty(LANES), np.empty(LANES, np.uint64)
     for start in range(0, count, LANES):
-        lanes = min(LANES, count - start)
+        vectors[0], costs[0], lanes = 0, 0.0, min(LANES, count - start)
         for lane in range(lanes):
-            own, chances = digits[start + lane], by_memory[memory_of[start + lane]]
-            vectors[0], costs[0] = 0, 0.0
-            for sensor in range(len(own)):
-                vectors[0] += offsets[sensor, own[sensor]]
-                costs[0] += excess[sensor, own[sensor]]
-            for index in range(1, len(sets)):
-                parent, sensor = sets[index, 0], sets[index, 1]
-                vectors[index] = vectors[parent] - offsets[sensor, own[sensor]]
-                costs[index] = costs[parent] - excess[sensor, own[sensor]]
-            for index in range(len(successors)):
-                members = successors[index, 0]
-                states[lane, index] = state = first[vectors[members]] + successors[index, 2]
-                weighed[index, lane] = chances[successors[index, 1]] * (costs[members] + values[state])
-        least[:] = 1e300
-        for action in range(len(reached)):
-            mean[:] = fees[action]
+            state = np.uint64(start + lane)
             for outcome in range(outcomes):
-                index, chance = reached[action, outcome], by_action[action, outcome]
-                for lane in range(LANES):
-                    mean[lane] += chance * weighed[index, lane]
-            for lane in range(LANES):
-                chosen[lane] = action if mean[lane] < least[lane] else chosen[lane]
-                least[lane] = min(mean[lane], least[lane])
+                chances[outcome, lane] = by_memory[memory_of[state], outcome]
+            for sensor in range(sensors):
+                own_offsets[sensor, lane] = offsets[sensor, digits[state, sensor]]
+                own_excess[sensor, lane] = excess[sensor, digits[state, sensor]]
+                vectors[0, lane] += own_offsets[sensor, lane]
+                costs[0, lane] += own_excess[sensor, lane]
+        for index in range(1, len(sets)):
+            parent, member = sets[index, 0], sets[index, 1]
+            for lane in range(lanes):
+                vectors[index, lane] = vectors[parent, lane] - own_offsets[member, lane]
+                costs[index, lane] = costs[parent, lane] - own_excess[member, lane]
+        for index in range(len(sets)):
+            for lane in range(lanes):
+                firsts[index, lane] = first[vectors[index, lane]]
+        for index in range(len(successors)):
+            members, result, rank = successors[index, 0], successors[index, 1], successors[index, 2]
+            for lane in range(lanes):
+                value = values[firsts[members, lane] + rank]
+                weighed[index, lane] = chances[result, lane] * (costs[members, lane] + value)
+        _cheapest(weighed, by_action, reached, fees, least, chosen)
         for lane in range(lanes):
-            improved[start + lane], best[start + lane] = least[lane], chosen[lane]
+            state = np.uint64(start + lane)
+            improved[state], best[state] = least[lane], chosen[lane]
             for outcome in range(outcomes):
-                following[start + lane, outcome] = states[lane, reached[chosen[lane], outcome]]
+                successor = reached[chosen[lane], outcome]
+                following[state, outcome] = firsts[successors[successor, 0], lane] + successors[successor, 2]
     return improved, best, following
+
+
+@njit(cache=True, fastmath=True)
+def _cheapest(
+    weighed: np.ndarray,
+    by_action: np.ndarray,
+    reached: np.ndarray,
+    fees: np.ndarray,
+    least: np.ndarray,
+    chosen: np.ndarray,
+) -> None:
+    """Fill in each lane's `least` mean of `weighed` (successors, lanes), and the action `chosen` for it."""
+    least[:], lanes, mean = 1e300, len(least), np.empty_like(least)
+    for action in range(len(reached)):
+        for lane in range(lanes):
+            mean[lane] = fees[action]
+        # Outcomes come in pairs, and taking both at once halves the writes.
+        for outcome in range(0, reached.shape[1], 2):
+            lost, if_lost = reached[action, outcome], by_action[action, outcome]
+            heard, if_heard = reached[action, outcome + 1], by_action[action, outcome + 1]
+            for lane in range(lanes):
+                mean[lane] += if_lost * weighed[lost, lane] + if_heard * weighed[heard, lane]
+        for lane in range(lanes):
+            better = mean[lane] < least[lane]
+            chosen[lane] = np.uint64(action) if better else chosen[lane]
+            least[lane] = mean[lane] if better else least[lane]
 
 
 @njit(cache=True, fastmath=True)
@@ -80,14 +108,45 @@ def sweep(
 ) -> np.ndarray:
     """What `sweeps` damped steps under fixed actions add to values whose one-step `gains` these are.
 
-    State s moves to `following[s]` with the chances `chances[rows[s]]`.
+    State s moves to `following[s]` with the chances `chances[rows[s]]`. Only the few states that can be
+    reached from a cycle are swept. Each of the others follows from its successors in one step.
     """
-    added, later = damping * gains, np.empty_like(gains)
+    passing, core = _peel(following)
+    added, later, gain = damping * gains, np.empty(len(core)), 0.0
     for _ in range(sweeps - 1):
-        for state in range(len(gains)):
-            mean = gains[state]
-            for outcome in range(following.shape[1]):
-                mean += chances[rows[state], outcome] * added[np.uint32(following[state, outcome])]
-            later[state] = added[state] + damping * (mean - added[state])
-        added, later = later, added
+        for index, state in enumerate(core):
+            later[index] = gains[state] + _mean(added, following, chances, state, rows[state]) - added[state]
+        for index, state in enumerate(core):
+            added[state] += damping * later[index]
+        gain = later.mean()
+    for state in passing[::-1]:
+        added[state] = gains[state] + _mean(added, following, chances, state, rows[state]) - gain
     return added
+
+
+@njit(cache=True, fastmath=True, inline="always")
+def _mean(values: np.ndarray, following: np.ndarray, chances: np.ndarray, state: int, row: int) -> float:
+    mean = 0.0
+    for outcome in range(following.shape[1]):
+        mean += chances[row, outcome] * values[following[state, outcome]]
+    return mean
+
+
+@njit(cache=True)
+def _peel(following: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The states that no cycle leads to, each before its successors (Kahn's algorithm), and the rest."""
+    entries, order, found = np.zeros(len(following), np.int32), np.empty(len(following), np.uint32), 0
+    for successor in following.ravel():
+        entries[successor] += 1
+    for state in range(len(following)):
+        if entries[state] == 0:
+            order[found], found = state, found + 1
+    done = 0
+    while done < found:
+        for outcome in range(following.shape[1]):
+            successor = following[order[done], outcome]
+            entries[successor] -= 1
+            if entries[successor] == 0:
+                order[found], found = successor, found + 1
+        done += 1
+    return order[:found], np.flatnonzero(entries).astype(np.uint32)

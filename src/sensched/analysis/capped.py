@@ -12,7 +12,7 @@ from sensched.model.source import TINY
 from sensched.policies.successors import Successors, list_outcomes, outcome_chances
 
 DAMPING = 0.75
-SWEEPS_PER_ITERATION = 25
+SWEEPS_PER_ITERATION = 50
 TOLERANCE = 1e-6
 
 
@@ -74,10 +74,11 @@ class CappedProblem:
         from sensched.analysis import bellman
 
         offsets = np.minimum(np.arange(self.caps.max()) + 1, self.caps[:, None] - 1) * self._strides[:, None]
-        arrays = (self.digits, self.outcome_of, self._first, offsets, self._excess, self._sets, self._pairs)
-        return bellman.improve(
-            values, *arrays, self.transition, self._by_action, self.successors.reached, self.fees
+        offsets, sets, pairs, reached = (
+            one.astype(np.uint32) for one in (offsets, self._sets, self._pairs, self.successors.reached)
         )
+        states = (values, self.digits, self.outcome_of, self._first, offsets, self._excess)
+        return bellman.improve(*states, sets, pairs, self.transition, self._by_action, reached, self.fees)
 
     def solve(
         self, values: np.ndarray, max_iterations: int, progress: Progress, tolerance: float = TOLERANCE
@@ -107,8 +108,9 @@ class CappedProblem:
         zeros = (vectors == 0).sum(0, dtype=np.uint8)
         vector_of, outcome_of = np.nonzero(fits[zeros])
         sizes = fits.sum(1)[zeros]
-        self.digits, self.outcome_of = np.ascontiguousarray(vectors.T[vector_of]), outcome_of.astype(np.int32)
-        self._first = (sizes.cumsum() - sizes).astype(np.int32)
+        self.digits = np.ascontiguousarray(vectors.T[vector_of])
+        self.outcome_of = outcome_of.astype(np.uint32)
+        self._first = (sizes.cumsum() - sizes).astype(np.uint32)
         self._strides = np.append(np.cumprod(caps[:0:-1])[::-1], 1).astype(np.int64)
         self._missed = (~successors.delivered).T.astype(float)
         members = successors.delivered.sum(1)[successors.set_of]
