@@ -6,7 +6,7 @@ Without feedback, that chance follows from the channels' law by a linear recursi
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -90,20 +90,27 @@ def _cost(
     if _decay_rate(law, transition, misses) * max(one.spectral_radius for one in processes) ** 2 >= 1 - 1e-12:
         return math.inf
     survival, known = _log_survival(law, transition, misses), list[float]()
-    costs: list[float | None] = []
-    for process in processes:
-        length = FIRST_TERMS + 4 * len(misses)
-        while True:
-            known += itertools.islice(survival, max(length - len(known), 0))
-            terms = np.exp(log_increments(process, length) + known[:length])
-            whole_periods = length // 4 // len(misses) * len(misses)
-            last, before = terms[-whole_periods:].sum(), terms[-2 * whole_periods : -whole_periods].sum()
-            if last <= 1e-13 * terms.sum() + 1e-290 or (length := 2 * length) > MAX_TERMS:
-                break
-        # Close to diverging, the rest of the sum is geometric.
-        rest = last**2 / (before - last) if last < before else 0 if length <= MAX_TERMS else None
-        costs.append(None if rest is None else process.floor + float(terms.sum() + rest))
-    return _total(costs)
+
+    def first_logs(length: int) -> list[float]:
+        known.extend(itertools.islice(survival, max(length - len(known), 0)))
+        return known[:length]
+
+    return _total([_summed(process, first_logs, len(misses)) for process in processes])
+
+
+def _summed(process: Source, log_survival: Callable[[int], list[float]], period: int) -> float | None:
+    """One sensor's series, with twice the terms each time. Close to diverging, its rest is geometric."""
+    length, earlier = FIRST_TERMS + 4 * period, math.nan
+    while True:
+        terms = np.exp(log_increments(process, length) + log_survival(length))
+        whole_periods = length // 4 // period * period
+        last, before = terms[-whole_periods:].sum(), terms[-2 * whole_periods : -whole_periods].sum()
+        if last <= 1e-13 * terms.sum() + 1e-290:
+            return process.floor + float(terms.sum())
+        total = float(terms.sum() + last**2 / (before - last)) if last < before else math.nan
+        if abs(total - earlier) <= 1e-11 * total or (length := 2 * length) > MAX_TERMS:
+            return None if math.isnan(total) else process.floor + total
+        earlier = total
 
 
 def _log_survival(law: np.ndarray, transition: np.ndarray, misses: np.ndarray) -> Iterator[float]:
