@@ -29,6 +29,7 @@ class Lookahead:
         self._successors = Successors(knowledge.sensors, knowledge.channels, knowledge.radio)
         self._radio, self._missed = knowledge.radio, 1.0 - self._successors.delivered.T
         self._picks = np.arange(knowledge.sensors)[:, None] + knowledge.sensors * self._successors.delivered.T
+        self._results = np.ascontiguousarray(self._successors.outcomes.T, np.int64)
 
     @staticmethod
     def fits(knowledge: Knowledge) -> bool:
@@ -45,14 +46,16 @@ class Lookahead:
         successors, dispatcher = self._successors, self._dispatcher
         logs, chances = self._worths.ahead(observation, self._discount), dispatcher.chances(observation)
         now, saving, lost, fresh = (np.exp(np.minimum(log, LOOKAHEAD_RANGE)) for log in logs)
-        worths = np.concatenate([lost.T, np.broadcast_to(fresh, lost.shape).T])[self._picks]
+        either = np.empty((2, *lost.T.shape))
+        either[0], either[1] = lost.T, fresh.T
+        worths = either.reshape(-1, len(lost)).take(self._picks, 0)
         weight = self._trust * self._discount
         totals = ((1 - self._trust) * now + self._trust * saving + weight * (lost - fresh)) @ self._missed
         fees: np.ndarray | float = 0.0
         if self._radio.idles:
             log_prices = dispatcher.log_prices(observation.credit) - self._worths.log_unit
             fees = np.exp(np.minimum(log_prices, 2 * LOOKAHEAD_RANGE)) @ successors.sends.T
-        values = totals[:, successors.set_of] - weight * self._gains(worths, chances, fees)
+        values = totals.T.take(successors.set_of, 0).T - weight * self._gains(worths, chances, fees)
         if observation.credit is not None:
             fees = np.where(
                 (successors.sends <= dispatcher.copies(observation)[:, None]).all(2), fees, np.inf
@@ -64,14 +67,12 @@ class Lookahead:
         successors, after = self._successors, self._dispatcher.forecaster.chances_after()
         if after is None:
             return self._listed_gains(worths.T, chances[:, None], fees)[:, successors.set_of, 0]
-        later = np.where(successors.outcomes, after[1, :, None], after[0, :, None])
+        later = after.T.swapaxes(1, 2)[np.arange(after.shape[2])[:, None], self._results]
         if self._radio.plain:
-            channels = chances.shape[1]
-            leaders, ranked = _leaders(worths, channels), _leaders(later.T.copy(), channels)
-            products = leaders[:, successors.set_of]
-            products *= ranked[:, successors.outcome_of]
-            return products.sum(0).T
-        gains = self._listed_gains(worths.T, later[:, :, None], fees)
+            leaders = _leaders(worths, len(later)).take(successors.set_of, 1)
+            ranked = _leaders(later, len(later)).take(successors.outcome_of, 1)
+            return np.einsum("msr,msr->sr", leaders, ranked).T
+        gains = self._listed_gains(worths.T, later.T[:, :, None], fees)
         return gains[:, successors.set_of, successors.outcome_of]
 
     def _listed_gains(self, worths: np.ndarray, chances: np.ndarray, fees: np.ndarray | float) -> np.ndarray:
@@ -88,10 +89,11 @@ class Lookahead:
 def _leaders(values: np.ndarray, count: int) -> np.ndarray:
     """The `count` largest along the first axis, falling. On so short an axis this beats NumPy's sort."""
     for last in range(1, len(values)):
-        moving = values[last]
-        for place in range(min(last, count)):
-            smaller = np.minimum(values[place], moving)
-            np.maximum(values[place], moving, out=values[place])
-            moving = smaller
-        values[last] = moving
+        place = min(last, count - 1)
+        if last >= count:
+            np.maximum(values[place], values[last], out=values[place])
+        for upper, lower in zip(values[:place][::-1], values[place::-1]):
+            larger = np.maximum(upper, lower)
+            np.minimum(upper, lower, out=lower)
+            upper[...] = larger
     return values[:count]

@@ -16,7 +16,8 @@ def list_outcomes(channels: int) -> np.ndarray:
 
 def outcome_chances(outcomes: np.ndarray, chances: np.ndarray) -> np.ndarray:
     """The probabilities (R, 2^M) of the listed `outcomes`, given success `chances` (R, M)."""
-    return np.where(outcomes.T[:, None], chances.T[:, :, None], 1 - chances.T[:, :, None]).prod(0)
+    # With the rollouts last, NumPy's inner loops are long.
+    return np.abs(np.ascontiguousarray(chances.T)[:, None] - ~outcomes.T[:, :, None]).prod(0).T
 
 
 class Successors:
@@ -56,7 +57,7 @@ class Successors:
 
     def expected(self, values: np.ndarray, chances: np.ndarray) -> np.ndarray:
         """Each action's mean (R, actions) of successor `values`, given outcome `chances` (R, 2^M)."""
-        return (values * chances[:, self.outcome_of]) @ self._incidence
+        return (values.T * chances.T.take(self.outcome_of, 0)).T @ self._incidence
 
     def link_outcomes(self, chances: np.ndarray) -> np.ndarray:
         """(R, actions, 2^M): each outcome's probability, given success `chances` (R, N, M)."""
@@ -69,6 +70,6 @@ class Successors:
             means = self.expected(values, outcome_chances(self.outcomes, chances)) + fees
         else:
             means = np.einsum("rao,rao->ra", values[:, self.reached], self.link_outcomes(chances)) + fees
-        least = means.min(1, keepdims=True)
+        least = means[np.arange(len(means)), means.argmin(1), None]
         # Rounding differs with the number of rollouts, and must not be what breaks a tie.
         return self.actions[(means <= least + 1e-12 * np.abs(least)).argmax(1)]
