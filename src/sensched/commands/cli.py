@@ -1,7 +1,5 @@
 """The `sensched` command."""
 
-import atexit
-import gc
 import importlib
 import importlib.util
 import io
@@ -23,6 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from sensched.commands.jobs import run_job
 from sensched.commands.sweeps import folder_overrides
+from sensched.garbage import collect_rarely
 from sensched.recipe import config_folder
 
 COMMANDS = {
@@ -58,9 +57,7 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="replace")
     _set_environment(rest)
     if arguments is None:
-        # The libraries' objects last as long as the program, so searching them for garbage is wasted time.
-        gc.set_threshold(100_000)
-        atexit.register(gc.freeze)
+        collect_rarely()
     try:
         sys.argv = [f"sensched {command}", *_hydra_arguments(command, rest)]
         with _terminable():

@@ -1,6 +1,5 @@
 """`sensched.train`: trains an agent and, given a folder, scores it and leaves a whole run there."""
 
-import gc
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from sensched.checks import InputError, call
 from sensched.files.runs import CHECKPOINT, CONFIG, CURVE, HISTORY, RESULTS, RUN_FILES, Run
 from sensched.files.scenarios import scenario_digest
 from sensched.files.schedulers import can_store, load_policy, save_policy
+from sensched.garbage import lasting_objects
 from sensched.model.scenario import Scenario
 from sensched.policies.protocol import Policy
 from sensched.recipe import Recipe, default, preset
@@ -216,14 +216,8 @@ def _train_in_memory(scenario: Scenario, recipe: Recipe, progress: Progress) -> 
 
 
 def _session(scenario: Scenario, recipe: Recipe, folder: Path | None, checkpoint: Path | None) -> "Session":
-    # Importing torch makes a million lasting objects, and searching them for garbage would take seconds.
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
+    with lasting_objects():
         from sensched.learning.session import Session
-    finally:
-        if collecting:
-            gc.enable()
     return Session(scenario, recipe, folder, checkpoint)
 
 

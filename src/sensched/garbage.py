@@ -1,0 +1,28 @@
+"""Keeps Python's garbage collector from searching the libraries' objects, which would take seconds."""
+
+import atexit
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+def collect_rarely() -> None:
+    """For a program of its own, whose objects mostly last until it ends."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
+@contextmanager
+def lasting_objects() -> Iterator[None]:
+    """For an import such as torch's, which makes a million objects and frees few."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        # These two make every object old without a search, but would thaw any that the caller has frozen.
+        if gc.get_count()[0] > 100_000 and not gc.get_freeze_count():
+            gc.freeze()
+            gc.unfreeze()
+        if collecting:
+            gc.enable()
