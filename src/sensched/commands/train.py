@@ -1,6 +1,7 @@
 """`sensched train`: train an agent, export its scheduler, and compare it with the baselines."""
 
 import logging
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from sensched.model.scenario import Scenario
 from sensched.report.comparison import comparison_table
 from sensched.report.formats import print_table
 from sensched.targets import is_named, targets_in
+from sensched.tasks.meanwhile import has_spare_core
 from sensched.tasks.scenarios import build_scenario, generators
 from sensched.tasks.training import train_in
 
@@ -32,6 +34,8 @@ ADJUSTABLE = (
 DEFINING = ("system", "channel", "radio", "agent", "seed", "scenario_seed", "trainer", "callbacks")
 # Limits on how long to train, which are adjustable like `episodes`.
 LIMITS = ("max_epochs", "max_steps", "max_time")
+# Larger runs would gain little from a second process, and hold their tables twice.
+MOST_FORKED_SENSORS = 100
 
 
 def train(job: Job) -> float:
@@ -58,7 +62,8 @@ def train(job: Job) -> float:
                 log.warning("to score your policy again, add %s", targets)
             with job.progress() as progress:
                 scenario = scenario or _saved_scenario(run, config)
-                table = train_in(run, scenario, config | {"baseline": named}, config, progress).table
+                fork = _should_fork(job, config, scenario)
+                table = train_in(run, scenario, config | {"baseline": named}, config, progress, fork).table
             results = table.results if table else {}
     cost = results["policies"]["agent"]["average_cost"]
     if job.in_sweep:
@@ -70,6 +75,12 @@ def train(job: Job) -> float:
         print_table(comparison_table(results, config["agent"]["name"]))
         print(f"{'Already finished, so reused from' if finished else 'Saved in'} {shown(run.folder)}")
     return cost
+
+
+def _should_fork(job: Job, config: dict[str, Any], scenario: Scenario) -> bool:
+    """Jobs of a sweep share the cores, and the user's own code may have side effects."""
+    alone = not job.in_sweep and not any(targets_in(config)) and "torch" not in sys.modules
+    return alone and scenario.knowledge.sensors <= MOST_FORKED_SENSORS and has_spare_core()
 
 
 def _is_finished(run: Run, config: dict[str, Any], named: dict[str, Any]) -> bool:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,7 @@ from sensched.recipe import Recipe, default, preset
 from sensched.report.formats import Table, figure
 from sensched.targets import TARGET, name_of, source_digests
 from sensched.tasks.comparing import Baselines, Comparison, baseline_settings, overridden
+from sensched.tasks.meanwhile import meanwhile
 from sensched.tasks.scenarios import warn_if_unstable
 from sensched.tasks.scoring import Scoreboard, save_tables
 from sensched.tasks.shown import Shown, as_scenario, on_threads
@@ -164,11 +166,16 @@ def train(
 
 
 def train_in(
-    run: Run, scenario: Scenario, config: Mapping[str, Any], saved: dict[str, Any], progress: Progress
+    run: Run,
+    scenario: Scenario,
+    config: Mapping[str, Any],
+    saved: dict[str, Any],
+    progress: Progress,
+    fork: bool = False,
 ) -> TrainedRun:
     """Train and score by `config` in a locked folder, going on from any checkpoint.
 
-    `saved` becomes config.yaml.
+    `saved` becomes config.yaml. With `fork`, a second process scores the baselines while torch loads.
     """
     recipe, plan = Recipe.from_config(config), call("evaluation", Plan, **config["evaluation"])
     if run.has(RESULTS) and not run.has(CHECKPOINT):
@@ -178,9 +185,10 @@ def train_in(
             "train in a new folder, or score this one with sensched evaluate"
         )
     warn_if_unstable(scenario)
-    with run.beginning(saved, scenario):
+    score = partial(Scoreboard, scenario, plan, config["baseline"], config["optimum"])
+    with run.beginning(saved, scenario), meanwhile(score, progress, [scenario], fork) as scored:
         session = _session(scenario, recipe, run.folder, run.checkpoint)
-        scoreboard = Scoreboard(scenario, plan, config["baseline"], config["optimum"], progress)
+        scoreboard = scored()
     with session.logging(
         _hyperparameters(saved), scoreboard.results()["policies"] if scoreboard.baselines else {}
     ):
