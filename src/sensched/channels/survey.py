@@ -17,6 +17,7 @@ from sensched.model.channels import (
     Channels,
     Layout,
     TwoState,
+    training_length,
 )
 
 SCORED_SLOTS = 100_000
@@ -103,7 +104,7 @@ class Survey(Channels):
     @property
     def split(self) -> int:
         """The first round of the test part."""
-        return int(self.train_fraction * len(self.success) + 1e-9)
+        return training_length(self.train_fraction, len(self.success))
 
     def start(
         self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None

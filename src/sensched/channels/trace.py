@@ -11,7 +11,7 @@ from sensched.channels.gilbert_elliott import GilbertElliott
 from sensched.channels.settings import Settings
 from sensched.checks import InputError, blame, choice, number
 from sensched.files.logs import LOG_SETTINGS, Link, common_slots, read_log
-from sensched.model.channels import MIN_SLOTS, RECORDING_WARMUP, Channels, Layout
+from sensched.model.channels import MIN_SLOTS, RECORDING_WARMUP, Channels, Layout, training_length
 from sensched.model.outcomes import leaving_chances, transition_counts
 
 TRACE_SEGMENT_SLOTS = 20_000
@@ -72,7 +72,7 @@ class Trace(Channels):
     @property
     def split(self) -> int:
         """The first slot of the test part."""
-        return int(self.train_fraction * len(self.outcomes) + 1e-9)
+        return training_length(self.train_fraction, len(self.outcomes))
 
     def start(
         self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None

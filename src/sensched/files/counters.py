@@ -104,8 +104,7 @@ class _Counter:
             row = int(steps.argmax()) + 1
             raise InputError(
                 f"line {self.lines[row]}: the counter jumps from {self.counters[row - 1]} to "
-                f"{self.counters[row]}, "
-                f"and a gap may be at most {MAX_GAP:,} packets"
+                f"{self.counters[row]}, and a gap may be at most {MAX_GAP:,} packets"
             )
         positions = self.counters[0] + np.append(0, np.cumsum(steps))
         shifts, start, handled = np.zeros(len(positions), np.int64), 0, 0
@@ -213,9 +212,7 @@ class _Counter:
 
 
 def _elapsed(steps: np.ndarray, times: np.ndarray | None, step: int) -> np.ndarray | None:
-    """The time between rows in units of the counter, if the sender is steady enough for that
-    to mean something.
-    """
+    """The time between rows in units of the counter; None unless the sender keeps a steady pace."""
     if times is None:
         return None
     waits = np.diff(times)

@@ -97,8 +97,7 @@ def _sensors(rows: Sequence[tuple[str, list[Any]]], knowledge: Knowledge) -> np.
         if unknown := [own for own, cell in zip(row, cells) if cell not in known]:
             raise InputError(
                 f"{where} names the unknown sensor {unknown[0]}; the sensors are 0 to "
-                f"{knowledge.sensors - 1}, "
-                f"or by name {some(knowledge.names)}"
+                f"{knowledge.sensors - 1}, or by name {some(knowledge.names)}"
             )
         table.append([known[cell] for cell in cells])
     if not table:

@@ -120,7 +120,6 @@ def _several(name: str, coded: Coded, may_be_link: bool) -> InputError:
     ways = ways[:: -1 if counts[counts > 0].min() > counts.max() / 5 else 1]
     return InputError(
         f"the counter runs separately for each value of {name} ({some(values, 6)}), so these are "
-        "several senders or "
-        f"receivers: add {', or '.join(ways)}; if {name} means nothing of the kind, add "
-        f"channel.ignore=[{name}]"
+        f"several senders or receivers: add {', or '.join(ways)}; "
+        f"if {name} means nothing of the kind, add channel.ignore=[{name}]"
     )

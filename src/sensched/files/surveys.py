@@ -38,9 +38,7 @@ def is_k7(start: str) -> bool:
 def read_k7(
     path: Any, gateway: Any, columns: Any, sensors: Any
 ) -> tuple[np.ndarray, tuple[str, ...], tuple[str, ...]]:
-    """The ratios (rounds, N, M) at which the node `gateway` heard the others, their names, and the
-    channels' names.
-    """
+    """The ratios (rounds, N, M) at which `gateway` heard the others, and the nodes' and channels' names."""
     with reading(path) as file:
         heard = _read(file)
         receivers = _in_order(heard.nodes, heard.receivers)

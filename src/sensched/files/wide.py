@@ -130,6 +130,11 @@ def _check_evidence(table: Rows, columns: list[int], outcomes: np.ndarray, last:
             "channel.columns"
         )
         log.warning(message, some([name for name, _ in plain]), table.names[measured[0]])
+    _warn_of_skipped(table, columns, last)
+
+
+def _warn_of_skipped(table: Rows, columns: list[int], last: list[str]) -> None:
+    """Columns of zeros and ones that were not taken for links."""
     skipped = set(range(len(table.names))) - {
         *columns,
         *table.ignored,

@@ -191,6 +191,11 @@ class TwoState(Channels):
         return transition, np.broadcast_to([1.0, 0.0], (*p.shape, 2))
 
 
+def training_length(train_fraction: float, length: int) -> int:
+    """How much of a recording training may see. The margin keeps 0.7 x 90 from rounding down to 62."""
+    return int(train_fraction * length + 1e-9)
+
+
 def used(links: np.ndarray, action: np.ndarray) -> np.ndarray:
     """(R, M): the entries of `links` (R, N, M) for the pairs in `action`."""
     return links[np.arange(len(action))[:, None], action, np.arange(action.shape[1])]

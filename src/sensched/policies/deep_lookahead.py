@@ -14,9 +14,7 @@ MAX_LEAVES = 130
 
 
 class DeepLookahead:
-    """With few sensors on one channel, their worths depend on each other too much for one
-    slot of lookahead.
-    """
+    """For a few sensors on one channel, whose worths depend on each other too much for a single slot."""
 
     def __init__(self, knowledge: Knowledge, worths: Worths, dispatcher: Dispatcher, discount: float) -> None:
         self._worths, self._dispatcher, self._discount = worths, dispatcher, discount
@@ -42,9 +40,7 @@ class DeepLookahead:
         return best.argmax(1)[:, None], self._worths(furthest).max(1) > LOOKAHEAD_RANGE
 
     def _refined(self, state: Observation, chances: np.ndarray, depth: int) -> tuple[np.ndarray, np.ndarray]:
-        """For holding times (..., R, N): the value if nothing arrives, and by how much each
-        arrival lowers it.
-        """
+        """For holding times (..., R, N): the value if nothing arrives, and what each arrival saves."""
         if not depth:
             worths = np.exp(np.minimum(self._worths(state), LOOKAHEAD_RANGE))
             return worths.sum(-1), worths

@@ -27,9 +27,9 @@ def _workable(knowledge: Knowledge, success: float) -> np.ndarray:
 
 
 def _indices(knowledge: Knowledge, success: np.ndarray) -> LogTable:
-    """With increments d of the cost, the index rises at holding time n by (n s + 1) s sum_j
-    (1 - s)^j d(n + j).
+    """The indices as sums of their rises.
 
+    With increments d of the cost, the rise at holding time n is (n s + 1) s sum_j (1 - s)^j d(n + j).
     All terms are positive, so logarithms lose nothing. Far out, the sum is taken as geometric.
     """
     grid, chance = knowledge.grid, success[:, None]

@@ -28,46 +28,36 @@ def frontier(study: Study) -> Figure | None:
     figure = Figure((WIDTH, 3.2 * len(panels[:MAX_PANELS]) + 0.6))
     labels = list(dict.fromkeys(series.label for cases in panels for case in cases for series in case.series))
     for [axes], cases in zip(figure.subplots(len(panels[:MAX_PANELS]), squeeze=False), panels):
-        leaders = [
-            min(case.series, key=lambda one: (one.score["diverges"], one.score["average_cost"])).score
-            for case in cases
-        ]
-        floor = cases[0].results["floor"]
-        top = floor + EXCESS_SHOWN / 4 * (max(score["error"] for score in leaders) - floor)
-        for position, label in enumerate(labels):
-            scores = [
-                one.score
-                for case in cases
-                for one in case.series
-                if one.label == label and not one.score["diverges"]
-            ]
-            if points := sorted(
-                (score["transmissions"], score["error"]) for score in scores if score["error"] <= top
-            ):
-                axes.plot(
-                    *zip(*points),
-                    color=colour(position),
-                    marker=MARKERS[position % 8],
-                    ms=4,
-                    lw=1,
-                    label=literal(label),
-                )
-        # Whoever pays the best policy's energy cannot have an error below the bound less that energy.
-        if bounds := sorted(
-            (one["transmissions"], one["lower_bound"] - one["energy"])
-            for one in leaders
-            if one["lower_bound"]
-        ):
-            axes.plot(*zip(*bounds), color="black", lw=0.8, ls="--", marker="_", label="lower bound")
-        _label_points(axes, cases, leaders)
-        shared = [f"{name}={value}" for name, value in cases[0].settings if not name.startswith("radio")]
-        axes.set(
-            xlabel="transmissions in a slot",
-            ylabel=cases[0].results["cost"],
-            title=literal(", ".join(shared)),
-        )
-        axes.legend()
+        _draw_panel(axes, cases, labels)
     return figure
+
+
+def _draw_panel(axes: Axes, cases: list[Case], labels: list[str]) -> None:
+    leaders = [
+        min(case.series, key=lambda one: (one.score["diverges"], one.score["average_cost"])).score
+        for case in cases
+    ]
+    floor = cases[0].results["floor"]
+    top = floor + EXCESS_SHOWN / 4 * (max(score["error"] for score in leaders) - floor)
+    for position, label in enumerate(labels):
+        scores = [one.score for case in cases for one in case.series if one.label == label]
+        shown = [score for score in scores if not score["diverges"] and score["error"] <= top]
+        if points := sorted((score["transmissions"], score["error"]) for score in shown):
+            marker = MARKERS[position % len(MARKERS)]
+            axes.plot(*zip(*points), color=colour(position), marker=marker, ms=4, lw=1, label=literal(label))
+    # Whoever pays the best policy's energy cannot have an error below the bound less that energy.
+    if bounds := sorted(
+        (one["transmissions"], one["lower_bound"] - one["energy"]) for one in leaders if one["lower_bound"]
+    ):
+        axes.plot(*zip(*bounds), color="black", lw=0.8, ls="--", marker="_", label="lower bound")
+    _label_points(axes, cases, leaders)
+    shared = [f"{name}={value}" for name, value in cases[0].settings if not name.startswith("radio")]
+    axes.set(
+        xlabel="transmissions in a slot",
+        ylabel=cases[0].results["cost"],
+        title=literal(", ".join(shared)),
+    )
+    axes.legend()
 
 
 def _label_points(axes: Axes, cases: list[Case], leaders: list[dict[str, Any]]) -> None:

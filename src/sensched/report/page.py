@@ -13,7 +13,7 @@ from sensched.report import study_figures, summary
 from sensched.report.formats import Table, as_csv, as_html, as_latex, as_markdown
 from sensched.report.frontier import frontier
 from sensched.report.run_figures import MAX_SENSORS, RunFigures
-from sensched.report.study import Study
+from sensched.report.study import Case, Study
 from sensched.report.style import save, styled
 
 FIGURES = ("learning_curves", "gaps", "scaling", "frontier", "timeline", "shares", "tracking", "policy_map")
@@ -74,12 +74,17 @@ def _section(folder: Path, name: str, caption: str, figure: Figure) -> str:
 
 
 def _figures(study: Study) -> Iterator[tuple[str, str, Figure | None]]:
-    if not study.cases:
-        return
+    """Each figure with its name and caption."""
+    if study.cases:
+        yield from _study_figures(study)
+        yield from _run_figures(study.cases[0])
+
+
+def _study_figures(study: Study) -> Iterator[tuple[str, str, Figure | None]]:
     caption = (
         "Thin lines are the cost in training, and dots that of the greedy policy in validation: "
-        "the median over "
-        "seeds, with their range. Both cover few slots, so they can lie below the long-run bound."
+        "the median over seeds, with their range. "
+        "Both cover few slots, so they can lie below the long-run bound."
     )
     if len(study.cases) > study_figures.MAX_PANELS:
         caption += f" These are the first {study_figures.MAX_PANELS} cases."
@@ -91,11 +96,13 @@ def _figures(study: Study) -> Iterator[tuple[str, str, Figure | None]]:
     )
     yield "scaling", "By the number of sensors.", study_figures.scaling(study)
     caption = (
-        "Each point is one price or budget. No policy with as many sends has an error below that "
-        "case's bound."
+        "Each point is one price or budget. "
+        "No policy with as many sends has an error below that case's bound."
     )
     yield "frontier", caption, frontier(study)
-    case = study.cases[0]
+
+
+def _run_figures(case: Case) -> Iterator[tuple[str, str, Figure | None]]:
     if not (agents := [series for series in case.agents if series.runs[0].run.scheduler.exists()]):
         return
     best = min(agents, key=lambda series: series.score["average_cost"])

@@ -20,9 +20,10 @@ from sensched.model.scenario import Scenario
 from sensched.policies.protocol import Policy
 from sensched.recipe import Recipe, default, preset
 from sensched.report.formats import Table, figure
-from sensched.targets import TARGET, name_of, source_digests
+from sensched.targets import TARGET, source_digests
 from sensched.tasks.comparing import Baselines, Comparison, baseline_settings, overridden
 from sensched.tasks.meanwhile import meanwhile
+from sensched.tasks.records import as_plain, hyperparameters, written_config
 from sensched.tasks.scenarios import warn_if_unstable
 from sensched.tasks.scoring import Scoreboard, save_tables
 from sensched.tasks.shown import Shown, as_scenario, on_threads
@@ -159,7 +160,7 @@ def train(
                     "see also compare"
                 )
             return _train_in_memory(scenario, Recipe.from_config(config), progress)
-        run, saved = Run(Path(folder).expanduser().absolute()), _written(config, scenario)
+        run, saved = Run(Path(folder).expanduser().absolute()), written_config(config, scenario)
         with run.locked():
             _check_folder(run, saved, scenario, resume)
             return train_in(run, scenario, config, saved, progress)
@@ -181,8 +182,7 @@ def train_in(
     if run.has(RESULTS) and not run.has(CHECKPOINT):
         raise InputError(
             f"{run.folder} has no {CHECKPOINT} to go on from, and training afresh would replace "
-            "its scheduler: "
-            "train in a new folder, or score this one with sensched evaluate"
+            "its scheduler: train in a new folder, or score this one with sensched evaluate"
         )
     warn_if_unstable(scenario)
     score = partial(Scoreboard, scenario, plan, config["baseline"], config["optimum"])
@@ -190,7 +190,7 @@ def train_in(
         session = _session(scenario, recipe, run.folder, run.checkpoint)
         scoreboard = scored()
     with session.logging(
-        _hyperparameters(saved), scoreboard.results()["policies"] if scoreboard.baselines else {}
+        hyperparameters(saved), scoreboard.results()["policies"] if scoreboard.baselines else {}
     ):
         policy = session.fit([_reporter(progress, recipe.episodes)])
         if stored := can_store(policy):
@@ -216,7 +216,7 @@ def _train_in_memory(scenario: Scenario, recipe: Recipe, progress: Progress) -> 
     warn_if_unstable(scenario)
     session = _session(scenario, recipe, None, None)
     with session.logging(
-        _hyperparameters(_plain({"agent": recipe.agent, "seed": recipe.seed, "episodes": recipe.episodes})),
+        hyperparameters(as_plain({"agent": recipe.agent, "seed": recipe.seed, "episodes": recipe.episodes})),
         {},
     ):
         policy = session.fit([_reporter(progress, recipe.episodes)])
@@ -237,29 +237,6 @@ def _agent_settings(agent: Any, settings: dict[str, Any]) -> dict[str, Any]:
     # A subclass of the paper's agent starts from that agent's settings.
     base = "dqn" if any(one.__name__ == "DqnAgent" for one in getattr(agent, "__mro__", ())) else None
     return preset("agent", base) | {TARGET: agent, "name": getattr(agent, "__name__", "own")} | settings
-
-
-def _written(config: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
-    """What config.yaml holds of a run from Python. Its scenario stands in scenario.json alone."""
-    origin = {"system": {"kind": "python"}, "channel": {"kind": "python"}, "radio": scenario.radio.entry()}
-    return _plain(
-        config
-        | origin
-        | {"scenario_seed": default("scenario_seed"), "resume": None, "run": None, "overrides": {}}
-    )
-
-
-def _plain(value: Any, key: str = "") -> Any:
-    """Settings as data. An object leaves the name of its class, and a class or function its own."""
-    if isinstance(value, Mapping):
-        return {str(name): _plain(item, name) for name, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic | Path):
-        return str(value) if isinstance(value, Path) else value.tolist()
-    if isinstance(value, str | int | float | None):
-        return value
-    return name_of(value) if key == TARGET else {TARGET: name_of(value)}
 
 
 def _check_folder(run: Run, saved: dict[str, Any], scenario: Scenario, resume: bool) -> None:
@@ -286,17 +263,3 @@ def _reporter(progress: Progress, episodes: int) -> Callable[[Rows], None]:
         )
 
     return report
-
-
-def _hyperparameters(config: Mapping[str, Any]) -> dict[str, Any]:
-    def flat(prefix: str, value: Any) -> dict[str, Any]:
-        if not isinstance(value, dict) or prefix == "channel.where":
-            return {} if value is None else {prefix: value}
-        return {
-            name: item
-            for key, inner in value.items()
-            for name, item in flat(f"{prefix}.{key}", inner).items()
-        }
-
-    groups = ("agent", "system", "channel", "radio", "trainer", "seed", "scenario_seed", "episodes")
-    return {name: value for group in groups for name, value in flat(group, config.get(group)).items()}
