@@ -163,3 +163,33 @@ def test_a_record_that_expands_without_end_is_refused():
 def test_what_spreadsheets_add_changes_nothing(text):
     Path("log.csv").write_text(text)
     assert [link.outcomes.tolist() for link in read_log("log.csv")] == [[True, True, False, True]]
+
+
+@pytest.mark.parametrize(
+    ("style", "delimiter", "mark"), [("%.18e", ",", "."), ("%16.7e", "", "."), ("%.4E", ";", ",")]
+)
+def test_numbers_with_exponents_read_as_plain_ones(tmp_path, style, delimiter, mark):
+    """As NumPy, MATLAB and a German spreadsheet save them."""
+    (outcomes, first), path = draw(0), tmp_path / "log.txt"
+
+    def read_back(columns, *names):
+        np.savetxt(path, columns, style, delimiter, header=(delimiter or " ").join(names), comments="")
+        path.write_text(path.read_text().replace(".", mark))
+        return np.column_stack([link.outcomes for link in read_log(path)])
+
+    counters = first + np.flatnonzero(outcomes[:, 0])
+    np.testing.assert_array_equal(read_back(outcomes), outcomes)
+    np.testing.assert_array_equal(
+        read_back(np.c_[counters, -70.5 - counters % 9], "seq", "rssi"), outcomes[:, :1]
+    )
+
+
+def test_a_counter_that_its_exponent_has_rounded_is_refused(tmp_path):
+    (path := tmp_path / "log.csv").write_text("seq,rssi\n9.98E+02,-70\n9.99E+02,-71\n1.00E+03,-72\n")
+    with pytest.raises(InputError, match=r"line 4.*1\.00E\+03.*whole number"):
+        read_log(path)
+
+
+def test_a_link_with_exponents_is_not_lost_beside_a_plain_one(tmp_path):
+    (path := tmp_path / "log.csv").write_text("north,south\n1.00E+00,0\n0.00E+00,1\n1.00E+00,1\n")
+    assert [link.outcomes.tolist() for link in read_log(path)] == [[1, 0, 1], [0, 1, 1]]

@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from sensched.checks import InputError, some
-from sensched.files.vocabulary import TOTALS, is_called, is_number, key, outcome
+from sensched.files.vocabulary import TOTALS, is_called, is_number, key, outcome, without_exponents
 from sensched.moved import moved
 
 __getattr__ = moved(OUTCOMES="files.vocabulary")
@@ -121,6 +121,9 @@ class Table(Rows):
         lines: Iterator[str] = iter(file)
         head = list(itertools.islice(lines, SAMPLE_LINES))
         delimiter, width = _delimiter(head)
+        if any(without_exponents(line, delimiter) != line for line in head):
+            head = [without_exponents(line, delimiter) for line in head]
+            lines = (without_exponents(line, delimiter) for line in lines)
         if delimiter == " ":
             # Under a header with one name for both, a date and a time are one cell.
             joined = any(len(line.split()) == width - 1 and not re.search(r"\d", line) for line in head[:3])

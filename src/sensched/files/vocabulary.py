@@ -5,6 +5,7 @@ The patterns are for names in lower case and without punctuation.
 
 import re
 import unicodedata
+from decimal import Decimal
 
 COUNTER_NAMES = (
     r"(icmp|mac|app|tx|rx|msg|pkt|packet)?seq(uence)?(n|no|num|number|nr|id)?|sqn|fcnt(up)?"
@@ -80,3 +81,18 @@ def is_called(name: str, pattern: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return bool(re.fullmatch(r"[-+]?\d+([.,]\d+)?", cell.strip()))
+
+
+def without_exponents(line: str, delimiter: str) -> str:
+    """A line with 3.300e+02 as 330. NumPy and MATLAB save even whole numbers in that form.
+
+    A number such as 1.23E+05 stays as it is: it may have been rounded, and must not pass for a counter.
+    """
+    marks = "." if delimiter == "," else ".,"
+    return re.sub(rf"(?<![\w{marks}])\d[{marks}](\d+)[eE]([-+]\d\d)(?![\w.])", _written_out, line)
+
+
+def _written_out(number: re.Match[str]) -> str:
+    if len(number[1]) < int(number[2]):
+        return number[0]
+    return f"{Decimal(number[0].replace(',', '.')).normalize():f}"
