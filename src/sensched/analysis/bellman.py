@@ -36,7 +36,7 @@ def improve(
     own_offsets, own_excess = np.empty((sensors, LANES), np.uint32), np.empty((sensors, LANES))
     vectors, costs = np.empty((len(sets), LANES), np.uint32), np.empty((len(sets), LANES))
     firsts, chances = np.empty_like(vectors), np.empty((outcomes, LANES))
-    weighed, least, chosen = np.empty((len(successors), LANES)), np.empty(LANES), np.empty(LANES, np.uint64)
+    weighed, least, chosen = np.zeros((len(successors), LANES)), np.empty(LANES), np.empty(LANES, np.uint64)
     for start in range(0, count, LANES):
         vectors[0], costs[0], lanes = 0, 0.0, min(LANES, count - start)
         for lane in range(lanes):
@@ -80,21 +80,31 @@ def _cheapest(
     least: np.ndarray,
     chosen: np.ndarray,
 ) -> None:
-    """Fill in each lane's `least` mean of `weighed` (successors, lanes), and the action `chosen` for it."""
-    least[:], lanes, mean = 1e300, len(least), np.empty_like(least)
+    """Fill in each lane's `least` mean of `weighed` (successors, lanes), and the action `chosen` for it.
+
+    Four outcomes are added at a time, which saves most of the writes.
+    """
+    least[:], earlier, outcomes = 1e300, np.empty_like(least), reached.shape[1]
     for action in range(len(reached)):
-        for lane in range(lanes):
-            mean[lane] = fees[action]
-        # Outcomes come in pairs, and taking both at once halves the writes.
-        for outcome in range(0, reached.shape[1], 2):
-            lost, if_lost = reached[action, outcome], by_action[action, outcome]
-            heard, if_heard = reached[action, outcome + 1], by_action[action, outcome + 1]
-            for lane in range(lanes):
-                mean[lane] += if_lost * weighed[lost, lane] + if_heard * weighed[heard, lane]
-        for lane in range(lanes):
-            better = mean[lane] < least[lane]
-            chosen[lane] = np.uint64(action) if better else chosen[lane]
-            least[lane] = mean[lane] if better else least[lane]
+        successors, chances, fee = reached[action], by_action[action], fees[action]
+        for first in range(0, outcomes, 4):
+            # A single channel has only two outcomes. They come again, with no chance.
+            third, more = (first + 2, 1.0) if outcomes > 2 else (0, 0.0)
+            a, b = weighed[successors[first]], weighed[successors[first + 1]]
+            c, d = weighed[successors[third]], weighed[successors[third + 1]]
+            pa, pb = chances[first], chances[first + 1]
+            pc, pd = more * chances[third], more * chances[third + 1]
+            if first + 4 < outcomes:
+                for lane in range(len(least)):
+                    start = earlier[lane] if first else fee
+                    earlier[lane] = start + pa * a[lane] + pb * b[lane] + pc * c[lane] + pd * d[lane]
+                continue
+            for lane in range(len(least)):
+                start = earlier[lane] if first else fee
+                mean = start + pa * a[lane] + pb * b[lane] + pc * c[lane] + pd * d[lane]
+                better = mean < least[lane]
+                chosen[lane] = np.uint64(action) if better else chosen[lane]
+                least[lane] = mean if better else least[lane]
 
 
 @njit(cache=True, fastmath=True)
