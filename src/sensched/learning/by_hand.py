@@ -12,7 +12,7 @@ from torch import Tensor, nn
 # OpenBLAS copies its operands unless a product has fewer multiplications than this. A layer taken
 # in strips of rows stays below it, which saves a quarter of the time.
 SMALL_PRODUCT, STRIP = 1_000_000, 8
-# From so many units on, aligning a product saves more than it costs.
+# From so many units on, aligning a product and skipping idle units save more than they cost.
 WIDE = 256
 CACHE_LINE, HUGE_PAGE = 64, 2**21
 
@@ -107,7 +107,7 @@ def _carried_back(weight: np.ndarray, error: np.ndarray) -> np.ndarray:
     """weight.T @ error. A large layer skips the units without error, which are a third or more."""
     rows, inputs = error.shape[1], weight.shape[1]
     strip = SMALL_PRODUCT // (rows * inputs)
-    if rows == 1 or not STRIP <= strip < len(weight):
+    if rows == 1 or len(weight) < WIDE or not STRIP <= strip < len(weight):
         return _product(weight.T, error)
     active, total = np.flatnonzero(error.any(1)), _aligned((rows, inputs)).T
     total[:] = 0

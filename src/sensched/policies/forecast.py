@@ -163,43 +163,55 @@ class HistoryMixture(Forecaster):
             "logit": np.zeros((1, channels)),
             "evidence": np.zeros((len(EXPERT_PRIOR), 1, channels)),
         }
-        self._trusted = features, features
+        self._known: tuple[np.ndarray | None, _Derived] = None, _Derived(self.state)
 
     def chances(self, observation: Observation) -> np.ndarray:
-        return (self._trust() * self._experts(observation)).sum(0)
+        derived = self._derived
+        return (derived.trust * derived.experts(observation)).sum(0)
 
     def chances_after(self) -> np.ndarray:
-        weights, trust = self.state["weights"], self._trust()
-        carried = (weights * self._carried()).sum(0)
-        newest = (weights * NEWEST[:, None, None]).sum(0)
+        weights, trust = self.state["weights"], self._derived.trust
+        carried = np.einsum("frm,frm->rm", weights, self._derived.carried)
+        newest = np.einsum("frm,f->rm", weights, NEWEST)
         logistic = expit(np.array([carried - newest, carried + newest]))
         return (trust[:-1] * self.state["mean"]).sum(1) + trust[-1] * logistic
 
     def update(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
-        state, experts, unseen = self.state, self._experts(observation), _unseen(action)
+        state, derived, unseen = self.state, self._derived, _unseen(action)
+        experts = derived.experts(observation)
         scores, outcomes, guess = np.log(np.where(acks, experts, 1 - experts) + 1e-9), acks, np.array(SEEN)
         misses = acks - experts[-1]
         if unseen is not None:
-            guess = np.where(unseen, (self._trust() * experts).sum(0), SEEN)
+            guess = np.where(unseen, (derived.trust * experts).sum(0), SEEN)
             scores, misses, outcomes = scores * ~unseen, misses * ~unseen, np.where(unseen, guess, acks)
         evidence = EVIDENCE_DECAY * state["evidence"] + scores
         state["evidence"] = np.maximum(evidence - evidence.max(0), -MAX_DEFICIT)
         _count(state, observation, acks, unseen, MEMORIES)
         state["guess"][:] = guess
         state["weights"] += STEP_SIZE * misses * state["features"]
-        state["features"] = self._carried() + NEWEST[:, None, None] * (2.0 * outcomes - 1)
+        state["features"] = derived.carried + NEWEST[:, None, None] * (2.0 * outcomes - 1)
         state["logit"] = (state["weights"] * state["features"]).sum(0)
 
-    def _experts(self, observation: Observation) -> np.ndarray:
-        return np.concatenate([_counted(self.state, observation), expit(self.state["logit"])[None]])
+    @property
+    def _derived(self) -> "_Derived":
+        # An update, or a new state, replaces the evidence as a whole.
+        if self._known[0] is not self.state["evidence"]:
+            self._known = self.state["evidence"], _Derived(self.state)
+        return self._known[1]
 
-    def _trust(self) -> np.ndarray:
-        # A slot asks for this up to three times, and an update replaces the evidence as a whole.
-        if self._trusted[0] is not (evidence := self.state["evidence"]):
-            odds = np.exp(evidence + EXPERT_PRIOR)
-            self._trusted = evidence, odds / odds.sum(0)
-        return self._trusted[1]
 
-    def _carried(self) -> np.ndarray:
-        features = self.state["features"]
-        return (CARRY @ features.reshape(len(CARRY), -1)).reshape(features.shape)
+class _Derived:
+    """What follows from one state of a `HistoryMixture`. A slot asks for each part several times."""
+
+    def __init__(self, state: State) -> None:
+        odds, features = np.exp(state["evidence"] + EXPERT_PRIOR), state["features"]
+        self.trust = odds / odds.sum(0)
+        self.carried = (CARRY @ features.reshape(len(CARRY), -1)).reshape(features.shape)
+        self._state = state
+        self._experts: tuple[Observation, np.ndarray] | None = None
+
+    def experts(self, observation: Observation) -> np.ndarray:
+        if self._experts is None or self._experts[0] is not observation:
+            forecasts = _counted(self._state, observation), expit(self._state["logit"])[None]
+            self._experts = observation, np.concatenate(forecasts)
+        return self._experts[1]

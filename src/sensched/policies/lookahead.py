@@ -69,9 +69,10 @@ class Lookahead:
             return self._listed_gains(worths.T, chances[:, None], fees)[:, successors.set_of, 0]
         later = after.T.swapaxes(1, 2)[np.arange(after.shape[2])[:, None], self._results]
         if self._radio.plain:
-            leaders = _leaders(worths, len(later)).take(successors.set_of, 1)
-            ranked = _leaders(later, len(later)).take(successors.outcome_of, 1)
-            return np.einsum("msr,msr->sr", leaders, ranked).T
+            total = np.zeros((len(successors.set_of), len(chances)))
+            for worth, chance in zip(_leaders(worths, len(later)), _leaders(later, len(later))):
+                total += worth.take(successors.set_of, 0) * chance.take(successors.outcome_of, 0)
+            return total.T
         gains = self._listed_gains(worths.T, later.T[:, :, None], fees)
         return gains[:, successors.set_of, successors.outcome_of]
 
@@ -86,14 +87,14 @@ class Lookahead:
         return gains.max(3).reshape(rollouts, cases, -1).swapaxes(1, 2)
 
 
-def _leaders(values: np.ndarray, count: int) -> np.ndarray:
+def _leaders(values: np.ndarray, count: int) -> list[np.ndarray]:
     """The `count` largest along the first axis, falling. On so short an axis this beats NumPy's sort."""
-    for last in range(1, len(values)):
-        place = min(last, count - 1)
-        if last >= count:
-            np.maximum(values[place], values[last], out=values[place])
-        for upper, lower in zip(values[:place][::-1], values[place::-1]):
-            larger = np.maximum(upper, lower)
-            np.minimum(upper, lower, out=lower)
-            upper[...] = larger
-    return values[:count]
+    leaders: list[np.ndarray] = []
+    for moving in values:
+        for place, leader in enumerate(leaders):
+            leaders[place] = np.maximum(leader, moving)
+            if place < count - 1:
+                moving = np.minimum(leader, moving)
+        if len(leaders) < count:
+            leaders.append(moving)
+    return leaders

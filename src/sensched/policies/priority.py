@@ -47,7 +47,7 @@ class LogTable:
 
     def columns(self, holding_times: np.ndarray) -> np.ndarray:
         """The last column at or before each holding time."""
-        return self._places[np.minimum(holding_times, len(self._places) - 1)].astype(np.int64, copy=False)
+        return self._places.take(holding_times, mode="clip").astype(np.int64, copy=False)
 
     def __call__(self, holding_times: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
         """The values at `holding_times` (..., N), or of the `rows` given beside them."""

@@ -67,7 +67,7 @@ class Watch:
         state["misses"], state["sender"] = (state["misses"] + (action != IDLE)) * ~acks, action
         if blamed is not None:
             state["suspicion"][arrived] = state["interval"][arrived] = state["wait"][arrived] = 0
-        if blamed is not None or strain[rows, action].max() >= SUSPECT_STRAIN:
+        if blamed is not None or strain.max() >= SUSPECT_STRAIN:
             state["troubled"] = strain.max(1, keepdims=True) >= SUSPECT_STRAIN
         return action if blamed is None else np.where(blamed, IDLE, action)
 
