@@ -65,7 +65,9 @@ def draw_curves(
     }
     validated = {name: points for name, points in (validation or {}).items() if points[0].size}
     drawn = [*curves.values(), *(costs for _, costs in validated.values())]
-    bottom, top = _limits(drawn, [cost for cost in levels.values() if cost < np.inf], results)
+    bottom, top = _limits(
+        drawn, [cost for cost in levels.values() if cost < np.inf], results, len(curves) > 1
+    )
     for position, (name, costs) in enumerate(curves.items()):
         shade = colour(list(order).index(name) if order else position)
         lines: list[tuple[Points, str, dict[str, Any]]] = [
@@ -97,7 +99,7 @@ def _label_levels(axes: Axes, levels: dict[str, float], values: bool) -> None:
     """Labels stand at their lines, moved apart just enough to be read, with a stroke to each line."""
     (bottom, top), names = axes.get_ylim(), sorted(levels, key=levels.__getitem__)
     heights = [min((levels[name] - bottom) / (top - bottom), 1.0) for name in names]
-    inches = 0.75 * axes.figure.bbox.height / axes.figure.dpi / axes.get_gridspec().nrows  # type: ignore[union-attr]
+    inches = 0.7 * axes.figure.bbox.height / axes.figure.dpi / axes.get_gridspec().nrows  # type: ignore[union-attr]
     gap, places = min(1.2 * LABEL_POINTS / 72 / inches, 1 / max(len(names), 1)), list(heights)
     for index in range(1, len(places)):
         places[index] = max(places[index], places[index - 1] + gap)
@@ -133,11 +135,14 @@ def _label_levels(axes: Axes, levels: dict[str, float], values: bool) -> None:
         )
 
 
-def _limits(curves: list[np.ndarray], baselines: list[float], results: dict[str, Any]) -> tuple[float, float]:
+def _limits(
+    curves: list[np.ndarray], baselines: list[float], results: dict[str, Any], rivals: bool
+) -> tuple[float, float]:
+    """Between `rivals` the later differences matter, so their first quarter may leave the axis."""
     floor = results["floor"]
     typical = [np.median(costs[:, costs.shape[1] // 2 :].clip(max=PLOTTABLE)) for costs in curves]
     reach = floor + EXCESS_SHOWN * (min(*typical, *baselines, PLOTTABLE) - floor)
-    peaks = [np.quantile(costs.clip(max=reach), 0.98) for costs in curves]
+    peaks = [np.quantile(costs[:, rivals * costs.shape[1] // 4 :].clip(max=reach), 0.98) for costs in curves]
     near = floor + BASELINES_SHOWN * (reach - floor) / EXCESS_SHOWN
     top = max(*peaks, *(cost for cost in baselines if cost <= near), floor)
     bottom = min(*(costs.min() for costs in curves), *baselines, results["lower_bound"] or top, top)

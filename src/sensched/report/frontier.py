@@ -49,7 +49,8 @@ def _draw_panel(axes: Axes, cases: list[Case], labels: list[str]) -> None:
     if bounds := sorted(
         (one["transmissions"], one["lower_bound"] - one["energy"]) for one in leaders if one["lower_bound"]
     ):
-        axes.plot(*zip(*bounds), color="black", lw=0.8, ls="--", marker="_", label="lower bound")
+        # No line joins them, because between two bounds a policy may lie below the straight line.
+        axes.plot(*zip(*bounds), color="black", ls="", marker="_", ms=12, label="lower bound")
     _label_points(axes, cases, leaders)
     shared = [f"{name}={value}" for name, value in cases[0].settings if not name.startswith("radio")]
     axes.set(

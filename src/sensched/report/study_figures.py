@@ -152,3 +152,5 @@ def _wrapped(text: str, width: int) -> str:
 def _legend(figure: Figure, entries: dict[str, Any]) -> None:
     columns = int(np.clip(105 // (max(map(len, entries), default=0) + 9), 1, 5))
     figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
+    # A long legend would otherwise take its room from the plot.
+    figure.set_figheight(figure.get_figheight() + 0.17 * max(math.ceil(len(entries) / columns) - 2, 0))
