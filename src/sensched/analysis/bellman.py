@@ -8,6 +8,7 @@ from numba import njit
 
 # So many states go through the actions together, which lets the compiler use vector instructions.
 LANES = 256
+CACHE_LINE = 64
 
 
 @njit(cache=True, fastmath=True)
@@ -24,19 +25,20 @@ def improve(
     by_action: np.ndarray,
     reached: np.ndarray,
     fees: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """One Bellman step: the new values, the best actions, and the state after each of their outcomes.
+    results: tuple[np.ndarray, np.ndarray, np.ndarray],
+) -> None:
+    """One Bellman step. `results` get the new values, the best actions, and the state after each outcome.
 
     Row k of `sets` is an earlier set and the sensor that makes it set k. A row of `successors` is its
     set, its outcome and its rank among the states with the same digits.
     """
     count, sensors, outcomes = len(values), digits.shape[1], reached.shape[1]
-    improved, best = np.empty(count), np.empty(count, np.uint32)
-    following = np.empty((count, outcomes), np.uint32)
-    own_offsets, own_excess = np.empty((sensors, LANES), np.uint32), np.empty((sensors, LANES))
-    vectors, costs = np.empty((len(sets), LANES), np.uint32), np.empty((len(sets), LANES))
-    firsts, chances = np.empty_like(vectors), np.empty((outcomes, LANES))
-    weighed, least, chosen = np.zeros((len(successors), LANES)), np.empty(LANES), np.empty(LANES, np.uint64)
+    improved, best, following = results
+    own_offsets, own_excess = _lanes(sensors, np.uint32), _lanes(sensors, np.float64)
+    vectors, firsts = _lanes(len(sets), np.uint32), _lanes(len(sets), np.uint32)
+    costs, chances = _lanes(len(sets), np.float64), _lanes(outcomes, np.float64)
+    weighed, least = _lanes(len(successors), np.float64), _lanes(1, np.float64)[0]
+    chosen = _lanes(1, np.uint64)[0]
     for start in range(0, count, LANES):
         vectors[0], costs[0], lanes = 0, 0.0, min(LANES, count - start)
         for lane in range(lanes):
@@ -68,7 +70,14 @@ def improve(
             for outcome in range(outcomes):
                 successor = reached[chosen[lane], outcome]
                 following[state, outcome] = firsts[successors[successor, 0], lane] + successors[successor, 2]
-    return improved, best, following
+
+
+@njit(cache=True)
+def _lanes(rows: int, kind: type) -> np.ndarray:
+    """Zeros (rows, LANES) that start on a cache line. Otherwise a step can take three times as long."""
+    spare: np.ndarray = np.zeros(rows * LANES + CACHE_LINE, kind)
+    first = -np.int64(spare.ctypes.data) % CACHE_LINE // spare.itemsize
+    return spare[first : first + rows * LANES].reshape(rows, LANES)
 
 
 @njit(cache=True, fastmath=True)
@@ -84,7 +93,7 @@ def _cheapest(
 
     Four outcomes are added at a time, which saves most of the writes.
     """
-    least[:], earlier, outcomes = 1e300, np.empty_like(least), reached.shape[1]
+    least[:], earlier, outcomes = 1e300, _lanes(1, np.float64)[0], reached.shape[1]
     for action in range(len(reached)):
         successors, chances, fee = reached[action], by_action[action], fees[action]
         for first in range(0, outcomes, 4):

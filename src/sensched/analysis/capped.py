@@ -78,7 +78,11 @@ class CappedProblem:
             one.astype(np.uint32) for one in (offsets, self._sets, self._pairs, self.successors.reached)
         )
         states = (values, self.digits, self.outcome_of, self._first, offsets, self._excess)
-        return bellman.improve(*states, sets, pairs, self.transition, self._by_action, reached, self.fees)
+        # NumPy gets large arrays from the system more quickly than Numba does.
+        shape = len(values), reached.shape[1]
+        results = np.empty_like(values), np.empty(len(values), np.uint32), np.empty(shape, np.uint32)
+        bellman.improve(*states, sets, pairs, self.transition, self._by_action, reached, self.fees, results)
+        return results
 
     def solve(
         self, values: np.ndarray, max_iterations: int, progress: Progress, tolerance: float = TOLERANCE
