@@ -3,10 +3,12 @@
 import math
 from argparse import Namespace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
 from benchmarking import REFERENCE, config, run_cases, timed, train, untrained
+from lightning.pytorch import Callback, Trainer
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
 
@@ -19,6 +21,7 @@ from sensched.tasks.scenarios import build_scenario
 
 SCENARIO = load_scenario("set_04")
 GOAL = 1.06 * REFERENCE["set_04"]["optimum_lower_bound"]
+TURN_STEPS = 100
 RACE_SECONDS, CHECK_EVERY = 200, 2500
 TUNING_SLOTS, PPO_SLOTS = 40_000, 300_000
 PPO_GRID = [{"learning_rate": rate, "gamma": gamma} for rate in (3e-4, 1e-3, 3e-3) for gamma in (0.5, 0.9)]
@@ -58,13 +61,25 @@ class PaperDQN(DQN, Policy):
         ]
 
 
+class TakingTurns(Callback):
+    """Lets the rival train between our steps. In short turns, both meet the machine in the same state."""
+
+    def __init__(self, rival: PaperDQN) -> None:
+        self.rival, self.seconds = rival, 0.0
+
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
+        if trainer.global_step % TURN_STEPS == 0:
+            self.seconds += timed(self.rival.go_on, TURN_STEPS)[1]
+
+
 def steps(options: Namespace) -> None:
-    """Training steps a second with the paper's network: the two take turns of 2,000 steps on set_04."""
+    """Training steps a second with the paper's network on set_04: 2,000 steps each, in turns of 100."""
     train(SCENARIO, 0, "agent=dqn", "episodes=1", "agent.episode_slots=20")
     ratios = []
     for seed in range(options.seeds):
-        ours = train(SCENARIO, seed, "agent=dqn", "episodes=4", *options.set)[1]
-        theirs = timed(PaperDQN(seed).go_on, 2000)[1]
+        turns = TakingTurns(PaperDQN(seed))
+        both = train(SCENARIO, seed, "agent=dqn", "episodes=4", *options.set, callbacks=[turns])[1]
+        ours, theirs = both - turns.seconds, turns.seconds
         ratios.append(theirs / ours)
         print(
             f"sensched {2000 / ours:.0f}, Stable-Baselines3 {2000 / theirs:.0f}: {ratios[-1]:.2f}x",

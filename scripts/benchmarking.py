@@ -3,7 +3,7 @@
 import argparse
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,13 +36,13 @@ def timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     return work(*arguments), time.perf_counter() - started
 
 
-def train(scenario: Scenario, seed: int, *overrides: str) -> tuple[Any, float]:
+def train(scenario: Scenario, seed: int, *overrides: str, callbacks: Sequence[Any] = ()) -> tuple[Any, float]:
     """The trained policy, and the seconds from building the agent to having that policy."""
     from sensched.learning import training
 
     settings, started = config(*overrides), time.perf_counter()
     module = training.build(scenario, settings["agent"], seed)
-    training.fit(module, settings["episodes"])
+    training.fit(module, settings["episodes"], extras=training.Extras(callbacks=callbacks))
     return module.agent.finished(module.agent.policy()), time.perf_counter() - started
 
 
