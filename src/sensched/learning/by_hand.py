@@ -86,7 +86,9 @@ def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
         # NumPy does not hand an outer product to BLAS.
         return (torch.from_numpy(left) * torch.from_numpy(right)).numpy()
     if len(left) % STRIP or not left.flags.c_contiguous or not 4096 < right.size <= SMALL_PRODUCT // STRIP:
-        return left @ np.ascontiguousarray(right)
+        wide = len(left) >= WIDE and right.shape[1] > 1
+        product = _aligned((len(left), right.shape[1])) if wide else None
+        return np.matmul(left, np.ascontiguousarray(right), out=product)
     strips = left.reshape(-1, STRIP, len(right))
     if len(left) < WIDE:
         return (strips @ np.ascontiguousarray(right)).reshape(len(left), -1)
@@ -104,10 +106,10 @@ def _aligned(shape: tuple[int, ...], boundary: int = CACHE_LINE) -> np.ndarray:
 
 
 def _carried_back(weight: np.ndarray, error: np.ndarray) -> np.ndarray:
-    """weight.T @ error. A large layer skips the units without error, which are a third or more."""
+    """weight.T @ error. A large layer skips the units without error: dead ones, and actions not taken."""
     rows, inputs = error.shape[1], weight.shape[1]
     strip = SMALL_PRODUCT // (rows * inputs)
-    if rows == 1 or len(weight) < WIDE or not STRIP <= strip < len(weight):
+    if rows == 1 or weight.size < WIDE**2 or not STRIP <= strip < len(weight):
         return _product(weight.T, error)
     active, total = np.flatnonzero(error.any(1)), _aligned((rows, inputs)).T
     total[:] = 0
