@@ -2,7 +2,9 @@
 
 import math
 from argparse import Namespace
-from functools import partial
+from concurrent.futures import Executor, ProcessPoolExecutor
+from functools import cache, partial
+from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,7 @@ from benchmarking import REFERENCE, config, run_cases, timed, train, untrained
 from lightning.pytorch import Callback, Trainer
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
+from threadpoolctl import threadpool_limits
 
 from sensched import Observation, Plan, Policy, Scenario, compare, evaluate, load_scenario
 from sensched.gym import as_policy
@@ -32,7 +35,10 @@ class PaperDQN(DQN, Policy):
 
     def __init__(self, seed: int) -> None:
         torch.set_num_threads(1)
-        self.paper = paper = training.build(SCENARIO, config("agent=dqn")["agent"], seed).settings
+        # Only our settings are wanted here, and not a large network of ours in the rival's memory.
+        self.paper = paper = training.build(
+            SCENARIO, config("agent=dqn", "agent.hidden=[1]")["agent"], seed
+        ).settings
         self.world = SchedulingEnv(SCENARIO, paper.episode_slots)
         super().__init__(
             "MlpPolicy",
@@ -45,7 +51,7 @@ class PaperDQN(DQN, Policy):
             train_freq=1,
             target_update_interval=paper.sync_every,
             max_grad_norm=math.inf,
-            policy_kwargs={"net_arch": paper.hidden},
+            policy_kwargs={"net_arch": config("agent=dqn")["agent"]["hidden"]},
             seed=seed,
             device="cpu",
         )
@@ -61,15 +67,29 @@ class PaperDQN(DQN, Policy):
         ]
 
 
-class TakingTurns(Callback):
-    """Lets the rival train between our steps. In short turns, both meet the machine in the same state."""
+rival_for = cache(PaperDQN)
 
-    def __init__(self, rival: PaperDQN) -> None:
-        self.rival, self.seconds = rival, 0.0
+
+def rival_turn(seed: int, slots: int) -> float:
+    """The seconds that the rival with this seed takes for its next slots."""
+    with threadpool_limits(1):
+        return timed(rival_for(seed).go_on, slots)[1]
+
+
+class TakingTurns(Callback):
+    """Lets the rival train between our steps. In short turns, both meet the machine in the same state.
+
+    It has a process of its own, because each side's use of memory would change the other's speed.
+    """
+
+    def __init__(self, process: Executor, seed: int) -> None:
+        self.process, self.seed, self.seconds, self.waited = process, seed, 0.0, 0.0
+        process.submit(rival_turn, seed, 0).result()
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         if trainer.global_step % TURN_STEPS == 0:
-            self.seconds += timed(self.rival.go_on, TURN_STEPS)[1]
+            seconds, waited = timed(lambda: self.process.submit(rival_turn, self.seed, TURN_STEPS).result())
+            self.seconds, self.waited = self.seconds + seconds, self.waited + waited
 
 
 def steps(options: Namespace) -> None:
@@ -77,9 +97,10 @@ def steps(options: Namespace) -> None:
     train(SCENARIO, 0, "agent=dqn", "episodes=1", "agent.episode_slots=20")
     ratios = []
     for seed in range(options.seeds):
-        turns = TakingTurns(PaperDQN(seed))
-        both = train(SCENARIO, seed, "agent=dqn", "episodes=4", *options.set, callbacks=[turns])[1]
-        ours, theirs = both - turns.seconds, turns.seconds
+        with ProcessPoolExecutor(1, get_context("spawn")) as process:
+            turns = TakingTurns(process, seed)
+            both = train(SCENARIO, seed, "agent=dqn", "episodes=4", *options.set, callbacks=[turns])[1]
+        ours, theirs = both - turns.waited, turns.seconds
         ratios.append(theirs / ours)
         print(
             f"sensched {2000 / ours:.0f}, Stable-Baselines3 {2000 / theirs:.0f}: {ratios[-1]:.2f}x",

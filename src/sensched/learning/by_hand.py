@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from scipy.linalg.blas import sgemm
 from torch import Tensor, nn
 
 # OpenBLAS copies its operands unless a product has fewer multiplications than this. A layer taken
@@ -74,11 +73,31 @@ class ByHand(torch.autograd.Function):
         error, gradients = np.ascontiguousarray(gradient.numpy(force=True).T), []
         with np.errstate(over="ignore", invalid="ignore"):
             for depth, inputs in reversed(list(enumerate(context.values))):
-                gradients += [error.sum(1), _product(error, inputs.T)]
+                gradients.append(error.sum(1))
                 if depth:
-                    error = _carried_back(context.parameters[2 * depth], error)
+                    own, error = _back_through(context.parameters[2 * depth], error, inputs)
                     error *= inputs > 0
+                gradients.append(own if depth else _product(error, inputs.T))
         return None, *map(torch.from_numpy, reversed(gradients))
+
+
+def _back_through(weight: np.ndarray, error: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The weight's gradient, and the error of the layer's `inputs`.
+
+    A large layer skips the units without error. Those are the actions that were not taken, and the
+    hidden units that are off for the whole batch, which are a third or more.
+    """
+    if weight.size < WIDE**2 or len(error) % 4 or error.shape[1] % 4:
+        return _product(error, inputs.T), _product(weight.T, error)
+    from sensched.learning.compiled import back_through
+
+    idle = ~error.any(1)
+    # A few idle units fill up the last four.
+    units, skipped = np.split(np.argsort(idle, kind="stable"), [len(error) - idle.sum() // 4 * 4])
+    gradient, carried, rows = _aligned(weight.shape), _aligned(inputs.T.shape), _aligned(inputs.T.shape)
+    gradient[skipped], carried[:], rows[:] = 0, 0, inputs.T
+    back_through(units, weight, error, rows, gradient, carried)
+    return gradient, np.ascontiguousarray(carried.T)
 
 
 def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -103,17 +122,3 @@ def _aligned(shape: tuple[int, ...], boundary: int = CACHE_LINE) -> np.ndarray:
     spare = np.empty(size + boundary // 4, np.float32)
     first = -spare.ctypes.data % boundary // 4
     return spare[first : first + size].reshape(shape)
-
-
-def _carried_back(weight: np.ndarray, error: np.ndarray) -> np.ndarray:
-    """weight.T @ error. A large layer skips the units without error: dead ones, and actions not taken."""
-    rows, inputs = error.shape[1], weight.shape[1]
-    strip = SMALL_PRODUCT // (rows * inputs)
-    if rows == 1 or weight.size < WIDE**2 or not STRIP <= strip < len(weight):
-        return _product(weight.T, error)
-    active, total = np.flatnonzero(error.any(1)), _aligned((rows, inputs)).T
-    total[:] = 0
-    for first in range(0, len(active), strip):
-        units = active[first : first + strip]
-        total = sgemm(1, weight[units].T, error[units].T, 1, total, trans_b=True, overwrite_c=True)
-    return np.ascontiguousarray(total)

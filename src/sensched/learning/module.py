@@ -13,6 +13,7 @@ from lightning.pytorch import LightningModule
 from torch.utils.data import DataLoader
 
 from sensched.checks import InputError
+from sensched.learning.adam import default_optimizer
 from sensched.learning.by_hand import use_huge_pages
 from sensched.learning.experience import Experience
 from sensched.learning.replay import Batch
@@ -84,7 +85,7 @@ class QLearning(LightningModule):
             if not hasattr(self._optimizer, "param_groups"):
                 raise InputError("agent.optimizer must give a torch optimiser")
         else:
-            self._optimizer = torch.optim.Adam(parameters, rate, fused=True)
+            self._optimizer = default_optimizer(parameters, rate)
         self._first_rates = [group["lr"] for group in self._optimizer.param_groups]
         return self._optimizer
 
