@@ -77,7 +77,9 @@ class ByHand(torch.autograd.Function):
                 if depth:
                     own, error = _back_through(context.parameters[2 * depth], error, inputs)
                     error *= inputs > 0
-                gradients.append(own if depth else _product(error, inputs.T))
+                else:
+                    own = _product(error, inputs.T)
+                gradients.append(own)
         return None, *map(torch.from_numpy, reversed(gradients))
 
 

@@ -163,7 +163,7 @@ class HistoryMixture(Forecaster):
             "logit": np.zeros((1, channels)),
             "evidence": np.zeros((len(EXPERT_PRIOR), 1, channels)),
         }
-        self._known: tuple[np.ndarray | None, _Derived] = None, _Derived(self.state)
+        self._known = _Derived(self.state)
 
     def chances(self, observation: Observation) -> np.ndarray:
         derived = self._derived
@@ -195,9 +195,9 @@ class HistoryMixture(Forecaster):
     @property
     def _derived(self) -> "_Derived":
         # An update, or a new state, replaces the evidence as a whole.
-        if self._known[0] is not self.state["evidence"]:
-            self._known = self.state["evidence"], _Derived(self.state)
-        return self._known[1]
+        if self._known.evidence is not self.state["evidence"]:
+            self._known = _Derived(self.state)
+        return self._known
 
 
 class _Derived:
@@ -207,7 +207,7 @@ class _Derived:
         odds, features = np.exp(state["evidence"] + EXPERT_PRIOR), state["features"]
         self.trust = odds / odds.sum(0)
         self.carried = (CARRY @ features.reshape(len(CARRY), -1)).reshape(features.shape)
-        self._state = state
+        self._state, self.evidence = state, state["evidence"]
         self._experts: tuple[Observation, np.ndarray] | None = None
 
     def experts(self, observation: Observation) -> np.ndarray:
