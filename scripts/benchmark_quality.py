@@ -8,13 +8,15 @@ from benchmarking import LARGE, REFERENCE, SETS, config, drawn, run_cases, train
 from gaps import chosen, frozen, gaps, sum_up, trained
 
 from sensched import GilbertElliott, Plan, Scenario, Trace, compare, evaluate, load_scenario, read_log
-from sensched.analysis.evaluation import Layout, lay_out, play
-from sensched.analysis.optimum import Optimum
-from sensched.analysis.relaxation import relaxation_bound
-from sensched.files.logs import common_slots
-from sensched.policies.baselines import GreedyCovariance
-from sensched.policies.index import IndexPolicy
-from sensched.tasks.scenarios import build_scenario
+from sensched.analysis.bounds.relaxation import relaxation_bound
+from sensched.analysis.optimum.policy import Optimum
+from sensched.analysis.scoring.evaluation import lay_out
+from sensched.problem.channels.protocol import Layout
+from sensched.readers.logs.reading import common_slots
+from sensched.scheduling.baselines.blind import GreedyCovariance
+from sensched.scheduling.baselines.index import IndexPolicy
+from sensched.scheduling.rollouts import play
+from sensched.tasks.building.assembly import build_scenario
 
 PAPERS = ["random", "round_robin", "greedy_holding_time", "greedy_covariance"]
 LINKS = ("gw_93ddec05", "gw_02070479", "gw_141b05c2")

@@ -16,11 +16,11 @@ from stable_baselines3.common.env_util import make_vec_env
 from threadpoolctl import threadpool_limits
 
 from sensched import Observation, Plan, Policy, Scenario, compare, evaluate, load_scenario
+from sensched.agents.dqn.encoding import state_vector
 from sensched.gym import as_policy
-from sensched.learning import training
-from sensched.model.environment import SchedulingEnv
-from sensched.model.mdp import state_vector
-from sensched.tasks.scenarios import build_scenario
+from sensched.gym.environment import SchedulingEnv
+from sensched.tasks.building.assembly import build_scenario
+from sensched.training import fitting as training
 
 SCENARIO = load_scenario("set_04")
 GOAL = 1.06 * REFERENCE["set_04"]["optimum_lower_bound"]

@@ -15,10 +15,10 @@ from benchmarking import LARGE, REFERENCE, SETS, drawn, run_cases, timed, train
 
 import sensched
 from sensched import InputError, Plan, Scenario, evaluate, load_scenario, load_scheduler, read_log
-from sensched.analysis.cycles import best_table
-from sensched.analysis.optimum import Optimum
-from sensched.analysis.relaxation import relaxation_bound
-from sensched.files.schedulers import save_policy
+from sensched.analysis.bounds.relaxation import relaxation_bound
+from sensched.analysis.optimum.policy import Optimum
+from sensched.analysis.periodic.search import best_table
+from sensched.storage.scheduler_file import save_policy
 from sensched.tasks.scoring import BUILT_IN
 
 
@@ -95,7 +95,7 @@ def table(options: Namespace) -> None:
 
 def validation(options: Namespace) -> None:
     """The share that validation adds to the time of training."""
-    from sensched.learning.export import Validation
+    from sensched.training.validation import Validation
 
     for name, agent in (("set_04", "matching"), ("links_40x10", "matching"), ("set_04", "dqn_small")):
         spent, original = [], Validation.__call__

@@ -6,11 +6,21 @@ import numpy as np
 from benchmarking import EXTENDED, SETS, run_cases, untrained
 from gaps import chosen, frozen, gaps, sum_up, trained
 
-from sensched import Plan, Radio, Scenario, Survey, analyze, compare, evaluate, load_scenario, read_processes
-from sensched.analysis.comparison import lower_bounds
-from sensched.analysis.evaluation import Layout, play
-from sensched.model.channels import Channels
-from sensched.policies.myopic import LongestWait, Myopic
+from sensched import (
+    Plan,
+    Radio,
+    Scenario,
+    analyze,
+    compare,
+    evaluate,
+    load_scenario,
+    read_processes,
+    read_survey,
+)
+from sensched.analysis.bounds.best import lower_bounds
+from sensched.problem.channels.protocol import Channels, Layout
+from sensched.scheduling.baselines.myopic import LongestWait, Myopic
+from sensched.scheduling.rollouts import play
 
 PUBLISHED = ["age_a1", "age_a2", "age_d1", "age_d2", "age_e1", "age_f1", "three_loops", "budget_walk"]
 DIES, RETURNS, END = 1000, 11_000, 11_300
@@ -28,7 +38,7 @@ def links(options: Namespace) -> None:
 
 def survey(options: Namespace) -> None:
     """Excess above the relaxation's on the Grenoble survey: node 5, and channels 15, 20, 25 and 26."""
-    scenario = Scenario(read_processes(options.processes), Survey.read(options.survey, 5, [15, 20, 25, 26]))
+    scenario = Scenario(read_processes(options.processes), read_survey(options.survey, 5, [15, 20, 25, 26]))
     known = EXTENDED["survey_17"]
     gaps("survey_17", scenario, known["relaxation"], 96_000, options, known["floor"])
 

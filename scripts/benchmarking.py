@@ -12,8 +12,8 @@ from omegaconf import OmegaConf
 from threadpoolctl import threadpool_limits
 
 from sensched import Scenario
-from sensched.recipe import config_folder
-from sensched.tasks.scenarios import build_scenario
+from sensched.settings.defaults import config_folder
+from sensched.tasks.building.assembly import build_scenario
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
@@ -38,7 +38,7 @@ def timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
 
 def train(scenario: Scenario, seed: int, *overrides: str, callbacks: Sequence[Any] = ()) -> tuple[Any, float]:
     """The trained policy, and the seconds from building the agent to having that policy."""
-    from sensched.learning import training
+    from sensched.training import fitting as training
 
     settings, started = config(*overrides), time.perf_counter()
     module = training.build(scenario, settings["agent"], seed)
@@ -48,7 +48,7 @@ def train(scenario: Scenario, seed: int, *overrides: str, callbacks: Sequence[An
 
 def untrained(scenario: Scenario, seed: int, *overrides: str) -> Any:
     """The control: the same agent with its first weights, and nothing known of the channels."""
-    from sensched.learning import training
+    from sensched.training import fitting as training
 
     return training.build(scenario, config(*overrides)["agent"], seed).agent.policy()
 

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarking import train, untrained
 
 from sensched import Knowledge, Plan, Policy, Scenario, evaluate, load_scenario
-from sensched.policies.index import IndexPolicy
+from sensched.scheduling.baselines.index import IndexPolicy
 
 # Cases that are run together share their scenarios and agents.
 frozen, trained = cache(load_scenario), cache(train)

@@ -13,12 +13,13 @@ from sensched import (
     Process,
     Radio,
     Scenario,
-    Survey,
     load_scenario,
     read_processes,
+    read_survey,
 )
-from sensched.commands.cli import config_folder, main
-from sensched.model.draws import draw_matrices
+from sensched.commands.cli import main
+from sensched.problem.sources.draws import draw_matrices
+from sensched.settings.defaults import config_folder
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
@@ -39,7 +40,7 @@ def shared_data(name):
 def grenoble(columns=(15, 20, 25, 26)):
     path = shared_data("grenoble.k7.gz")
     processes = read_processes(path.parents[1] / "scenarios" / "survey_17.json")
-    return Scenario(processes, Survey.read(path, 5, columns and list(columns)))
+    return Scenario(processes, read_survey(path, 5, columns and list(columns)))
 
 
 def with_radio(scenario, **radio):

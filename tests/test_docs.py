@@ -108,8 +108,8 @@ def deployed(scenario, agent):
 @pytest.mark.parametrize("names", list(itertools.product(*PARTS.values())), ids=" + ".join)
 def test_each_combination_works_as_the_table_says(names, monkeypatch):
     # These only make the answers more exact.
-    monkeypatch.setattr("sensched.analysis.caps.SAMPLED_SLOTS", 20)
-    monkeypatch.setattr("sensched.analysis.relaxation.HISTORY", 9)
+    monkeypatch.setattr("sensched.analysis.optimum.truncation.SAMPLED_SLOTS", 20)
+    monkeypatch.setattr("sensched.analysis.bounds.relaxation.HISTORY", 9)
     scenario, table = (
         sensched.Scenario(*(group[name] for group, name in zip(PARTS.values(), names))),
         documented(),

@@ -7,9 +7,10 @@ import pytest
 from helpers import ROOT
 
 from sensched import InputError, load_scenario, load_scheduler
-from sensched.analysis.evaluation import Layout, play
-from sensched.files.documents import read_arrays
-from sensched.files.schedulers import load_policy
+from sensched.problem.channels.protocol import Layout
+from sensched.readers.documents.loading import read_arrays
+from sensched.scheduling.rollouts import play
+from sensched.storage.scheduler_file import load_policy
 
 HEAVY = {
     "torch",

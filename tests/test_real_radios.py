@@ -6,9 +6,10 @@ from helpers import EXTENDED, REFERENCE, config, scalar, with_radio
 
 import sensched
 from sensched import Links, Plan, Scenario, Scheduler, analyze, compare, evaluate, load_scenario
-from sensched.analysis.evaluation import Layout, play
-from sensched.policies.myopic import LongestWait, Myopic
-from sensched.tasks.scenarios import build_scenario
+from sensched.problem.channels.protocol import Layout
+from sensched.scheduling.baselines.myopic import LongestWait, Myopic
+from sensched.scheduling.rollouts import play
+from sensched.tasks.building.assembly import build_scenario
 
 LINKS = ("channel=frozen", "system.name=links_4x2")
 

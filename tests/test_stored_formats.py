@@ -6,7 +6,7 @@ import pytest
 from helpers import ROOT, costs, read, run
 
 from sensched import load_scheduler
-from sensched.files.runs import CONFIG, Run
+from sensched.storage.runs import CONFIG, Run
 
 
 @pytest.mark.parametrize(

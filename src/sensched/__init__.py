@@ -3,27 +3,30 @@
 Importing this package loads neither torch, Lightning nor Hydra.
 """
 
-from sensched.analysis.evaluation import Plan, evaluate
-from sensched.channels.fading import Fading
-from sensched.channels.gilbert_elliott import GilbertElliott
-from sensched.channels.links import Links
-from sensched.channels.markov import HiddenMarkov
-from sensched.channels.survey import Survey
-from sensched.channels.trace import Trace
+from sensched import compat
+from sensched.analysis.scoring.evaluation import Plan, evaluate
 from sensched.checks import InputError
-from sensched.files.logs import read_log
-from sensched.files.plants import read_processes
-from sensched.files.scenarios import load_scenario, save_scenario
-from sensched.gateway import Scheduler, load_scheduler
-from sensched.model.age import Age
-from sensched.model.channels import Channels
-from sensched.model.control import Loop
-from sensched.model.observation import Observation
-from sensched.model.process import Process
-from sensched.model.radio import Radio
-from sensched.model.scenario import Knowledge, Scenario
-from sensched.model.signals import LocalFilter, RemoteEstimator
-from sensched.policies.protocol import Policy
+from sensched.deploy.estimators import LocalFilter, RemoteEstimator
+from sensched.deploy.gateway import Scheduler, load_scheduler
+from sensched.problem.channels.fading import Fading
+from sensched.problem.channels.gilbert_elliott import GilbertElliott
+from sensched.problem.channels.links import Links
+from sensched.problem.channels.markov import HiddenMarkov
+from sensched.problem.channels.protocol import Channels
+from sensched.problem.channels.survey import Survey
+from sensched.problem.channels.trace import Trace
+from sensched.problem.knowledge import Knowledge
+from sensched.problem.observation import Observation
+from sensched.problem.radio import Radio
+from sensched.problem.scenario import Scenario
+from sensched.problem.sources.age import Age
+from sensched.problem.sources.control import Loop
+from sensched.problem.sources.process import Process
+from sensched.readers.logs.reading import read_log
+from sensched.readers.plants.reading import read_processes
+from sensched.readers.surveys import read_survey
+from sensched.scheduling.protocol import Policy
+from sensched.storage.scenario_file import load_scenario, save_scenario
 from sensched.tasks.analyzing import Analysis, analyze
 from sensched.tasks.comparing import Comparison, compare
 from sensched.tasks.training import TrainedRun, train
@@ -59,6 +62,9 @@ __all__ = [
     "load_scheduler",
     "read_log",
     "read_processes",
+    "read_survey",
     "save_scenario",
     "train",
 ]
+
+compat.install()

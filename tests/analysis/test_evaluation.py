@@ -5,12 +5,14 @@ import pytest
 from helpers import scalar
 
 from sensched import GilbertElliott, Plan, Scenario, Trace, evaluate, load_scenario
-from sensched.analysis.bursts import describe_link
-from sensched.analysis.comparison import compare, lower_bounds
-from sensched.analysis.evaluation import Layout, play
+from sensched.analysis.bounds.best import lower_bounds
+from sensched.analysis.link_statistics import describe_link
 from sensched.analysis.open_loop import random_cost
-from sensched.policies.baselines import GreedyCovariance, Random, RoundRobin
-from sensched.policies.index import IndexPolicy
+from sensched.analysis.scoring.comparison import compare
+from sensched.problem.channels.protocol import Layout
+from sensched.scheduling.baselines.blind import GreedyCovariance, Random, RoundRobin
+from sensched.scheduling.baselines.index import IndexPolicy
+from sensched.scheduling.rollouts import play
 
 
 def test_intervals_cover_the_known_cost():

@@ -7,15 +7,15 @@ from helpers import LARGE, REFERENCE, SEEDS, SMALL, random_scenario, scalar
 from hypothesis import given, settings
 
 from sensched import GilbertElliott, Plan, Scenario, evaluate, load_scenario
-from sensched.analysis.comparison import lower_bounds
+from sensched.analysis.bounds.best import lower_bounds
+from sensched.analysis.bounds.relaxation import relaxation_bound
 from sensched.analysis.open_loop import random_cost, round_robin_cost
-from sensched.analysis.optimum import NoOptimum, Optimum
-from sensched.analysis.relaxation import relaxation_bound
+from sensched.analysis.optimum.policy import NoOptimum, Optimum
 from sensched.analysis.stability import loss_decay_rate, stability
-from sensched.model.simulator import Observation
-from sensched.policies.baselines import RoundRobin
-from sensched.policies.index import IndexPolicy
-from sensched.policies.successors import list_outcomes, outcome_chances
+from sensched.problem.observation import Observation
+from sensched.scheduling.baselines.blind import RoundRobin
+from sensched.scheduling.baselines.index import IndexPolicy
+from sensched.scheduling.successors import list_outcomes, outcome_chances
 
 
 @pytest.mark.parametrize("name", SMALL)

@@ -5,11 +5,11 @@ import pytest
 from helpers import EXTENDED, grenoble, with_radio
 
 from sensched import GilbertElliott, Plan, Process, Scenario, analyze, compare, evaluate, load_scenario, train
-from sensched.analysis.comparison import lower_bounds
-from sensched.analysis.optimum import Optimum
-from sensched.analysis.relaxation import relaxation_bound
-from sensched.policies.baselines import RoundRobin
-from sensched.policies.index import IndexPolicy
+from sensched.analysis.bounds.best import lower_bounds
+from sensched.analysis.bounds.relaxation import relaxation_bound
+from sensched.analysis.optimum.policy import Optimum
+from sensched.scheduling.baselines.blind import RoundRobin
+from sensched.scheduling.baselines.index import IndexPolicy
 
 AGES = {"a1": 22.0, "a2": 36.251, "d1": 44.2, "d2": 162.71, "e1": 73.333, "f1": 87.718}
 RADIOS = {"optimum": {}, "optimum_price_2": {"price": 2}, "optimum_repeat": {"repeat": True}}

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from helpers import BRIEF, ROOT, costs, run
 
-from sensched.files.runs import Run
+from sensched.storage.runs import Run
 
 TINY = ["system=frozen", "channel=frozen", "system.name=tiny_3x2", "baseline=index", *BRIEF]
 

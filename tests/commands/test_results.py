@@ -10,9 +10,9 @@ from helpers import BRIEF, costs, read, run
 
 from sensched import load_scenario
 from sensched.commands.cli import main
-from sensched.files.runs import CONFIG, Run
 from sensched.report.page import write_report
 from sensched.report.study import load_study
+from sensched.storage.runs import CONFIG, Run
 
 TINY = ["system=frozen", "system.name=tiny_3x2", "baseline=index", *BRIEF]
 FROM_FILE = ["system=frozen", "system.name=tiny_3x2", "channel=file", "channel.path=channels.json"]
@@ -115,7 +115,7 @@ def test_an_interrupted_resume_leaves_no_old_scheduler_under_the_new_config(trai
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr("sensched.learning.session.Session.fit", interrupt)
+        patch.setattr("sensched.training.session.Session.fit", interrupt)
         run("train", folder, "resume=run", "episodes=3")
     assert not Run(folder).scheduler.exists() and (folder / "before_resume" / "scheduler.npz").exists()
     run("train", folder, "resume=run")

@@ -7,9 +7,9 @@ from helpers import BRIEF, REFERENCE, ROOT, config, costs, read, run
 from manual import blocks
 
 from sensched.analysis.stability import meets_paper_condition
-from sensched.commands.scenarios import build_scenario
-from sensched.files.runs import CONFIG, Run
-from sensched.files.scenarios import frozen_path
+from sensched.storage.runs import CONFIG, Run
+from sensched.storage.shipped import frozen_path
+from sensched.tasks.building.assembly import build_scenario
 
 FILE = [
     "system=file",

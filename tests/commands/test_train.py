@@ -9,8 +9,8 @@ import torch
 from helpers import BRIEF, config, costs, read, run, shared_data
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from sensched.commands.cli import config_folder
-from sensched.files.runs import Run
+from sensched.settings.defaults import config_folder
+from sensched.storage.runs import Run
 
 TINY = ["system=frozen", "channel=frozen", "system.name=tiny_3x2", "baseline=index", *BRIEF]
 

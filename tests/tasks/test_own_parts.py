@@ -11,17 +11,18 @@ from torch import nn
 
 import sensched
 from sensched import InputError, Plan, Scenario, Trace, evaluate, load_scenario
-from sensched.analysis.evaluation import Layout, play
 from sensched.gym import as_policy
-from sensched.learning import training
-from sensched.learning.export import Greedy, trained_policy
-from sensched.recipe import preset
+from sensched.problem.channels.protocol import Layout
+from sensched.scheduling.rollouts import play
+from sensched.settings.defaults import preset
+from sensched.training import fitting as training
+from sensched.training.export import Greedy, trained_policy
 
 PARTS = """
 import numpy as np
 from torch import nn
 import sensched
-from sensched.learning.dqn import DqnAgent
+from sensched.agents.dqn.agent import DqnAgent
 
 class Noisy(nn.Sequential):
     def __init__(self, inputs, outputs, width=8):

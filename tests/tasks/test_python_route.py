@@ -9,7 +9,7 @@ from lightning.pytorch.callbacks import EarlyStopping
 
 import sensched
 from sensched import InputError, Plan, evaluate
-from sensched.policies.index import IndexPolicy
+from sensched.scheduling.baselines.index import IndexPolicy
 
 BRIEFLY = {"episodes": 2, "episode_slots": 40}
 SCORED = {"slots": 320, "warmup": 10}

@@ -11,12 +11,13 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from sensched.analysis.stability import outcome_law
-from sensched.model.channels import TwoState, stationary
-from sensched.model.costs import log_increments
-from sensched.model.matrices import spectral_radius
-from sensched.model.source import Source
-from sensched.policies.baselines import round_robin_turn
-from sensched.policies.successors import list_outcomes, outcome_chances
+from sensched.problem.channels.chains import stationary
+from sensched.problem.channels.two_state import TwoState
+from sensched.problem.cost_table import log_increments
+from sensched.problem.sources.matrices import spectral_radius
+from sensched.problem.sources.protocol import Source
+from sensched.scheduling.baselines.blind import round_robin_turn
+from sensched.scheduling.successors import list_outcomes, outcome_chances
 
 MAX_CHANNELS = 8
 # Bounds N x period x 4^M, which the time grows with.

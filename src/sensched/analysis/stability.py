@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sensched.model.channels import TwoState
-from sensched.model.scenario import Knowledge
-from sensched.policies.successors import list_outcomes, outcome_chances
+from sensched.problem.channels.two_state import TwoState
+from sensched.problem.knowledge import Knowledge
+from sensched.scheduling.successors import list_outcomes, outcome_chances
 
 MAX_EXACT_CHANNELS = 12
 

@@ -2,18 +2,15 @@
 
 from pathlib import Path
 
-from sensched.channels.trace import read_links
 from sensched.checks import tell
 from sensched.commands.jobs import TRAINING, Job, shown
-from sensched.files.runs import ANALYSIS, Run
-from sensched.files.scenarios import digest, process_entries, scenario_digest
-from sensched.model.scenario import Knowledge
-from sensched.moved import moved
+from sensched.problem.knowledge import Knowledge
 from sensched.report.formats import print_table
+from sensched.storage.runs import ANALYSIS, Run
+from sensched.storage.scenario_file import digest, process_entries, scenario_digest
 from sensched.tasks import analyzing
-from sensched.tasks.scenarios import build_processes, build_scenario
-
-__getattr__ = moved(NO_VERDICT="tasks.analyzing")
+from sensched.tasks.building.assembly import build_processes, build_scenario
+from sensched.tasks.building.channels import read_links
 
 HEAT_MAP = "links.png"
 

@@ -21,8 +21,8 @@ from omegaconf.errors import OmegaConfBaseException
 
 from sensched.commands.jobs import run_job
 from sensched.commands.sweeps import folder_overrides
-from sensched.garbage import collect_rarely
-from sensched.recipe import config_folder
+from sensched.gc_tuning import collect_rarely
+from sensched.settings.defaults import config_folder
 
 COMMANDS = {
     "train": "train an agent and compare it with the baselines",

@@ -7,19 +7,20 @@ from typing import Any
 import numpy as np
 
 from sensched.atomic import replacing
-from sensched.channels import build_channels
 from sensched.checks import InputError, tell
 from sensched.commands.jobs import TRAINING, Job, shown
-from sensched.commands.scoring import Scoreboard
-from sensched.files.runs import CHECKPOINT, CONFIG, HISTORY, RESULTS, RUN_FILES, Run, find_runs
-from sensched.files.scenarios import digest, scenario_digest
-from sensched.files.schedulers import SCHEDULER_FILE, fingerprint, load_policy
-from sensched.model.scenario import Scenario
+from sensched.compat.commands import Scoreboard
+from sensched.problem.scenario import Scenario
 from sensched.report.comparison import comparison_table
 from sensched.report.formats import print_table
+from sensched.storage.runs import CHECKPOINT, CONFIG, HISTORY, RESULTS, RUN_FILES, Run, find_runs
+from sensched.storage.scenario_file import digest, scenario_digest
+from sensched.storage.scheduler_file import SCHEDULER_FILE, fingerprint, load_policy
 from sensched.targets import TARGET, imported, source_digests, targets_in
-from sensched.tasks.scenarios import build_scenario, generators, warn_if_unstable
+from sensched.tasks.building.assembly import build_scenario, generators
+from sensched.tasks.building.channels import build_channels
 from sensched.tasks.scoring import save_tables
+from sensched.tasks.stability_warnings import warn_if_unstable
 
 # A sweep scores a job again if its input files have changed, but not over a job with other settings.
 SETTINGS = ("system", "channel", "radio", "scenario_seed", "evaluation", "optimum", "baseline", "run")

@@ -23,8 +23,8 @@ from threadpoolctl import threadpool_limits
 
 from sensched.analysis.progress import Progress, silent
 from sensched.checks import InputError, whole
-from sensched.commands.unread import unread_settings
-from sensched.files.runs import ANALYSIS, CONFIG, FAILURE, REFUSAL, RESULTS, InUse, Run
+from sensched.commands.unused_settings import unread_settings
+from sensched.storage.runs import ANALYSIS, CONFIG, FAILURE, REFUSAL, RESULTS, InUse, Run
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
-from sensched.files.runs import FAILURE, REFUSAL
+from sensched.storage.runs import FAILURE, REFUSAL
 
 MAX_NAME = 120
 

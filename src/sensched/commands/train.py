@@ -5,17 +5,17 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from sensched.channels import build_channels
 from sensched.checks import InputError
 from sensched.commands.jobs import Job, shown
-from sensched.files.runs import CONFIG, HISTORY, RESULTS, RUN_FILES, SCENARIO, Run
-from sensched.files.scenarios import scenario_digest
-from sensched.model.scenario import Scenario
+from sensched.problem.scenario import Scenario
 from sensched.report.comparison import comparison_table
 from sensched.report.formats import print_table
+from sensched.storage.runs import CONFIG, HISTORY, RESULTS, RUN_FILES, SCENARIO, Run
+from sensched.storage.scenario_file import scenario_digest
 from sensched.targets import is_named, targets_in
-from sensched.tasks.meanwhile import has_spare_core
-from sensched.tasks.scenarios import build_scenario, generators
+from sensched.tasks.building.assembly import build_scenario, generators
+from sensched.tasks.building.channels import build_channels
+from sensched.tasks.spare_core import has_spare_core
 from sensched.tasks.training import train_in
 
 log = logging.getLogger(__name__)

@@ -9,12 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sensched.moved import moved
 from sensched.report.comparison import best_known
 from sensched.report.formats import figure as number
 from sensched.report.style import WIDTH, Picture, colour, delivered, literal, styled
-
-__getattr__ = moved(BASELINE_STYLES="retired")
 
 Rows = list[dict[str, float]]
 Points = tuple[np.ndarray, np.ndarray]

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from sensched.files.runs import HISTORY, SCENARIO, Run
-from sensched.files.scenarios import digest
-from sensched.files.schedulers import fingerprint
+from sensched.storage.runs import HISTORY, SCENARIO, Run
+from sensched.storage.scenario_file import digest
+from sensched.storage.scheduler_file import fingerprint
 from sensched.targets import targets_in
 
 Settings = tuple[tuple[str, str], ...]

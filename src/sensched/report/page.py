@@ -8,13 +8,13 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from sensched import atomic
-from sensched.files.schedulers import load_policy
 from sensched.report import study_figures, summary
 from sensched.report.formats import Table, as_csv, as_html, as_latex, as_markdown
 from sensched.report.frontier import frontier
 from sensched.report.run_figures import MAX_SENSORS, RunFigures
 from sensched.report.study import Case, Study
 from sensched.report.style import save, styled
+from sensched.storage.scheduler_file import load_policy
 
 FIGURES = ("learning_curves", "gaps", "scaling", "frontier", "timeline", "shares", "tracking", "policy_map")
 OWN_FILES = [f"{name}.{suffix}" for name in FIGURES for suffix in ("pdf", "png")]

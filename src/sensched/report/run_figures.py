@@ -11,11 +11,11 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from sensched.analysis.behaviour import Record, policy_map, record
-from sensched.model.scenario import Scenario
-from sensched.model.signals import simulate_signals
-from sensched.policies.protocol import Policy
+from sensched.analysis.scoring.behaviour import Record, policy_map, record
+from sensched.deploy.signals import simulate_signals
+from sensched.problem.scenario import Scenario
 from sensched.report.style import PALETTE, WIDTH, literal
+from sensched.scheduling.protocol import Policy
 
 MAX_SENSORS, TIMELINE_SLOTS, SIGNAL_SLOTS, MAP_SIZE = 20, 60, 80, 12
 IDLE = "0.93"

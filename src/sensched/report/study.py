@@ -9,15 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from sensched.analysis.evaluation import half_width
+from sensched.analysis.scoring.evaluation import half_width
 from sensched.checks import InputError
-from sensched.files.runs import CONFIG, FAILURE, HISTORY, RESULTS, find_runs
-from sensched.files.scenarios import digest
-from sensched.moved import moved
 from sensched.report.comparison import best_known
 from sensched.report.identity import OF_AGENT, OF_CASE, Finished, Settings, labelled
-
-__getattr__ = moved(INCIDENTAL="report.identity")
+from sensched.storage.runs import CONFIG, FAILURE, HISTORY, RESULTS, find_runs
+from sensched.storage.scenario_file import digest
 
 
 @dataclass(frozen=True)

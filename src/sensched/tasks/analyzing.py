@@ -8,20 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from sensched.analysis.bursts import describe_link
-from sensched.analysis.comparison import EXACT_COSTS, exact_cost, lower_bounds
-from sensched.analysis.optimum import NoOptimum, Optimum
+from sensched.analysis.bounds.best import lower_bounds
+from sensched.analysis.exact_costs import EXACT_COSTS, exact_cost
+from sensched.analysis.link_statistics import describe_link
+from sensched.analysis.optimum.policy import NoOptimum, Optimum
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.stability import MAX_EXACT_CHANNELS, verdict
 from sensched.checks import InputError, call, some
-from sensched.files.documents import to_json
-from sensched.files.runs import RUN_FORMAT
-from sensched.model.channels import TwoState
-from sensched.model.scenario import Knowledge, Scenario
+from sensched.problem.channels.two_state import TwoState
+from sensched.problem.knowledge import Knowledge
+from sensched.problem.scenario import Scenario
 from sensched.report.analysis import analysis_tables
 from sensched.report.formats import Table
-from sensched.tasks.comparing import overridden
-from sensched.tasks.shown import Shown, as_scenario, on_threads
+from sensched.settings.defaults import overridden
+from sensched.storage.json_files import to_json
+from sensched.storage.runs import RUN_FORMAT
+from sensched.storage.scenario_file import as_scenario
+from sensched.tasks.printable import Shown
+from sensched.tasks.threads import on_threads
 
 NO_VERDICT = dict.fromkeys(("paper_condition", "loss_decay_rate", "stable", "lower_bound"))
 

@@ -1,26 +1,26 @@
 """`sensched.compare`: policies and baselines on the same channel outcomes."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sensched.analysis.evaluation import Plan
 from sensched.analysis.progress import Progress, silent
-from sensched.checks import InputError, listed
-from sensched.files.documents import to_json
-from sensched.files.runs import RUN_FORMAT
-from sensched.model.scenario import Knowledge, Scenario
-from sensched.policies.protocol import Checked, Policy
-from sensched.recipe import default, preset
+from sensched.analysis.scoring.evaluation import Plan
+from sensched.checks import InputError
+from sensched.problem.knowledge import Knowledge
+from sensched.problem.scenario import Scenario
 from sensched.report.comparison import best_known, comparison_table
 from sensched.report.formats import Table
-from sensched.targets import TARGET
+from sensched.scheduling.protocol import Checked, Policy
+from sensched.settings.defaults import Baselines, baseline_settings, overridden
+from sensched.storage.json_files import to_json
+from sensched.storage.runs import RUN_FORMAT
+from sensched.storage.scenario_file import as_scenario
+from sensched.tasks.printable import Shown
 from sensched.tasks.scoring import Scoreboard
-from sensched.tasks.shown import Shown, as_scenario, on_threads
-
-Baselines = str | Sequence[str] | Mapping[str, Mapping[str, Any]] | None
+from sensched.tasks.threads import on_threads
 
 
 @dataclass(frozen=True, repr=False)
@@ -113,28 +113,6 @@ def compare(
             scenario, plan, baseline_settings(baselines), overridden("optimum", optimum), progress
         )
         return Comparison(scoreboard.results(others=own))
-
-
-def overridden(name: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
-    """A section of conf/config.yaml, with the values of `given` that are not None."""
-    settings = default(name)
-    if unknown := [key for key in given or {} if key not in settings]:
-        raise InputError(f"{name} has no setting {unknown[0]}; it has {', '.join(settings)}")
-    return settings | {key: value for key, value in (given or {}).items() if value is not None}
-
-
-def baseline_settings(baselines: Baselines) -> dict[str, Any]:
-    """The config group `baseline` for what a caller names."""
-    chosen = (
-        baselines
-        if isinstance(baselines, Mapping)
-        else dict.fromkeys(listed(baselines if baselines is not False else []))
-    )
-    settings: dict[str, Any] = {}
-    for name, options in chosen.items():
-        found = {} if options and TARGET in options else preset("baseline", name)
-        settings |= found | ({name: found.get(name, {}) | dict(options)} if options else {})
-    return settings
 
 
 def _fitting(name: str, policy: Any, knowledge: Knowledge) -> Policy:

@@ -5,20 +5,22 @@ from pathlib import Path
 from typing import Any
 
 from sensched import atomic
-from sensched.analysis.comparison import compare, exact_cost, exact_table_cost, lower_bounds
-from sensched.analysis.cycles import best_table
-from sensched.analysis.evaluation import Estimate, Plan, evaluate
-from sensched.analysis.optimum import NoOptimum, Optimum
+from sensched.analysis.bounds.best import lower_bounds
+from sensched.analysis.exact_costs import exact_cost, exact_table_cost
+from sensched.analysis.optimum.policy import NoOptimum, Optimum
+from sensched.analysis.periodic.search import best_table
 from sensched.analysis.progress import Progress, silent
+from sensched.analysis.scoring.comparison import compare
+from sensched.analysis.scoring.evaluation import Estimate, Plan, evaluate
 from sensched.checks import InputError, blame, call, flag, listed
-from sensched.files.schedules import read_table, table_records
-from sensched.model.scenario import Scenario
-from sensched.policies import baselines
-from sensched.policies.index import IndexPolicy
-from sensched.policies.myopic import LongestWait, Myopic
-from sensched.policies.periodic import Periodic
-from sensched.policies.protocol import Checked, Policy
+from sensched.problem.scenario import Scenario
+from sensched.readers.repeating_tables import read_table, table_records
 from sensched.report.formats import as_csv
+from sensched.scheduling.baselines import blind as baselines
+from sensched.scheduling.baselines.index import IndexPolicy
+from sensched.scheduling.baselines.myopic import LongestWait, Myopic
+from sensched.scheduling.baselines.periodic import Periodic
+from sensched.scheduling.protocol import Checked, Policy
 from sensched.targets import TARGET, instantiate
 
 BUILT_IN: dict[str, Any] = {

@@ -9,27 +9,29 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sensched.analysis.evaluation import Plan
 from sensched.analysis.progress import Progress, silent
+from sensched.analysis.scoring.evaluation import Plan
 from sensched.checks import InputError, call
-from sensched.files.runs import CHECKPOINT, CONFIG, CURVE, HISTORY, RESULTS, RUN_FILES, Run
-from sensched.files.scenarios import scenario_digest
-from sensched.files.schedulers import can_store, load_policy, save_policy
-from sensched.garbage import lasting_objects
-from sensched.model.scenario import Scenario
-from sensched.policies.protocol import Policy
-from sensched.recipe import Recipe, default, preset
+from sensched.gc_tuning import lasting_objects
+from sensched.problem.scenario import Scenario
 from sensched.report.formats import Table, figure
+from sensched.scheduling.protocol import Policy
+from sensched.settings.defaults import Baselines, baseline_settings, default, overridden, preset
+from sensched.settings.plain_data import as_plain, hyperparameters, written_config
+from sensched.settings.run import Recipe
+from sensched.storage.runs import CHECKPOINT, CONFIG, CURVE, HISTORY, RESULTS, RUN_FILES, Run
+from sensched.storage.scenario_file import as_scenario, scenario_digest
+from sensched.storage.scheduler_file import can_store, load_policy, save_policy
 from sensched.targets import TARGET, source_digests
-from sensched.tasks.comparing import Baselines, Comparison, baseline_settings, overridden
-from sensched.tasks.meanwhile import meanwhile
-from sensched.tasks.records import as_plain, hyperparameters, written_config
-from sensched.tasks.scenarios import warn_if_unstable
+from sensched.tasks.comparing import Comparison
+from sensched.tasks.printable import Shown
 from sensched.tasks.scoring import Scoreboard, save_tables
-from sensched.tasks.shown import Shown, as_scenario, on_threads
+from sensched.tasks.spare_core import meanwhile
+from sensched.tasks.stability_warnings import warn_if_unstable
+from sensched.tasks.threads import on_threads
 
 if TYPE_CHECKING:
-    from sensched.learning.session import Session
+    from sensched.training.session import Session
 
 log = logging.getLogger(__name__)
 
@@ -225,7 +227,7 @@ def _train_in_memory(scenario: Scenario, recipe: Recipe, progress: Progress) -> 
 
 def _session(scenario: Scenario, recipe: Recipe, folder: Path | None, checkpoint: Path | None) -> "Session":
     with lasting_objects():
-        from sensched.learning.session import Session
+        from sensched.training.session import Session
     return Session(scenario, recipe, folder, checkpoint)
 
 

@@ -1,0 +1,1 @@
+"""Policies that are trained. A trained policy runs without torch."""

@@ -1,0 +1,1 @@
+"""`agent.compiled=true`: a quicker, hand-written way through a large perceptron."""

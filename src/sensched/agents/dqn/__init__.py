@@ -1,0 +1,1 @@
+"""The paper's deep Q-network. Start with algorithm.py, which is its Algorithm 1."""

@@ -1,0 +1,1 @@
+"""The default agent, which learns what each delivery is worth."""

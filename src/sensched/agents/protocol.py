@@ -1,0 +1,67 @@
+"""What the training loop needs from an agent: the parts in which the agents differ."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from torch import Tensor, nn
+
+from sensched.agents.replay import Batch
+from sensched.agents.settings import Settings
+from sensched.problem.observation import Observation
+from sensched.scheduling.protocol import Policy
+
+
+class Agent(Protocol):
+    """Is built as `Agent(knowledge, settings, seed, **its_own_settings)`.
+
+    Observations and actions are those of one rollout: their first axis has length one.
+    """
+
+    settings: Settings
+    network: nn.Module
+
+    def greedy(self, observation: Observation) -> np.ndarray:
+        """The action that the online network prefers."""
+
+    def transition(self, before: Observation, action: np.ndarray, cost: float, after: Observation) -> Batch:
+        """Take note of one slot, and return what the replay memory keeps of it."""
+
+    def predictions(self, batch: Batch) -> Tensor:
+        """The online network's values."""
+
+    def targets(self, batch: Batch, network: nn.Module) -> Tensor:
+        """The TD targets for `predictions`, bootstrapped from `network`."""
+
+    def loss(self, predictions: Tensor, targets: Tensor) -> Tensor:
+        return nn.functional.mse_loss(predictions, targets)
+
+    def in_target_units(self, predictions: Tensor) -> Tensor:
+        """What a loss of the user's is to compare with the targets."""
+        return predictions
+
+    def memory_size(self) -> int:
+        """How many slots the replay memory holds."""
+        return self.settings.replay_capacity
+
+    def sample_size(self) -> int:
+        """How many slots an update draws from the replay memory."""
+        return self.settings.batch_size
+
+    def extend(self, batch: Batch, rng: np.random.Generator) -> Batch:
+        """Add any further random draws that an update needs."""
+        return batch
+
+    def policy(self) -> Policy | None:
+        """The scheduler as trained so far. With None, `greedy` is scored, one rollout at a time."""
+        return None
+
+    def finished(self, policy: Any) -> Policy:
+        """Any last improvement of `policy()`, once training has ended."""
+        return policy
+
+    def state_dict(self) -> dict[str, Any]:
+        """Whatever has been learned outside the network."""
+        return {}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        return None

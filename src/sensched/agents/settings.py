@@ -1,0 +1,64 @@
+"""The settings that every agent shares. conf/agent/dqn.yaml explains each."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sensched.checks import InputError, choice, flag, number, whole
+from sensched.problem.knowledge import Knowledge
+
+
+def usual_episode_slots(knowledge: Knowledge) -> int:
+    """Many sensors, their own links and covariances each leave more to learn."""
+    return 1500 if knowledge.sensors > 8 or knowledge.per_link or knowledge.raw else 500
+
+
+@dataclass(frozen=True)
+class Settings:
+    hidden: list[int]
+    discount: float
+    episode_slots: int
+    slots_per_update: int
+    replay: bool
+    replay_capacity: int
+    batch_size: int
+    target_network: bool
+    sync_every: int
+    epsilon_start: float
+    epsilon_end: float
+    epsilon_decay: float
+    learning_rate: float
+    learning_rate_decay: float
+    precision: str
+    double: bool = False
+    network: Any = None
+    loss: Any = None
+    optimizer: Any = None
+
+    def __post_init__(self) -> None:
+        values = vars(self)
+        if not isinstance(self.hidden, list | tuple):
+            raise InputError(f"agent.hidden must be a list of widths such as [64,64], not {self.hidden!r}")
+        values["hidden"] = [whole("agent.hidden", width) for width in self.hidden]
+        for name in ("episode_slots", "slots_per_update", "replay_capacity", "batch_size", "sync_every"):
+            values[name] = whole(f"agent.{name}", values[name])
+        for name in ("epsilon_start", "epsilon_end", "epsilon_decay"):
+            number(f"agent.{name}", values[name], 0, 1)
+        for name in ("replay", "target_network", "double"):
+            flag(f"agent.{name}", values[name])
+        if number("agent.discount", self.discount, 0, 1) == 1:
+            raise InputError("agent.discount must be below 1")
+        number("agent.learning_rate", self.learning_rate, strict=True)
+        number("agent.learning_rate_decay", self.learning_rate_decay)
+        choice("agent.precision", self.precision, ("float32", "bfloat16"))
+        if self.double and not self.target_network:
+            raise InputError(
+                "agent.double needs agent.target_network: with one network it would change nothing"
+            )
+        if self.episode_slots % self.slots_per_update:
+            raise InputError("agent.episode_slots must be a multiple of agent.slots_per_update")
+
+    def epsilon(self, slot: int) -> float:
+        return max(self.epsilon_start * self.epsilon_decay**slot, self.epsilon_end)
+
+    def learning_rate_at(self, update: int) -> float:
+        return self.learning_rate / (1 + self.learning_rate_decay * update)

@@ -1,0 +1,1 @@
+"""Simulates policies on common outcomes, and compares them."""

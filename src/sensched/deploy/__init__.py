@@ -1,0 +1,1 @@
+"""What runs on a gateway and its sensors, with NumPy and SciPy alone."""

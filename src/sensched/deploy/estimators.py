@@ -1,0 +1,91 @@
+"""The filter that a sensor runs, and the estimator that the gateway runs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sensched.checks import InputError, real_array
+from sensched.problem.filters import Filters
+from sensched.problem.sources.process import Process
+from sensched.problem.sources.riccati import kalman_gain
+
+
+class LocalFilter:
+    """What a sensor runs: the steady-state Kalman filter of its process.
+
+    Args:
+        process: the sensor's `Process` or `Loop`.
+
+    Attributes:
+        estimate: the filter's newest estimate.
+    """
+
+    def __init__(self, process: Process) -> None:
+        self.process = process
+        self.estimate = np.zeros(len(process.A))
+
+    def update(self, measurement: np.ndarray, command: np.ndarray | None = None) -> np.ndarray:
+        """Take in this slot's measurement and return the new estimate. A loop needs the last `command`."""
+        predicted = self.process.predict(self.estimate, command)
+        self.estimate = predicted + self.process.gain @ (measurement - self.process.C @ predicted)
+        return self.estimate
+
+
+class RemoteEstimator:
+    """What the gateway runs: it predicts each state, and takes in the packets that arrive.
+
+    A packet holds the sensor's estimate or, if the process sends measurements, this slot's y.
+
+    Args:
+        processes: the `Process` or `Loop` of each sensor, as in `scheduler.knowledge.processes`.
+
+    Attributes:
+        estimates: the gateway's estimate of each state.
+        commands: what to apply to each control loop in this slot.
+        covariances: the error covariance of each process that sends measurements, by sensor.
+    """
+
+    def __init__(self, processes: Sequence[Any]) -> None:
+        if not all(hasattr(process, "A") for process in processes):
+            raise InputError("a cost of age has no state to estimate")
+        self.processes = processes
+        self.estimates = [np.zeros(len(process.A)) for process in processes]
+        self._filters = {sensor: Filters([one]) for sensor, one in enumerate(processes) if one.raw}
+        self.covariances = {sensor: filters.steady[0] for sensor, filters in self._filters.items()}
+
+    @property
+    def commands(self) -> list[np.ndarray]:
+        return [process.command(estimate) for process, estimate in zip(self.processes, self.estimates)]
+
+    def update(self, packets: Mapping[int, np.ndarray]) -> list[np.ndarray]:
+        """Move on by one slot and return the estimates. `packets` holds what arrived, by sensor."""
+        contents = {sensor: self._checked(sensor, packet) for sensor, packet in packets.items()}
+        with np.errstate(over="ignore", invalid="ignore"):
+            estimates = [
+                one.predict(x, u) for one, x, u in zip(self.processes, self.estimates, self.commands)
+            ]
+        for sensor, filters in self._filters.items():
+            covariance, arrived = self.covariances[sensor][None], sensor in contents
+            if arrived:
+                process = self.processes[sensor]
+                gain = kalman_gain(filters.predict(covariance)[0], process.C, process.V)
+                # After an outage that overflowed it, the prediction is no better than zero.
+                predicted = estimates[sensor] if np.abs(estimates[sensor]).max() < 1e150 else 0 * gain[:, 0]
+                contents[sensor] = predicted + gain @ (contents[sensor] - process.C @ predicted)
+            self.covariances[sensor] = filters.step(covariance, np.array([arrived]))[0][0]
+        self.estimates = [contents.get(sensor, predicted) for sensor, predicted in enumerate(estimates)]
+        return self.estimates
+
+    def _checked(self, sensor: int, packet: np.ndarray) -> np.ndarray:
+        if sensor not in range(len(self.processes)):
+            raise InputError(
+                f"a packet names sensor {sensor}, but sensors are 0 to {len(self.processes) - 1}"
+            )
+        process, contents = (
+            self.processes[sensor],
+            real_array(f"the packet of sensor {sensor}", packet).ravel(),
+        )
+        if contents.size != (size := len(process.C if process.raw else process.A)):
+            raise InputError(f"the packet of sensor {sensor} holds {contents.size} numbers, not {size}")
+        return contents

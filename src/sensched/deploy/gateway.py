@@ -1,0 +1,141 @@
+"""Runs a trained scheduler slot by slot, with NumPy and SciPy alone."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sensched.checks import InputError
+from sensched.problem.observation import Observation
+from sensched.problem.radio import IDLE
+from sensched.problem.simulator import first_observation, next_observation
+from sensched.storage.scheduler_file import (
+    SCHEDULER_FILE,
+    fingerprint,
+    load_policy,
+    reading_archive,
+    write_archive,
+)
+
+STATE_FORMAT = 2
+
+
+class Scheduler:
+    """A trained scheduler at a gateway. Call `schedule` and then `observe` in every slot.
+
+    A call that is refused raises `InputError` and changes nothing.
+
+    Args:
+        path: a run folder, or a copy of its scheduler.npz.
+
+    Attributes:
+        knowledge: the processes, the radio and the number of channels that it was trained for.
+    """
+
+    def __init__(self, path: str | Path) -> None:
+        file = Path(path).expanduser()
+        file = file / SCHEDULER_FILE if file.is_dir() else file
+        policy, self._fingerprint = load_policy(file), fingerprint(file)
+        self.knowledge = policy.knowledge
+        self._policy = policy.for_gateway()
+        self._policy.reset(1, np.random.default_rng(0))
+        self._observation = first_observation(self.knowledge)
+        self._action: np.ndarray | None = None
+
+    @property
+    def holding_times(self) -> list[int]:
+        """The slots since each sensor's last packet arrived."""
+        return self._observation.holding_times[0].tolist()
+
+    @property
+    def silent(self) -> list[int]:
+        """The sensors that seem dead.
+
+        They are only probed now and then, until one of their packets arrives.
+        """
+        return np.flatnonzero(self._policy.dispatcher.watch.silent[0]).tolist()
+
+    def schedule(self, quality: Any = None) -> list[Any]:
+        """The sensor, counted from 0, that sends on each channel in this slot.
+
+        Under a price or a budget, None leaves a channel idle. A scheduler trained on fading channels
+        needs `quality`, the level of each sensor (a row) on each channel (a column).
+        """
+        if quality is not None or self.knowledge.levels:
+            self._observation = self._observation._replace(quality=self._checked_quality(quality))
+        self._action = self.knowledge.radio.permitted(
+            self._policy.act(self._observation), self._observation.credit
+        )
+        return [None if sensor == IDLE else sensor for sensor in self._action[0].tolist()]
+
+    def observe(self, acks: Any) -> None:
+        """End the slot. `acks` says for each channel whether its packet arrived; an idle one's is ignored."""
+        outcomes = self._checked_acks(acks)
+        if self._action is None:
+            raise InputError("call schedule() before observe() in each slot")
+        outcomes &= self._action != IDLE
+        self._policy.observe(self._observation, self._action, outcomes)
+        self._observation = next_observation(self.knowledge, self._observation, self._action, outcomes, None)
+        self._action = None
+
+    def save_state(self, path: str | Path) -> None:
+        """Write all that has changed since loading to `path`, atomically. Any moment will do."""
+        arrays = self._observation.arrays() | self._policy.dispatcher.state_dict()
+        arrays |= {} if self._action is None else {"action": self._action}
+        write_archive(Path(path), STATE_FORMAT, {"scheduler": self._fingerprint}, arrays)
+
+    def restore_state(self, path: str | Path) -> None:
+        """Go on exactly where `save_state(path)` left off."""
+        seen = self._observation._replace(quality=None).arrays()
+        with reading_archive(Path(path), STATE_FORMAT, "a scheduler's state") as (header, arrays):
+            if header["scheduler"] != self._fingerprint:
+                raise InputError("this state belongs to another scheduler")
+            for name, old in (seen | self._policy.dispatcher.state_dict()).items():
+                # Format 1 kept no watch on dead sensors.
+                needed = name in arrays or name in seen or header["format"] > 1
+                if needed and (arrays[name].shape, arrays[name].dtype) != (old.shape, old.dtype):
+                    raise InputError("the file is damaged")
+        self._policy.dispatcher.load_state_dict(arrays)
+        self._observation = Observation(
+            quality=arrays.get("quality"), **{name: arrays[name] for name in seen}
+        )
+        self._action = arrays.get("action")
+
+    def _checked_acks(self, acks: Any) -> np.ndarray:
+        channels, outcomes = self.knowledge.channels, _array(acks)
+        if outcomes.shape != (channels,):
+            raise InputError(f"observe needs {channels} acknowledgements, one for each channel, not {acks!r}")
+        if outcomes.dtype == object and self._action is not None:
+            outcomes = _array(np.where(self._action[0] == IDLE, False, outcomes).tolist())
+        if outcomes.dtype != bool and not (outcomes.dtype.kind in "iuf" and np.isin(outcomes, (0, 1)).all()):
+            raise InputError(f"acknowledgements must be true or false, not {acks!r}")
+        return outcomes.astype(bool)[None]
+
+    def _checked_quality(self, quality: Any) -> np.ndarray:
+        levels, shape = self.knowledge.levels, (self.knowledge.sensors, self.knowledge.channels)
+        if not levels:
+            raise InputError("this scheduler was not trained on fading channels, and takes no quality")
+        given = _array(quality)
+        if given.shape != shape or given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= levels:
+            raise InputError(f"quality must be {shape[0]} x {shape[1]} whole levels from 0 to {levels - 1}")
+        return given.astype(np.int16)[None]
+
+
+def load_scheduler(run: str | Path) -> Scheduler:
+    """Open a trained scheduler for a gateway.
+
+    Args:
+        run: a run folder, or a copy of its scheduler.npz.
+
+    Returns:
+        A `Scheduler` in its first slot.
+    """
+    return Scheduler(run)
+
+
+def _array(value: Any) -> np.ndarray:
+    """Ragged input becomes an empty array, which the caller's check of the shape refuses."""
+    try:
+        return np.asarray(value)
+    except ValueError:
+        return np.empty(0)

@@ -1,1 +1,0 @@
-"""Plants, packet logs, scenarios, schedulers and run folders on disk."""

@@ -1,1 +1,0 @@
-"""Training. The only package that imports torch or Lightning."""

@@ -1,1 +1,0 @@
-"""Processes, channels and the simulator."""

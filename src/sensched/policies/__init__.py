@@ -1,1 +1,0 @@
-"""Schedulers, all behind one `Policy` protocol."""

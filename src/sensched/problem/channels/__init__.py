@@ -1,0 +1,1 @@
+"""Models of which packets arrive."""

@@ -1,0 +1,112 @@
+"""What a channel model provides.
+
+Shapes use R rollouts, N sensors, M channels, S hidden states and L quality levels.
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+
+from sensched.targets import name_of
+
+if TYPE_CHECKING:
+    from sensched.problem.channels.two_state import TwoState
+
+# Unless told otherwise: the fewest slots that are scored, and the longest warm-up on a recording.
+MIN_SLOTS, RECORDING_WARMUP = 50_000, 20_000
+MIN_BATCHES, MAX_ROLLOUTS = 16, 256
+
+
+class Channels(Protocol):
+    """A model of which transmissions arrive. Inherit from it, and write `count`, `start` and `step`.
+
+    A model is a frozen description: the simulator keeps its state, which is an array. Its random
+    draws should not depend on the action, so that one seed gives every policy the same luck.
+
+    Attributes:
+        count: M, the number of channels.
+        levels: L, or 0 if no quality is reported. If positive, the state is that report: (R, N, M).
+        sensors: N if the model describes each sensor, or None if all sensors fare alike.
+    """
+
+    count: int = 0
+    levels: int = 0
+    sensors: int | None = None
+
+    def start(
+        self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A new episode's state, and the outcomes (R, M) before it. `previous` ended the last one."""
+
+    def step(
+        self, state: np.ndarray, action: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The next state, and which of the transmissions `action` (R, M) arrive.
+
+        An idle channel comes as sensor 0, and its outcome is thrown away.
+        """
+
+    def labels(self) -> list[str]:
+        """The channels' names in tables and figures."""
+        return [f"channel {channel}" for channel in range(self.count)]
+
+    def sensor_labels(self) -> list[str] | None:
+        """The sensors' names, if the model has any."""
+        return None
+
+    def for_training(self) -> "Channels":
+        """What training plays. A recording gives its first part."""
+        return self
+
+    def scattered(self) -> "Channels":
+        """The same, but a recording starts each rollout at a random place."""
+        return self
+
+    def test_layout(self, slots: int | None, warmup: int | None, seed: int) -> "Layout | None":
+        """How a recording is scored. None asks for independent rollouts of the model itself."""
+        return None
+
+    def laws(self) -> "Sequence[TwoState]":
+        """For stability tests and bounds: the law of each round that is scored, or none if unknown."""
+        return ()
+
+    def chains(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """For exact costs of tables: each link's `transition` (N or 1, M, S, S) and `loss` (N or 1, M, S)."""
+        return None
+
+    def recordings(self) -> dict[str, np.ndarray]:
+        """For `analyze`: each measured link's outcomes, by name."""
+        return {}
+
+    def entry(self) -> Any:
+        """Plain data for scenario.json. A user's own model leaves its name, which is never imported."""
+        return own_entry(self, self)
+
+
+class Layout(NamedTuple):
+    """`rollouts` of `channels`, each with `warmup` unscored slots and then `length` scored ones."""
+
+    channels: Channels
+    rollouts: int
+    warmup: int
+    length: int
+    repeats: int = 1
+    """How many rollouts replay each part of a log."""
+    independent: bool = True
+    """Whether the rollouts are separate evidence. Replays of one log are not."""
+
+
+def own_entry(channels: Channels, model: object) -> dict[str, Any]:
+    sizes = {"count": channels.count, "levels": channels.levels, "sensors": channels.sensors}
+    return {"kind": "own", "class": name_of(model), **sizes}
+
+
+def training_length(train_fraction: float, length: int) -> int:
+    """How much of a recording training may see. The margin keeps 0.7 x 90 from rounding down to 62."""
+    return int(train_fraction * length + 1e-9)
+
+
+def used(links: np.ndarray, action: np.ndarray) -> np.ndarray:
+    """(R, M): the entries of `links` (R, N, M) for the pairs in `action`."""
+    return links[np.arange(len(action))[:, None], action, np.arange(action.shape[1])]

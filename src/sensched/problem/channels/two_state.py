@@ -1,0 +1,70 @@
+"""The two-state law of a link, which the analyses work with."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sensched.problem.channels.protocol import Channels, used
+
+
+@dataclass(frozen=True, eq=False)
+class TwoState(Channels):
+    """Independent links with p = P(loss | last arrived) and q = P(arrival | last lost).
+
+    `p` and `q` are (M,) if all sensors share each channel's fate, and (N, M) for a link for each pair.
+    """
+
+    p: np.ndarray
+    q: np.ndarray
+    round_slots: int | None = None
+    """How long this law holds, if not for ever."""
+
+    def __post_init__(self) -> None:
+        vars(self).update(count=self.p.shape[-1], sensors=None if self.shared else len(self.p))
+
+    @property
+    def shared(self) -> bool:
+        return self.p.ndim == 1
+
+    @cached_property
+    def memoryless(self) -> bool:
+        return bool(np.abs(self.p + self.q - 1).max() < 1e-12)
+
+    @cached_property
+    def delivery(self) -> np.ndarray:
+        """The stationary chance of arrival. With p = q = 0 any law is stationary; we take a half."""
+        return np.divide(self.q, self.p + self.q, out=np.full(self.p.shape, 0.5), where=self.p + self.q > 0)
+
+    def chances(self, acks: np.ndarray) -> np.ndarray:
+        """The chance of arrival after the outcomes `acks` (..., M) or (..., N, M)."""
+        return np.where(acks, 1 - self.p, self.q)
+
+    def loss_after_loss(self, gap: np.ndarray | int) -> np.ndarray:
+        """The chance of a loss `gap` slots after one. A link that never loses has none."""
+        return (1 - self.delivery + self.delivery * (1 - self.p - self.q) ** gap).clip(0, 1) * (
+            self.delivery < 1
+        )
+
+    def start(
+        self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        state = rng.random((rollouts, *self.p.shape)) < self.delivery
+        return state, state if self.shared else np.ones((rollouts, self.count), bool)
+
+    def step(
+        self, state: np.ndarray, action: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if not self.shared and self.memoryless:
+            return state, rng.random(action.shape) < self.q[action, np.arange(self.count)]
+        state = rng.random(state.shape) < self.chances(state)
+        return state, state if self.shared else used(state, action)
+
+    def laws(self) -> "Sequence[TwoState]":
+        return (self,)
+
+    def chains(self) -> tuple[np.ndarray, np.ndarray]:
+        p, q = np.atleast_2d(self.p, self.q)
+        transition = np.stack([1 - q, q, p, 1 - p], axis=-1).reshape(*p.shape, 2, 2)
+        return transition, np.broadcast_to([1.0, 0.0], (*p.shape, 2))

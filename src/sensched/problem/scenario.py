@@ -1,0 +1,93 @@
+"""A scheduling problem, and the part of it that a gateway knows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from sensched.checks import InputError, blame
+from sensched.problem.channels.own import Adopted
+from sensched.problem.channels.protocol import Channels
+from sensched.problem.knowledge import Knowledge
+from sensched.problem.radio import Radio
+from sensched.problem.sources.age import Age
+from sensched.problem.sources.protocol import Source
+
+MAX_SENSORS, MAX_CHANNELS, MAX_LINKS = 20_000, 2000, 250_000
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A whole problem: what the sensors cost, which packets arrive, and what may be sent.
+
+    Args:
+        processes: a `Process`, `Loop` or `Age` for each sensor. A plain function is a cost of age.
+        channels: a channel model, such as `GilbertElliott`, `Links` or `Trace`.
+        radio: a `Radio`. The default is the paper's.
+
+    Attributes:
+        knowledge: the part of the problem that a policy is given.
+
+    Example:
+        >>> from sensched import GilbertElliott, Process
+        >>> Scenario([Process(1.1, 1, 1, 1), lambda age: age**2], GilbertElliott(0.1, 0.8)).knowledge.sensors
+        2
+    """
+
+    processes: Sequence[Source]
+    channels: Channels
+    radio: Radio = field(default_factory=Radio)
+
+    def __post_init__(self) -> None:
+        check_size(len(self.processes), 1)
+        vars(self)["processes"] = [_source(sensor, one) for sensor, one in enumerate(self.processes)]
+        if Channels not in type(self.channels).__mro__:
+            vars(self)["channels"] = Adopted(self.channels)
+        if not self.channels.count:
+            raise InputError("a channel model must set `count`, its number of channels")
+        sensors, channels = len(self.processes), self.channels.count
+        check_size(sensors, channels, self.channels.sensors is not None)
+        if self.channels.sensors not in (None, sensors):
+            raise InputError(
+                f"the channels describe {self.channels.sensors} sensors, but there are {sensors}"
+            )
+        if channels > sensors and self.radio.plain:
+            raise InputError(
+                f"there are more channels (M = {channels}) than sensors (N = {sensors}); each channel "
+                "needs a sensor of its own, so choose fewer with channel.count or channel.columns"
+            )
+        self.radio.check_fits(sensors)
+
+    @cached_property
+    def knowledge(self) -> Knowledge:
+        channels = self.channels
+        per_link = channels.sensors is not None and not channels.levels
+        return Knowledge(
+            self.processes, channels.count, channels.levels, self.radio, per_link, channels.sensor_labels()
+        )
+
+    @property
+    def training_channels(self) -> Channels:
+        return self.channels.for_training()
+
+
+def check_size(sensors: int, channels: int, per_pair: bool = False) -> None:
+    """Refuse a problem that is past the limits, before anything is drawn or solved."""
+    for what, count, limit in (
+        ("sensors", sensors, MAX_SENSORS),
+        ("channels", channels, MAX_CHANNELS),
+        ("pairs of sensor and channel with a chance of their own", per_pair * sensors * channels, MAX_LINKS),
+    ):
+        if count > limit:
+            raise InputError(f"too large: there are {count:,} {what}, and the limit is {limit:,}")
+    if not sensors:
+        raise InputError("a scenario needs at least one process")
+
+
+def _source(sensor: int, given: Any) -> Source:
+    if hasattr(given, "log_rises"):
+        return given
+    with blame(f"process {sensor}"):
+        if not callable(given):
+            raise InputError("it must be a Process, a Loop, an Age or a function of age")
+        return Age.from_function(given)

@@ -1,0 +1,18 @@
+"""Builds a source again from its `entry()`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sensched.checks import call, choice
+from sensched.problem.sources.age import Age, AgeTable
+from sensched.problem.sources.control import Loop
+from sensched.problem.sources.process import Process
+from sensched.problem.sources.protocol import Source
+
+COSTS: dict[str, Any] = {"error": Process, "lqg": Loop, "age": Age}
+
+
+def restore_source(entry: Mapping[str, Any]) -> Source:
+    kind = COSTS[choice("cost", entry.get("cost", "error"), list(COSTS))]
+    fields = {name: value for name, value in entry.items() if name not in ("cost", "time")}
+    return call("its keys", AgeTable if "costs" in entry else kind, **fields)

@@ -1,0 +1,202 @@
+"""One linear process, its sensor and its steady-state Kalman filter."""
+
+import logging
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from sensched.checks import InputError, choice, number
+from sensched.problem.sources.matrices import (
+    announce_if_slow,
+    checked_plant,
+    discretise,
+    spectral_radius,
+    square_root,
+)
+from sensched.problem.sources.protocol import TINY, Source
+from sensched.problem.sources.riccati import DOUBTFUL, hidden_mode, kalman_gain, solve_riccati
+
+log = logging.getLogger(__name__)
+
+Scaled = tuple[np.ndarray, np.ndarray]
+"""A stack of matrices of norm one, and the logarithms of their true norms."""
+
+
+@dataclass(frozen=True, eq=False)
+class Process(Source):
+    """A plant x[k+1] = A x[k] + w[k], measured as y[k] = C x[k] + v[k]. It costs its squared error.
+
+    Args:
+        A, C: the matrices. A flat C is one row.
+        W, V: the covariances of w and v. A scalar is that multiple of the identity.
+        name: what tables and figures call it.
+        weight: a factor on its cost.
+        sends: "estimates" if the sensor runs the filter, or "measurements" if the gateway does.
+
+    Attributes:
+        prior, posterior: the filter's steady-state error covariance before and after a measurement.
+            The posterior is the paper's P-bar.
+        gain: the steady-state Kalman gain.
+
+    Example:
+        >>> round(Process(A=1, C=1, W=1, V=1).floor, 3)
+        0.618
+    """
+
+    A: np.ndarray
+    C: np.ndarray
+    W: np.ndarray
+    V: np.ndarray
+    name: str = ""
+    weight: float = 1.0
+    sends: str = "estimates"
+    prior: np.ndarray = field(init=False, repr=False)
+    posterior: np.ndarray = field(init=False, repr=False)
+    gain: np.ndarray = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        A, C, W, V = checked_plant(self.A, self.C, self.W, self.V)
+        choice("sends", self.sends, ("estimates", "measurements"))
+        announce_if_slow(A)
+        if (solution := solve_riccati(A, C, W, V)) is None:
+            raise InputError(_why_no_filter(A, C, W))
+        self._check_accuracy("filter", solution.error)
+        gain = kalman_gain(solution.prior, C, V)
+        residual = np.eye(len(A)) - gain @ C
+        # Joseph's form stays positive when the measurement is nearly exact.
+        posterior = residual @ solution.prior @ residual.T + gain @ V @ gain.T
+        vars(self).update(A=A, C=C, W=W, V=V, weight=number("weight", self.weight, strict=True))
+        vars(self).update(prior=solution.prior, gain=gain, posterior=posterior)
+
+    @cached_property
+    def spectral_radius(self) -> float:
+        return spectral_radius(self.A)
+
+    @property
+    def cost_name(self) -> str:
+        return "estimation error"
+
+    @property
+    def raw(self) -> bool:
+        return self.sends == "measurements"
+
+    @property
+    def resets(self) -> bool:
+        return not self.raw or int(np.linalg.matrix_rank(self.C)) == len(self.A)
+
+    @property
+    def steady_state_trace(self) -> float:
+        return float(np.trace(self.posterior))
+
+    @property
+    def error_weight(self) -> np.ndarray:
+        """The matrix G for which an error covariance P costs `fixed_cost` + tr(G P)."""
+        return self.weight * np.eye(len(self.A))
+
+    @property
+    def fixed_cost(self) -> float:
+        return 0.0
+
+    @cached_property
+    def floor(self) -> float:
+        """The cost of this process in a slot in which its packet arrives."""
+        return self.fixed_cost + float(np.trace(self.error_weight @ self.posterior))
+
+    @cached_property
+    def correction(self) -> np.ndarray:
+        """L with L L' = h(P-bar) - P-bar, the error that one missed packet adds."""
+        return self.gain @ square_root(self.C @ self.prior @ self.C.T + self.V)
+
+    def command(self, estimate: np.ndarray) -> np.ndarray:
+        """What the gateway applies to the plant, given its estimate. Here that is nothing."""
+        return np.zeros(0)
+
+    def predict(self, state: np.ndarray, command: np.ndarray | None = None) -> np.ndarray:
+        """The next state, without noise."""
+        return self.A @ state
+
+    def cost_of(self, state: np.ndarray, estimate: np.ndarray) -> float:
+        """What one slot really cost, given the true state and the gateway's estimate."""
+        return self.weight * float((state - estimate) @ (state - estimate))
+
+    def log_rises(self, start: int, step: int, count: int) -> np.ndarray:
+        """Each is a weighted norm of A^tau times the error that `step` missed packets add.
+
+        Each round doubles the known terms. Every matrix has norm one and its logarithm apart.
+        """
+        terms, power = _scaled(self.correction[None]), _scaled(self.A[None])
+        for _ in range(step.bit_length() - 1):
+            terms, power = _joined(terms, _times(power, terms)), _times(power, power)
+        leap, leaps = power, start // step
+        while leaps:
+            terms = _times(leap, terms) if leaps % 2 else terms
+            leap, leaps = _times(leap, leap), leaps // 2
+        while len(terms[0]) < count:
+            later, power = _times(power, terms), _times(power, power)
+            terms = np.concatenate([terms[0], later[0]]), np.concatenate([terms[1], later[1]])
+        weighted = (terms[0] * (self.error_weight @ terms[0])).sum((1, 2))
+        return (2 * terms[1] + np.log(np.maximum(weighted, TINY)))[:count]
+
+    def entry(self) -> dict[str, Any]:
+        entry = {name: getattr(self, name) for name in ("name", "weight", *"ACWV")}
+        return entry | ({"sends": self.sends} if self.raw else {})
+
+    @classmethod
+    def from_continuous(cls, A: Any, C: Any, W: Any, V: Any, sample_time: float, **labels: Any) -> Self:
+        """Sample dx = A x dt + dw exactly. W is the intensity of w, V the covariance of each sample."""
+        A, C, W, V = checked_plant(A, C, W, V)
+        A, W = discretise(A, W, number("sample_time", sample_time, strict=True))
+        return cls(A, C, W, V, **labels)
+
+    @classmethod
+    def from_state_space(
+        cls, model: Any, W: Any, V: Any, sample_time: float | None = None, **labels: Any
+    ) -> Self:
+        """Take a python-control or SciPy state-space object. A continuous one needs `sample_time`."""
+        if not all(hasattr(model, name) for name in ("A", "C", "dt")):
+            raise InputError("the model must be a python-control or SciPy state-space object")
+        # dt=None is continuous time in SciPy, but an open choice in python-control.
+        if model.dt is None and hasattr(model, "isctime"):
+            raise InputError("the model has dt=None; give it dt=0 if it is continuous, or its sample time")
+        if not model.dt:
+            if sample_time is None:
+                raise InputError("the model is in continuous time: give a sample_time")
+            return cls.from_continuous(model.A, model.C, W, V, sample_time, **labels)
+        if sample_time is not None and model.dt is not True and not np.isclose(sample_time, model.dt):
+            raise InputError(f"the model is already sampled at {model.dt:g}, not at {sample_time:g}")
+        return cls(model.A, model.C, W, V, **labels)
+
+    def _check_accuracy(self, equation: str, error: float) -> None:
+        doubt = f"the {equation}'s Riccati equation is badly conditioned"
+        if error > 0.01:
+            raise InputError(f"{doubt}, and no solution passes the check of its residual: rescale the states")
+        if error > DOUBTFUL:
+            message = "%s: %s, and its solution may be off by a share of %.0e; rescaling the states may help"
+            log.warning(message, self.name or "a process", doubt, error)
+
+
+def _scaled(matrices: np.ndarray, logs: np.ndarray | float = 0.0) -> Scaled:
+    # Dividing by the largest entry cannot overflow, as a sum of squares could.
+    norms = np.maximum(np.abs(matrices).max((1, 2)), TINY)
+    return matrices / norms[:, None, None], logs + np.log(norms)
+
+
+def _times(left: Scaled, right: Scaled) -> Scaled:
+    return _scaled(left[0] @ right[0], left[1] + right[1])
+
+
+def _joined(first: Scaled, second: Scaled) -> Scaled:
+    """F with F F' = first first' + second second', and no more columns than rows."""
+    log_unit = np.maximum(first[1], second[1])
+    both = np.hstack([matrices[0] * np.exp(logs - log_unit) for matrices, logs in (first, second)])
+    return _scaled(np.asarray(np.linalg.qr(both.T, "r")).T[None], log_unit)
+
+
+def _why_no_filter(A: np.ndarray, C: np.ndarray, W: np.ndarray) -> str:
+    if (size := hidden_mode(A, C)) is not None:
+        return f"(A, C) is not detectable: C does not see a mode of A of magnitude {size:.4g}"
+    if hidden_mode(A.T, square_root(W).T, most=1 + 1e-6) is not None:
+        return "the Kalman filter has no stable steady state: W must drive every mode of A on the unit circle"
+    return "the filter's Riccati equation is too badly conditioned to solve: rescale the states, W or V"

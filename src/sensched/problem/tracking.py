@@ -1,0 +1,84 @@
+"""How arrivals change what the sensors cost: by holding time alone, or through a filter at the gateway."""
+
+from typing import Protocol
+
+import numpy as np
+
+from sensched.checks import InputError
+from sensched.problem.cost_table import CostTable
+from sensched.problem.filters import Filters
+from sensched.problem.observation import Observation
+
+
+class Tracker(Protocol):
+    """Keeps the attributes of an `Observation` that the costs depend on, beside the holding times."""
+
+    def start(self, rollouts: int) -> dict[str, np.ndarray]:
+        """Those attributes when nothing has been lost yet."""
+        return {}
+
+    def advance(self, observation: Observation, holding_times: np.ndarray) -> dict[str, np.ndarray]:
+        """Those attributes one slot later, when the holding times have become `holding_times`."""
+        return {}
+
+    def costs(self, observation: Observation) -> np.ndarray:
+        """(R, N): each sensor's cost in the slot that led to `observation`."""
+
+    def costs_if_lost(self, observation: Observation) -> np.ndarray:
+        """(R, N): each sensor's cost in the coming slot if nothing of it arrives; the paper's tr h(P)."""
+
+    def savings(self, observation: Observation) -> np.ndarray:
+        """(R, N): by how much an arrival would lower that cost."""
+
+
+class HoldingTimes(Tracker):
+    def __init__(self, table: CostTable) -> None:
+        self._table, self._floors = table, table.up_to(1)[:, 0]
+
+    def costs(self, observation: Observation) -> np.ndarray:
+        return self._table(observation.holding_times)
+
+    def costs_if_lost(self, observation: Observation) -> np.ndarray:
+        return self._table(observation.holding_times + 1)
+
+    def savings(self, observation: Observation) -> np.ndarray:
+        return self.costs_if_lost(observation) - self._floors
+
+
+class Covariances(Tracker):
+    """For raw measurements. Past the ceiling, `surplus` carries the growth of the cost until an arrival."""
+
+    def __init__(self, filters: Filters) -> None:
+        self._filters = filters
+
+    def start(self, rollouts: int) -> dict[str, np.ndarray]:
+        covariances = np.repeat(self._filters.steady[None], rollouts, axis=0)
+        return {"covariances": covariances, "surplus": np.zeros(covariances.shape[:2])}
+
+    def advance(self, observation: Observation, holding_times: np.ndarray) -> dict[str, np.ndarray]:
+        (covariances, surplus), arrived = tracked(observation), holding_times == 0
+        covariances, removed = self._filters.step(covariances, arrived)
+        return {"covariances": covariances, "surplus": np.where(arrived, 0, surplus) + removed}
+
+    def costs(self, observation: Observation) -> np.ndarray:
+        covariances, surplus = tracked(observation)
+        return self._filters.fixed + self._error(covariances, surplus)
+
+    def costs_if_lost(self, observation: Observation) -> np.ndarray:
+        covariances, surplus = tracked(observation)
+        return self._filters.fixed + self._error(self._filters.predict(covariances), surplus)
+
+    def savings(self, observation: Observation) -> np.ndarray:
+        covariances, surplus = tracked(observation)
+        prior = self._filters.predict(covariances)
+        return self._error(prior - self._filters.measure(prior), surplus)
+
+    def _error(self, covariances: np.ndarray, surplus: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return np.maximum(self._filters.error(covariances), 1e-300) * np.exp(surplus)
+
+
+def tracked(observation: Observation) -> tuple[np.ndarray, np.ndarray]:
+    if observation.covariances is None or observation.surplus is None:
+        raise InputError("with raw measurements, an observation must hold the covariances and their surplus")
+    return observation.covariances, observation.surplus

@@ -1,0 +1,1 @@
+"""JSON, YAML, NumPy, MATLAB and Octave files as plain data."""

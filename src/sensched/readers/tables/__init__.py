@@ -1,0 +1,1 @@
+"""Delimited text, JSON records and workbooks as rows under named columns."""

@@ -1,0 +1,1 @@
+"""The `Policy` protocol, the baselines, and the parts that policies share."""

@@ -1,0 +1,77 @@
+"""The paper's four baselines. Each picks M sensors and puts them on the channels at random."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from sensched.problem.knowledge import Knowledge
+from sensched.problem.observation import Observation
+from sensched.problem.radio import IDLE, affordable
+from sensched.problem.simulator import first_observation
+from sensched.scheduling.assignment import largest
+from sensched.scheduling.protocol import Policy
+
+
+class ChannelBlind(Policy):
+    """Sends whenever it may: it never saves a price, and never repeats a packet unless channels are spare."""
+
+    observation: Observation | None = None
+    """The one being acted on."""
+
+    def __init__(self, knowledge: Knowledge) -> None:
+        self.knowledge = knowledge
+
+    @property
+    def senders(self) -> int:
+        return min(self.knowledge.channels, self.knowledge.sensors)
+
+    def reset(self, rollouts: int, rng: np.random.Generator) -> None:
+        self.rng, self.slot = rng, 0
+
+    def act(self, observation: Observation) -> np.ndarray:
+        self.observation = observation
+        chosen = self.choose(observation.holding_times)
+        self.slot += 1
+        if spare := self.knowledge.channels - chosen.shape[1]:
+            idle = np.pad(chosen, ((0, 0), (0, spare)), constant_values=IDLE)
+            chosen = idle if self.knowledge.radio.idles else np.pad(chosen, ((0, 0), (0, spare)), "wrap")
+        return self.rng.permuted(chosen, axis=1)
+
+    @abstractmethod
+    def choose(self, holding_times: np.ndarray) -> np.ndarray:
+        """The sensors that send, shape (R, M), in any order."""
+
+    def leaders(self, urgency: np.ndarray) -> np.ndarray:
+        """The most urgent sensors, of those with credit first."""
+        credit = None if self.observation is None else self.observation.credit
+        return largest(
+            urgency if credit is None else np.where(affordable(credit), urgency, -np.inf), self.senders
+        )
+
+
+class Random(ChannelBlind):
+    def choose(self, holding_times: np.ndarray) -> np.ndarray:
+        return self.leaders(-self.rng.random(holding_times.shape))
+
+
+class RoundRobin(ChannelBlind):
+    def choose(self, holding_times: np.ndarray) -> np.ndarray:
+        turn = round_robin_turn(self.slot, self.knowledge.sensors, self.senders)
+        return np.tile(turn, (len(holding_times), 1))
+
+
+class GreedyHoldingTime(ChannelBlind):
+    def choose(self, holding_times: np.ndarray) -> np.ndarray:
+        return self.leaders(holding_times)
+
+
+class GreedyCovariance(ChannelBlind):
+    def choose(self, holding_times: np.ndarray) -> np.ndarray:
+        seen = self.observation or first_observation(self.knowledge)
+        if seen.holding_times is not holding_times:
+            seen = seen._replace(holding_times=holding_times)
+        return self.leaders(self.knowledge.tracker.costs(seen))
+
+
+def round_robin_turn(slot: int, sensors: int, channels: int) -> np.ndarray:
+    return (slot * channels + np.arange(channels)) % sensors

@@ -1,0 +1,1 @@
+"""Success chances, learned from acknowledgements alone."""

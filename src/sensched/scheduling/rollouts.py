@@ -1,0 +1,29 @@
+"""Lets a policy play on the simulator."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sensched.problem.channels.protocol import Layout
+from sensched.problem.observation import Observation
+from sensched.problem.scenario import Scenario
+from sensched.problem.simulator import Simulator
+from sensched.scheduling.protocol import Policy
+
+
+def play(
+    scenario: Scenario, policy: Policy, layout: Layout, seed: int, stream: int = 1
+) -> Iterator[tuple[Observation, np.ndarray, np.ndarray, np.ndarray]]:
+    """Yield each scored slot's observation, action as it was sent, acknowledgements and costs.
+
+    `stream` keeps these outcomes apart from those of training and validation with the same seed.
+    """
+    channel_rng, policy_rng = np.random.default_rng([seed, stream]).spawn(2)
+    simulator = Simulator(scenario.knowledge, layout.channels, channel_rng, layout.rollouts)
+    policy.reset(layout.rollouts, policy_rng)
+    for slot in range(layout.warmup + layout.length):
+        observation = simulator.observation
+        costs, acks = simulator.step(policy.act(observation)), simulator.observation.acks
+        policy.observe(observation, simulator.sent, acks)
+        if slot >= layout.warmup:
+            yield observation, simulator.sent, acks, costs

@@ -1,0 +1,1 @@
+"""The settings of a run: their defaults in conf/, and their types."""

@@ -1,0 +1,1 @@
+"""Our own formats: runs, scenarios and schedulers."""

@@ -1,0 +1,78 @@
+"""Scenario files: the frozen ones that ship with the package, users' own, and the one in each run."""
+
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from sensched.checks import InputError, call
+from sensched.problem.radio import Radio
+from sensched.problem.scenario import Scenario
+from sensched.problem.sources.protocol import Source
+from sensched.readers.documents.loading import SCENARIO_FORMAT, read_document
+from sensched.readers.plants.reading import read_processes
+from sensched.readers.text import reading
+from sensched.storage.channel_entries import read_channels
+from sensched.storage.json_files import to_json, write_json
+from sensched.storage.shipped import frozen_path
+
+
+def load_scenario(source: str | Path, **settings: Any) -> Scenario:
+    """Read a whole scenario.
+
+    Args:
+        source: a scenario file, or the name of one that ships with the package, such as "set_04".
+        settings: as for `read_processes`, such as `cost="lqg"` or `sends="measurements"`.
+
+    Returns:
+        The `Scenario`, with the file's radio if it has one.
+    """
+    path = frozen_path(source) if isinstance(source, str) and source.isidentifier() else source
+    return Scenario(read_processes(path, **settings), read_channels(path), read_radio(path))
+
+
+def read_radio(path: str | Path) -> Radio:
+    with reading(path) as file:
+        document = read_document(file)
+        entry = (document.get("radio") if isinstance(document, dict) else None) or {}
+        if not isinstance(entry, dict):
+            raise InputError("`radio` must map price, budget and repeat to their values")
+        return call("radio", Radio, **entry)
+
+
+def save_scenario(scenario: Scenario, path: str | Path) -> None:
+    """Write a scenario as JSON, for `load_scenario`, or for `system=file channel=file`.
+
+    Args:
+        scenario: what to write. Of a channel model of your own, only the name and sizes are kept.
+        path: the file, which is replaced atomically.
+    """
+    write_json(Path(path), SCENARIO_FORMAT, scenario_document(scenario), indent=None)
+
+
+def scenario_document(scenario: Scenario) -> dict[str, Any]:
+    document = {"processes": process_entries(scenario.processes), "channels": scenario.channels.entry()}
+    return document | ({} if scenario.radio.plain else {"radio": scenario.radio.entry()})
+
+
+def scenario_digest(scenario: Scenario) -> str:
+    """The same for two scenarios only if all their numbers are."""
+    return digest(scenario_document(scenario))
+
+
+def digest(document: Any) -> str:
+    return hashlib.sha256(to_json(document, None).encode()).hexdigest()[:16]
+
+
+def process_entries(processes: Sequence[Source]) -> list[dict[str, Any]]:
+    return [process.entry() for process in processes]
+
+
+def as_scenario(scenario: Any) -> Scenario:
+    if isinstance(scenario, Scenario):
+        return scenario
+    if not hasattr(scenario, "__fspath__") and not isinstance(scenario, str):
+        raise InputError(
+            f"scenario must be a Scenario, a file or a name such as set_04, not {scenario!r:.80}"
+        )
+    return load_scenario(scenario)

@@ -1,0 +1,95 @@
+"""The scheduler file: a trained policy as arrays and a JSON header, in an .npz without pickles."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from sensched.agents.dqn.policy import DqnPolicy
+from sensched.agents.matching.policy import MatchingPolicy, WorthPolicy
+from sensched.atomic import replacing
+from sensched.checks import InputError
+from sensched.problem.knowledge import Knowledge
+from sensched.problem.radio import Radio
+from sensched.problem.simulator import first_observation
+from sensched.problem.sources.kinds import restore_source
+from sensched.readers.documents.loading import check_format, read_arrays
+from sensched.readers.text import reading
+from sensched.scheduling.protocol import Deployable, Policy
+from sensched.storage.json_files import to_json
+
+SCHEDULER_FORMAT = 2
+SCHEDULER_FILE = "scheduler.npz"
+Trained = Deployable
+KINDS: dict[str, type[Deployable]] = {"dqn": DqnPolicy, "matching": WorthPolicy}
+
+
+def write_archive(path: Path, version: int, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    text = np.frombuffer(to_json({"format": version, **header}, None).encode(), np.uint8)
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        np.savez_compressed(file, header=text, **arrays)
+
+
+@contextmanager
+def reading_archive(
+    path: Path, version: int, what: str
+) -> Iterator[tuple[dict[str, Any], dict[str, np.ndarray]]]:
+    """Yield the header and arrays. Whatever turns out to be missing or misshapen counts as damage."""
+    with reading(path) as file:
+        arrays = read_arrays(file)
+        try:
+            header = json.loads(arrays.pop("header").tobytes())
+            check_format(header, version)
+            if not all(np.isfinite(array).all() for array in arrays.values()):
+                raise ValueError
+            yield header, arrays
+        except InputError:
+            raise
+        except (LookupError, TypeError, ValueError, AttributeError):
+            raise InputError(f"the file is damaged, or is not {what}") from None
+
+
+def can_store(policy: Policy) -> bool:
+    """A subclass may decide otherwise than the class that a file would give back."""
+    return type(policy) in (*KINDS.values(), MatchingPolicy) and cast(Deployable, policy).stored() is not None
+
+
+def save_policy(policy: Any, path: Path) -> None:
+    if not can_store(policy):
+        raise InputError("a scheduler file cannot express this policy")
+    knowledge, stored = policy.knowledge, policy.stored()
+    header = {name: getattr(knowledge, name) for name in ("channels", "levels", "per_link", "sensor_labels")}
+    header |= {"kind": stored.kind, "settings": stored.settings, "radio": knowledge.radio.entry()}
+    header["processes"] = [process.entry() for process in knowledge.processes]
+    write_archive(path, SCHEDULER_FORMAT, header, stored.arrays)
+
+
+def load_policy(path: Path) -> Deployable:
+    with reading_archive(path, SCHEDULER_FORMAT, "a scheduler") as (header, arrays):
+        knowledge = Knowledge(
+            [restore_source(entry) for entry in header["processes"]],
+            header["channels"],
+            header["levels"],
+            Radio(**header.get("radio", {})),
+            header.get("per_link", False),
+            header.get("sensor_labels"),
+        )
+        policy = KINDS[header["kind"]].restore(knowledge, header["settings"], arrays)
+        _try_one_slot(policy)
+        return policy
+
+
+def fingerprint(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _try_one_slot(policy: Deployable) -> None:
+    """Arrays that do not fit together should fail now, and not in the gateway's loop."""
+    observation = first_observation(policy.knowledge)
+    policy.reset(1, np.random.default_rng(0))
+    action = policy.act(observation)
+    policy.observe(observation, action, action >= 0)

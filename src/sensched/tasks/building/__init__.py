@@ -1,0 +1,1 @@
+"""Builds the scenario that the settings describe."""

@@ -1,0 +1,16 @@
+"""What the results of the Python interface share: how they print, and how the work is limited to threads."""
+
+from sensched.report.formats import Table, as_html, as_text
+
+
+class Shown:
+    """Prints as text, and displays in a notebook, through its `tables`."""
+
+    def tables(self) -> list[Table]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(as_text, self.tables()))
+
+    def _repr_html_(self) -> str:
+        return "\n".join(map(as_html, self.tables()))

@@ -1,0 +1,1 @@
+"""What surrounds any algorithm: Lightning's trainer, callbacks, checkpoints, loggers and export."""
