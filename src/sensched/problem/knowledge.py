@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from sensched.checks import InputError
 from sensched.problem.cost_table import CostTable
 from sensched.problem.filters import Filters
 from sensched.problem.grid import Grid
 from sensched.problem.radio import Radio
-from sensched.problem.sources.protocol import Source
+from sensched.problem.sources.protocol import Source, count_sensors
 from sensched.problem.tracking import Covariances, HoldingTimes, Tracker
 
 
@@ -18,14 +19,16 @@ from sensched.problem.tracking import Covariances, HoldingTimes, Tracker
 class Knowledge:
     """All that a policy is told. It holds nothing of how well the channels deliver.
 
+    There are P processes and N sensors. A process has a cost. A sensor sends packets about one
+    process, and has a holding time, a price and a budget. In the paper each process has one sensor.
+
     Attributes:
-        processes: the source behind each sensor.
+        processes: the P sources.
         channels: M, the number of channels.
         levels: how many quality levels the radio reports, or 0.
         radio: the price, the budget and whether a sensor may use several channels.
         per_link: whether the chance of success depends on the sensor, and has to be learned for each link.
-        costs: `costs(holding_times)` is each sensor's cost, for an array (..., N).
-        tracker: `tracker.costs(observation)` is the same, and also holds for raw measurements.
+        sensor_labels: what the channel model calls each sensor, if it has names for them.
     """
 
     processes: Sequence[Source]
@@ -35,17 +38,70 @@ class Knowledge:
     per_link: bool = False
     sensor_labels: Sequence[str] | None = None
 
-    @property
+    # Sensors, and the processes that they watch.
+
+    @cached_property
+    def process_of(self) -> np.ndarray:
+        """(N,): the process that each sensor watches. Sensors are numbered through the processes in order."""
+        counts = [count_sensors(process) for process in self.processes]
+        return np.repeat(np.arange(len(counts)), counts)
+
+    @cached_property
     def sensors(self) -> int:
-        return len(self.processes)
+        """N, the number of sensors."""
+        return len(self.process_of)
 
     @cached_property
-    def costs(self) -> CostTable:
-        return CostTable(self.processes)
+    def one_sensor_each(self) -> bool:
+        """Whether sensor i is the only one of process i, as in the paper."""
+        return self.sensors == len(self.processes)
+
+    @property
+    def own_processes(self) -> Sequence[Source]:
+        """For each sensor, the process that it alone watches.
+
+        Whatever takes a sensor's holding time for the state of a process starts from here, and so
+        is refused if sensors share a process.
+        """
+        if not self.one_sensor_each:
+            counts = np.bincount(self.process_of)
+            name = self.process_names[counts.argmax()]
+            raise InputError(f"this needs one sensor on each process, but {name} has {counts.max()}")
+        return self.processes
+
+    @property
+    def names(self) -> list[str]:
+        """What tables and figures call each sensor. The only sensor of a process takes its name."""
+        given: list[str] = []
+        for process in self.processes:
+            given += [process.name] if count_sensors(process) == 1 else process.sensor_names
+        labels = self.sensor_labels or [f"sensor {sensor}" for sensor in range(self.sensors)]
+        return [name or label for name, label in zip(given, labels)]
+
+    @property
+    def process_names(self) -> list[str]:
+        """What tables and figures call each process."""
+        if self.one_sensor_each:
+            return self.names
+        return [process.name or f"process {index}" for index, process in enumerate(self.processes)]
+
+    # Costs by process.
 
     @cached_property
-    def grid(self) -> Grid:
-        return Grid(self.processes, self.channels)
+    def floors(self) -> np.ndarray:
+        """(P,): each process's cost if all of its packets arrived."""
+        return np.array([process.floor for process in self.processes])
+
+    @cached_property
+    def floor(self) -> float:
+        """The cost if every sensor got through in every slot, for free."""
+        return sum(process.floor for process in self.processes)
+
+    @property
+    def cost_name(self) -> str:
+        """What the cost is, for the titles of tables."""
+        names = {process.cost_name for process in self.processes}
+        return names.pop() if len(names) == 1 else "cost"
 
     @cached_property
     def raw(self) -> bool:
@@ -54,31 +110,32 @@ class Knowledge:
 
     @cached_property
     def filters(self) -> Filters:
+        """The gateway's Kalman filter of each process, for raw measurements."""
         return Filters(self.processes)
 
     @cached_property
     def tracker(self) -> Tracker:
+        """Follows the costs from slot to slot: `tracker.costs(observation)` is each process's cost."""
         return Covariances(self.filters) if self.raw else HoldingTimes(self.costs)
 
-    @cached_property
-    def spectral_radii(self) -> np.ndarray:
-        return np.array([process.spectral_radius for process in self.processes])
+    # By sensor.
 
     @cached_property
     def prices(self) -> np.ndarray:
+        """(N,): what one transmission of each sensor costs."""
         return self.radio.prices(self.sensors)
 
     @cached_property
-    def floor(self) -> float:
-        """The cost if every sensor got through in every slot, for free."""
-        return sum(process.floor for process in self.processes)
+    def costs(self) -> CostTable:
+        """`costs(holding_times)` is the cost of each sensor's own process, for an array (..., N)."""
+        return CostTable(self.own_processes)
 
-    @property
-    def names(self) -> list[str]:
-        labels = self.sensor_labels or [f"sensor {sensor}" for sensor in range(self.sensors)]
-        return [process.name or label for process, label in zip(self.processes, labels)]
+    @cached_property
+    def grid(self) -> Grid:
+        """The holding times at which policies keep their tables."""
+        return Grid(self.own_processes, self.channels)
 
-    @property
-    def cost_name(self) -> str:
-        names = {process.cost_name for process in self.processes}
-        return names.pop() if len(names) == 1 else "cost"
+    @cached_property
+    def spectral_radii(self) -> np.ndarray:
+        """(N,): the spectral radius of each sensor's own process."""
+        return np.array([process.spectral_radius for process in self.own_processes])

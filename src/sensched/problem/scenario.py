@@ -11,7 +11,7 @@ from sensched.problem.channels.protocol import Channels
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import Radio
 from sensched.problem.sources.age import Age
-from sensched.problem.sources.protocol import Source
+from sensched.problem.sources.protocol import Source, count_sensors
 
 MAX_SENSORS, MAX_CHANNELS, MAX_LINKS = 20_000, 2000, 250_000
 
@@ -45,18 +45,14 @@ class Scenario:
             vars(self)["channels"] = Adopted(self.channels)
         if not self.channels.count:
             raise InputError("a channel model must set `count`, its number of channels")
-        sensors, channels = len(self.processes), self.channels.count
+        sensors = sum(count_sensors(process) for process in self.processes)
+        channels = self.channels.count
         check_size(sensors, channels, self.channels.sensors is not None)
         if self.channels.sensors not in (None, sensors):
             raise InputError(
                 f"the channels describe {self.channels.sensors} sensors, but there are {sensors}"
             )
-        if channels > sensors and self.radio.plain:
-            raise InputError(
-                f"there are more channels (M = {channels}) than sensors (N = {sensors}); each channel "
-                "needs a sensor of its own, so choose fewer with channel.count or channel.columns"
-            )
-        self.radio.check_fits(sensors)
+        self.radio.check_fits(sensors, channels)
 
     @cached_property
     def knowledge(self) -> Knowledge:

@@ -15,6 +15,16 @@ class Source(Protocol):
         """What tables and figures call it; may be empty."""
 
     @property
+    def sensor_count(self) -> int:
+        """How many sensors watch it."""
+        return 1
+
+    @property
+    def sensor_names(self) -> list[str]:
+        """What tables and figures call its sensors, if it has several. A name may be empty."""
+        return [""] * self.sensor_count
+
+    @property
     def weight(self) -> float:
         """A factor that the cost already includes."""
 
@@ -54,3 +64,8 @@ class Source(Protocol):
 
     def entry(self) -> dict[str, Any]:
         """Plain data from which `files.plants` builds it again."""
+
+
+def count_sensors(source: Source) -> int:
+    """A user's source need not inherit from `Source`, and then has one sensor unless it says otherwise."""
+    return getattr(source, "sensor_count", 1)
