@@ -5,12 +5,13 @@ chance, with idling first. There is one row for all sensors, or one for each.
 """
 
 import numpy as np
-from numba import njit
+
+from sensched.jit import compiled
 
 DAMPING = 0.8
 
 
-@njit(cache=True)
+@compiled
 def _hull(chances: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The options that are best at some worth, and the worths at which each gives way to the next."""
     kept, thresholds, size = np.zeros(len(chances), np.int64), np.empty(len(chances)), 1
@@ -28,7 +29,7 @@ def _hull(chances: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return kept[:size], thresholds[: size - 1]
 
 
-@njit(cache=True, inline="always")
+@compiled(inline="always")
 def _place(thresholds: np.ndarray, worth: float, place: int) -> int:
     """Where `worth` falls among the thresholds, searching from `place`."""
     while place < len(thresholds) and thresholds[place] < worth:
@@ -38,7 +39,7 @@ def _place(thresholds: np.ndarray, worth: float, place: int) -> int:
     return place
 
 
-@njit(cache=True)
+@compiled
 def respond_by_holding_time(
     costs: np.ndarray,
     ends: np.ndarray,
@@ -92,7 +93,7 @@ def respond_by_holding_time(
     return settled
 
 
-@njit(cache=True)
+@compiled
 def respond_by_history(
     costs: np.ndarray, chances: np.ndarray, prices: np.ndarray, values: np.ndarray, shares: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -135,7 +136,7 @@ def respond_by_history(
     return bounds, reached, usage
 
 
-@njit(cache=True)
+@compiled
 def respond_for_slots(
     costs: np.ndarray,
     ends: np.ndarray,

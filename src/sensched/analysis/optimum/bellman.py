@@ -4,14 +4,15 @@ Indices are unsigned, which spares Numba its test for negative ones.
 """
 
 import numpy as np
-from numba import njit
+
+from sensched.jit import compiled
 
 # So many states go through the actions together, which lets the compiler use vector instructions.
 LANES = 256
 CACHE_LINE = 64
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def improve(
     values: np.ndarray,
     digits: np.ndarray,
@@ -72,7 +73,7 @@ def improve(
                 following[state, outcome] = firsts[successors[successor, 0], lane] + successors[successor, 2]
 
 
-@njit(cache=True)
+@compiled
 def _lanes(rows: int, kind: type) -> np.ndarray:
     """Zeros (rows, LANES) that start on a cache line. Otherwise a step can take three times as long."""
     spare: np.ndarray = np.zeros(rows * LANES + CACHE_LINE, kind)
@@ -80,7 +81,7 @@ def _lanes(rows: int, kind: type) -> np.ndarray:
     return spare[first : first + rows * LANES].reshape(rows, LANES)
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def _cheapest(
     weighed: np.ndarray,
     by_action: np.ndarray,
@@ -116,7 +117,7 @@ def _cheapest(
                 least[lane] = mean if better else least[lane]
 
 
-@njit(cache=True, fastmath=True)
+@compiled(fastmath=True)
 def sweep(
     gains: np.ndarray,
     rows: np.ndarray,
@@ -143,7 +144,7 @@ def sweep(
     return added
 
 
-@njit(cache=True, fastmath=True, inline="always")
+@compiled(fastmath=True, inline="always")
 def _mean(values: np.ndarray, following: np.ndarray, chances: np.ndarray, state: int, row: int) -> float:
     mean = 0.0
     for outcome in range(following.shape[1]):
@@ -151,7 +152,7 @@ def _mean(values: np.ndarray, following: np.ndarray, chances: np.ndarray, state:
     return mean
 
 
-@njit(cache=True)
+@compiled
 def _peel(following: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The states that no cycle leads to, each before its successors (Kahn's algorithm), and the rest."""
     entries, order, found = np.zeros(len(following), np.int32), np.empty(len(following), np.uint32), 0

@@ -6,13 +6,14 @@ of slots after one; `fees` (N,) the prices; and `most` (N,) how often a sensor m
 """
 
 import numpy as np
-from numba import njit
+
+from sensched.jit import compiled
 
 Problem = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 FORBIDDEN = 1e250
 
 
-@njit(cache=True)
+@compiled
 def sensor_cost(table: np.ndarray, sensor: int, problem: Problem, scratch: np.ndarray) -> float:
     """Its excess and prices, summed over one period. `scratch` is (3, table.size) whole numbers."""
     if sensor < 0:
@@ -48,7 +49,7 @@ def sensor_cost(table: np.ndarray, sensor: int, problem: Problem, scratch: np.nd
     return total
 
 
-@njit(cache=True)
+@compiled
 def table_costs(tables: np.ndarray, problem: Problem) -> np.ndarray:
     costs, scratch = np.zeros(len(tables)), np.empty((3, tables[0].size), np.int64)
     for index in range(len(tables)):
@@ -57,7 +58,7 @@ def table_costs(tables: np.ndarray, problem: Problem) -> np.ndarray:
     return costs / tables.shape[1]
 
 
-@njit(cache=True)
+@compiled
 def anneal(
     table: np.ndarray,
     problem: Problem,
