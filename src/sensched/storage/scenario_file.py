@@ -14,6 +14,7 @@ from sensched.readers.plants.reading import read_processes
 from sensched.readers.text import reading
 from sensched.storage.channel_entries import read_channels
 from sensched.storage.json_files import to_json, write_json
+from sensched.storage.round_trip import check_scenario_storable
 from sensched.storage.shipped import frozen_path
 
 
@@ -46,7 +47,11 @@ def save_scenario(scenario: Scenario, path: str | Path) -> None:
     Args:
         scenario: what to write. Of a channel model of your own, only the name and sizes are kept.
         path: the file, which is replaced atomically.
+
+    Raises:
+        InputError: if a process or the radio is of a class of your own that a file cannot express.
     """
+    check_scenario_storable(scenario)
     write_json(Path(path), SCENARIO_FORMAT, scenario_document(scenario), indent=None)
 
 
