@@ -21,6 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from sensched.commands.jobs import run_job
 from sensched.commands.sweeps import folder_overrides
+from sensched.commands.unused_settings import AGENT_PARTS
 from sensched.gc_tuning import collect_rarely
 from sensched.settings.defaults import config_folder
 
@@ -38,7 +39,7 @@ USAGE = "\n".join(
 
 
 # Any key may be set in these, with or without a leading +.
-OPEN_SETTINGS = ("trainer.", "callbacks.", "logger.", "agent.network.", "agent.loss.", "agent.optimizer.")
+OPEN_SETTINGS = ("trainer.", "callbacks.", "logger.", *(f"agent.{part}." for part in AGENT_PARTS))
 PATH_SETTINGS = (".path", ".dir", ".table")
 
 

@@ -21,6 +21,8 @@ TOP_LEVEL = (
     ),
     "overrides",
 )
+# A user may name a class of their own for each of these, with whatever arguments it takes.
+AGENT_PARTS = ("network", "loss", "optimizer", "lr_scheduler")
 
 
 def unread_settings(config: dict[str, Any], unresolved: str) -> list[str]:
@@ -44,7 +46,7 @@ def _unknown(config: dict[str, Any]) -> Iterator[str]:
     for group, keys in known.items():
         if keys and not (group in ("channel", "logger") and is_named(config[group])):
             yield from (f"{group}.{name}" for name in config[group] if name not in keys)
-    for part in ("network", "loss", "optimizer"):
+    for part in AGENT_PARTS:
         if isinstance(settings := config["agent"].get(part), dict) and not is_named(settings):
             yield from (f"agent.{part}.{name}" for name in settings if name != TARGET)
     if config["system"].get("kind") != "file" and config["system"].get("cost") is None:
