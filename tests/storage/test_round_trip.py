@@ -58,6 +58,11 @@ class Linear(Source):
 
 class DescribedLinear(Linear):
     def entry(self):
+        return {"cost": "age", "scale": 1}
+
+
+class HalfDescribedLinear(Linear):
+    def entry(self):
         return {"cost": "age"}
 
 
@@ -77,6 +82,7 @@ class Capped(DescribedLinear):
         (LateJump(), "its own costs"),
         (Capped(), "its own costs"),
         (Linear(), "all of it would be lost"),
+        (HalfDescribedLinear(), "all of it would be lost"),
     ],
 )
 def test_a_process_that_would_change_is_not_saved(process, lost, tmp_path):

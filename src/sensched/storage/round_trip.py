@@ -19,6 +19,8 @@ from sensched.problem.sources.control import Loop
 from sensched.problem.sources.kinds import restore_source
 from sensched.problem.sources.process import Process
 from sensched.problem.sources.protocol import Source
+from sensched.readers.documents.variables import Variables
+from sensched.readers.plants.conversion import source_from
 from sensched.storage.json_files import to_json
 
 OUR_SOURCES = (Process, Loop, Age, AgeTable)
@@ -40,7 +42,7 @@ def check_storable(processes: Sequence[Source], radio: Radio) -> None:
     checked = set()
     for position, process in enumerate(processes):
         if type(process) not in OUR_SOURCES and id(process) not in checked:
-            _check(_label(position, process), process, restore_source, SOURCE_ADVICE)
+            _check(_label(position, process), process, _load_source, SOURCE_ADVICE)
             checked.add(id(process))
     if type(radio) is not Radio:
         _check("the radio", radio, lambda entry: Radio(**entry), RADIO_ADVICE)
@@ -49,6 +51,12 @@ def check_storable(processes: Sequence[Source], radio: Radio) -> None:
 def _label(position: int, process: Source) -> str:
     name = getattr(process, "name", "")
     return f"process {position} ({name})" if name else f"process {position}"
+
+
+def _load_source(entry: dict[str, Any]) -> Source:
+    """Scheduler files and scenario files are read by different code, and both must take the entry."""
+    name = restore_source(entry).name
+    return source_from(Variables(entry), {"name": name}, True)
 
 
 def _check(label: str, original: Any, restore: Callable[[Any], Any], advice: str) -> None:
