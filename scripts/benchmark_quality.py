@@ -12,7 +12,7 @@ from sensched.analysis.bounds.relaxation import relaxation_bound
 from sensched.analysis.optimum.policy import Optimum
 from sensched.analysis.scoring.evaluation import lay_out
 from sensched.problem.channels.protocol import Layout
-from sensched.readers.logs.reading import common_slots
+from sensched.readers.logs.log_file import common_slots
 from sensched.scheduling.baselines.blind import GreedyCovariance
 from sensched.scheduling.baselines.index import IndexPolicy
 from sensched.scheduling.rollouts import play

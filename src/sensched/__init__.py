@@ -22,9 +22,9 @@ from sensched.problem.scenario import Scenario
 from sensched.problem.sources.age import Age
 from sensched.problem.sources.control import Loop
 from sensched.problem.sources.process import Process
-from sensched.readers.logs.reading import read_log
-from sensched.readers.plants.reading import read_processes
-from sensched.readers.surveys import read_survey
+from sensched.readers.k7 import read_survey
+from sensched.readers.logs.log_file import read_log
+from sensched.readers.plants.plant_file import read_processes
 from sensched.scheduling.protocol import Policy
 from sensched.storage.scenario_file import load_scenario, save_scenario
 from sensched.tasks.analyzing import Analysis, analyze

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from sensched import InputError, read_log
 from sensched.analysis.link_statistics import describe_link
 from sensched.readers import text as text_files
-from sensched.readers.logs.reading import common_slots
+from sensched.readers.logs.log_file import common_slots
 
 STYLES = st.fixed_dictionaries(
     {

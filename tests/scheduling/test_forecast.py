@@ -5,7 +5,7 @@ import pytest
 from helpers import observation, shared_data
 
 from sensched import GilbertElliott, Observation, read_log
-from sensched.readers.logs.reading import common_slots
+from sensched.readers.logs.log_file import common_slots
 from sensched.scheduling.forecasts.channels import HistoryMixture, LevelCounts
 
 

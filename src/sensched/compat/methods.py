@@ -3,7 +3,7 @@
 from typing import Any
 
 from sensched.problem.channels.survey import Survey
-from sensched.readers.surveys import read_survey
+from sensched.readers.k7 import read_survey
 
 
 def install() -> None:

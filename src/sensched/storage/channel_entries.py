@@ -17,7 +17,7 @@ from sensched.problem.channels.survey import Survey
 from sensched.problem.channels.trace import Trace
 from sensched.readers.documents.loading import SCENARIO_FORMAT, check_format, read_document
 from sensched.readers.documents.variables import Variables
-from sensched.readers.links import links_in
+from sensched.readers.link_matrices import links_in
 from sensched.readers.text import reading
 
 

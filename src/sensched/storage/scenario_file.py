@@ -10,7 +10,7 @@ from sensched.problem.radio import Radio
 from sensched.problem.scenario import Scenario
 from sensched.problem.sources.protocol import Source
 from sensched.readers.documents.loading import SCENARIO_FORMAT, read_document
-from sensched.readers.plants.reading import read_processes
+from sensched.readers.plants.plant_file import read_processes
 from sensched.readers.text import reading
 from sensched.storage.channel_entries import read_channels
 from sensched.storage.json_files import to_json, write_json

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from sensched.checks import InputError, some
-from sensched.readers.logs.columns import Coded, Receptions
+from sensched.readers.logs.received_rows import Coded, Receptions
 from sensched.readers.tables.delimited import Rows
 from sensched.readers.tables.vocabulary import MEASURE_NAMES, SENDER_NAMES, is_called, key
 

@@ -16,7 +16,7 @@ from sensched.problem.sources.age import Age
 from sensched.problem.sources.draws import draw_matrices
 from sensched.readers.documents.variables import Variables
 from sensched.readers.plants.conversion import source_from
-from sensched.readers.plants.reading import SETTINGS, read_processes
+from sensched.readers.plants.plant_file import SETTINGS, read_processes
 from sensched.storage.scenario_file import read_radio
 from sensched.storage.shipped import SHIPPED, frozen_path
 from sensched.targets import is_named

@@ -14,10 +14,10 @@ from sensched.problem.channels.protocol import Channels
 from sensched.problem.channels.trace import Trace
 from sensched.problem.scenario import check_size
 from sensched.readers.documents.variables import Variables
-from sensched.readers.links import links_in, read_link_matrices
-from sensched.readers.logs.reading import LOG_SETTINGS, common_slots, read_log
-from sensched.readers.logs.receptions import Link
-from sensched.readers.surveys import read_survey
+from sensched.readers.k7 import read_survey
+from sensched.readers.link_matrices import links_in, read_link_matrices
+from sensched.readers.logs.log_file import LOG_SETTINGS, common_slots, read_log
+from sensched.readers.logs.results import Link
 from sensched.storage.channel_entries import read_channels
 from sensched.storage.shipped import frozen_path
 from sensched.targets import instantiate, is_named

@@ -6,7 +6,7 @@ import numpy as np
 
 from sensched.checks import InputError, some
 from sensched.readers.logs.free_text import pattern_advice
-from sensched.readers.logs.receptions import counter_columns
+from sensched.readers.logs.reception_layout import counter_columns
 from sensched.readers.tables.delimited import Rows
 from sensched.readers.tables.vocabulary import (
     CHECKSUM_NAMES,

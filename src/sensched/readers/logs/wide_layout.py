@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError, some
-from sensched.readers.logs.layouts import measured_columns, outcome_columns
-from sensched.readers.logs.receptions import Link
+from sensched.readers.logs.layout_detection import measured_columns, outcome_columns
+from sensched.readers.logs.results import Link
 from sensched.readers.logs.statuses import Meaning
 from sensched.readers.tables.delimited import Rows
 from sensched.readers.tables.vocabulary import (

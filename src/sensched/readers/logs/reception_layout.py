@@ -3,13 +3,14 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sensched.checks import InputError, some
-from sensched.readers.logs.columns import BLANK, UNREADABLE, Coded, Receptions, gather
 from sensched.readers.logs.counters import SHORT_GAP, to_slots
+from sensched.readers.logs.received_rows import BLANK, UNREADABLE, Coded, Receptions, gather
+from sensched.readers.logs.results import Link
 from sensched.readers.logs.senders import one_named_sender, refuse_hidden_senders, uplinks
 from sensched.readers.logs.statuses import Meaning
 from sensched.readers.tables.delimited import Rows
@@ -33,14 +34,6 @@ log = logging.getLogger(__name__)
 
 MAX_CELLS = 500_000_000
 MAX_STATUSES = 12
-
-
-class Link(NamedTuple):
-    """One link of a log: `outcomes` is true where a packet arrived, from the slot `first_slot` on."""
-
-    name: str
-    first_slot: int
-    outcomes: np.ndarray
 
 
 @dataclass(frozen=True)

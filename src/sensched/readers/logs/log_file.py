@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError, choice, listed, some, tell, whole
+from sensched.readers.k7 import is_k7
 from sensched.readers.logs.free_text import PING, pattern_advice, pattern_rows, ping_rows
-from sensched.readers.logs.layouts import find_layout
-from sensched.readers.logs.receptions import Hints, Link, understand_receptions
-from sensched.readers.logs.wide import understand_wide
-from sensched.readers.surveys import is_k7
+from sensched.readers.logs.layout_detection import find_layout
+from sensched.readers.logs.reception_layout import Hints, understand_receptions
+from sensched.readers.logs.results import Link
+from sensched.readers.logs.wide_layout import understand_wide
 from sensched.readers.tables.delimited import Rows, Table
 from sensched.readers.tables.json_rows import record_rows
 from sensched.readers.tables.vocabulary import key
