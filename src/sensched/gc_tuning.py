@@ -5,10 +5,12 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+MANY_OBJECTS = 100_000
+
 
 def collect_rarely() -> None:
     """For a program of its own, whose objects mostly last until it ends."""
-    gc.set_threshold(100_000)
+    gc.set_threshold(MANY_OBJECTS)
     atexit.register(gc.freeze)
 
 
@@ -20,8 +22,9 @@ def lasting_objects() -> Iterator[None]:
     try:
         yield
     finally:
+        new_objects = gc.get_count()[0]
         # These two make every object old without a search, but would thaw any that the caller has frozen.
-        if gc.get_count()[0] > 100_000 and not gc.get_freeze_count():
+        if new_objects > MANY_OBJECTS and not gc.get_freeze_count():
             gc.freeze()
             gc.unfreeze()
         if collecting:

@@ -71,7 +71,7 @@ def test_the_helper_ends_when_its_result_is_not_wanted():
 def test_the_helper_ends_when_its_caller_is_killed():
     program = (
         "import os, time\n"
-        "from sensched.tasks.meanwhile import meanwhile\n"
+        "from sensched.tasks.spare_core import meanwhile\n"
         "with meanwhile(lambda _: time.sleep(100), print):\n"
         "    os.kill(os.getpid(), 9)\n"
     )

@@ -17,8 +17,14 @@ Result = TypeVar("Result")
 
 
 def has_spare_core() -> bool:
-    """Only Linux counts, because elsewhere a fork is unsafe or missing."""
-    return sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1
+    """Whether a second process could be forked, and would have a core to itself."""
+    # Elsewhere a fork is unsafe or missing.
+    if sys.platform != "linux":
+        return False
+    # Such as a worker of a multiprocessing.Pool, which may not have children.
+    if multiprocessing.current_process().daemon:
+        return False
+    return len(os.sched_getaffinity(0)) > 1
 
 
 @contextmanager
@@ -36,13 +42,11 @@ def meanwhile(
         return
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
-    helper = context.Process(target=_help, args=(work, shared, sender), daemon=True)
+    helper = context.Process(target=_work_and_send, args=(work, shared, sender), daemon=True)
 
     def result() -> Result:
         with suppress(EOFError, OSError):
-            while not isinstance(message := receiver.recv(), bytes):
-                progress(*message)
-            return _Unpickler(message, [progress, *shared]).load()
+            return _receive(receiver, progress, shared)
         return work(progress)
 
     with suppress(OSError), sender:
@@ -56,25 +60,41 @@ def meanwhile(
             helper.join()
 
 
-def _help(work: Callable[[Progress], Any], shared: Sequence[object], sender: Connection) -> None:
+def _receive(receiver: Connection, progress: Progress, shared: Sequence[object]) -> Any:
+    """The other process sends any number of reports on its progress, and then its result as bytes."""
+    while True:
+        message = receiver.recv()
+        if isinstance(message, bytes):
+            return _Unpickler(message, [progress, *shared]).load()
+        progress(*message)
+
+
+def _work_and_send(work: Callable[[Progress], Any], shared: Sequence[object], sender: Connection) -> None:
+    """All that the other process does. It leaves without the clean-up that belongs to its parent."""
+
     def progress(task: str, share: float) -> None:
         sender.send((task, share))
 
     with suppress(BaseException):
         threading.Thread(target=_end_with_parent, daemon=True).start()
-        _Pickler(pickled := io.BytesIO(), [progress, *shared]).dump(work(progress))
+        result = work(progress)
+        pickled = io.BytesIO()
+        _Pickler(pickled, [progress, *shared]).dump(result)
         sender.send(pickled.getvalue())
     os._exit(0)
 
 
 def _end_with_parent() -> None:
     """An orphan would keep the locks that it inherited."""
-    if parent := multiprocessing.parent_process():
+    parent = multiprocessing.parent_process()
+    if parent is not None:
         parent.join()
         os._exit(1)
 
 
 class _Pickler(pickle.Pickler):
+    """Writes each shared object as its place in the list, which both processes have."""
+
     def __init__(self, file: io.BytesIO, shared: Sequence[object]) -> None:
         super().__init__(file)
         self._places = {id(one): place for place, one in enumerate(shared)}

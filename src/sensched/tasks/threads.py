@@ -9,8 +9,13 @@ from sensched.settings.defaults import default
 
 @contextmanager
 def on_threads(threads: int | None) -> Iterator[None]:
-    """The number of threads changes the rounding, so both routes fix it."""
+    """Run on so many threads, or on the default number for None.
+
+    The number changes the rounding, so it is never left to the machine.
+    """
     from threadpoolctl import threadpool_limits
 
-    with threadpool_limits(whole("threads", default("threads") if threads is None else threads)):
+    if threads is None:
+        threads = default("threads")
+    with threadpool_limits(whole("threads", threads)):
         yield
