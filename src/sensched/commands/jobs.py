@@ -29,12 +29,23 @@ from sensched.storage.runs import ANALYSIS, CONFIG, FAILURE, REFUSAL, RESULTS, I
 log = logging.getLogger(__name__)
 
 TRAINING = ("agent", "episodes", "seed", "trainer", "callbacks", "logger", "validation", "accelerator")
+GROUPS = ("system", "channel", "radio", "agent", "evaluation", "optimum", "validation", "trainer", "logger")
+OPTIONAL_GROUPS = ("baseline", "callbacks")
+# These are the user's to mend, so they are shown without a traceback.
+EXPECTED_ERRORS = (InputError, OSError, MemoryError)
 
 
 @dataclass(frozen=True)
 class Job:
+    """One run of a command. A sweep has a job for each combination of its values.
+
+    Attributes:
+        config: all settings, resolved and plain. Under `overrides` it has those that were given, as typed.
+        folder: where its output goes.
+        in_sweep: whether the command was given -m.
+    """
+
     config: dict[str, Any]
-    """Resolved and plain. Under `overrides` it has the settings that were given, as typed."""
     folder: Path
     in_sweep: bool
 
@@ -43,26 +54,22 @@ class Job:
         return [name for name in self.config["overrides"] if name.split(".")[0] in groups]
 
     def refuse(self, reason: str, *groups: str) -> None:
-        if given := self.given(*groups):
+        """Raise an InputError if a setting within `groups` was given. `reason` follows its name."""
+        given = self.given(*groups)
+        if given:
             raise InputError(f"{given[0]} {reason}")
 
     def ignore(self, command: str, *groups: str) -> None:
-        """For settings that do no harm, so that one list of them can serve several commands."""
-        if given := self.given(*groups):
+        """Only warn of settings that do no harm, so that one list of them can serve several commands."""
+        given = self.given(*groups)
+        if given:
             log.warning("%s does not read %s", command, ", ".join(given))
 
     def applied_to(self, saved: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
         """A saved config, with this job's values for the settings `names`."""
-        merged, own = copy.deepcopy(saved), self.config
+        merged = copy.deepcopy(saved)
         for name in names:
-            *parents, last = name.split(".")
-            source, target = own, merged
-            for parent in parents:
-                source, target = source.get(parent, {}), target.setdefault(parent, {})
-            if last in source:
-                target[last] = source[last]
-            else:
-                target.pop(last, None)
+            _copy_setting(name, self.config, merged)
         return merged
 
     @contextlib.contextmanager
@@ -78,47 +85,38 @@ class Job:
             bars.TaskProgressColumn(),
         )
         with bars.Progress(*columns, bars.TimeElapsedColumn(), console=console, transient=True) as bar:
+            # A little more than 1, because a full bar would stop its clock before the next stage.
             task = bar.add_task("starting", total=1.0001)
             yield lambda description, share: bar.update(task, description=description, completed=share)
 
 
 def run_job(work: Callable[[Job], float | None], composed: DictConfig) -> float | None:
-    """Alone, bad input ends the program. In a sweep any failure is recorded, and costs infinity."""
+    """Do a command's `work` with the settings that Hydra has `composed`, and return its result.
+
+    Alone, bad input ends the program. In a sweep any failure is recorded, and costs infinity.
+    """
     hydra = HydraConfig.get()
-    folder, in_sweep = Path(hydra.runtime.output_dir), hydra.mode == RunMode.MULTIRUN
-    overrides = {
-        name.lstrip("+~"): value for name, _, value in (item.partition("=") for item in hydra.overrides.task)
-    }
+    folder = Path(hydra.runtime.output_dir)
+    in_sweep = hydra.mode == RunMode.MULTIRUN
+    overrides = _by_name(hydra.overrides.task)
     _show_warnings()
     for name in (FAILURE, REFUSAL):
         (folder / name).unlink(missing_ok=True)
     try:
-        config = _resolved(composed) | {"overrides": overrides}
-        for name in unread_settings(config, OmegaConf.to_yaml(composed)):
-            log.warning("nothing reads the setting %s", name)
+        config = _checked_config(composed, overrides)
         with threadpool_limits(whole("threads", config["threads"])):
             return work(Job(config, folder, in_sweep))
     except KeyboardInterrupt as interruption:
-        resumed = (
-            (composed.get("resume") or shown(folder)) if hydra.job.name == "train" and not in_sweep else None
-        )
-        if resumed and (Path(str(resumed)).expanduser() / CONFIG).exists():
-            interruption.add_note(f"go on with: sensched train resume={shlex.quote(str(resumed))}")
+        if hydra.job.name == "train" and not in_sweep:
+            _note_how_to_resume(interruption, str(composed.get("resume") or shown(folder)))
         raise
     except Exception as error:
-        expected = isinstance(error, InputError | OSError | MemoryError)
-        if not in_sweep:
-            if expected:
-                raise SystemExit(f"error: {error}") from None
-            raise
-        cause = str(error) if expected else "".join(traceback.format_exception_only(error)).strip()
-        details = "" if expected else traceback.format_exc()
-        # What is refused here is the job: a run that is finished or under way in its folder has not failed.
-        taken = isinstance(error, InUse) or any((folder / name).exists() for name in (RESULTS, ANALYSIS))
-        record = {"error": cause, "traceback": details, "overrides": overrides, "time": time.time()}
-        Run(folder).write(REFUSAL if taken else FAILURE, record)
-        print(f"{folder.name}: failed: {cause}", file=sys.stderr, flush=True)
-        return math.inf
+        if in_sweep:
+            _record_failure(error, folder, overrides)
+            return math.inf
+        if isinstance(error, EXPECTED_ERRORS):
+            raise SystemExit(f"error: {error}") from None
+        raise
     finally:
         # Hydra makes the folder before the job runs, whether or not anything goes into it.
         with contextlib.suppress(OSError):
@@ -130,27 +128,66 @@ def shown(path: Path) -> str:
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
+def _copy_setting(name: str, source: dict[str, Any], target: dict[str, Any]) -> None:
+    """A dotted name that `source` lacks is removed from `target`."""
+    *parents, last = name.split(".")
+    for parent in parents:
+        source = source.get(parent, {})
+        target = target.setdefault(parent, {})
+    if last in source:
+        target[last] = source[last]
+    else:
+        target.pop(last, None)
+
+
+def _by_name(overrides: Iterable[str]) -> dict[str, str]:
+    values = {}
+    for override in overrides:
+        key, _, value = override.partition("=")
+        values[key.lstrip("+~")] = value
+    return values
+
+
+def _checked_config(composed: DictConfig, overrides: dict[str, str]) -> dict[str, Any]:
+    config = _resolved(composed)
+    for group in GROUPS:
+        if not isinstance(config.get(group), dict):
+            raise InputError(f"the group {group} must not be removed or replaced by a single value")
+    for group in OPTIONAL_GROUPS:
+        config[group] = config.get(group) or {}
+    config["overrides"] = overrides
+    for name in unread_settings(config, OmegaConf.to_yaml(composed)):
+        log.warning("nothing reads the setting %s", name)
+    return config
+
+
 def _resolved(composed: DictConfig) -> Any:
     try:
-        config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+        return OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
     except MissingMandatoryValue as error:
         raise InputError(f"{error.full_key} is missing: add {error.full_key}=...") from None
     except OmegaConfBaseException as error:
         raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
-    for group in (
-        "system",
-        "channel",
-        "radio",
-        "agent",
-        "evaluation",
-        "optimum",
-        "validation",
-        "trainer",
-        "logger",
-    ):
-        if not isinstance(config.get(group), dict):
-            raise InputError(f"the group {group} must not be removed or replaced by a single value")
-    return config | {name: config.get(name) or {} for name in ("baseline", "callbacks")}
+
+
+def _note_how_to_resume(interruption: KeyboardInterrupt, folder: str) -> None:
+    if (Path(folder).expanduser() / CONFIG).exists():
+        interruption.add_note(f"go on with: sensched train resume={shlex.quote(folder)}")
+
+
+def _record_failure(error: Exception, folder: Path, overrides: dict[str, str]) -> None:
+    if isinstance(error, EXPECTED_ERRORS):
+        cause = str(error)
+        details = ""
+    else:
+        cause = "".join(traceback.format_exception_only(error)).strip()
+        details = "".join(traceback.format_exception(error))
+    run = Run(folder)
+    # What is refused here is the job: a run that is finished or under way in its folder has not failed.
+    taken = isinstance(error, InUse) or run.has(RESULTS) or run.has(ANALYSIS)
+    record = {"error": cause, "traceback": details, "overrides": overrides, "time": time.time()}
+    run.write(REFUSAL if taken else FAILURE, record)
+    print(f"{folder.name}: failed: {cause}", file=sys.stderr, flush=True)
 
 
 class _Warnings(logging.Handler):
@@ -161,4 +198,5 @@ class _Warnings(logging.Handler):
 
 def _show_warnings() -> None:
     logger = logging.getLogger("sensched")
-    logger.handlers, logger.propagate = [_Warnings(logging.WARNING)], False
+    logger.handlers = [_Warnings(logging.WARNING)]
+    logger.propagate = False

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
@@ -17,32 +18,46 @@ MAX_NAME = 120
 def job_folder(overrides: Any) -> str:
     """The varied settings as a folder name. One that had to be changed gets a digest, to stay apart."""
     text = str(overrides or "job")
-    name = re.sub(r"[^\w=,.+-]+", "_", re.sub(r"=[^,=]*/", "=", text))[:MAX_NAME]
+    without_folders = re.sub(r"=[^,=]*/", "=", text)
+    name = re.sub(r"[^\w=,.+-]+", "_", without_folders)[:MAX_NAME]
     return name if name == text else f"{name}-{_digest(text)}"
 
 
 def folder_overrides(command: str, arguments: list[str]) -> list[str]:
     """The overrides that put a sweep in outputs/NAME, with a folder for each set of varied values."""
     parsed = OverridesParser.create().parse_overrides(arguments)
-    keys = {override.key_or_group: override for override in parsed}
-    own = {key: override for key, override in keys.items() if not key.startswith(("hydra.", "hydra/"))}
-    fixed = [
-        str(override.input_line).partition("=")[0]
-        for override in own.values()
-        if not override.is_sweep_override()
-    ]
-    added = [
-        f"hydra.job.config.override_dirname.exclude_keys={[*fixed, *(key.lstrip('+~') for key in fixed)]}"
-    ]
-    if "hydra.sweep.dir" not in keys:
-        name = own.pop("experiment").value() if "experiment" in fixed else "sweep"
-        defining = sorted(str(override.input_line) for key, override in own.items() if key != "launcher")
-        parts = [command] * (command != "train") + [str(name)] + [_digest(str(defining))] * bool(defining)
-        given = keys.get("hydra.run.dir")
-        added.append(
-            f"hydra.sweep.dir={given.get_value_element_as_str() if given else 'outputs/' + '-'.join(parts)}"
-        )
-    return added
+    given = {override.key_or_group: override for override in parsed}
+    ours = {key: override for key, override in given.items() if not key.startswith(("hydra.", "hydra/"))}
+    fixed = [_typed_key(override) for override in ours.values() if not override.is_sweep_override()]
+    left_out = fixed + [key.lstrip("+~") for key in fixed]
+    job_folders = f"hydra.job.config.override_dirname.exclude_keys={left_out}"
+    if "hydra.sweep.dir" in given:
+        return [job_folders]
+    if "hydra.run.dir" in given:
+        folder = given["hydra.run.dir"].get_value_element_as_str()
+    else:
+        folder = f"outputs/{_sweep_name(command, ours, fixed)}"
+    return [job_folders, f"hydra.sweep.dir={folder}"]
+
+
+def _typed_key(override: Override) -> str:
+    """With any + or ~ in front."""
+    return str(override.input_line).partition("=")[0]
+
+
+def _sweep_name(command: str, overrides: dict[str, Override], fixed: list[str]) -> str:
+    """Such as analyze-scaling-1a2b3c4d: the command, the experiment, and a digest of the other settings."""
+    others = {key: override for key, override in overrides.items() if key != "launcher"}
+    parts = [] if command == "train" else [command]
+    if "experiment" in fixed:
+        experiment = others.pop("experiment")
+        parts.append(str(experiment.value()))
+    else:
+        parts.append("sweep")
+    if others:
+        lines = sorted(str(override.input_line) for override in others.values())
+        parts.append(_digest(str(lines)))
+    return "-".join(parts)
 
 
 class Summary(Callback):
@@ -57,12 +72,12 @@ class Summary(Callback):
         if config.hydra.job.name != "analyze":
             print(f"For tables and figures: sensched report run={folder}")
         new = sorted(path for path, _ in _failures(folder) - self._earlier)
-        for path in (path for path in new if path.name == REFUSAL):
-            path.unlink()
-        if failed := [path.parent.name for path in new]:
-            raise SystemExit(
-                f"error: {len(failed)} job(s) failed; the same command tries them again: {'; '.join(failed)}"
-            )
+        for path in new:
+            if path.name == REFUSAL:
+                path.unlink()
+        if new:
+            names = "; ".join(path.parent.name for path in new)
+            raise SystemExit(f"error: {len(new)} job(s) failed; the same command tries them again: {names}")
 
 
 def _failures(folder: Path) -> set[tuple[Path, bytes]]:

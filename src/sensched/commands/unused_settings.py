@@ -1,24 +1,30 @@
 """Finds the settings that nothing reads. Hydra lets `+name=value` add any key."""
 
-from collections.abc import Iterator
+from collections.abc import Collection
 from typing import Any
 
 from sensched.settings.defaults import default, kind_defaults
 from sensched.targets import TARGET, is_named
 
 TOP_LEVEL = (
-    *("system", "channel", "radio", "agent", "baseline", "trainer", "callbacks", "logger", "validation"),
-    *(
-        "seed",
-        "scenario_seed",
-        "episodes",
-        "resume",
-        "run",
-        "accelerator",
-        "threads",
-        "evaluation",
-        "optimum",
-    ),
+    "system",
+    "channel",
+    "radio",
+    "agent",
+    "baseline",
+    "trainer",
+    "callbacks",
+    "logger",
+    "validation",
+    "seed",
+    "scenario_seed",
+    "episodes",
+    "resume",
+    "run",
+    "accelerator",
+    "threads",
+    "evaluation",
+    "optimum",
     "overrides",
 )
 # A user may name a class of their own for each of these, with whatever arguments it takes.
@@ -26,29 +32,44 @@ AGENT_PARTS = ("network", "loss", "optimizer", "lr_scheduler")
 
 
 def unread_settings(config: dict[str, Any], unresolved: str) -> list[str]:
-    """`unresolved` is the config's text, in which an interpolation may read a setting.
+    """The dotted names of the settings in `config` that have no effect.
 
-    Parts that take their settings as arguments refuse unknown ones themselves.
+    `unresolved` is the config's text, in which an interpolation may read a setting. Parts that take their
+    settings as arguments are left out, since they refuse unknown ones themselves.
     """
-    return [
-        name
-        for name in _unknown(config)
-        if not any(f"{mark}{name}" in unresolved for mark in ("${", "select:"))
-    ]
+    unknown = [name for name in config if name not in TOP_LEVEL]
+    for group, known in _known_keys(config).items():
+        unknown += [f"{group}.{name}" for name in config[group] if name not in known]
+    unknown += _arguments_without_target(config["agent"])
+    unknown += _loop_matrices_without_cost(config["system"])
+    return [name for name in unknown if not _is_interpolated(name, unresolved)]
 
 
-def _unknown(config: dict[str, Any]) -> Iterator[str]:
-    yield from (name for name in config if name not in TOP_LEVEL)
-    known = {name: default(name) for name in ("radio", "validation")}
-    known |= {
-        group: kind_defaults(group, config[group].get("kind")) for group in ("system", "channel", "logger")
-    }
-    for group, keys in known.items():
-        if keys and not (group in ("channel", "logger") and is_named(config[group])):
-            yield from (f"{group}.{name}" for name in config[group] if name not in keys)
+def _known_keys(config: dict[str, Any]) -> dict[str, Collection[str]]:
+    """For each group whose keys are ours to say."""
+    known = {group: default(group) for group in ("radio", "validation")}
+    known["system"] = kind_defaults("system", config["system"].get("kind"))
+    for group in ("channel", "logger"):
+        if not is_named(config[group]):
+            known[group] = kind_defaults(group, config[group].get("kind"))
+    return {group: keys for group, keys in known.items() if keys}
+
+
+def _arguments_without_target(agent: dict[str, Any]) -> list[str]:
+    names = []
     for part in AGENT_PARTS:
-        if isinstance(settings := config["agent"].get(part), dict) and not is_named(settings):
-            yield from (f"agent.{part}.{name}" for name in settings if name != TARGET)
-    if config["system"].get("kind") != "file" and config["system"].get("cost") is None:
-        loop = [name for name in "BQR" if config["system"].get(name) is not None]
-        yield from (f"system.{name}" for name in loop if config["system"].get("kind") != "frozen")
+        settings = agent.get(part)
+        if isinstance(settings, dict) and not is_named(settings):
+            names += [f"agent.{part}.{name}" for name in settings if name != TARGET]
+    return names
+
+
+def _loop_matrices_without_cost(system: dict[str, Any]) -> list[str]:
+    """B, Q and R serve a control cost. A file may ask for that cost itself."""
+    if system.get("kind") in ("file", "frozen") or system.get("cost") is not None:
+        return []
+    return [f"system.{name}" for name in ("B", "Q", "R") if system.get(name) is not None]
+
+
+def _is_interpolated(name: str, unresolved: str) -> bool:
+    return "${" + name in unresolved or "select:" + name in unresolved
