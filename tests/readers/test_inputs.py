@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 from sensched import InputError, read_log, read_processes
 from sensched.analysis.link_statistics import describe_link
-from sensched.commands.cli import _as_typed
+from sensched.commands.arguments import as_typed
 from sensched.tasks.building.assembly import build_processes
 from sensched.tasks.building.channels import read_links
 
@@ -27,7 +27,7 @@ def settings(name):
 
 
 def reading(name, overrides):
-    channel = config("channel=trace", f"channel.path={INPUTS / name}", *map(_as_typed, overrides))["channel"]
+    channel = config("channel=trace", f"channel.path={INPUTS / name}", *map(as_typed, overrides))["channel"]
     return {
         link.name: [len(link.outcomes), link.outcomes.sum(), describe_link(link.outcomes).longest_outage]
         for link in read_links(channel)
