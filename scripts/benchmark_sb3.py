@@ -20,7 +20,7 @@ from sensched.agents.dqn.encoding import state_vector
 from sensched.gym import as_policy
 from sensched.gym.environment import SchedulingEnv
 from sensched.tasks.building.assembly import build_scenario
-from sensched.training import fitting as training
+from sensched.training import building
 
 SCENARIO = load_scenario("set_04")
 GOAL = 1.06 * REFERENCE["set_04"]["optimum_lower_bound"]
@@ -36,7 +36,7 @@ class PaperDQN(DQN, Policy):
     def __init__(self, seed: int) -> None:
         torch.set_num_threads(1)
         # Only our settings are wanted here, and not a large network of ours in the rival's memory.
-        self.paper = paper = training.build(
+        self.paper = paper = building.build(
             SCENARIO, config("agent=dqn", "agent.hidden=[1]")["agent"], seed
         ).settings
         self.world = SchedulingEnv(SCENARIO, paper.episode_slots)

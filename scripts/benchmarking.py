@@ -38,19 +38,19 @@ def timed(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
 
 def train(scenario: Scenario, seed: int, *overrides: str, callbacks: Sequence[Any] = ()) -> tuple[Any, float]:
     """The trained policy, and the seconds from building the agent to having that policy."""
-    from sensched.training import fitting as training
+    from sensched.training import building, fitting
 
     settings, started = config(*overrides), time.perf_counter()
-    module = training.build(scenario, settings["agent"], seed)
-    training.fit(module, settings["episodes"], extras=training.Extras(callbacks=callbacks))
+    module = building.build(scenario, settings["agent"], seed)
+    fitting.fit(module, settings["episodes"], extras=fitting.Extras(callbacks=callbacks))
     return module.agent.finished(module.agent.policy()), time.perf_counter() - started
 
 
 def untrained(scenario: Scenario, seed: int, *overrides: str) -> Any:
     """The control: the same agent with its first weights, and nothing known of the channels."""
-    from sensched.training import fitting as training
+    from sensched.training import building
 
-    return training.build(scenario, config(*overrides)["agent"], seed).agent.policy()
+    return building.build(scenario, config(*overrides)["agent"], seed).agent.policy()
 
 
 def run_cases(description: str | None, *cases: Callable[[argparse.Namespace], None]) -> None:

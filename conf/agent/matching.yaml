@@ -24,3 +24,5 @@ double: false
 network: {_target_: null}
 loss: {_target_: null}
 optimizer: {_target_: null}
+lr_scheduler: {_target_: null}
+compiled: false

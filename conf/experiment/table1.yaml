@@ -6,6 +6,9 @@ defaults:
   - override /channel: frozen
   - override /baseline: [all, optimal]
 
+agent:
+  compiled: true # the same steps in less time; set it to false for a GPU, or for a network of your own
+
 hydra:
   mode: MULTIRUN
   sweeper:

@@ -29,7 +29,8 @@ from sensched.scheduling.protocol import Policy
 from sensched.storage.scenario_file import load_scenario, save_scenario
 from sensched.tasks.analyzing import Analysis, analyze
 from sensched.tasks.comparing import Comparison, compare
-from sensched.tasks.training import TrainedRun, train
+from sensched.tasks.trained_run import TrainedRun
+from sensched.tasks.training import train
 
 __all__ = [
     "Age",

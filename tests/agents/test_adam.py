@@ -5,7 +5,7 @@ import copy
 import pytest
 import torch
 
-from sensched.agents.compiled.adam import CompiledAdam, default_optimizer
+from sensched.agents.compiled.adam import CompiledAdam, quickest_adam
 from sensched.agents.networks import perceptron
 
 
@@ -38,7 +38,7 @@ def test_each_goes_on_from_the_others_state_as_torch_alone_would(options, kinds)
 
 def test_only_large_networks_in_float32_take_the_compiled_step():
     def kind(network):
-        return type(default_optimizer(list(network.parameters()), 0.1))
+        return type(quickest_adam(list(network.parameters()), 0.1))
 
     assert kind(perceptron([15, 1024, 1024, 120], 0)) is CompiledAdam
     assert kind(perceptron([15, 1024, 1024, 120], 0).double()) is torch.optim.Adam

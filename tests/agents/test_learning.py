@@ -15,11 +15,11 @@ from sensched.agents.matching.value_differences import value_differences
 from sensched.agents.replay import Replay
 from sensched.scheduling.baselines.blind import GreedyCovariance
 from sensched.scheduling.baselines.index import IndexPolicy
-from sensched.training import fitting as training
+from sensched.training import building, fitting
 
 
 def build(scenario, *overrides):
-    return training.build(scenario, config(*overrides)["agent"], 0)
+    return building.build(scenario, config(*overrides)["agent"], 0)
 
 
 def test_td_targets_by_hand():
@@ -42,7 +42,6 @@ def test_dqn_has_the_papers_shape_and_schedules():
         100,
     )
     assert [settings.epsilon(slot) for slot in (0, 1, 10**5)] == [1, 0.999, 0.01]
-    assert settings.learning_rate_at(1000) == pytest.approx(5e-5)
     assert (config("agent=dqn")["episodes"], settings.episode_slots) == (200, 500)
 
 
@@ -53,7 +52,7 @@ def test_lightning_takes_the_steps_of_algorithm_1(target_network):
     module, plain = (
         build(load_scenario("tiny_3x2"), *overrides, f"agent.target_network={target_network}") for _ in "ab"
     )
-    training.fit(module, 2)
+    fitting.fit(module, 2)
     online, target = plain.online, copy.deepcopy(plain.online)
     adam = torch.optim.Adam(online.parameters())
     for step, batch in enumerate(itertools.chain(plain.experience, plain.experience)):
@@ -111,7 +110,7 @@ def test_the_matching_agent_sees_no_units():
 
 def test_the_matching_agent_beats_the_index_policy():
     scenario, plan = load_scenario("set_04"), Plan(100_000)
-    training.fit(module := build(scenario), 6)
+    fitting.fit(module := build(scenario), 6)
     agent, index = (
         evaluate(scenario, one, plan) for one in (module.agent.policy(), IndexPolicy(scenario.knowledge))
     )
@@ -122,7 +121,7 @@ def test_the_matching_agent_beats_the_index_policy():
 
 def test_the_dqn_beats_the_best_baseline():
     scenario, plan = load_scenario("tiny_3x2"), Plan(50_000)
-    training.fit(module := build(scenario, "agent=dqn_small"), 6)
+    fitting.fit(module := build(scenario, "agent=dqn_small"), 6)
     agent, greedy = (
         evaluate(scenario, one, plan) for one in (module.agent.policy(), GreedyCovariance(scenario.knowledge))
     )
@@ -132,9 +131,7 @@ def test_the_dqn_beats_the_best_baseline():
 @pytest.mark.parametrize("agent", ["dqn", "dqn_small", "matching"])
 def test_an_endless_outage_leaves_the_network_finite(agent):
     scenario = Scenario([scalar(30), scalar(0.5)], GilbertElliott(1, 0))
-    training.fit(
-        module := build(scenario, f"agent={agent}", "agent.hidden=[8]", "agent.episode_slots=200"), 1
-    )
+    fitting.fit(module := build(scenario, f"agent={agent}", "agent.hidden=[8]", "agent.episode_slots=200"), 1)
     assert module.history[0]["average_cost"] == np.inf
     assert np.isfinite(module.history[0]["loss"])
 
@@ -148,6 +145,6 @@ def test_bfloat16_follows_float32_roughly():
             "agent.episode_slots=20",
             f"agent.precision={precision}",
         )
-        training.fit(module, 1)
+        fitting.fit(module, 1)
         losses.append(module.history[0]["loss"])
     assert losses[0] != losses[1] == pytest.approx(losses[0], rel=0.1)

@@ -6,9 +6,10 @@ from helpers import scalar
 
 from sensched import GilbertElliott, Plan, Scenario, Trace, evaluate, load_scenario
 from sensched.analysis.bounds.best import lower_bounds
+from sensched.analysis.exact_costs import exact_cost
 from sensched.analysis.link_statistics import describe_link
 from sensched.analysis.open_loop import random_cost
-from sensched.analysis.scoring.comparison import compare
+from sensched.analysis.scoring.comparison import compare_estimates
 from sensched.problem.channels.protocol import Layout
 from sensched.scheduling.baselines.blind import GreedyCovariance, Random, RoundRobin
 from sensched.scheduling.baselines.index import IndexPolicy
@@ -46,8 +47,9 @@ def test_pairing_narrows_the_interval():
 def test_a_diverging_policy_is_named_and_flagged():
     scenario = load_scenario("set_04")
     estimates = {"random": evaluate(scenario, Random(scenario.knowledge), Plan(50_000))}
-    score = compare(scenario, estimates, lower_bounds(scenario))["policies"]["random"]
-    assert score["diverges"] and score["rare_bursts"]
+    exact = {"random": exact_cost(scenario, "random")}
+    score = compare_estimates(scenario, estimates, lower_bounds(scenario), exact).policies["random"]
+    assert score.diverges and score.rare_bursts
 
 
 @pytest.mark.parametrize("train_on", ["log", "fit"])
@@ -65,8 +67,8 @@ def test_an_endless_outage_costs_infinity_and_never_nan():
         kind.__name__: evaluate(scenario, kind(scenario.knowledge), Plan(160))
         for kind in (GreedyCovariance, IndexPolicy)
     }
-    results = compare(scenario, estimates, lower_bounds(scenario))
-    assert [score["average_cost"] for score in results["policies"].values()] == [math.inf] * 2
+    results = compare_estimates(scenario, estimates, lower_bounds(scenario), {})
+    assert [score.average_cost for score in results.policies.values()] == [math.inf] * 2
     assert "nan" not in str(results)
 
 

@@ -15,7 +15,7 @@ from sensched.gym import as_policy
 from sensched.problem.channels.protocol import Layout
 from sensched.scheduling.rollouts import play
 from sensched.settings.defaults import preset
-from sensched.training import fitting as training
+from sensched.training import building, fitting
 from sensched.training.export import Greedy, trained_policy
 
 PARTS = """
@@ -105,7 +105,7 @@ def test_the_score_is_that_of_the_network_that_was_trained(activation):
 
     scenario, plan = load_scenario("tiny_3x2"), Plan(800, 0)
     settings = {"network": network, "episode_slots": 100, "trusted_cost": None, "learning_rate": 0.02}
-    training.fit(module := training.build(scenario, preset("agent", "dqn_small") | settings, 0), 1)
+    fitting.fit(module := building.build(scenario, preset("agent", "dqn_small") | settings, 0), 1)
     policy = trained_policy(scenario, module.agent)
     assert evaluate(scenario, policy, plan).mean == evaluate(scenario, Greedy(module.agent), plan).mean
 
@@ -119,7 +119,7 @@ def test_no_file_is_written_that_would_decide_otherwise(parts, tmp_path, capsys,
 
 def test_double_q_learning_by_hand():
     settings = preset("agent", "dqn_small") | {"double": True, "hidden": [], "discount": 0.5}
-    module = training.build(load_scenario("tiny_2x1"), settings, 0)
+    module = building.build(load_scenario("tiny_2x1"), settings, 0)
     for network, values in ((module.online, [1.0, 2.0]), (module.target, [8.0, 4.0])):
         network.load_state_dict({"0.weight": torch.zeros(2, 5), "0.bias": torch.tensor(values)})
     batch = {"next_state": np.ones((1, 5), np.float32), "reward": np.array([-1], np.float32)}

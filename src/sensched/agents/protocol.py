@@ -1,6 +1,6 @@
 """What the training loop needs from an agent: the parts in which the agents differ."""
 
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from torch import Tensor, nn
@@ -15,8 +15,14 @@ class Agent(Protocol):
     """Is built as `Agent(knowledge, settings, seed, **its_own_settings)`.
 
     Observations and actions are those of one rollout: their first axis has length one.
+
+    Attributes:
+        network: the online network, which training changes.
+        conf_preset: the file of conf/agent from which `sensched.train` takes the settings of this class.
+            None is the default agent's.
     """
 
+    conf_preset: ClassVar[str | None] = None
     settings: Settings
     network: nn.Module
 

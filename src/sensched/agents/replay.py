@@ -11,7 +11,8 @@ class Replay:
     """The newest `capacity` transitions. A transition is a batch of one row."""
 
     def __init__(self, capacity: int) -> None:
-        self.capacity, self.added = capacity, 0
+        self.capacity = capacity
+        self.added = 0
         self._columns: Batch = {}
 
     def __len__(self) -> int:

@@ -14,6 +14,8 @@ def usual_episode_slots(knowledge: Knowledge) -> int:
 
 @dataclass(frozen=True)
 class Settings:
+    """Building it checks each value. A part such as `network` is None, a class, or has a `_target_`."""
+
     hidden: list[int]
     discount: float
     episode_slots: int
@@ -33,6 +35,8 @@ class Settings:
     network: Any = None
     loss: Any = None
     optimizer: Any = None
+    lr_scheduler: Any = None
+    compiled: bool = False
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -43,7 +47,7 @@ class Settings:
             values[name] = whole(f"agent.{name}", values[name])
         for name in ("epsilon_start", "epsilon_end", "epsilon_decay"):
             number(f"agent.{name}", values[name], 0, 1)
-        for name in ("replay", "target_network", "double"):
+        for name in ("replay", "target_network", "double", "compiled"):
             flag(f"agent.{name}", values[name])
         if number("agent.discount", self.discount, 0, 1) == 1:
             raise InputError("agent.discount must be below 1")
@@ -58,7 +62,9 @@ class Settings:
             raise InputError("agent.episode_slots must be a multiple of agent.slots_per_update")
 
     def epsilon(self, slot: int) -> float:
+        """The chance of a random action in this slot, counted over all episodes."""
         return max(self.epsilon_start * self.epsilon_decay**slot, self.epsilon_end)
 
     def learning_rate_at(self, update: int) -> float:
+        """The paper's schedule, which holds unless `lr_scheduler` names another."""
         return self.learning_rate / (1 + self.learning_rate_decay * update)

@@ -1,157 +1,161 @@
 """`sensched train`: train an agent, export its scheduler, and compare it with the baselines."""
 
 import logging
+import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError
 from sensched.commands.jobs import Job, shown
 from sensched.problem.scenario import Scenario
-from sensched.report.comparison import comparison_table
 from sensched.report.formats import print_table
-from sensched.storage.runs import CONFIG, HISTORY, RESULTS, RUN_FILES, SCENARIO, Run
-from sensched.storage.scenario_file import scenario_digest
+from sensched.settings.run_config import RunConfig, Section
+from sensched.storage.runs import CONFIG, RESULTS, RUN_FILES, SCENARIO, Run
 from sensched.targets import is_named, targets_in
+from sensched.tasks import resuming
 from sensched.tasks.building.assembly import build_scenario, generators
 from sensched.tasks.building.channels import build_channels
+from sensched.tasks.comparing import Comparison
 from sensched.tasks.spare_core import has_spare_core
-from sensched.tasks.training import train_in
+from sensched.tasks.training_runs import train_in_folder
 
 log = logging.getLogger(__name__)
 
-# These do not change what has been learned so far, so a resumed run may have new ones.
-ADJUSTABLE = (
-    "episodes",
-    "accelerator",
-    "threads",
-    "evaluation",
-    "optimum",
-    "baseline",
-    "validation",
-    "logger",
-)
-DEFINING = ("system", "channel", "radio", "agent", "seed", "scenario_seed", "trainer", "callbacks")
-# Limits on how long to train, which are adjustable like `episodes`.
-LIMITS = ("max_epochs", "max_steps", "max_time")
 # Larger runs would gain little from a second process, and hold their tables twice.
 MOST_FORKED_SENSORS = 100
 
 
 def train(job: Job) -> float:
     """Returns the agent's average cost."""
-    if job.config["run"] is not None:
-        raise InputError("run= is for evaluate and report; to go on training, use resume=")
-    if job.config["trainer"].get("max_epochs") is not None:
-        job.refuse("and trainer.max_epochs say the same thing: give one", "episodes")
-    resume = job.config["resume"]
-    run = Run(job.folder if resume is None else Path(str(resume)).expanduser().absolute())
-    if resume is not None and not run.has(CONFIG):
-        raise InputError(f"resume: {shown(run.folder)} holds no run; for a sweep, repeat its command")
+    given = RunConfig.from_dict(job.config)
+    run = _run_folder(job, given)
     with run.locked():
-        config, scenario = _new(job, run) if resume is None else (_resumed(job, run), None)
-        named = _named_baselines(job, config)
-        if finished := _is_finished(run, config, named):
-            results = run.read(RESULTS)
+        if given.resume is None:
+            config = given
+            scenario = _new_scenario(job, run, config)
         else:
-            _check_parts_are_named(job, config)
-            for name in set(config["baseline"]) - set(named):
-                targets = " ".join(
-                    f"+baseline.{name}.{key}={value}" for key, value in targets_in(config["baseline"][name])
-                )
-                log.warning("to score your policy again, add %s", targets)
-            with job.progress() as progress:
-                scenario = scenario or _saved_scenario(run, config)
-                fork = _should_fork(job, config, scenario)
-                table = train_in(run, scenario, config | {"baseline": named}, config, progress, fork).table
-            results = table.results if table else {}
-    cost = results["policies"]["agent"]["average_cost"]
-    if job.in_sweep:
-        print(
-            f"{run.folder.name}: {'already finished, so reused: ' * finished}average cost {cost:.5g}",
-            flush=True,
+            config = _resumed_config(job, run)
+            scenario = None
+        baselines = _named_baselines(config, given)
+        reused = resuming.is_finished(run, config) and _has_scored(run, baselines)
+        if not reused:
+            _check_parts_are_named(config, given)
+            _train(job, run, config, baselines, scenario or _saved_scenario(run, config))
+        results = Results.from_dict(run.read(RESULTS))
+    _print_results(job, run, config, results, reused)
+    return results.reference.average_cost
+
+
+def _run_folder(job: Job, given: RunConfig) -> Run:
+    if given.run is not None:
+        raise InputError("run= is for evaluate and report; to go on training, use resume=")
+    if given.trainer.get("max_epochs") is not None:
+        job.refuse("and trainer.max_epochs say the same thing: give one", "episodes")
+    if given.resume is None:
+        return Run(job.folder)
+    run = Run(Path(str(given.resume)).expanduser().absolute())
+    # Asked before locking, which would make the folder.
+    resuming.saved_training(run, shown(run.folder))
+    return run
+
+
+def _new_scenario(job: Job, run: Run, config: RunConfig) -> Scenario:
+    """A job of a sweep may find its own earlier work in the folder. Anything else there is refused."""
+    scenario = build_scenario(config.to_dict())
+    if not (job.in_sweep and run.has(CONFIG)):
+        run.refuse_to_overwrite(*RUN_FILES, advice=f", or add resume={shown(run.folder)}")
+    elif changed := resuming.changes(run, RunConfig.from_dict(run.read(CONFIG)), config, scenario):
+        raise InputError(
+            f"{shown(run.folder)} holds a run with another {changed[0]}: set a new hydra.sweep.dir"
         )
-    else:
-        print_table(comparison_table(results, config["agent"]["name"]))
-        print(f"{'Already finished, so reused from' if finished else 'Saved in'} {shown(run.folder)}")
-    return cost
+    return scenario
 
 
-def _should_fork(job: Job, config: dict[str, Any], scenario: Scenario) -> bool:
-    """Jobs of a sweep share the cores, and the user's own code may have side effects."""
-    alone = not job.in_sweep and not any(targets_in(config)) and "torch" not in sys.modules
-    return alone and scenario.knowledge.sensors <= MOST_FORKED_SENSORS and has_spare_core()
+def _resumed_config(job: Job, run: Run) -> RunConfig:
+    """The saved config, with those of this command's settings that may change."""
+    saved = resuming.saved_training(run, shown(run.folder))
+    wanted = RunConfig.from_dict(job.applied_to(saved.to_dict(), job.given(*resuming.DEFINING)))
+    resuming.refuse_changes(resuming.changes(run, saved, wanted))
+    names = job.given(*resuming.ADJUSTABLE, "trainer")
+    if "agent.compiled" in job.given("agent"):
+        names.append("agent.compiled")
+    if {"episodes", "agent.episodes"} & set(job.given("episodes", "agent")):
+        names += ["episodes", "trainer.max_epochs"]
+    return RunConfig.from_dict(job.applied_to(saved.to_dict(), names))
 
 
-def _is_finished(run: Run, config: dict[str, Any], named: dict[str, Any]) -> bool:
-    if not run.has(RESULTS):
-        return False
-    saved, scored = run.read(CONFIG), run.read(RESULTS)["policies"]
-    unscored = [name for name, options in named.items() if list(targets_in(options)) and name not in scored]
-    return not unscored and all(saved[name] == config[name] for name in (*ADJUSTABLE, "trainer"))
-
-
-def _named_baselines(job: Job, config: dict[str, Any]) -> dict[str, Any]:
+def _named_baselines(config: RunConfig, given: RunConfig) -> Section:
     """A run folder may come from anyone, so code is imported only if this command names it too."""
     return {
         name: options
-        for name, options in config["baseline"].items()
-        if set(targets_in(options)) <= set(targets_in(job.config["baseline"].get(name)))
+        for name, options in config.baseline.items()
+        if _targets(options) <= _targets(given.baseline.get(name))
     }
 
 
-def _check_parts_are_named(job: Job, config: dict[str, Any]) -> None:
-    parts = ("agent", "channel", "callbacks", "logger")
-    needed, given = (set(targets_in({name: one[name] for name in parts})) for one in (config, job.config))
-    if missing := sorted(needed - given):
+def _check_parts_are_named(config: RunConfig, given: RunConfig) -> None:
+    def parts(one: RunConfig) -> Section:
+        return {"agent": one.agent, "channel": one.channel, "callbacks": one.callbacks, "logger": one.logger}
+
+    if missing := sorted(_targets(parts(config)) - _targets(parts(given))):
         settings = " ".join(f"{name}={target}" for name, target in missing)
         raise InputError(f"opening a run never imports code that its config names; to go on, add {settings}")
 
 
-def _new(job: Job, run: Run) -> tuple[dict[str, Any], Scenario]:
-    scenario = build_scenario(job.config)
-    if job.in_sweep and run.has(CONFIG):
-        different = _differences(run.read(CONFIG), job.config)
-        if different := different + ["scenario"] * (
-            run.has(SCENARIO) and run.scenario_digest != scenario_digest(scenario)
-        ):
-            raise InputError(
-                f"{shown(run.folder)} holds a run with another {different[0]}: set a new hydra.sweep.dir"
-            )
-    else:
-        run.refuse_to_overwrite(*RUN_FILES, advice=f", or add resume={shown(run.folder)}")
-    return job.config, scenario
+def _targets(settings: Any) -> set[tuple[str, str]]:
+    return {(name, resuming.current_name(target)) for name, target in targets_in(settings)}
 
 
-def _resumed(job: Job, run: Run) -> dict[str, Any]:
-    saved = run.read(CONFIG)
-    if saved["run"] is not None or (run.has(RESULTS) and not run.has(HISTORY)):
-        raise InputError(f"resume: {shown(run.folder)} holds an evaluation, not a training run")
-    changed = job.applied_to(saved, job.given(*DEFINING))
-    changed["agent"]["episodes"] = saved["agent"]["episodes"]
-    if different := _differences(saved, changed):
-        raise InputError(f"a resumed run keeps its {different[0]}; only {', '.join(ADJUSTABLE)} can change")
-    longer = ["episodes", "trainer.max_epochs"] * bool(
-        {"episodes", "agent.episodes"} & set(job.config["overrides"])
-    )
-    return job.applied_to(saved, [*job.given(*ADJUSTABLE, "trainer"), *longer])
+def _has_scored(run: Run, baselines: Section) -> bool:
+    """A policy of the user's is missing from the results if an earlier command did not name it."""
+    scored = Results.from_dict(run.read(RESULTS)).policies
+    return all(name in scored for name, options in baselines.items() if _targets(options))
 
 
-def _differences(saved: dict[str, Any], config: dict[str, Any]) -> list[str]:
-    def defining(one: dict[str, Any], name: str) -> Any:
-        if name != "trainer":
-            return one[name]
-        return {key: value for key, value in one[name].items() if key not in LIMITS and value is not None}
+def _train(job: Job, run: Run, config: RunConfig, baselines: Section, scenario: Scenario) -> None:
+    for name in config.baseline.keys() - baselines.keys():
+        settings = [f"+baseline.{name}.{key}={value}" for key, value in targets_in(config.baseline[name])]
+        log.warning("to score your policy again, add %s", " ".join(settings))
+    fork = _should_fork(job, config, scenario)
+    with job.progress() as progress:
+        trained = train_in_folder(run, scenario, replace(config, baseline=baselines), config, progress, fork)
+    if trained.stopped_by == resuming.OUT_OF_TIME:
+        how = (
+            "repeat the command"
+            if job.in_sweep
+            else f"sensched train resume={shlex.quote(shown(run.folder))}"
+        )
+        log.warning("the time was up before the last episode ended; to go on: %s", how)
 
-    return [name for name in DEFINING if defining(saved, name) != defining(config, name)]
+
+def _should_fork(job: Job, config: RunConfig, scenario: Scenario) -> bool:
+    """Jobs of a sweep share the cores, and the user's own code may have side effects."""
+    alone = not job.in_sweep and not any(targets_in(config.to_dict())) and "torch" not in sys.modules
+    return alone and scenario.knowledge.sensors <= MOST_FORKED_SENSORS and has_spare_core()
 
 
-def _saved_scenario(run: Run, config: dict[str, Any]) -> Scenario:
+def _saved_scenario(run: Run, config: RunConfig) -> Scenario:
     """A channel model of the user's is built again from its saved settings, and from the same draws."""
     if not run.has(SCENARIO):
-        return build_scenario(config)
-    if not is_named(config["channel"]):
-        run.scenario.channels.for_training().start(1, generators(config)[1], None)
-        return run.scenario
-    channels = build_channels(config["channel"], len(run.scenario.processes), generators(config)[1])
-    return Scenario(run.scenario.processes, channels, run.scenario.radio)
+        return build_scenario(config.to_dict())
+    saved = run.scenario
+    _, rng = generators(config.to_dict())
+    if is_named(config.channel):
+        return replace(saved, channels=build_channels(config.channel, saved.knowledge.sensors, rng))
+    # A model that came from Python was saved by name alone, and says so when it is started.
+    saved.training_channels.start(1, rng, None)
+    return saved
+
+
+def _print_results(job: Job, run: Run, config: RunConfig, results: Results, reused: bool) -> None:
+    if job.in_sweep:
+        remark = "already finished, so reused: " if reused else ""
+        cost = results.reference.average_cost
+        print(f"{run.folder.name}: {remark}average cost {cost:.5g}", flush=True)
+        return
+    for table in Comparison(results.to_dict(), config.agent_name).tables():
+        print_table(table)
+    print("Already finished, so reused from" if reused else "Saved in", shown(run.folder))

@@ -4,9 +4,10 @@
 that it no longer has. `formats.py` brings old files up to date.
 """
 
-from sensched.compat import imports, methods
+from sensched.compat import imports, methods, old_scoring
 
 
 def install() -> None:
     imports.install()
     methods.install()
+    old_scoring.install()

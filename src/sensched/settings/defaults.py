@@ -1,4 +1,4 @@
-"""The settings of a training. Their defaults stand once, in conf/, for Python and the command line alike."""
+"""The defaults of all settings. They stand once, in conf/, for Python and the command line alike."""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -9,6 +9,8 @@ from typing import Any
 from sensched.checks import InputError, choice, listed
 from sensched.readers.documents.loading import read_document
 from sensched.targets import TARGET
+
+Baselines = str | Sequence[str] | Mapping[str, Mapping[str, Any]] | None
 
 
 def config_folder() -> Path:
@@ -40,18 +42,17 @@ def default_choice(group: str) -> str:
 def preset(group: str, name: Any = None) -> dict[str, Any]:
     """An entry of a config group, with what it inherits; by default the one that a run starts with."""
     name = default_choice(group) if name is None else choice(group, name, choices(group))
-    own, merged = copy.deepcopy(_read(f"{group}/{name}")), dict[str, Any]()
+    own = copy.deepcopy(_read(f"{group}/{name}"))
+    inherited: dict[str, Any] = {}
     for parent in own.pop("defaults", ()):
-        merged |= {} if parent == "_self_" else preset(group, parent)
-    return merged | own
+        if parent != "_self_":
+            inherited |= preset(group, parent)
+    return inherited | own
 
 
 def kind_defaults(group: str, kind: Any) -> dict[str, Any]:
     """The settings that a kind of system or channel reads; none if it is not one of ours."""
     return preset(group, kind) if kind in choices(group) else {}
-
-
-Baselines = str | Sequence[str] | Mapping[str, Mapping[str, Any]] | None
 
 
 def overridden(name: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -64,13 +65,16 @@ def overridden(name: str, given: Mapping[str, Any] | None) -> dict[str, Any]:
 
 def baseline_settings(baselines: Baselines) -> dict[str, Any]:
     """The config group `baseline` for what a caller names."""
-    chosen = (
-        baselines
-        if isinstance(baselines, Mapping)
-        else dict.fromkeys(listed(baselines if baselines is not False else []))
-    )
+    if not isinstance(baselines, Mapping):
+        names = [] if baselines is False else listed(baselines)
+        baselines = {name: {} for name in names}
     settings: dict[str, Any] = {}
-    for name, options in chosen.items():
-        found = {} if options and TARGET in options else preset("baseline", name)
-        settings |= found | ({name: found.get(name, {}) | dict(options)} if options else {})
+    for name, options in baselines.items():
+        if options and TARGET in options:
+            settings[name] = dict(options)
+            continue
+        found = preset("baseline", name)
+        settings |= found
+        if options:
+            settings[name] = found.get(name, {}) | dict(options)
     return settings

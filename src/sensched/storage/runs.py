@@ -16,18 +16,31 @@ from sensched.checks import InputError
 from sensched.problem.scenario import Scenario
 from sensched.readers.documents.loading import check_format, read_document
 from sensched.readers.text import reading
-from sensched.settings.defaults import default, kind_defaults, preset
 from sensched.storage.json_files import write_json
 from sensched.storage.scenario_file import digest, load_scenario, save_scenario
 from sensched.storage.scheduler_file import SCHEDULER_FILE
+from sensched.storage.versions import FORMATS, Kind, upgraded
 
-RUN_FORMAT = 2
-CONFIG, SCENARIO, RESULTS, HISTORY = "config.yaml", "scenario.json", "results.json", "history.json"
-ANALYSIS, FAILURE, CURVE = "analysis.json", "failure.json", "learning_curve.png"
-CHECKPOINT, LOCK = "checkpoints/last.ckpt", ".lock"
-# What a run had finished waits here while it is resumed. A refusal concerns a job, not the run in its folder.
-EARLIER, REFUSAL = "before_resume", "refused.json"
+CONFIG = "config.yaml"
+SCENARIO = "scenario.json"
+RESULTS = "results.json"
+HISTORY = "history.json"
+ANALYSIS = "analysis.json"
+FAILURE = "failure.json"
+CURVE = "learning_curve.png"
+CHECKPOINT = "checkpoints/last.ckpt"
+LOCK = ".lock"
+# What a run had finished waits in this folder while it is resumed.
+EARLIER = "before_resume"
+# A refusal concerns a job, and not the run that stands in its folder.
+REFUSAL = "refused.json"
 RUN_FILES = (CONFIG, RESULTS, SCENARIO, HISTORY, CURVE, CHECKPOINT, SCHEDULER_FILE)
+
+# These documents have versions of their own. All others have `RUN_FORMAT`.
+UPGRADED: dict[str, Kind] = {CONFIG: "config", HISTORY: "history"}
+RUN_FORMAT = 2
+# A document without its key is not ours.
+NEEDED_KEYS = {CONFIG: "overrides", RESULTS: "policies", HISTORY: "episodes"}
 
 
 class InUse(InputError):
@@ -63,32 +76,29 @@ class Run:
 
     @cached_property
     def scenario_digest(self) -> str:
-        """That of `files.scenarios`, without solving any filter."""
+        """The scenario's digest, found without solving any filter."""
         return digest({name: part for name, part in self.read(SCENARIO).items() if name != "format"})
 
     def has(self, name: str) -> bool:
         return (self.folder / name).is_file()
 
     def read(self, name: str) -> dict[str, Any]:
+        """One of the run's documents, in the present format."""
         with reading(self.folder / name) as path:
             document = read_document(path)
-            needed = {CONFIG: "overrides", RESULTS: "policies", HISTORY: "episodes"}.get(name, "format")
-            check_format(document, RUN_FORMAT)
-            if not isinstance(document, dict) or needed not in document:
+            check_format(document, _format_of(name))
+            if not isinstance(document, dict) or NEEDED_KEYS.get(name, "format") not in document:
                 raise InputError("the file is damaged, or sensched did not write it")
-            return _upgraded(document) if name == CONFIG else document
+            return upgraded(UPGRADED[name], document) if name in UPGRADED else document
 
     def write(self, name: str, document: dict[str, Any]) -> None:
+        content = {key: value for key, value in document.items() if key != "format"}
         if name == CONFIG:
-            text = yaml.dump(
-                {"format": RUN_FORMAT} | document | {"format": RUN_FORMAT},
-                Dumper=_Dumper,
-                sort_keys=False,
-                allow_unicode=True,
-            )
+            content = {"format": _format_of(name)} | content
+            text = yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
             atomic.write_text(self.folder / name, text)
         else:
-            write_json(self.folder / name, RUN_FORMAT, document)
+            write_json(self.folder / name, _format_of(name), content)
 
     def begin(self, config: dict[str, Any], scenario: Scenario) -> None:
         """The config comes first: it marks the folder as a run's, and the scenario follows from it."""
@@ -101,13 +111,15 @@ class Run:
 
         A new run is written before them, so that it can be resumed however early it is killed.
         """
-        if fresh := not self.has(CONFIG):
+        fresh = not self.has(CONFIG)
+        if fresh:
             self.begin(config, scenario)
         try:
             yield
         except Exception:
-            for name in (SCENARIO, CONFIG) if fresh else ():
-                (self.folder / name).unlink()
+            if fresh:
+                (self.folder / SCENARIO).unlink()
+                (self.folder / CONFIG).unlink()
             raise
         if not fresh:
             self._set_aside()
@@ -160,27 +172,26 @@ def find_runs(folder: Path) -> list[Run]:
     """
     if (folder / CONFIG).is_file():
         return [Run(folder)]
-    found, visited = [], {folder.resolve()}
-    for parent, children, files in os.walk(folder, followlinks=True):
-        # Hydra's own .hydra/config.yaml is no run.
-        names = sorted(children, key=lambda name: (Path(parent, name).is_symlink(), name))
-        children.clear()
-        for name in (name for name in names if name not in (EARLIER, ".hydra")):
-            if (real := Path(parent, name).resolve()) not in visited:
-                visited.add(real)
-                children.append(name)
-        found += [Run(Path(parent))] * (CONFIG in files or FAILURE in files)
+    found = [Run(parent) for parent, files in _walk(folder) if CONFIG in files or FAILURE in files]
     if not found:
         raise InputError(f"{folder} holds no run" if folder.is_dir() else f"there is no folder {folder}")
     return sorted(found, key=lambda run: run.folder)
 
 
-def _upgraded(config: dict[str, Any]) -> dict[str, Any]:
-    """A config of format 1, with the settings that came later at the values that change nothing."""
-    if config.get("format", 1) > 1:
-        return config
-    config = {name: default(name) for name in ("radio", "validation", "trainer", "callbacks")} | config
-    for group in ("system", "channel"):
-        config[group] = kind_defaults(group, config[group].get("kind")) | config[group]
-    config["agent"] = kind_defaults("agent", config["agent"].get("kind")) | config["agent"]
-    return config | {"logger": preset("logger")}
+def _walk(folder: Path) -> Iterator[tuple[Path, list[str]]]:
+    """Each folder below `folder` with its files, once. A real folder goes before a link to it."""
+    visited = {folder.resolve()}
+    for parent, children, files in os.walk(folder, followlinks=True):
+        names = sorted(children, key=lambda name: (Path(parent, name).is_symlink(), name))
+        children.clear()
+        for name in names:
+            real = Path(parent, name).resolve()
+            # Hydra's own .hydra/config.yaml is no run.
+            if name not in (EARLIER, ".hydra") and real not in visited:
+                visited.add(real)
+                children.append(name)
+        yield Path(parent), files
+
+
+def _format_of(name: str) -> int:
+    return FORMATS[UPGRADED[name]] if name in UPGRADED else RUN_FORMAT

@@ -21,10 +21,11 @@ from sensched.readers.documents.loading import check_format, read_arrays
 from sensched.readers.text import reading
 from sensched.scheduling.protocol import Deployable, Policy
 from sensched.storage.json_files import to_json
+from sensched.storage.round_trip import check_storable
+from sensched.storage.versions import FORMATS, upgraded
 
-SCHEDULER_FORMAT = 2
+SCHEDULER_FORMAT = FORMATS["scheduler"]
 SCHEDULER_FILE = "scheduler.npz"
-Trained = Deployable
 KINDS: dict[str, type[Deployable]] = {"dqn": DqnPolicy, "matching": WorthPolicy}
 
 
@@ -61,22 +62,32 @@ def can_store(policy: Policy) -> bool:
 def save_policy(policy: Any, path: Path) -> None:
     if not can_store(policy):
         raise InputError("a scheduler file cannot express this policy")
-    knowledge, stored = policy.knowledge, policy.stored()
-    header = {name: getattr(knowledge, name) for name in ("channels", "levels", "per_link", "sensor_labels")}
-    header |= {"kind": stored.kind, "settings": stored.settings, "radio": knowledge.radio.entry()}
-    header["processes"] = [process.entry() for process in knowledge.processes]
+    knowledge = policy.knowledge
+    check_storable(knowledge.processes, knowledge.radio)
+    stored = policy.stored()
+    header = {
+        "channels": knowledge.channels,
+        "levels": knowledge.levels,
+        "per_link": knowledge.per_link,
+        "sensor_labels": knowledge.sensor_labels,
+        "kind": stored.kind,
+        "settings": stored.settings,
+        "radio": knowledge.radio.entry(),
+        "processes": [process.entry() for process in knowledge.processes],
+    }
     write_archive(path, SCHEDULER_FORMAT, header, stored.arrays)
 
 
 def load_policy(path: Path) -> Deployable:
     with reading_archive(path, SCHEDULER_FORMAT, "a scheduler") as (header, arrays):
+        header = upgraded("scheduler", header)
         knowledge = Knowledge(
-            [restore_source(entry) for entry in header["processes"]],
-            header["channels"],
-            header["levels"],
-            Radio(**header.get("radio", {})),
-            header.get("per_link", False),
-            header.get("sensor_labels"),
+            processes=[restore_source(entry) for entry in header["processes"]],
+            channels=header["channels"],
+            levels=header["levels"],
+            radio=Radio(**header["radio"]),
+            per_link=header["per_link"],
+            sensor_labels=header["sensor_labels"],
         )
         policy = KINDS[header["kind"]].restore(knowledge, header["settings"], arrays)
         _try_one_slot(policy)

@@ -8,10 +8,11 @@ from typing import Any
 
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.scoring.evaluation import Plan
+from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
-from sensched.report.comparison import best_known, comparison_table
+from sensched.report.comparison import comparison_table
 from sensched.report.formats import Table
 from sensched.scheduling.protocol import Checked, Policy
 from sensched.settings.defaults import Baselines, baseline_settings, overridden
@@ -35,6 +36,11 @@ class Comparison(Shown):
     results: dict[str, Any]
     agent_name: str | None = None
 
+    @property
+    def scores(self) -> Results:
+        """The same with attributes, as in `table.scores.policies["index"].average_cost`."""
+        return Results.from_dict(self.results)
+
     def __getitem__(self, policy: str) -> dict[str, Any]:
         return self.results["policies"][policy]
 
@@ -55,8 +61,8 @@ class Comparison(Shown):
         except ImportError:
             raise InputError("to_pandas needs pandas: pip install pandas") from None
         scores = {
-            name: {"cost": best_known(score)["average_cost"]} | score
-            for name, score in self.results["policies"].items()
+            name: {"cost": score.best_known().average_cost} | self[name]
+            for name, score in self.scores.policies.items()
         }
         return pandas.DataFrame.from_dict(scores, orient="index").rename_axis("policy")
 
@@ -104,24 +110,31 @@ def compare(
         11.994
     """
     scenario = as_scenario(scenario)
-    if not isinstance(policies := {} if policies is None else policies, Mapping):
-        raise InputError('policies must map names to policies, as in {"mine": policy}')
-    own = {str(name): _fitting(str(name), policy, scenario.knowledge) for name, policy in policies.items()}
+    own = _checked_policies(policies, scenario.knowledge)
     plan = Plan(**overridden("evaluation", {"slots": slots, "warmup": warmup, "seed": seed}))
+    wanted = baseline_settings(baselines)
     with on_threads(threads):
-        scoreboard = Scoreboard(
-            scenario, plan, baseline_settings(baselines), overridden("optimum", optimum), progress
-        )
-        return Comparison(scoreboard.results(others=own))
+        scoreboard = Scoreboard(scenario, plan, wanted, overridden("optimum", optimum), progress)
+        return Comparison(scoreboard.scored(others=own).to_dict())
 
 
-def _fitting(name: str, policy: Any, knowledge: Knowledge) -> Policy:
+def _checked_policies(policies: Any, knowledge: Knowledge) -> dict[str, Policy]:
+    if policies is None:
+        return {}
+    if not isinstance(policies, Mapping):
+        raise InputError('policies must map names to policies, as in {"mine": policy}')
+    for name, policy in policies.items():
+        _check_fits(str(name), policy, knowledge)
+    return {str(name): Checked(str(name), policy, knowledge) for name, policy in policies.items()}
+
+
+def _check_fits(name: str, policy: Any, knowledge: Knowledge) -> None:
     """A policy that says what it was made for must fit the scenario."""
     made_for = getattr(policy, "knowledge", None)
-    for what in ("sensors", "channels", "levels", "raw") if isinstance(made_for, Knowledge) else ():
-        if getattr(made_for, what) != getattr(knowledge, what):
-            raise InputError(
-                f"policy {name} was made for {what} = {getattr(made_for, what)}, not "
-                f"{getattr(knowledge, what)}"
-            )
-    return Checked(name, policy, knowledge)
+    if not isinstance(made_for, Knowledge):
+        return
+    for what in ("sensors", "channels", "levels", "raw"):
+        expected = getattr(made_for, what)
+        found = getattr(knowledge, what)
+        if expected != found:
+            raise InputError(f"policy {name} was made for {what} = {expected}, not {found}")

@@ -1,4 +1,4 @@
-"""What the results of the Python interface share: how they print, and how the work is limited to threads."""
+"""How the results of the Python interface print, in a terminal and in a notebook."""
 
 from sensched.report.formats import Table, as_html, as_text
 

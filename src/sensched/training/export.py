@@ -1,8 +1,7 @@
-"""The policy that decides as the trained agent does, and its cost on outcomes kept for validation."""
+"""Turns a trained agent into a policy that decides as it does."""
 
 import dataclasses
-import itertools
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -11,10 +10,10 @@ from sensched.problem.channels.protocol import Layout
 from sensched.problem.observation import Observation
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.baselines.blind import Random
-from sensched.scheduling.protocol import Checked, Policy
+from sensched.scheduling.protocol import Checked, Deployable, Policy
 from sensched.scheduling.rollouts import play
 
-VALIDATION_STREAM, CHECK_STREAM = 3, 4
+CHECK_STREAM = 4
 CHECKED_SLOTS = 100
 # Far out, a table only interpolates the network.
 LEAST_AGREEMENT = 0.97
@@ -32,23 +31,29 @@ class Greedy(Policy):
 
 
 def trained_policy(scenario: Scenario, agent: Agent, slots: int = CHECKED_SLOTS) -> Policy:
-    """The agent's export if that decides as the agent does on real states, and otherwise the agent itself."""
+    """The agent's export if that decides as the agent does in so many `slots`, or else the agent itself."""
     policy = agent.policy()
-    if policy is None or (
-        hasattr(policy, "endorses") and slots and not _agrees(scenario, agent, policy, slots)
-    ):
+    if policy is None:
         return Checked("agent", Greedy(agent), scenario.knowledge)
-    return policy if hasattr(policy, "endorses") else Checked("agent", policy, scenario.knowledge)
+    if not hasattr(policy, "endorses"):
+        return Checked("agent", policy, scenario.knowledge)
+    if slots and not _agrees(scenario, agent, cast(Deployable, policy), slots):
+        return Checked("agent", Greedy(agent), scenario.knowledge)
+    return policy
 
 
-def _agrees(scenario: Scenario, agent: Agent, policy: Any, slots: int) -> bool:
+def _agrees(scenario: Scenario, agent: Agent, policy: Deployable, slots: int) -> bool:
+    """On the states that the policy reaches, and on those that random actions reach."""
     layout = Layout(scenario.training_channels.scattered(), 1, 0, slots)
-    plays = (play(scenario, one, layout, 0, CHECK_STREAM) for one in (policy, Random(scenario.knowledge)))
-    seen = [observation for observation, *_ in itertools.chain(*plays)]
+    seen = []
+    for player in (policy, Random(scenario.knowledge)):
+        seen += [observation for observation, *_ in play(scenario, player, layout, 0, CHECK_STREAM)]
     policy.reset(1, np.random.default_rng(0))
+    settings = agent.settings
     # Schedulers run in float32, whatever precision training used.
-    settings, agent.settings = agent.settings, dataclasses.replace(agent.settings, precision="float32")
+    agent.settings = dataclasses.replace(settings, precision="float32")
     try:
-        return bool(np.mean([policy.endorses(one, agent.greedy(one)) for one in seen]) >= LEAST_AGREEMENT)
+        agreed = [policy.endorses(observation, agent.greedy(observation)) for observation in seen]
     finally:
         agent.settings = settings
+    return bool(np.mean(agreed) >= LEAST_AGREEMENT)

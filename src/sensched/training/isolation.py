@@ -14,24 +14,45 @@ import torch
 from lightning.pytorch.utilities import rank_zero_only
 from lightning.pytorch.utilities.exceptions import SIGTERMException
 
+from sensched.agents.networks import seeded
+
+# Lightning's remarks on devices, epochs and checkpoints come from files with these in their paths.
+CHATTY = ("/trainer/", "/loops/", "/accelerators/", "/strategies/")
+
 
 @contextmanager
 def single_process() -> Iterator[None]:
-    """A run is one process, whatever SLURM says.
-
-    Lightning's advice on data sets and hardware does not apply.
-    """
-    for name in ("lightning.pytorch", "lightning.fabric"):
-        logging.getLogger(name).setLevel(logging.ERROR)
+    """A run is one process, whatever SLURM says."""
     # By this variable Lightning detects SLURM, and then resumes from any hpc_ckpt file that it finds.
     tasks = os.environ.pop("SLURM_NTASKS", None)
     vars(rank_zero_only)["rank"] = 0
+    try:
+        with _without_advice():
+            yield
+    finally:
+        if tasks is not None:
+            os.environ["SLURM_NTASKS"] = tasks
+
+
+@contextmanager
+def _without_advice() -> Iterator[None]:
+    """Lightning's advice on data sets and hardware does not apply. Profilers and callbacks are heard."""
+
+    def is_wanted(record: logging.LogRecord) -> bool:
+        path = Path(record.pathname).as_posix().rpartition("/lightning")[2]
+        return record.levelno >= logging.ERROR or not any(part in path for part in CHATTY)
+
+    names = [name for name in logging.root.manager.loggerDict if name.startswith("lightning")]
+    loggers = [logging.getLogger(name) for name in names]
+    for logger in loggers:
+        logger.addFilter(is_wanted)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module=r"lightning\.")
             yield
     finally:
-        os.environ.update({} if tasks is None else {"SLURM_NTASKS": tasks})
+        for logger in loggers:
+            logger.removeFilter(is_wanted)
 
 
 @contextmanager
@@ -60,8 +81,7 @@ def own_torch_state(seed: int, threads: int) -> Iterator[None]:
     torch.set_flush_denormal(True)
     torch.set_num_threads(threads)
     try:
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(seed + 1)
+        with seeded(seed + 1):
             yield
     finally:
         torch.set_flush_denormal(False)

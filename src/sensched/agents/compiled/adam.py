@@ -1,4 +1,4 @@
-"""The default optimiser."""
+"""The optimiser of `agent.compiled=true`."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,10 +12,11 @@ from torch import Tensor
 LARGE = 500_000
 
 
-def default_optimizer(parameters: Sequence[Tensor], rate: float) -> torch.optim.Adam:
+def quickest_adam(parameters: Sequence[Tensor], rate: float) -> torch.optim.Adam:
     usual = all(one.is_cpu and one.dtype == torch.float32 and one.is_contiguous() for one in parameters)
     large = sum(one.numel() for one in parameters) >= LARGE
-    return (CompiledAdam if usual and large else torch.optim.Adam)(parameters, rate, fused=True)
+    kind = CompiledAdam if usual and large else torch.optim.Adam
+    return kind(parameters, rate, fused=True)
 
 
 class CompiledAdam(torch.optim.Adam):
@@ -32,23 +33,29 @@ class CompiledAdam(torch.optim.Adam):
                     self._update(parameter, parameter.grad, group)
         return loss
 
-    def _update(self, parameter: Tensor, grad: Tensor, group: dict[str, Any]) -> None:
+    def _update(self, parameter: Tensor, gradient: Tensor, group: dict[str, Any]) -> None:
         from sensched.agents.compiled.kernels import adam_step
 
-        if not (state := self.state[parameter]):
-            averages = {name: torch.zeros_like(parameter) for name in ("exp_avg", "exp_avg_sq")}
-            state.update(step=torch.zeros(()), **averages)
-        steps = state["step"].numpy()
-        steps += 1
-        (first, second), count = group["betas"], float(steps)
-        correction = math.sqrt(1 - second**count)
-        rate, epsilon = group["lr"] * correction / (1 - first**count), group["eps"] * correction
-        tensors = parameter, grad, state["exp_avg"], state["exp_avg_sq"]
-        weights, gradient, mean, square = (one.numpy(force=True).reshape(-1) for one in tensors)
+        state = self.state[parameter]
+        if not state:
+            state["step"] = torch.zeros(())
+            state["exp_avg"] = torch.zeros_like(parameter)
+            state["exp_avg_sq"] = torch.zeros_like(parameter)
+        state["step"] += 1
+        factors = _factors(group, float(state["step"]))
         adam_step(
-            weights,
-            gradient,
-            mean,
-            square,
-            np.array([1 - first, second, 1 - second, rate, epsilon], np.float32),
+            _flat(parameter), _flat(gradient), _flat(state["exp_avg"]), _flat(state["exp_avg_sq"]), factors
         )
+
+
+def _factors(group: dict[str, Any], steps: float) -> np.ndarray:
+    """What `adam_step` takes. Both bias corrections go into the rate and epsilon."""
+    mean_decay, square_decay = group["betas"]
+    correction = math.sqrt(1 - square_decay**steps)
+    rate = group["lr"] * correction / (1 - mean_decay**steps)
+    epsilon = group["eps"] * correction
+    return np.array([1 - mean_decay, square_decay, 1 - square_decay, rate, epsilon], np.float32)
+
+
+def _flat(tensor: Tensor) -> np.ndarray:
+    return tensor.numpy(force=True).reshape(-1)

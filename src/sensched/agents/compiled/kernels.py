@@ -1,10 +1,11 @@
 """The inner loops for large networks, compiled. Importing Numba is slow, so import this only when needed."""
 
 import numpy as np
-from numba import njit
+
+from sensched.jit import compiled
 
 
-@njit(cache=True)
+@compiled
 def back_through(
     units: np.ndarray,
     weight: np.ndarray,
@@ -26,7 +27,7 @@ def back_through(
                 _add_block(gradient, pair, error, inputs, (row, row + 1, row + 2, row + 3), row > 0)
 
 
-@njit(cache=True, fastmath={"contract"})
+@compiled(fastmath={"contract"})
 def _add_block(
     total: np.ndarray,
     pair: tuple[int, ...],
@@ -39,17 +40,25 @@ def _add_block(
 
     A block of this size fits the processor's registers.
     """
-    (i, j), (p, q, r, s) = pair, four
-    ip, iq, ir, is_ = left[i, p], left[i, q], left[i, r], left[i, s]
-    jp, jq, jr, js = left[j, p], left[j, q], left[j, r], left[j, s]
-    upper, lower, zero = total[i], total[j], np.float32(0)
+    i, j = pair
+    p, q, r, s = four
+    upper_factors = left[i, p], left[i, q], left[i, r], left[i, s]
+    lower_factors = left[j, p], left[j, q], left[j, r], left[j, s]
+    upper = total[i]
+    lower = total[j]
+    zero = np.float32(0)
     for k in range(right.shape[1]):
-        a, b, c, d = right[p, k], right[q, k], right[r, k], right[s, k]
-        upper[k] = (upper[k] if keep else zero) + ip * a + iq * b + ir * c + is_ * d
-        lower[k] = (lower[k] if keep else zero) + jp * a + jq * b + jr * c + js * d
+        column = right[p, k], right[q, k], right[r, k], right[s, k]
+        upper[k] = _plus_products(upper[k] if keep else zero, upper_factors, column)
+        lower[k] = _plus_products(lower[k] if keep else zero, lower_factors, column)
 
 
-@njit(cache=True, fastmath={"contract"}, error_model="numpy")
+@compiled(fastmath={"contract"}, inline="always")
+def _plus_products(start: float, left: tuple[float, ...], right: tuple[float, ...]) -> float:
+    return start + left[0] * right[0] + left[1] * right[1] + left[2] * right[2] + left[3] * right[3]
+
+
+@compiled(fastmath={"contract"}, error_model="numpy")
 def adam_step(
     weights: np.ndarray, gradient: np.ndarray, mean: np.ndarray, square: np.ndarray, factors: np.ndarray
 ) -> None:
@@ -58,5 +67,6 @@ def adam_step(
     for k in range(len(weights)):
         new_mean = mean[k] + mean_share * (gradient[k] - mean[k])
         new_square = square_decay * square[k] + square_share * gradient[k] * gradient[k]
-        mean[k], square[k] = new_mean, new_square
+        mean[k] = new_mean
+        square[k] = new_square
         weights[k] -= rate * new_mean / (np.sqrt(new_square) + epsilon)

@@ -1,86 +1,62 @@
-"""A quick way through the usual perceptron, forward and backward, on NumPy's matrix products."""
+"""The forward and backward pass of a perceptron, on NumPy's matrix products.
+
+`parameters` are the weights and biases in turn. Arrays of a layer are (units, rows), because BLAS is
+quickest with the rows last.
+"""
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
 
 # OpenBLAS copies its operands unless a product has fewer multiplications than this. A layer taken
 # in strips of rows stays below it, which saves a quarter of the time.
-SMALL_PRODUCT, STRIP = 1_000_000, 8
+SMALL_PRODUCT = 1_000_000
+STRIP = 8
 # From so many units on, aligning a product and skipping idle units save more than they cost.
 WIDE = 256
-CACHE_LINE, HUGE_PAGE = 64, 2**21
+CACHE_LINE = 64
+HUGE_PAGE = 2**21
 
 
-def plain_parameters(network: nn.Module) -> list[Tensor]:
-    """Weights and biases in turn if `network` is Linear and ReLU layers and nothing else; or else none."""
-    if type(network) is not nn.Sequential or len(network) % 2 == 0 or torch.is_autocast_enabled("cpu"):
-        return []
-    parameters: list[Any] = []
-    for depth, layer in enumerate((network, *network)):
-        if layer._forward_hooks or layer._forward_pre_hooks or layer._backward_hooks:
-            return []
-        if depth and type(layer) is not (nn.Linear if depth % 2 else nn.ReLU):
-            return []
-        if depth % 2:
-            parameters += map(layer._parameters.get, ("weight", "bias"))
-    usual = all(one is not None and one.is_cpu and one.dtype == torch.float32 for one in parameters)
-    return parameters if usual else []
-
-
-def use_huge_pages(network: nn.Module) -> None:
-    """Move large weights to NumPy's memory. It asks Linux for huge pages, which are quicker to read."""
-    for parameter in plain_parameters(network):
-        if parameter.nbytes >= HUGE_PAGE:
-            parameter.data = torch.from_numpy(_aligned(parameter.shape, HUGE_PAGE)).copy_(parameter.data)
-
-
-def outputs_of(inputs: np.ndarray, parameters: Sequence[Tensor]) -> np.ndarray:
-    """(rows, outputs), without gradients."""
-    return _layer_outputs(inputs, _arrays(parameters))[-1].T
-
-
-def _arrays(parameters: Sequence[Tensor]) -> list[np.ndarray]:
-    return [one.numpy(force=True) for one in parameters]
-
-
-def _layer_outputs(inputs: np.ndarray, parameters: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """The inputs and each layer's outputs, as (units, rows): BLAS is quickest with the rows last."""
+def layer_outputs(inputs: np.ndarray, parameters: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The `inputs` (rows, features) transposed, and then each layer's outputs."""
     values = [np.ascontiguousarray(inputs.T, np.float32)]
+    weights = parameters[::2]
     with np.errstate(over="ignore", invalid="ignore"):
-        for depth in range(0, len(parameters), 2):
-            outputs = _product(parameters[depth], values[-1])
-            outputs += parameters[depth + 1][:, None]
-            values.append(np.maximum(outputs, 0, out=outputs) if depth + 2 < len(parameters) else outputs)
+        for weight, bias in zip(weights, parameters[1::2]):
+            outputs = _product(weight, values[-1])
+            outputs += bias[:, None]
+            if len(values) < len(weights):
+                np.maximum(outputs, 0, out=outputs)
+            values.append(outputs)
     return values
 
 
-class ByHand(torch.autograd.Function):
-    """The whole perceptron as one step of autograd."""
+def gradients(
+    error: np.ndarray, layer_inputs: Sequence[np.ndarray], parameters: Sequence[np.ndarray]
+) -> list[np.ndarray]:
+    """The gradient of each parameter, given `error` (rows, outputs), the gradient of the outputs."""
+    error = np.ascontiguousarray(error.T)
+    backwards = []
+    with np.errstate(over="ignore", invalid="ignore"):
+        for depth in reversed(range(1, len(layer_inputs))):
+            backwards.append(error.sum(1))
+            gradient, error = _back_through(parameters[2 * depth], error, layer_inputs[depth])
+            backwards.append(gradient)
+            error *= layer_inputs[depth] > 0
+        backwards.append(error.sum(1))
+        backwards.append(_product(error, layer_inputs[0].T))
+    return backwards[::-1]
 
-    @staticmethod
-    def forward(context: Any, inputs: np.ndarray, *parameters: Tensor) -> Tensor:
-        context.parameters = _arrays(parameters)
-        *context.values, outputs = _layer_outputs(inputs, context.parameters)
-        return torch.from_numpy(outputs.T)
 
-    @staticmethod
-    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
-        error, gradients = np.ascontiguousarray(gradient.numpy(force=True).T), []
-        with np.errstate(over="ignore", invalid="ignore"):
-            for depth, inputs in reversed(list(enumerate(context.values))):
-                gradients.append(error.sum(1))
-                if depth:
-                    own, error = _back_through(context.parameters[2 * depth], error, inputs)
-                    error *= inputs > 0
-                else:
-                    own = _product(error, inputs.T)
-                gradients.append(own)
-        return None, *map(torch.from_numpy, reversed(gradients))
+def aligned(shape: tuple[int, ...], boundary: int = CACHE_LINE) -> np.ndarray:
+    """An empty array that starts on a `boundary` of bytes, so that no vector straddles two cache lines."""
+    size = math.prod(shape)
+    spare = np.empty(size + boundary // 4, np.float32)
+    first = -spare.ctypes.data % boundary // 4
+    return spare[first : first + size].reshape(shape)
 
 
 def _back_through(weight: np.ndarray, error: np.ndarray, inputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -89,16 +65,19 @@ def _back_through(weight: np.ndarray, error: np.ndarray, inputs: np.ndarray) -> 
     A large layer skips the units without error. Those are the actions that were not taken, and the
     hidden units that are off for the whole batch, which are a third or more.
     """
-    if weight.size < WIDE**2 or len(error) % 4 or error.shape[1] % 4:
+    units, rows = error.shape
+    if weight.size < WIDE**2 or units % 4 or rows % 4:
         return _product(error, inputs.T), _product(weight.T, error)
     from sensched.agents.compiled.kernels import back_through
 
     idle = ~error.any(1)
-    # A few idle units fill up the last four.
-    units, skipped = np.split(np.argsort(idle, kind="stable"), [len(error) - idle.sum() // 4 * 4])
-    gradient, carried, rows = _aligned(weight.shape), _aligned(inputs.T.shape), _aligned(inputs.T.shape)
-    gradient[skipped], carried[:], rows[:] = 0, 0, inputs.T
-    back_through(units, weight, error, rows, gradient, carried)
+    # The kernel takes units in fours, so a few idle ones fill up the last four.
+    needed = units - idle.sum() // 4 * 4
+    busy, skipped = np.split(np.argsort(idle, kind="stable"), [needed])
+    gradient = aligned(weight.shape)
+    gradient[skipped] = 0
+    carried = _aligned_copy(np.zeros_like(inputs.T))
+    back_through(busy, weight, error, _aligned_copy(inputs.T), gradient, carried)
     return gradient, np.ascontiguousarray(carried.T)
 
 
@@ -106,21 +85,18 @@ def _product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     if len(right) == 1:
         # NumPy does not hand an outer product to BLAS.
         return (torch.from_numpy(left) * torch.from_numpy(right)).numpy()
-    if len(left) % STRIP or not left.flags.c_contiguous or not 4096 < right.size <= SMALL_PRODUCT // STRIP:
-        wide = len(left) >= WIDE and right.shape[1] > 1
-        product = _aligned((len(left), right.shape[1])) if wide else None
-        return np.matmul(left, np.ascontiguousarray(right), out=product)
-    strips = left.reshape(-1, STRIP, len(right))
-    if len(left) < WIDE:
-        return (strips @ np.ascontiguousarray(right)).reshape(len(left), -1)
-    operand, product = _aligned(right.shape), _aligned((len(strips), STRIP, right.shape[1]))
-    operand[:] = right
-    return np.matmul(strips, operand, out=product).reshape(len(left), -1)
+    if len(left) < WIDE or right.shape[1] == 1:
+        return left @ np.ascontiguousarray(right)
+    product = aligned((len(left), right.shape[1]))
+    in_strips = len(left) % STRIP == 0 and left.flags.c_contiguous
+    if in_strips and 4096 < right.size <= SMALL_PRODUCT // STRIP:
+        strips = left.reshape(-1, STRIP, len(right))
+        np.matmul(strips, _aligned_copy(right), out=product.reshape(len(strips), STRIP, -1))
+        return product
+    return np.matmul(left, np.ascontiguousarray(right), out=product)
 
 
-def _aligned(shape: tuple[int, ...], boundary: int = CACHE_LINE) -> np.ndarray:
-    """An empty array that starts on a `boundary` of bytes, so that no vector straddles two cache lines."""
-    size = math.prod(shape)
-    spare = np.empty(size + boundary // 4, np.float32)
-    first = -spare.ctypes.data % boundary // 4
-    return spare[first : first + size].reshape(shape)
+def _aligned_copy(array: np.ndarray) -> np.ndarray:
+    copied = aligned(array.shape)
+    copied[:] = array
+    return copied

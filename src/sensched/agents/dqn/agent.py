@@ -1,4 +1,4 @@
-"""The paper's agent: one Q-value for each listed action."""
+"""The paper's agent: a network with one Q-value for each listed action."""
 
 import logging
 
@@ -22,6 +22,15 @@ log = logging.getLogger(__name__)
 
 
 class DqnAgent(Agent):
+    """What Algorithm 1 asks of the network. conf/agent/dqn.yaml explains the arguments.
+
+    Attributes:
+        actions: (actions, M). Output a of the network is the Q-value of row a.
+        encoding: turns observations into the network's inputs, and costs into rewards.
+    """
+
+    conf_preset = "dqn"
+
     def __init__(
         self,
         knowledge: Knowledge,
@@ -32,24 +41,19 @@ class DqnAgent(Agent):
         trusted_cost: float | None = None,
         huber: bool = False,
     ) -> None:
-        try:
-            self.actions = list_actions(knowledge.sensors, knowledge.channels, knowledge.radio)
-        except InputError as error:
-            raise InputError(f"{error}; dqn needs an output for each, so use agent=matching") from None
+        self.settings = settings
+        self.actions = _listed_actions(knowledge)
         augmented = flag("agent.augmented_state", augmented_state)
-        self.settings, self.huber = settings, flag("agent.huber", huber)
-        self.encoding = Encoding(
-            knowledge, augmented, flag("agent.normalise", normalise), settings.episode_slots
-        )
-        self.trusted_cost = (
-            COST_CEILING
-            if trusted_cost is None
-            else number("agent.trusted_cost", trusted_cost, 0, COST_CEILING)
-        )
+        normalise = flag("agent.normalise", normalise)
+        self.encoding = Encoding(knowledge, augmented, normalise, settings.episode_slots)
+        self.huber = flag("agent.huber", huber)
+        self.trusted_cost = COST_CEILING
+        if trusted_cost is not None:
+            self.trusted_cost = number("agent.trusted_cost", trusted_cost, 0, COST_CEILING)
         self._inputs = state_size(knowledge, augmented)
         self.network = build_network(settings, self._inputs, len(self.actions), seed)
-        self._encoded: tuple[Observation | None, np.ndarray] = None, np.empty(0)
-        self._numbers = {tuple(action): row for row, action in enumerate(self.actions.tolist())}
+        self._action_numbers = {tuple(action): row for row, action in enumerate(self.actions.tolist())}
+        self._last_observation: Observation | None = None
         self._warned = False
 
     def greedy(self, observation: Observation) -> np.ndarray:
@@ -58,38 +62,59 @@ class DqnAgent(Agent):
 
     def transition(self, before: Observation, action: np.ndarray, cost: float, after: Observation) -> Batch:
         reward = self.encoding.reward(cost)
-        if reward == -COST_CEILING and not self._warned:
-            log.warning(
-                "the network sees costs above %g as that value; reported costs are exact", COST_CEILING
-            )
-            self._warned = True
+        if reward == -COST_CEILING:
+            self._warn_of_ceiling()
         return {
             "state": self._state(before),
-            "action": np.array([self._numbers[tuple(action[0].tolist())]]),
+            "action": np.array([self._action_numbers[tuple(action[0].tolist())]]),
             "reward": np.array([reward], np.float32),
             "next_state": self._state(after),
         }
 
     def predictions(self, batch: Batch) -> Tensor:
+        """Q(state, action) for each row."""
         values = forward(self.network, batch["state"], self.settings.precision)
-        return values.gather(1, torch.from_numpy(batch["action"][:, None]).to(values.device))[:, 0]
+        return _pick(values, batch["action"])[:, 0]
 
     def targets(self, batch: Batch, network: nn.Module) -> Tensor:
-        values = forward(network, batch["next_state"], self.settings.precision)
+        next_values = forward(network, batch["next_state"], self.settings.precision)
         if self.settings.double:
             # The online network picks the next action, and the target network says what it is worth.
-            best = infer(self.network, batch["next_state"], self.settings.precision).argmax(1)
-            values = values.gather(1, torch.from_numpy(best[:, None]).to(values.device))
-        return td_targets(torch.from_numpy(batch["reward"]).to(values.device), values, self.settings.discount)
+            online_values = infer(self.network, batch["next_state"], self.settings.precision)
+            next_values = _pick(next_values, online_values.argmax(1))
+        rewards = torch.from_numpy(batch["reward"]).to(next_values.device)
+        return td_targets(rewards, next_values, self.settings.discount)
 
     def loss(self, predictions: Tensor, targets: Tensor) -> Tensor:
-        return (nn.functional.huber_loss if self.huber else nn.functional.mse_loss)(predictions, targets)
+        if self.huber:
+            return nn.functional.huber_loss(predictions, targets)
+        return nn.functional.mse_loss(predictions, targets)
 
     def policy(self) -> DqnPolicy:
         return DqnPolicy(self.encoding, frozen_copy(self.network, self._inputs), self.trusted_cost)
 
     def _state(self, observation: Observation) -> np.ndarray:
-        """Each observation is asked for three times in a row."""
-        if self._encoded[0] is not observation:
-            self._encoded = observation, self.encoding.states(observation)
-        return self._encoded[1]
+        """The last answer is kept, because each observation is asked for three times in a row."""
+        if observation is not self._last_observation:
+            self._last_observation = observation
+            self._last_state = self.encoding.states(observation)
+        return self._last_state
+
+    def _warn_of_ceiling(self) -> None:
+        if not self._warned:
+            log.warning(
+                "the network sees costs above %g as that value; reported costs are exact", COST_CEILING
+            )
+        self._warned = True
+
+
+def _listed_actions(knowledge: Knowledge) -> np.ndarray:
+    try:
+        return list_actions(knowledge.sensors, knowledge.channels, knowledge.radio)
+    except InputError as error:
+        raise InputError(f"{error}; dqn needs an output for each, so use agent=matching") from None
+
+
+def _pick(values: Tensor, actions: np.ndarray) -> Tensor:
+    """(rows, 1): each row's value of its own action."""
+    return values.gather(1, torch.from_numpy(actions[:, None]).to(values.device))

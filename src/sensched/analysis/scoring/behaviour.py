@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensched.analysis.scoring.evaluation import Plan, lay_out
+from sensched.problem.channels.protocol import MIN_BATCHES
 from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
 from sensched.problem.scenario import Scenario
@@ -16,7 +17,7 @@ SLOTS = 5000
 
 @dataclass(frozen=True)
 class Record:
-    """One rollout, a row for each slot."""
+    """One rollout, a row for each slot. `last` is the observation of its last slot."""
 
     actions: np.ndarray
     acks: np.ndarray
@@ -25,24 +26,28 @@ class Record:
     last: Observation
 
     def delivered(self, sensor: int) -> np.ndarray:
+        """For each slot, whether a packet of `sensor` arrived."""
         return ((self.actions == sensor) & self.acks).any(1)
 
     @property
     def channel_shares(self) -> np.ndarray:
         """(N, M): the share of slots in which each sensor had each channel."""
-        counts = [
-            np.bincount(senders[senders != IDLE], minlength=self.costs.shape[1]) for senders in self.actions.T
-        ]
+        sensors = self.holding_times.shape[1]
+        counts = [np.bincount(senders[senders != IDLE], minlength=sensors) for senders in self.actions.T]
         return np.array(counts).T / len(self.actions)
 
 
 def record(scenario: Scenario, policy: Policy) -> Record:
-    layout = lay_out(scenario, Plan(16 * SLOTS))
-    slots = list(play(scenario, policy, layout._replace(rollouts=1, length=min(layout.length, SLOTS)), 0))
-    observations, *columns = zip(*slots)
-    actions, acks, costs = (np.concatenate(column) for column in columns)
+    """The first rollout of a scoring, cut to at most `SLOTS`."""
+    layout = lay_out(scenario, Plan(MIN_BATCHES * SLOTS))
+    layout = layout._replace(rollouts=1, length=min(layout.length, SLOTS))
+    observations, actions, acks, costs = zip(*play(scenario, policy, layout, seed=0))
     return Record(
-        actions, acks, costs, np.concatenate([one.holding_times for one in observations]), observations[-1]
+        actions=np.concatenate(actions),
+        acks=np.concatenate(acks),
+        costs=np.concatenate(costs),
+        holding_times=np.concatenate([one.holding_times for one in observations]),
+        last=observations[-1],
     )
 
 
@@ -55,8 +60,9 @@ def policy_map(policy: Policy, seen: Record, pair: tuple[int, int], size: int) -
     channels = np.full((2, size, size), -1)
     for first, second in np.ndindex(size, size):
         holding_times = typical.copy()
-        holding_times[list(pair)] = first, second
-        action = policy.act(seen.last._replace(holding_times=holding_times[None]))[0]
-        for which, channel in zip(*np.nonzero(action == np.array(pair)[:, None])):
-            channels[which, first, second] = channel
+        holding_times[list(pair)] = [first, second]
+        [action] = policy.act(seen.last._replace(holding_times=holding_times[None]))
+        for which, sensor in enumerate(pair):
+            for channel in np.flatnonzero(action == sensor):
+                channels[which, first, second] = channel
     return channels

@@ -16,8 +16,14 @@ from sensched.scheduling.protocol import Policy
 from sensched.scheduling.rollouts import play
 
 # Long enough for a policy that learns online to have settled for most of each rollout.
-ROLLOUT_SLOTS, WARMUP = 5000, 1000
-RARE_SHARE, RARE_WEIGHT = 0.001, 0.1
+ROLLOUT_SLOTS = 5000
+WARMUP = 1000
+# Sums over many sensors are steadier, so large problems need fewer slots.
+SENSOR_SLOTS = 2_400_000
+MAX_SLOTS = 400_000
+# An interval is doubtful when this share of the slots carries that share of the cost.
+RARE_SHARE = 0.001
+RARE_WEIGHT = 0.1
 
 
 @dataclass(frozen=True)
@@ -35,23 +41,32 @@ class Plan:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for name, least in (("slots", 1), ("warmup", 0), ("seed", 0)):
-            if (value := vars(self)[name]) is not None or name == "seed":
-                vars(self)[name] = whole(f"evaluation.{name}", value, least)
+        if self.slots is not None:
+            object.__setattr__(self, "slots", whole("evaluation.slots", self.slots, 1))
+        if self.warmup is not None:
+            object.__setattr__(self, "warmup", whole("evaluation.warmup", self.warmup, 0))
+        object.__setattr__(self, "seed", whole("evaluation.seed", self.seed, 0))
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """`batches` are means over equal, nearly independent shares of the slots, alike for all policies."""
+    """One policy's simulated cost.
+
+    Attributes:
+        mean: the average cost of a slot.
+        batches: means over equal, nearly independent shares of the slots, alike for all policies.
+        slots: how many were scored.
+        rare_bursts: whether a few slots carry so much of the cost that the interval may be too narrow.
+        transmissions: packets sent in a slot, on average.
+        energy: the part of `mean` that is the price of those.
+    """
 
     mean: float
     batches: np.ndarray
     slots: int
     rare_bursts: bool
     transmissions: float | None = None
-    """Packets sent in a slot, on average."""
     energy: float = 0.0
-    """The part of `mean` that is the price of those."""
 
     @property
     def half_width(self) -> float:
@@ -66,19 +81,20 @@ class Estimate:
 
 def half_width(samples: np.ndarray) -> float:
     """Of Student's 95% interval for the mean of independent `samples`."""
+    # Scaling keeps the squares of huge costs from overflowing.
     scale = float(np.abs(samples).max()) or 1.0
     if len(samples) < 2 or math.isinf(scale):
         return math.inf
-    return scale * float(
-        stdtrit(len(samples) - 1, 0.975) * (samples / scale).std(ddof=1) / len(samples) ** 0.5
-    )
+    standard_error = (samples / scale).std(ddof=1) / math.sqrt(len(samples))
+    return scale * float(stdtrit(len(samples) - 1, 0.975) * standard_error)
 
 
 def lay_out(scenario: Scenario, plan: Plan) -> Layout:
-    if recorded := scenario.channels.test_layout(plan.slots, plan.warmup, plan.seed):
+    """Divide the slots of `plan` into rollouts. Recorded channels do that in their own way."""
+    recorded = scenario.channels.test_layout(plan.slots, plan.warmup, plan.seed)
+    if recorded is not None:
         return recorded
-    # Sums over many sensors are steadier, so large problems need fewer slots.
-    slots = plan.slots or int(np.clip(2_400_000 // len(scenario.processes), MIN_SLOTS, 400_000))
+    slots = plan.slots or int(np.clip(SENSOR_SLOTS // scenario.knowledge.sensors, MIN_SLOTS, MAX_SLOTS))
     rollouts = int(np.clip(slots // ROLLOUT_SLOTS, MIN_BATCHES, MAX_ROLLOUTS))
     warmup = WARMUP if plan.warmup is None else plan.warmup
     return Layout(scenario.channels, rollouts, warmup, math.ceil(slots / rollouts))
@@ -98,21 +114,31 @@ def evaluate(
     Returns:
         An estimate with the average cost as `mean`, and the `half_width` of its 95% interval.
     """
-    plan, knowledge = plan or Plan(), scenario.knowledge
+    plan = plan or Plan()
+    knowledge = scenario.knowledge
     layout = lay_out(scenario, plan)
-    totals, ones = np.empty((layout.length, layout.rollouts)), np.ones(knowledge.sensors)
-    sends, idles = np.zeros(knowledge.sensors), knowledge.radio.idles
+    totals = np.empty((layout.length, layout.rollouts))
+    sent = np.zeros(knowledge.sensors, np.int64)
     with np.errstate(over="ignore", invalid="ignore"):
         for slot, (_, action, _, costs) in enumerate(play(scenario, policy, layout, plan.seed)):
-            totals[slot] = costs @ ones
-            if idles:
-                sends += np.bincount(action[action != IDLE], minlength=len(sends)) / totals.size
+            totals[slot] = costs.sum(1)
+            sent += np.bincount(action[action != IDLE], minlength=knowledge.sensors)
             if slot % 256 == 0:
                 progress("evaluating", slot / layout.length)
-        rare = math.ceil(RARE_SHARE * totals.size)
-        bursts = np.partition(totals.ravel(), -rare)[-rare:].sum() >= RARE_WEIGHT * totals.sum() > 0
-        usage = float(sends.sum()) if idles else float(knowledge.channels), float(sends @ knowledge.prices)
-        return Estimate(float(totals.mean()), _batches(totals, layout), totals.size, bool(bursts), *usage)
+        return Estimate(
+            mean=float(totals.mean()),
+            batches=_batches(totals, layout),
+            slots=totals.size,
+            rare_bursts=_rests_on_bursts(totals),
+            transmissions=float(sent.sum() / totals.size),
+            energy=float(sent @ knowledge.prices / totals.size),
+        )
+
+
+def _rests_on_bursts(totals: np.ndarray) -> bool:
+    count = math.ceil(RARE_SHARE * totals.size)
+    worst = np.partition(totals.ravel(), -count)[-count:]
+    return bool(worst.sum() >= RARE_WEIGHT * totals.sum() > 0)
 
 
 def _batches(totals: np.ndarray, layout: Layout) -> np.ndarray:

@@ -1,0 +1,114 @@
+"""The scores of several policies on the same channel outcomes: what results.json holds."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, Self
+
+AGENT = "agent"
+"""The name under which the trained agent is scored."""
+
+
+@dataclass(frozen=True)
+class Score:
+    """How one policy did.
+
+    Attributes:
+        average_cost: the mean over the scored slots.
+        half_width: of that mean's 95% interval.
+        excess: the cost above the floor. It uses the exact cost where there is one, and so does `gap`.
+        gap: the cost above the lower bound, as a share of that bound. None without a bound.
+        difference: the average cost minus that of the reference policy. None if either overflowed.
+        difference_half_width: of that difference's 95% interval, from paired outcomes.
+        exact_cost: the long-run cost in closed form, if it is known and finite.
+        diverges: whether the long-run cost is known to be infinite.
+        rare_bursts: whether a few slots carry so much of the cost that the interval may be too narrow.
+        error: the average cost without the price of the transmissions.
+        energy: that price, in a slot.
+        transmissions: packets sent in a slot. It is None in results of format 1, as are the last two.
+        table: for a repeating table, its rows.
+    """
+
+    average_cost: float
+    half_width: float
+    excess: float
+    gap: float | None
+    difference: float | None
+    difference_half_width: float | None
+    exact_cost: float | None
+    diverges: bool
+    rare_bursts: bool
+    error: float | None = None
+    energy: float | None = None
+    transmissions: float | None = None
+    table: list[list[int]] | None = None
+
+    def best_known(self) -> Self:
+        """This score with the exact cost, where there is one, in place of the sample mean."""
+        if self.exact_cost is None:
+            return self
+        error = None if self.energy is None else self.exact_cost - self.energy
+        return replace(self, average_cost=self.exact_cost, half_width=0.0, rare_bursts=False, error=error)
+
+    @classmethod
+    def from_dict(cls, score: Mapping[str, Any]) -> Self:
+        return cls(**_own_fields(cls, score))
+
+    def to_dict(self) -> dict[str, Any]:
+        score = asdict(self)
+        if self.table is None:
+            del score["table"]
+        return score
+
+
+@dataclass(frozen=True, kw_only=True)
+class Results:
+    """Several policies' scores, and what they are measured against.
+
+    Attributes:
+        slots: how many were scored for each policy.
+        cost: what the cost measures, in words, such as "estimation error".
+        idles: whether channels may stay idle, so that the number of transmissions tells something.
+        has_optimum: whether the problem is of a kind and size for which the optimum is worth asking for.
+        floor: the cost if every packet of every sensor arrived.
+        lower_bound: a cost that no scheduler can beat, if one is known.
+        lower_bound_method: how it was found.
+        paired_with: the reference policy, from which differences are taken.
+        policies: each policy's score, by name.
+        notes: what a reader of the table should know.
+        sources: a digest of each part of the user's own code that took part, by its dotted name.
+    """
+
+    slots: int
+    cost: str = "cost"
+    idles: bool = False
+    has_optimum: bool = True
+    floor: float
+    lower_bound: float | None
+    lower_bound_method: str | None
+    paired_with: str
+    policies: dict[str, Score]
+    notes: list[str]
+    sources: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def reference(self) -> Score:
+        """The agent's score or, without an agent, the best policy's."""
+        return self.policies[self.paired_with]
+
+    @classmethod
+    def from_dict(cls, results: Mapping[str, Any]) -> Self:
+        values = _own_fields(cls, results)
+        values["policies"] = {name: Score.from_dict(score) for name, score in results["policies"].items()}
+        return cls(**values)
+
+    def to_dict(self) -> dict[str, Any]:
+        results = asdict(self)
+        results["policies"] = {name: score.to_dict() for name, score in self.policies.items()}
+        if not self.sources:
+            del results["sources"]
+        return results
+
+
+def _own_fields(kind: type, document: Mapping[str, Any]) -> dict[str, Any]:
+    """A file also holds its version, and whatever a user has added."""
+    return {one.name: document[one.name] for one in fields(kind) if one.name in document}

@@ -1,0 +1,108 @@
+"""Scores one job of `sensched evaluate` into its folder, unless a repeated sweep finds it there already."""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+from sensched.analysis.scoring.evaluation import Plan
+from sensched.analysis.scoring.results import Results
+from sensched.atomic import replacing
+from sensched.checks import call, tell
+from sensched.commands.jobs import Job, shown
+from sensched.problem.scenario import Scenario
+from sensched.report.formats import print_table
+from sensched.settings.run_config import RunConfig
+from sensched.storage.runs import CHECKPOINT, CONFIG, HISTORY, RESULTS, RUN_FILES, Run
+from sensched.storage.scenario_file import digest, scenario_digest
+from sensched.storage.scheduler_file import SCHEDULER_FILE, fingerprint, load_policy
+from sensched.targets import TARGET, imported, source_digests, targets_in
+from sensched.tasks.comparing import Comparison
+from sensched.tasks.scoring import Scoreboard, save_repeating_tables
+from sensched.tasks.stability_warnings import warn_if_unstable
+
+# A sweep scores a job again if its input files have changed, but not over a job with other settings.
+SETTINGS = ("system", "channel", "radio", "scenario_seed", "evaluation", "optimum", "baseline", "run")
+
+
+def score_into(output: Run, job: Job, config: RunConfig, scenario: Scenario, saved: Run | None) -> float:
+    """Score the agent of `saved`, if any, and the baselines. Returns the reference policy's cost."""
+    sources = _own_sources(job, config)
+    inputs = _inputs_digest(config, scenario, saved, sources)
+    repeated = job.in_sweep and _is_same_job(output, config)
+    if repeated and output.read(CONFIG).get("inputs") == inputs:
+        print(f"{output.folder.name}: already finished, so its result is reused", flush=True)
+        results = Results.from_dict(output.read(RESULTS))
+    else:
+        _check_may_write(output, job, repeated)
+        results = _scored(job, config, scenario, saved)
+        results = replace(results, sources=_saved_sources(saved) | sources)
+        _write(output, replace(config, other=config.other | {"inputs": inputs}), scenario, saved, results)
+    for table in Comparison(results.to_dict(), config.agent_name).tables():
+        print_table(table)
+    print(f"Saved in {shown(output.folder)}")
+    return results.reference.average_cost
+
+
+def _own_sources(job: Job, config: RunConfig) -> dict[str, str]:
+    """Digests of the user's code that this command names. A saved channel model is not among it."""
+    own = {"baseline": config.baseline}
+    if job.given("channel"):
+        own["channel"] = config.channel
+    for name, target in targets_in(own):
+        imported(name.removesuffix(f".{TARGET}"), target)
+    return source_digests(own)
+
+
+def _saved_sources(saved: Run | None) -> dict[str, str]:
+    if saved is None or not saved.has(RESULTS):
+        return {}
+    return Results.from_dict(saved.read(RESULTS)).sources
+
+
+def _inputs_digest(config: RunConfig, scenario: Scenario, saved: Run | None, sources: dict[str, str]) -> str:
+    """Changes whenever a file that the job reads does."""
+    files = [] if saved is None else [saved.scheduler]
+    table = (config.baseline.get("periodic") or {}).get("table")
+    if isinstance(table, str):
+        files.append(Path(table).expanduser())
+    fingerprints = [fingerprint(file) for file in files if file.is_file()]
+    return digest([scenario_digest(scenario), fingerprints, sources])
+
+
+def _is_same_job(output: Run, config: RunConfig) -> bool:
+    if not (output.has(RESULTS) and output.has(CONFIG)) or output.has(CHECKPOINT):
+        return False
+    earlier = RunConfig.from_dict(output.read(CONFIG))
+    is_training = earlier.run is None and output.has(HISTORY)
+    return not is_training and all(getattr(earlier, name) == getattr(config, name) for name in SETTINGS)
+
+
+def _check_may_write(output: Run, job: Job, repeated: bool) -> None:
+    if repeated:
+        tell(f"{output.folder.name}: its inputs have changed, so it is scored again")
+    elif job.in_sweep:
+        # A sweep may start an interrupted evaluation again, but never writes over a training run.
+        output.refuse_to_overwrite(RESULTS, CHECKPOINT)
+    else:
+        output.refuse_to_overwrite(*RUN_FILES)
+
+
+def _scored(job: Job, config: RunConfig, scenario: Scenario, saved: Run | None) -> Results:
+    warn_if_unstable(scenario)
+    agent = None if saved is None else load_policy(saved.scheduler)
+    plan = call("evaluation", Plan, **config.evaluation)
+    with job.progress() as progress:
+        return Scoreboard(scenario, plan, config.baseline, config.optimum, progress).scored(agent)
+
+
+def _write(output: Run, config: RunConfig, scenario: Scenario, saved: Run | None, results: Results) -> None:
+    with output.locked():
+        (output.folder / RESULTS).unlink(missing_ok=True)
+        output.begin(config.to_dict(), scenario)
+        # With these the folder is complete, and can be reported like the run that it scores.
+        for name in (SCHEDULER_FILE, HISTORY):
+            if saved is not None and saved.has(name):
+                with replacing(output.folder / name) as scratch:
+                    shutil.copyfile(saved.folder / name, scratch)
+        save_repeating_tables(output.folder, scenario, results)
+        output.write(RESULTS, results.to_dict())

@@ -1,0 +1,96 @@
+"""Brings the files of earlier releases up to date, one version at a time."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from sensched.agents.dqn.encoding import COST_CEILING
+from sensched.settings.defaults import default, kind_defaults, preset
+from sensched.storage.versions import FORMATS, Kind
+
+log = logging.getLogger(__name__)
+
+Document = dict[str, Any]
+
+
+def upgrade(kind: Kind, document: Document, **context: Any) -> Document:
+    for version in range(document.get("format", 1) + 1, FORMATS[kind] + 1):
+        document = STEPS[kind, version](document, **context) | {"format": version}
+    return document
+
+
+def _config_2(config: Document) -> Document:
+    """The settings that came later get the values that change nothing."""
+    config = {name: default(name) for name in ("radio", "validation", "trainer", "callbacks")} | config
+    for group in ("system", "channel", "agent"):
+        config[group] = kind_defaults(group, config[group].get("kind")) | config[group]
+    on_new_channels = any(name.startswith("channel") for name in config["overrides"])
+    if config["run"] is not None and on_new_channels:
+        # Such an evaluation did not say on which channels its scheduler was trained.
+        config["trained_on"] = {"scenario": "unknown"}
+    return config | {"logger": preset("logger")}
+
+
+def _config_3(config: Document) -> Document:
+    later = {"compiled": False, "lr_scheduler": {"_target_": None}}
+    return config | {"agent": later | config["agent"]}
+
+
+def _history_2(history: Document) -> Document:
+    return history | {"validation": []}
+
+
+def _history_3(history: Document) -> Document:
+    return history | {"stopped_by": None}
+
+
+def _checkpoint_2(checkpoint: Document) -> Document:
+    return checkpoint | {"validation": [], "stopped": None, "torch_rng": None}
+
+
+def _checkpoint_3(checkpoint: Document) -> Document:
+    """The optimiser held the rate of the last update, and now holds that of the next."""
+    [optimizer] = checkpoint["optimizer_states"]
+    groups = optimizer["param_groups"]
+    next_rate = checkpoint["history"][-1]["learning_rate"]
+    decay = next_rate / groups[0]["lr"] if groups[0]["lr"] else 1
+    for group in groups:
+        group["lr"] *= decay
+    if not checkpoint["loops"]["fit_loop"]["epoch_loop.batch_progress"]["is_last_batch"]:
+        log.warning("an earlier sensched stopped this run within an episode, and that episode stays short")
+    # A time limit was taken for early stopping, after which no run goes on.
+    if "Timer" in checkpoint["callbacks"]:
+        return checkpoint | {"stopped": None}
+    return checkpoint
+
+
+def _scheduler_2(header: Document) -> Document:
+    """Its lookahead went one slot ahead, and had all the weight."""
+    later = {"activations": None, "trusted_cost": COST_CEILING, "log_unit": 0.0}
+    settings = later | header["settings"]
+    return header | {"settings": settings, "radio": {}, "per_link": False, "sensor_labels": None}
+
+
+def _scheduler_3(header: Document) -> Document:
+    """A lookahead of true, in place of a weight, marked one that never goes further than a slot."""
+    settings = header["settings"]
+    return header | {"settings": settings | {"deep_lookahead": settings.get("lookahead") is not True}}
+
+
+def _state_2(state: Document, start: Document) -> Document:
+    """It kept no watch on dead sensors, and no guess of outcomes that were not seen."""
+    later = ("strain", "suspicion", "interval", "wait", "misses", "sender", "troubled", "guess")
+    return state | {"arrays": {name: start[name].copy() for name in later if name in start} | state["arrays"]}
+
+
+STEPS: dict[tuple[Kind, int], Callable[..., Document]] = {
+    ("config", 2): _config_2,
+    ("config", 3): _config_3,
+    ("history", 2): _history_2,
+    ("history", 3): _history_3,
+    ("checkpoint", 2): _checkpoint_2,
+    ("checkpoint", 3): _checkpoint_3,
+    ("scheduler", 2): _scheduler_2,
+    ("scheduler", 3): _scheduler_3,
+    ("state", 2): _state_2,
+}

@@ -1,0 +1,55 @@
+"""Scoring as earlier releases offered it: by a whole config, and with results as plain dictionaries."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sensched.analysis.bounds.best import Bounds
+from sensched.analysis.exact_costs import exact_cost
+from sensched.analysis.optimum.policy import Optimum
+from sensched.analysis.progress import Progress
+from sensched.analysis.scoring.comparison import compare_estimates
+from sensched.analysis.scoring.evaluation import Estimate, Plan
+from sensched.analysis.scoring.results import Results
+from sensched.checks import call
+from sensched.problem.scenario import Scenario
+from sensched.scheduling.protocol import Policy
+from sensched.tasks import scoring
+
+MADE_FOR = {"longest_wait": "per_link", "myopic": "raw"}
+
+
+def install() -> None:
+    scoring.Scoreboard.results = _results  # type: ignore[attr-defined]
+
+
+def _results(
+    self: scoring.Scoreboard, agent: Policy | None = None, others: Mapping[str, Policy] | None = None
+) -> dict[str, Any]:
+    return self.scored(agent, others).to_dict()
+
+
+class Scoreboard(scoring.Scoreboard):
+    def __init__(self, scenario: Scenario, config: dict[str, Any], progress: Progress) -> None:
+        plan = call("evaluation", Plan, **config["evaluation"])
+        super().__init__(scenario, plan, config["baseline"], config["optimum"], progress)
+
+
+def solve_optimum(scenario: Scenario, config: dict[str, Any], progress: Progress) -> Optimum:
+    return call("optimum", Optimum, scenario, progress=progress, **config["optimum"])
+
+
+def compare(
+    scenario: Scenario,
+    estimates: Mapping[str, Estimate],
+    bounds: Bounds,
+    exact_costs: Mapping[str, float | None] | None = None,
+) -> dict[str, Any]:
+    """Without `exact_costs`, the policies' names say which have one."""
+    if exact_costs is None:
+        exact_costs = {name: exact_cost(scenario, name) for name in estimates}
+    return compare_estimates(scenario, estimates, bounds, exact_costs).to_dict()
+
+
+def save_tables(folder: Path, scenario: Scenario, results: Mapping[str, Any]) -> None:
+    scoring.save_repeating_tables(folder, scenario, Results.from_dict(results))

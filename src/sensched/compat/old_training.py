@@ -1,0 +1,72 @@
+"""Training as earlier releases offered it: on plain dictionaries, and with more work inside the module."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from sensched.agents.compiled import perceptron
+from sensched.agents.compiled.passes import layer_outputs
+from sensched.analysis.scoring.results import Score
+from sensched.checks import InputError
+from sensched.training import session, tensorboard
+from sensched.training.callbacks.history import tagged
+
+Scores = Mapping[str, Mapping[str, Any]]
+
+
+class Board(tensorboard.Board):
+    """Takes plain scores, and can be called with the history."""
+
+    def __init__(self, folder: Path, settings: Mapping[str, Any], baselines: Scores) -> None:
+        super().__init__(folder, settings, _typed(baselines))
+        self._logged = 0
+
+    def __call__(self, history: list[dict[str, float]]) -> None:
+        for episode, row in enumerate(history[self._logged :], self._logged + 1):
+            self.log_metrics(tagged(row), episode)
+        self._logged = len(history)
+
+    def finish(self, history: list[dict[str, float]], cost: float) -> None:
+        self(history)
+        self.log_metrics({tensorboard.RESULT_TAG: cost}, self._logged)
+
+
+def _logging(self: session.Session, settings: Mapping[str, Any], baselines: Scores) -> AbstractContextManager:
+    return self.logged(settings, _typed(baselines))
+
+
+def _typed(scores: Scores) -> dict[str, Score]:
+    """A logger reads only the costs, so the rest may be missing."""
+    unknown = dict.fromkeys(Score.__dataclass_fields__)
+    return {name: Score(**unknown | dict(score)) for name, score in scores.items()}  # type: ignore[arg-type]
+
+
+Session = session.Session
+Session.logging = _logging  # type: ignore[attr-defined]
+
+
+def plain_parameters(network: nn.Module) -> list[Tensor]:
+    """Weights and biases in turn if the hand-written passes can run `network`; or else none."""
+    if type(network) is not nn.Sequential:
+        return []
+    try:
+        return perceptron.checked_parameters(network)
+    except InputError:
+        return []
+
+
+def outputs_of(inputs: np.ndarray, parameters: Sequence[Tensor]) -> np.ndarray:
+    return layer_outputs(inputs, [one.numpy(force=True) for one in parameters])[-1].T
+
+
+class ByHand:
+    """Takes its inputs as a NumPy array."""
+
+    @staticmethod
+    def apply(inputs: np.ndarray, *parameters: Tensor) -> Tensor:
+        return perceptron.ByHand.apply(torch.from_numpy(inputs), *parameters)

@@ -1,0 +1,98 @@
+"""The rules for going on with a saved run. Python, the command line and sweeps all follow them."""
+
+import pkgutil
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from sensched.checks import InputError
+from sensched.problem.scenario import Scenario
+from sensched.settings.run_config import RunConfig
+from sensched.storage.runs import CHECKPOINT, CONFIG, HISTORY, RESULTS, SCENARIO, Run
+from sensched.storage.scenario_file import scenario_digest
+from sensched.targets import TARGET, name_of
+
+# These made what has been learned so far, so a resumed run keeps them.
+DEFINING = ("system", "channel", "radio", "agent", "seed", "scenario_seed", "trainer", "callbacks")
+# These did not, so it may have new ones.
+ADJUSTABLE = (
+    "episodes",
+    "accelerator",
+    "threads",
+    "evaluation",
+    "optimum",
+    "baseline",
+    "validation",
+    "logger",
+)
+# Within the defining groups, these say only how long, how quickly or how visibly to train.
+LIMITS = ("max_epochs", "max_steps", "max_time")
+EXEMPT = {
+    "agent": ("episodes", "compiled"),
+    "trainer": (*LIMITS, "profiler", "enable_progress_bar", "enable_model_summary"),
+}
+OUT_OF_TIME = "trainer.max_time"
+
+
+def saved_training(run: Run, shown_as: object) -> RunConfig:
+    """The config of the training in this folder. Messages call the folder `shown_as`."""
+    if not run.has(CONFIG):
+        raise InputError(f"resume: {shown_as} holds no run; for a sweep, repeat its command")
+    saved = RunConfig.from_dict(run.read(CONFIG))
+    if saved.run is not None or (run.has(RESULTS) and not run.has(HISTORY)):
+        raise InputError(f"resume: {shown_as} holds an evaluation, not a training run")
+    return saved
+
+
+def changes(run: Run, saved: RunConfig, wanted: RunConfig, scenario: Scenario | None = None) -> list[str]:
+    """The defining groups in which `wanted` differs from `saved`, and "scenario" if `scenario` does."""
+    changed = [name for name in DEFINING if _defining(saved, name) != _defining(wanted, name)]
+    if scenario is not None and run.has(SCENARIO) and run.scenario_digest != scenario_digest(scenario):
+        changed.append("scenario")
+    return changed
+
+
+def refuse_changes(changed: list[str]) -> None:
+    if changed:
+        raise InputError(f"a resumed run keeps its {changed[0]}; only {', '.join(ADJUSTABLE)} can change")
+
+
+def check_has_checkpoint(run: Run) -> None:
+    if run.has(RESULTS) and not run.has(CHECKPOINT):
+        raise InputError(
+            f"{run.folder} has no {CHECKPOINT} to go on from, and training afresh would replace "
+            "its scheduler: train in a new folder, or score this one with sensched evaluate"
+        )
+
+
+def is_finished(run: Run, wanted: RunConfig) -> bool:
+    """Whether the folder already holds what training by `wanted` would leave."""
+    if not run.has(RESULTS):
+        return False
+    if run.has(HISTORY) and run.read(HISTORY)["stopped_by"] == OUT_OF_TIME:
+        return False
+    saved = RunConfig.from_dict(run.read(CONFIG))
+    return all(getattr(saved, name) == getattr(wanted, name) for name in (*ADJUSTABLE, "trainer"))
+
+
+def current_name(target: str) -> str:
+    """A dotted name as it is written today, since ours may have moved. A user's is never imported."""
+    if target.startswith("sensched."):
+        with suppress(ImportError, AttributeError, ValueError):
+            return name_of(pkgutil.resolve_name(target))
+    return target
+
+
+def _defining(config: RunConfig, name: str) -> Any:
+    value = getattr(config, name)
+    if name in EXEMPT:
+        value = {key: item for key, item in value.items() if key not in EXEMPT[name]}
+    return _comparable(value)
+
+
+def _comparable(value: Any, key: str = "") -> Any:
+    """Without the settings that are null, which mean the same as absent ones."""
+    if isinstance(value, Mapping):
+        items = {name: _comparable(item, name) for name, item in value.items()}
+        return {name: item for name, item in items.items() if item not in (None, {})}
+    return current_name(value) if key == TARGET and isinstance(value, str) else value

@@ -1,0 +1,70 @@
+"""What `sensched.train` returns."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sensched.report.formats import Table, figure
+from sensched.scheduling.protocol import Policy
+from sensched.storage.scheduler_file import save_policy
+from sensched.tasks.comparing import Comparison
+from sensched.tasks.printable import Shown
+
+Rows = list[dict[str, float]]
+SHOWN_EPISODES = 12
+
+
+@dataclass(frozen=True, repr=False)
+class TrainedRun(Shown):
+    """The result of `train`. It prints as a table of its episodes.
+
+    Attributes:
+        policy: the trained scheduler, for `compare` and `evaluate`.
+        history: for each episode its `average_cost`, `loss`, `epsilon`, `learning_rate` and `seconds`.
+        validation: the greedy policy's `average_cost` on fixed outcomes, by `episode`; 0 is untrained.
+        name: the agent's.
+        table: with a folder, the `Comparison` with the baselines.
+        folder: where the run was written, if anywhere.
+        stopped_by: what ended training early, such as "trainer.max_time" or "a callback". Otherwise None.
+    """
+
+    policy: Policy
+    history: Rows
+    validation: Rows
+    name: str
+    table: Comparison | None = None
+    folder: Path | None = None
+    stopped_by: str | None = None
+
+    def tables(self) -> list[Table]:
+        validated = {int(row["episode"]): row["average_cost"] for row in self.validation}
+        episodes = sorted(validated or range(1, len(self.history) + 1))
+        places = np.unique(np.linspace(0, len(episodes) - 1, SHOWN_EPISODES).astype(int))
+        rows = [self._row(episodes[place], validated) for place in places]
+        header = ["episode", "training cost", "validation cost", "loss", "seconds"]
+        own = Table(f"Training of {self.name}", header, rows, labels=0).without_empty_columns()
+        return [own, *self.table.tables()] if self.table else [own]
+
+    def plot(self, path: str | Path | None = None, table: Comparison | None = None) -> Any:
+        """A Matplotlib figure of the learning curves, with the lines of `table`. `path` also saves it."""
+        from sensched.report.curves import learning_curve
+
+        table = table or self.table
+        return learning_curve(self.name, self.history, self.validation, table and table.results, path)
+
+    def save(self, path: str | Path) -> None:
+        """Write the scheduler file, for `load_scheduler`."""
+        save_policy(self.policy, Path(path).expanduser())
+
+    def _row(self, episode: int, validated: dict[int, float]) -> list[str]:
+        # Episode 0 is the untrained agent, which has only been validated.
+        trained = self.history[episode - 1] if episode else {}
+        return [
+            str(episode),
+            figure(trained.get("average_cost")),
+            figure(validated.get(episode)),
+            figure(trained.get("loss"), 3),
+            f"{trained.get('seconds', 0):.1f}",
+        ]

@@ -1,0 +1,70 @@
+"""Builds an agent, and the module that trains it, from the config group `agent`."""
+
+import dataclasses
+from typing import Any
+
+import torch
+
+from sensched.agents.compiled.perceptron import CompiledPerceptron, refuse
+from sensched.agents.dqn.agent import DqnAgent
+from sensched.agents.matching.agent import MatchingAgent
+from sensched.agents.networks import seeded
+from sensched.agents.protocol import Agent
+from sensched.agents.settings import Settings, usual_episode_slots
+from sensched.checks import InputError, call, choice
+from sensched.problem.knowledge import Knowledge
+from sensched.problem.scenario import Scenario
+from sensched.settings.defaults import preset
+from sensched.targets import TARGET, instantiate, is_named
+from sensched.training.module import ResumableExperience, TrainingModule
+
+AGENTS = {"dqn": DqnAgent, "matching": MatchingAgent}
+# These keys of the group are not the agent's arguments.
+LABELS = ("name", "kind", "episodes", TARGET)
+
+
+def build(scenario: Scenario, config: dict[str, Any], seed: int) -> TrainingModule:
+    """`config` is an entry of the config group `agent`."""
+    settings, own = _split(config, scenario.knowledge)
+    arguments = scenario.knowledge, settings, seed
+    with seeded(seed):
+        if is_named(config):
+            agent = _own_agent(config[TARGET], arguments, own)
+        else:
+            kind = choice("agent.kind", config["kind"], list(AGENTS))
+            agent = call("agent", AGENTS[kind], *arguments, **own)
+        module = TrainingModule(ResumableExperience(scenario, agent, seed))
+    if settings.compiled and not isinstance(agent.network, CompiledPerceptron):
+        refuse("a network of your own")
+    # The user's own are tried now, before anything has been written.
+    if is_named(settings.optimizer) or is_named(settings.lr_scheduler):
+        module.configure_optimizers()
+    return module
+
+
+def _split(config: dict[str, Any], knowledge: Knowledge) -> tuple[Settings, dict[str, Any]]:
+    """The settings that all agents share, and the arguments of this one alone."""
+    own = {key: value for key, value in config.items() if key not in LABELS}
+    shared: dict[str, Any] = {}
+    for field in dataclasses.fields(Settings):
+        # A missing setting becomes None, which its check then refuses by name.
+        if field.name in own or field.default is dataclasses.MISSING:
+            shared[field.name] = own.pop(field.name, None)
+    if shared["episode_slots"] is None:
+        shared["episode_slots"] = usual_episode_slots(knowledge)
+    return Settings(**shared), own
+
+
+def _own_agent(target: Any, arguments: tuple[Knowledge, Settings, int], own: dict[str, Any]) -> Agent:
+    """It gets every setting that the user added, and those of the built-in agents that it takes."""
+    built_in = {name for kind in AGENTS for name in preset("agent", kind)}
+    offered = {name: value for name, value in own.items() if name in built_in}
+    added = {name: value for name, value in own.items() if name not in built_in}
+    agent = instantiate("agent", added | {TARGET: target}, *arguments, offered=offered)
+    has_network = isinstance(getattr(agent, "network", None), torch.nn.Module)
+    if Agent not in type(agent).__mro__ or not has_network:
+        raise InputError(
+            "agent._target_ must inherit from sensched.agents.protocol.Agent, and set self.network"
+        )
+    agent.settings = getattr(agent, "settings", arguments[1])
+    return agent

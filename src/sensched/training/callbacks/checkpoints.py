@@ -1,0 +1,122 @@
+"""Saves all that a resumed run needs, as tensors and plain values, so that loading never runs code."""
+
+import pickle
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from lightning.pytorch import Trainer
+from lightning.pytorch.callbacks import Checkpoint
+from lightning.pytorch.plugins import TorchCheckpointIO
+from torch import Tensor, nn
+
+from sensched.atomic import replacing
+from sensched.checks import InputError
+from sensched.storage.versions import FORMATS, upgraded
+
+CHECKPOINT_FORMAT = FORMATS["checkpoint"]
+
+Listener = Callable[[list[dict[str, float]]], None]
+"""Is given the history so far."""
+
+
+class Checkpoints(Checkpoint):
+    """Writes `file`, if there is one, between whole episodes. After each episode it calls the `listeners`.
+
+    An episode that was cut short is never saved. A resumed run plays it again from its start, and so ends
+    exactly as an unbroken run. Lightning calls this kind of callback last, so the file holds what all the
+    others did.
+    """
+
+    def __init__(self, file: Path | None, listeners: Sequence[Listener] = ()) -> None:
+        self._file = file
+        self._listeners = listeners
+        self._between_episodes = True
+
+    def on_train_start(self, trainer: Trainer, module: Any) -> None:
+        if not module.history:
+            self._save(trainer)
+
+    def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
+        self._between_episodes = trainer.is_last_batch
+        self._save(trainer)
+        for listener in self._listeners:
+            listener(module.history)
+
+    def on_train_end(self, trainer: Trainer, module: Any) -> None:
+        """Callbacks such as weight averaging change the network only now."""
+        self._save(trainer)
+
+    def on_save_checkpoint(self, trainer: Trainer, module: Any, checkpoint: dict[str, Any]) -> None:
+        checkpoint["format"] = CHECKPOINT_FORMAT
+        checkpoint["experience"] = _converted(module.experience.state_dict(), _without_numpy)
+        checkpoint["torch_rng"] = torch.get_rng_state()
+
+    def on_load_checkpoint(self, trainer: Trainer, module: Any, checkpoint: dict[str, Any]) -> None:
+        module.experience.load_state_dict(_converted(checkpoint["experience"], _without_tensors))
+        module.updates = module.experience.slots // module.settings.slots_per_update
+        if checkpoint["torch_rng"] is not None:
+            torch.set_rng_state(checkpoint["torch_rng"])
+
+    def _save(self, trainer: Trainer) -> None:
+        if self._file is not None and self._between_episodes:
+            trainer.save_checkpoint(self._file, weights_only=False)
+
+
+class CheckpointFiles(TorchCheckpointIO):
+    """Writes atomically, and reads any earlier format."""
+
+    def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
+        with replacing(Path(path)) as scratch:
+            torch.save(checkpoint, scratch)
+
+    def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
+        return upgraded("checkpoint", _read(Path(path)))
+
+
+def check_checkpoint(path: Path, episodes: int, module: nn.Module | None = None) -> None:
+    """Refuse a file from which `module` could not go on up to `episodes`."""
+    checkpoint = _read(path)
+    done = len(checkpoint["history"])
+    if done > episodes:
+        raise InputError(f"episodes={episodes}, but {path} has already trained for {done}")
+    if module is not None and _shapes(checkpoint["state_dict"]) != _shapes(module.state_dict()):
+        raise InputError(
+            f"the weights in {path} do not fit the network: its code has changed, "
+            "or it was pruned without making that permanent"
+        )
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+        version = checkpoint["format"]
+    except (pickle.UnpicklingError, RuntimeError, OSError, EOFError, LookupError, TypeError, ValueError):
+        raise InputError(f"{path} is damaged, or holds more than tensors and plain values") from None
+    if version not in range(1, CHECKPOINT_FORMAT + 1):
+        raise InputError(f"{path} has format {version}, which needs a newer sensched")
+    return checkpoint
+
+
+def _shapes(weights: dict[str, Any]) -> dict[str, Any]:
+    return {name: getattr(value, "shape", None) for name, value in weights.items()}
+
+
+def _converted(state: Any, convert: Callable[[Any], Any]) -> Any:
+    if isinstance(state, dict):
+        return {key: _converted(value, convert) for key, value in state.items()}
+    if type(state) in (list, tuple):
+        return type(state)(_converted(value, convert) for value in state)
+    return convert(state)
+
+
+def _without_numpy(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return torch.tensor(np.ascontiguousarray(value).reshape(value.shape))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _without_tensors(value: Any) -> Any:
+    return value.numpy() if isinstance(value, Tensor) else value

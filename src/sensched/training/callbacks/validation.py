@@ -1,0 +1,88 @@
+"""Scores the greedy policy during training."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from lightning.pytorch import Callback, Trainer
+
+from sensched.agents.protocol import Agent
+from sensched.problem.channels.protocol import Layout
+from sensched.problem.scenario import Scenario
+from sensched.scheduling.rollouts import play
+from sensched.training.export import trained_policy
+
+VALIDATION_TAG = "validation/average_cost"
+VALIDATION_STREAM = 3
+# Validation takes one step of all its rollouts for so many slots of training, which keeps it cheap.
+TRAINING_SLOTS_PER_STEP = 12
+VALIDATED_SENSORS = 400
+MOST_ROLLOUTS = 64
+CHECKED_SLOTS = 10
+
+
+class Validation(Callback):
+    """Fills in `module.validation`: before the first episode, after every few, and after the last.
+
+    It always plays the same outcomes of the training channels. `slots` says how many.
+    """
+
+    def __init__(self, scenario: Scenario, agent: Agent, every: int, slots: int | None = None) -> None:
+        self.scenario = scenario
+        self.agent = agent
+        self.every = every
+        rollouts = _affordable_rollouts(scenario)
+        if slots is None:
+            steps = max(every * agent.settings.episode_slots // TRAINING_SLOTS_PER_STEP, 5)
+            length = steps - steps // 5
+        else:
+            length = math.ceil(slots / rollouts)
+        self._layout = Layout(scenario.training_channels.scattered(), rollouts, length // 4, length)
+
+    def __call__(self) -> float:
+        """The average cost of the agent as it is now."""
+        # Only a `greedy` of the user's can differ from the export in a way that `frozen_copy` misses.
+        is_ours = type(self.agent).greedy.__module__.startswith("sensched.")
+        with torch.random.fork_rng(devices=[]), np.errstate(over="ignore"):
+            policy = trained_policy(self.scenario, self.agent, 0 if is_ours else CHECKED_SLOTS)
+            slots = play(self.scenario, policy, self._layout, 0, VALIDATION_STREAM)
+            return float(np.mean([costs.sum() for *_, costs in slots]) / self._layout.rollouts)
+
+    def on_fit_start(self, trainer: Trainer, module: Any) -> None:
+        if not module.history:
+            self._validate_between_intervals(module)
+
+    def on_validation_batch_start(self, trainer: Trainer, module: Any, *_: Any) -> None:
+        module.check_finite()
+        # The episode's own row is added after this.
+        episode = len(module.history) + 1
+        module.log_by_episode({VALIDATION_TAG: self._add_row(module, episode)}, episode)
+
+    def on_fit_end(self, trainer: Trainer, module: Any) -> None:
+        self._validate_between_intervals(module)
+
+    def _validate_between_intervals(self, module: Any) -> None:
+        """Lightning runs no validation of its own here, so the loggers are called directly."""
+        episode = len(module.history)
+        if module.validation and module.validation[-1]["episode"] == episode:
+            return
+        cost = self._add_row(module, episode)
+        for logger in module.loggers:
+            logger.log_metrics({VALIDATION_TAG: cost}, episode)
+
+    def _add_row(self, module: Any, episode: int) -> float:
+        cost = self()
+        module.validation.append({"episode": episode, "average_cost": cost})
+        return cost
+
+
+def _affordable_rollouts(scenario: Scenario) -> int:
+    """Fewer where a decision takes more work: an assignment in place of a sort, or a filter's update."""
+    knowledge = scenario.knowledge
+    work = knowledge.sensors
+    if scenario.channels.sensors or not scenario.radio.plain:
+        work *= knowledge.channels
+    if knowledge.raw:
+        work *= 3
+    return int(np.clip(VALIDATED_SENSORS / work, 1, MOST_ROLLOUTS))
