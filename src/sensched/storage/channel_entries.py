@@ -1,9 +1,13 @@
-"""Reads the channels of a scenario file."""
+"""Reads the channels of a scenario file.
+
+Gilbert-Elliott channels are a list with p and q for each. Any other model is an entry with a `kind`, which
+the model's `entry()` writes, and one function in `RESTORERS` reads.
+"""
 
 import base64
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -21,59 +25,86 @@ from sensched.readers.link_matrices import links_in
 from sensched.readers.text import reading
 
 
-def restore_fading(entry: Any) -> Channels:
-    return Fading(entry.get("transition"), entry.get("loss"))
+class ChainEntry(TypedDict, total=False):
+    """Of fading and of hidden Markov channels."""
+
+    transition: Any
+    loss: Any
+
+
+class SurveyEntry(TypedDict):
+    success: Any
+    nodes: list[str]
+    names: list[str]
+    slots_per_round: int
+    train_fraction: float
+
+
+class TraceEntry(TypedDict):
+    names: list[str]
+    slots: int
+    bits: str
+    """The outcomes (slots, channels), packed eight to a byte, in Base64."""
+    train_fraction: float
+    train_on: str
 
 
 def read_channels(path: str | Path) -> Channels:
+    """The channels in a scenario file, or in a file that holds only channels or matrices of links."""
     with reading(path) as file:
         document = read_document(file)
         check_format(document, SCENARIO_FORMAT)
         top = Variables(document if isinstance(document, dict) else {"channels": document})
         if "channels" not in top and ("success" in top or "p" in top):
             return links_in(top)
-        if isinstance(channels := top.get("channels"), dict) and "kind" in channels:
+        channels = top.get("channels")
+        if not isinstance(channels, dict):
+            return _listed_channels(channels)
+        if "kind" in channels:
             return restore_channels(channels)
-        entries = [channels] if isinstance(channels, dict) else channels
-        if not entries or not isinstance(entries, list):
-            raise InputError("it has no list `channels` with p and q for each, and no matrix `success`")
-        pairs = [_pair(position, entry) for position, entry in enumerate(entries)]
-        return GilbertElliott(
-            np.concatenate([one.p for one in pairs]), np.concatenate([one.q for one in pairs])
-        )
+        return _listed_channels([channels])
 
 
-def _pair(position: int, entry: Any) -> GilbertElliott:
-    values = Variables(entry if isinstance(entry, dict) else {})
-    with blame(f"channel {position}"):
-        if "p" not in values or "q" not in values:
-            raise InputError("it needs both p and q")
-        return GilbertElliott(np.ravel(values.matrix("p")), np.ravel(values.matrix("q")))
+def restore_channels(entry: Mapping[str, Any]) -> Channels:
+    """The model whose `entry()` this is."""
+    kind = choice("the kind of channels", entry["kind"], list(RESTORERS))
+    try:
+        return RESTORERS[kind](entry)
+    except InputError:
+        raise
+    except (AttributeError, KeyError, TypeError, ValueError):
+        raise InputError(f"its {kind} channels are damaged") from None
 
 
-def restore_links(entry: Any) -> Channels:
+def restore_fading(entry: ChainEntry) -> Channels:
+    return Fading(entry.get("transition"), entry.get("loss"))
+
+
+def restore_links(entry: dict[str, Any]) -> Channels:
     return links_in(Variables(entry))
 
 
-def restore_markov(entry: Any) -> Channels:
+def restore_markov(entry: ChainEntry) -> Channels:
     return HiddenMarkov(entry.get("transition"), entry.get("loss"))
 
 
-restore_own = Absent
+def restore_own(entry: Mapping[str, Any]) -> Channels:
+    return Absent(entry)
 
 
-def restore_survey(entry: Any) -> Channels:
-    names = (tuple(entry[name]) for name in ("nodes", "names"))
-    return Survey(
-        entry["success"], next(names), next(names), entry["slots_per_round"], entry["train_fraction"]
-    )
+def restore_survey(entry: SurveyEntry) -> Channels:
+    nodes = tuple(entry["nodes"])
+    names = tuple(entry["names"])
+    return Survey(entry["success"], nodes, names, entry["slots_per_round"], entry["train_fraction"])
 
 
-def restore_trace(entry: Any) -> Channels:
-    shape = (entry["slots"], len(entry["names"]))
-    bits = np.unpackbits(np.frombuffer(base64.b64decode(entry["bits"]), np.uint8))
-    outcomes = bits[: shape[0] * shape[1]].reshape(shape).astype(bool)
-    return Trace(outcomes, tuple(entry["names"]), entry["train_fraction"], entry["train_on"])
+def restore_trace(entry: TraceEntry) -> Channels:
+    names = tuple(entry["names"])
+    slots = entry["slots"]
+    packed = np.frombuffer(base64.b64decode(entry["bits"]), np.uint8)
+    bits = np.unpackbits(packed)[: slots * len(names)]
+    outcomes = bits.reshape(slots, len(names)).astype(bool)
+    return Trace(outcomes, names, entry["train_fraction"], entry["train_on"])
 
 
 RESTORERS: dict[str, Callable[[Any], Channels]] = {
@@ -86,12 +117,19 @@ RESTORERS: dict[str, Callable[[Any], Channels]] = {
 }
 
 
-def restore_channels(entry: Mapping[str, Any]) -> Channels:
-    """The model whose `entry()` this is."""
-    restore = RESTORERS[choice("the kind of channels", entry["kind"], list(RESTORERS))]
-    try:
-        return restore(entry)
-    except InputError:
-        raise
-    except (AttributeError, KeyError, TypeError, ValueError):
-        raise InputError(f"its {entry['kind']} channels are damaged") from None
+def _listed_channels(entries: Any) -> GilbertElliott:
+    if not isinstance(entries, list) or not entries:
+        raise InputError("it has no list `channels` with p and q for each, and no matrix `success`")
+    parts = [_listed_channel(position, entry) for position, entry in enumerate(entries)]
+    p = np.concatenate([part.p for part in parts])
+    q = np.concatenate([part.q for part in parts])
+    return GilbertElliott(p, q)
+
+
+def _listed_channel(position: int, entry: Any) -> GilbertElliott:
+    """If its p and q are lists, one entry holds several channels."""
+    values = Variables(entry if isinstance(entry, dict) else {})
+    with blame(f"channel {position}"):
+        if "p" not in values or "q" not in values:
+            raise InputError("it needs both p and q")
+        return GilbertElliott(np.ravel(values.matrix("p")), np.ravel(values.matrix("q")))

@@ -33,9 +33,12 @@ def load_scenario(source: str | Path, **settings: Any) -> Scenario:
 
 
 def read_radio(path: str | Path) -> Radio:
+    """The radio in a scenario file, or the paper's if it states none."""
     with reading(path) as file:
         document = read_document(file)
-        entry = (document.get("radio") if isinstance(document, dict) else None) or {}
+        if not isinstance(document, dict):
+            return Radio()
+        entry = document.get("radio") or {}
         if not isinstance(entry, dict):
             raise InputError("`radio` must map price, budget and repeat to their values")
         return call("radio", Radio, **entry)
@@ -56,8 +59,11 @@ def save_scenario(scenario: Scenario, path: str | Path) -> None:
 
 
 def scenario_document(scenario: Scenario) -> dict[str, Any]:
+    """The contents of a scenario file. The paper's radio is left out."""
     document = {"processes": process_entries(scenario.processes), "channels": scenario.channels.entry()}
-    return document | ({} if scenario.radio.plain else {"radio": scenario.radio.entry()})
+    if not scenario.radio.plain:
+        document["radio"] = scenario.radio.entry()
+    return document
 
 
 def scenario_digest(scenario: Scenario) -> str:
@@ -66,6 +72,7 @@ def scenario_digest(scenario: Scenario) -> str:
 
 
 def digest(document: Any) -> str:
+    """A short fingerprint of anything that can be written as JSON."""
     return hashlib.sha256(to_json(document, None).encode()).hexdigest()[:16]
 
 
@@ -74,9 +81,10 @@ def process_entries(processes: Sequence[Source]) -> list[dict[str, Any]]:
 
 
 def as_scenario(scenario: Any) -> Scenario:
+    """A `Scenario` as it is, or the one that a path or a shipped name stands for."""
     if isinstance(scenario, Scenario):
         return scenario
-    if not hasattr(scenario, "__fspath__") and not isinstance(scenario, str):
+    if not isinstance(scenario, str) and not hasattr(scenario, "__fspath__"):
         raise InputError(
             f"scenario must be a Scenario, a file or a name such as set_04, not {scenario!r:.80}"
         )

@@ -8,5 +8,6 @@ SHIPPED = Path(__file__).parents[1] / "scenarios"
 
 
 def frozen_path(name: str) -> Path:
+    """The file of a shipped scenario, such as "set_04"."""
     names = sorted(path.stem for path in SHIPPED.glob("*.json"))
     return SHIPPED / f"{choice('the name of a frozen scenario', name, names)}.json"
