@@ -1,148 +1,112 @@
 """Builds the concrete scenario that the settings `system`, `channel` and `radio` describe."""
 
-import dataclasses
-import logging
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from sensched.analysis.stability import meets_paper_condition
-from sensched.checks import InputError, blame, choice, listed, whole
+from sensched.checks import call
 from sensched.problem.channels.protocol import Channels
 from sensched.problem.radio import Radio
-from sensched.problem.scenario import Scenario, check_size
-from sensched.problem.sources.age import Age
-from sensched.problem.sources.draws import draw_matrices
-from sensched.readers.documents.variables import Variables
-from sensched.readers.plants.conversion import source_from
-from sensched.readers.plants.plant_file import SETTINGS, read_processes
+from sensched.problem.scenario import Scenario
+from sensched.problem.sources.protocol import Source
 from sensched.storage.scenario_file import read_radio
-from sensched.storage.shipped import SHIPPED, frozen_path
+from sensched.storage.shipped import frozen_path
 from sensched.targets import is_named
-from sensched.tasks.building.channels import build_channels
-
-log = logging.getLogger(__name__)
+from sensched.tasks.building.channels import Settings, build_channels
+from sensched.tasks.building.systems import Matrices, PaperSystem, build_system, seeded_generators
 
 Config = dict[str, Any]
 MAX_DRAWS = 200
 
 
 def build_scenario(config: Config) -> Scenario:
-    """Whatever is drawn is drawn again, a limited number of times, until the paper's condition holds."""
-    system, channel = config["system"], config["channel"]
-    system_rng, channel_rng = generators(config)
-    given = None if system["kind"] == "paper" else build_processes(config)
-    channels, drawn_channels = None, True
-    for _ in range(MAX_DRAWS):
-        matrices = [] if given else _draw_system(system, system_rng)
-        if channels is None or drawn_channels:
-            before = channel_rng.bit_generator.state
-            channels = build_channels(channel, len(given or matrices), channel_rng)
-            drawn_channels = channel_rng.bit_generator.state != before and _draws_recovery(channel)
-        radius = max(one.spectral_radius for one in given) if given else _largest_radius(matrices)
-        if _is_acceptable(radius, channels) or (given and not drawn_channels):
-            break
-    assert channels is not None
-    return Scenario(given or _drawn_processes(config, matrices), channels, build_radio(config))
+    """The scenario of a config with `system`, `channel`, `scenario_seed`, and perhaps `radio`.
 
-
-def _draws_recovery(channel: Config) -> bool:
-    """Drawing only p again cannot meet a condition on q.
-
-    A user's model is built once, so that a resume can.
+    Whatever is drawn is drawn again, a limited number of times, until the paper's condition holds.
     """
-    return channel.get("q") is None and not is_named(channel)
+    if config["system"]["kind"] == "paper":
+        processes, channels = _draw_processes_and_channels(config)
+    else:
+        processes, channels = _draw_channels_alone(config)
+    return Scenario(processes, channels, build_radio(config))
 
 
-def _is_acceptable(radius: float, channels: Channels) -> bool:
-    """A survey is what it is, and only a law that holds for ever can be tested."""
-    laws: Any = getattr(channels, "laws", tuple)()
-    return len(laws) != 1 or laws[0].round_slots is not None or meets_paper_condition(radius, laws[0])
+def build_processes(config: Config) -> list[Source]:
+    """The processes alone, without regard to the channels."""
+    return build_system(config["system"], config.get("scenario_seed", 0))
 
 
 def build_radio(config: Config) -> Radio:
     """What the settings leave open is taken from the scenario file that the channels come from."""
-    channel, given = config["channel"], config.get("radio") or {}
-    path = frozen_path(channel["name"]) if channel.get("kind") == "frozen" else channel.get("path")
-    stored = read_radio(str(path)).entry() if channel.get("kind") in ("frozen", "file") else {}
-    return Radio(**stored | {name: given[name] for name in Radio().entry() if given.get(name) is not None})
-
-
-def build_processes(config: Config) -> list[Any]:
-    system = config["system"]
-    kind = choice("system.kind", system["kind"], ("paper", "frozen", "plants", "file", "age"))
-    settings = {name: system.get(name) for name in SETTINGS}
-    if kind == "paper":
-        return _drawn_processes(config, _draw_system(system, generators(config)[0]))
-    if kind == "frozen":
-        return read_processes(frozen_path(system["name"]), **settings)
-    if kind == "age":
-        processes = _ages(system)
-    elif kind == "plants":
-        plants = {plant.name: plant for plant in read_processes(SHIPPED / "plants.yaml", **settings)}
-        processes = [plants[choice("system.names", name, list(plants))] for name in listed(system["names"])]
-    else:
-        processes = [
-            process for path in listed(system["path"]) for process in read_processes(path, **settings)
-        ]
-    if not processes:
-        raise InputError("the system has no processes: check system.path or system.names")
-    return _labelled(
-        _labelled(processes, "name", system["names"], str), "weight", system.get("weights"), lambda x: x
-    )
+    rules = _stored_radio(config["channel"]).entry()
+    given = config.get("radio") or {}
+    for name in rules:
+        if given.get(name) is not None:
+            rules[name] = given[name]
+    return Radio(**rules)
 
 
 def generators(config: Config) -> list[np.random.Generator]:
-    return np.random.default_rng(whole("scenario_seed", config["scenario_seed"], 0)).spawn(2)
+    """One generator for the processes that are drawn, and one for the channels."""
+    return seeded_generators(config["scenario_seed"])
 
 
-def _ages(system: Config) -> list[Any]:
-    if system.get("sends") not in (None, "estimates") or system.get("cost") not in (None, "age"):
-        raise InputError("system=age has no plant, so system.sends and system.cost do not apply")
-    names = ("scale", "power", "base")
-    counts = {name: len(system[name]) for name in (*names, "names") if isinstance(system[name], list)}
-    counts |= {} if system["sensors"] is None else {"sensors": whole("system.sensors", system["sensors"])}
-    if len(set(counts.values())) > 1:
-        found = ", ".join(f"{count} in system.{name}" for name, count in counts.items())
-        raise InputError(f"the settings disagree on the number of sensors: {found}")
-    check_size(count := next(iter(counts.values()), 6), 1)
-    columns = [system[name] if name in counts else count * [system[name]] for name in names]
-    return [_age(sensor, *values) for sensor, values in enumerate(zip(*columns))]
+def _draw_processes_and_channels(config: Config) -> tuple[list[Source], Channels]:
+    system_rng, channel_rng = generators(config)
+    system = call("system", PaperSystem.from_settings, **config["system"])
+    channel_draws = _channel_draws(config["channel"], system.sensors, channel_rng)
+    plants = system.draw(system_rng)
+    channels = next(channel_draws)
+    for _ in range(MAX_DRAWS - 1):
+        if _is_acceptable(_largest_radius(plants), channels):
+            break
+        plants = system.draw(system_rng)
+        channels = next(channel_draws, channels)
+    return system.processes(plants, config["scenario_seed"]), channels
 
 
-def _age(sensor: int, *values: Any) -> Age:
-    with blame(f"system.scale, system.power and system.base of sensor {sensor}"):
-        return Age(*values)
+def _draw_channels_alone(config: Config) -> tuple[list[Source], Channels]:
+    _, rng = generators(config)
+    processes = build_processes(config)
+    radius = max(process.spectral_radius for process in processes)
+    for channels in _channel_draws(config["channel"], len(processes), rng):
+        if _is_acceptable(radius, channels):
+            break
+    return processes, channels
 
 
-def _draw_system(system: Config, rng: np.random.Generator) -> list[dict[str, Any]]:
-    dimensions = [whole("system.dimension", size) for size in listed(system["dimension"] or 0)]
-    outputs, sensors = whole("system.outputs", system["outputs"]), whole("system.sensors", system["sensors"])
-    check_size(sensors, 1)
-    return [draw_matrices(rng, dimensions[sensor % len(dimensions)], outputs) for sensor in range(sensors)]
+def _channel_draws(channel: Settings, sensors: int, rng: np.random.Generator) -> Iterator[Channels]:
+    """The channels, and then further draws of them if those could help."""
+    for _ in range(MAX_DRAWS):
+        before = rng.bit_generator.state
+        yield build_channels(channel, sensors, rng)
+        nothing_drawn = rng.bit_generator.state == before
+        # Drawing only p again cannot meet a condition on q.
+        # A user's model is built once, so that a resumed run can build the same one.
+        if nothing_drawn or channel.get("q") is not None or is_named(channel):
+            return
 
 
-def _largest_radius(matrices: list[dict[str, Any]]) -> float:
+def _is_acceptable(radius: float, channels: Channels) -> bool:
+    """A survey is what it is, and only a law that holds for ever can be tested."""
+    # A user's model need not inherit the protocol's defaults.
+    laws = channels.laws() if hasattr(channels, "laws") else ()
+    if len(laws) != 1 or laws[0].round_slots is not None:
+        return True
+    return meets_paper_condition(radius, laws[0])
+
+
+def _largest_radius(plants: list[Matrices]) -> float:
     """A drawn A is symmetric."""
-    return max(float(np.abs(np.linalg.eigvalsh(one["A"])).max()) for one in matrices)
+    return max(float(np.abs(np.linalg.eigvalsh(plant["A"])).max()) for plant in plants)
 
 
-def _drawn_processes(config: Config, matrices: list[dict[str, Any]]) -> list[Any]:
-    """For a control loop, each gets one input, drawn like C, and unit weights."""
-    settings = {name: value for name in SETTINGS if (value := config["system"].get(name)) is not None}
-    rng, processes = np.random.default_rng([config["scenario_seed"], 1]), []
-    for sensor, one in enumerate(matrices):
-        loop = {"B": rng.uniform(0, 1, (len(one["A"]), 1)), "Q": 1, "R": 1, "time": "discrete"}
-        with blame(f"drawn process {sensor} (another scenario_seed or more system.outputs may help)"):
-            processes.append(source_from(Variables(one | loop), {"name": ""} | settings, True))
-    return processes
-
-
-def _labelled(processes: list[Any], field: str, values: Any, convert: Callable[[Any], Any]) -> list[Any]:
-    if values is None:
-        return processes
-    with blame(f"system.{field}s"):
-        if len(values := listed(values)) != len(processes):
-            raise InputError(f"there are {len(values)} entries for {len(processes)} processes")
-        return [dataclasses.replace(one, **{field: convert(value)}) for one, value in zip(processes, values)]
+def _stored_radio(channel: Settings) -> Radio:
+    kind = channel.get("kind")
+    if kind == "frozen":
+        return read_radio(frozen_path(channel["name"]))
+    if kind == "file":
+        return read_radio(str(channel["path"]))
+    return Radio()

@@ -1,11 +1,27 @@
-"""Builds the channel model that the config group `channel` describes."""
+"""Builds the channel model that the config group `channel` describes.
 
-from collections.abc import Mapping
-from typing import Any
+Each kind has one function in `BUILDERS`. It takes the number of sensors, a generator for what it draws, and
+by name the settings of conf/channel/KIND.yaml. It passes over any others, of which the command has warned.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
-from sensched.checks import InputError, blame, choice, distributions, flag, number, probabilities, some, whole
+from sensched.checks import (
+    InputError,
+    blame,
+    call,
+    choice,
+    distributions,
+    flag,
+    number,
+    probabilities,
+    some,
+    whole,
+)
 from sensched.problem.channels.fading import Fading
 from sensched.problem.channels.gilbert_elliott import GilbertElliott
 from sensched.problem.channels.links import Links
@@ -20,162 +36,253 @@ from sensched.readers.logs.log_file import LOG_SETTINGS, common_slots, read_log
 from sensched.readers.logs.results import Link
 from sensched.storage.channel_entries import read_channels
 from sensched.storage.shipped import frozen_path
-from sensched.targets import instantiate, is_named
+from sensched.targets import TARGET, imported, instantiate, is_named
+from sensched.tasks.building.counts import agreed_count
+from sensched.tasks.heavy_imports import heavy_import
 
 Settings = Mapping[str, Any]
 """One entry of the config group `channel`."""
 DEFAULT_CHANNELS = 3
+# A drawn link is as good as its sensor's place, less a share that differs from channel to channel.
+SENSOR_QUALITY = (0.6, 1.0)
+CHANNEL_SHARE = (0.6, 1.0)
+# Of a bursty link's outcomes in two slots in a row.
+CORRELATION = (0.0, 0.8)
 
 
-def per_channel(channel: Settings, ranks: dict[str, int], rng: np.random.Generator) -> list[np.ndarray]:
-    """Each named setting with a first axis of channels. `ranks` has the axes of one channel's value."""
-    given = {
-        name: probabilities(f"channel.{name}", channel[name]) for name in ranks if channel[name] is not None
-    }
-    counts = {name: len(channel[name]) for name in given if np.ndim(channel[name]) > ranks[name]}
-    if channel["count"] is not None:
-        counts["count"] = whole("channel.count", channel["count"])
-    if len(set(counts.values())) > 1:
-        found = ", ".join(f"{count} in channel.{name}" for name, count in counts.items())
-        raise InputError(f"the settings disagree on the number of channels: {found}")
-    count = next(iter(counts.values()), DEFAULT_CHANNELS)
-    check_size(1, count)
-    values = {name: given[name] if name in given else rng.random(count) for name in ranks}
-    return [
-        value if name in counts or name not in given else np.stack(count * [np.asarray(channel[name], float)])
-        for name, value in values.items()
-    ]
+def build_channels(channel: Settings, sensors: int, rng: Generator) -> Channels:
+    """The model that an entry of the config group `channel` describes, for so many `sensors`."""
+    kind = "own" if is_named(channel) else channel.get("kind")
+    builder = BUILDERS[choice("channel.kind", kind, list(BUILDERS))]
+    return call("channel", builder, sensors, rng, **channel)
 
 
-def build_bernoulli(settings: Settings, sensors: int, rng: np.random.Generator) -> Channels:
-    return GilbertElliott.bernoulli(*per_channel(settings, {"success": 0}, rng))
+def read_links(channel: Settings) -> list[Link]:
+    """The links in the packet log that the settings of `channel=trace` name."""
+    return read_log(channel["path"], **{name: channel[name] for name in LOG_SETTINGS if name in channel})
 
 
-def build_fading(settings: Settings, sensors: int, rng: np.random.Generator) -> Channels:
-    loss = probabilities("channel.loss", settings["loss"])
-    pairs, levels = (sensors, whole("channel.count", settings["count"])), len(loss)
-    check_size(*pairs, per_pair=True)
-    persistence = number("channel.persistence", settings["persistence"], 0, 1)
-
-    def for_all_pairs(name: str, shape: tuple[int, ...]) -> np.ndarray:
-        if (value := distributions(f"channel.{name}", settings[name])).shape not in (shape, pairs + shape):
-            raise InputError(f"channel.{name} must have shape {shape} or {pairs + shape}, not {value.shape}")
-        return np.broadcast_to(value, pairs + shape)
-
-    if settings["transition"] is not None:
-        if settings["distribution"] is not None or persistence:
-            raise InputError("give channel.transition, or channel.distribution and persistence, not both")
-        return Fading(for_all_pairs("transition", (levels, levels)), loss)
-    drawn = settings["distribution"] is None
-    laws = rng.dirichlet(np.ones(levels), pairs) if drawn else for_all_pairs("distribution", (levels,))
-    fresh = laws[:, :, None]
-    return Fading(persistence * np.eye(levels) + (1 - persistence) * fresh if persistence else fresh, loss)
+def bernoulli_channels(
+    sensors: int, rng: Generator, /, *, count: Any = None, success: Any = None, **_: Any
+) -> Channels:
+    [success] = for_each_channel([Chances("success", success)], count, rng)
+    return GilbertElliott.bernoulli(success)
 
 
-def build_file(settings: Settings, sensors: int, rng: np.random.Generator) -> Channels:
-    return read_channels(settings["path"])
-
-
-def build_frozen(settings: Settings, sensors: int, rng: np.random.Generator) -> Channels:
-    return read_channels(frozen_path(settings["name"]))
-
-
-def build_gilbert_elliott(settings: Settings, sensors: int, rng: np.random.Generator) -> Channels:
-    p, q = per_channel(settings, {"p": 0, "q": 0}, rng)
+def gilbert_elliott_channels(
+    sensors: int, rng: Generator, /, *, count: Any = None, p: Any = None, q: Any = None, **_: Any
+) -> Channels:
+    p, q = for_each_channel([Chances("p", p), Chances("q", q)], count, rng)
     return GilbertElliott(p, q)
 
 
-# A drawn link is as good as its sensor's place, less a share that differs from channel to channel.
-SENSOR_QUALITY, CHANNEL_SHARE, CORRELATION = (0.6, 1.0), (0.6, 1.0), (0.0, 0.8)
-
-
-def build_links(settings: Settings, sensors: int, rng: np.random.Generator) -> Channels:
-    given = {name: settings[name] for name in ("success", "p", "q") if settings[name] is not None}
-    count = None if settings["count"] is None else whole("channel.count", settings["count"])
-    if flag("channel.bursty", settings["bursty"]) and (given or settings["path"] is not None):
-        raise InputError(
-            "channel.bursty is for drawn links; give your own bursty links as channel.p and channel.q"
-        )
-    if settings["path"] is not None:
-        if given:
-            raise InputError(f"give channel.path or channel.{next(iter(given))}, not both")
-        links = read_link_matrices(settings["path"])
-    elif given:
-        shape = (sensors, count or DEFAULT_CHANNELS)
-        filled = {
-            name: np.full(shape, value) if np.isscalar(value) else value for name, value in given.items()
-        }
-        with blame(" and ".join(f"channel.{name}" for name in given)):
-            links = links_in(Variables(filled))
-    else:
-        links = _drawn(sensors, count or DEFAULT_CHANNELS, settings["bursty"], rng)
-    if count not in (None, links.count):
-        raise InputError(f"channel.count is {count}, but the links have {links.count} channels")
-    if links.sensors != sensors:
-        raise InputError(
-            f"channel=links needs a row for each of the {sensors} sensors, but has {links.sensors}"
-        )
-    return links
-
-
-def _drawn(sensors: int, count: int, bursty: bool, rng: np.random.Generator) -> Links:
-    check_size(sensors, count, per_pair=True)
-    success = rng.uniform(*SENSOR_QUALITY, (sensors, 1)) * rng.uniform(*CHANNEL_SHARE, (sensors, count))
-    change = 1 - rng.uniform(*CORRELATION, success.shape) if bursty else 1
-    return Links(change * (1 - success), change * success)
-
-
-def build_markov(settings: Settings, sensors: int, rng: np.random.Generator) -> Channels:
-    distributions("channel.transition", settings["transition"])
-    transition, loss = per_channel(settings, {"transition": 2, "loss": 1}, rng)
+def markov_channels(
+    sensors: int, rng: Generator, /, *, transition: Any, loss: Any, count: Any = None, **_: Any
+) -> Channels:
+    distributions("channel.transition", transition)
+    settings = [Chances("transition", transition, axes=2), Chances("loss", loss, axes=1)]
+    transition, loss = for_each_channel(settings, count, rng)
     with blame("channel.transition and channel.loss"):
         return HiddenMarkov(transition, loss)
 
 
-def build_own(settings: Settings, sensors: int, rng: np.random.Generator) -> Channels:
-    """The model gets the settings that are not null, and `sensors` and `rng` if it takes them."""
-    given = {name: value for name, value in settings.items() if name != "kind" and value is not None}
-    return instantiate("channel", given, offered={"sensors": sensors, "rng": rng})
+def fading_channels(
+    sensors: int,
+    rng: Generator,
+    /,
+    *,
+    count: Any,
+    loss: Any,
+    persistence: Any,
+    distribution: Any = None,
+    transition: Any = None,
+    **_: Any,
+) -> Channels:
+    loss = probabilities("channel.loss", loss)
+    levels = len(loss)
+    pairs = (sensors, whole("channel.count", count))
+    check_size(*pairs, per_pair=True)
+    persistence = number("channel.persistence", persistence, 0, 1)
+    if transition is not None:
+        if distribution is not None or persistence:
+            raise InputError("give channel.transition, or channel.distribution and persistence, not both")
+        return Fading(_for_each_pair("channel.transition", transition, pairs, (levels, levels)), loss)
+    if distribution is None:
+        laws = rng.dirichlet(np.ones(levels), pairs)
+    else:
+        laws = _for_each_pair("channel.distribution", distribution, pairs, (levels,))
+    # One row stands for all levels, if the next level does not depend on this one.
+    transition = laws[:, :, None]
+    if persistence:
+        transition = persistence * np.eye(levels) + (1 - persistence) * transition
+    return Fading(transition, loss)
 
 
-def build_survey(settings: Settings, sensors: int, rng: np.random.Generator) -> Channels:
-    names = ("path", "gateway", "columns", "sensors", "slots_per_round", "train_fraction")
-    survey = read_survey(**{name: settings[name] for name in names})
-    if survey.sensors != sensors:
+def link_channels(
+    sensors: int,
+    rng: Generator,
+    /,
+    *,
+    success: Any = None,
+    p: Any = None,
+    q: Any = None,
+    path: Any = None,
+    count: Any = None,
+    bursty: Any = False,
+    **_: Any,
+) -> Channels:
+    chances = _without_nulls({"success": success, "p": p, "q": q})
+    if count is not None:
+        count = whole("channel.count", count)
+    if flag("channel.bursty", bursty) and (chances or path is not None):
         raise InputError(
-            f"{settings['path']}: there are {sensors} processes, but {survey.sensors} sensors: the nodes "
+            "channel.bursty is for drawn links; give your own bursty links as channel.p and channel.q"
+        )
+    if chances and path is not None:
+        raise InputError(f"give channel.path or channel.{next(iter(chances))}, not both")
+    shape = (sensors, count or DEFAULT_CHANNELS)
+    if path is not None:
+        links = read_link_matrices(path)
+    elif chances:
+        links = _given_links(chances, shape)
+    else:
+        links = _drawn_links(shape, bursty, rng)
+    _check_links_fit(links, sensors, count)
+    return links
+
+
+def file_channels(sensors: int, rng: Generator, /, *, path: Any, **_: Any) -> Channels:
+    return read_channels(path)
+
+
+def frozen_channels(sensors: int, rng: Generator, /, *, name: Any, **_: Any) -> Channels:
+    return read_channels(frozen_path(name))
+
+
+def survey_channels(
+    processes: int,
+    rng: Generator,
+    /,
+    *,
+    path: Any,
+    gateway: Any,
+    slots_per_round: Any,
+    train_fraction: Any,
+    columns: Any = None,
+    sensors: Any = None,
+    **_: Any,
+) -> Channels:
+    """The setting `sensors` picks the nodes that send."""
+    survey = read_survey(
+        path, gateway, columns, sensors, slots_per_round=slots_per_round, train_fraction=train_fraction
+    )
+    if survey.sensors != processes:
+        raise InputError(
+            f"{path}: there are {processes} processes, but {survey.sensors} sensors: the nodes "
             f"{some(survey.nodes, 100)}. Give as many processes, as with system.sensors={survey.sensors}, "
             "or pick nodes with channel.sensors"
         )
     return survey
 
 
-def read_links(channel: Settings) -> list[Link]:
-    return read_log(channel["path"], **{name: channel[name] for name in LOG_SETTINGS if name in channel})
+def trace_channels(
+    sensors: int, rng: Generator, /, *, path: Any, train_fraction: Any, train_on: Any, **log_settings: Any
+) -> Channels:
+    links = read_links({"path": path, **log_settings})
+    names = tuple(link.name for link in links)
+    with blame(path):
+        return Trace(common_slots(links), names, train_fraction, train_on)
 
 
-def build_trace(settings: Settings, sensors: int, rng: np.random.Generator) -> Channels:
-    links = read_links(settings)
-    with blame(settings["path"]):
-        names = tuple(link.name for link in links)
-        return Trace(common_slots(links), names, settings["train_fraction"], settings["train_on"])
+def own_channels(sensors: int, rng: Generator, /, *, kind: Any = None, **settings: Any) -> Channels:
+    """The model gets the settings that are not null, and `sensors` and `rng` if it takes them."""
+    # The user's module may be the first to import torch.
+    with heavy_import():
+        imported("channel", settings.get(TARGET))
+    return instantiate("channel", _without_nulls(settings), offered={"sensors": sensors, "rng": rng})
 
 
-BUILDERS = {
-    "bernoulli": build_bernoulli,
-    "fading": build_fading,
-    "file": build_file,
-    "frozen": build_frozen,
-    "gilbert_elliott": build_gilbert_elliott,
-    "links": build_links,
-    "markov": build_markov,
-    "own": build_own,
-    "survey": build_survey,
-    "trace": build_trace,
+BUILDERS: dict[str, Callable[..., Channels]] = {
+    "bernoulli": bernoulli_channels,
+    "fading": fading_channels,
+    "file": file_channels,
+    "frozen": frozen_channels,
+    "gilbert_elliott": gilbert_elliott_channels,
+    "links": link_channels,
+    "markov": markov_channels,
+    "own": own_channels,
+    "survey": survey_channels,
+    "trace": trace_channels,
 }
 
 
-def build_channels(channel: Mapping[str, Any], sensors: int, rng: np.random.Generator) -> Channels:
-    """The model that an entry of the config group `channel` describes."""
-    kind = "own" if is_named(channel) else channel.get("kind")
-    return BUILDERS[choice("channel.kind", kind, list(BUILDERS))](channel, sensors, rng)
+class Chances(NamedTuple):
+    """A setting with one value for all channels, or a list with one for each, or None to draw them."""
+
+    name: str
+    value: Any
+    axes: int = 0
+    """Of one channel's value: 0 for a number, 2 for a matrix."""
+
+    @property
+    def is_listed(self) -> bool:
+        return np.ndim(self.value) > self.axes
+
+    def spread(self, count: int, rng: Generator) -> np.ndarray:
+        """The value of each of `count` channels, along the first axis."""
+        if self.value is None:
+            return rng.random(count)
+        if self.is_listed:
+            return probabilities(f"channel.{self.name}", self.value)
+        return np.stack(count * [np.asarray(self.value, float)])
+
+
+def for_each_channel(settings: Sequence[Chances], count: Any, rng: Generator) -> list[np.ndarray]:
+    """Each setting with a first axis of channels. `count` is the setting of that name."""
+    for setting in settings:
+        if setting.value is not None:
+            probabilities(f"channel.{setting.name}", setting.value)
+    counts = {f"channel.{setting.name}": len(setting.value) for setting in settings if setting.is_listed}
+    if count is not None:
+        counts["channel.count"] = whole("channel.count", count)
+    channels = agreed_count("channels", counts, DEFAULT_CHANNELS)
+    check_size(1, channels)
+    return [setting.spread(channels, rng) for setting in settings]
+
+
+def _for_each_pair(name: str, value: Any, pairs: tuple[int, int], shape: tuple[int, ...]) -> np.ndarray:
+    """Distributions of the given `shape`, for each pair of sensor and channel."""
+    laws = distributions(name, value)
+    if laws.shape not in (shape, pairs + shape):
+        raise InputError(f"{name} must have shape {shape} or {pairs + shape}, not {laws.shape}")
+    return np.broadcast_to(laws, pairs + shape)
+
+
+def _given_links(chances: dict[str, Any], shape: tuple[int, int]) -> Links:
+    """A single number holds for every link."""
+    matrices = {
+        name: np.full(shape, value) if np.isscalar(value) else value for name, value in chances.items()
+    }
+    with blame(" and ".join(f"channel.{name}" for name in chances)):
+        return links_in(Variables(matrices))
+
+
+def _drawn_links(shape: tuple[int, int], bursty: bool, rng: Generator) -> Links:
+    sensors, count = shape
+    check_size(sensors, count, per_pair=True)
+    success = rng.uniform(*SENSOR_QUALITY, (sensors, 1)) * rng.uniform(*CHANNEL_SHARE, shape)
+    correlation = rng.uniform(*CORRELATION, shape) if bursty else 0
+    return Links((1 - correlation) * (1 - success), (1 - correlation) * success)
+
+
+def _check_links_fit(links: Links, sensors: int, count: int | None) -> None:
+    if count not in (None, links.count):
+        raise InputError(f"channel.count is {count}, but the links have {links.count} channels")
+    if links.sensors != sensors:
+        raise InputError(
+            f"channel=links needs a row for each of the {sensors} sensors, but has {links.sensors}"
+        )
+
+
+def _without_nulls(settings: Settings) -> dict[str, Any]:
+    return {name: value for name, value in settings.items() if value is not None}
