@@ -2,108 +2,171 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sensched.checks import InputError, some
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import IDLE
-from sensched.readers.tables.delimited import DELIMITERS, is_comment
+from sensched.readers.tables.delimited import DELIMITERS
+from sensched.readers.tables.rows import count_filled, is_comment
 from sensched.readers.tables.vocabulary import key
 from sensched.readers.text import open_text, reading
 
 IDLE_WORDS = ("idle", "", "-1", "none", "null")
 MAX_BYTES = 2**24
+# The header is looked for in so many rows.
+HEADER_ROWS = 10
+
+
+class _Row(NamedTuple):
+    """`place` tells the user where it stands, as in "line 3"."""
+
+    place: str
+    cells: list[Any]
 
 
 def table_records(
     table: Sequence[Sequence[int]], knowledge: Knowledge, labels: Sequence[str]
 ) -> list[dict[str, Any]]:
-    """Sensors go by their numbers from 0, as at the gateway, unless they have names of their own."""
-    names: Sequence[Any] = knowledge.names
-    if len({*map(key, names), *IDLE_WORDS}) < len(names) + len(IDLE_WORDS) or names == _numbered(len(names)):
-        names = range(len(names))
+    """A table (length, M) as a record for each slot, which gives the sensor under each channel's label.
+
+    Sensors go by their numbers from 0, as at the gateway, unless they have names of their own.
+    """
+    names = knowledge.names if _has_own_names(knowledge) else range(knowledge.sensors)
     return [
         {label: "idle" if sensor == IDLE else names[sensor] for label, sensor in zip(labels, row)}
         for row in table
     ]
 
 
+def _has_own_names(knowledge: Knowledge) -> bool:
+    """Whether the sensors were given names, which differ from each other and from the words for idle."""
+    words = [*map(key, knowledge.names), *IDLE_WORDS]
+    return len(set(words)) == len(words) and knowledge.names != _default_names(knowledge.sensors)
+
+
+def _default_names(sensors: int) -> list[str]:
+    return [f"sensor {sensor}" for sensor in range(sensors)]
+
+
 def read_table(source: Any, knowledge: Knowledge, labels: Sequence[str]) -> np.ndarray:
-    """(length, M), from a CSV file or from rows given as lists. A cell is a sensor's name or number."""
+    """Read a repeating table, in which a cell is a sensor's name or number.
+
+    Args:
+        source: the path of a CSV file, or the rows as lists.
+        knowledge: gives the sensors' names and the number of channels.
+        labels: the channels' names, by which a header may order the columns.
+
+    Returns:
+        The sensor on each channel in each slot, (length, M).
+    """
     if not isinstance(source, str | Path):
-        rows = [list(np.atleast_1d(np.array(row, object))) for row in np.atleast_1d(np.array(source, object))]
-        return _sensors([(f"slot {slot}", row) for slot, row in enumerate(rows)], knowledge)
+        return _sensors(_listed_rows(source), knowledge)
     with reading(source) as file, open_text(file, MAX_BYTES) as text:
-        lines = [
-            (number, line)
-            for number, line in enumerate(text, 1)
-            if line.strip() and not is_comment(line) and not line.startswith("sep=")
-        ]
-        delimiter = next((mark for mark in DELIMITERS if lines and mark in lines[-1][1]), ",")
-        cells = [
-            (f"line {number}", next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))
-            for number, line in lines
-        ]
-        return _sensors(_below_header(cells, knowledge, labels), knowledge)
+        rows = _below_header(_csv_rows(text), knowledge, labels)
+        return _sensors(_without_blanks(rows, knowledge), knowledge)
 
 
-def _below_header(
-    rows: list[tuple[str, list[str]]], knowledge: Knowledge, labels: Sequence[str]
-) -> list[tuple[str, list[str]]]:
+def _listed_rows(table: Any) -> list[_Row]:
+    """With one channel, a row may be a bare sensor."""
+    rows = []
+    for slot, row in enumerate(np.atleast_1d(np.array(table, object))):
+        cells = np.atleast_1d(np.array(row, object))
+        rows.append(_Row(f"slot {slot}", list(cells)))
+    return rows
+
+
+def _csv_rows(text: Iterable[str]) -> list[_Row]:
+    lines = [
+        (number, line)
+        for number, line in enumerate(text, 1)
+        if line.strip() and not is_comment(line) and not line.startswith("sep=")
+    ]
+    if not lines:
+        return []
+    _, last_line = lines[-1]
+    delimiter = next((mark for mark in DELIMITERS if mark in last_line), ",")
+    rows = []
+    for number, line in lines:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        rows.append(_Row(f"line {number}", cells))
+    return rows
+
+
+def _below_header(rows: list[_Row], knowledge: Knowledge, labels: Sequence[str]) -> list[_Row]:
     """Without any title and header, and with the channels' columns alone."""
-    for place, (_, row) in enumerate(rows[:10]):
-        if columns := _channel_columns([key(cell) for cell in row], knowledge, labels):
-            rows = [
-                (where, [cells[one] for one in columns if one < len(cells)])
-                for where, cells in rows[place + 1 :]
+    for index, header in enumerate(rows[:HEADER_ROWS]):
+        columns = _channel_columns([key(cell) for cell in header.cells], knowledge, labels)
+        if columns:
+            return [
+                _Row(place, [cells[column] for column in columns if column < len(cells)])
+                for place, cells in rows[index + 1 :]
             ]
-            break
-    count = knowledge.channels
-    rows = [(where, row if any(map(str.strip, row[count:])) else row[:count]) for where, row in rows]
-    if blank := [
-        where
-        for where, row in rows
-        if not any(map(str.strip, row)) and count > 1 and not knowledge.radio.idles
-    ]:
-        return [(where, row) for where, row in rows if where not in blank]
     return rows
 
 
 def _channel_columns(names: list[str], knowledge: Knowledge, labels: Sequence[str]) -> list[int]:
     """Where each channel stands in this header, by name or else in order. Empty if it is no header."""
-    if set(names) - {""} <= {*map(key, knowledge.names)}:
+    sensors = {key(name) for name in knowledge.names}
+    if all(name in sensors for name in names if name):
         return []
-    if set(ours := [key(label) for label in labels]) <= set(names):
-        return [names.index(label) for label in ours]
+    channels = [key(label) for label in labels]
+    if all(channel in names for channel in channels):
+        return [names.index(channel) for channel in channels]
     columns = [column for column, name in enumerate(names) if name.startswith("ch")]
     return columns if len(columns) == knowledge.channels else []
 
 
-def _sensors(rows: Sequence[tuple[str, list[Any]]], knowledge: Knowledge) -> np.ndarray:
-    known = dict.fromkeys(IDLE_WORDS, IDLE) | {str(sensor): sensor for sensor in range(knowledge.sensors)}
-    known |= {name: sensor for sensor, name in enumerate(_numbered(knowledge.sensors))}
-    names = [key(name) for name in knowledge.names]
-    known |= {name: sensor for sensor, name in enumerate(names)} if len(set(names)) == len(names) else {}
+def _without_blanks(rows: list[_Row], knowledge: Knowledge) -> list[_Row]:
+    """Without empty cells beyond the last channel, and without empty rows that cannot be idle slots."""
+    channels = knowledge.channels
+    blank_is_a_slot = channels == 1 or knowledge.radio.idles
+    kept = []
+    for place, cells in rows:
+        if not count_filled(cells[channels:]):
+            cells = cells[:channels]
+        if blank_is_a_slot or count_filled(cells):
+            kept.append(_Row(place, cells))
+    return kept
+
+
+def _sensors(rows: list[_Row], knowledge: Knowledge) -> np.ndarray:
+    known = _sensors_by_word(knowledge)
     table = []
-    for where, row in rows:
-        if len(row) != knowledge.channels:
-            raise InputError(f"{where} has {len(row)} entries, but there are {knowledge.channels} channels")
-        cells = [key(str(cell)).removeprefix("'") for cell in row]
-        cells = [cell if cell in known else re.sub(r"[.,]0+$", "", cell) for cell in cells]
-        if unknown := [own for own, cell in zip(row, cells) if cell not in known]:
+    for place, cells in rows:
+        if len(cells) != knowledge.channels:
+            raise InputError(f"{place} has {len(cells)} entries, but there are {knowledge.channels} channels")
+        sensors = [_sensor(cell, known) for cell in cells]
+        if None in sensors:
             raise InputError(
-                f"{where} names the unknown sensor {unknown[0]}; the sensors are 0 to "
+                f"{place} names the unknown sensor {cells[sensors.index(None)]}; the sensors are 0 to "
                 f"{knowledge.sensors - 1}, or by name {some(knowledge.names)}"
             )
-        table.append([known[cell] for cell in cells])
+        table.append(sensors)
     if not table:
         raise InputError("the table has no rows")
     return np.array(table)
 
 
-def _numbered(sensors: int) -> list[str]:
-    return [f"sensor {sensor}" for sensor in range(sensors)]
+def _sensors_by_word(knowledge: Knowledge) -> dict[str, int]:
+    """All that a cell may hold. A sensor's own name outranks the other meanings of that word."""
+    known = dict.fromkeys(IDLE_WORDS, IDLE)
+    for sensor, name in enumerate(_default_names(knowledge.sensors)):
+        known[str(sensor)] = sensor
+        known[name] = sensor
+    own_names = {key(name): sensor for sensor, name in enumerate(knowledge.names)}
+    if len(own_names) == knowledge.sensors:
+        known.update(own_names)
+    return known
+
+
+def _sensor(cell: Any, known: dict[str, int]) -> int | None:
+    """A spreadsheet may put an apostrophe before a name, and decimals after a number."""
+    word = key(str(cell)).removeprefix("'")
+    if word not in known:
+        word = re.sub(r"[.,]0+$", "", word)
+    return known.get(word)

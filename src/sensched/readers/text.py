@@ -15,11 +15,17 @@ from sensched.checks import InputError, blame
 log = logging.getLogger(__name__)
 
 # Logs are streamed, while a document is held in memory whole.
-MAX_BYTES, MAX_DOCUMENT_BYTES = 4 * 2**30, 2**28
+MAX_BYTES = 4 * 2**30
+MAX_DOCUMENT_BYTES = 2**28
 MAX_LINES = 50_000_000
 # Very regular logs do compress a thousandfold, so the ratio only counts above this size.
-FREE_EXPANSION, MAX_RATIO = 2**28, 200
+FREE_EXPANSION = 2**28
+MAX_RATIO = 200
 CHUNK = 2**22
+GZIP_MARK = b"\x1f\x8b"
+ZIP_MARK = b"PK\x03\x04"
+XLS_MARK = b"\xd0\xcf\x11\xe0"
+# The first bytes by which a text states its encoding.
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -46,8 +52,15 @@ def reading(path: str | Path) -> Iterator[Path]:
 
 
 def open_text(path: Path, max_bytes: int = MAX_BYTES, long_lines: bool = False) -> IO[str]:
-    """Open `path` after one quick pass that enforces the limits and settles the encoding."""
-    if (encoding := _survey(path, max_bytes, long_lines)) != "cp1252":
+    """Open a file as text, after one quick pass that enforces the limits and settles the encoding.
+
+    Args:
+        path: the file.
+        max_bytes: the most that it may hold once it is expanded.
+        long_lines: whether a line may run to megabytes, as in a document but never in a table.
+    """
+    encoding = _find_encoding(_checked_chunks(path, max_bytes, long_lines))
+    if encoding != "cp1252":
         return io.TextIOWrapper(_open_bytes(path), encoding)
     # Nothing in a file tells its code page. Numbers read the same in all of them.
     log.warning("%s is not UTF-8 and is read as Windows-1252; if names look wrong, save it as UTF-8", path)
@@ -61,32 +74,50 @@ def peek(path: Path, size: int = 8192) -> str:
     return start.decode(_marked_encoding(start), "ignore")
 
 
+def expansion_limit(path: Path, max_bytes: int = MAX_BYTES) -> int:
+    """The most bytes to which a compressed file may expand."""
+    believable = max(FREE_EXPANSION, MAX_RATIO * path.stat().st_size)
+    return min(max_bytes, believable)
+
+
 def _open_bytes(path: Path) -> Any:
     with path.open("rb") as file:
-        compressed = file.read(2) == b"\x1f\x8b"
+        compressed = file.read(len(GZIP_MARK)) == GZIP_MARK
     return gzip.open(path) if compressed else path.open("rb")
 
 
-def _survey(path: Path, max_bytes: int, long_lines: bool) -> str:
-    limit = min(max_bytes, max(FREE_EXPANSION, MAX_RATIO * path.stat().st_size))
-    utf8, encoding, size, lines = codecs.getincrementaldecoder("utf-8")(), "", 0, 0
+def _checked_chunks(path: Path, max_bytes: int, long_lines: bool) -> Iterator[bytes]:
+    """The expanded file, piece by piece, for as long as it keeps within the limits."""
+    limit = expansion_limit(path, max_bytes)
+    size = 0
+    lines = 0
     with _open_bytes(path) as file:
-        while chunk := file.read(CHUNK):
-            if not size and chunk.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        for chunk in iter(lambda: file.read(CHUNK), b""):
+            if size == 0 and chunk.startswith((ZIP_MARK, XLS_MARK)):
                 raise InputError("this is a spreadsheet or an archive; save it as text, or a log as .xlsx")
-            encoding = encoding or _marked_encoding(chunk)
-            ends = chunk.count(b"\n") or chunk.count(b"\r")
-            size, lines = size + len(chunk), lines + ends
+            line_ends = chunk.count(b"\n") or chunk.count(b"\r")
+            size += len(chunk)
+            lines += line_ends
             if size > limit or lines > MAX_LINES:
                 raise InputError(f"too large: it expands past {limit // 2**20:,} MB or {MAX_LINES:,} lines")
-            if len(chunk) == CHUNK and not ends and not long_lines:
+            if len(chunk) == CHUNK and not line_ends and not long_lines:
                 raise InputError(f"it has a line of over {CHUNK // 2**20} MB, so it is not a table")
-            if encoding == "utf-8-sig":
-                try:
-                    utf8.decode(chunk, final=len(chunk) < CHUNK)
-                except UnicodeDecodeError:
-                    encoding = "cp1252"
-    if not size:
+            yield chunk
+
+
+def _find_encoding(chunks: Iterator[bytes]) -> str:
+    """The encoding that the start shows, or Windows-1252 if what should be UTF-8 turns out not to be."""
+    utf8 = codecs.getincrementaldecoder("utf-8")()
+    encoding = None
+    for chunk in chunks:
+        if encoding is None:
+            encoding = _marked_encoding(chunk)
+        if encoding == "utf-8-sig":
+            try:
+                utf8.decode(chunk, final=len(chunk) < CHUNK)
+            except UnicodeDecodeError:
+                encoding = "cp1252"
+    if encoding is None:
         raise InputError("the file is empty")
     return encoding
 
@@ -96,7 +127,9 @@ def _marked_encoding(start: bytes) -> str:
         if start.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows as a zero in every other byte.
-    even, odd = start[:400:2].count(0), start[1:400:2].count(0)
-    if max(even, odd) > len(start[:400]) / 4:
+    sample = start[:400]
+    even = sample[0::2].count(0)
+    odd = sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8-sig"

@@ -1,1 +1,6 @@
-"""Packet logs."""
+"""Packet logs, which `log_file.read_log` reads in three steps.
+
+1. `file_formats` opens the file as rows under named columns.
+2. `layout_detection` tells whether a row is a slot or a received packet.
+3. `wide_layout` or `reception_layout` turns the rows into the outcomes of each link.
+"""

@@ -1,4 +1,8 @@
-"""Turns the packet counters of a reception log into slot numbers."""
+"""Turns the packet counters of a reception log into slot numbers.
+
+Where a counter falls, it has wrapped, a packet is late, or the sender has restarted. They are tried in
+that order. A row's *position* is the value that its counter would have without wraps and restarts.
+"""
 
 import logging
 from typing import NamedTuple
@@ -6,28 +10,29 @@ from typing import NamedTuple
 import numpy as np
 
 from sensched.checks import InputError
+from sensched.readers.logs.sender_counter import (
+    ENOUGH_STEPS,
+    MAX_GAP,
+    SHORT_GAP,
+    SenderCounter,
+    runs_backwards,
+)
+from sensched.readers.logs.wraps import count_wraps
 
 log = logging.getLogger(__name__)
 
-MAX_GAP = 10_000_000
-COUNTER_BITS = (8, 16, 32)
-# Gaps this short are believable in any log.
-SHORT_GAP = 16
-# So many late packets need no further evidence. Longer bursts must fill holes, and end within the limit.
-MAX_LATE_PACKETS, MAX_LATE_ROWS = 3, 4096
-# With fewer rises of the counter, a common step or a steady clock may be chance.
-ENOUGH_STEPS = 8
+# So many late packets need no further evidence.
+MAX_LATE_PACKETS = 3
+# A longer burst of them must fill holes, and end within so many rows.
+MAX_LATE_ROWS = 4096
 
 
 class Unwrapped(NamedTuple):
+    """Each row's slot, whether the counter ever restarted, and how far it moves for each packet."""
+
     slots: np.ndarray
     restarted: bool
     step: int
-
-
-def unwrap(counters: np.ndarray, lines: np.ndarray, bits: int | None = None) -> tuple[np.ndarray, bool]:
-    """Each row's slot, and whether the counter was reset."""
-    return to_slots(counters, lines, bits)[:2]
 
 
 def to_slots(
@@ -37,191 +42,160 @@ def to_slots(
     step: int | None = None,
     times: np.ndarray | None = None,
 ) -> Unwrapped:
-    """Rows are oldest or newest first, or else their `times` put them in order.
+    """Find the slot of each row of one sender.
 
-    Where the counter falls, it has wrapped, a packet is late, or the sender has restarted. `bits` is
-    its width, and 0 says that it never wraps. `step` is how far it moves for each packet. Where
-    either is None, the values decide.
+    Args:
+        counters: the counter in each row. Rows are oldest or newest first, or else `times` order them.
+        lines: the line of each row, for messages.
+        bits: the counter's width, or 0 if it never wraps. None lets the values decide.
+        step: how far it moves for each packet. None lets the values decide.
+        times: the time of each row, if the log has any.
     """
-    order = np.arange(len(counters))[:: -1 if np.sign(np.diff(counters)).sum() < 0 else 1]
-    if times is not None and np.isfinite(times).all():
-        by_time = order[np.argsort(times[order], kind="stable")]
-        order = min(order, by_time, key=lambda rows: np.count_nonzero(np.diff(counters[rows]) < 0))
-    counters, lines = counters[order], lines[order]
-    step = step or _common_step(np.diff(counters))
-    positions, restarted = _Counter(
-        counters, lines, bits, step, None if times is None else times[order]
-    ).positions()
+    order = _oldest_first(counters, times)
+    values = counters[order]
+    step = step or _common_step(np.diff(values))
+    counter = SenderCounter(values, lines[order], bits, step, None if times is None else times[order])
+    positions = _without_wraps(counter)
+    shifts = _restart_shifts(counter, positions)
+    _warn_of_restarts(counter, shifts)
+    positions = positions + np.cumsum(shifts)
+    packets_since_first = (positions - positions[0] + step // 2) // step
     slots = np.empty_like(positions)
-    slots[order] = (positions - positions[0] + step // 2) // step + positions[0] // step
-    return Unwrapped(slots, restarted, step)
+    slots[order] = positions[0] // step + packets_since_first
+    return Unwrapped(slots, bool(shifts.any()), step)
 
 
-def _common_step(steps: np.ndarray) -> int:
-    rises = steps[steps > 0]
+def _oldest_first(counters: np.ndarray, times: np.ndarray | None) -> np.ndarray:
+    """The rows in the file's order, its reverse or the clock's: that in which the counter falls least."""
+    order = np.arange(len(counters))
+    if runs_backwards(counters):
+        order = order[::-1]
+    if times is None or not np.isfinite(times).all():
+        return order
+    by_time = order[np.argsort(times[order], kind="stable")]
+    return min(order, by_time, key=lambda rows: np.count_nonzero(np.diff(counters[rows]) < 0))
+
+
+def _common_step(moves: np.ndarray) -> int:
+    """How far the counter moves for each packet. That is 1, unless it hardly ever does so."""
+    rises = moves[moves > 0]
     if len(rises) < ENOUGH_STEPS or (rises == 1).mean() > 0.02:
         return 1
     sizes, counts = np.unique(rises, return_counts=True)
-    usual = int(sizes[counts >= max(counts.max() / 4, 2)].min(initial=sizes[-1]))
-    if usual > 1 and (rises % usual == 0).mean() >= 0.95:
-        message = (
-            "the counter moves in steps of %d, which are taken as one packet; if the others were lost, add %s"
+    frequent = sizes[counts >= max(counts.max() / 4, 2)]
+    step = int(frequent.min(initial=sizes[-1]))
+    if step > 1 and (rises % step == 0).mean() >= 0.95:
+        log.warning(
+            "the counter moves in steps of %d, which are taken as one packet; "
+            "if the others were lost, add channel.counter_step=1",
+            step,
         )
-        log.warning(message, usual, "channel.counter_step=1")
-        return usual
+        return step
     if counts.max() > len(rises) / 2:
+        usual = sizes[counts.argmax()]
         raise InputError(
-            f"the counter mostly moves by {sizes[counts.argmax()]} and hardly ever by 1: add "
-            "channel.counter_step="
-            f"{sizes[counts.argmax()]} if that is one packet, or channel.counter_step=1 if the "
-            "others were lost"
+            f"the counter mostly moves by {usual} and hardly ever by 1: add channel.counter_step={usual} "
+            "if that is one packet, or channel.counter_step=1 if the others were lost"
         )
     if len(rises) > 10 * ENOUGH_STEPS:
         log.warning("the counter hardly ever moves by 1; if that is not loss, add channel.counter_step")
     return 1
 
 
-class _Counter:
-    """One sender's counters, oldest first."""
+def _without_wraps(counter: SenderCounter) -> np.ndarray:
+    """The value in each row, had the counter no limit."""
+    moves = counter.moves + counter.modulus * count_wraps(counter)
+    if moves.max(initial=0) > MAX_GAP * counter.step:
+        row = int(moves.argmax()) + 1
+        raise InputError(
+            f"line {counter.lines[row]}: the counter jumps from {counter.values[row - 1]} to "
+            f"{counter.values[row]}, and a gap may be at most {MAX_GAP:,} packets"
+        )
+    return counter.values[0] + np.append(0, np.cumsum(moves))
 
-    def __init__(
-        self, counters: np.ndarray, lines: np.ndarray, bits: int | None, step: int, times: np.ndarray | None
-    ) -> None:
-        self.counters, self.lines, self.bits, self.step = counters, lines, bits, step
-        top, self.steps = int(counters.max()), np.diff(counters)
-        if bits and top >= 2**bits:
-            raise InputError(f"line {lines[counters.argmax()]}: the counter {top} does not fit {bits} bits")
-        self.modulus = 2 ** (bits or next((width for width in COUNTER_BITS if top < 2**width), 62))
-        self.longest = int(self.steps[self.steps < self.modulus // 2].max(initial=0))
-        self.believable = max(SHORT_GAP * step, 2 * self.longest)
-        # A restart rarely happens just below a wide counter's limit, so there a longer gap is a wrap.
-        self.reach = min(max(self.believable, min(self.modulus // 64, 1024)), self.modulus // 2)
-        self.elapsed = _elapsed(self.steps, times, step)
 
-    def positions(self) -> tuple[np.ndarray, bool]:
-        steps = self.steps + self.modulus * self._wraps()
-        if steps.max(initial=0) > MAX_GAP * self.step:
-            row = int(steps.argmax()) + 1
-            raise InputError(
-                f"line {self.lines[row]}: the counter jumps from {self.counters[row - 1]} to "
-                f"{self.counters[row]}, and a gap may be at most {MAX_GAP:,} packets"
-            )
-        positions = self.counters[0] + np.append(0, np.cumsum(steps))
-        shifts, start, handled = np.zeros(len(positions), np.int64), 0, 0
-        for row in (np.flatnonzero(steps < 0) + 1).tolist():
-            if row < handled:
-                continue
-            if (end := self._end_of_late_packets(positions, start, row)) is not None:
-                handled = end
-                continue
-            self._check_restart(row)
-            shifts[row], start = positions[start:row].max() + self.step - positions[row], row
-        if restarts := np.count_nonzero(shifts):
-            message = "the counter restarts %d time(s), first on line %d; no losses are counted there"
-            advice = "; if it wraps instead, add channel.counter_bits" * (self.bits is None)
-            log.warning(message + advice, restarts, self.lines[np.flatnonzero(shifts)[0]])
-        return positions + np.cumsum(shifts), bool(restarts)
+def _restart_shifts(counter: SenderCounter, positions: np.ndarray) -> np.ndarray:
+    """At each restart, what to add from there on so that the count goes on without a gap. Elsewhere 0."""
+    shifts = np.zeros(len(positions), np.int64)
+    falls = np.flatnonzero(np.diff(positions) < 0) + 1
+    last_restart = 0
+    late_until = 0
+    for row in falls.tolist():
+        if row < late_until:
+            continue
+        dip = _dip_at(positions, row)
+        if _is_late_packets(counter, dip, earlier=positions[last_restart:row]):
+            late_until = dip.end
+        else:
+            _check_restart(counter, row)
+            shifts[row] = positions[last_restart:row].max() + counter.step - positions[row]
+            last_restart = row
+    return shifts
 
-    def _wraps(self) -> np.ndarray:
-        """How often the counter passed its limit in each step."""
-        steps, modulus = self.steps, self.modulus
-        if self.bits == 0:
-            return np.zeros_like(steps)
-        wraps = (steps + modulus <= (modulus // 2 if self.bits else self.reach)).astype(np.int64)
-        timed = np.zeros(len(steps), bool) if self.elapsed is None else np.isfinite(self.elapsed)
-        if self.elapsed is not None:
-            wraps = self._timed_wraps(wraps, np.where(timed, self.elapsed, 0), timed)
-        for row in np.flatnonzero(
-            (wraps > 0) & ~timed & (self.counters[1:] <= self.step) & (self.bits is None)
-        ):
-            # Landing on zero after an unusually long gap is what a restart looks like.
-            if (gap := steps[row] + modulus) > 4 * self.step and (self.steps >= gap).mean() < 0.01:
-                wraps[row] = restart_unlikely = gap <= self.longest or modulus > 2**8
-                if restart_unlikely:
-                    message = (
-                        "line %d: the counter is taken to wrap and lose %d packets; if it restarted, add %s"
-                    )
-                    log.warning(message, self.lines[row + 1], gap // self.step - 1, "channel.counter_bits=0")
-        return wraps - (
-            (steps >= modulus - SHORT_GAP) & (np.cumsum(wraps) > 0) & (wraps == 0) & ~self._paused(timed)
+
+class _Dip(NamedTuple):
+    """The rows after a fall that stay below the position from which the counter fell."""
+
+    positions: np.ndarray  # Each once, lowest first.
+    depth: int
+    end: int  # The first row after it.
+    recovers: bool
+    ends_the_log: bool
+
+
+def _dip_at(positions: np.ndarray, row: int) -> _Dip:
+    high = positions[row - 1]
+    # Most dips are short, and a log may have very many.
+    ahead = positions[row : row + 8 * MAX_LATE_PACKETS]
+    if not (ahead >= high).any():
+        ahead = positions[row : row + MAX_LATE_ROWS]
+    recovered = np.flatnonzero(ahead >= high)
+    length = int(recovered[0]) if recovered.size else len(ahead)
+    low = np.unique(ahead[:length])
+    end = row + length
+    return _Dip(low, high - low[0], end, recovers=recovered.size > 0, ends_the_log=end == len(positions))
+
+
+def _is_late_packets(counter: SenderCounter, dip: _Dip, earlier: np.ndarray) -> bool:
+    """Whether a dip is no more than that. `earlier` are the positions since the last restart."""
+    lowest = dip.positions[0]
+    packets = len(dip.positions)
+    if lowest < earlier[0] - SHORT_GAP * counter.step:
+        return False
+    if not dip.recovers and not dip.ends_the_log:
+        return False
+    if packets <= MAX_LATE_PACKETS and (dip.recovers or dip.depth <= MAX_LATE_PACKETS * counter.step):
+        return True
+    # After a restart the counter runs through values that were seen. Late packets fill holes.
+    recent = earlier[-MAX_LATE_ROWS:]
+    shallow = dip.recovers and dip.depth <= counter.believable_gap + packets * counter.step
+    if lowest <= recent.min() and not shallow:
+        return False
+    return bool(np.isin(dip.positions, recent).mean() <= 0.1)
+
+
+def _check_restart(counter: SenderCounter, row: int) -> None:
+    """Unless the user has given the width, a restart must land near zero and not be a possible wrap."""
+    if counter.bits is not None:
+        return
+    before = int(counter.values[row - 1])
+    after = int(counter.values[row])
+    gap = after + counter.modulus - before
+    too_soon = counter.elapsed[row - 1] < gap / 2
+    could_wrap = counter.wrap_gap < gap <= min(4 * counter.wrap_gap, counter.modulus // 4) and not too_soon
+    if after > counter.believable_gap or could_wrap:
+        raise InputError(
+            f"line {counter.lines[row]}: the counter falls from {before} to {after}, which may be a wrap, "
+            "a restart or rows out of order. Sort by time, pick one sender with channel.where, or give "
+            "channel.counter_bits (0 if it never wraps), which makes any other fall a restart"
         )
 
-    def _paused(self, timed: np.ndarray) -> np.ndarray:
-        return timed if self.elapsed is None else timed & (np.nan_to_num(self.elapsed) > self.modulus / 2)
 
-    def _timed_wraps(self, wraps: np.ndarray, elapsed: np.ndarray, timed: np.ndarray) -> np.ndarray:
-        """The clock of a steady sender says how far the counter really went."""
-        steps, modulus = self.steps, self.modulus
-        turns = np.rint((elapsed - steps) / modulus).clip(0, MAX_GAP).astype(np.int64)
-        slack = np.minimum(2.5 * self.step + 0.03 * elapsed, modulus / 8)
-        fits = timed & (turns > 0) & (np.abs(steps + turns * modulus - elapsed) <= slack)
-        # A packet cannot have been lost in time that did not pass, and a long pause is no proof of a wrap.
-        too_soon = timed & (steps + modulus > elapsed + slack) & (self.counters[1:] <= self.believable)
-        too_soon &= (steps + modulus > 4 * self.step) & (self.bits is None)
-        if (hidden := np.flatnonzero(fits & (turns > (steps < 0)))).size:
-            message = (
-                "line %d: by the timestamps, an outage is longer than the counter's range of %d, "
-                "and counts in full; %s"
-            )
-            log.warning(
-                message,
-                self.lines[hidden[0] + 1],
-                modulus,
-                "if the sender only paused, add channel.counter_bits=0",
-            )
-        if (unclear := np.flatnonzero(timed & ~fits & (turns > (steps < 0)))).size:
-            message = (
-                "line %d: the timestamps leave room for an outage longer than the counter's range of %d, %s"
-            )
-            log.warning(
-                message, self.lines[unclear[0] + 1], modulus, "but it is taken as a pause of the sender"
-            )
-        return np.where(fits, turns, wraps * ~too_soon)
-
-    def _end_of_late_packets(self, positions: np.ndarray, start: int, row: int) -> int | None:
-        """The row at which a dip, from `row` on, is over; None if it is more than late packets."""
-        high, ahead = positions[row - 1], positions[row : row + 8 * MAX_LATE_PACKETS]
-        if not (ahead >= high).any():
-            ahead = positions[row : row + MAX_LATE_ROWS]
-        recovered = np.flatnonzero(ahead >= high)
-        dip = np.unique(ahead[: recovered[0]] if len(recovered) else ahead)
-        end = row + int(recovered[0] if len(recovered) else len(ahead))
-        if dip[0] < positions[start] - SHORT_GAP * self.step or not (len(recovered) or end == len(positions)):
-            return None
-        if len(dip) <= MAX_LATE_PACKETS and (len(recovered) or high - dip[0] <= MAX_LATE_PACKETS * self.step):
-            return end
-        # After a restart the counter runs through values that were seen. Late packets fill holes.
-        before = positions[max(start, row - MAX_LATE_ROWS) : row]
-        inside = dip[0] > before.min() or (
-            len(recovered) and high - dip[0] <= self.believable + len(dip) * self.step
-        )
-        return end if inside and np.isin(dip, before).mean() <= 0.1 else None
-
-    def _check_restart(self, row: int) -> None:
-        before, after = int(self.counters[row - 1]), int(self.counters[row])
-        gap = after + self.modulus - before
-        could_wrap = self.reach < gap <= min(4 * self.reach, self.modulus // 4)
-        if self.elapsed is not None and self.elapsed[row - 1] < gap / 2:
-            could_wrap = False
-        if self.bits is None and (after > self.believable or could_wrap):
-            raise InputError(
-                f"line {self.lines[row]}: the counter falls from {before} to {after}, which may be a wrap, "
-                "a restart or rows out of order. Sort by time, pick one sender with channel.where, or give "
-                "channel.counter_bits (0 if it never wraps), which makes any other fall a restart"
-            )
-
-
-def _elapsed(steps: np.ndarray, times: np.ndarray | None, step: int) -> np.ndarray | None:
-    """The time between rows in units of the counter; None unless the sender keeps a steady pace."""
-    if times is None:
-        return None
-    waits = np.diff(times)
-    rises = np.isfinite(waits) & (steps > 0) & (steps <= SHORT_GAP * step)
-    if rises.sum() < ENOUGH_STEPS or not (period := np.median(waits[rises] / steps[rises])) > 0:
-        return None
-    # A mean of the regular waits is finer than a median of rounded timestamps.
-    regular = rises & (np.abs(waits / period - steps) <= 0.5 * step + 0.1 * steps)
-    gaps = rises & (steps > step)
-    if regular.sum() < 0.8 * rises.sum() or (regular & gaps).sum() < 0.7 * gaps.sum():
-        return None
-    return waits * steps[regular].sum() / waits[regular].sum()
+def _warn_of_restarts(counter: SenderCounter, shifts: np.ndarray) -> None:
+    restarts = np.flatnonzero(shifts)
+    if not restarts.size:
+        return
+    message = "the counter restarts %d time(s), first on line %d; no losses are counted there"
+    if counter.bits is None:
+        message += "; if it wraps instead, add channel.counter_bits"
+    log.warning(message, len(restarts), counter.lines[restarts[0]])

@@ -1,19 +1,23 @@
 """Tells from a table's first rows whether each row is a slot or a received packet."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from sensched.checks import InputError, some
 from sensched.readers.logs.free_text import pattern_advice
-from sensched.readers.logs.reception_layout import counter_columns
-from sensched.readers.tables.delimited import Rows
+from sensched.readers.logs.received_rows import MAX_DIGITS
+from sensched.readers.logs.results import RECEPTION, WIDE
+from sensched.readers.logs.roles import counter_columns
+from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.vocabulary import (
     CHECKSUM_NAMES,
     COUNTER_NAMES,
     FLAG_NAMES,
-    INDEX_NAMES,
-    LINK_NAMES,
+    NOTE_NAMES,
+    NUMBERING_NAMES,
+    OWNER_NAMES,
     SENDER_NAMES,
     STATUS_NAMES,
     TIME_NAMES,
@@ -21,120 +25,154 @@ from sensched.readers.tables.vocabulary import (
     outcome,
 )
 
+# Two words in a row, or something like seq=5.
+PROSE = re.compile(r"[^\W\d]{2,}:? +[^\W\d]{2,}|\w=\d")
+# So many rows tell prose from a table.
+PROSE_ROWS = 50
+
+
+def find_layout(table: Rows, wanted: Sequence[str]) -> str:
+    """WIDE or RECEPTION, or an error that says what to add. `wanted` are the links that the user names."""
+    if wanted and all(table.find(name) is not None for name in wanted):
+        return WIDE
+    outcomes = outcome_columns(table)
+    counters = counter_columns(table)
+    if counters:
+        return _layout_with_counter(table, outcomes, counters[0])
+    return _layout_without_counter(table, outcomes)
+
 
 def outcome_columns(table: Rows) -> list[int]:
     """Those that mostly hold outcomes: a bad cell is then reported, and does not hide its column."""
-    counting, found = table.named(f"{COUNTER_NAMES}|{INDEX_NAMES}"), []
-    excluded = {*table.named(f"{FLAG_NAMES}|notes?|comments?|remarks?"), *table.ignored} - {
-        *table.named(STATUS_NAMES)
-    }
-    for column in (column for column, name in enumerate(table.names) if name and column not in excluded):
-        cells = table.cells(column)
-        valid = sum(outcome(cell) is not None for cell in cells)
-        if 2 * len(cells) >= len(table.sample) > 0 and (
-            valid == len(cells) if column in counting else 2 * valid >= len(cells)
-        ):
+    flags = set(table.named(f"{FLAG_NAMES}|{NOTE_NAMES}")) - set(table.named(STATUS_NAMES))
+    excluded = flags | table.ignored
+    numbering = table.named(NUMBERING_NAMES)
+    found = []
+    for column, name in enumerate(table.names):
+        least_share = 1 if column in numbering else 0.5
+        if name and column not in excluded and _holds_outcomes(table, column, least_share):
             found.append(column)
+    if not table.named(COUNTER_NAMES):
+        return found
     # Beside a counter, a column called `node` holds the sender's number, even if that is 0 or 1.
-    return [
-        one
-        for one in found
-        if not table.named(COUNTER_NAMES)
-        or one not in table.named(SENDER_NAMES)
-        or (_losses(table, one) and len(found) > 1)
-    ]
+    # It is a link only if it shows losses and stands among other links.
+    senders = table.named(SENDER_NAMES)
+    return [column for column in found if column not in senders or (len(found) > 1 and _loses(table, column))]
 
 
 def measured_columns(table: Rows) -> list[int]:
-    """Numbers that are neither outcomes nor a count of slots or time."""
-    known = {*table.named(f"{COUNTER_NAMES}|{INDEX_NAMES}"), *table.ignored}
-    return [
-        column
-        for column in range(len(table.names))
-        if column not in known
-        and (cells := table.cells(column))
-        and all(map(is_number, cells))
-        and 2 * sum(outcome(cell) is not None for cell in cells) < len(cells)
-        and not (cells[0].isdecimal() and (np.diff(_whole_numbers(table, column)) > 0).all())
-    ]
+    """Those with numbers that are neither outcomes nor a count of slots or time."""
+    excluded = {*table.named(NUMBERING_NAMES), *table.ignored}
+    columns = [column for column in range(len(table.names)) if column not in excluded]
+    return [column for column in columns if _holds_measurements(table, column)]
 
 
-def find_layout(table: Rows, wanted: list[str]) -> str:
-    if wanted and all(table.find(name) is not None for name in wanted):
-        return "wide"
-    outcomes, counters = outcome_columns(table), counter_columns(table)
-    if not counters:
-        return _without_named_counter(table, outcomes)
-    unnamed = [column for column in outcomes if column not in table.named(STATUS_NAMES)]
-    owned = set(table.named(f"{LINK_NAMES}|{SENDER_NAMES}")) - set(outcomes)
+def _layout_with_counter(table: Rows, outcomes: list[int], counter: int) -> str:
     if not outcomes or table.sparse or table.named(CHECKSUM_NAMES):
-        return "reception"
-    if not unnamed and len(outcomes) == 1 and (owned or table.named(COUNTER_NAMES)):
-        return "reception"
-    losses, gaps = [column for column in outcomes if _losses(table, column)], _has_gaps(table, counters[0])
-    varying = [column for column in losses if any(outcome(cell) for cell in table.cells(column))]
-    if (owned or (gaps and measured_columns(table))) and not set(varying) & set(unnamed):
-        return "reception"
-    if not gaps or (varying and not owned and not measured_columns(table)):
-        return "wide"
+        return RECEPTION
+    statuses = table.named(STATUS_NAMES)
+    names_owner = any(column not in outcomes for column in table.named(OWNER_NAMES))
+    only_a_status = len(outcomes) == 1 and outcomes[0] in statuses
+    if only_a_status and (names_owner or table.named(COUNTER_NAMES)):
+        return RECEPTION
+    has_gaps = _has_gaps(table, counter)
+    has_measurements = bool(measured_columns(table))
+    varying = [column for column in outcomes if _loses(table, column) and _delivers(table, column)]
+    only_statuses_vary = all(column in statuses for column in varying)
+    if only_statuses_vary and (names_owner or (has_gaps and has_measurements)):
+        return RECEPTION
+    if not has_gaps or (varying and not names_owner and not has_measurements):
+        return WIDE
+    doubtful = (varying or outcomes)[0]
     raise InputError(
-        f"it has a counter, but {table.names[(varying or outcomes)[0]]} also looks like outcomes: add "
+        f"it has a counter, but {table.names[doubtful]} also looks like outcomes: add "
         "channel.layout=reception if each row is an arrival, or name the outcome columns with channel.columns"
     )
 
 
-def _without_named_counter(table: Rows, outcomes: list[int]) -> str:
-    guesses = [column for column in range(len(table.names)) if _counts_packets(table, column)]
-    gappy = [column for column in guesses if _has_gaps(table, column)]
-    if outcomes and not (
-        gappy and (measured_columns(table) or not any(_losses(table, one) for one in outcomes))
-    ):
-        return "wide"
-    text = "\n".join(" ".join(row) for row in table.sample[:50])
-    if (
-        not table.sparse
-        and len(re.findall(r"[^\W\d]{2,}:? +[^\W\d]{2,}|\w=\d", text)) >= min(len(table.sample), 50)
-        and not outcomes
-    ):
-        raise InputError(
-            f"this is free text and no table: say where the counter stands with {pattern_advice(text)}"
-        )
-    name = (
-        table.names[min(gappy or guesses, key=lambda one: _whole_numbers(table, one).max())]
-        if guesses
-        else "COLUMN"
-    )
-    doubt = f"{table.names[outcomes[0]]} may be a flag" if outcomes else "no column holds outcomes"
+def _layout_without_counter(table: Rows, outcomes: list[int]) -> str:
+    """No column is named like a counter. So the table is wide, unless one behaves like a counter."""
+    counting = [column for column in range(len(table.names)) if _counts_packets(table, column)]
+    with_gaps = [column for column in counting if _has_gaps(table, column)]
+    if outcomes:
+        shows_losses = any(_loses(table, column) for column in outcomes)
+        if not with_gaps or (shows_losses and not measured_columns(table)):
+            return WIDE
+        doubt = f"{table.names[outcomes[0]]} may be a flag"
+    else:
+        _refuse_prose(table)
+        doubt = "no column holds outcomes"
     raise InputError(
         f"{doubt}, and no column is named like a counter. If each row is a received packet, add "
-        f"channel.counter={name}; "
+        f"channel.counter={_likeliest_counter(table, with_gaps or counting)}; "
         f"if each is a slot, name the links with channel.columns. The columns are {some(table.names, 40)}"
     )
 
 
-def _losses(table: Rows, column: int) -> bool:
+def _refuse_prose(table: Rows) -> None:
+    rows = table.sample[:PROSE_ROWS]
+    text = "\n".join(" ".join(row) for row in rows)
+    if not table.sparse and len(PROSE.findall(text)) >= len(rows):
+        raise InputError(
+            f"this is free text and no table: say where the counter stands with {pattern_advice(text)}"
+        )
+
+
+def _likeliest_counter(table: Rows, columns: list[int]) -> str:
+    """The name of the one with the smallest numbers, since a clock has larger ones."""
+    if not columns:
+        return "COLUMN"
+    return table.names[min(columns, key=lambda column: _whole_numbers(table, column).max())]
+
+
+def _holds_outcomes(table: Rows, column: int, least_share: float) -> bool:
+    cells = table.cells(column)
+    mostly_filled = 2 * len(cells) >= len(table.sample) > 0
+    return mostly_filled and _count_outcomes(cells) >= least_share * len(cells)
+
+
+def _holds_measurements(table: Rows, column: int) -> bool:
+    cells = table.cells(column)
+    if not all(map(is_number, cells)) or 2 * _count_outcomes(cells) >= len(cells):
+        return False
+    counts_up = cells[0].isdecimal() and (np.diff(_whole_numbers(table, column)) > 0).all()
+    return not counts_up
+
+
+def _count_outcomes(cells: list[str]) -> int:
+    return sum(outcome(cell) is not None for cell in cells)
+
+
+def _loses(table: Rows, column: int) -> bool:
     return any(outcome(cell) is False for cell in table.cells(column))
 
 
+def _delivers(table: Rows, column: int) -> bool:
+    return any(outcome(cell) for cell in table.cells(column))
+
+
 def _whole_numbers(table: Rows, column: int) -> np.ndarray:
-    return np.array(
-        [int(cell) for cell in table.cells(column) if cell.isdecimal() and len(cell) < 19], np.int64
-    )
+    cells = [cell for cell in table.cells(column) if cell.isdecimal() and len(cell) <= MAX_DIGITS]
+    return np.array([int(cell) for cell in cells], np.int64)
 
 
 def _has_gaps(table: Rows, column: int) -> bool:
-    steps = np.abs(np.diff(_whole_numbers(table, column)))
-    return bool(steps.size and (steps != steps[0]).any()) or (len(steps) == 1 and steps[0] != 1)
+    """Whether the numbers move unevenly. A single move is a gap unless it is by one."""
+    moves = np.abs(np.diff(_whole_numbers(table, column)))
+    if len(moves) == 1:
+        return bool(moves[0] != 1)
+    return len(np.unique(moves)) > 1
 
 
 def _counts_packets(table: Rows, column: int) -> bool:
-    """Whole numbers that mostly move one way, and often by one."""
+    """Whether it holds whole numbers that mostly move one way, and often by one."""
     numbers = _whole_numbers(table, column)
-    if (
-        column in table.named(TIME_NAMES)
-        or len(numbers) < max(0.9 * len(table.sample), 3)
-        or np.ptp(numbers) < 2
-    ):
+    if column in table.named(TIME_NAMES) or len(numbers) < max(0.9 * len(table.sample), 3):
         return False
-    steps = np.diff(numbers)[np.diff(numbers) != 0]
-    return bool(abs(np.sign(steps).mean()) > 0.85 and (np.abs(steps) == 1).mean() > 0.2)
+    if np.ptp(numbers) < 2:
+        return False
+    moves = np.diff(numbers)
+    moves = moves[moves != 0]
+    one_way = abs(np.sign(moves).mean()) > 0.85
+    often_by_one = (np.abs(moves) == 1).mean() > 0.2
+    return bool(one_way and often_by_one)

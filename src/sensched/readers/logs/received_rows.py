@@ -2,29 +2,34 @@
 
 import re
 from array import array
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from sensched.checks import InputError
-from sensched.readers.tables.delimited import Rows
+from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.vocabulary import key
 
-BLANK, UNREADABLE = -1, -2
+# These stand in place of a counter.
+BLANK = -1
+UNREADABLE = -2
+# Rows are turned into columns so many at a time.
 CHUNK = 20_000
 # A column with more different values than this names no sender.
 MAX_VALUES = 2000
 MAX_TIMED_ROWS = 5_000_000
+# So many digits always fit 64 bits.
+MAX_DIGITS = 18
 # The digits of a counter may be grouped, or end in zeros after a decimal mark.
 GROUPED = re.compile(r"[1-9]\d{0,2}(?:([\s.,'\u2019])\d{3})(?:\1\d{3}){0,4}")
 DECIMAL = re.compile(r"(\d{1,18})(?:[.,]0+)?")
+HEXADECIMAL = re.compile(r"0[xX][\da-fA-F]{1,15}")
 
 
 @dataclass(frozen=True)
 class Coded:
-    """A column as a number for each row.
+    """A column whose cell in row i is `values[codes[i]]`.
 
     `values` are as first written; case, spaces and Unicode form do not count.
     """
@@ -33,15 +38,30 @@ class Coded:
     values: list[str]
 
     def present(self) -> list[int]:
+        """The codes that some row has, in rising order."""
         return np.unique(self.codes).tolist()
 
+    def commonest_first(self) -> list[str]:
+        """The values that some row has."""
+        counts = np.bincount(self.codes)
+        return [self.values[code] for code in np.argsort(-counts, kind="stable") if counts[code]]
+
     def blank(self) -> np.ndarray:
+        """For each row, whether its cell is empty."""
         return np.array([not value for value in self.values])[self.codes]
 
 
 @dataclass(frozen=True)
 class Receptions:
-    """An entry for each row. `times` index `stamps`, the cells that say when."""
+    """The rows of a reception log.
+
+    Args:
+        counters: each row's counter, or BLANK or UNREADABLE.
+        lines: each row's line in the file.
+        times: each row's index into `stamps`.
+        stamps: the cells that say when, not yet parsed. Empty if the log has none, or too many.
+        columns: the other columns, by their number.
+    """
 
     counters: np.ndarray
     lines: np.ndarray
@@ -50,6 +70,7 @@ class Receptions:
     columns: dict[int, Coded]
 
     def only(self, kept: np.ndarray) -> "Receptions":
+        """The rows in which `kept` is true."""
         if kept.all():
             return self
         columns = {column: replace(one, codes=one.codes[kept]) for column, one in self.columns.items()}
@@ -57,93 +78,121 @@ class Receptions:
 
 
 def gather(table: Rows, counter: int, time: list[int], needed: Collection[int], lenient: bool) -> Receptions:
-    """Keeps the columns with few values, and those `needed`. If `lenient`, a bad counter is UNREADABLE."""
-    counters, lines, stamps = array("q"), array("q"), list[Any]()
-    coders = {column: _Coder() for column in range(len(table.names)) if column != counter}
-    chunk: list[list[str]] = []
-    reader = _CounterReader(table, counter, lenient)
+    """Go through all rows of `table`.
 
-    def flush() -> None:
+    Args:
+        table: the log.
+        counter: the column of the counter.
+        time: the columns that together say when.
+        needed: columns to keep in any case. Others are kept if they have few different values.
+        lenient: whether a bad counter becomes UNREADABLE, instead of an error.
+    """
+    reader = _CounterReader(table, counter, lenient)
+    coders = {column: _Coder() for column in range(len(table.names)) if column != counter}
+    stamps: list[str] = []
+    for chunk in reader.chunks():
         cells = list(zip(*chunk))
         for column, coder in list(coders.items()):
-            if coder.add(cells[column]) > MAX_VALUES and column not in needed:
+            coder.add(cells[column])
+            if coder.different_cells > MAX_VALUES and column not in needed:
                 del coders[column]
-        if time and len(counters) <= MAX_TIMED_ROWS:
-            stamps.extend(
-                cells[time[0]] if len(time) == 1 else map(" ".join, zip(*(cells[one] for one in time)))
-            )
-        chunk.clear()
-
-    for row in table:
-        cell = row[counter]
-        if (value := int(cell) if cell.isdecimal() and len(cell) < 19 else reader.read(row)) is None:
-            continue
-        counters.append(value)
-        lines.append(table.line)
-        chunk.append(row)
-        if len(chunk) == CHUNK:
-            flush()
-    if not counters:
-        raise InputError("it has no received packets" + " that match channel.where" * bool(table.filters))
-    if chunk:
-        flush()
+        if len(reader.lines) <= MAX_TIMED_ROWS:
+            stamps.extend(map(" ".join, zip(*(cells[column] for column in time))))
+        else:
+            stamps.clear()
+    if not reader.lines:
+        which = " that match channel.where" if table.filters else ""
+        raise InputError(f"it has no received packets{which}")
     columns = {column: coder.finish() for column, coder in coders.items() if column not in table.ignored}
-    stamps = stamps if len(stamps) == len(counters) else []
-    return Receptions(
-        reader.settle(np.array(counters)), np.asarray(lines), np.arange(len(lines)), stamps, columns
-    )
+    lines = np.asarray(reader.lines)
+    return Receptions(reader.counters(), lines, np.arange(len(lines)), stamps, columns)
 
 
 class _Coder:
+    """Builds a `Coded` column. Cells are numbered as they come, and spellings are merged at the end."""
+
     def __init__(self) -> None:
         self._numbers: dict[str, int] = {}
-        self._codes = array("i")
+        self._rows = array("i")
 
-    def add(self, cells: tuple[str, ...]) -> int:
-        for cell in dict.fromkeys(cells):
-            self._numbers.setdefault(cell, len(self._numbers))
-        self._codes.extend(map(self._numbers.__getitem__, cells))
+    @property
+    def different_cells(self) -> int:
         return len(self._numbers)
 
+    def add(self, cells: tuple[str, ...]) -> None:
+        for cell in dict.fromkeys(cells):
+            self._numbers.setdefault(cell, len(self._numbers))
+        self._rows.extend(map(self._numbers.__getitem__, cells))
+
     def finish(self) -> Coded:
-        merged: dict[str, tuple[int, str]] = {}
-        numbers = [
-            merged.setdefault(key(cell), (len(merged), " ".join(cell.split())))[0] for cell in self._numbers
-        ]
-        return Coded(np.array(numbers, np.int32)[self._codes], [value for _, value in merged.values()])
+        values: list[str] = []
+        code_of_key: dict[str, int] = {}
+        code_of_number = []
+        for cell in self._numbers:
+            code = code_of_key.setdefault(key(cell), len(values))
+            if code == len(values):
+                values.append(" ".join(cell.split()))
+            code_of_number.append(code)
+        return Coded(np.array(code_of_number, np.int32)[self._rows], values)
 
 
 class _CounterReader:
-    """Reads the cells that are not plain digits."""
+    """Goes through a table, and notes the counter and the line of each row that is no filler."""
 
     def __init__(self, table: Rows, column: int, lenient: bool) -> None:
-        self._table, self._column, self._lenient = table, column, lenient
-        self._marked, self._unmarked = 0, False
+        self.lines = array("q")
+        self._counters = array("q")
+        self._table = table
+        self._column = column
+        self._lenient = lenient
+        self._grouped_cells = 0
+        self._all_end_in_000 = True
 
-    def read(self, row: list[str]) -> int | None:
+    def chunks(self) -> Iterator[list[list[str]]]:
+        """Those rows, up to `CHUNK` at a time. A chunk is emptied when the next is asked for."""
+        table = self._table
+        chunk = []
+        for row in table:
+            cell = row[self._column]
+            # Nearly every counter is plain digits, and a log may have millions.
+            value = int(cell) if cell.isdecimal() and len(cell) <= MAX_DIGITS else self._read_unusual(row)
+            if value is None:
+                continue
+            self._counters.append(value)
+            self.lines.append(table.line)
+            chunk.append(row)
+            if len(chunk) == CHUNK:
+                yield chunk
+                chunk.clear()
+        if chunk:
+            yield chunk
+
+    def counters(self) -> np.ndarray:
+        """All that were read. If every grouped one ends in .000, those are decimals and not thousands."""
+        counters = np.array(self._counters)
+        if self._grouped_cells > 2 and self._all_end_in_000:
+            counters[(counters > 0) & (counters % 1000 == 0)] //= 1000
+        return counters
+
+    def _read_unusual(self, row: list[str]) -> int | None:
         """None for a row that is no part of the log."""
         cell = row[self._column].strip()
-        if cell.isdecimal() and len(cell) < 19:
+        if cell.isdecimal() and len(cell) <= MAX_DIGITS:
             return int(cell)
         if self._table.is_filler(row):
             return None
+        if not cell:
+            return BLANK
         if GROUPED.fullmatch(cell):
-            self._marked += 1
-            self._unmarked |= not re.fullmatch(r"\d+[.,]000", cell)
+            self._grouped_cells += 1
+            if not re.fullmatch(r"\d+[.,]000", cell):
+                self._all_end_in_000 = False
             return int(re.sub(r"\D", "", cell))
-        if match := DECIMAL.fullmatch(cell):
-            return int(match[1])
-        if re.fullmatch(r"0[xX][\da-fA-F]{1,15}", cell):
+        decimal = DECIMAL.fullmatch(cell)
+        if decimal:
+            return int(decimal[1])
+        if HEXADECIMAL.fullmatch(cell):
             return int(cell, 16)
-        if not cell or self._lenient:
-            return UNREADABLE if cell else BLANK
+        if self._lenient:
+            return UNREADABLE
         raise self._table.bad_cell(row, self._column, "a whole number of at least 0")
-
-    def settle(self, counters: np.ndarray) -> np.ndarray:
-        """If every counter ends in .000, those are decimals and not thousands."""
-        decimals = self._marked > 2 and not self._unmarked
-        return (
-            np.where((counters % 1000 == 0) & (counters > 0), counters // 1000, counters)
-            if decimals
-            else counters
-        )

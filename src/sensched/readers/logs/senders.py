@@ -2,27 +2,34 @@
 
 import logging
 import re
+from typing import NamedTuple
 
 import numpy as np
 
 from sensched.checks import InputError, some
+from sensched.readers.logs.free_text import PING_FORMAT
 from sensched.readers.logs.received_rows import Coded, Receptions
-from sensched.readers.tables.delimited import Rows
+from sensched.readers.logs.sender_counter import runs_backwards
+from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.vocabulary import MEASURE_NAMES, SENDER_NAMES, is_called, key
 
 log = logging.getLogger(__name__)
 
-UP, DOWN = re.compile(r"(.*[\W_]|.*data)?(up(link)?|ul)"), re.compile(r"(.*[\W_]|.*data)?(down(link)?|dl|dn)")
+UP = re.compile(r"(.*[\W_]|.*data)?(up(link)?|ul)")
+DOWN = re.compile(r"(.*[\W_]|.*data)?(down(link)?|dl|dn)")
 # A column counts as telling senders apart if it explains this share of the counter's disorder.
 EXPLAINED = 0.8
+# A rise of so many usual ones is a leap.
 LEAP = 100
+# Fewer repeats of the counter than this are no sign of another sender.
+FEW_REPEATS = 3
 
 
 def uplinks(table: Rows, rows: Receptions) -> Receptions:
     """Without the rows that some column calls downlinks."""
     for column, coded in rows.columns.items():
-        ups, downs = (np.array([bool(way.fullmatch(key(one))) for one in coded.values]) for way in (UP, DOWN))
-        if ups[coded.codes].any() and (down := downs[coded.codes]).any():
+        down = _says(coded, DOWN)
+        if down.any() and _says(coded, UP).any():
             log.warning(
                 "leaving out %d downlink(s), by %s: they have a counter of their own",
                 down.sum(),
@@ -32,92 +39,139 @@ def uplinks(table: Rows, rows: Receptions) -> Receptions:
     return rows
 
 
-def one_named_sender(table: Rows, rows: Receptions, link: int | None) -> Receptions:
-    """Refuses several senders. Rows that name none, as acknowledgements do, are left out.
+def _says(coded: Coded, direction: re.Pattern[str]) -> np.ndarray:
+    """For each row, whether its cell names this direction."""
+    return np.array([bool(direction.fullmatch(key(value))) for value in coded.values])[coded.codes]
 
-    A LoRaWAN device gets a new address when it rejoins, so its fixed name decides if there is one.
+
+def one_named_sender(table: Rows, rows: Receptions, link: int | None) -> Receptions:
+    """Refuses several senders, unless they are the links in the column `link`.
+
+    Rows that name no sender, as acknowledgements do, are left out.
     """
-    named = [column for column in table.named(SENDER_NAMES) if column in rows.columns]
-    if link in named:
+    senders = [column for column in table.named(SENDER_NAMES) if column in rows.columns]
+    if link in senders:
         return rows
-    fixed = [column for column in named if is_called(table.names[column], "deveui|deviceid")]
-    for column in fixed or named:
-        coded, name = rows.columns[column], table.names[column]
-        if not (known := ~coded.blank()).any():
+    # A LoRaWAN device gets a new address when it rejoins, so its fixed name decides if there is one.
+    fixed = [column for column in senders if is_called(table.names[column], "deveui|deviceid")]
+    for column in fixed or senders:
+        name = table.names[column]
+        nameless = rows.columns[column].blank()
+        if nameless.all():
             continue
-        first = coded.codes[known][0]
-        if (other := known & (coded.codes != first)).any():
-            row, value = other.argmax(), coded.values[first]
-            pick = f"+channel.where.{name}={value}"
-            advice = (
-                f"{pick} to pick one"
-                if link is not None
-                else f"channel.link={name} for a link each, or {pick}"
-            )
-            raise InputError(
-                f"line {rows.lines[row]}: {name} changes from {value} to {coded.values[coded.codes[row]]}; "
-                f"each sender has its own counter: add {advice}"
-            )
-        if table.format != "ping output" and not known.all():
-            log.warning("leaving out %d row(s) in which %s is empty", (~known).sum(), name)
-            rows = rows.only(known)
+        _refuse_second_sender(name, rows.columns[column], rows.lines, may_be_link=link is None)
+        # Ping names no host where a reply is missing.
+        if nameless.any() and table.format != PING_FORMAT:
+            log.warning("leaving out %d row(s) in which %s is empty", nameless.sum(), name)
+            rows = rows.only(~nameless)
     return rows
 
 
-def refuse_hidden_senders(table: Rows, rows: Receptions, link: int | None, status: int | None) -> None:
-    """A column of any name tells senders apart if the counter is in order only within its values."""
-    links = (
-        np.zeros(len(rows.counters), np.int64) if link is None else rows.columns[link].codes.astype(np.int64)
-    )
-    counters = rows.counters if np.sign(np.diff(rows.counters)).sum() >= 0 else -rows.counters
-    rises = (steps := np.diff(counters))[steps > 0]
-    leap = LEAP * (np.median(rises) if rises.size else 1)
-    repeats, breaks = _disorder(counters, links, leap)
-    if repeats < 3 and not breaks:
+def _refuse_second_sender(name: str, senders: Coded, lines: np.ndarray, may_be_link: bool) -> None:
+    named = ~senders.blank()
+    first_code = senders.codes[named][0]
+    others = named & (senders.codes != first_code)
+    if not others.any():
         return
+    row = others.argmax()
+    first = senders.values[first_code]
+    second = senders.values[senders.codes[row]]
+    pick = f"+channel.where.{name}={first}"
+    advice = f"channel.link={name} for a link each, or {pick}" if may_be_link else f"{pick} to pick one"
+    raise InputError(
+        f"line {lines[row]}: {name} changes from {first} to {second}; "
+        f"each sender has its own counter: add {advice}"
+    )
+
+
+class _Disorder(NamedTuple):
+    """How often a counter repeats, and how often it breaks: falls or leaps."""
+
+    repeats: int
+    breaks: int
+
+
+class _Suspect(NamedTuple):
+    """A column that may tell senders apart. The likeliest sorts first."""
+
+    is_measurement: bool
+    disorder_left: int
+    senders: int
+    column: int
+
+
+def refuse_hidden_senders(table: Rows, rows: Receptions, link: int | None, status: int | None) -> None:
+    """Refuses a log whose counter is in order only within the values of some column, of any name.
+
+    The columns `link` and `status` are not suspected.
+    """
+    counters = -rows.counters if runs_backwards(rows.counters) else rows.counters
+    links = np.zeros_like(counters) if link is None else rows.columns[link].codes.astype(np.int64)
+    leap = LEAP * _usual_rise(counters)
+    merged = _disorder(counters, links, leap)
+    if merged.repeats < FEW_REPEATS and merged.breaks == 0:
+        return
+    # Each sender needs a few rows, and each but the first must cause some of the disorder.
+    most_senders = min(len(counters) / 5, sum(merged) + 1)
     suspects = []
     for column, coded in rows.columns.items():
-        measure = is_called(table.names[column], MEASURE_NAMES)
-        if column in (link, status) or is_called(table.names[column], SENDER_NAMES):
-            continue
-        if not 1 < (count := len(coded.present())) <= max(min(len(counters) / 5, repeats + breaks + 1), 1):
+        name = table.names[column]
+        senders = len(coded.present())
+        if column in (link, status) or is_called(name, SENDER_NAMES) or not 1 < senders <= most_senders:
             continue
         split = _disorder(counters, links * len(coded.values) + coded.codes, leap)
-        # Two gateways' copies of a packet differ in every measurement, so repeats alone prove little there.
-        by_repeats = (
-            repeats >= 3 and not measure and split[0] <= (1 - EXPLAINED) * repeats and _steady(coded, repeats)
-        )
-        by_breaks = breaks and split[1] <= (1 - EXPLAINED) * breaks + (count if breaks > 4 * count else 0)
-        if by_repeats or (by_breaks and (not measure or breaks > 2 * count)):
-            suspects.append((measure, sum(split), count, column))
+        is_measurement = is_called(name, MEASURE_NAMES)
+        # Two gateways' copies of a packet differ in every measurement, so repeats prove little there.
+        by_repeats = not is_measurement and _explains_repeats(coded, merged, split)
+        if by_repeats or _explains_breaks(senders, merged, split, is_measurement):
+            suspects.append(_Suspect(is_measurement, sum(split), senders, column))
     if suspects:
-        raise _several(table.names[column := min(suspects)[-1]], rows.columns[column], link is None)
+        column = min(suspects).column
+        raise _several_senders(table.names[column], rows.columns[column], may_be_link=link is None)
 
 
-def _disorder(counters: np.ndarray, groups: np.ndarray, leap: float) -> tuple[int, int]:
-    """Within groups: how often the counter repeats, and how often it falls or leaps."""
+def _usual_rise(counters: np.ndarray) -> float:
+    moves = np.diff(counters)
+    rises = moves[moves > 0]
+    return float(np.median(rises)) if rises.size else 1
+
+
+def _disorder(counters: np.ndarray, groups: np.ndarray, leap: float) -> _Disorder:
+    """The disorder that is left when each group of rows is taken by itself."""
     order = np.argsort(groups, kind="stable")
-    steps = np.diff(counters[order])[np.diff(groups[order]) == 0]
-    return int((steps == 0).sum()), int(((steps < 0) | (steps > leap)).sum())
+    same_group = np.diff(groups[order]) == 0
+    moves = np.diff(counters[order])[same_group]
+    return _Disorder(repeats=int((moves == 0).sum()), breaks=int(((moves < 0) | (moves > leap)).sum()))
 
 
-def _steady(coded: Coded, repeats: int) -> bool:
-    """A few doubled rows differ in any noisy column.
-
-    Senders repeat the counter about as often as the rarer ones send.
-    """
+def _explains_repeats(coded: Coded, merged: _Disorder, split: _Disorder) -> bool:
+    if merged.repeats < FEW_REPEATS or split.repeats > (1 - EXPLAINED) * merged.repeats:
+        return False
+    # A few doubled rows differ in any noisy column. Senders repeat about as often as the rarer ones send.
     counts = np.bincount(coded.codes)
-    return bool(repeats >= 0.3 * (counts.sum() - counts.max()))
+    rarer_rows = counts.sum() - counts.max()
+    return bool(merged.repeats >= 0.3 * rarer_rows)
 
 
-def _several(name: str, coded: Coded, may_be_link: bool) -> InputError:
-    counts = np.bincount(coded.codes)
-    values = [coded.values[code] or '""' for code in np.argsort(-counts, kind="stable") if counts[code]]
-    ways = [f"+channel.where.{name}={values[0]} to pick one", f"channel.link={name} for a link each"][
-        : 1 + may_be_link
-    ]
+def _explains_breaks(senders: int, merged: _Disorder, split: _Disorder, is_measurement: bool) -> bool:
+    if merged.breaks == 0 or (is_measurement and merged.breaks <= 2 * senders):
+        return False
+    allowed = (1 - EXPLAINED) * merged.breaks
+    if merged.breaks > 4 * senders:
+        # Each sender may wrap or restart once.
+        allowed += senders
+    return split.breaks <= allowed
+
+
+def _several_senders(name: str, coded: Coded, may_be_link: bool) -> InputError:
+    values = [value or '""' for value in coded.commonest_first()]
+    ways = [f"+channel.where.{name}={values[0]} to pick one"]
+    if may_be_link:
+        ways.append(f"channel.link={name} for a link each")
     # A value with a few stray rows is more likely something to leave out than a link.
-    ways = ways[:: -1 if counts[counts > 0].min() > counts.max() / 5 else 1]
+    _, counts = np.unique(coded.codes, return_counts=True)
+    if counts.min() > counts.max() / 5:
+        ways.reverse()
     return InputError(
         f"the counter runs separately for each value of {name} ({some(values, 6)}), so these are "
         f"several senders or receivers: add {', or '.join(ways)}; "

@@ -6,60 +6,81 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from sensched.readers.tables.vocabulary import parse_number
+
 DAY = 86_400
 DATE = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})")
 CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)\s*([ap]m)?", re.IGNORECASE)
+# Where the year, the month and the day stand in a date: day first, month first, or year first.
+DATE_ORDERS = ((2, 1, 0), (2, 0, 1), (0, 1, 2))
+# So many cells tell the form of all.
+SAMPLE_CELLS = 50
+
+Date = tuple[str, ...]
 
 
 def parse_times(cells: Sequence[str]) -> np.ndarray | None:
-    """None unless nearly all of the cells are times. The few others are NaN."""
-    for parse in (_number, _iso, _clock):
-        if sum(np.isnan(parse(cell)) for cell in cells[:50]) <= len(cells[:50]) // 10:
+    """The time in each cell, or None unless nearly all of them hold one. The few others are NaN."""
+    sample = cells[:SAMPLE_CELLS]
+    for parse in (parse_number, _iso, _clock):
+        unreadable = sum(np.isnan(parse(cell)) for cell in sample)
+        if unreadable <= len(sample) // 10:
             times = np.array([parse(cell) for cell in cells])
             return _with_days(cells, times) if parse is _clock else times
     return None
 
 
-def _number(cell: str) -> float:
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return np.nan
-
-
 def _iso(cell: str) -> float:
     try:
         moment = datetime.fromisoformat(cell.strip().removesuffix(" UTC"))
-        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+        if not moment.tzinfo:
+            moment = moment.replace(tzinfo=UTC)
+        return moment.timestamp()
     except (ValueError, OverflowError):
         return np.nan
 
 
 def _clock(cell: str) -> float:
-    """The seconds since midnight. Beside a date, two parts are hours and minutes."""
-    if not (match := CLOCK.search(cell)):
+    """The seconds since midnight."""
+    match = CLOCK.search(cell)
+    if not match:
         return np.nan
-    parts = [float(part.replace(",", ".")) for part in match.groups()[:3] if part]
-    hours, minutes, seconds = parts if len(parts) == 3 else (*parts, 0) if DATE.search(cell) else (0, *parts)
-    hours = hours % 12 + 12 * (match[4].lower() == "pm") if match[4] else hours
+    *digits, half_of_day = match.groups()
+    parts = [float(part.replace(",", ".")) for part in digits if part]
+    if len(parts) == 2:
+        # Beside a date these are hours and minutes, and otherwise minutes and seconds.
+        parts = [*parts, 0] if DATE.search(cell) else [0, *parts]
+    hours, minutes, seconds = parts
+    if half_of_day:
+        hours %= 12
+        if half_of_day.lower() == "pm":
+            hours += 12
     return 3600 * hours + 60 * minutes + seconds
 
 
 def _with_days(cells: Sequence[str], clock: np.ndarray) -> np.ndarray:
-    """Of day first and month first, the reading with fewer jumps counts.
-
-    Without dates, midnights are counted.
-    """
-    dates = [match.groups() if (match := DATE.search(cell)) else None for cell in cells]
+    """The times of day plus their dates. Without dates, the midnights are counted."""
+    dates = [match.groups() if match else () for match in map(DATE.search, cells)]
     readings = []
-    for order in ((2, 1, 0), (2, 0, 1), (0, 1, 2)):
-        try:
-            days = {one: datetime(*(int(one[at]) for at in order)).toordinal() for one in set(dates) if one}  # type: ignore[arg-type]
-        except ValueError:
-            continue
-        readings += [clock + DAY * np.array([days.get(date, np.nan) for date in dates])] * bool(days)  # type: ignore[arg-type]
+    for order in DATE_ORDERS:
+        days = _day_numbers(set(dates) - {()}, order)
+        if days:
+            readings.append(clock + DAY * np.array([days.get(date, np.nan) for date in dates]))
     if readings:
+        # Read in the wrong order, the dates jump about.
         return min(readings, key=lambda times: np.nansum(np.abs(np.diff(times))))
     known = np.isfinite(clock)
     clock[known] = np.unwrap(clock[known], period=DAY)
     return clock
+
+
+def _day_numbers(dates: set[Date], order: tuple[int, int, int]) -> dict[Date, int]:
+    """The number of each day. Empty if some date is impossible in this order."""
+    days = {}
+    for date in dates:
+        year, month, day = (int(date[place]) for place in order)
+        try:
+            days[date] = datetime(year, month, day).toordinal()
+        except ValueError:
+            return {}
+    return days

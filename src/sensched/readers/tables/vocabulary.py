@@ -3,6 +3,7 @@
 The patterns are for names in lower case and without punctuation.
 """
 
+import math
 import re
 import unicodedata
 from decimal import Decimal
@@ -16,12 +17,16 @@ TIME_NAMES = (
     r"(rx|tx|recv|unix|epoch|utc|gps|frame)?(date)?time(stamp|relative|epoch)?(s|ms|us|utc)?|date|datum|zeit"
     r"|clock|ts|t(rx|tx)?|(received|published|created)at"
 )
+# These number the rows of a table.
 INDEX_NAMES = rf"{FRAME_NAMES}|{TIME_NAMES}|slot|index|id|k|n|no|step|sample"
+NUMBERING_NAMES = f"{COUNTER_NAMES}|{INDEX_NAMES}"
 LINK_NAMES = r"(gateway|gw|link|receiver)(id|name|eui)?"
 SENDER_NAMES = (
     r"dev(eui|addr|id)|(device|node|sender|sensor|mote|transmitter)(id|name)?|(src|source)(id|addr|"
     r"address|16|64)?|from"
 )
+# These say whose packet a row is.
+OWNER_NAMES = f"{LINK_NAMES}|{SENDER_NAMES}"
 CHECKSUM_NAMES = r"(bad)?(crc|fcs)(ok|status|valid|check|pass(ed)?|good|err(or)?|bad|fail(ed)?)?"
 # Here a 1 or a "true" says that the packet did not arrive.
 LOSS_NAMES = (
@@ -33,25 +38,42 @@ CODE_NAMES = r"(rx|tx|packet|pkt|delivery)?(status|stat|result|outcome)(code)?|c
 STATUS_NAMES = (
     rf"{CHECKSUM_NAMES}|{LOSS_NAMES}|{CODE_NAMES}|(is)?(ok|success|received|delivered|arrived|acked)"
 )
+# These may hold only 0 and 1 without being outcomes.
 FLAG_NAMES = (
     r".*(fix|flag|valid|enabled|charging|alarm|confirmed).*|gps.*|adr|(dest|dst|destination|sink|"
     r"root|parent)(id)?|hops?|f?port"
 )
+NOTE_NAMES = r"notes?|comments?|remarks?"
 # These vary from packet to packet of one sender.
 MEASURE_NAMES = (
     r".*(rssi|snr|lqi|temp|volt|batt|freq|time|date|hop|len|size|lat|lon|alt|power).*|sf|dr|"
     r"chan(nel)?|rfchain"
 )
 
-TRUTHS = dict.fromkeys(("1", "true", "yes", "wahr", "vrai"), True) | dict.fromkeys(
-    ("0", "false", "no", "falsch", "faux"), False
-)
+# Each of these says yes or no, and the column's name says to what.
+TRUTHS = {
+    "1": True,
+    "true": True,
+    "yes": True,
+    "wahr": True,
+    "vrai": True,
+    "0": False,
+    "false": False,
+    "no": False,
+    "falsch": False,
+    "faux": False,
+}
 ARRIVED = "ok received success successful delivered arrived acked good pass passed crc_ok"
 LOST = (
     "lost timeout fail failed failure error dropped missed missing nack noack bad crc_bad crc_error "
     "crc_err crc_fail"
 )
 OUTCOMES = TRUTHS | dict.fromkeys(ARRIVED.split(), True) | dict.fromkeys(LOST.split(), False)
+UNITS = re.compile(
+    r"[(\[].*[)\]]|-+|%|#|0/1|1/0|[mμun]?s(ec(onds)?)?|min|h|db[mi]?|[km]?hz|m?[vaw]|°?c|"
+    r"bool(ean)?|count|int|bytes|utc|[ymdhs:/ .-]{5,}"
+)
+# The label of a row that sums up the others.
 TOTALS = re.compile(
     r"\W*((grand|sub) ?)?(totals?|sum(me)?|mean|average|avg|count|gesamt|min|max|median|std)\b.{0,20}"
 )
@@ -76,11 +98,21 @@ def key(name: str) -> str:
 def is_called(name: str, pattern: str) -> bool:
     """Whether a column's name fits. Of a dotted name the last part may, and a unit in brackets is ignored."""
     bare = re.sub(r"\s*[(\[].*[)\]]$", "", name.lower())
-    return any(re.fullmatch(pattern, re.sub(r"[\W_]", "", part)) for part in (bare, bare.rpartition(".")[2]))
+    last_part = bare.rpartition(".")[2]
+    return any(re.fullmatch(pattern, re.sub(r"[\W_]", "", part)) for part in (bare, last_part))
 
 
 def is_number(cell: str) -> bool:
+    """Whether the cell is a number in plain digits, perhaps with a decimal comma."""
     return bool(re.fullmatch(r"[-+]?\d+([.,]\d+)?", cell.strip()))
+
+
+def parse_number(cell: str) -> float:
+    """The number in a cell, or NaN."""
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return math.nan
 
 
 def without_exponents(line: str, delimiter: str) -> str:
@@ -93,6 +125,8 @@ def without_exponents(line: str, delimiter: str) -> str:
 
 
 def _written_out(number: re.Match[str]) -> str:
-    if len(number[1]) < int(number[2]):
+    decimals, exponent = number.groups()
+    if len(decimals) < int(exponent):
         return number[0]
-    return f"{Decimal(number[0].replace(',', '.')).normalize():f}"
+    value = Decimal(number[0].replace(",", "."))
+    return f"{value.normalize():f}"

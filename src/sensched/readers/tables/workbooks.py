@@ -13,34 +13,41 @@ from typing import Any
 
 from sensched.checks import InputError, some
 from sensched.readers.tables.vocabulary import key
-from sensched.readers.text import FREE_EXPANSION, MAX_BYTES, MAX_RATIO
+from sensched.readers.text import ZIP_MARK, expansion_limit
 
-MAX_ROWS, MAX_COLUMNS = 2**20, 2000
+MAX_ROWS = 2**20
+MAX_COLUMNS = 2000
 
 
 def is_workbook(path: Path) -> bool:
+    """Whether the file is a zip archive, as every .xlsx is."""
     with path.open("rb") as file:
-        return file.read(4) == b"PK\x03\x04"
+        return file.read(len(ZIP_MARK)) == ZIP_MARK
 
 
 def sheet_lines(path: Path, sheet: Any) -> Iterator[str]:
+    """The rows of the sheet with the title `sheet`, split by tabs. None is the one sheet with numbers."""
     import openpyxl
 
     try:
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        if size > (limit := min(MAX_BYTES, max(FREE_EXPANSION, MAX_RATIO * path.stat().st_size))):
-            raise InputError(f"too large: it expands past {limit // 2**20:,} MB")
+        _check_size(path)
         with path.open("rb") as file:
             with warnings.catch_warnings(action="ignore"):
-                chosen = _chosen(
-                    openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets, sheet
-                )
+                book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+                chosen = _chosen(book.worksheets, sheet)
             yield from _lines(chosen)
     except InputError:
         raise
     except Exception:  # openpyxl raises whatever the damaged bytes lead it to.
         raise InputError("this is an archive or a damaged workbook; save it as .xlsx or as text") from None
+
+
+def _check_size(path: Path) -> None:
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+    limit = expansion_limit(path)
+    if size > limit:
+        raise InputError(f"too large: it expands past {limit // 2**20:,} MB")
 
 
 def _chosen(sheets: list[Any], sheet: Any) -> Any:
@@ -49,7 +56,8 @@ def _chosen(sheets: list[Any], sheet: Any) -> Any:
         # Some programs state a wrong size, which would cut rows off.
         one.reset_dimensions()
     if sheet is not None:
-        if not (found := [one for one in sheets if key(one.title) == key(str(sheet))]):
+        found = [one for one in sheets if key(one.title) == key(str(sheet))]
+        if not found:
             raise InputError(f"there is no sheet {sheet}; the sheets are {titles}")
         return found[0]
     used = [one for one in sheets if _has_numbers(one)] or sheets[:1]
@@ -61,11 +69,13 @@ def _chosen(sheets: list[Any], sheet: Any) -> Any:
 def _has_numbers(sheet: Any) -> bool:
     """Whether it may be a log, and not a page of notes."""
     rows = sheet.iter_rows(max_row=200, max_col=200, values_only=True)
-    return sum(any(str(cell)[:1].isdigit() or isinstance(cell, bool) for cell in row) for row in rows) > 2
+    numeric = [row for row in rows if any(str(cell)[:1].isdigit() or isinstance(cell, bool) for cell in row)]
+    return len(numeric) > 2
 
 
 def _lines(sheet: Any) -> Iterator[str]:
-    buffer, width = io.StringIO(), 0
+    width = 0
+    buffer = io.StringIO()
     writer = csv.writer(buffer, delimiter="\t", lineterminator="\n")
     for number, row in enumerate(sheet.iter_rows(values_only=True)):
         if number > MAX_ROWS:

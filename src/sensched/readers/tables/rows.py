@@ -1,0 +1,151 @@
+"""A log as named columns and a stream of rows, whatever the format of its file."""
+
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+
+from sensched.checks import InputError, some
+from sensched.readers.tables.vocabulary import TOTALS, UNITS, is_called, is_number, key, outcome
+
+SAMPLE_LINES = 200
+
+NumberedRow = tuple[int, list[str]]
+"""A line of the file, and the cells on it."""
+
+
+class Rows:
+    """The rows of a file. They can be gone through once, while a sample of the first stays at hand.
+
+    Args:
+        format: what the file is, in words for the user.
+        names: the header.
+        rows: the rows below it, each with its line.
+    """
+
+    sample: list[list[str]]
+    """The first rows, without fillers."""
+    filters: dict[int, str]
+    """Only rows with these values in these columns are given."""
+    ignored: set[int]
+    """Columns that play no role, whatever they are called."""
+    line: int = 0
+    """The line or record of the file from which the row last given comes."""
+    sparse = False
+    """Whether a row may lack a value because it records something else, or because the value is zero."""
+    whole_frames = False
+    """Whether each record lists all the receivers of its packet."""
+
+    def __init__(self, format: str, names: list[str], rows: Iterable[NumberedRow]) -> None:
+        self.format = format
+        self.names = names
+        self.filters = {}
+        self.ignored = set()
+        rest = iter(rows)
+        head = list(itertools.islice(rest, SAMPLE_LINES))
+        if _starts_with_underline([row for _, row in head]):
+            del head[0]
+        self.sample = [row for _, row in head if len(row) >= len(names) and not self.is_filler(row)]
+        self._rows = itertools.chain(head, rest)
+
+    def find(self, name: str) -> int | None:
+        """The column called `name`, or None. A nested field is also found by the end of its dotted name."""
+        keys = [key(own) for own in self.names]
+        wanted = key(name)
+        matches = [column for column, own in enumerate(keys) if own == wanted]
+        if not matches:
+            matches = [column for column, own in enumerate(keys) if own.endswith(f".{wanted}")]
+        if len(matches) > 1:
+            names = [self.names[column] for column in matches]
+            raise InputError(f"{len(matches)} columns are called {name}: {some(names)}")
+        return matches[0] if matches else None
+
+    def column(self, name: str) -> int:
+        """The column called `name`, which has to exist."""
+        column = self.find(name)
+        if column is None:
+            raise InputError(f"there is no column {name}; the columns are {some(self.names, 40)}")
+        return column
+
+    def named(self, pattern: str) -> list[int]:
+        """The columns whose names match `pattern`, in lower case and without punctuation."""
+        return [
+            column
+            for column, name in enumerate(self.names)
+            if column not in self.ignored and is_called(name, pattern)
+        ]
+
+    def cells(self, column: int) -> list[str]:
+        """The cells of the sample that are not empty."""
+        stripped = (row[column].strip() for row in self.sample)
+        return [cell for cell in stripped if cell]
+
+    def bad_cell(self, row: list[str], column: int, expected: str) -> InputError:
+        """The error for a cell of the row last given, which should have been `expected`."""
+        cell = row[column].strip()
+        found = f"holds {cell[:40]!r}" if cell else "is empty"
+        return InputError(
+            f"line {self.line}: the cell of {self.names[column]} {found}, but must be {expected}"
+        )
+
+    def is_filler(self, row: list[str]) -> bool:
+        """Whether a row is blank, a comment, units, totals, or the header of a second export."""
+        cells = [key(cell) for cell in row[: len(self.names)]]
+        filled = [cell for cell in cells if cell]
+        if not filled:
+            return True
+        if is_comment(cells[0]) or TOTALS.fullmatch(filled[0]):
+            return not self.sparse
+        if cells == [key(name) for name in self.names]:
+            return True
+        if any(is_number(cell) or outcome(cell) is not None for cell in filled):
+            return False
+        return not self.sparse and _are_units(filled)
+
+    def __iter__(self) -> Iterator[list[str]]:
+        """Rows of the header's width. For speed, fillers of that width are left to the caller."""
+        width = len(self.names)
+        filters = self.filters.items()
+        for line, row in self._rows:
+            self.line = line
+            if row and row[0][:1].isalpha() and not self.sparse and _is_total(row[0]):
+                continue
+            fits = len(row) == width or (len(row) > width and not count_filled(row[width:]))
+            if not fits:
+                if self.is_filler(row):
+                    continue
+                raise InputError(f"line {line}: {len(row)} cells, but the header has {width}")
+            if not filters or all(key(row[column]) == value for column, value in filters):
+                yield row
+
+
+def is_comment(text: str) -> bool:
+    """Whether `text` starts with #. A spreadsheet's error, such as #DIV/0!, is a damaged cell instead."""
+    return text[:1] == "#" and not re.match(r"(?i)#(n/a|\w+(/0)?[!?])", text)
+
+
+def count_filled(row: list[str]) -> int:
+    """How many cells hold more than spaces."""
+    return sum(bool(cell.strip()) for cell in row)
+
+
+@lru_cache(maxsize=1024)
+def _is_total(cell: str) -> bool:
+    """Such a row may hold the sum of the counters, which would pass for a counter."""
+    return bool(TOTALS.fullmatch(key(cell)))
+
+
+def _starts_with_underline(rows: list[list[str]]) -> bool:
+    """Dashes under the header, and nowhere else, underline it or say that there is no unit."""
+    dashed = [row for row in rows if any(re.fullmatch(r"\s*-+\s*", cell) for cell in row)]
+    if len(dashed) != 1:
+        return False
+    only_dashes = not "".join(rows[0]).strip("- ")
+    # A single dash in every cell may as well be a slot of losses.
+    return only_dashes and any(cell.strip() != "-" for cell in rows[0])
+
+
+def _are_units(cells: list[str]) -> bool:
+    """Dashes alone may as well be losses."""
+    known = [cell for cell in cells if UNITS.fullmatch(cell)]
+    return 2 * len(known) >= len(cells) and any(cell.strip("-") for cell in known)
