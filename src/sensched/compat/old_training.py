@@ -64,9 +64,9 @@ def outputs_of(inputs: np.ndarray, parameters: Sequence[Tensor]) -> np.ndarray:
     return layer_outputs(inputs, [one.numpy(force=True) for one in parameters])[-1].T
 
 
-class ByHand:
+class ByHand(perceptron.ByHand):
     """Takes its inputs as a NumPy array."""
 
     @staticmethod
-    def apply(inputs: np.ndarray, *parameters: Tensor) -> Tensor:
-        return perceptron.ByHand.apply(torch.from_numpy(inputs), *parameters)
+    def forward(context: Any, inputs: Any, *parameters: Tensor) -> Tensor:
+        return perceptron.ByHand.forward(context, torch.from_numpy(inputs), *parameters)
