@@ -39,7 +39,8 @@ def earlier(options: Namespace) -> Iterator[Path]:
 def python(checkout: Path, *arguments: str) -> tuple[str, float, float]:
     """What it printed, its seconds, and its peak memory in GB."""
     with tempfile.TemporaryDirectory() as folder:
-        env, started = os.environ | {"PYTHONPATH": str(checkout / "src")}, time.perf_counter()
+        env = os.environ | {"PYTHONPATH": str(checkout / "src")}
+        started = time.perf_counter()
         child = subprocess.Popen(
             [sys.executable, *arguments], cwd=folder, env=env, stdout=subprocess.PIPE, text=True
         )
@@ -56,24 +57,23 @@ def python(checkout: Path, *arguments: str) -> tuple[str, float, float]:
 
 def defaults(options: Namespace) -> None:
     """The default train and analyze, taking turns with the earlier commit, once for each of --seeds."""
-    # The first call after installing compiles the analyses.
-    python(ROOT, "-m", "sensched", "analyze")
     with earlier(options) as old:
+        # The first call after installing compiles the analyses.
+        for checkout in (old, ROOT):
+            python(checkout, "-m", "sensched", "analyze")
         for command in ("train", "analyze"):
             turns = [
                 [python(one, "-m", "sensched", command)[1] for one in (old, ROOT)]
                 for _ in range(options.seeds)
             ]
             before, now = np.median(turns, 0)
-            print(f"{command}: {before:.1f} s before, {now:.1f} s now: {before / now:.2f}x", flush=True)
+            print(f"{command}: {now:.1f} s, {now / before:.2f} times the {before:.1f} s before", flush=True)
 
 
 def links(options: Namespace) -> None:
     """A slot at the gateway with 40 x 10 links, against the earlier commit's with 100 x 20 channels."""
-    brief, times = (
-        ["system=frozen", "channel=frozen", "episodes=1", "baseline=none", "evaluation.slots=160"],
-        [],
-    )
+    brief = ["system=frozen", "channel=frozen", "episodes=1", "baseline=none", "evaluation.slots=160"]
+    times = []
     with earlier(options) as old:
         for checkout, name in ((old, "large_100x20"), (ROOT, "links_40x10"), (ROOT, "large_100x20")):
             run = f"{old}/run{len(times)}"
@@ -87,7 +87,8 @@ def links(options: Namespace) -> None:
 
 def scale(options: Namespace) -> None:
     """A whole training run, and a slot at the gateway, with 1,000 and 10,000 sensors on 100 channels."""
-    times, slots = [], []
+    times = []
+    slots = []
     for sensors in (1000, 10_000):
         with tempfile.TemporaryDirectory() as run:
             settings = [

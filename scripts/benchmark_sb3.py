@@ -25,8 +25,10 @@ from sensched.training import building
 SCENARIO = load_scenario("set_04")
 GOAL = 1.06 * REFERENCE["set_04"]["optimum_lower_bound"]
 TURN_STEPS = 100
-RACE_SECONDS, CHECK_EVERY = 200, 2500
-TUNING_SLOTS, PPO_SLOTS = 40_000, 300_000
+RACE_SECONDS = 200
+CHECK_EVERY = 2500
+TUNING_SLOTS = 40_000
+PPO_SLOTS = 300_000
 PPO_GRID = [{"learning_rate": rate, "gamma": gamma} for rate in (3e-4, 1e-3, 3e-3) for gamma in (0.5, 0.9)]
 
 
@@ -36,9 +38,7 @@ class PaperDQN(DQN, Policy):
     def __init__(self, seed: int) -> None:
         torch.set_num_threads(1)
         # Only our settings are wanted here, and not a large network of ours in the rival's memory.
-        self.paper = paper = building.build(
-            SCENARIO, config("agent=dqn", "agent.hidden=[1]")["agent"], seed
-        ).settings
+        paper = building.build(SCENARIO, config("agent=dqn", "agent.hidden=[1]")["agent"], seed).settings
         self.world = SchedulingEnv(SCENARIO, paper.episode_slots)
         super().__init__(
             "MlpPolicy",
@@ -62,9 +62,8 @@ class PaperDQN(DQN, Policy):
 
     def act(self, observation: Observation) -> np.ndarray:
         states = state_vector(observation, SCENARIO.knowledge.costs(observation.holding_times + 1))
-        return self.world.actions[
-            self.predict(states.clip(max=1e30).astype(np.float32), deterministic=True)[0]
-        ]
+        numbers, _ = self.predict(states.clip(max=1e30).astype(np.float32), deterministic=True)
+        return self.world.actions[numbers]
 
 
 rival_for = cache(PaperDQN)
@@ -83,24 +82,29 @@ class TakingTurns(Callback):
     """
 
     def __init__(self, process: Executor, seed: int) -> None:
-        self.process, self.seed, self.seconds, self.waited = process, seed, 0.0, 0.0
+        self.process = process
+        self.seed = seed
+        self.seconds = 0.0
+        self.waited = 0.0
         process.submit(rival_turn, seed, 0).result()
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         if trainer.global_step % TURN_STEPS == 0:
             seconds, waited = timed(lambda: self.process.submit(rival_turn, self.seed, TURN_STEPS).result())
-            self.seconds, self.waited = self.seconds + seconds, self.waited + waited
+            self.seconds += seconds
+            self.waited += waited
 
 
 def steps(options: Namespace) -> None:
     """Training steps a second with the paper's network on set_04: 2,000 steps each, in turns of 100."""
-    train(SCENARIO, 0, "agent=dqn", "episodes=1", "agent.episode_slots=20")
+    train(SCENARIO, 0, "agent=dqn", "episodes=1", "agent.episode_slots=20", *options.set)
     ratios = []
     for seed in range(options.seeds):
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
             turns = TakingTurns(process, seed)
             both = train(SCENARIO, seed, "agent=dqn", "episodes=4", *options.set, callbacks=[turns])[1]
-        ours, theirs = both - turns.waited, turns.seconds
+        ours = both - turns.waited
+        theirs = turns.seconds
         ratios.append(theirs / ours)
         print(
             f"sensched {2000 / ours:.0f}, Stable-Baselines3 {2000 / theirs:.0f}: {ratios[-1]:.2f}x",
@@ -116,11 +120,14 @@ def race(options: Namespace) -> None:
     for seed in range(options.seeds):
         for episodes in range(1, 25):
             policy, seconds = train(SCENARIO, seed, f"episodes={episodes}")
-            if (cost := evaluate(SCENARIO, policy, Plan(50_000)).mean) <= GOAL:
+            cost = evaluate(SCENARIO, policy, Plan(50_000)).mean
+            if cost <= GOAL:
                 break
         print(f"matching, seed {seed}: cost {cost:.2f} after {seconds:.2f} s", flush=True)
         times.append(seconds if cost <= GOAL else math.inf)
-    rival, spent, cost = PaperDQN(0), 0.0, math.inf
+    rival = PaperDQN(0)
+    spent = 0.0
+    cost = math.inf
     while cost > GOAL and spent < RACE_SECONDS:
         spent += timed(rival.go_on, CHECK_EVERY)[1]
         cost = evaluate(SCENARIO, rival, Plan(16_000, 100)).mean

@@ -40,7 +40,8 @@ def train(scenario: Scenario, seed: int, *overrides: str, callbacks: Sequence[An
     """The trained policy, and the seconds from building the agent to having that policy."""
     from sensched.training import building, fitting
 
-    settings, started = config(*overrides), time.perf_counter()
+    settings = config(*overrides)
+    started = time.perf_counter()
     module = building.build(scenario, settings["agent"], seed)
     fitting.fit(module, settings["episodes"], extras=fitting.Extras(callbacks=callbacks))
     return module.agent.finished(module.agent.policy()), time.perf_counter() - started
@@ -65,7 +66,7 @@ def run_cases(description: str | None, *cases: Callable[[argparse.Namespace], No
     parser.add_argument("--log", help="the path of saint_eynard_links.csv")
     parser.add_argument("--survey", help="the path of grenoble.k7.gz")
     parser.add_argument("--processes", help="a file with the survey's 17 processes")
-    parser.add_argument("--against", default="13646e8", help="the commit to time beside this checkout")
+    parser.add_argument("--against", default="9e2bdc1", help="the commit to time beside this checkout")
     parser.add_argument("--only", nargs="*", help="the scenarios to run, of those in a case")
     parser.add_argument("--set", nargs="*", default=[], help="overrides for the agent")
     options = parser.parse_args()
