@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+OPTIONAL = ("credit", "covariances", "surplus")
+
 
 class _Always(NamedTuple):
     holding_times: np.ndarray
@@ -15,15 +17,16 @@ class Observation(_Always):
     """What the gateway knows when it decides, for R rollouts of N sensors and M channels.
 
     It unpacks as its first three attributes. The others are None unless the problem has them.
+    Two observations are equal if all six are. P is the number of processes.
 
     Attributes:
         holding_times: (R, N), the slots since each sensor's last packet arrived.
         acks: (R, M), whether each channel delivered a packet in the last slot. An idle one did not.
         quality: (R, N, M), each pair's level in the coming slot, if the channels report one.
         credit: (R, N), the transmissions that each sensor has left, under a budget.
-        covariances: (R, N, n, n), the gateway's error covariances, with raw measurements.
+        covariances: (R, P, n, n), the gateway's error covariances, with raw measurements.
             Those of smaller processes are padded with zeros.
-        surplus: (R, N), the logarithm of the factor by which a long outage has outgrown them.
+        surplus: (R, P), the logarithm of the factor by which a long outage has outgrown them.
     """
 
     credit: np.ndarray | None = None
@@ -31,20 +34,55 @@ class Observation(_Always):
     surplus: np.ndarray | None = None
 
     def __new__(
-        cls, holding_times: np.ndarray, acks: np.ndarray, quality: np.ndarray | None = None, **more: Any
+        cls,
+        holding_times: np.ndarray,
+        acks: np.ndarray,
+        quality: np.ndarray | None = None,
+        *,
+        credit: np.ndarray | None = None,
+        covariances: np.ndarray | None = None,
+        surplus: np.ndarray | None = None,
     ) -> "Observation":
         observation = tuple.__new__(cls, (holding_times, acks, quality))
-        if more:
-            vars(observation).update(more)
+        vars(observation).update(credit=credit, covariances=covariances, surplus=surplus)
         return observation
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in OPTIONAL:
+            raise AttributeError(f"an observation has no attribute {name!r} that can be set")
+        super().__setattr__(name, value)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Observation):
+            return NotImplemented
+        theirs = other._attributes()
+        return all(np.array_equal(array, theirs[name]) for name, array in self._attributes().items())
+
+    def __ne__(self, other: object) -> bool:
+        # A tuple has a != of its own, which would compare the first three alone.
+        return not self == other
 
     def arrays(self) -> dict[str, np.ndarray]:
         """The attributes that are not None. `Observation(**arrays)` gives it back."""
-        return {name: array for name, array in (self._asdict() | vars(self)).items() if array is not None}
+        return {name: array for name, array in self._attributes().items() if array is not None}
 
     def rows(self, which: Any) -> "Observation":
         """A copy with the rollouts `which` alone."""
         return Observation(**{name: array[which].copy() for name, array in self.arrays().items()})
 
     def _replace(self, **changes: Any) -> "Observation":
-        return Observation(**self._asdict() | vars(self) | changes)
+        attributes = self._attributes()
+        attributes.update(changes)
+        return Observation(**attributes)
+
+    __replace__ = _replace
+
+    def _attributes(self) -> dict[str, Any]:
+        return {
+            "holding_times": self.holding_times,
+            "acks": self.acks,
+            "quality": self.quality,
+            "credit": self.credit,
+            "covariances": self.covariances,
+            "surplus": self.surplus,
+        }
