@@ -13,6 +13,11 @@ def stationary(transition: np.ndarray) -> np.ndarray:
     return power.mean(-2)
 
 
+def cumulated(laws: np.ndarray) -> np.ndarray:
+    """The cumulative distributions (S, ...) of laws (..., S), as `pick` takes them."""
+    return np.moveaxis(laws.cumsum(-1), -1, 0)
+
+
 def pick(cumulative: np.ndarray, uniform: np.ndarray) -> np.ndarray:
     """Invert cumulative distributions, whose states run along the first axis."""
     picked = np.zeros(uniform.shape, np.int16)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError, distributions, probabilities
-from sensched.problem.channels.chains import pick, stationary
+from sensched.problem.channels.chains import cumulated, pick, stationary
 from sensched.problem.channels.protocol import Channels, used
 
 
@@ -24,36 +24,46 @@ class Fading(Channels):
     loss: np.ndarray
 
     def __post_init__(self) -> None:
-        transition, loss = distributions("transition", self.transition), probabilities("loss", self.loss)
+        transition = distributions("transition", self.transition)
+        loss = probabilities("loss", self.loss)
         if loss.ndim != 1 or transition.shape[2:] not in ((1, loss.size), (loss.size, loss.size)):
             raise InputError(f"transition must fit the {loss.size} levels of loss, not be {transition.shape}")
         sensors, count = transition.shape[:2]
         vars(self).update(transition=transition, loss=loss, sensors=sensors, count=count, levels=len(loss))
 
+    @property
+    def _square_transition(self) -> np.ndarray:
+        """(N, M, L, L), also for levels that are drawn afresh."""
+        return np.broadcast_to(self.transition, (*self.transition.shape[:2], self.levels, self.levels))
+
     @cached_property
     def _cumulative(self) -> np.ndarray:
-        return np.ascontiguousarray(np.moveaxis(self.transition.cumsum(-1), -1, 0))
+        return np.ascontiguousarray(cumulated(self.transition))
 
     def start(
         self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        law = stationary(self.chains()[0])
-        state = pick(np.moveaxis(law.cumsum(-1), -1, 0), rng.random((rollouts, *law.shape[:2])))
+        law = stationary(self._square_transition)
+        state = pick(cumulated(law), rng.random((rollouts, *law.shape[:2])))
         return state, np.ones((rollouts, self.count), bool)
 
     def step(
         self, state: np.ndarray, action: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         acks = rng.random(action.shape) >= self.loss[used(state, action)]
-        cumulative = self._cumulative[..., 0]
-        if self.transition.shape[2] > 1:
-            rows = self.levels * np.arange(state[0].size).reshape(state.shape[1:]) + state
-            cumulative = self._cumulative.reshape(self.levels, -1).take(rows, axis=1)
-        return pick(cumulative, rng.random(state.shape)), acks
+        return pick(self._next_levels(state), rng.random(state.shape)), acks
+
+    def _next_levels(self, state: np.ndarray) -> np.ndarray:
+        """The cumulative distribution of each pair's next level, with the levels along the first axis."""
+        drawn_afresh = self.transition.shape[2] == 1
+        if drawn_afresh:
+            return self._cumulative[..., 0]
+        pairs = np.arange(state[0].size).reshape(state.shape[1:])
+        return self._cumulative.reshape(self.levels, -1).take(self.levels * pairs + state, axis=1)
 
     def chains(self) -> tuple[np.ndarray, np.ndarray]:
-        square = np.broadcast_to(self.transition, (*self.transition.shape[:2], self.levels, self.levels))
-        return square, np.broadcast_to(self.loss, square.shape[:3])
+        transition = self._square_transition
+        return transition, np.broadcast_to(self.loss, transition.shape[:3])
 
     def entry(self) -> dict[str, Any]:
         return {"kind": "fading", "transition": self.transition, "loss": self.loss}

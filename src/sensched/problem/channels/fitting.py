@@ -5,7 +5,8 @@ import numpy as np
 from sensched.problem.channels.protocol import Channels
 from sensched.problem.channels.two_state import TwoState
 
-SAMPLED_SLOTS, SAMPLED_ROLLOUTS = 200, 64
+SAMPLED_SLOTS = 200
+SAMPLED_ROLLOUTS = 64
 
 
 def transition_counts(outcomes: np.ndarray) -> np.ndarray:
@@ -23,15 +24,27 @@ def leaving_chances(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def nearest_law(channels: Channels) -> TwoState:
     """The law of what training plays or, where that has none, the one fitted to a sample of it."""
     channels = channels.for_training().scattered()
-    if laws := channels.laws():
-        return TwoState(np.mean([law.p for law in laws], 0), np.mean([law.q for law in laws], 0))
-    rng, rows, columns = np.random.default_rng(0), channels.sensors or 1, np.arange(channels.count)
-    counts, rollouts = np.zeros((rows, channels.count, 2, 2)), max(SAMPLED_ROLLOUTS // rows, 2)
-    for sensor in range(rows):
-        action = np.tile((sensor + columns) % rows, (rollouts, 1))
+    laws = channels.laws()
+    if laws:
+        p = np.mean([law.p for law in laws], 0)
+        q = np.mean([law.q for law in laws], 0)
+    else:
+        p, q = leaving_chances(_sampled_counts(channels))
+    return TwoState(p, q)
+
+
+def _sampled_counts(channels: Channels) -> np.ndarray:
+    """Transition counts of each link (N, M, 2, 2), or of each channel (M, 2, 2) if sensors fare alike."""
+    rng = np.random.default_rng(0)
+    sensors = channels.sensors or 1
+    columns = np.arange(channels.count)
+    rollouts = max(SAMPLED_ROLLOUTS // sensors, 2)
+    counts = np.zeros((sensors, channels.count, 2, 2))
+    for shift in range(sensors):
+        action = np.tile((shift + columns) % sensors, (rollouts, 1))
         state, before = channels.start(rollouts, rng, None)
         for _ in range(SAMPLED_SLOTS):
             state, acks = channels.step(state, action, rng)
             np.add.at(counts, (action, columns, np.asarray(before, int), np.asarray(acks, int)), 1)
             before = acks
-    return TwoState(*leaving_chances(counts if channels.sensors else counts[0]))
+    return counts if channels.sensors else counts[0]

@@ -23,7 +23,8 @@ class GilbertElliott(TwoState):
     """
 
     def __post_init__(self) -> None:
-        p, q = probabilities("p", self.p), probabilities("q", self.q)
+        p = probabilities("p", self.p)
+        q = probabilities("q", self.q)
         if p.ndim != 1 or p.shape != q.shape:
             raise InputError(f"p and q need one entry for each channel, but have {p.size} and {q.size}")
         vars(self).update(p=p, q=q)

@@ -23,7 +23,8 @@ class Links(TwoState):
     """
 
     def __post_init__(self) -> None:
-        p, q = _matrix("p", self.p), _matrix("q", self.q)
+        p = _matrix("p", self.p)
+        q = _matrix("q", self.q)
         if p.shape != q.shape:
             raise InputError(f"p and q must have the same shape, not {p.shape} and {q.shape}")
         vars(self).update(p=p, q=q)
@@ -40,6 +41,7 @@ class Links(TwoState):
 
 
 def _matrix(name: str, value: Any) -> np.ndarray:
-    if (matrix := probabilities(name, value)).ndim != 2:
+    matrix = probabilities(name, value)
+    if matrix.ndim != 2:
         raise InputError(f"{name} must have a row for each sensor, and in it a chance for each channel")
     return matrix

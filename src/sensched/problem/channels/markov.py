@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError, distributions, probabilities
-from sensched.problem.channels.chains import pick, stationary
+from sensched.problem.channels.chains import cumulated, pick, stationary
 from sensched.problem.channels.protocol import Channels
 
 
@@ -23,7 +23,8 @@ class HiddenMarkov(Channels):
     loss: np.ndarray
 
     def __post_init__(self) -> None:
-        transition, loss = distributions("transition", self.transition), probabilities("loss", self.loss)
+        transition = distributions("transition", self.transition)
+        loss = probabilities("loss", self.loss)
         if loss.ndim != 2 or transition.shape != (*loss.shape, loss.shape[1]):
             raise InputError(
                 "each channel needs a square transition matrix and one loss chance for each of its states, "
@@ -49,5 +50,7 @@ class HiddenMarkov(Channels):
         return {"kind": "markov", "transition": self.transition, "loss": self.loss}
 
     def _enter(self, law: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        state = pick(np.moveaxis(law.cumsum(-1), -1, 0), rng.random(law.shape[:-1]))
-        return state, rng.random(state.shape) >= self.loss[np.arange(self.count), state]
+        """Draw each channel's state from `law` (R, M, S), and then its outcome."""
+        state = pick(cumulated(law), rng.random(law.shape[:-1]))
+        acks = rng.random(state.shape) >= self.loss[np.arange(self.count), state]
+        return state, acks

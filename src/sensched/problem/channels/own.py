@@ -14,12 +14,10 @@ class Absent(Channels):
     """Knows the sizes of a user's model, but cannot run it: opening a file never imports code."""
 
     def __init__(self, entry: Mapping[str, Any]) -> None:
-        self._entry, self.count, self.levels, self.sensors = (
-            entry,
-            entry["count"],
-            entry["levels"],
-            entry["sensors"],
-        )
+        self._entry = entry
+        self.count = entry["count"]
+        self.levels = entry["levels"]
+        self.sensors = entry["sensors"]
 
     def start(self, *_: Any, **__: Any) -> NoReturn:
         name = self._entry["class"]
@@ -35,11 +33,13 @@ class Adopted(Channels):
     """Gives a model that does not inherit from `Channels` the protocol's defaults."""
 
     def __init__(self, model: Any) -> None:
-        if missing := [name for name in ("count", "start", "step") if not hasattr(model, name)]:
+        missing = [name for name in ("count", "start", "step") if not hasattr(model, name)]
+        if missing:
             raise InputError(f"the channel model {name_of(model)} has no {' and no '.join(missing)}")
         self._model = model
-        public = (name for name in dir(model) if not name.startswith("_") and name not in ("start", "step"))
-        vars(self).update({name: getattr(model, name) for name in public})
+        for name in dir(model):
+            if not name.startswith("_") and name not in ("start", "step"):
+                setattr(self, name, getattr(model, name))
 
     def start(self, *arguments: Any, **named: Any) -> tuple[np.ndarray, np.ndarray]:
         return self._model.start(*arguments, **named)

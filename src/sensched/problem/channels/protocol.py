@@ -14,8 +14,12 @@ if TYPE_CHECKING:
     from sensched.problem.channels.two_state import TwoState
 
 # Unless told otherwise: the fewest slots that are scored, and the longest warm-up on a recording.
-MIN_SLOTS, RECORDING_WARMUP = 50_000, 20_000
-MIN_BATCHES, MAX_ROLLOUTS = 16, 256
+MIN_SLOTS = 50_000
+RECORDING_WARMUP = 20_000
+MIN_BATCHES = 16
+MAX_ROLLOUTS = 256
+# These methods describe what `start` and `step` do, or hand out a model that does the same.
+DESCRIPTIONS = ("for_training", "test_layout", "laws", "chains", "recordings", "entry")
 
 
 class Channels(Protocol):
@@ -23,6 +27,9 @@ class Channels(Protocol):
 
     A model is a frozen description: the simulator keeps its state, which is an array. Its random
     draws should not depend on the action, so that one seed gives every policy the same luck.
+
+    A subclass that replaces `start` or `step` of another model is a model of its own. It is not
+    analysed, split or saved as its parent: it inherits none of the methods that describe the parent.
 
     Attributes:
         count: M, the number of channels.
@@ -33,6 +40,13 @@ class Channels(Protocol):
     count: int = 0
     levels: int = 0
     sensors: int | None = None
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        for method in DESCRIPTIONS:
+            author = next(parent for parent in cls.__mro__ if method in vars(parent))
+            if _replaces(cls, author, "start") or _replaces(cls, author, "step"):
+                setattr(cls, method, getattr(Channels, method))
 
     def start(
         self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None
@@ -97,9 +111,22 @@ class Layout(NamedTuple):
     """Whether the rollouts are separate evidence. Replays of one log are not."""
 
 
+def _replaces(model: type, parent: type, method: str) -> bool:
+    """Whether `parent` has written the method, and `model` runs another."""
+    unwritten = getattr(Channels, method)
+    parents = getattr(parent, method, unwritten)
+    return parents is not unwritten and parents is not getattr(model, method)
+
+
 def own_entry(channels: Channels, model: object) -> dict[str, Any]:
-    sizes = {"count": channels.count, "levels": channels.levels, "sensors": channels.sensors}
-    return {"kind": "own", "class": name_of(model), **sizes}
+    """What a file keeps of a user's `model`: its name, and the sizes of the `channels` that run it."""
+    return {
+        "kind": "own",
+        "class": name_of(model),
+        "count": channels.count,
+        "levels": channels.levels,
+        "sensors": channels.sensors,
+    }
 
 
 def training_length(train_fraction: float, length: int) -> int:

@@ -38,7 +38,8 @@ class Rounds(Channels):
     def start(
         self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        if (position := previous) is None:
+        position = previous
+        if position is None:
             anywhere = rng.integers(len(self.success) * self.slots, size=rollouts)
             position = anywhere if self.first is None else np.full(rollouts, self.first)
         return position, np.ones((rollouts, self.count), bool)
@@ -46,8 +47,9 @@ class Rounds(Channels):
     def step(
         self, state: np.ndarray, action: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        chances = self.success[state[:, None] // self.slots, action, np.arange(self.count)]
-        return (state + 1) % (len(self.success) * self.slots), rng.random(action.shape) < chances
+        rounds = state[:, None] // self.slots
+        acks = rng.random(action.shape) < self.success[rounds, action, np.arange(self.count)]
+        return (state + 1) % (len(self.success) * self.slots), acks
 
     def scattered(self) -> Channels:
         return replace(self, first=None)
@@ -79,15 +81,14 @@ class Survey(Channels):
         if success.shape[1:] != (len(self.nodes), len(self.names)):
             raise InputError("success must have the shape (rounds, nodes, names)")
         slots = whole("channel.slots_per_round", self.slots_per_round)
-        vars(self).update(
-            success=success, slots_per_round=slots, sensors=len(self.nodes), count=len(self.names)
-        )
+        vars(self).update(success=success, slots_per_round=slots)
+        vars(self).update(sensors=len(self.nodes), count=len(self.names))
         number("channel.train_fraction", self.train_fraction, 0, 1, strict=True)
         if not 0 < self.split < len(success):
             raise InputError(
                 f"with channel.train_fraction={self.train_fraction:g}, its {len(success)} "
-                "round(s) cannot be split "
-                "into training and test; for one round, give its ratios to channel=links"
+                "round(s) cannot be split into training and test; "
+                "for one round, give its ratios to channel=links"
             )
 
     @property
@@ -119,15 +120,23 @@ class Survey(Channels):
         begins = self.split * self.slots_per_round
         warmup = min(RECORDING_WARMUP if warmup is None else warmup, begins)
         length = len(self.success) * self.slots_per_round - begins
-        rollouts = int(np.clip(math.ceil((slots or SCORED_SLOTS) / length), MIN_BATCHES, 16 * MAX_ROLLOUTS))
-        return Layout(Rounds(self.success, self.slots_per_round, begins - warmup), rollouts, warmup, length)
+        needed = math.ceil((slots or SCORED_SLOTS) / length)
+        rollouts = int(np.clip(needed, MIN_BATCHES, 16 * MAX_ROLLOUTS))
+        rounds = Rounds(self.success, self.slots_per_round, first=begins - warmup)
+        return Layout(rounds, rollouts, warmup, length)
 
     def laws(self) -> Sequence[TwoState]:
         return self._rounds(slice(self.split, None)).laws()
 
     def entry(self) -> dict[str, Any]:
-        stored = ("success", "nodes", "names", "slots_per_round", "train_fraction")
-        return {"kind": "survey"} | {name: getattr(self, name) for name in stored}
+        return {
+            "kind": "survey",
+            "success": self.success,
+            "nodes": self.nodes,
+            "names": self.names,
+            "slots_per_round": self.slots_per_round,
+            "train_fraction": self.train_fraction,
+        }
 
     def _rounds(self, which: slice) -> Rounds:
         return Rounds(self.success[which], self.slots_per_round)

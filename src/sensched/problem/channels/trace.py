@@ -31,9 +31,15 @@ class Playback(Channels):
     def start(
         self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        if (position := previous) is None:
-            position = np.resize(self.starts or rng.integers(len(self.outcomes), size=rollouts), rollouts)
-        return position, self.outcomes[position - 1] | (position == 0)[:, None]
+        if previous is not None:
+            position = previous
+        elif self.starts:
+            position = np.resize(self.starts, rollouts)
+        else:
+            position = rng.integers(len(self.outcomes), size=rollouts)
+        # Nothing was lost before the first slot.
+        at_first = (position == 0)[:, None]
+        return position, self.outcomes[position - 1] | at_first
 
     def step(
         self, state: np.ndarray, action: np.ndarray, rng: np.random.Generator
@@ -92,23 +98,25 @@ class Trace(Channels):
     def for_evaluation(self, warmup: int, rng: np.random.Generator) -> np.ndarray:
         """`warmup` slots of what training sees, and then the test part."""
         outcomes = self.outcomes[self.split - warmup :].copy()
+        # Only a fitted model has a law. Its draws then take the place of the log.
         for fitted in self.for_training().laws():
             acks, _ = fitted.start(1, rng, None)
             for slot in range(warmup):
-                outcomes[slot] = acks = rng.random(acks.shape) < fitted.chances(acks)
+                acks = rng.random(acks.shape) < fitted.chances(acks)
+                outcomes[slot] = acks
         return outcomes
 
     def test_layout(self, slots: int | None, warmup: int | None, seed: int) -> Layout:
         """Warms up on the training part, so that a baseline that learns has seen what the agent has."""
         warmup = min(RECORDING_WARMUP if warmup is None else warmup, self.split)
         tested = len(self.outcomes) - self.split
-        segments, repeats = math.ceil(tested / TRACE_SEGMENT_SLOTS), math.ceil((slots or MIN_SLOTS) / tested)
+        segments = math.ceil(tested / TRACE_SEGMENT_SLOTS)
+        repeats = math.ceil((slots or MIN_SLOTS) / tested)
         length = tested // segments
         outcomes = self.for_evaluation(warmup, np.random.default_rng([seed, 2]))
         starts = tuple(segment * length for segment in range(segments))
-        return Layout(
-            Playback(outcomes, starts), segments * repeats, warmup, length, repeats, independent=False
-        )
+        playback = Playback(outcomes, starts)
+        return Layout(playback, segments * repeats, warmup, length, repeats, independent=False)
 
     def recordings(self) -> dict[str, np.ndarray]:
         return dict(zip(self.names, self.outcomes.T))
@@ -126,4 +134,6 @@ class Trace(Channels):
 
 def fit_gilbert_elliott(outcomes: np.ndarray) -> GilbertElliott:
     """Maximum likelihood on (slots, M). A state that a link never showed is left at once."""
-    return GilbertElliott(*leaving_chances(np.array([transition_counts(link) for link in outcomes.T])))
+    counts = np.array([transition_counts(link) for link in outcomes.T])
+    p, q = leaving_chances(counts)
+    return GilbertElliott(p, q)

@@ -26,10 +26,12 @@ class TwoState(Channels):
 
     @property
     def shared(self) -> bool:
+        """Whether all sensors share each channel's fate."""
         return self.p.ndim == 1
 
     @cached_property
     def memoryless(self) -> bool:
+        """Whether no link's chance depends on its last outcome."""
         return bool(np.abs(self.p + self.q - 1).max() < 1e-12)
 
     @cached_property
@@ -43,23 +45,26 @@ class TwoState(Channels):
 
     def loss_after_loss(self, gap: np.ndarray | int) -> np.ndarray:
         """The chance of a loss `gap` slots after one. A link that never loses has none."""
-        return (1 - self.delivery + self.delivery * (1 - self.p - self.q) ** gap).clip(0, 1) * (
-            self.delivery < 1
-        )
+        memory = (1 - self.p - self.q) ** gap
+        chance = (1 - self.delivery + self.delivery * memory).clip(0, 1)
+        return np.where(self.delivery < 1, chance, 0.0)
 
     def start(
         self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
         state = rng.random((rollouts, *self.p.shape)) < self.delivery
-        return state, state if self.shared else np.ones((rollouts, self.count), bool)
+        acks = state if self.shared else np.ones((rollouts, self.count), bool)
+        return state, acks
 
     def step(
         self, state: np.ndarray, action: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         if not self.shared and self.memoryless:
+            # Only the links that are used need a draw.
             return state, rng.random(action.shape) < self.q[action, np.arange(self.count)]
         state = rng.random(state.shape) < self.chances(state)
-        return state, state if self.shared else used(state, action)
+        acks = state if self.shared else used(state, action)
+        return state, acks
 
     def laws(self) -> "Sequence[TwoState]":
         return (self,)
