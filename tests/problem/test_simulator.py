@@ -4,10 +4,19 @@ from gymnasium.utils.env_checker import check_env
 from helpers import observation, scalar
 from stable_baselines3 import DQN
 
-from sensched import Fading, GilbertElliott, HiddenMarkov, InputError, Scenario, Trace, load_scenario
+from sensched import (
+    Fading,
+    GilbertElliott,
+    HiddenMarkov,
+    InputError,
+    Process,
+    Radio,
+    Scenario,
+    Trace,
+    load_scenario,
+)
 from sensched.agents.dqn.encoding import state_vector
 from sensched.gym.environment import SchedulingEnv
-from sensched.problem.actions import list_actions
 from sensched.problem.channels.trace import fit_gilbert_elliott
 from sensched.problem.simulator import Simulator
 
@@ -31,6 +40,27 @@ def test_three_slots_by_hand():
     for sensor, holding_times in [(0, [0, 1]), (1, [1, 2]), (1, [2, 0])]:
         assert world.step(np.array([[sensor]]))[0] == pytest.approx(floor + np.array(holding_times))
         assert world.observation.holding_times.tolist() == [holding_times]
+
+
+def test_an_assigned_observation_becomes_the_true_state():
+    world = simulator(GilbertElliott(0, 1))
+    world.observation = observation([4, 7], [True])
+    assert world.step(np.array([[0]]))[0] == pytest.approx((5**0.5 - 1) / 2 + np.array([0, 8]))
+    assert world.state.holding_times.tolist() == world.observation.holding_times.tolist() == [[0, 8]]
+
+
+class Watched(Process):
+    sensor_count = 2
+
+
+@pytest.mark.parametrize("sends", ["estimates", "measurements"])
+def test_prices_go_to_a_sensors_process_and_no_tracker_takes_one_for_the_other(sends):
+    processes = [Watched(1, 1, 1, 1, name="room", sends=sends), scalar(1)]
+    scenario = Scenario(processes, GilbertElliott([0, 0], [1, 1]), Radio(price=[1, 2, 4]))
+    costs = scenario.knowledge.with_prices(np.full((2, 2), 10), np.array([[0, 1], [2, -1]]))
+    assert costs.tolist() == [[13, 10], [10, 14]]
+    with pytest.raises(InputError, match="one sensor on each process, but room has 2"):
+        Simulator(scenario.knowledge, scenario.channels, np.random.default_rng(0))
 
 
 def test_gilbert_elliott_has_its_p_and_q():
@@ -66,12 +96,12 @@ def test_training_carries_on_through_a_log_and_never_sees_its_end():
 
 
 def test_actions_and_states_are_the_papers():
-    assert len({tuple(action) for action in list_actions(6, 3) if len(set(action)) == 3}) == 120
+    assert len({tuple(action) for action in Radio().list_actions(6, 3) if len(set(action)) == 3}) == 120
     seen = observation([3, 0], [True])
     assert state_vector(seen).tolist() == [[3, 0, 1]]
     assert state_vector(seen, np.array([[7.5, 2.5]])).tolist() == [[3, 0, 7.5, 2.5, 1]]
     with pytest.raises(InputError, match="action space is too large"):
-        list_actions(20, 10)
+        Radio().list_actions(20, 10)
 
 
 @pytest.mark.parametrize("listed", [True, False])

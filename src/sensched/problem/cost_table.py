@@ -47,8 +47,9 @@ class CostTable:
 
     def _grow(self, needed: np.ndarray) -> None:
         for sensor in np.flatnonzero(needed > self._reach).tolist():
-            while needed[sensor] >= len(row := self._rows[sensor]) and not self._settled(sensor):
-                self._rows[sensor] = self._row(self._processes[sensor], 2 * (len(row) - 1))
+            while needed[sensor] >= len(self._rows[sensor]) and not self._settled(sensor):
+                longest = len(self._rows[sensor]) - 1
+                self._rows[sensor] = self._row(self._processes[sensor], 2 * longest)
             self._ended[sensor] = self._settled(sensor)
         self._pack()
 
@@ -58,8 +59,11 @@ class CostTable:
         return bool(converged or np.isinf(row[-1]))
 
     def _pack(self) -> None:
+        """Lay the rows end to end, so that one look-up serves all sensors."""
         lengths = np.array([len(row) for row in self._rows])
         self._flat = np.concatenate(self._rows)
-        self._starts, self._last = lengths.cumsum() - lengths, lengths - 1
+        self._starts = lengths.cumsum() - lengths
+        self._last = lengths - 1
+        # Up to its reach, a row needs no growing.
         self._reach = np.where(self._ended, np.iinfo(np.int64).max, self._last)
         self._least_reach = self._reach.min()

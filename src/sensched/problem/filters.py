@@ -9,14 +9,23 @@ from sensched.checks import InputError
 
 # A filter that starts this far above its steady state has forgotten all that it knew. Further up,
 # rounding would swamp the directions in which the covariance is still small.
-CEILING, LARGE = 1e12, 1e5
+CEILING = 1e12
+# Covariances that have grown by less than this are far from the ceiling, and are not looked at.
+LARGE = 1e5
 MAX_ENTRIES = 250_000
 
 
 class Filters:
-    """The gateway's Kalman filters, padded to one size. Covariances are (..., N, n, n).
+    """The gateway's Kalman filters of P processes, padded to n states. Covariances are (..., P, n, n).
 
-    `rows` holds the rows of V^-1/2 C. Their noises are independent, so they are taken in one by one.
+    Attributes:
+        A, W: (P, n, n), the dynamics.
+        rows: (P, outputs, n), the rows of V^-1/2 C. Their noises are independent, so they are taken
+            in one by one.
+        weight, fixed: (P, n, n) and (P,). A covariance X costs fixed + tr(weight X).
+        steady: (P, n, n), the covariance if every packet arrives.
+        spread: (P, n), each state's steady standard deviation before a measurement.
+        raw: (P,), false where the sensor sends estimates, so that an arrival brings back `steady`.
     """
 
     STACKS = ("A", "W", "rows", "weight", "fixed", "steady", "spread", "raw")
@@ -24,28 +33,26 @@ class Filters:
     def __init__(self, processes: Sequence[Any]) -> None:
         if not all(hasattr(process, "A") for process in processes):
             raise InputError("raw measurements need a plant behind every sensor, and a cost of age has none")
-        size, outputs = (max(len(getattr(one, name)) for one in processes) for name in "AC")
+        size = max(len(one.A) for one in processes)
+        outputs = max(len(one.C) for one in processes)
         if len(processes) * size**2 > MAX_ENTRIES:
             raise InputError(f"raw measurements allow N times the largest n^2 up to {MAX_ENTRIES:,}")
-
-        def padded(matrices: list[np.ndarray], rows: int = size) -> np.ndarray:
-            return np.array(
-                [np.pad(one, ((0, rows - len(one)), (0, size - one.shape[1]))) for one in matrices]
-            )
-
-        self.A, self.W = padded([one.A for one in processes]), padded([one.W for one in processes])
-        self.rows = padded([np.linalg.solve(np.linalg.cholesky(one.V), one.C) for one in processes], outputs)
-        self.weight = padded([one.error_weight for one in processes])
+        whitened = [np.linalg.solve(np.linalg.cholesky(one.V), one.C) for one in processes]
+        self.A = _padded([one.A for one in processes], size, size)
+        self.W = _padded([one.W for one in processes], size, size)
+        self.rows = _padded(whitened, outputs, size)
+        self.weight = _padded([one.error_weight for one in processes], size, size)
         self.fixed = np.array([one.fixed_cost for one in processes])
-        self.steady = padded([(one.posterior + one.posterior.T) / 2 for one in processes])
-        variances = np.einsum("nii->ni", padded([one.prior for one in processes]))
+        self.steady = _padded([(one.posterior + one.posterior.T) / 2 for one in processes], size, size)
+        variances = np.einsum("nii->ni", _padded([one.prior for one in processes], size, size))
         self.spread = np.sqrt(np.maximum(variances, 1e-12 * variances.max(1, keepdims=True) + 1e-150))
         self.raw = np.array([one.raw for one in processes])
 
     def of(self, sensors: np.ndarray) -> "Filters":
         """The filters of `sensors`, which may repeat."""
         chosen = object.__new__(Filters)
-        vars(chosen).update({name: vars(self)[name][sensors] for name in self.STACKS})
+        for name in self.STACKS:
+            setattr(chosen, name, getattr(self, name)[sensors])
         return chosen
 
     def carry(self, covariances: np.ndarray) -> np.ndarray:
@@ -73,12 +80,25 @@ class Filters:
         """The next covariances, held below the ceiling, and the log of the factor that this took off."""
         prior = self.predict(covariances)
         later = np.where(arrived[..., None, None], self.measure(prior), prior)
-        if not (large := np.einsum("...ii,...i->...", prior, self.spread**-2) > LARGE).any():
+        large = np.einsum("...ii,...i->...", prior, self.spread**-2) > LARGE
+        if not large.any():
             return later, 0.0
-        spread = np.broadcast_to(self.spread, later.shape[:-1])[large]
-        scale, before = spread[:, :, None] * spread[:, None], self.error(later)
-        values, vectors = np.linalg.eigh(later[large] / scale)
-        values = values.clip(1e-15 * np.minimum(values[:, -1:], CEILING).clip(0), CEILING)
-        repaired = vectors * values[:, None] @ vectors.swapaxes(1, 2) * scale
-        later[large] = (repaired + repaired.swapaxes(1, 2)) / 2
-        return later, np.log(np.maximum((before + 1e-300) / (self.error(later) + 1e-300), 1))
+        uncapped = self.error(later)
+        spread = np.broadcast_to(self.spread, later.shape[:-1])
+        later[large] = _capped(later[large], spread[large])
+        factor = (uncapped + 1e-300) / (self.error(later) + 1e-300)
+        return later, np.log(np.maximum(factor, 1))
+
+
+def _padded(matrices: list[np.ndarray], rows: int, columns: int) -> np.ndarray:
+    return np.array([np.pad(one, ((0, rows - len(one)), (0, columns - one.shape[1]))) for one in matrices])
+
+
+def _capped(covariances: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    """Covariances (K, n, n) whose eigenvalues, in units of `spread`, are positive and below the ceiling."""
+    scale = spread[:, :, None] * spread[:, None]
+    values, vectors = np.linalg.eigh(covariances / scale)
+    largest = np.minimum(values[:, -1:], CEILING).clip(0)
+    values = values.clip(1e-15 * largest, CEILING)
+    capped = vectors * values[:, None] @ vectors.swapaxes(1, 2) * scale
+    return (capped + capped.swapaxes(1, 2)) / 2

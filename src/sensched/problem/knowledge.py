@@ -110,13 +110,23 @@ class Knowledge:
 
     @cached_property
     def filters(self) -> Filters:
-        """The gateway's Kalman filter of each process, for raw measurements."""
-        return Filters(self.processes)
+        """The gateway's Kalman filter of each sensor's own process, for raw measurements."""
+        return Filters(self.own_processes)
 
     @cached_property
     def tracker(self) -> Tracker:
         """Follows the costs from slot to slot: `tracker.costs(observation)` is each process's cost."""
         return Covariances(self.filters) if self.raw else HoldingTimes(self.costs)
+
+    def with_prices(self, costs: np.ndarray, action: np.ndarray) -> np.ndarray:
+        """(R, P): the processes' `costs`, each with what its sensors pay for `action` (R, M)."""
+        if self.radio.price is None:
+            return costs
+        paid = self.radio.charge(action, self.sensors)
+        if self.one_sensor_each:
+            return costs + paid
+        first_sensors = np.searchsorted(self.process_of, np.arange(len(self.processes)))
+        return costs + np.add.reduceat(paid, first_sensors, axis=1)
 
     # By sensor.
 

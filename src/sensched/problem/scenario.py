@@ -1,4 +1,4 @@
-"""A scheduling problem, and the part of it that a gateway knows."""
+"""A scheduling problem: its processes, its channels and its radio."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,7 +13,9 @@ from sensched.problem.radio import Radio
 from sensched.problem.sources.age import Age
 from sensched.problem.sources.protocol import Source, count_sensors
 
-MAX_SENSORS, MAX_CHANNELS, MAX_LINKS = 20_000, 2000, 250_000
+MAX_SENSORS = 20_000
+MAX_CHANNELS = 2000
+MAX_LINKS = 250_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +23,7 @@ class Scenario:
     """A whole problem: what the sensors cost, which packets arrive, and what may be sent.
 
     Args:
-        processes: a `Process`, `Loop` or `Age` for each sensor. A plain function is a cost of age.
+        processes: each a `Process`, `Loop` or `Age`, with its sensor. A plain function is a cost of age.
         channels: a channel model, such as `GilbertElliott`, `Links` or `Trace`.
         radio: a `Radio`. The default is the paper's.
 
@@ -40,11 +42,8 @@ class Scenario:
 
     def __post_init__(self) -> None:
         check_size(len(self.processes), 1)
-        vars(self)["processes"] = [_source(sensor, one) for sensor, one in enumerate(self.processes)]
-        if Channels not in type(self.channels).__mro__:
-            vars(self)["channels"] = Adopted(self.channels)
-        if not self.channels.count:
-            raise InputError("a channel model must set `count`, its number of channels")
+        processes = [_source(index, given) for index, given in enumerate(self.processes)]
+        vars(self).update(processes=processes, channels=_model(self.channels))
         sensors = sum(count_sensors(process) for process in self.processes)
         channels = self.channels.count
         check_size(sensors, channels, self.channels.sensors is not None)
@@ -64,15 +63,17 @@ class Scenario:
 
     @property
     def training_channels(self) -> Channels:
+        """The channels that training may see: of a log or a survey, its first part."""
         return self.channels.for_training()
 
 
 def check_size(sensors: int, channels: int, per_pair: bool = False) -> None:
     """Refuse a problem that is past the limits, before anything is drawn or solved."""
+    links = sensors * channels if per_pair else 0
     for what, count, limit in (
         ("sensors", sensors, MAX_SENSORS),
         ("channels", channels, MAX_CHANNELS),
-        ("pairs of sensor and channel with a chance of their own", per_pair * sensors * channels, MAX_LINKS),
+        ("pairs of sensor and channel with a chance of their own", links, MAX_LINKS),
     ):
         if count > limit:
             raise InputError(f"too large: there are {count:,} {what}, and the limit is {limit:,}")
@@ -80,10 +81,19 @@ def check_size(sensors: int, channels: int, per_pair: bool = False) -> None:
         raise InputError("a scenario needs at least one process")
 
 
-def _source(sensor: int, given: Any) -> Source:
+def _model(given: Any) -> Channels:
+    # isinstance refuses a protocol, and would not tell whether the defaults are inherited.
+    inherits = Channels in type(given).__mro__
+    channels = given if inherits else Adopted(given)
+    if not channels.count:
+        raise InputError("a channel model must set `count`, its number of channels")
+    return channels
+
+
+def _source(index: int, given: Any) -> Source:
     if hasattr(given, "log_rises"):
         return given
-    with blame(f"process {sensor}"):
+    with blame(f"process {index}"):
         if not callable(given):
             raise InputError("it must be a Process, a Loop, an Age or a function of age")
         return Age.from_function(given)

@@ -1,4 +1,7 @@
-"""The scheduling MDP, stepped for many rollouts at once."""
+"""The scheduling MDP, stepped for many rollouts at once.
+
+Shapes use R rollouts, P processes, N sensors and M channels.
+"""
 
 from typing import Any
 
@@ -8,26 +11,121 @@ from sensched.checks import InputError
 from sensched.problem.channels.protocol import Channels
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
-from sensched.problem.radio import IDLE, sends
+from sensched.problem.radio import IDLE
+from sensched.problem.true_state import TrueState
+
+
+class Simulator:
+    """Serves training, evaluation and the Gymnasium environment. It starts reset.
+
+    Args:
+        knowledge: the processes and the radio.
+        channels: the model that decides which packets arrive.
+        rng: the source of that model's random draws.
+        rollouts: R, how many independent copies of the problem are stepped together.
+
+    Attributes:
+        state: what is true of the sensors and processes. The channels' own state stays hidden.
+        sent: (R, M), the last action without what the budget forbade.
+    """
+
+    state: TrueState
+    sent: np.ndarray
+    _observation: Observation
+    _channel_state: np.ndarray
+
+    def __init__(
+        self, knowledge: Knowledge, channels: Channels, rng: np.random.Generator, rollouts: int = 1
+    ) -> None:
+        self.knowledge = knowledge
+        self.channels = channels
+        self.rng = rng
+        self.rollouts = rollouts
+        self._enter(self._first_state(None))
+
+    @property
+    def observation(self) -> Observation:
+        """What the scheduler knows. Assigning one puts the simulator in the state that it tells of."""
+        return self._observation
+
+    @observation.setter
+    def observation(self, observation: Observation) -> None:
+        self.state = TrueState.behind(observation)
+        self._observation = observation
+
+    def reset(self) -> None:
+        """Begin an episode: holding times at zero and random channels in their stationary law.
+
+        Credit carries on, because a budget is about the long run.
+        """
+        first = self._first_state(self._channel_state)
+        self._enter(first._replace(credit=self.state.credit))
+
+    def step(self, action: np.ndarray) -> np.ndarray:
+        """Play one slot.
+
+        Args:
+            action: (R, M), the sensor that is called on each channel.
+
+        Returns:
+            (R, P): each process's cost in this slot, with the prices that its sensors paid.
+        """
+        knowledge = self.knowledge
+        self.sent = knowledge.radio.permitted(action, self.state.credit)
+        acks = self._transmit(self.sent)
+        self._enter(self.state.after(knowledge, self.sent, acks))
+        return knowledge.with_prices(knowledge.tracker.costs(self.state), self.sent)
+
+    def state_dict(self) -> dict[str, Any]:
+        """All that `load_state_dict` needs to go on from here, with the same random draws."""
+        saved: dict[str, Any] = self.observation.arrays()
+        saved["channels"] = self._channel_state
+        saved["rng"] = self.rng.bit_generator.state
+        return saved
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        """Go on from where `state_dict` was taken."""
+        self.rng.bit_generator.state = state["rng"]
+        self._channel_state = state["channels"]
+        arrays = {name: state[name] for name in TrueState._fields if name in state}
+        self._enter(TrueState(**arrays))
+
+    def _enter(self, state: TrueState) -> None:
+        """Make `state` true, and tell the scheduler. It learns of every slot at once."""
+        self.state = state
+        quality = self._channel_state if self.channels.levels else None
+        self._observation = state.observed(quality)
+
+    def _first_state(self, previous: np.ndarray | None) -> TrueState:
+        """Start the channels, whose last episode ended in `previous`."""
+        self._channel_state, acks = self.channels.start(self.rollouts, self.rng, previous)
+        return TrueState.first(self.knowledge, self.rollouts)._replace(acks=self._checked(acks))
+
+    def _transmit(self, action: np.ndarray) -> np.ndarray:
+        """Step the channels, and return which packets arrive. They take an idle channel for sensor 0."""
+        channel_state, outcomes = self.channels.step(self._channel_state, np.maximum(action, 0), self.rng)
+        acks = self._checked(outcomes) & (action != IDLE)
+        self._channel_state = channel_state
+        return acks
+
+    def _checked(self, acks: np.ndarray) -> np.ndarray:
+        """Outcomes of 0 and 1 from a user's model would be taken for positions, without a word."""
+        acks = np.asarray(acks)
+        shape = (self.rollouts, self.knowledge.channels)
+        binary = acks.dtype == bool or np.isin(acks, (0, 1)).all()
+        if acks.shape != shape or not binary:
+            raise InputError(
+                f"the channel model must give outcomes as booleans of shape (rollouts, channels) = {shape}, "
+                f"not {acks.dtype} of shape {acks.shape}"
+            )
+        return acks.astype(bool, copy=False)
 
 
 def first_observation(knowledge: Knowledge, rollouts: int = 1) -> Observation:
     """Rollouts in which nothing has been lost yet, with every level 0 if levels are reported."""
     shape = (rollouts, knowledge.sensors, knowledge.channels)
-    return Observation(
-        np.zeros(shape[:2], np.int64),
-        np.ones(shape[::2], bool),
-        np.zeros(shape, np.int16) if knowledge.levels else None,
-        credit=knowledge.radio.first_credit(*shape[:2]),
-        **knowledge.tracker.start(rollouts),
-    )
-
-
-def advance(holding_times: np.ndarray, action: np.ndarray, acks: np.ndarray) -> np.ndarray:
-    """Holding times after the sensors `action` (R, M) have sent, with the outcomes `acks`."""
-    later = holding_times + 1
-    later[acks.nonzero()[0], action[acks]] = 0
-    return later
+    quality = np.zeros(shape, np.int16) if knowledge.levels else None
+    return TrueState.first(knowledge, rollouts).observed(quality)
 
 
 def next_observation(
@@ -37,74 +135,5 @@ def next_observation(
     acks: np.ndarray,
     quality: np.ndarray | None,
 ) -> Observation:
-    """One slot later, for the simulator and the gateway alike. An idle channel's ack must be false."""
-    holding_times = advance(before.holding_times, action, acks)
-    tracked: dict[str, Any] = knowledge.tracker.advance(before, holding_times)
-    if before.credit is not None:
-        tracked["credit"] = knowledge.radio.credit_after(before.credit, action)
-    return Observation(holding_times, acks, quality, **tracked)
-
-
-class Simulator:
-    """Serves training, evaluation and the Gymnasium environment. It starts reset."""
-
-    observation: Observation
-    _channel_state: np.ndarray
-
-    def __init__(
-        self, knowledge: Knowledge, channels: Channels, rng: np.random.Generator, rollouts: int = 1
-    ) -> None:
-        self.knowledge, self.channels, self.rng, self.rollouts = knowledge, channels, rng, rollouts
-        self._begin(None)
-
-    def reset(self) -> None:
-        """Begin an episode: holding times at zero and random channels in their stationary law.
-
-        Credit carries on, because a budget is about the long run.
-        """
-        credit = self.observation.credit
-        self._begin(self._channel_state)
-        self.observation.credit = credit
-
-    def step(self, action: np.ndarray) -> np.ndarray:
-        """Send the sensors `action` (R, M), move `observation` on, and return the costs (R, N).
-
-        The costs include any prices. `sent` is then the action without what the budget forbade.
-        """
-        knowledge, idles = self.knowledge, self.knowledge.radio.idles
-        self.sent = action = knowledge.radio.permitted(action, self.observation.credit)
-        state, acks = self.channels.step(self._channel_state, action.clip(0) if idles else action, self.rng)
-        acks = self._checked(acks) & (action != IDLE) if idles else self._checked(acks)
-        self._channel_state = state
-        self.observation = next_observation(knowledge, self.observation, action, acks, self._quality())
-        costs = knowledge.tracker.costs(self.observation)
-        return costs + knowledge.prices * sends(action, knowledge.sensors) if idles else costs
-
-    def state_dict(self) -> dict[str, Any]:
-        return self.observation.arrays() | {
-            "channels": self._channel_state,
-            "rng": self.rng.bit_generator.state,
-        }
-
-    def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.rng.bit_generator.state, self._channel_state = state["rng"], state["channels"]
-        arrays = {name: array for name, array in state.items() if name not in ("rng", "channels")}
-        self.observation = Observation(**arrays | {"quality": self._quality()})
-
-    def _begin(self, previous: np.ndarray | None) -> None:
-        self._channel_state, acks = self.channels.start(self.rollouts, self.rng, previous)
-        first = first_observation(self.knowledge, self.rollouts)
-        self.observation = first._replace(acks=self._checked(acks), quality=self._quality())
-
-    def _quality(self) -> Any:
-        return self._channel_state if self.channels.levels else None
-
-    def _checked(self, acks: np.ndarray) -> np.ndarray:
-        """Outcomes of 0 and 1 from a user's model would be taken for positions, without a word."""
-        acks, shape = np.asarray(acks), (self.rollouts, self.knowledge.channels)
-        if acks.shape != shape or (acks.dtype != bool and not np.isin(acks, (0, 1)).all()):
-            raise InputError(
-                f"the channel model must give outcomes as booleans of shape (rollouts, channels) = {shape}, "
-                f"not {acks.dtype} of shape {acks.shape}"
-            )
-        return acks.astype(bool, copy=False)
+    """What a gateway knows one slot later, by the simulator's rules. An idle channel's ack must be false."""
+    return TrueState.behind(before).after(knowledge, action, acks).observed(quality)

@@ -1,4 +1,7 @@
-"""How arrivals change what the sensors cost: by holding time alone, or through a filter at the gateway."""
+"""How arrivals change what the processes cost: by holding time alone, or through a filter at the gateway.
+
+Shapes use R rollouts, P processes and N sensors. Both trackers need one sensor on each process.
+"""
 
 from typing import Protocol
 
@@ -7,41 +10,62 @@ import numpy as np
 from sensched.checks import InputError
 from sensched.problem.cost_table import CostTable
 from sensched.problem.filters import Filters
-from sensched.problem.observation import Observation
+
+
+class Tracked(Protocol):
+    """What costs depend on. The true state has it, and so has an observation."""
+
+    @property
+    def holding_times(self) -> np.ndarray:
+        """(R, N)."""
+
+    @property
+    def covariances(self) -> np.ndarray | None:
+        """(R, P, n, n)."""
+
+    @property
+    def surplus(self) -> np.ndarray | None:
+        """(R, P)."""
 
 
 class Tracker(Protocol):
-    """Keeps the attributes of an `Observation` that the costs depend on, beside the holding times."""
+    """Keeps the attributes that the costs depend on, beside the holding times.
+
+    Given the true state, it tells the true costs. Given an observation, it tells those that a policy expects.
+    """
 
     def start(self, rollouts: int) -> dict[str, np.ndarray]:
         """Those attributes when nothing has been lost yet."""
         return {}
 
-    def advance(self, observation: Observation, holding_times: np.ndarray) -> dict[str, np.ndarray]:
-        """Those attributes one slot later, when the holding times have become `holding_times`."""
+    def advance(self, observation: Tracked, holding_times: np.ndarray) -> dict[str, np.ndarray]:
+        """Those attributes one slot later, when the holding times (R, N) have become `holding_times`."""
         return {}
 
-    def costs(self, observation: Observation) -> np.ndarray:
-        """(R, N): each sensor's cost in the slot that led to `observation`."""
+    def costs(self, observation: Tracked) -> np.ndarray:
+        """(R, P): each process's cost in the slot that led to `observation`."""
 
-    def costs_if_lost(self, observation: Observation) -> np.ndarray:
-        """(R, N): each sensor's cost in the coming slot if nothing of it arrives; the paper's tr h(P)."""
+    def costs_if_lost(self, observation: Tracked) -> np.ndarray:
+        """(R, P): each process's cost in the coming slot if nothing of it arrives; the paper's tr h(P)."""
 
-    def savings(self, observation: Observation) -> np.ndarray:
-        """(R, N): by how much an arrival would lower that cost."""
+    def savings(self, observation: Tracked) -> np.ndarray:
+        """(R, N): by how much each sensor's arrival would lower that cost."""
 
 
 class HoldingTimes(Tracker):
-    def __init__(self, table: CostTable) -> None:
-        self._table, self._floors = table, table.up_to(1)[:, 0]
+    """For sensors that send estimates. The holding time of its sensor says all about a process."""
 
-    def costs(self, observation: Observation) -> np.ndarray:
+    def __init__(self, table: CostTable) -> None:
+        self._table = table
+        self._floors = table.up_to(1)[:, 0]
+
+    def costs(self, observation: Tracked) -> np.ndarray:
         return self._table(observation.holding_times)
 
-    def costs_if_lost(self, observation: Observation) -> np.ndarray:
+    def costs_if_lost(self, observation: Tracked) -> np.ndarray:
         return self._table(observation.holding_times + 1)
 
-    def savings(self, observation: Observation) -> np.ndarray:
+    def savings(self, observation: Tracked) -> np.ndarray:
         return self.costs_if_lost(observation) - self._floors
 
 
@@ -55,20 +79,21 @@ class Covariances(Tracker):
         covariances = np.repeat(self._filters.steady[None], rollouts, axis=0)
         return {"covariances": covariances, "surplus": np.zeros(covariances.shape[:2])}
 
-    def advance(self, observation: Observation, holding_times: np.ndarray) -> dict[str, np.ndarray]:
-        (covariances, surplus), arrived = tracked(observation), holding_times == 0
+    def advance(self, observation: Tracked, holding_times: np.ndarray) -> dict[str, np.ndarray]:
+        covariances, surplus = tracked(observation)
+        arrived = holding_times == 0
         covariances, removed = self._filters.step(covariances, arrived)
         return {"covariances": covariances, "surplus": np.where(arrived, 0, surplus) + removed}
 
-    def costs(self, observation: Observation) -> np.ndarray:
+    def costs(self, observation: Tracked) -> np.ndarray:
         covariances, surplus = tracked(observation)
         return self._filters.fixed + self._error(covariances, surplus)
 
-    def costs_if_lost(self, observation: Observation) -> np.ndarray:
+    def costs_if_lost(self, observation: Tracked) -> np.ndarray:
         covariances, surplus = tracked(observation)
         return self._filters.fixed + self._error(self._filters.predict(covariances), surplus)
 
-    def savings(self, observation: Observation) -> np.ndarray:
+    def savings(self, observation: Tracked) -> np.ndarray:
         covariances, surplus = tracked(observation)
         prior = self._filters.predict(covariances)
         return self._error(prior - self._filters.measure(prior), surplus)
@@ -78,7 +103,8 @@ class Covariances(Tracker):
             return np.maximum(self._filters.error(covariances), 1e-300) * np.exp(surplus)
 
 
-def tracked(observation: Observation) -> tuple[np.ndarray, np.ndarray]:
+def tracked(observation: Tracked) -> tuple[np.ndarray, np.ndarray]:
+    """The covariances and their surplus, which must be there."""
     if observation.covariances is None or observation.surplus is None:
         raise InputError("with raw measurements, an observation must hold the covariances and their surplus")
     return observation.covariances, observation.surplus
