@@ -36,23 +36,28 @@ class Layers:
     activations: Sequence[str] | None = None
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
-        shape, values = values.shape[:-1], values.reshape(-1, values.shape[-1])
+        """The outputs (..., values) for the inputs (..., features)."""
+        batch_shape = values.shape[:-1]
+        values = values.reshape(-1, values.shape[-1])
         names = self.activations or ["relu"] * (len(self.pairs) - 1) + ["identity"]
         for (weight, bias), name in zip(self.pairs, names, strict=True):
             values = ACTIVATIONS[name](values @ weight.T + bias)
-        return values.reshape(*shape, -1)
+        return values.reshape(*batch_shape, -1)
 
     def arrays(self) -> State:
-        return {
-            f"{name}_{depth}": array
-            for depth, pair in enumerate(self.pairs)
-            for name, array in zip(("weight", "bias"), pair)
-        }
+        """The weights and biases, by their names in a scheduler file."""
+        arrays = {}
+        for depth, (weight, bias) in enumerate(self.pairs):
+            arrays[f"weight_{depth}"] = weight
+            arrays[f"bias_{depth}"] = bias
+        return arrays
 
     @classmethod
     def restore(cls, arrays: State, activations: Sequence[str] | None) -> "Layers":
-        depths = range(sum(name.startswith("weight_") for name in arrays))
-        return cls([(arrays[f"weight_{depth}"], arrays[f"bias_{depth}"]) for depth in depths], activations)
+        """The layers whose `arrays()` are among these."""
+        count = sum(name.startswith("weight_") for name in arrays)
+        pairs = [(arrays[f"weight_{depth}"], arrays[f"bias_{depth}"]) for depth in range(count)]
+        return cls(pairs, activations)
 
 
 def storable(network: Any) -> Layers | None:

@@ -10,6 +10,9 @@ from sensched.problem.filters import Filters
 from sensched.problem.sources.process import Process
 from sensched.problem.sources.riccati import kalman_gain
 
+# After an outage that has driven a prediction past this, it is no better than zero.
+OVERFLOWED = 1e150
+
 
 class LocalFilter:
     """What a sensor runs: the steady-state Kalman filter of its process.
@@ -38,7 +41,7 @@ class RemoteEstimator:
     A packet holds the sensor's estimate or, if the process sends measurements, this slot's y.
 
     Args:
-        processes: the `Process` or `Loop` of each sensor, as in `scheduler.knowledge.processes`.
+        processes: the `Process` or `Loop` of each sensor, as in `scheduler.knowledge.own_processes`.
 
     Attributes:
         estimates: the gateway's estimate of each state.
@@ -63,29 +66,38 @@ class RemoteEstimator:
         contents = {sensor: self._checked(sensor, packet) for sensor, packet in packets.items()}
         with np.errstate(over="ignore", invalid="ignore"):
             estimates = [
-                one.predict(x, u) for one, x, u in zip(self.processes, self.estimates, self.commands)
+                process.predict(estimate, command)
+                for process, estimate, command in zip(self.processes, self.estimates, self.commands)
             ]
+        for sensor, predicted in enumerate(estimates):
+            if sensor in contents:
+                estimates[sensor] = self._corrected(sensor, predicted, contents[sensor])
         for sensor, filters in self._filters.items():
-            covariance, arrived = self.covariances[sensor][None], sensor in contents
-            if arrived:
-                process = self.processes[sensor]
-                gain = kalman_gain(filters.predict(covariance)[0], process.C, process.V)
-                # After an outage that overflowed it, the prediction is no better than zero.
-                predicted = estimates[sensor] if np.abs(estimates[sensor]).max() < 1e150 else 0 * gain[:, 0]
-                contents[sensor] = predicted + gain @ (contents[sensor] - process.C @ predicted)
-            self.covariances[sensor] = filters.step(covariance, np.array([arrived]))[0][0]
-        self.estimates = [contents.get(sensor, predicted) for sensor, predicted in enumerate(estimates)]
-        return self.estimates
+            arrived = np.array([sensor in contents])
+            later, _ = filters.step(self.covariances[sensor][None], arrived)
+            self.covariances[sensor] = later[0]
+        self.estimates = estimates
+        return estimates
+
+    def _corrected(self, sensor: int, predicted: np.ndarray, content: np.ndarray) -> np.ndarray:
+        """The estimate once a packet has arrived. A sensor's own estimate needs no filter."""
+        if sensor not in self._filters:
+            return content
+        process = self.processes[sensor]
+        [prior] = self._filters[sensor].predict(self.covariances[sensor][None])
+        gain = kalman_gain(prior, process.C, process.V)
+        usable = np.abs(predicted).max() < OVERFLOWED
+        if not usable:
+            predicted = np.zeros(len(process.A))
+        return predicted + gain @ (content - process.C @ predicted)
 
     def _checked(self, sensor: int, packet: np.ndarray) -> np.ndarray:
         if sensor not in range(len(self.processes)):
             raise InputError(
                 f"a packet names sensor {sensor}, but sensors are 0 to {len(self.processes) - 1}"
             )
-        process, contents = (
-            self.processes[sensor],
-            real_array(f"the packet of sensor {sensor}", packet).ravel(),
-        )
-        if contents.size != (size := len(process.C if process.raw else process.A)):
+        contents = real_array(f"the packet of sensor {sensor}", packet).ravel()
+        size = self.processes[sensor].packet_size
+        if contents.size != size:
             raise InputError(f"the packet of sensor {sensor} holds {contents.size} numbers, not {size}")
         return contents

@@ -34,8 +34,10 @@ class Scheduler:
 
     def __init__(self, path: str | Path) -> None:
         file = Path(path).expanduser()
-        file = file / SCHEDULER_FILE if file.is_dir() else file
-        policy, self._fingerprint = load_policy(file), fingerprint(file)
+        if file.is_dir():
+            file = file / SCHEDULER_FILE
+        policy = load_policy(file)
+        self._fingerprint = fingerprint(file)
         self.knowledge = policy.knowledge
         self._policy = policy.for_gateway()
         self._policy.reset(1, np.random.default_rng(0))
@@ -63,9 +65,8 @@ class Scheduler:
         """
         if quality is not None or self.knowledge.levels:
             self._observation = self._observation._replace(quality=self._checked_quality(quality))
-        self._action = self.knowledge.radio.permitted(
-            self._policy.act(self._observation), self._observation.credit
-        )
+        wanted = self._policy.act(self._observation)
+        self._action = self.knowledge.radio.permitted(wanted, self._observation.credit)
         return [None if sensor == IDLE else sensor for sensor in self._action[0].tolist()]
 
     def observe(self, acks: Any) -> None:
@@ -80,8 +81,10 @@ class Scheduler:
 
     def save_state(self, path: str | Path) -> None:
         """Write all that has changed since loading to `path`, atomically. Any moment will do."""
-        arrays = self._observation.arrays() | self._policy.dispatcher.state_dict()
-        arrays |= {} if self._action is None else {"action": self._action}
+        arrays = self._observation.arrays()
+        arrays.update(self._policy.dispatcher.state_dict())
+        if self._action is not None:
+            arrays["action"] = self._action
         write_archive(Path(path), STATE_FORMAT, {"scheduler": self._fingerprint}, arrays)
 
     def restore_state(self, path: str | Path) -> None:
@@ -102,17 +105,21 @@ class Scheduler:
         self._action = arrays.get("action")
 
     def _checked_acks(self, acks: Any) -> np.ndarray:
-        channels, outcomes = self.knowledge.channels, _array(acks)
+        channels = self.knowledge.channels
+        outcomes = _array(acks)
         if outcomes.shape != (channels,):
             raise InputError(f"observe needs {channels} acknowledgements, one for each channel, not {acks!r}")
         if outcomes.dtype == object and self._action is not None:
+            # An idle channel's entry may be anything, such as None.
             outcomes = _array(np.where(self._action[0] == IDLE, False, outcomes).tolist())
-        if outcomes.dtype != bool and not (outcomes.dtype.kind in "iuf" and np.isin(outcomes, (0, 1)).all()):
+        zero_or_one = outcomes.dtype.kind in "iuf" and np.isin(outcomes, (0, 1)).all()
+        if outcomes.dtype != bool and not zero_or_one:
             raise InputError(f"acknowledgements must be true or false, not {acks!r}")
         return outcomes.astype(bool)[None]
 
     def _checked_quality(self, quality: Any) -> np.ndarray:
-        levels, shape = self.knowledge.levels, (self.knowledge.sensors, self.knowledge.channels)
+        levels = self.knowledge.levels
+        shape = (self.knowledge.sensors, self.knowledge.channels)
         if not levels:
             raise InputError("this scheduler was not trained on fading channels, and takes no quality")
         given = _array(quality)

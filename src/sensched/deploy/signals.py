@@ -1,6 +1,7 @@
 """The signals behind the costs: states, measurements, and the estimates at sensor and gateway."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -35,27 +36,59 @@ class Signals:
 
 
 def simulate_signals(process: Process, delivered: np.ndarray, rng: np.random.Generator) -> Signals:
-    """Run a process, both estimators and any controller; `delivered` (slots,) says when a packet arrives."""
-    size, outputs = len(process.A), len(process.C)
-    sensor, gateway = LocalFilter(process), RemoteEstimator([process])
-    state, origin = square_root(process.posterior) @ rng.normal(size=size), np.zeros(size)
-    disturbances = rng.normal(size=(len(delivered), size)) @ square_root(process.W).T
-    noises = rng.normal(size=(len(delivered), outputs)) @ square_root(process.V).T
-    command, rows = gateway.commands[0], []
-    # A controller holds its plant near zero, and the cost depends on that origin.
-    limit = np.inf if command.size else RECENTRE_AT * np.sqrt(np.trace(process.prior))
+    """Run a process, both estimators and any controller.
+
+    Args:
+        process: a `Process` or a `Loop`.
+        delivered: (slots,), true where its packet arrives.
+        rng: the source of the noises.
+
+    Returns:
+        The signals, with a row for each slot.
+    """
+    first_state = square_root(process.posterior) @ rng.normal(size=len(process.A))
+    disturbances = rng.normal(size=(len(delivered), len(process.A))) @ square_root(process.W).T
+    noises = rng.normal(size=(len(delivered), len(process.C))) @ square_root(process.V).T
+    system = _System(process, first_state)
     with np.errstate(over="ignore", invalid="ignore"):
-        for arrived, disturbance, noise in zip(delivered, disturbances, noises):
-            if np.abs(state).max() > limit:
-                # All three follow the same linear dynamics, so a common shift changes no error.
-                shift = sensor.estimate
-                state, sensor.estimate, origin = state - shift, np.zeros(size), origin + shift
-                gateway.estimates[0] = gateway.estimates[0] - shift
-            state, origin = process.predict(state, command) + disturbance, process.A @ origin
-            measurement = process.C @ state + noise
-            local = sensor.update(measurement, command)
-            [remote] = gateway.update({0: measurement if process.raw else local} if arrived else {})
-            [command] = gateway.commands
-            rows.append((state, measurement, local, remote, origin, command, process.cost_of(state, remote)))
-    columns = (np.array(column) for column in zip(*rows))
-    return Signals(*(np.where(np.isnan(column), np.inf, column) for column in columns))
+        rows = [system.step(*slot) for slot in zip(delivered, disturbances, noises)]
+    columns = [np.array(column) for column in zip(*rows)]
+    # NaN comes only of a difference between two numbers that have overflowed.
+    return Signals(*[np.where(np.isnan(column), np.inf, column) for column in columns])
+
+
+class _System:
+    """A plant, its sensor and the gateway."""
+
+    def __init__(self, process: Process, state: np.ndarray) -> None:
+        self.process = process
+        self.state = state
+        self.origin = np.zeros(len(state))
+        self.sensor = LocalFilter(process)
+        self.gateway = RemoteEstimator([process])
+        [self.command] = self.gateway.commands
+        # A controller holds its plant near zero, and the cost depends on that origin.
+        self.limit = np.inf if self.command.size else RECENTRE_AT * np.sqrt(np.trace(process.prior))
+
+    def step(self, arrived: bool, disturbance: np.ndarray, noise: np.ndarray) -> tuple[Any, ...]:
+        """Play one slot, and return its row of each of the `Signals`."""
+        process = self.process
+        if np.abs(self.state).max() > self.limit:
+            self._recentre()
+        self.state = process.predict(self.state, self.command) + disturbance
+        self.origin = process.A @ self.origin
+        measurement = process.C @ self.state + noise
+        local = self.sensor.update(measurement, self.command)
+        packets = {0: process.packet(measurement, local)} if arrived else {}
+        [remote] = self.gateway.update(packets)
+        [self.command] = self.gateway.commands
+        cost = process.cost_of(self.state, remote)
+        return self.state, measurement, local, remote, self.origin, self.command, cost
+
+    def _recentre(self) -> None:
+        """All three follow the same linear dynamics, so a common shift changes no error."""
+        shift = self.sensor.estimate
+        self.state = self.state - shift
+        self.sensor.estimate = np.zeros(len(shift))
+        self.gateway.estimates[0] = self.gateway.estimates[0] - shift
+        self.origin = self.origin + shift

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,14 @@ NORMALISED_CEILING = 100.0
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """Raw as in the paper or, with `normalise`, logarithmic and free of units."""
+    """Turns observations into a network's inputs, and costs into its rewards.
+
+    Attributes:
+        knowledge: the problem.
+        augmented: whether the state holds tr h(P) for each process.
+        normalise: false gives the paper's own numbers, and true logarithms that are free of units.
+        episode_slots: the longest holding time that training sees.
+    """
 
     knowledge: Knowledge
     augmented: bool
@@ -26,55 +34,71 @@ class Encoding:
     episode_slots: int
 
     @cached_property
-    def _floors(self) -> np.ndarray:
-        return np.array([process.floor for process in self.knowledge.processes])
-
-    @cached_property
     def _unit(self) -> float:
         """The excess cost if every sensor missed one packet, and the price of a full slot."""
         knowledge = self.knowledge
-        missed = float((knowledge.tracker.costs_if_lost(first_observation(knowledge)) - self._floors).sum())
-        return max(missed + knowledge.channels * float(knowledge.prices.mean()), TINY)
+        costs = knowledge.tracker.costs_if_lost(first_observation(knowledge))
+        excess = float((costs - knowledge.floors).sum())
+        return max(excess + knowledge.channels * float(knowledge.prices.mean()), TINY)
 
     def states(self, observation: Observation) -> np.ndarray:
+        """(R, features): the network's input for each rollout, laid out as by `state_vector`."""
         # Training never sees a longer holding time, and ReLU layers extrapolate without limit.
-        seen = {"holding_times": np.minimum(observation.holding_times, self.episode_slots)}
-        costs = self.sizes(observation)
-        if self.normalise:
-            seen["holding_times"], costs = np.log1p(seen["holding_times"]), np.log1p(costs)
-            if observation.credit is not None:
-                seen["credit"] = np.log1p(observation.credit)
-        if (covariances := observation.covariances) is not None:
-            spread = self.knowledge.filters.spread
-            if self.normalise:
-                covariances = np.arcsinh(covariances / spread[:, None] / spread[..., None])
-            seen["covariances"] = covariances.clip(-COST_CEILING, COST_CEILING)
-        return state_vector(observation._replace(**seen), costs if self.augmented else None).astype(
-            np.float32
+        holding_times = np.minimum(observation.holding_times, self.episode_slots)
+        scaled = Observation(
+            self._compressed(holding_times),
+            observation.acks,
+            observation.quality,
+            credit=self._compressed(observation.credit),
+            covariances=self._scaled_covariances(observation.covariances),
         )
+        next_costs = self._compressed(self.sizes(observation)) if self.augmented else None
+        return state_vector(scaled, next_costs).astype(np.float32)
 
     def sizes(self, observation: Observation) -> np.ndarray:
-        """tr h(P) for each sensor, in the network's units and at most the ceiling."""
+        """(R, P): tr h(P) for each process, in the network's units and at most the ceiling."""
         costs = self.knowledge.tracker.costs_if_lost(observation)
         if self.normalise:
-            costs = (costs - self._floors).clip(0, COST_CEILING * self._unit) / self._unit
+            excess = costs - self.knowledge.floors
+            costs = excess.clip(0, COST_CEILING * self._unit) / self._unit
         return np.minimum(costs, COST_CEILING)
 
     def reward(self, cost: float) -> float:
+        """The reward for a slot of this total cost."""
         if self.normalise:
             return -min((cost - self.knowledge.floor) / self._unit, NORMALISED_CEILING)
         return -min(cost, COST_CEILING)
 
+    def _compressed(self, values: Any) -> Any:
+        """log(1 + values) if normalising. A part that the problem lacks stays None."""
+        if values is None or not self.normalise:
+            return values
+        return np.log1p(values)
+
+    def _scaled_covariances(self, covariances: np.ndarray | None) -> np.ndarray | None:
+        if covariances is None:
+            return None
+        if self.normalise:
+            spread = self.knowledge.filters.spread
+            # Like a logarithm, but it takes negative entries too.
+            covariances = np.arcsinh(covariances / spread[:, None] / spread[..., None])
+        return covariances.clip(-COST_CEILING, COST_CEILING)
+
 
 def state_size(knowledge: Knowledge, augmented: bool) -> int:
+    """The number of features in a state."""
     first = first_observation(knowledge)
-    return state_vector(first, first.holding_times if augmented else None).shape[1]
+    next_costs = knowledge.tracker.costs_if_lost(first) if augmented else None
+    return state_vector(first, next_costs).shape[1]
 
 
 def state_vector(observation: Observation, next_costs: np.ndarray | None = None) -> np.ndarray:
     """Rows of holding times, tr h(P) if augmented, and outcomes; then any levels, credit and covariances."""
     holding_times, acks, quality = observation
     parts = [holding_times, next_costs, acks, quality, observation.credit]
-    if (covariances := observation.covariances) is not None:
-        parts.append(covariances[(..., *np.triu_indices(covariances.shape[-1]))])
-    return np.concatenate([part.reshape(len(acks), -1) for part in parts if part is not None], axis=1)
+    if observation.covariances is not None:
+        # They are symmetric, so one triangle says all.
+        rows, columns = np.triu_indices(observation.covariances.shape[-1])
+        parts.append(observation.covariances[..., rows, columns])
+    rollouts = len(acks)
+    return np.concatenate([part.reshape(rollouts, -1) for part in parts if part is not None], axis=1)

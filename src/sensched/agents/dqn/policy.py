@@ -7,7 +7,6 @@ import numpy as np
 
 from sensched.agents.dqn.encoding import COST_CEILING, Encoding
 from sensched.agents.numpy_layers import Layers, Network, storable
-from sensched.problem.actions import list_actions
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.scheduling.assignment import largest
@@ -18,11 +17,17 @@ from sensched.scheduling.protocol import TIE, Deployable, State, Stored
 class DqnPolicy(Deployable):
     """Takes the action with the highest Q-value.
 
-    `layers` is a network, or a perceptron's (weight, bias) pairs.
-
     The network says nothing useful where a cost has reached `trusted_cost`, in its own units, or an
     unstable process has waited longer than an episode. There the costliest sensors go first, until
     the backlog clears.
+
+    Args:
+        encoding: how the network sees an observation.
+        layers: a network, or a perceptron's (weight, bias) pairs.
+        trusted_cost: the cost from which the network is not asked.
+
+    Attributes:
+        actions: (actions, M), the action that each of the network's outputs stands for.
     """
 
     def __init__(
@@ -31,37 +36,50 @@ class DqnPolicy(Deployable):
         layers: Network | Sequence[tuple[np.ndarray, np.ndarray]],
         trusted_cost: float = COST_CEILING,
     ) -> None:
-        self.encoding, self.knowledge, self.trusted_cost = encoding, encoding.knowledge, trusted_cost
+        knowledge = encoding.knowledge
+        self.knowledge = knowledge
+        self.encoding = encoding
+        self.trusted_cost = trusted_cost
         self.network = layers if callable(layers) else Layers(layers)
         self.layers = getattr(self.network, "pairs", ())
-        self.actions = list_actions(self.knowledge.sensors, self.knowledge.channels, self.knowledge.radio)
-        self._patience = np.where(self.knowledge.spectral_radii > 1 - 1e-6, encoding.episode_slots, np.inf)
+        self.actions = knowledge.radio.list_actions(knowledge.sensors, knowledge.channels)
+        unstable = knowledge.spectral_radii > 1 - 1e-6
+        self._patience = np.where(unstable, encoding.episode_slots, np.inf)
 
     def act(self, observation: Observation) -> np.ndarray:
-        action = self.actions[self.network(self.encoding.states(observation)).argmax(1)]
-        if (unseen := self.out_of_range(observation)).any():
+        values = self.network(self.encoding.states(observation))
+        action = self.actions[values.argmax(1)]
+        unseen = self.out_of_range(observation)
+        if unseen.any():
             action[unseen] = self._costliest(observation.rows(unseen))
         return action
 
     def endorses(self, observation: Observation, action: np.ndarray) -> bool:
         [values] = self.network(self.encoding.states(observation))
-        return bool((values[(self.actions == action).all(1)] >= values.max() - TIE * abs(values.max())).any())
+        best = values.max()
+        own = values[(self.actions == action).all(1)]
+        return bool((own >= best - TIE * abs(best)).any())
 
     def out_of_range(self, observation: Observation) -> np.ndarray:
         """(R,): where the network is not asked."""
         overdue = observation.holding_times > self._patience
-        return np.asarray((overdue | (self.encoding.sizes(observation) >= self.trusted_cost)).any(1))
+        too_costly = self.encoding.sizes(observation) >= self.trusted_cost
+        return np.asarray((overdue | too_costly).any(1))
 
     def for_gateway(self) -> Dispatching:
         return Watched(self.knowledge, self)
 
     def stored(self) -> Stored | None:
-        if (layers := storable(self.network)) is None:
+        layers = storable(self.network)
+        if layers is None:
             return None
         settings = {
-            name: getattr(self.encoding, name) for name in ("augmented", "normalise", "episode_slots")
+            "augmented": self.encoding.augmented,
+            "normalise": self.encoding.normalise,
+            "episode_slots": self.encoding.episode_slots,
+            "activations": layers.activations,
+            "trusted_cost": self.trusted_cost,
         }
-        settings |= {"activations": layers.activations, "trusted_cost": self.trusted_cost}
         return Stored("dqn", settings, layers.arrays())
 
     @classmethod
@@ -74,16 +92,14 @@ class DqnPolicy(Deployable):
 
     def _costliest(self, observation: Observation) -> np.ndarray:
         """Shifted by one channel each slot, so that a dead channel holds no sensor up for good."""
-        (channels, sensors), tracker = (
-            (self.knowledge.channels, self.knowledge.sensors),
-            self.knowledge.tracker,
-        )
-        # Scaled inputs leave out the floors, and a high floor makes no sensor urgent.
-        costs = (
-            tracker.savings(observation) if self.trusted_cost < COST_CEILING else tracker.costs(observation)
-        )
-        queue = largest(costs, min(channels, sensors))
-        spare = ((0, 0), (0, channels - queue.shape[1]))
-        queue = np.pad(queue, spare, "wrap") if self.knowledge.radio.repeat else np.pad(queue + 1, spare) - 1
-        order = (np.arange(channels) + observation.holding_times.max(1, keepdims=True)) % channels
-        return np.take_along_axis(queue, order, axis=1)
+        knowledge = self.knowledge
+        if self.trusted_cost < COST_CEILING:
+            # Scaled inputs leave out the floors, and a high floor makes no sensor urgent.
+            urgency = knowledge.tracker.savings(observation)
+        else:
+            urgency = knowledge.tracker.costs(observation)
+        senders = largest(urgency, min(knowledge.channels, knowledge.sensors))
+        action = knowledge.radio.fill_spare(senders, knowledge.channels, prefer_repeats=True)
+        shift = observation.holding_times.max(1, keepdims=True)
+        order = (np.arange(knowledge.channels) + shift) % knowledge.channels
+        return np.take_along_axis(action, order, axis=1)

@@ -77,11 +77,17 @@ class Age(Source):
     def log_rises(self, start: int, step: int, count: int) -> np.ndarray:
         ages = 1 + start + step * np.arange(count)
         logs = math.log(self.weight * self.scale) + self.power * np.log(ages) + ages * math.log(self.base)
-        return _log_rises(logs, self.power * np.log1p(step / ages) + step * math.log(self.base))
+        log_factors = self.power * np.log1p(step / ages) + step * math.log(self.base)
+        return _log_rises(logs, log_factors)
 
     def entry(self) -> dict[str, Any]:
-        return {"cost": "age"} | {
-            key: getattr(self, key) for key in ("name", "weight", "scale", "power", "base")
+        return {
+            "cost": "age",
+            "name": self.name,
+            "weight": self.weight,
+            "scale": self.scale,
+            "power": self.power,
+            "base": self.base,
         }
 
 
@@ -94,11 +100,13 @@ class AgeTable(Source):
     weight: float = 1.0
 
     def __post_init__(self) -> None:
-        costs = vars(self)["costs"] = real_array("the cost of age", self.costs).ravel()
+        costs = real_array("the cost of age", self.costs).ravel()
+        vars(self).update(costs=costs)
         number("weight", self.weight, strict=True)
         if len(costs) < 4 or costs[0] < 0:
             raise InputError("the cost of age must be finite and at least 0 at the ages 1 to 4")
-        if (falls := np.flatnonzero(np.diff(costs) < -1e-12 * costs[1:])).size:
+        falls = np.flatnonzero(np.diff(costs) < -1e-12 * costs[1:])
+        if falls.size:
             age = falls[0] + 1
             raise InputError(
                 f"the cost falls with age, from {costs[age - 1]:g} at age {age} to {costs[age]:g}"
@@ -106,13 +114,18 @@ class AgeTable(Source):
 
     @cached_property
     def _tail(self) -> tuple[float, float]:
-        """The power and the logarithm of the base."""
+        """The power and the logarithm of the base that fit the table at a quarter, a half and its end."""
         quarter = len(self.costs) // 4
-        first, second, last = np.log(self.costs[[quarter - 1, 2 * quarter - 1, 4 * quarter - 1]].clip(TINY))
-        growth = (last - 2 * second + first) / quarter if self.costs[quarter - 1] else 0.0
-        growth = growth if growth > 1e-6 else 0.0
-        power = (last - second - 2 * quarter * growth) / math.log(2) if self.costs[2 * quarter - 1] else 0.0
-        return power if power > 1e-9 else 0.0, growth
+        early, middle, late = self.costs[[quarter - 1, 2 * quarter - 1, 4 * quarter - 1]]
+        log_early, log_middle, log_late = np.log(np.maximum([early, middle, late], TINY))
+        # A cost of zero has no logarithm, and a tiny result is rounding.
+        growth = (log_late - 2 * log_middle + log_early) / quarter
+        if early == 0 or growth <= 1e-6:
+            growth = 0.0
+        power = (log_late - log_middle - 2 * quarter * growth) / math.log(2)
+        if middle == 0 or power <= 1e-9:
+            power = 0.0
+        return power, growth
 
     @property
     def floor(self) -> float:
@@ -120,14 +133,16 @@ class AgeTable(Source):
 
     @property
     def spectral_radius(self) -> float:
-        return math.exp(self._tail[1] / 2)
+        _, growth = self._tail
+        return math.exp(growth / 2)
 
     @property
     def cost_name(self) -> str:
         return "age cost"
 
     def log_rises(self, start: int, step: int, count: int) -> np.ndarray:
-        ages, (power, growth) = 1 + start + step * np.arange(count + 1), self._tail
+        power, growth = self._tail
+        ages = 1 + start + step * np.arange(count + 1)
         inside = np.minimum(ages, len(self.costs))
         logs = np.log((self.weight * self.costs[inside - 1]).clip(TINY))
         logs += power * np.log(ages / inside) + growth * (ages - inside)

@@ -35,16 +35,20 @@ class Loop(Process):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        A, B = self.A, input_matrix("B", self.B, len(self.A))
+        A = self.A
+        B = input_matrix("B", self.B, len(A))
         Q = semidefinite("Q", self.Q, len(A), "positive semidefinite")
         R = semidefinite("R", self.R, B.shape[1], "positive definite")
         if np.linalg.eigvalsh(R)[0] <= 0:
             raise InputError("R is not positive definite: every command must cost something")
-        if (solution := solve_riccati(A.T, B.T, Q, R)) is None:
+        # The controller's Riccati equation is the filter's, transposed.
+        solution = solve_riccati(A.T, B.T, Q, R)
+        if solution is None:
             raise InputError(_why_no_controller(A, B))
         self._check_accuracy("controller", solution.error)
         S = solution.prior
-        vars(self).update(B=B, Q=Q, R=R, cost_to_go=S, feedback=np.linalg.solve(R + B.T @ S @ B, B.T @ S @ A))
+        feedback = np.linalg.solve(R + B.T @ S @ B, B.T @ S @ A)
+        vars(self).update(B=B, Q=Q, R=R, cost_to_go=S, feedback=feedback)
 
     @property
     def cost_name(self) -> str:
@@ -72,7 +76,9 @@ class Loop(Process):
         return self.weight * float(state @ self.Q @ state + command @ self.R @ command)
 
     def entry(self) -> dict[str, Any]:
-        return super().entry() | {"cost": "lqg", "time": "discrete", "B": self.B, "Q": self.Q, "R": self.R}
+        entry = super().entry()
+        entry.update(cost="lqg", time="discrete", B=self.B, Q=self.Q, R=self.R)
+        return entry
 
     @classmethod
     def from_continuous(cls, A: Any, C: Any, W: Any, V: Any, sample_time: float, **labels: Any) -> Self:
@@ -87,11 +93,13 @@ class Loop(Process):
         cls, model: Any, W: Any, V: Any, sample_time: float | None = None, **labels: Any
     ) -> Self:
         """As for a process. B comes from the model; give Q and R by name."""
-        return super().from_state_space(model, W, V, sample_time, **{"B": getattr(model, "B", None)} | labels)
+        labels.setdefault("B", getattr(model, "B", None))
+        return super().from_state_space(model, W, V, sample_time, **labels)
 
 
 def _why_no_controller(A: np.ndarray, B: np.ndarray) -> str:
-    if (size := hidden_mode(A.T, B.T)) is not None:
+    size = hidden_mode(A.T, B.T)
+    if size is not None:
         return f"the loop cannot be stabilised: B does not reach a mode of A of magnitude {size:.4g}"
     return (
         "the optimal controller does not stabilise the loop: Q must weigh every mode of A on the unit circle"

@@ -13,6 +13,8 @@ COSTS: dict[str, Any] = {"error": Process, "lqg": Loop, "age": Age}
 
 
 def restore_source(entry: Mapping[str, Any]) -> Source:
-    kind = COSTS[choice("cost", entry.get("cost", "error"), list(COSTS))]
+    """The source whose `entry()` this is."""
+    cost = choice("cost", entry.get("cost", "error"), list(COSTS))
+    kind = AgeTable if "costs" in entry else COSTS[cost]
     fields = {name: value for name, value in entry.items() if name not in ("cost", "time")}
-    return call("its keys", AgeTable if "costs" in entry else kind, **fields)
+    return call("its keys", kind, **fields)

@@ -9,7 +9,8 @@ from sensched.checks import InputError, real_array, tell
 
 # Matrices typed in with few digits miss symmetry and definiteness by about this share.
 ROUNDING = 1e-8
-MAX_STATES, SLOW_STATES = 1000, 300
+MAX_STATES = 1000
+SLOW_STATES = 300
 
 
 def spectral_radius(matrix: np.ndarray) -> float:
@@ -24,7 +25,8 @@ def square_root(covariance: np.ndarray) -> np.ndarray:
 
 def check_size(A: Any) -> None:
     """Refuse a huge plant before any work is done on it; `A` may still be sparse."""
-    if (states := max(getattr(A, "shape", ())[:2], default=0)) > MAX_STATES:
+    states = max(getattr(A, "shape", ())[:2], default=0)
+    if states > MAX_STATES:
         raise InputError(f"A has {states:,} states, and the limit is {MAX_STATES:,}: reduce the model first")
 
 
@@ -34,14 +36,17 @@ def announce_if_slow(A: np.ndarray) -> None:
 
 
 def checked_plant(A: Any, C: Any, W: Any, V: Any) -> tuple[np.ndarray, ...]:
-    A, C = np.atleast_2d(real_array("A", A)), real_array("C", C)
+    """A, C, W and V as matrices that fit each other. A scalar C, W or V multiplies the identity."""
+    A = np.atleast_2d(real_array("A", A))
+    C = real_array("C", C)
     if A.ndim != 2 or A.shape[0] != A.shape[1]:
         raise InputError(f"A must be square, but its shape is {shape_of(A)}")
     check_size(A)
     C = C * np.eye(len(A)) if C.ndim == 0 else np.atleast_2d(C)
     if C.ndim != 2 or C.shape[1] != len(A):
         raise InputError(f"C must have {len(A)} columns to fit A, but its shape is {shape_of(C)}")
-    W, V = semidefinite("W", W, len(A)), semidefinite("V", V, len(C))
+    W = semidefinite("W", W, len(A))
+    V = semidefinite("V", V, len(C))
     if np.linalg.eigvalsh(V)[0] <= 0:
         raise InputError("V must be positive definite: every measurement needs some noise")
     return A, C, W, V
@@ -60,6 +65,7 @@ def input_matrix(name: str, value: Any, states: int) -> np.ndarray:
 
 
 def semidefinite(name: str, value: Any, size: int, role: str = "a covariance") -> np.ndarray:
+    """`value` as a symmetric matrix with no negative eigenvalue. A refusal says that it is not `role`."""
     matrix = real_array(name, value)
     # MATLAB saves a scalar as 1 x 1.
     if matrix.size == 1:
@@ -70,7 +76,8 @@ def semidefinite(name: str, value: Any, size: int, role: str = "a covariance") -
     if np.abs(matrix - matrix.T).max() > slack:
         raise InputError(f"{name} is not {role}: it is not symmetric")
     matrix = (matrix + matrix.T) / 2
-    if (least := np.linalg.eigvalsh(matrix)[0]) < -slack:
+    least = np.linalg.eigvalsh(matrix)[0]
+    if least < -slack:
         raise InputError(f"{name} is not {role}: it has the negative eigenvalue {least:.3g}")
     return matrix
 
@@ -81,14 +88,16 @@ def shape_of(matrix: np.ndarray) -> str:
 
 def discretise(A: np.ndarray, W: np.ndarray, sample_time: float) -> tuple[np.ndarray, np.ndarray]:
     """Van Loan's method on a short step, then doubling: on a stiff plant the full step overflows."""
-    size, unit = len(A), np.abs(W).max() or 1
+    size = len(A)
+    unit = np.abs(W).max() or 1
     doublings = int(np.ceil(np.log2(max(np.linalg.norm(A, 1) * sample_time, 1))))
     block = linalg.expm(np.block([[-A, W / unit], [np.zeros_like(A), A.T]]) * sample_time / 2**doublings)
     step = block[size:, size:].T
     noise = step @ block[:size, size:]
     with np.errstate(over="ignore", invalid="ignore"):
         for _ in range(doublings):
-            step, noise = step @ step, noise + step @ noise @ step.T
+            noise = noise + step @ noise @ step.T
+            step = step @ step
     if not np.isfinite(noise).all():
         raise InputError(f"A grows beyond floating point within sample_time {sample_time:g}")
     return step, unit * (noise + noise.T) / 2

@@ -17,11 +17,9 @@ from sensched.problem.sources.matrices import (
 )
 from sensched.problem.sources.protocol import TINY, Source
 from sensched.problem.sources.riccati import DOUBTFUL, hidden_mode, kalman_gain, solve_riccati
+from sensched.problem.sources.scaled_matrices import Scaled
 
 log = logging.getLogger(__name__)
-
-Scaled = tuple[np.ndarray, np.ndarray]
-"""A stack of matrices of norm one, and the logarithms of their true norms."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +58,8 @@ class Process(Source):
         A, C, W, V = checked_plant(self.A, self.C, self.W, self.V)
         choice("sends", self.sends, ("estimates", "measurements"))
         announce_if_slow(A)
-        if (solution := solve_riccati(A, C, W, V)) is None:
+        solution = solve_riccati(A, C, W, V)
+        if solution is None:
             raise InputError(_why_no_filter(A, C, W))
         self._check_accuracy("filter", solution.error)
         gain = kalman_gain(solution.prior, C, V)
@@ -97,6 +96,7 @@ class Process(Source):
 
     @property
     def fixed_cost(self) -> float:
+        """The part of the cost that no packet can lower."""
         return 0.0
 
     @cached_property
@@ -108,6 +108,15 @@ class Process(Source):
     def correction(self) -> np.ndarray:
         """L with L L' = h(P-bar) - P-bar, the error that one missed packet adds."""
         return self.gain @ square_root(self.C @ self.prior @ self.C.T + self.V)
+
+    @property
+    def packet_size(self) -> int:
+        """How many numbers its sensor sends."""
+        return len(self.C) if self.raw else len(self.A)
+
+    def packet(self, measurement: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+        """What its sensor sends, given this slot's measurement and its own estimate."""
+        return measurement if self.raw else estimate
 
     def command(self, estimate: np.ndarray) -> np.ndarray:
         """What the gateway applies to the plant, given its estimate. Here that is nothing."""
@@ -122,26 +131,26 @@ class Process(Source):
         return self.weight * float((state - estimate) @ (state - estimate))
 
     def log_rises(self, start: int, step: int, count: int) -> np.ndarray:
-        """Each is a weighted norm of A^tau times the error that `step` missed packets add.
-
-        Each round doubles the known terms. Every matrix has norm one and its logarithm apart.
-        """
-        terms, power = _scaled(self.correction[None]), _scaled(self.A[None])
+        """Each is a weighted norm of A^tau times the error that `step` missed packets add."""
+        # Double the number of missed packets until it is `step`. Then `power` is A^step.
+        error = Scaled.of(self.correction[None])
+        power = Scaled.of(self.A[None])
         for _ in range(step.bit_length() - 1):
-            terms, power = _joined(terms, _times(power, terms)), _times(power, power)
-        leap, leaps = power, start // step
-        while leaps:
-            terms = _times(leap, terms) if leaps % 2 else terms
-            leap, leaps = _times(leap, leap), leaps // 2
-        while len(terms[0]) < count:
-            later, power = _times(power, terms), _times(power, power)
-            terms = np.concatenate([terms[0], later[0]]), np.concatenate([terms[1], later[1]])
-        weighted = (terms[0] * (self.error_weight @ terms[0])).sum((1, 2))
-        return (2 * terms[1] + np.log(np.maximum(weighted, TINY)))[:count]
+            error = error.plus(power @ error)
+            power = power @ power
+        errors = power.applied(start // step, error)
+        # Double the number of holding times until there are enough.
+        while len(errors.matrices) < count:
+            errors = errors.followed_by(power @ errors)
+            power = power @ power
+        weighted = (errors.matrices * (self.error_weight @ errors.matrices)).sum((1, 2))
+        return (2 * errors.logs + np.log(np.maximum(weighted, TINY)))[:count]
 
     def entry(self) -> dict[str, Any]:
-        entry = {name: getattr(self, name) for name in ("name", "weight", *"ACWV")}
-        return entry | ({"sends": self.sends} if self.raw else {})
+        entry = {"name": self.name, "weight": self.weight, "A": self.A, "C": self.C, "W": self.W, "V": self.V}
+        if self.raw:
+            entry["sends"] = self.sends
+        return entry
 
     @classmethod
     def from_continuous(cls, A: Any, C: Any, W: Any, V: Any, sample_time: float, **labels: Any) -> Self:
@@ -177,25 +186,9 @@ class Process(Source):
             log.warning(message, self.name or "a process", doubt, error)
 
 
-def _scaled(matrices: np.ndarray, logs: np.ndarray | float = 0.0) -> Scaled:
-    # Dividing by the largest entry cannot overflow, as a sum of squares could.
-    norms = np.maximum(np.abs(matrices).max((1, 2)), TINY)
-    return matrices / norms[:, None, None], logs + np.log(norms)
-
-
-def _times(left: Scaled, right: Scaled) -> Scaled:
-    return _scaled(left[0] @ right[0], left[1] + right[1])
-
-
-def _joined(first: Scaled, second: Scaled) -> Scaled:
-    """F with F F' = first first' + second second', and no more columns than rows."""
-    log_unit = np.maximum(first[1], second[1])
-    both = np.hstack([matrices[0] * np.exp(logs - log_unit) for matrices, logs in (first, second)])
-    return _scaled(np.asarray(np.linalg.qr(both.T, "r")).T[None], log_unit)
-
-
 def _why_no_filter(A: np.ndarray, C: np.ndarray, W: np.ndarray) -> str:
-    if (size := hidden_mode(A, C)) is not None:
+    size = hidden_mode(A, C)
+    if size is not None:
         return f"(A, C) is not detectable: C does not see a mode of A of magnitude {size:.4g}"
     if hidden_mode(A.T, square_root(W).T, most=1 + 1e-6) is not None:
         return "the Kalman filter has no stable steady state: W must drive every mode of A on the unit circle"

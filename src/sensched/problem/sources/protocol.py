@@ -63,7 +63,7 @@ class Source(Protocol):
         """
 
     def entry(self) -> dict[str, Any]:
-        """Plain data from which `files.plants` builds it again."""
+        """Plain data from which `restore_source` builds it again."""
 
 
 def count_sensors(source: Source) -> int:

@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-SETTLED, DOUBTFUL = 1e-11, 1e-6
+# Relative errors: below the first the search ends, and above the second the user is warned.
+SETTLED = 1e-11
+DOUBTFUL = 1e-6
 # Extended precision has no BLAS, and is too slow above this many states.
 MAX_EXTENDED = 48
 NEWTON_STEPS = 12
@@ -20,6 +22,7 @@ class Solution(NamedTuple):
 
 
 def kalman_gain(prior: np.ndarray, C: np.ndarray, V: np.ndarray) -> np.ndarray:
+    """K = P C' (C P C' + V)^-1, for the covariance P before the measurement."""
     return np.linalg.solve(C @ prior @ C.T + V, C @ prior).T
 
 
@@ -27,7 +30,9 @@ def solve_riccati(A: np.ndarray, C: np.ndarray, W: np.ndarray, V: np.ndarray) ->
     """The best stabilising solution that any method finds, or None if none finds one."""
     # Solving in units of the noise gives the same digits whatever the user's units.
     unit = np.abs(W).max() or np.abs(V).max()
-    W, V, best = W / unit, V / unit, None
+    W = W / unit
+    V = V / unit
+    best = None
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         for guess in _guesses(A, C, W, V):
             for solution in _refinements(guess, A, C, W, V):
@@ -35,7 +40,7 @@ def solve_riccati(A: np.ndarray, C: np.ndarray, W: np.ndarray, V: np.ndarray) ->
                     best = solution
                 if best.error < SETTLED:
                     return Solution(unit * best.prior, best.error)
-    return best and Solution(unit * best.prior, best.error)
+    return None if best is None else Solution(unit * best.prior, best.error)
 
 
 def _guesses(A: np.ndarray, C: np.ndarray, W: np.ndarray, V: np.ndarray) -> Iterator[np.ndarray]:
@@ -56,16 +61,18 @@ def _guesses(A: np.ndarray, C: np.ndarray, W: np.ndarray, V: np.ndarray) -> Iter
 
 def _doubling(A: np.ndarray, C: np.ndarray, W: np.ndarray, V: np.ndarray) -> np.ndarray:
     """Each round doubles the number of filter steps taken from a covariance of zero."""
-    step, information, prior, identity = A.T, C.T @ np.linalg.solve(V, C), W, np.eye(len(A))
+    step = A.T
+    information = C.T @ np.linalg.solve(V, C)
+    prior = W
+    identity = np.eye(len(A))
     for _ in range(60):
         inverse = np.linalg.inv(identity + information @ prior)
         damped = inverse @ step
         added = step.T @ prior @ damped
-        step, information, prior = (
-            step @ damped,
-            information + step @ inverse @ information @ step.T,
-            prior + added,
-        )
+        information = information + step @ inverse @ information @ step.T
+        step = step @ damped
+        prior = prior + added
+        # Written with `not`, so that NaN ends the loop too.
         if not np.abs(added).max() > 1e-17 * np.abs(prior).max():
             break
     return prior
@@ -85,15 +92,18 @@ def _refinements(
             return
         loop = A - predictor @ C
         residual = loop @ prior @ loop.T + W + predictor @ V @ predictor.T - prior
-        if (correction := _stein(loop, residual)) is None:
+        correction = _stein(loop, residual)
+        if correction is None:
             return
         # Each state is judged by its own variance, since states may have very different units.
         spread = np.sqrt(np.maximum(prior.diagonal(), 1e-24 * np.abs(prior).max() + 1e-300))
-        yield Solution(prior.astype(float), float(np.abs(correction / spread / spread[:, None]).max()))
+        error = float(np.abs(correction / spread / spread[:, None]).max())
+        yield Solution(prior.astype(float), error)
         prior = prior + (correction + correction.T) / 2
 
 
 def _precise_gain(prior: np.ndarray, C: np.ndarray, V: np.ndarray) -> np.ndarray:
+    """The Kalman gain in extended precision: NumPy inverts in double, and one refinement adds the rest."""
     seen = prior @ C.T
     innovation = C @ seen + V
     inverse = np.linalg.inv(innovation.astype(float))
@@ -104,8 +114,10 @@ def _precise_gain(prior: np.ndarray, C: np.ndarray, V: np.ndarray) -> np.ndarray
 def _stein(loop: np.ndarray, term: np.ndarray) -> np.ndarray | None:
     """X = loop X loop' + term, or None unless `loop` is stable with a margin of about 1e-11."""
     for _ in range(42):
-        term, loop = term + loop @ term @ loop.T, loop @ loop
-        if not (size := np.abs(loop).max()) > 1e-12:
+        term = term + loop @ term @ loop.T
+        loop = loop @ loop
+        size = np.abs(loop).max()
+        if not size > 1e-12:
             return term if np.isfinite(size) and np.isfinite(term).all() else None
     return None
 
