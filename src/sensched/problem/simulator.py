@@ -102,9 +102,15 @@ class Simulator:
         return TrueState.first(self.knowledge, self.rollouts)._replace(acks=self._checked(acks))
 
     def _transmit(self, action: np.ndarray) -> np.ndarray:
-        """Step the channels, and return which packets arrive. They take an idle channel for sensor 0."""
-        channel_state, outcomes = self.channels.step(self._channel_state, np.maximum(action, 0), self.rng)
-        acks = self._checked(outcomes) & (action != IDLE)
+        """Step the channels, and return which packets arrive."""
+        if not self.knowledge.radio.idles:
+            return self._step_channels(action)
+        # A channel model is given sensor 0 for an idle channel, and that outcome is thrown away.
+        return self._step_channels(np.maximum(action, 0)) & (action != IDLE)
+
+    def _step_channels(self, action: np.ndarray) -> np.ndarray:
+        channel_state, outcomes = self.channels.step(self._channel_state, action, self.rng)
+        acks = self._checked(outcomes)
         self._channel_state = channel_state
         return acks
 
