@@ -87,8 +87,8 @@ class DqnPolicy(Deployable):
         encoding = Encoding(
             knowledge, settings["augmented"], settings["normalise"], settings["episode_slots"]
         )
-        layers = Layers.restore(arrays, settings.get("activations"))
-        return cls(encoding, layers, settings.get("trusted_cost", COST_CEILING))
+        layers = Layers.restore(arrays, settings["activations"])
+        return cls(encoding, layers, settings["trusted_cost"])
 
     def _costliest(self, observation: Observation) -> np.ndarray:
         """Shifted by one channel each slot, so that a dead channel holds no sensor up for good."""
