@@ -21,5 +21,6 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Replace the file `path` by `text`, in UTF-8 and with its line ends as they are."""
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")

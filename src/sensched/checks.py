@@ -38,6 +38,7 @@ def call(setting: str, factory: Any, *arguments: Any, **options: Any) -> Any:
 
 
 def whole(name: str, value: Any, least: int = 1) -> int:
+    """`value` as a whole number of at least `least`. Here and below, an error calls it `name`."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
@@ -51,17 +52,24 @@ def number(name: str, value: Any, low: float = 0, high: float = math.inf, *, str
         checked = float(value)
         if low < checked < high or (not strict and checked in (low, high)):
             return checked
-    opening, closing = "()" if strict else "[]" if high < math.inf else "[)"
-    raise InputError(f"{name} must be a number in {opening}{low:g}, {high:g}{closing}, not {value!r}")
+    raise InputError(f"{name} must be a number in {_interval(low, high, strict)}, not {value!r}")
+
+
+def _interval(low: float, high: float, strict: bool) -> str:
+    opening = "(" if strict else "["
+    closing = ")" if strict or high == math.inf else "]"
+    return f"{opening}{low:g}, {high:g}{closing}"
 
 
 def flag(name: str, value: Any) -> bool:
+    """`value`, which must be true or false."""
     if not isinstance(value, bool):
         raise InputError(f"{name} must be true or false, not {value!r}")
     return value
 
 
 def choice(name: str, value: Any, options: Sequence[str]) -> str:
+    """`value`, which must be one of `options`."""
     if value not in options:
         raise InputError(f"{name} must be one of {', '.join(options)}, not {value!r}")
     return str(value)
@@ -84,6 +92,7 @@ def real_array(name: str, value: Any) -> np.ndarray:
 
 
 def probabilities(name: str, value: Any) -> np.ndarray:
+    """`value` as an array with at least one axis, and with entries from 0 to 1."""
     array = np.atleast_1d(real_array(name, value))
     outside = array[(array < 0) | (array > 1)]
     if outside.size:
@@ -106,9 +115,14 @@ def listed(value: Any) -> list[Any]:
 
 def some(names: Sequence[str], most: int = 12) -> str:
     """Names for a message, cut short if they are many."""
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+    text = ", ".join(names[:most])
+    if len(names) > most:
+        text += f" and {len(names) - most} more"
+    return text
 
 
 def tell(message: str) -> None:
     """Say how something was understood, or why it takes long. Standard output is left to results."""
-    print("".join(c if c.isprintable() else " " for c in message), file=sys.stderr, flush=True)
+    # Names from a file may hold control characters, which a terminal would act on.
+    printable = "".join(character if character.isprintable() else " " for character in message)
+    print(printable, file=sys.stderr, flush=True)

@@ -37,29 +37,33 @@ def is_named(part: Any) -> bool:
 def instantiate(
     setting: str, part: Any, *arguments: Any, offered: Mapping[str, Any] | None = None, **named: Any
 ) -> Any:
-    """Call a part's target with `arguments`, `named` and its other settings.
+    """Call the class or function that a part names, and return what it gives.
 
-    `part` is a mapping with `_target_`, or the target alone. Of `offered`, the target gets what it
-    takes and the settings leave open.
+    Args:
+        setting: the part's place in the config, for errors.
+        part: a mapping with `_target_` and the target's options, or the target alone.
+        arguments: are passed first.
+        offered: of these, the target gets those that it takes and that the options leave open.
+        named: are passed by name, in place of any options of that name.
     """
     options = dict(part) if isinstance(part, Mapping) else {TARGET: part}
     factory = imported(setting, options.pop(TARGET))
-    options = {
-        name: instantiate(f"{setting}.{name}", value)
-        if isinstance(value, Mapping) and TARGET in value
-        else value
-        for name, value in options.items()
-    }
+    for name, value in options.items():
+        if isinstance(value, Mapping) and TARGET in value:
+            options[name] = instantiate(f"{setting}.{name}", value)
     taken = _keywords(factory)
-    extra = {name: value for name, value in (offered or {}).items() if name in taken}
-    return call(setting, factory, *arguments, **extra | options | named)
+    keywords = {name: value for name, value in (offered or {}).items() if name in taken}
+    keywords.update(options)
+    keywords.update(named)
+    return call(setting, factory, *arguments, **keywords)
 
 
 def _keywords(factory: Any) -> set[str]:
     """What a function takes by name. A class that passes `**options` on also takes what its parent does."""
     names: set[str] = set()
-    for step in factory.__mro__[:-1] if inspect.isclass(factory) else [factory]:
-        parameters = inspect.signature(step).parameters
+    lineage = factory.__mro__[:-1] if inspect.isclass(factory) else [factory]
+    for function in lineage:
+        parameters = inspect.signature(function).parameters
         names |= set(parameters)
         if all(one.kind != one.VAR_KEYWORD for one in parameters.values()):
             break
@@ -68,14 +72,11 @@ def _keywords(factory: Any) -> set[str]:
 
 def targets_in(settings: Any, prefix: str = "") -> Iterator[tuple[str, str]]:
     """The dotted name and the value of each `_target_` in nested settings."""
-    items = (
-        settings.items()
-        if isinstance(settings, Mapping)
-        else enumerate(settings)
-        if isinstance(settings, list)
-        else ()
-    )
-    for name, value in items:
+    if isinstance(settings, list):
+        settings = dict(enumerate(settings))
+    if not isinstance(settings, Mapping):
+        return
+    for name, value in settings.items():
         if name == TARGET and value is not None:
             yield prefix + TARGET, str(value)
         yield from targets_in(value, f"{prefix}{name}.")
@@ -91,7 +92,8 @@ def source_digests(settings: Any) -> dict[str, str]:
     """For each target that is already imported, a digest of its file: edited code is another experiment."""
     digests = {}
     for _, target in targets_in(settings):
-        file = getattr(sys.modules.get(target.replace(":", ".").rpartition(".")[0]), "__file__", None)
+        module_name, _, _ = target.replace(":", ".").rpartition(".")
+        file = getattr(sys.modules.get(module_name), "__file__", None)
         if file and Path(file).is_file():
             digests[target] = hashlib.sha256(Path(file).read_bytes()).hexdigest()[:16]
     return digests

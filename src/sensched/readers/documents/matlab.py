@@ -13,49 +13,72 @@ from sensched.readers.text import MAX_DOCUMENT_BYTES
 
 MAX_ARRAY_BYTES = 4 * MAX_DOCUMENT_BYTES
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+HDF5_OFFSET = 512
 MAX_ITEMS = 200_000
+DAMAGED = "the file is damaged, or is not a MAT-file"
+# Before version 7.3, a file has a header, and then a tag before each variable: its type and its size.
+HEADER_BYTES = 128
+TAG_BYTES = 8
+COMPRESSED_TYPE = 15
+BYTE_ORDERS = {b"IM": "little", b"MI": "big"}
 
 
 def read_matlab(path: Path) -> dict[str, Any]:
     """The variables of a MAT-file of any version, or of Octave's text file."""
     if is_octave_text(path):
         return read_octave(path)
+    if _is_hdf5(path):
+        return _read_hdf5(path)
+    return _read_with_scipy(path)
+
+
+def _is_hdf5(path: Path) -> bool:
     with path.open("rb") as file:
-        if file.read(520)[512:] == HDF5_MARK:
-            return _read_hdf5(path)
+        file.seek(HDF5_OFFSET)
+        return file.read(len(HDF5_MARK)) == HDF5_MARK
+
+
+def _read_with_scipy(path: Path) -> dict[str, Any]:
     from scipy.io import loadmat
 
-    _check_matlab_size(path)
+    if max(_expanded_size(path), path.stat().st_size) > MAX_ARRAY_BYTES:
+        raise InputError(f"too large: it expands past {MAX_ARRAY_BYTES // 2**20:,} MB")
     try:
         with warnings.catch_warnings(action="ignore"):
             variables = loadmat(path)
     except Exception:  # SciPy raises whatever the damaged bytes lead it to.
-        raise InputError("the file is damaged, or is not a MAT-file") from None
+        raise InputError(DAMAGED) from None
     return {name: plain(value) for name, value in variables.items() if not name.startswith("__")}
 
 
-def _check_matlab_size(path: Path) -> None:
-    """SciPy expands compressed variables without limit, so add up the sizes that they declare."""
-    compressed, size = 15, 0
+def _expanded_size(path: Path) -> int:
+    """The sum of the sizes that the compressed variables declare. SciPy would expand them without limit."""
+    size = 0
     with path.open("rb") as file:
-        order: Any = {b"IM": "little", b"MI": "big"}.get(file.read(128)[126:])
-        while order and len(tag := file.read(8)) == 8:
+        order: Any = BYTE_ORDERS.get(file.read(HEADER_BYTES)[HEADER_BYTES - 2 :])
+        tag = file.read(TAG_BYTES)
+        while order and len(tag) == TAG_BYTES:
             end = file.tell() + int.from_bytes(tag[4:], order)
-            if int.from_bytes(tag[:4], order) == compressed:
-                size += int.from_bytes(zlib.decompressobj().decompress(file.read(1024), 8)[4:], order)
+            if int.from_bytes(tag[:4], order) == COMPRESSED_TYPE:
+                inner_tag = zlib.decompressobj().decompress(file.read(1024), TAG_BYTES)
+                size += int.from_bytes(inner_tag[4:], order)
             file.seek(end)
-    if max(size, path.stat().st_size) > MAX_ARRAY_BYTES:
-        raise InputError(f"too large: it expands past {MAX_ARRAY_BYTES // 2**20:,} MB")
+            tag = file.read(TAG_BYTES)
+    return size
 
 
 def plain(value: Any) -> Any:
     """Structs become mappings, cells lists and characters text. Matrices keep their shape."""
+    # The kinds of NumPy's types: objects, bytes, text and records.
     if not isinstance(value, np.ndarray) or value.dtype.kind not in "OSUV":
         return value
-    if fields := value.dtype.names:
+    if value.dtype.kind == "S":
+        value = value.astype(str)
+    fields = value.dtype.names
+    if fields:
         items = [{field: plain(record[field]) for field in fields} for record in value.ravel()]
     else:
-        items = [plain(item) for item in (value.astype(str) if value.dtype.kind == "S" else value).ravel()]
+        items = [plain(item) for item in value.ravel()]
     return items[0] if len(items) == 1 else items
 
 
@@ -68,37 +91,40 @@ def _read_hdf5(path: Path) -> dict[str, Any]:
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError):
-        raise InputError("the file is damaged, or is not a MAT-file") from None
+        raise InputError(DAMAGED) from None
 
 
 class _Hdf5:
     """Version 7.3 is HDF5, with each array's axes reversed. Links to other files are never followed."""
 
     def __init__(self, file: Any) -> None:
-        self._file, self._bytes, self._items = file, 0, 0
+        self._file = file
+        self._bytes = 0
+        self._items = 0
 
     def value(self, node: Any) -> Any:
+        """The plain data in a group or a dataset."""
         import h5py
 
         kind = node.attrs.get("MATLAB_class", "")
-        kind = kind.decode() if isinstance(kind, bytes) else kind
-        if not isinstance(node, h5py.Group):
-            return self._array(node, kind)
+        if isinstance(kind, bytes):
+            kind = kind.decode()
+        return self._group(node, kind) if isinstance(node, h5py.Group) else self._array(node, kind)
+
+    def _group(self, node: Any, kind: str) -> Any:
+        import h5py
+
         self._count(0)
-        own = [
-            name
-            for name in node
-            if name[0] != "#" and isinstance(node.get(name, getlink=True), h5py.HardLink)
-        ]
-        fields = {name: self.value(node[name]) for name in own}
+        fields = {}
+        for name in node:
+            # MATLAB keeps the contents of cells under names such as #refs#.
+            if not name.startswith("#") and isinstance(node.get(name, getlink=True), h5py.HardLink):
+                fields[name] = self.value(node[name])
         if "MATLAB_sparse" in node.attrs:
             return _sparse(fields, int(node.attrs["MATLAB_sparse"]))
         # In an array of structs, each field is a bare list of references.
-        if (
-            kind == "struct"
-            and own
-            and all(isinstance(fields[name], list) and not node[name].attrs for name in own)
-        ):
+        all_bare_lists = all(isinstance(fields[name], list) and not node[name].attrs for name in fields)
+        if kind == "struct" and fields and all_bare_lists:
             return [dict(zip(fields, values)) for values in zip(*fields.values())]
         return fields
 
@@ -117,7 +143,8 @@ class _Hdf5:
         return array["real"] + 1j * array["imag"] if array.dtype.names else array
 
     def _count(self, size: int) -> None:
-        self._bytes, self._items = self._bytes + size, self._items + 1
+        self._bytes += size
+        self._items += 1
         if self._bytes > MAX_ARRAY_BYTES or self._items > MAX_ITEMS:
             raise InputError(
                 f"too large: it expands past {MAX_ARRAY_BYTES // 2**20:,} MB or {MAX_ITEMS:,} arrays"
@@ -127,7 +154,9 @@ class _Hdf5:
 def _sparse(fields: dict[str, Any], rows: int) -> Any:
     from scipy.sparse import csc_array
 
-    data, places, starts = (np.ravel(fields.get(name, [])) for name in ("data", "ir", "jc"))
-    matrix = csc_array((data, places.astype(np.int64), starts.astype(np.int64)), (rows, len(starts) - 1))
+    values = np.ravel(fields.get("data", []))
+    value_rows = np.ravel(fields.get("ir", [])).astype(np.int64)
+    column_starts = np.ravel(fields.get("jc", [])).astype(np.int64)
+    matrix = csc_array((values, value_rows, column_starts), (rows, len(column_starts) - 1))
     matrix.check_format()
     return matrix

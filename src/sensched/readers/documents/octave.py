@@ -2,8 +2,9 @@
 
 import math
 import re
+from collections import deque
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,72 +12,100 @@ from sensched.checks import InputError
 from sensched.readers.text import MAX_DOCUMENT_BYTES, open_text, peek
 
 HEADING = re.compile(r"[#%] *(\w+): *(.*)")
+# Any comments, and then the name of a variable.
+BEGINNING = re.compile(r"\s*([#%].*\s+)*?[#%] *name: ", re.IGNORECASE)
 MAX_ENTRIES = 10**8
 
 
+class _Block(NamedTuple):
+    """A variable, or a part of one: its headings, such as `name` and `type`, and the lines of its value."""
+
+    headings: dict[str, str]
+    lines: list[str]
+
+
 def is_octave_text(path: Path) -> bool:
-    return bool(re.search(r"\A\s*([#%].*\s+)*?[#%] *name: ", peek(path).replace("\r", "\n"), re.IGNORECASE))
+    """Whether the file begins as Octave's text files do."""
+    return bool(BEGINNING.match(peek(path).replace("\r", "\n")))
 
 
 def read_octave(path: Path) -> dict[str, Any]:
+    """The variables by name. Structs become mappings and cells lists. Those of other types are None."""
     with open_text(path, MAX_DOCUMENT_BYTES, long_lines=True) as file:
-        blocks = _blocks(file.read())[::-1]
+        blocks = _blocks(file.read())
     variables = {}
-    try:
-        while blocks:
-            name = blocks[-1][0]["name"]
-            variables[name] = _value(blocks)
-    except (ValueError, LookupError, RecursionError):
-        raise InputError(f"the variable {name} is damaged or cut short") from None
+    while blocks:
+        name = blocks[0].headings["name"]
+        try:
+            variables[name] = _take_value(blocks)
+        except (ValueError, LookupError, RecursionError):
+            raise InputError(f"the variable {name} is damaged or cut short") from None
     return variables
 
 
-def _blocks(text: str) -> list[tuple[dict[str, str], list[str]]]:
-    """The headings and the other lines of each variable, or of each part of one."""
-    blocks: list[tuple[dict[str, str], list[str]]] = []
+def _blocks(text: str) -> deque[_Block]:
+    blocks: deque[_Block] = deque()
     for line in map(str.strip, text.splitlines()):
         heading = HEADING.fullmatch(line)
         if heading and heading[1].lower() == "name":
-            blocks.append(({}, []))
-        if blocks and heading:
-            blocks[-1][0][heading[1].lower()] = heading[2]
-        elif blocks and line and line[0] not in "#%":
-            blocks[-1][1].append(line)
+            blocks.append(_Block({}, []))
+        if not blocks or not line:
+            continue
+        if heading:
+            blocks[-1].headings[heading[1].lower()] = heading[2]
+        elif line[0] not in "#%":
+            blocks[-1].lines.append(line)
     return blocks
 
 
-def _named_value(blocks: list[tuple[dict[str, str], list[str]]]) -> tuple[str, Any]:
-    return blocks[-1][0]["name"], _value(blocks)
-
-
-def _value(blocks: list[tuple[dict[str, str], list[str]]]) -> Any:
-    """Takes a variable, with all of its parts, off the end of `blocks`. One of another type is None."""
-    headings, lines = blocks.pop()
-    kind = headings["type"].lower().removeprefix("global ")
+def _take_value(blocks: deque[_Block]) -> Any:
+    """Takes the first variable, with all of its parts, out of `blocks`."""
+    block = blocks.popleft()
+    kind = block.headings["type"].lower().removeprefix("global ")
     if "string" in kind:
-        return lines[0] if len(lines) == 1 else lines
-    sizes = (
-        lines.pop(0).split() if "ndims" in headings else (headings.get("rows", 1), headings.get("columns", 1))
-    )
-    if math.prod(shape := tuple(map(int, sizes))) > MAX_ENTRIES:
-        raise InputError(f"too large: {headings['name']} has over {MAX_ENTRIES:,} entries")
+        return block.lines[0] if len(block.lines) == 1 else block.lines
+    shape = _take_shape(block)
     if kind == "cell":
-        items = [_value(blocks) for _ in range(math.prod(shape))]
+        items = [_take_value(blocks) for _ in range(math.prod(shape))]
         return items[0] if len(items) == 1 else items
     if "struct" in kind or kind == "class":
-        fields = dict(_named_value(blocks) for _ in range(int(headings["length"])))
-        return (
-            fields
-            if math.prod(shape) == 1
-            else [dict(zip(fields, values)) for values in zip(*fields.values())]
-        )
+        fields = _take_fields(blocks, int(block.headings["length"]))
+        if math.prod(shape) == 1:
+            return fields
+        return [dict(zip(fields, values)) for values in zip(*fields.values())]
     if "complex" in kind or "permutation" in kind or not re.search("matrix|scalar|bool", kind):
         return None
-    numbers = np.array(" ".join(lines).replace("NA", "nan").split(), float)
+    return _matrix(block, kind, shape)
+
+
+def _take_shape(block: _Block) -> tuple[int, ...]:
+    """After the heading `ndims`, the sizes are the first line of the value."""
+    if "ndims" in block.headings:
+        sizes = block.lines.pop(0).split()
+    else:
+        sizes = [block.headings.get("rows", "1"), block.headings.get("columns", "1")]
+    shape = tuple(map(int, sizes))
+    if math.prod(shape) > MAX_ENTRIES:
+        raise InputError(f"too large: {block.headings['name']} has over {MAX_ENTRIES:,} entries")
+    return shape
+
+
+def _take_fields(blocks: deque[_Block], count: int) -> dict[str, Any]:
+    fields = {}
+    for _ in range(count):
+        name = blocks[0].headings["name"]
+        fields[name] = _take_value(blocks)
+    return fields
+
+
+def _matrix(block: _Block, kind: str, shape: tuple[int, ...]) -> np.ndarray:
+    numbers = np.array(" ".join(block.lines).replace("NA", "nan").split(), float)
     if "sparse" in kind:
-        (rows, columns, values), matrix = numbers.reshape(-1, 3).T, np.zeros(shape)
+        rows, columns, values = numbers.reshape(-1, 3).T
+        matrix = np.zeros(shape)
         matrix[rows.astype(int) - 1, columns.astype(int) - 1] = values
         return matrix
     if "diagonal" in kind:
         return np.eye(shape[0], shape[1]) * np.pad(numbers, (0, shape[1] - len(numbers)))
-    return numbers.reshape(shape, order="F" if "ndims" in headings else "C")
+    # An array with `ndims` is written column by column, and a plain matrix row by row.
+    return numbers.reshape(shape, order="F" if "ndims" in block.headings else "C")

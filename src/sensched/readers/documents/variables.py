@@ -19,23 +19,47 @@ class Variables:
         return self.spelling(name) is not None
 
     def spelling(self, name: str) -> str | None:
-        """The key that stands for `name`. Of `A` and `a`, the exact one counts."""
-        matches = [key for key in self.values if key.lower() == name.lower()]
-        return name if name in matches else next(iter(matches), None)
+        """The key that stands for `name`, if any. Of `A` and `a`, the exact one counts."""
+        if name in self.values:
+            return name
+        return next((key for key in self.values if key.lower() == name.lower()), None)
 
     def get(self, *names: str) -> Any:
-        return next((self.values[key] for name in names if (key := self.spelling(name))), None)
+        """The value of the first of `names` that is there, or None."""
+        for name in names:
+            key = self.spelling(name)
+            if key:
+                return self.values[key]
+        return None
 
     def matrix(self, name: str) -> np.ndarray:
+        """The value of `name` as an array of finite floats."""
         return as_matrix(name, self.get(name))
+
+    def resolve(self, name: str, value: Any) -> Any:
+        """The `value` that was given for `name`. If it is a word, the variable that it names."""
+        if not (isinstance(value, str) and value[:1].isalpha()):
+            return value
+        if value not in self:
+            raise InputError(f"{name} names the variable {value}, which the file does not hold")
+        return self.get(value)
+
+    def remove(self, name: str) -> None:
+        """Forget the variable `name`, if it is there."""
+        key = self.spelling(name)
+        if key is not None:
+            del self.values[key]
 
 
 def as_matrix(name: str, value: Any) -> np.ndarray:
+    """`value` as an array of finite floats. An error calls it `name`."""
     return real_array(name, _numbers(name, value))
 
 
 def as_scalar(name: str, value: Any) -> float:
-    if (array := as_matrix(name, value)).size != 1:
+    """The one number in `value`, which may be a 1 x 1 matrix. An error calls it `name`."""
+    array = as_matrix(name, value)
+    if array.size != 1:
         raise InputError(f"{name} must be one number")
     return array.item()
 
@@ -44,6 +68,8 @@ def _numbers(name: str, value: Any) -> Any:
     """Numbers that were saved as text, perhaps with a decimal comma."""
     if isinstance(value, list):
         return [_numbers(name, item) for item in value]
-    if isinstance(value, str) and re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", value.strip()):
+    if not isinstance(value, str):
+        return value
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", value.strip()):
         raise InputError(f"{name} holds {value}, whose comma may mark decimals or thousands: use a point")
-    return value.replace(",", ".") if isinstance(value, str) else value
+    return value.replace(",", ".")

@@ -20,7 +20,7 @@ def count_wraps(counter: SenderCounter) -> np.ndarray:
         wraps = _by_the_clock(counter, wraps, timed)
     if counter.bits is None:
         lands_on_zero = counter.values[1:] <= counter.step
-        for move in np.flatnonzero((wraps > 0) & ~timed & lands_on_zero):
+        for move in np.flatnonzero((wraps > 0) & ~timed & lands_on_zero).tolist():
             wraps[move] = _wraps_to_zero(counter, move)
     wraps[_back_over_a_wrap(counter, wraps, timed)] = -1
     return wraps

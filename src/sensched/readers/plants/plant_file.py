@@ -1,4 +1,4 @@
-"""Processes from users' plant files."""
+"""Reads a file of plants: a list in sensched's own format, or a workspace of matrices."""
 
 import logging
 from contextlib import nullcontext
@@ -7,18 +7,39 @@ from typing import Any
 
 from sensched.checks import InputError, blame, listed
 from sensched.problem.scenario import check_size
+from sensched.problem.sources.protocol import Source
 from sensched.readers.documents.loading import SCENARIO_FORMAT, check_format, read_document
 from sensched.readers.documents.variables import Variables
-from sensched.readers.plants.conversion import AGE_NAMES, SAMPLE_TIME_NAMES, source_from
+from sensched.readers.plants.conversion import AGE_NAMES, build_source
+from sensched.readers.plants.settings import PlantSettings
+from sensched.readers.plants.time_base import SAMPLE_TIME_NAMES
 from sensched.readers.plants.workspaces import numbers_of, plants_of
 from sensched.readers.text import reading
 
 log = logging.getLogger(__name__)
 
-SETTINGS = ("time", "sample_time", *"WVBQR", "cost", "sends", "ignore")
+# The fields of `PlantSettings` that a config gives for all plants alike.
+SETTINGS = ("time", "sample_time", "W", "V", "B", "Q", "R", "cost", "sends", "ignore")
 # What a file may state once, beside its list of processes.
-SHARED_NAMES = ("time", *SAMPLE_TIME_NAMES, *"wvqr", "cost", "sends")
-LISTED_NAMES = {*"abcdeg", "name", "weight", "source", "file", "costs", *AGE_NAMES, *SHARED_NAMES}
+SHARED_NAMES = ("time", *SAMPLE_TIME_NAMES, "w", "v", "q", "r", "cost", "sends")
+# All that a process in such a list may state.
+LISTED_NAMES = {
+    "a",
+    "b",
+    "c",
+    "d",
+    "e",
+    "g",
+    "name",
+    "weight",
+    "source",
+    "file",
+    "costs",
+    *AGE_NAMES,
+    *SHARED_NAMES,
+}
+# What a process that points to another file may say about the plants in it, beside the sample time.
+PASSED_ON = ("time", "W", "V", "B", "Q", "R", "name", "weight", "cost", "sends")
 
 
 def read_processes(path: str | Path, **settings: Any) -> list[Any]:
@@ -33,67 +54,88 @@ def read_processes(path: str | Path, **settings: Any) -> list[Any]:
     Returns:
         A `Process`, `Loop` or `Age` for each plant.
     """
-    if unknown := [name for name in settings if name not in (*SETTINGS, "name", "weight")]:
-        raise InputError(f"there is no setting {unknown[0]}; the settings are {', '.join(SETTINGS)}")
-    return _read(path, {key: value for key, value in settings.items() if value is not None}, follow=True)
+    for name in settings:
+        if name not in (*SETTINGS, "name", "weight"):
+            raise InputError(f"there is no setting {name}; the settings are {', '.join(SETTINGS)}")
+    return _read(path, PlantSettings(**settings), follow_files=True)
 
 
-def _read(path: str | Path, settings: dict[str, Any], follow: bool) -> list[Any]:
+def _read(path: str | Path, settings: PlantSettings, follow_files: bool) -> list[Source]:
+    """With `follow_files`, a process in a list may stand for the plants of another file."""
     with reading(path) as file:
-        entries, in_list = _entries(read_document(file))
-        if not in_list:
-            entries = plants_of(entries[0], file.name.split(".")[0], ".mat" in file.name.lower())
-        check_size(len(entries), 1)
-        processes = []
-        for position, entry in enumerate(entries):
-            name = str(entry.get("name") or "").strip()
-            for ignored in listed(settings.get("ignore", [])):
-                entry.values.pop(entry.spelling(str(ignored)) or "", None)
-            with (
-                blame(f"process {position}" + f" ({name})" * bool(name))
-                if in_list or entries[1:]
-                else nullcontext()
-            ):
-                if follow and in_list and "file" in entry:
-                    processes += _read(file.parent / str(entry.get("file")), _given(entry) | settings, False)
+        plants, in_list = _plants_in_file(file)
+        check_size(len(plants), 1)
+        one_of_several = in_list or len(plants) > 1
+        sources = []
+        for position, plant in enumerate(plants):
+            name = str(plant.get("name") or "").strip()
+            label = f"process {position} ({name})" if name else f"process {position}"
+            _remove_ignored(plant, settings)
+            with blame(label) if one_of_several else nullcontext():
+                if follow_files and in_list and "file" in plant:
+                    sources += _read_other_file(plant, file.parent, settings)
                     continue
-                if in_list and (unknown := [key for key in entry.values if key.lower() not in LISTED_NAMES]):
-                    log.warning("%s: ignoring %s", name or "a process", ", ".join(unknown))
-                processes.append(source_from(entry, {"name": name} | settings, in_list))
-        return processes
+                if in_list:
+                    _warn_of_unknown_keys(plant, name)
+                sources.append(build_source(plant, settings.with_defaults(name=name), in_list))
+        return sources
 
 
-def _entries(document: Any) -> tuple[list[Variables], bool]:
-    """The plants in a document, and whether they stood in a list or under names of their own."""
+def _remove_ignored(plant: Variables, settings: PlantSettings) -> None:
+    if settings.ignore is not None:
+        for name in listed(settings.ignore):
+            plant.remove(str(name))
+
+
+def _read_other_file(entry: Variables, folder: Path, settings: PlantSettings) -> list[Source]:
+    """The user's settings outrank what `entry` says, and that outranks the file to which it points."""
+    stated = {name: entry.get(name) for name in PASSED_ON}
+    settings = settings.with_defaults(sample_time=entry.get(*SAMPLE_TIME_NAMES), **stated)
+    return _read(folder / str(entry.get("file")), settings, follow_files=False)
+
+
+def _warn_of_unknown_keys(plant: Variables, name: str) -> None:
+    unknown = [key for key in plant.values if key.lower() not in LISTED_NAMES]
+    if unknown:
+        log.warning("%s: ignoring %s", name or "a process", ", ".join(unknown))
+
+
+def _plants_in_file(file: Path) -> tuple[list[Variables], bool]:
+    """The plants, and whether they stand in a list or under names of their own, and not in a workspace."""
+    document = read_document(file)
     top = Variables(document if isinstance(document, dict) else {})
     if "A" in top or (numbers_of(top) and "processes" not in top):
-        return [top], False
+        stem = file.name.split(".")[0]
+        return plants_of(top, stem, pages_last=".mat" in file.name.lower()), False
     if "processes" in top:
         check_format(document, SCENARIO_FORMAT)
         document = top.get("processes")
-    if not (plants := _plants_in(document)):
+    plants = _plants_in(document)
+    if not plants:
         raise InputError(
             f"found no matrix A or list `processes` among: {', '.join(list(top.values)[:12]) or 'nothing'}. "
             "From a MATLAB ss object, save the matrices of [A, B, C, D] = ssdata(sys)"
         )
     shared = {key: value for key, value in top.values.items() if key.lower() in SHARED_NAMES}
     for plant in plants:
-        plant.values |= {key: value for key, value in shared.items() if key not in plant}
+        unstated = {key: value for key, value in shared.items() if key not in plant}
+        plant.values.update(unstated)
     return plants, True
 
 
 def _plants_in(value: Any, name: str = "") -> list[Variables]:
-    """One plant, a list of plants, or a mapping whose keys name them."""
+    """The plants in a list, in a mapping whose keys name them, or in `value` itself under `name`."""
     if isinstance(value, list) and all(isinstance(item, dict) for item in value):
         return [Variables(item) for item in value]
     if not isinstance(value, dict):
         return []
-    if "A" in (plant := Variables(value)) or "file" in plant:
-        return [plant if "name" in plant else Variables({"name": name} | value)]
-    return [plant for key, item in value.items() if key != "channels" for plant in _plants_in(item, key)]
-
-
-def _given(entry: Variables) -> dict[str, Any]:
-    given = {name: entry.get(name) for name in ("time", *"WVBQR", "name", "weight", "cost", "sends")}
-    given["sample_time"] = entry.get(*SAMPLE_TIME_NAMES)
-    return {name: value for name, value in given.items() if value is not None}
+    plant = Variables(value)
+    if "A" in plant or "file" in plant:
+        if "name" not in plant:
+            plant.values["name"] = name
+        return [plant]
+    plants = []
+    for key, item in value.items():
+        if key != "channels":
+            plants += _plants_in(item, key)
+    return plants

@@ -11,51 +11,76 @@ from sensched.readers.documents.variables import Variables
 
 log = logging.getLogger(__name__)
 
-MATRICES = set("abcegqrwv")
+MATRICES = {"a", "b", "c", "e", "g", "q", "r", "w", "v"}
 # A flat list of these has an entry for each plant.
-SCALARS = {"name", "names", "weight", "weights", "time", "ts", "dt", "sample_time", *"wvqr"}
+SCALARS = {"name", "names", "weight", "weights", "time", "ts", "dt", "sample_time", "w", "v", "q", "r"}
+# A name and then a number, as in A1 or A_1.
 NUMBERED = re.compile(r"([^\W\d]+?)_?(\d+)")
 
 
 def numbers_of(workspace: Variables) -> list[int]:
-    """Those of A1, A2 and so on."""
+    """The numbers of the variables A1, A2 and so on."""
     matches = (NUMBERED.fullmatch(key) for key in workspace.values)
     return sorted({int(match[2]) for match in matches if match and match[1].lower() == "a"})
 
 
 def plants_of(workspace: Variables, stem: str, pages_last: bool) -> list[Variables]:
-    """Each plant's variables, with a name. What is given once is shared by all."""
+    """Each plant's variables. What is given once is shared by all.
+
+    Args:
+        workspace: all variables of a file.
+        stem: names the plants that have no name of their own.
+        pages_last: whether the plants run along the last axis, as in MATLAB, where the shapes do not tell.
+    """
     numbers = numbers_of(workspace)
     if "A" not in workspace:
-        return [_named(_numbered(workspace, number), f"{stem} {number}") for number in numbers]
+        return [_named(_with_number(workspace, number), f"{stem} {number}") for number in numbers]
     if numbers:
         log.warning("the plant is taken from A; to use A%d and its like, save them without A", numbers[0])
-    if len(shape := _shape(A := workspace.get("A"))) == 3 and len(set(shape)) > 1:
-        pages_last = shape[0] == shape[1]
-    elif len(shape) == 3 and not pages_last and len(outputs := _shape(workspace.get("C"))) == 3:
-        pages_last = outputs[0] != shape[0]
-    if (pages := _pages(A, pages_last)) is None:
+    pages_last = _are_pages_last(workspace, pages_last)
+    pages = _pages(workspace.get("A"), pages_last)
+    if pages is None:
         return [_named(workspace.values, stem)]
-    split = {key: _split(key, value, len(pages), pages_last) for key, value in workspace.values.items()}
-    plants = [{_singular(key): values[page] for key, values in split.items()} for page in range(len(pages))]
+    plants: list[dict[str, Any]] = [{} for _ in pages]
+    for key, value in workspace.values.items():
+        for plant, own in zip(plants, _split(key, value, len(plants), pages_last)):
+            plant[_singular(key)] = own
     return [_named(plant, f"{stem} {number}") for number, plant in enumerate(plants, 1)]
 
 
 def _named(values: dict[str, Any], name: str) -> Variables:
     plant = Variables(values)
-    return plant if isinstance(plant.get("name"), str | int) else Variables(values | {"name": name})
+    if not isinstance(plant.get("name"), str | int):
+        plant.values["name"] = name
+    return plant
 
 
 def _singular(key: str) -> str:
     return key[:-1] if key.lower() in ("names", "weights") else key
 
 
-def _numbered(workspace: Variables, number: int) -> dict[str, Any]:
-    matches = {key: NUMBERED.fullmatch(key) for key in workspace.values}
-    own = {
-        match[1]: workspace.values[key] for key, match in matches.items() if match and int(match[2]) == number
-    }
-    return {key: workspace.values[key] for key, match in matches.items() if not match} | own
+def _with_number(workspace: Variables, number: int) -> dict[str, Any]:
+    """The variables without a number, and over them those with this one."""
+    shared = {}
+    own = {}
+    for key, value in workspace.values.items():
+        match = NUMBERED.fullmatch(key)
+        if not match:
+            shared[key] = value
+        elif int(match[2]) == number:
+            own[match[1]] = value
+    return shared | own
+
+
+def _are_pages_last(workspace: Variables, usually: bool) -> bool:
+    """Each page of A is square, which tells the axis of the plants unless A is a cube."""
+    shape = _shape(workspace.get("A"))
+    if len(shape) != 3:
+        return usually
+    if len(set(shape)) > 1:
+        return shape[0] == shape[1]
+    shape_of_C = _shape(workspace.get("C"))
+    return usually or (len(shape_of_C) == 3 and shape_of_C[0] != shape[0])
 
 
 def _shape(value: Any) -> tuple[int, ...]:
@@ -67,24 +92,32 @@ def _shape(value: Any) -> tuple[int, ...]:
 
 
 def _is_cell(value: Any) -> bool:
-    def is_matrix(item: Any) -> bool:
-        return hasattr(item, "shape") or (
-            isinstance(item, list) and any(isinstance(row, list) for row in item)
-        )
+    return isinstance(value, list) and any(map(_is_matrix, value))
 
-    return isinstance(value, list) and any(map(is_matrix, value))
+
+def _is_matrix(value: Any) -> bool:
+    if isinstance(value, list):
+        return any(isinstance(row, list) for row in value)
+    return hasattr(value, "shape")
 
 
 def _pages(value: Any, pages_last: bool) -> list[Any] | None:
+    """The matrices in a cell array or a 3-D array. None for any other value."""
     if _is_cell(value):
         return value
-    return list(np.moveaxis(value, -1, 0) if pages_last else value) if len(_shape(value)) == 3 else None
+    if len(_shape(value)) != 3:
+        return None
+    return list(np.moveaxis(value, -1, 0) if pages_last else value)
 
 
 def _split(key: str, value: Any, count: int, pages_last: bool) -> list[Any]:
-    pages, shape = _pages(value, pages_last), _shape(value)
-    if pages is None and key.lower() in SCALARS and count in shape and np.size(value) == count:
-        pages = np.ravel(value).tolist()
-    if pages is not None and len(pages) != count and key.lower() in MATRICES:
+    """The value of the variable `key` for each of `count` plants."""
+    pages = _pages(value, pages_last)
+    if pages is None:
+        one_for_each = key.lower() in SCALARS and count in _shape(value) and np.size(value) == count
+        return np.ravel(value).tolist() if one_for_each else count * [value]
+    if len(pages) == count:
+        return pages
+    if key.lower() in MATRICES:
         raise InputError(f"A holds {count} plants, but {key} holds {len(pages)}")
-    return pages if pages is not None and len(pages) == count else count * [value]
+    return count * [value]
