@@ -8,9 +8,10 @@ from hypothesis import given
 from sensched import InputError, Knowledge, Plan, Policy, evaluate, load_scenario
 from sensched.scheduling.assignment import assign
 from sensched.scheduling.baselines.blind import GreedyCovariance, GreedyHoldingTime, Random, RoundRobin
-from sensched.scheduling.baselines.index import IndexPolicy, whittle_indices
+from sensched.scheduling.baselines.index import IndexPolicy
 from sensched.scheduling.protocol import Checked
 from sensched.scheduling.successors import Successors, outcome_chances
+from sensched.scheduling.whittle import whittle_indices
 
 FIVE = Knowledge([scalar(0.5), scalar(0.5), scalar(0.5), scalar(0.5), scalar(1.2)], 2)
 

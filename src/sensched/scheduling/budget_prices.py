@@ -1,36 +1,84 @@
-"""Turns a budget into a price, which rises with a sensor's debt."""
+"""What a policy takes a transmission to cost. A budget becomes a price that rises as credit runs out."""
+
+from typing import Protocol
 
 import numpy as np
 
 from sensched.problem.knowledge import Knowledge
+from sensched.scheduling.protocol import State
 
-# The debt, as a share of the credit that a sensor can save, at which it pays its base price.
-# What is left covers a run of losses, and being above zero wastes no allowance.
+# A sensor's debt is the share of its largest credit that it has spent. At this debt it pays its base
+# price. The credit that is left covers a run of losses, and a sensor in debt wastes no allowance.
 USUAL_DEBT = 0.4
-# How the log of the price rises over the whole range of debt, and how fast the base follows it.
-STIFFNESS, DRIFT = 3.0, 0.005
+# How much the log of the price rises over the whole range of debt.
+STIFFNESS = 3.0
+# How fast the log of the base price follows the debt, and how far it may move from its first guess.
+DRIFT = 0.005
 LOG_RANGE = 10.0
 
 
-class BudgetPrices:
-    """A proportional and integral controller of each sensor's log price."""
+class Pricing(Protocol):
+    """What a transmission must be worth for a policy to make it."""
+
+    state: State
+
+    def log_totals(self, credit: np.ndarray | None) -> np.ndarray:
+        """(R or 1, N): the logs of the whole prices at this `credit`. Without one, at the usual credit."""
+
+    def observe(self, credit: np.ndarray | None) -> None:
+        """Take in the credit (R, N) with which a slot began."""
+        return None
+
+
+def pricing_for(knowledge: Knowledge) -> Pricing:
+    if knowledge.radio.budgeted:
+        return BudgetPrices(knowledge)
+    return FixedPrices(knowledge)
+
+
+class FixedPrices(Pricing):
+    """The radio's own prices, which may be zero."""
 
     def __init__(self, knowledge: Knowledge) -> None:
-        self._radio, grid = knowledge.radio, knowledge.grid
-        waits = np.zeros(knowledge.sensors) + 1 / self._radio.budget
-        columns = np.searchsorted(grid.knots, waits - 1).clip(max=grid.length)
-        # A delivery saves about the excess at the usual wait, in each slot of half that wait.
-        self._guess = grid.log_excess[np.arange(knowledge.sensors), columns] + np.log(waits / 2)
-        self._guess = self._guess.clip(self._guess.max() - 100)
+        self.state = {}
+        with np.errstate(divide="ignore"):
+            self._log_prices = np.log(knowledge.prices)[None]
+
+    def log_totals(self, credit: np.ndarray | None) -> np.ndarray:
+        return self._log_prices
+
+
+class BudgetPrices(Pricing):
+    """Adds a price for the budget to the radio's. A proportional and integral controller sets its log."""
+
+    def __init__(self, knowledge: Knowledge) -> None:
+        self._fixed = FixedPrices(knowledge)
+        self._most_credit = knowledge.radio.most_credit
+        self._guess = _guess_log_prices(knowledge)
         self.state = {"log_price": self._guess[None].copy()}
 
-    def log_prices(self, credit: np.ndarray | None) -> np.ndarray:
-        """(R, N). Without `credit`, the base prices."""
-        return self.state["log_price"] + (0 if credit is None else STIFFNESS * self._overdraft(credit))
+    def log_totals(self, credit: np.ndarray | None) -> np.ndarray:
+        return np.logaddexp(self._fixed.log_totals(credit), self.log_prices(credit))
 
-    def observe(self, credit: np.ndarray) -> None:
+    def log_prices(self, credit: np.ndarray | None) -> np.ndarray:
+        """(R, N): the logs of the budget's part alone."""
+        return self.state["log_price"] + STIFFNESS * self._overdraft(credit)
+
+    def observe(self, credit: np.ndarray | None) -> None:
         drifted = self.state["log_price"] + DRIFT * self._overdraft(credit)
         self.state["log_price"] = drifted.clip(self._guess - LOG_RANGE, self._guess + LOG_RANGE)
 
-    def _overdraft(self, credit: np.ndarray) -> np.ndarray:
-        return 1 - credit / self._radio.most_credit - USUAL_DEBT
+    def _overdraft(self, credit: np.ndarray | None) -> np.ndarray | float:
+        """How far each sensor's debt is above the usual one."""
+        if credit is None:
+            return 0.0
+        return 1 - credit / self._most_credit - USUAL_DEBT
+
+
+def _guess_log_prices(knowledge: Knowledge) -> np.ndarray:
+    """(N,): a delivery saves about the excess cost at the usual wait, in each slot of half that wait."""
+    grid = knowledge.grid
+    waits = 1 / knowledge.radio.shares(knowledge.sensors)
+    columns = np.searchsorted(grid.knots, waits - 1).clip(max=grid.length)
+    guess = grid.log_excess[np.arange(knowledge.sensors), columns] + np.log(waits / 2)
+    return guess.clip(guess.max() - 100)

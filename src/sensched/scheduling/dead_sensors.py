@@ -4,32 +4,57 @@ import numpy as np
 
 from sensched.problem.radio import IDLE
 
-# The success chances of a sensor's losses since its last arrival add up to its strain.
-# Testing a suspect sooner would cost a live, unstable sensor its best channel when it needs it most.
-SUSPECT_STRAIN, LEAST_STRAIN = 14.0, 0.25
+# The success chances of a sensor's losses since its last arrival add up to its strain, and at this strain
+# it is a suspect. Testing it sooner would cost a live, unstable sensor its best channel when most in need.
+SUSPECT_STRAIN = 14.0
+# Each loss adds at least this much, however bad the forecast was.
+LEAST_STRAIN = 0.25
 # A channel that has delivered within this many uses is taken to work.
 RECENT_USES = 3
 # A live sensor gathers this much evidence in fewer than one run of losses in e^16.
-DEAD_EVIDENCE, CREDITED_CHANCES = 16.0, (0.05, 0.8)
-PROBE_GROWTH, LONGEST_PROBE = 1.3, 20.0
+DEAD_EVIDENCE = 16.0
+# Forecasts can be wrong, so the evidence from one loss takes them to lie in this range.
+CREDITED_CHANCES = (0.05, 0.8)
+# The pause between two probes of a silent sensor grows by this factor, up to so many slots.
+PROBE_GROWTH = 1.3
+LONGEST_PROBE = 20.0
 # However many sensors are dead, probes take at most one transmission in this many.
 PROBE_SHARE = 8
+# In logs of worths: how far a probe outbids the live sensors, and how far below them a silent one waits.
+PROBE_LEAD = 4.0
+DEAD_LAG = 20.0
+# A probe is sent as if it had at least this chance, and were worth at least e^3 times its price.
+PROBE_CHANCE = 0.1
+PROBE_MARGIN = 3
+
+Cells = tuple[np.ndarray, np.ndarray]
+"""Rollouts and sensors, as an index into the arrays that are kept by sensor."""
 
 
 class Watch:
     """Follows each sensor's run of losses.
 
-    A sensor with a long run is a suspect, and has to give way on a channel that keeps losing, so that
-    the others can test it. Its losses on working channels are evidence, and enough makes it silent.
-    Arrays by sensor have a last column for idle channels.
+    A sensor with a long run is a *suspect*. It has to give way on a channel that keeps losing, so that
+    the others can test that channel. Its losses on working channels are evidence, and with enough of
+    that it is *silent*. A silent sensor only gets a *probe* now and then, until a packet arrives.
+
+    The state's arrays by sensor are (R, N + 1), with a last column that idle channels write to.
     """
 
     def __init__(self, sensors: int, channels: int) -> None:
+        by_sensor = (1, sensors + 1)
         self.state = {
-            name: np.zeros((1, sensors + 1)) for name in ("strain", "suspicion", "interval", "wait")
+            "strain": np.zeros(by_sensor),
+            # The evidence that the sensor is dead.
+            "suspicion": np.zeros(by_sensor),
+            # The slots between its probes, and those that are left until the next.
+            "interval": np.zeros(by_sensor),
+            "wait": np.zeros(by_sensor),
+            # Each channel's losses in a row, and the sensor that it carried last.
+            "misses": np.zeros((1, channels), np.int64),
+            "sender": np.full((1, channels), IDLE),
+            "troubled": np.zeros((1, 1), bool),
         }
-        self.state |= {"misses": np.zeros((1, channels), np.int64), "sender": np.full((1, channels), IDLE)}
-        self.state["troubled"] = np.zeros((1, 1), bool)
 
     @property
     def troubled(self) -> bool:
@@ -49,37 +74,79 @@ class Watch:
     @property
     def barred(self) -> np.ndarray:
         """(R, M): the suspect that must leave each channel to another for a slot, or IDLE."""
-        state, sender = self.state, self.state["sender"].astype(np.int64, copy=False)
-        strain, evidence = (np.take_along_axis(state[name], sender, 1) for name in ("strain", "suspicion"))
+        state = self.state
+        sender = state["sender"].astype(np.int64, copy=False)
+        strain = np.take_along_axis(state["strain"], sender, 1)
+        evidence = np.take_along_axis(state["suspicion"], sender, 1)
         suspect = (strain >= SUSPECT_STRAIN) & (evidence < DEAD_EVIDENCE)
         return np.where(suspect & (state["misses"] % RECENT_USES == 0), sender, IDLE)
 
     def observe(self, action: np.ndarray, acks: np.ndarray, chances: np.ndarray) -> np.ndarray:
-        """Take in a slot with the forecast `chances` (R, M).
+        """Take in a slot whose packets had the forecast `chances` (R, M).
 
-        Losses that are the sensor's come back as idle.
+        Returns:
+            `action`, with a channel idle where its loss is put down to the sensor. That is what
+            a forecaster should learn from.
         """
-        state, rows = self.state, np.arange(len(action))[:, None]
-        strain, arrived = state["strain"], (acks.nonzero()[0], action[acks])
-        blamed = self._blame(action, acks, chances) if self.troubled else None
-        strain[rows, action] += np.maximum(chances, LEAST_STRAIN)
-        strain[arrived] = strain[:, -1] = 0
-        state["misses"], state["sender"] = (state["misses"] + (action != IDLE)) * ~acks, action
-        if blamed is not None:
-            state["suspicion"][arrived] = state["interval"][arrived] = state["wait"][arrived] = 0
-        if blamed is not None or strain.max() >= SUSPECT_STRAIN:
-            state["troubled"] = strain.max(1, keepdims=True) >= SUSPECT_STRAIN
-        return action if blamed is None else np.where(blamed, IDLE, action)
+        sent = (np.arange(len(action))[:, None], action)
+        arrived = (acks.nonzero()[0], action[acks])
+        troubled = self.troubled
+        heard = action
+        # Nearly all slots are without a suspect, and skip this.
+        if troubled:
+            heard = np.where(self._blame(sent, acks, chances), IDLE, action)
+            for name in ("suspicion", "interval", "wait"):
+                self.state[name][arrived] = 0
+        strain = self._add_strain(sent, arrived, chances)
+        self.state["misses"] = (self.state["misses"] + (action != IDLE)) * ~acks
+        self.state["sender"] = action
+        if troubled or strain.max() >= SUSPECT_STRAIN:
+            self.state["troubled"] = strain.max(1, keepdims=True) >= SUSPECT_STRAIN
+        return heard
 
-    def _blame(self, action: np.ndarray, acks: np.ndarray, chances: np.ndarray) -> np.ndarray:
-        state, where = self.state, (np.arange(len(action))[:, None], action)
-        probed = state["suspicion"][where] >= DEAD_EVIDENCE
-        telling = (
-            (state["strain"][where] >= SUSPECT_STRAIN) & (state["misses"] < RECENT_USES) & ~acks & ~probed
-        )
-        np.add.at(state["suspicion"], where, telling * -np.log1p(-chances.clip(*CREDITED_CHANCES)))
-        longest = np.maximum(LONGEST_PROBE, PROBE_SHARE * self.silent.sum(1, keepdims=True) / action.shape[1])
-        intervals = np.minimum(PROBE_GROWTH * np.maximum(state["interval"][where], 1), longest)
-        state["interval"][where] = state["wait"][where] = probed * intervals
-        state["wait"] = np.maximum(state["wait"] - 1, 0)
+    def _add_strain(self, sent: Cells, arrived: Cells, chances: np.ndarray) -> np.ndarray:
+        strain = self.state["strain"]
+        strain[sent] += np.maximum(chances, LEAST_STRAIN)
+        strain[arrived] = 0
+        strain[:, IDLE] = 0
+        return strain
+
+    def _blame(self, sent: Cells, acks: np.ndarray, chances: np.ndarray) -> np.ndarray:
+        """Gather evidence, and say which losses (R, M) are put down to their sensors."""
+        state = self.state
+        probed = state["suspicion"][sent] >= DEAD_EVIDENCE
+        suspect = (state["strain"][sent] >= SUSPECT_STRAIN) & ~probed
+        channel_works = state["misses"] < RECENT_USES
+        telling = suspect & channel_works & ~acks
+        evidence = -np.log1p(-chances.clip(*CREDITED_CHANCES))
+        np.add.at(state["suspicion"], sent, telling * evidence)
+        self._plan_probes(sent, probed)
         return telling | (probed & ~acks)
+
+    def _plan_probes(self, sent: Cells, probed: np.ndarray) -> None:
+        state = self.state
+        channels = probed.shape[1]
+        longest = np.maximum(LONGEST_PROBE, PROBE_SHARE * self.silent.sum(1, keepdims=True) / channels)
+        grown = PROBE_GROWTH * np.maximum(state["interval"][sent], 1)
+        intervals = probed * np.minimum(grown, longest)
+        state["interval"][sent] = intervals
+        state["wait"][sent] = intervals
+        state["wait"] = np.maximum(state["wait"] - 1, 0)
+
+
+def probing_worths(
+    log_worths: np.ndarray, log_prices: np.ndarray, silent: np.ndarray, due: np.ndarray
+) -> np.ndarray:
+    """The log worths (R, N), with silent sensors last in line, or first when their probe is `due`."""
+    best_alive = np.where(silent, log_worths.min(), log_worths).max(1, keepdims=True)
+    first = np.maximum(best_alive, log_prices + PROBE_MARGIN) + PROBE_LEAD
+    last = log_worths.min(1, keepdims=True) - DEAD_LAG
+    waiting = np.where(silent, last, log_worths)
+    return np.where(due, first, waiting)
+
+
+def probing_chances(chances: np.ndarray, due: np.ndarray, barred: np.ndarray) -> np.ndarray:
+    """The chances (R, N, M), with some for each probe that is `due`, and none for a `barred` link."""
+    sensors = np.arange(due.shape[1])
+    allowed = sensors[:, None] != barred[:, None]
+    return np.maximum(chances, PROBE_CHANCE * due[..., None]) * allowed

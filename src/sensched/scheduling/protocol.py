@@ -7,12 +7,12 @@ import numpy as np
 from sensched.checks import InputError
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
-from sensched.problem.radio import IDLE
 
 if TYPE_CHECKING:
     from sensched.scheduling.dispatch import Dispatching
 
 State = dict[str, np.ndarray]
+"""Arrays by name, as a file stores them."""
 # Values that differ by less than this share are a tie, which rounding may break either way.
 TIE = 1e-4
 
@@ -75,29 +75,33 @@ class Checked(Policy):
     def __init__(self, name: str, policy: Policy, knowledge: Knowledge) -> None:
         if not callable(getattr(policy, "act", None)):
             raise InputError(f"policy {name} has no act(observation) method")
-        self.name, self.policy, self.knowledge = name, policy, knowledge
+        self.name = name
+        self.policy = policy
+        self.knowledge = knowledge
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
         if hasattr(self.policy, "reset"):
             self.policy.reset(rollouts, rng)
 
     def act(self, observation: Observation) -> np.ndarray:
-        action = np.array(self.policy.act(observation.rows(slice(None))))
-        shape, sensors, radio = observation.acks.shape, self.knowledge.sensors, self.knowledge.radio
+        action = np.array(self.policy.act(_copy_of(observation)))
+        shape = observation.acks.shape
         if action.shape != shape or action.dtype.kind not in "iu":
             raise InputError(
                 f"policy {self.name} must return integers of shape (rollouts, channels) = {shape}, "
                 f"not {action.dtype} of shape {action.shape}"
             )
-        ordered = np.sort(action := action.astype(np.int64))
-        doubled = not radio.repeat and ((ordered[:, 1:] == ordered[:, :-1]) & (ordered[:, 1:] != IDLE)).any()
-        if action.min() < (IDLE if radio.idles else 0) or action.max() >= sensors or doubled:
-            allowed = (
-                f"{'a' if radio.repeat else 'its own'} sensor, 0 to {sensors - 1}" + ", or -1" * radio.idles
-            )
-            raise InputError(f"policy {self.name} must give each channel {allowed}")
+        action = action.astype(np.int64)
+        radio = self.knowledge.radio
+        sensors = self.knowledge.sensors
+        if not radio.allows(action, sensors):
+            raise InputError(f"policy {self.name} must give each channel {radio.describe_actions(sensors)}")
         return action
 
     def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
         if hasattr(self.policy, "observe"):
-            self.policy.observe(observation.rows(slice(None)), action.copy(), acks.copy())
+            self.policy.observe(_copy_of(observation), action.copy(), acks.copy())
+
+
+def _copy_of(observation: Observation) -> Observation:
+    return observation.rows(slice(None))

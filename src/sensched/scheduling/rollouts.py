@@ -16,14 +16,20 @@ def play(
 ) -> Iterator[tuple[Observation, np.ndarray, np.ndarray, np.ndarray]]:
     """Yield each scored slot's observation, action as it was sent, acknowledgements and costs.
 
-    `stream` keeps these outcomes apart from those of training and validation with the same seed.
+    Args:
+        scenario: the problem.
+        policy: is reset first, and learns from the warm-up too.
+        layout: the channels, the number of rollouts, and the slots of the warm-up and of the scoring.
+        seed: of the channels' luck and the policy's.
+        stream: keeps these outcomes apart from those of training and validation with the same seed.
     """
     channel_rng, policy_rng = np.random.default_rng([seed, stream]).spawn(2)
     simulator = Simulator(scenario.knowledge, layout.channels, channel_rng, layout.rollouts)
     policy.reset(layout.rollouts, policy_rng)
     for slot in range(layout.warmup + layout.length):
         observation = simulator.observation
-        costs, acks = simulator.step(policy.act(observation)), simulator.observation.acks
+        costs = simulator.step(policy.act(observation))
+        acks = simulator.observation.acks
         policy.observe(observation, simulator.sent, acks)
         if slot >= layout.warmup:
             yield observation, simulator.sent, acks, costs

@@ -11,9 +11,12 @@ from sensched.agents.matching.worths import TabledWorths, Worths
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.scheduling.dispatch import Dispatching
-from sensched.scheduling.forecasts.channels import adaptive_forecaster
+from sensched.scheduling.forecasts.choice import adaptive_forecaster
 from sensched.scheduling.log_table import LogTable
 from sensched.scheduling.protocol import TIE, Deployable, State, Stored
+
+# In a scheduler file, the names of the forecast's arrays begin with this.
+FORECAST_PREFIX = "forecast_"
 
 
 class WorthPolicy(Dispatching, Deployable):
@@ -28,12 +31,21 @@ class WorthPolicy(Dispatching, Deployable):
         self, knowledge: Knowledge, worths: Worths, forecast: State, discount: float, lookahead: float
     ) -> None:
         super().__init__(knowledge, adaptive_forecaster(knowledge))
-        self.worths, self.forecast, self.discount, self.lookahead = worths, forecast, discount, lookahead
-        self._lookahead: Lookahead | DeepLookahead | None = None
-        if lookahead and lookahead is not True and DeepLookahead.depth(knowledge) > 1:
-            self._lookahead = DeepLookahead(knowledge, worths, self.dispatcher, discount)
-        elif lookahead and Lookahead.fits(knowledge):
-            self._lookahead = Lookahead(knowledge, worths, self.dispatcher, discount, lookahead)
+        self.worths = worths
+        self.forecast = forecast
+        self.discount = discount
+        self.lookahead = lookahead
+        self._lookahead = self._choose_lookahead()
+
+    def _choose_lookahead(self) -> Lookahead | DeepLookahead | None:
+        knowledge = self.knowledge
+        if not self.lookahead:
+            return None
+        if self.lookahead is not True and DeepLookahead.depth(knowledge) > 1:
+            return DeepLookahead(knowledge, self.worths, self.dispatcher, self.discount)
+        if Lookahead.fits(knowledge):
+            return Lookahead(knowledge, self.worths, self.dispatcher, self.discount, self.lookahead)
+        return None
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
         self.dispatcher.reset(rollouts, self.forecast)
@@ -42,8 +54,9 @@ class WorthPolicy(Dispatching, Deployable):
         return self.worths(observation) + self.worths.log_unit
 
     def endorses(self, observation: Observation, action: np.ndarray) -> bool:
-        logs, actions = self.log_worths(observation), (super().prefer(observation), action)
-        own, other = (self.dispatcher.gain(observation, logs, one) for one in actions)
+        log_worths = self.log_worths(observation)
+        own = self.dispatcher.gain(observation, log_worths, super().prefer(observation))
+        other = self.dispatcher.gain(observation, log_worths, action)
         return bool(other >= own - TIE * abs(own))
 
     def prefer(self, observation: Observation) -> np.ndarray:
@@ -58,20 +71,26 @@ class WorthPolicy(Dispatching, Deployable):
         return self
 
     def stored(self) -> Stored | None:
-        if (worths := self.worths.stored()) is None:
+        stored_worths = self.worths.stored()
+        if stored_worths is None:
             return None
-        forecast = {f"forecast_{name}": array for name, array in self.forecast.items()}
+        worth_settings, worth_arrays = stored_worths
         settings = {"discount": self.discount, "lookahead": self.lookahead}
-        return Stored("matching", settings | worths[0], worths[1] | forecast)
+        settings.update(worth_settings)
+        arrays = dict(worth_arrays)
+        for name, array in self.forecast.items():
+            arrays[FORECAST_PREFIX + name] = array
+        return Stored("matching", settings, arrays)
 
     @classmethod
     def restore(cls, knowledge: Knowledge, settings: dict[str, Any], arrays: State) -> Any:
         forecast = {
-            name.removeprefix("forecast_"): one
-            for name, one in arrays.items()
-            if name.startswith("forecast_")
+            name.removeprefix(FORECAST_PREFIX): array
+            for name, array in arrays.items()
+            if name.startswith(FORECAST_PREFIX)
         }
-        worths = (RawWorths if knowledge.raw else TabledWorths).restore(knowledge, settings, arrays)
+        kind = RawWorths if knowledge.raw else TabledWorths
+        worths = kind.restore(knowledge, settings, arrays)
         return policy_for(knowledge, worths, forecast, settings["discount"], settings["lookahead"])
 
 
@@ -90,18 +109,26 @@ class MatchingPolicy(WorthPolicy):
         knots: np.ndarray | None = None,
         log_unit: float = 0.0,
     ) -> None:
-        self.worth, self.excess = LogTable(log_worth, slopes, knots), LogTable(log_excess, slopes, knots)
-        super().__init__(
-            knowledge, TabledWorths(self.worth, self.excess, log_unit), forecast, discount, lookahead
-        )
+        self.worth = LogTable(log_worth, slopes, knots)
+        self.excess = LogTable(log_excess, slopes, knots)
+        worths = TabledWorths(self.worth, self.excess, log_unit)
+        super().__init__(knowledge, worths, forecast, discount, lookahead)
 
 
 def policy_for(
     knowledge: Knowledge, worths: Any, forecast: State, discount: float, lookahead: float
 ) -> WorthPolicy:
+    """A `WorthPolicy` with these arguments. It is a `MatchingPolicy` if the `worths` are tables."""
     if knowledge.raw:
         return WorthPolicy(knowledge, worths, forecast, discount, lookahead)
-    worth, rest = worths.worth, (forecast, discount, lookahead)
     return MatchingPolicy(
-        knowledge, worth.values, worths.excess.values, worth.slopes, *rest, worth.knots, worths.log_unit
+        knowledge,
+        log_worth=worths.worth.values,
+        log_excess=worths.excess.values,
+        slopes=worths.worth.slopes,
+        forecast=forecast,
+        discount=discount,
+        lookahead=lookahead,
+        knots=worths.worth.knots,
+        log_unit=worths.log_unit,
     )

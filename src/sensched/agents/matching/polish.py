@@ -11,43 +11,64 @@ import numpy as np
 from sensched.agents.matching.policy import MatchingPolicy, WorthPolicy, policy_for
 from sensched.agents.matching.worths import Ahead, TabledWorths
 from sensched.problem.channels.protocol import Channels, Layout
+from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.rollouts import play
 
-RELIABLE, CERTAIN, MOST_SENSORS = 0.97, 0.995, 64
-CANDIDATES, STARTS = 24, 4
-# Of the logarithm of each sensor's worth, in each round of the search.
+# Worths are polished if the chances reach RELIABLE. Those above CERTAIN count as 1.
+RELIABLE = 0.97
+CERTAIN = 0.995
+MOST_SENSORS = 64
+# Each round of the search plays so many candidates, each from so many starts.
+CANDIDATES = 24
+STARTS = 4
+# How far the candidates' log worths are spread around the best so far, in each round.
 SPREADS = (0.15, 0.08, 0.04)
-UNSETTLED_SLOTS, WARMUP, SLOTS = 20, 120, 240
+# The slots of extra losses that set the starts apart, those before the scoring, and those scored.
+UNSETTLED_SLOTS = 20
+WARMUP = 120
+SLOTS = 240
 
 
 def polished(policy: MatchingPolicy, chances: np.ndarray) -> WorthPolicy:
-    """`chances` are (1, M) or (N, M). Unless each sensor has a reliable one, the policy stays as it is."""
-    knowledge, rng = policy.knowledge, np.random.default_rng(0)
-    reliable = chances.max(1).min() if knowledge.per_link else chances.min()
-    # A budget's prices would undo any shift.
-    if reliable < RELIABLE or knowledge.sensors > MOST_SENSORS or knowledge.radio.budget is not None:
+    """The policy with each sensor's log worths shifted by the amount that did best in simulation.
+
+    `chances` are (N or 1, M). Unless each sensor has a reliable one, the policy stays as it is.
+    """
+    knowledge = policy.knowledge
+    if not _applies(knowledge, chances):
         return policy
-    model = _Learned(
-        np.broadcast_to(np.where(chances > CERTAIN, 1, chances), (knowledge.sensors, knowledge.channels))
-    )
-    scenario, best = Scenario(knowledge.processes, model, knowledge.radio), np.zeros(knowledge.sensors)
-    rest = policy.forecast, policy.discount, policy.lookahead
+    rounded = np.where(chances > CERTAIN, 1, chances)
+    channels = _Learned(np.broadcast_to(rounded, (knowledge.sensors, knowledge.channels)))
+    scenario = Scenario(knowledge.processes, channels, knowledge.radio)
+    rng = np.random.default_rng(0)
+    best = np.zeros(knowledge.sensors)
     for spread in SPREADS:
-        shifts = (
-            best + spread * rng.normal(size=(CANDIDATES, len(best))) * (np.arange(CANDIDATES) > 0)[:, None]
-        )
-        tried = WorthPolicy(
-            knowledge,
-            _Shifted(policy.worth, policy.excess, policy.worths.log_unit, shifts.repeat(STARTS, 0)),
-            *rest,
-        )
-        slots = play(scenario, tried, Layout(model, CANDIDATES * STARTS, WARMUP, SLOTS), 0)
-        totals = np.sum([costs.sum(1) for *_, costs in slots], axis=0)
-        best = shifts[totals.reshape(CANDIDATES, STARTS).sum(1).argmin()]
+        shifts = best + spread * rng.normal(size=(CANDIDATES, knowledge.sensors))
+        shifts[0] = best
+        best = shifts[_costs(policy, scenario, shifts).argmin()]
     worth = replace(policy.worth, values=policy.worth.values + best[:, None])
-    return policy_for(knowledge, TabledWorths(worth, policy.excess, policy.worths.log_unit), *rest)
+    worths = TabledWorths(worth, policy.excess, policy.worths.log_unit)
+    return policy_for(knowledge, worths, policy.forecast, policy.discount, policy.lookahead)
+
+
+def _applies(knowledge: Knowledge, chances: np.ndarray) -> bool:
+    # A budget's prices would undo any shift.
+    if knowledge.radio.budgeted or knowledge.sensors > MOST_SENSORS:
+        return False
+    # A sensor with links of its own needs only one that is reliable.
+    least_chance = chances.max(1).min() if knowledge.per_link else chances.min()
+    return bool(least_chance >= RELIABLE)
+
+
+def _costs(policy: MatchingPolicy, scenario: Scenario, shifts: np.ndarray) -> np.ndarray:
+    """(CANDIDATES,): the total cost of `policy` under each row of `shifts`."""
+    worths = _Shifted(policy.worth, policy.excess, policy.worths.log_unit, shifts.repeat(STARTS, 0))
+    tried = WorthPolicy(policy.knowledge, worths, policy.forecast, policy.discount, policy.lookahead)
+    layout = Layout(scenario.channels, CANDIDATES * STARTS, WARMUP, SLOTS)
+    totals = np.sum([costs.sum(1) for *_, costs in play(scenario, tried, layout, seed=0)], axis=0)
+    return totals.reshape(CANDIDATES, STARTS).sum(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +86,14 @@ class _Shifted(TabledWorths):
 
 
 class _Learned(Channels):
-    """All candidates meet the same luck. Their starts but the first are unsettled by early losses."""
+    """Links with the learned `chances` (N, M). Their state is the number of the slot.
+
+    All candidates meet the same luck. Their starts but the first are unsettled by early losses.
+    """
 
     def __init__(self, chances: np.ndarray) -> None:
-        self._chances, self.count = chances, chances.shape[1]
+        self._chances = chances
+        self.count = chances.shape[1]
 
     def start(
         self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None
@@ -79,5 +104,7 @@ class _Learned(Channels):
         self, state: np.ndarray, action: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         luck = rng.random((STARTS, self.count))
-        luck[1:] *= 1.1 if state[0] < UNSETTLED_SLOTS else 1
-        return state + 1, np.tile(luck, (CANDIDATES, 1)) < self._chances[action, np.arange(self.count)]
+        if state[0] < UNSETTLED_SLOTS:
+            luck[1:] *= 1.1
+        acks = np.tile(luck, (CANDIDATES, 1)) < self._chances[action, np.arange(self.count)]
+        return state + 1, acks

@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
-from sensched.agents.matching.worths import LOG_RATIO_RANGE, Ahead, Worths, leeway
+from sensched.agents.matching.anchor import leeway
+from sensched.agents.matching.worths import LOG_RATIO_RANGE, Ahead, Worths
 from sensched.agents.numpy_layers import Layers, Network, storable
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.tracking import tracked
 from sensched.scheduling.protocol import State
 
+# The network is told what an error costs after so many lost slots.
 OPEN_SLOTS = (1, 2, 4, 8)
+# Keeps logarithms finite.
 SMALL = 1e-290
 
 
@@ -26,40 +29,36 @@ class CovarianceInputs:
     """
 
     def __init__(self, knowledge: Knowledge) -> None:
-        self.filters = filters = knowledge.filters
+        filters = knowledge.filters
+        self.filters = filters
         size = filters.A.shape[1]
-        self._weights = np.array([_weights(process, size) for process in knowledge.processes])
+        self._weights = np.array([_weights(process, size) for process in knowledge.own_processes])
         prior = filters.predict(filters.steady)
         least = filters.error(prior - filters.measure(prior))
         self.least_saving = np.maximum(least, 1e-9 * least.max() + SMALL)
         self.log_unit = float(np.median(np.log(self.least_saving)))
         self._radii = knowledge.spectral_radii.clip(max=3)
-        # A saving lasts about as long as a sensor waits.
-        usual, room = np.log(knowledge.sensors / knowledge.channels), leeway(knowledge)
-        self.ratio_range = (
-            max(usual - 3 * room, LOG_RATIO_RANGE[0]),
-            min(usual + 3 * room, LOG_RATIO_RANGE[1]),
-        )
+        self.ratio_range = _ratio_range(knowledge)
 
     def describe(self, sensors: np.ndarray, covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The inputs (..., S, features), and the logs (..., S, 2) of the saving and the remainder.
 
         `covariances` (..., S, n, n) belong to `sensors` (S,).
         """
-        filters, least = self.filters.of(sensors), self.least_saving[sensors]
+        filters = self.filters.of(sensors)
+        least = self.least_saving[sensors]
         prior = filters.predict(covariances)
         posterior = filters.measure(prior)
-        gaps = np.stack([prior - posterior, posterior - filters.steady], axis=-3)
-        weighed = (gaps.reshape(*gaps.shape[:-2], -1) @ self._weights[sensors]).clip(0)
-        weighed += least[:, None, None] * np.array([[1e-6], [1.0]])
+        logs = self._log_costs(sensors, saved=prior - posterior, left=posterior - filters.steady)
+        scales = logs[..., 0] - self.log_unit
+        # What the saving and the remainder will cost later, relative to what they cost at once.
+        growth = (logs[..., 1:] - logs[..., :1]).reshape(*scales.shape[:-1], -1)
+        # What the next slot's arrival would save, after a loss and after an arrival, relative to this one.
         later = filters.predict(np.stack([prior, posterior]))
         next_savings = np.log(filters.error(later - filters.measure(later)).clip(0) + 1e-6 * least)
-        logs = np.log(weighed)
-        scales = logs[..., 0] - self.log_unit
-        columns = [scales, (logs[..., 1:] - logs[..., :1]).reshape(*scales.shape[:-1], -1)]
-        columns.append(np.moveaxis(next_savings - logs[..., 0, 0], 0, -1))
-        own = np.stack([np.log(least) - self.log_unit, 2 * self._radii[sensors] - 2], axis=-1)
-        columns.append(np.broadcast_to(own, scales.shape))
+        next_ratios = np.moveaxis(next_savings - logs[..., 0, 0], 0, -1)
+        of_process = np.stack([np.log(least) - self.log_unit, 2 * self._radii[sensors] - 2], axis=-1)
+        columns = [scales, growth, next_ratios, np.broadcast_to(of_process, scales.shape)]
         return np.arcsinh(np.concatenate(columns, axis=-1)).astype(np.float32), scales
 
     def branches(self, sensors: np.ndarray, covariances: np.ndarray) -> np.ndarray:
@@ -68,19 +67,33 @@ class CovarianceInputs:
         prior = filters.predict(covariances)
         return np.stack([prior, filters.measure(prior)])
 
+    def _log_costs(self, sensors: np.ndarray, saved: np.ndarray, left: np.ndarray) -> np.ndarray:
+        """(..., S, 2, weights): what an arrival saves and what it leaves, under each weight."""
+        both = np.stack([saved, left], axis=-3)
+        costs = (both.reshape(*both.shape[:-2], -1) @ self._weights[sensors]).clip(0)
+        costs += self.least_saving[sensors][:, None, None] * np.array([[1e-6], [1.0]])
+        return np.log(costs)
+
+
+def _ratio_range(knowledge: Knowledge) -> tuple[float, float]:
+    """Bounds on the network's outputs. Their anchor is that a saving lasts as long as a sensor waits."""
+    anchor = np.log(knowledge.sensors / knowledge.channels)
+    room = 3 * leeway(knowledge)
+    lowest, highest = LOG_RATIO_RANGE
+    return max(anchor - room, lowest), min(anchor + room, highest)
+
 
 def _weights(process: Any, size: int) -> np.ndarray:
     """(size^2, weights): what an error costs now, after some lost slots, and in all while packets arrive."""
-    A, now = process.A / max(process.spectral_radius / 2, 1), process.error_weight
-    loop = process.A - process.gain @ process.C @ process.A
-    tracking = solve_discrete_lyapunov(loop.T, now)
+    # A very unstable plant is slowed down, so that its powers stay in range.
+    A = process.A / max(process.spectral_radius / 2, 1)
     powers = [np.linalg.matrix_power(A, slots) for slots in OPEN_SLOTS]
-    weights = [
-        now,
-        *(power.T @ now @ power for power in powers),
-        tracking,
-        powers[1].T @ tracking @ powers[1],
-    ]
+    now = process.error_weight
+    after_losses = [power.T @ now @ power for power in powers]
+    closed_loop = process.A - process.gain @ process.C @ process.A
+    in_all = solve_discrete_lyapunov(closed_loop.T, now)
+    in_all_after_losses = powers[1].T @ in_all @ powers[1]
+    weights = [now, *after_losses, in_all, in_all_after_losses]
     return np.array([np.pad(weight, (0, size - len(A))).ravel() for weight in weights]).T
 
 
@@ -101,33 +114,39 @@ class RawWorths(Worths):
         return self._logs(covariances)[..., 0] + surplus
 
     def ahead(self, observation: Observation, discount: float) -> Ahead:
-        (covariances, surplus), filters = tracked(observation), self.inputs.filters
+        covariances, surplus = tracked(observation)
         branches = self.inputs.branches(np.arange(len(self.context)), covariances)
         now, lost, fresh = self._logs(np.concatenate([covariances[None], branches]))
-        later = discount * (np.exp(lost[..., 1]) - np.exp(fresh[..., 1]))
-        saving = filters.error(branches[0] - branches[1]) * np.exp(-self.log_unit) + later
-        grown = (now[..., 0], np.log(saving.clip(SMALL)), lost[..., 0])
-        return Ahead._make([*(log + surplus for log in grown), fresh[..., 0]])
+        saved_at_once = self.inputs.filters.error(branches[0] - branches[1]) * np.exp(-self.log_unit)
+        saved_remainder = discount * (np.exp(lost[..., 1]) - np.exp(fresh[..., 1]))
+        saving = np.log((saved_at_once + saved_remainder).clip(SMALL))
+        # An arrival ends the surplus.
+        return Ahead(now[..., 0] + surplus, saving + surplus, lost[..., 0] + surplus, fresh[..., 0])
 
     def stored(self) -> tuple[dict[str, Any], State] | None:
-        if (layers := storable(self.network)) is None:
+        layers = storable(self.network)
+        if layers is None:
             return None
-        return {"activations": layers.activations}, layers.arrays() | {"context": self.context}
+        arrays = layers.arrays()
+        arrays["context"] = self.context
+        return {"activations": layers.activations}, arrays
 
     @classmethod
     def restore(cls, knowledge: Knowledge, settings: dict[str, Any], arrays: State) -> "RawWorths":
-        return cls(
-            CovarianceInputs(knowledge), Layers.restore(arrays, settings["activations"]), arrays["context"]
-        )
+        """The worths whose `stored()` this is."""
+        network = Layers.restore(arrays, settings["activations"])
+        return cls(CovarianceInputs(knowledge), network, arrays["context"])
 
     def _logs(self, covariances: np.ndarray) -> np.ndarray:
+        """(..., N, 2): the logs of a delivery's worth, and of all that its remainder will cost."""
         inputs, scales = self.inputs.describe(np.arange(len(self.context)), covariances)
         return scales + self.network(with_context(inputs, self.context)).clip(*self.inputs.ratio_range)
 
 
 def with_context(inputs: np.ndarray, context: np.ndarray) -> np.ndarray:
-    if not context.shape[-1]:
+    """The network's `inputs` (..., features), with the sensors' `context` as further columns."""
+    columns = context.shape[-1]
+    if not columns:
         return inputs
-    return np.concatenate(
-        [inputs, np.broadcast_to(context, (*inputs.shape[:-1], context.shape[-1]))], axis=-1
-    )
+    beside = np.broadcast_to(context, (*inputs.shape[:-1], columns))
+    return np.concatenate([inputs, beside], axis=-1)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sensched.scheduling.assignment import best_assignment
+from sensched.scheduling.chances import by_link, for_each_sensor, same_for_all
 
 # A rival worth e^20 times the excess at stake wins as surely as any larger one.
 RIVAL_RANGE = 20.0
@@ -22,54 +23,90 @@ def value_differences(
 ) -> np.ndarray:
     """V with one sensor's worth at `high`, minus V with it at `low`, in multiples of `unit`.
 
-    V is the sum of worths minus the best action's sum of chance times worth, less any `log_prices` (N,).
-    `log_worths` is (B, N) and `chances` (B, M) or (B, N, M); the other arguments have an entry for each
-    row. With `log_choosers` (2, rows), those worths pick the sensor's channel, as in double Q-learning.
+    V is the sum of the worths, less the best action's sum of chance times worth after prices.
+    There are B slots. Each row asks about one sensor in one of them.
+
+    Args:
+        log_worths: (B, N), of all sensors.
+        chances: (B, N or 1, M). One row for all sensors may also be given as (B, M).
+        slots, sensors: (rows,), what each row is about.
+        log_high, log_low: (rows,), the two worths of the row's sensor.
+        log_unit: (rows,), the unit of the result.
+        log_prices: (N,), of one transmission, or None if it is free.
+        repeat: whether a sensor may take several channels.
+        log_choosers: (2, rows). If given, these worths pick the sensor's channel, as in double Q-learning.
+
+    Returns:
+        (rows,), the differences.
     """
 
     def scaled(logs: np.ndarray) -> np.ndarray:
         return np.exp(np.minimum(np.maximum(logs - log_unit[:, None], -100), RIVAL_RANGE))
 
+    chances = by_link(chances)
     worths = scaled(np.array([log_high, log_low])[:, :, None])
     choosers = worths if log_choosers is None else scaled(log_choosers[:, :, None])
-    if chances.ndim == 2 and log_prices is None and not repeat:
-        # Each rival that a sensor passes moves it up to the next better channel.
-        rivals = scaled(_leading_rivals(log_worths, slots, sensors, chances.shape[1]))
-        steps = -np.diff(np.sort(chances)[:, ::-1].astype(float), append=0)[slots]
-        gains = (steps * np.where(choosers > rivals, worths, rivals)).sum(2)
+    if same_for_all(chances) and log_prices is None and not repeat:
+        rivals = scaled(_leading_rivals(log_worths, slots, sensors, chances.shape[2]))
+        gains = _gains_by_rank(worths, choosers, rivals, _steps_down(chances[:, 0])[slots])
     else:
-        links = np.broadcast_to(
-            chances.reshape(len(chances), -1, chances.shape[-1]), (*log_worths.shape, chances.shape[-1])
-        )
-        fees = np.full(log_worths.shape[1], -np.inf) if log_prices is None else log_prices
-        others = scaled(_cost_to_others(log_worths, links, slots, sensors, fees))
-        prices = others[:, :-1] - others[:, -1:] + scaled(fees[sensors, None])
-        gains = _gains(worths[..., 0], choosers, links[slots, sensors], prices, repeat)
+        count = log_worths.shape[1]
+        chances = for_each_sensor(chances, count)
+        log_fees = np.full(count, -np.inf) if log_prices is None else log_prices
+        # A channel costs a sensor its fee, and what the others lose more than if it stayed quiet.
+        others = scaled(_cost_to_others(log_worths, chances, slots, sensors, log_fees))
+        prices = others[:, :-1] - others[:, -1:] + scaled(log_fees[sensors, None])
+        gains = _gains_by_buying(worths[..., 0], choosers, chances[slots, sensors], prices, repeat)
     high, low = worths[..., 0] - gains
     return high - low
 
 
-def _gains(
-    worths: np.ndarray, choosers: np.ndarray, chances: np.ndarray, prices: np.ndarray, repeat: bool
-) -> np.ndarray:
-    """(2, rows): what a sensor gains by buying its best channel or, with `repeat`, all that pay in turn."""
-    rows, missed, paid = np.arange(len(chances)), np.ones(worths.shape), np.zeros(worths.shape)
-    taken = np.zeros((2, *chances.shape), bool)
-    for _ in range(chances.shape[1] if repeat else 1):
-        offers = np.where(taken, 0, choosers * missed[..., None] * chances - prices)
-        best, buys = offers.argmax(2), offers.max(2) > 0
-        if not buys.any():
-            break
-        missed, paid = missed * (1 - buys * chances[rows, best]), paid + buys * prices[rows, best]
-        taken[[[0], [1]], rows, best] = True
-    return worths * (1 - missed) - paid
+# On the paper's problem, the sensors take the channels in sorted order.
 
 
 def _leading_rivals(log_worths: np.ndarray, slots: np.ndarray, sensors: np.ndarray, count: int) -> np.ndarray:
     """(rows, count): the largest worths but the row's own, falling. One sort serves a whole slot."""
     padded = np.hstack([log_worths, np.full((len(log_worths), 1), -np.inf)])
     leaders = -np.sort(-padded)[:, : count + 1][slots]
-    return np.where(leaders[:, :-1] > log_worths[slots, sensors, None], leaders[:, :-1], leaders[:, 1:])
+    ahead_of_own = leaders[:, :-1] > log_worths[slots, sensors, None]
+    return np.where(ahead_of_own, leaders[:, :-1], leaders[:, 1:])
+
+
+def _steps_down(chances: np.ndarray) -> np.ndarray:
+    """(B, M): by how much the best channel beats the second, the second the third, and the last none."""
+    falling = np.sort(chances)[:, ::-1].astype(float)
+    return -np.diff(falling, append=0)
+
+
+def _gains_by_rank(
+    worths: np.ndarray, choosers: np.ndarray, rivals: np.ndarray, steps: np.ndarray
+) -> np.ndarray:
+    """(2, rows): each rival that a sensor passes gives up one step of chance to it."""
+    return (steps * np.where(choosers > rivals, worths, rivals)).sum(2)
+
+
+# On any other problem, a sensor buys channels from the others.
+
+
+def _gains_by_buying(
+    worths: np.ndarray, choosers: np.ndarray, chances: np.ndarray, prices: np.ndarray, repeat: bool
+) -> np.ndarray:
+    """(2, rows): what a sensor gains by buying its best channel or, with `repeat`, all that pay in turn."""
+    rows = np.arange(len(chances))
+    high_and_low = np.arange(2)[:, None]
+    missed = np.ones(worths.shape)
+    paid = np.zeros(worths.shape)
+    taken = np.zeros((2, *chances.shape), bool)
+    for _ in range(chances.shape[1] if repeat else 1):
+        profits = np.where(taken, 0, choosers * missed[..., None] * chances - prices)
+        buys = profits.max(2) > 0
+        if not buys.any():
+            break
+        best = profits.argmax(2)
+        missed = missed * (1 - buys * chances[rows, best])
+        paid = paid + buys * prices[rows, best]
+        taken[high_and_low, rows, best] = True
+    return worths * (1 - missed) - paid
 
 
 def _cost_to_others(
@@ -81,24 +118,41 @@ def _cost_to_others(
 ) -> np.ndarray:
     """(rows, M + 1): the log of what the others lose if the row's sensor takes a channel, or none.
 
-    One assignment for each slot answers this for every sensor. Taking a place sets off a chain of
-    moves that ends in the place left behind, and the best chains are longest paths between places.
+    One assignment for each slot answers this for every sensor.
     """
-    batch, count, idle = chances.shape
-    log_units = np.partition(log_worths, -min(idle, count))[:, [-min(idle, count)]]
-    margins = (chances - np.exp(np.minimum(log_prices - log_worths, 1))[:, :, None]).clip(0)
-    scores = np.exp((log_worths - log_units).clip(-100, RIVAL_RANGE))[:, :, None] * margins
-    if count < idle:
-        scores = np.pad(scores, ((0, 0), (0, idle - count), (0, 0)))
-    holders, rows, channels = best_assignment(scores), np.arange(batch)[:, None], np.arange(idle)
-    places = np.full(scores.shape[:2], idle)
-    places[rows, holders] = channels
-    gains = np.zeros((batch, idle + 1, idle + 1))
-    gains[:, :idle, :idle] = scores[rows, holders]
-    gains[:, :idle] -= scores[rows, holders, channels][:, :, None]
-    gains[:, idle, :idle] = (scores * (places == idle)[:, :, None]).max(1)
-    for via in range(idle + 1):
-        np.maximum(gains, gains[:, :, via, None] + gains[:, None, via], out=gains)
-    chains = gains[slots, :, places[slots, sensors]]
+    _, count, channels = chances.shape
+    busy = min(channels, count)
+    log_units = np.partition(log_worths, -busy)[:, [-busy]]
+    worths = np.exp((log_worths - log_units).clip(-100, RIVAL_RANGE))
+    hurdles = np.exp(np.minimum(log_prices - log_worths, 1))
+    scores = worths[:, :, None] * (chances - hurdles[:, :, None]).clip(0)
+    if count < channels:
+        # Sensors that gain nothing hold the spare channels.
+        scores = np.pad(scores, ((0, 0), (0, channels - count), (0, 0)))
+    places, chains = _best_chains(scores)
+    to_own_place = chains[slots, :, places[slots, sensors]]
     with np.errstate(divide="ignore"):
-        return np.log(chains.max(1, keepdims=True) - chains) + log_units[slots]
+        return np.log(to_own_place.max(1, keepdims=True) - to_own_place) + log_units[slots]
+
+
+def _best_chains(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each sensor's place (B, N) in the best assignment of `scores`, and the best chains (B, M + 1, M + 1).
+
+    A place is a channel, or else the bench, which has the number M. A sensor that takes the place i
+    sets off a chain of moves that ends in the place j which it left. Entry [b, i, j] is the most that
+    the others gain by such a chain: a longest path, which the Floyd-Warshall algorithm finds.
+    """
+    batch, _, bench = scores.shape
+    rows = np.arange(batch)[:, None]
+    channels = np.arange(bench)
+    holders = best_assignment(scores)
+    places = np.full(scores.shape[:2], bench)
+    places[rows, holders] = channels
+    # Single moves: a channel's holder goes elsewhere, or the best sensor on the bench gets a channel.
+    gains = np.zeros((batch, bench + 1, bench + 1))
+    gains[:, :bench, :bench] = scores[rows, holders]
+    gains[:, :bench] -= scores[rows, holders, channels][:, :, None]
+    gains[:, bench, :bench] = (scores * (places == bench)[:, :, None]).max(1)
+    for via in range(bench + 1):
+        np.maximum(gains, gains[:, :, via, None] + gains[:, None, via], out=gains)
+    return places, gains

@@ -12,17 +12,6 @@ from sensched.scheduling.protocol import State
 
 # Bounds on log(worth / excess). The upper one holds it where no scheduler keeps the cost finite.
 LOG_RATIO_RANGE = (-1.0, 9.0)
-SHORT_TURN, FEW_SENSORS = 4, 16
-
-
-def leeway(knowledge: Knowledge) -> float:
-    """How far a learned log worth may lie from one that needs no learning.
-
-    When sensors wait many slots, a worth hardly changes from one slot to the next, and a small error
-    of the network would move a sensor's turn by many slots.
-    """
-    turn = knowledge.sensors / knowledge.channels
-    return np.inf if turn <= SHORT_TURN or knowledge.sensors <= FEW_SENSORS else 0.05 + (4 / turn) ** 2
 
 
 class Ahead(NamedTuple):
@@ -39,7 +28,10 @@ class Ahead(NamedTuple):
 
 
 class Worths(Protocol):
-    """All logarithms are relative to a typical excess cost, whose own is `log_unit`."""
+    """A delivery's worth is all the cost that it saves, in this slot and in later ones.
+
+    All logarithms are relative to a typical excess cost, whose own is `log_unit`.
+    """
 
     @property
     def log_unit(self) -> float: ...
@@ -47,7 +39,8 @@ class Worths(Protocol):
     def __call__(self, observation: Observation) -> np.ndarray:
         """(R, N): the log of each delivery's worth."""
 
-    def ahead(self, observation: Observation, discount: float) -> Ahead: ...
+    def ahead(self, observation: Observation, discount: float) -> Ahead:
+        """What a lookahead needs to know of the coming slot."""
 
     def stored(self) -> tuple[dict[str, Any], State] | None:
         """Settings and arrays for a scheduler file, or None if NumPy cannot run it."""
@@ -55,7 +48,12 @@ class Worths(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class TabledWorths(Worths):
-    """By holding time. Any network fits in a table."""
+    """Worths by holding time. Any network fits in such a table.
+
+    Attributes:
+        worth: the log of a delivery's worth.
+        excess: the log of what an arrival saves in its own slot.
+    """
 
     worth: LogTable
     excess: LogTable
@@ -67,7 +65,8 @@ class TabledWorths(Worths):
     def ahead(self, observation: Observation, discount: float) -> Ahead:
         holding_times = observation.holding_times
         now, lost = self.worth(np.array([holding_times, holding_times + 1]))
-        return Ahead(now, self.excess(holding_times), lost, self.worth.values[None, :, 0])
+        fresh = self.worth.values[None, :, 0]
+        return Ahead(now, self.excess(holding_times), lost, fresh)
 
     def stored(self) -> tuple[dict[str, Any], State]:
         arrays = {
@@ -75,16 +74,17 @@ class TabledWorths(Worths):
             "log_excess": self.excess.values,
             "slopes": self.worth.slopes,
         }
-        return {"log_unit": self.log_unit}, arrays | (
-            {} if self.worth.knots is None else {"knots": self.worth.knots}
-        )
+        if self.worth.knots is not None:
+            arrays["knots"] = self.worth.knots
+        return {"log_unit": self.log_unit}, arrays
 
     @classmethod
     def restore(cls, knowledge: Knowledge, settings: dict[str, Any], arrays: State) -> "TabledWorths":
-        if not len(arrays["log_worth"]) == len(arrays["slopes"]) == knowledge.sensors:
+        """The worths whose `stored()` this is."""
+        slopes = arrays["slopes"]
+        knots = arrays.get("knots")
+        if not len(arrays["log_worth"]) == len(slopes) == knowledge.sensors:
             raise ValueError("the tables do not fit the processes")
-        worth, excess = (
-            LogTable(arrays[name], arrays["slopes"], arrays.get("knots"))
-            for name in ("log_worth", "log_excess")
-        )
+        worth = LogTable(arrays["log_worth"], slopes, knots)
+        excess = LogTable(arrays["log_excess"], slopes, knots)
         return cls(worth, excess, settings.get("log_unit", 0.0))

@@ -17,9 +17,9 @@ from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.assignment import assign_under
-from sensched.scheduling.baselines.index import whittle_indices
 from sensched.scheduling.protocol import Policy
 from sensched.scheduling.successors import Successors
+from sensched.scheduling.whittle import whittle_indices
 
 MAX_STATES, MAX_ITERATIONS, MEMORY_GB = 1_000_000, 60, 2
 # Actions times successors at 6 x 3. A problem with more gets fewer states, to take as long.

@@ -6,7 +6,7 @@ import numpy as np
 
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
-from sensched.problem.radio import IDLE, affordable
+from sensched.problem.radio import affordable
 from sensched.problem.simulator import first_observation
 from sensched.scheduling.assignment import largest
 from sensched.scheduling.protocol import Policy
@@ -23,49 +23,56 @@ class ChannelBlind(Policy):
 
     @property
     def senders(self) -> int:
+        """How many sensors send in a slot."""
         return min(self.knowledge.channels, self.knowledge.sensors)
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
-        self.rng, self.slot = rng, 0
+        self.rng = rng
+        self.slot = 0
 
     def act(self, observation: Observation) -> np.ndarray:
         self.observation = observation
         chosen = self.choose(observation.holding_times)
         self.slot += 1
-        if spare := self.knowledge.channels - chosen.shape[1]:
-            idle = np.pad(chosen, ((0, 0), (0, spare)), constant_values=IDLE)
-            chosen = idle if self.knowledge.radio.idles else np.pad(chosen, ((0, 0), (0, spare)), "wrap")
-        return self.rng.permuted(chosen, axis=1)
+        action = self.knowledge.radio.fill_spare(chosen, self.knowledge.channels)
+        return self.rng.permuted(action, axis=1)
 
     @abstractmethod
     def choose(self, holding_times: np.ndarray) -> np.ndarray:
         """The sensors that send, shape (R, M), in any order."""
 
     def leaders(self, urgency: np.ndarray) -> np.ndarray:
-        """The most urgent sensors, of those with credit first."""
-        credit = None if self.observation is None else self.observation.credit
-        return largest(
-            urgency if credit is None else np.where(affordable(credit), urgency, -np.inf), self.senders
-        )
+        """The sensors (R, M) of highest `urgency` (R, N). Those without credit come last."""
+        if self.observation is not None and self.observation.credit is not None:
+            urgency = np.where(affordable(self.observation.credit), urgency, -np.inf)
+        return largest(urgency, self.senders)
 
 
 class Random(ChannelBlind):
+    """Draws the sensors at random."""
+
     def choose(self, holding_times: np.ndarray) -> np.ndarray:
         return self.leaders(-self.rng.random(holding_times.shape))
 
 
 class RoundRobin(ChannelBlind):
+    """Takes the sensors in turn."""
+
     def choose(self, holding_times: np.ndarray) -> np.ndarray:
         turn = round_robin_turn(self.slot, self.knowledge.sensors, self.senders)
         return np.tile(turn, (len(holding_times), 1))
 
 
 class GreedyHoldingTime(ChannelBlind):
+    """Takes the sensors that have waited longest."""
+
     def choose(self, holding_times: np.ndarray) -> np.ndarray:
         return self.leaders(holding_times)
 
 
 class GreedyCovariance(ChannelBlind):
+    """Takes the sensors whose cost is highest."""
+
     def choose(self, holding_times: np.ndarray) -> np.ndarray:
         seen = self.observation or first_observation(self.knowledge)
         if seen.holding_times is not holding_times:
@@ -74,4 +81,5 @@ class GreedyCovariance(ChannelBlind):
 
 
 def round_robin_turn(slot: int, sensors: int, channels: int) -> np.ndarray:
+    """(M,): the sensors whose turn it is in `slot`."""
     return (slot * channels + np.arange(channels)) % sensors

@@ -5,6 +5,7 @@ import numpy as np
 from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
 from sensched.scheduling.assignment import largest
+from sensched.scheduling.chances import for_each_sensor
 from sensched.scheduling.dispatch import Dispatching
 
 
@@ -16,14 +17,18 @@ class LongestWait(Dispatching):
     """The sensor that has waited longest takes its best free channel, then the next, and so on."""
 
     def prefer(self, observation: Observation) -> np.ndarray:
-        (rollouts, channels), sensors = observation.acks.shape, self.knowledge.sensors
-        chances = self.dispatcher.chances(observation).reshape(rollouts, -1, channels)
-        waits = np.where(self.dispatcher.copies(observation) > 0, observation.holding_times, -1)
-        queue, rows = largest(waits, min(sensors, channels)), np.arange(rollouts)
+        rollouts, channels = observation.acks.shape
+        rows = np.arange(rollouts)
+        chances = for_each_sensor(self.dispatcher.link_chances(observation), self.knowledge.sensors)
         action = np.full((rollouts, channels), IDLE)
-        for turn in range(queue.shape[1] if self.knowledge.radio.idles else channels):
-            sensor = queue[:, turn % sensors]
-            action[rows, np.where(action == IDLE, chances[rows, sensor % chances.shape[1]], -1).argmax(1)] = (
-                sensor
-            )
+        for sensor in self._queue(observation).T:
+            free_chances = np.where(action == IDLE, chances[rows, sensor], -1)
+            action[rows, free_chances.argmax(1)] = sensor
         return action
+
+    def _queue(self, observation: Observation) -> np.ndarray:
+        """(R, M): who picks a channel first, second and so on. Sensors without credit come last."""
+        radio = self.knowledge.radio
+        channels = self.knowledge.channels
+        waits = np.where(radio.copies(observation) > 0, observation.holding_times, -1)
+        return radio.fill_spare(largest(waits, min(self.knowledge.sensors, channels)), channels)

@@ -1,104 +1,152 @@
-"""The success chance of each pair of sensor and channel, learned from the links that were used."""
+"""The success chance of each link, which is a pair of a sensor and a channel."""
 
 import numpy as np
 
 from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
+from sensched.scheduling.forecasts.protocol import Forecaster
 
+# New outcomes are gathered for so many slots, since estimating all links takes much longer than a slot.
 REFRESH_SLOTS = 8
-# In slots, the longest first. Each memory starts from the estimate of the one before it.
+# Each expert's memory in slots, the longest first. Each starts from the estimate of the one before it.
 MEMORIES = np.array([50_000.0, 2000.0, 250.0])[:, None, None, None]
-# How many packets that starting estimate counts for. The first is that of the sensor and the channel.
+# How many packets that starting estimate counts for. The first expert starts from similar links.
 STRENGTHS = (4.0, 12.0, 8.0)
+# The experts' log-odds before any evidence, the slots for which evidence lasts, and how far one can lag.
 EXPERT_PRIOR = np.array([0.0, -1.0, -2.0])[:, None, None, None]
-EVIDENCE_MEMORY, MAX_DEFICIT = 2000.0, 6.0
+EVIDENCE_MEMORY = 2000.0
+MAX_DEFICIT = 6.0
+# The share of its standard error that is added to a link's estimate.
 OPTIMISM = 0.5
+# How strongly a link's burstiness is drawn toward that of all links.
 POOLED_PAIRS = 50.0
 
 
-class LinkCounts:
-    """Counts each link over three memories, and mixes them by how well they forecast lately.
+class LinkCounts(Forecaster):
+    """Counts each link over three memories, called experts, and mixes them by how well they did lately.
 
-    A link that is little known looks like the others of its sensor, and gets a share of its standard
-    error on top, so that it is tried. On bursty links the last outcome leaves an echo that fades.
-    The state's arrays end in (R, N * M + 1); the last cell takes what idle channels write.
+    A link that is little known is taken to be like the others of its sensor. It gets a share of its
+    standard error on top, so that it is tried. On bursty links the last outcome leaves an echo that fades.
+
+    Most arrays of the state end in (R, N * M + 1): a cell for each link, and one that idle channels
+    write to. A miss is an outcome less its link's mean.
+
+    - `sent`, `arrived`, `means`, `evidence`: each expert's counts, its estimate, and how well it did.
+    - `new_sent`, `new_arrived`: the counts since the last refresh.
+    - `mean`, `hope`: the mixture's estimate, without and with optimism.
+    - `echo`, `fading`: what is left of the last miss, and the share of it that outlasts a slot.
+    - `squares`, `products`: sums over misses in consecutive slots, from which `fading` is estimated.
     """
 
     def __init__(self, sensors: int, channels: int) -> None:
-        self._shape, cells, experts = (sensors, channels), (1, sensors * channels + 1), len(MEMORIES)
-        self.state = {name: np.zeros((experts, *cells)) for name in ("sent", "arrived", "means", "evidence")}
-        tallies = ("new_sent", "new_arrived", "mean", "hope", "echo", "fading", "squares", "products")
-        self.state |= {name: np.zeros(cells) for name in tallies}
-        self.state |= {"slot": np.zeros((1, 1), np.int64), "last_cell": np.full((1, channels), IDLE)}
+        self._shape = (sensors, channels)
+        cells = (1, sensors * channels + 1)
+        self.state = {}
+        for name in ("sent", "arrived", "means", "evidence"):
+            self.state[name] = np.zeros((len(MEMORIES), *cells))
+        for name in ("new_sent", "new_arrived", "mean", "hope", "echo", "fading", "squares", "products"):
+            self.state[name] = np.zeros(cells)
+        self.state["slot"] = np.zeros((1, 1), np.int64)
+        self.state["last_cell"] = np.full((1, channels), IDLE)
         self.state["last_miss"] = np.zeros((1, channels))
         self._refresh()
 
-    def chances(self, observation: Observation) -> np.ndarray:
-        chances = self._links(self.state["hope"] + self.state["echo"])
+    def link_chances(self, observation: Observation) -> np.ndarray:
+        chances = self._as_links(self.state["hope"] + self.state["echo"])
         return np.minimum(np.maximum(chances, 1e-3), 1)
 
-    def chances_after(self) -> None:
-        return None
-
     def update(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
-        state, (sensors, channels) = self.state, self._shape
-        cell = np.where(action == IDLE, sensors * channels, channels * action + np.arange(channels))
-        where = np.arange(len(action))[:, None], cell
+        state = self.state
+        sensors, channels = self._shape
+        cells = np.where(action == IDLE, sensors * channels, channels * action + np.arange(channels))
+        where = (np.arange(len(action))[:, None], cells)
         state["new_sent"][where] += 1
         state["new_arrived"][where] += acks
-        miss, before = acks - state["mean"][where], state["last_miss"] * (cell == state["last_cell"])
-        state["squares"][where] += before * before
-        state["products"][where] += before * miss
-        state["echo"][where] = miss
-        state["echo"] *= state["fading"]
-        state["last_cell"], state["last_miss"] = cell, miss
+        self._follow_bursts(where, acks - state["mean"][where])
         state["slot"] += 1
         if state["slot"][0, 0] % REFRESH_SLOTS == 0:
             self._refresh()
 
-    def _links(self, array: np.ndarray) -> np.ndarray:
-        """A view (..., R, N, M)."""
-        return array[..., :-1].reshape(*array.shape[:-1], *self._shape)
+    def _follow_bursts(self, where: tuple[np.ndarray, np.ndarray], misses: np.ndarray) -> None:
+        state = self.state
+        _, cells = where
+        # Only a link that was also used in the last slot shows how one miss follows another.
+        before = state["last_miss"] * (cells == state["last_cell"])
+        state["squares"][where] += before * before
+        state["products"][where] += before * misses
+        state["echo"][where] = misses
+        state["echo"] *= state["fading"]
+        state["last_cell"] = cells
+        state["last_miss"] = misses
 
     def _refresh(self) -> None:
-        view = {
-            name: self._links(array)
-            for name, array in self.state.items()
-            if not name.startswith(("slot", "last"))
-        }
-        sent, arrived, means, evidence = (view[name] for name in ("sent", "arrived", "means", "evidence"))
-        hits, misses = view["new_arrived"], view["new_sent"] - view["new_arrived"]
+        self._weigh_experts()
+        self._add_new_counts()
+        self._estimate_by_expert()
+        self._mix_experts()
+        self._view("fading")[:] = _correlations(self._view("squares"), self._view("products"))
+
+    def _weigh_experts(self) -> None:
+        """Add the log-likelihood of the new outcomes to each expert's evidence."""
+        evidence = self._view("evidence")
+        means = self._view("means")
+        arrivals = self._view("new_arrived")
+        losses = self._view("new_sent") - arrivals
         evidence *= 1 - REFRESH_SLOTS / EVIDENCE_MEMORY
-        evidence += hits * np.log(means + 1e-3) + misses * np.log(1.001 - means)
+        evidence += arrivals * np.log(means + 1e-3) + losses * np.log(1.001 - means)
         evidence[:] = np.maximum(evidence - evidence.max(0), -MAX_DEFICIT)
-        for total, new in ((sent, view["new_sent"]), (arrived, hits)):
+
+    def _add_new_counts(self) -> None:
+        for name in ("sent", "arrived"):
+            total = self._view(name)
+            new = self._view(f"new_{name}")
             total *= 1 - REFRESH_SLOTS / MEMORIES
             total += new
             new[:] = 0
-        prior = _likeness(sent[0], arrived[0])
+
+    def _estimate_by_expert(self) -> None:
+        sent = self._view("sent")
+        arrived = self._view("arrived")
+        means = self._view("means")
+        estimate = _from_similar_links(sent[0], arrived[0])
         for expert, strength in enumerate(STRENGTHS):
-            means[expert] = prior = (arrived[expert] + strength * prior) / (sent[expert] + strength)
+            estimate = (arrived[expert] + strength * estimate) / (sent[expert] + strength)
+            means[expert] = estimate
+
+    def _mix_experts(self) -> None:
+        sent = self._view("sent")
+        evidence = self._view("evidence")
         # What holds for a sensor's other links probably holds for this one.
-        trust = np.exp(0.5 * (evidence + evidence.sum(-1, keepdims=True)).clip(-50) + EXPERT_PRIOR)
+        pooled = evidence + evidence.sum(-1, keepdims=True)
+        trust = np.exp(0.5 * pooled.clip(-50) + EXPERT_PRIOR)
         trust /= trust.sum(0)
-        view["mean"][:] = mean = (trust * means).sum(0)
+        mean = (trust * self._view("means")).sum(0)
         errors = np.sqrt((mean * (1 - mean) + 0.02) * (trust / (sent + 1)).sum(0))
         # When a sensor's links in use have changed, those that it gave up on may have changed too.
         surprise = (1 - 2 * trust[0]).clip(0) ** 2 / (1 + sent[1] / STRENGTHS[0])
-        view["hope"][:] = mean + OPTIMISM * errors + surprise * (1 - mean)
-        view["fading"][:] = _correlations(view["squares"], view["products"])
+        self._view("mean")[:] = mean
+        self._view("hope")[:] = mean + OPTIMISM * errors + surprise * (1 - mean)
+
+    def _view(self, name: str) -> np.ndarray:
+        """An array of the state as (..., R, N, M). Writing to it changes the state."""
+        return self._as_links(self.state[name])
+
+    def _as_links(self, cells: np.ndarray) -> np.ndarray:
+        return cells[..., :-1].reshape(*cells.shape[:-1], *self._shape)
 
 
-def _likeness(sent: np.ndarray, arrived: np.ndarray) -> np.ndarray:
-    """(R, N, M): each link's chance as its sensor's and its channel's other links suggest it."""
-    weights, shares = sent / (sent + 10), arrived / np.maximum(sent, 1e-9)
-    overall = ((weights * shares).sum((1, 2), keepdims=True) + 0.8) / (weights.sum((1, 2), keepdims=True) + 1)
-    sensor = ((weights * shares).sum(2, keepdims=True) + overall / 2) / (weights.sum(2, keepdims=True) + 0.5)
+def _from_similar_links(sent: np.ndarray, arrived: np.ndarray) -> np.ndarray:
+    """(R, N, M): each link's chance as its sensor's mean, plus what its channel adds for all sensors."""
+    weights = sent / (sent + 10)
+    shares = arrived / np.maximum(sent, 1e-9)
+    weighted = weights * shares
+    overall = (weighted.sum((1, 2), keepdims=True) + 0.8) / (weights.sum((1, 2), keepdims=True) + 1)
+    sensor = (weighted.sum(2, keepdims=True) + overall / 2) / (weights.sum(2, keepdims=True) + 0.5)
     channel = (weights * (shares - sensor)).sum(1, keepdims=True) / (weights.sum(1, keepdims=True) + 2)
     return (sensor + channel).clip(0.02, 0.98)
 
 
 def _correlations(squares: np.ndarray, products: np.ndarray) -> np.ndarray:
-    """Of each link's outcomes in consecutive slots, drawn toward that of all links."""
+    """The correlation of each link's outcomes in consecutive slots, drawn toward that of all links."""
     pooled = products.sum((1, 2), keepdims=True) / (squares.sum((1, 2), keepdims=True) + POOLED_PAIRS)
     return ((products + POOLED_PAIRS * pooled) / (squares + POOLED_PAIRS)).clip(-0.99, 0.99)

@@ -1,0 +1,33 @@
+"""What a forecaster has to provide."""
+
+from typing import Protocol
+
+import numpy as np
+
+from sensched.problem.observation import Observation
+from sensched.scheduling.protocol import State
+
+
+class Forecaster(Protocol):
+    """Learns the success chances from acknowledgements, in R rollouts at once."""
+
+    state: State
+    """All that it has learned. Every array has the rollouts on its last axis but one."""
+
+    def link_chances(self, observation: Observation) -> np.ndarray:
+        """(R, N or 1, M): the coming slot's success chances. A single row stands for all sensors."""
+
+    def chances_after(self) -> np.ndarray | None:
+        """(2, R, M): each channel's chance one slot later, after a loss and after an arrival.
+
+        None unless the forecast follows from the channel's own outcomes, whoever sends on it.
+        """
+        return None
+
+    def update(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
+        """Learn from one slot. Nothing is learned of a channel that is idle in `action`."""
+
+
+def repeated(state: State, rollouts: int) -> State:
+    """A copy of what one rollout has learned, for each of many."""
+    return {name: array.repeat(rollouts, axis=-2) for name, array in state.items()}

@@ -1,0 +1,42 @@
+"""Code that was written for chances of shape (R, M) keeps working."""
+
+import numpy as np
+import pytest
+from helpers import observation, scalar
+
+from sensched import Knowledge, Radio
+from sensched.compat import old_scheduling
+from sensched.scheduling.baselines.myopic import Myopic
+from sensched.scheduling.forecasts.outcomes import OutcomeCounts
+
+SEEN = observation([0, 0, 5], [1, 1])
+
+
+@pytest.fixture(autouse=True)
+def installed():
+    old_scheduling.install()
+
+
+def started(forecaster=None, **radio):
+    policy = Myopic(Knowledge([scalar(1.2)] * 3, 2, radio=Radio(**radio)), forecaster)
+    policy.reset(1, np.random.default_rng(0))
+    return policy
+
+
+def test_the_old_methods_give_the_old_shapes():
+    policy = started(price=1)
+    assert policy.forecaster.chances(SEEN).tolist() == [[0.5, 0.5]]
+    assert policy.dispatcher.chances(SEEN).tolist() == [[0.5, 0.5]]
+    assert policy.dispatcher.copies(SEEN).tolist() == [[2, 2, 2]]
+    assert list(policy.dispatcher.state) == ["idle"]
+    assert policy.dispatcher.budget is None
+    assert started(budget=0.5).dispatcher.budget.log_prices(None).shape == (1, 3)
+
+
+def test_a_forecaster_that_overrides_chances_is_asked():
+    class SecondIsBetter(OutcomeCounts):
+        def chances(self, observation):
+            return super().chances(observation) * [0.5, 1]
+
+    assert started().act(SEEN)[0, 0] == 2
+    assert started(SecondIsBetter(2)).act(SEEN)[0, 1] == 2
