@@ -20,28 +20,40 @@ FORECAST_PREFIX = "forecast_"
 
 
 class WorthPolicy(Dispatching, Deployable):
-    """Maximises the sum of success chance times worth, looking one slot ahead on small problems.
+    """Maximises the sum of success chance times worth, and looks ahead on small problems.
 
-    `lookahead` is the weight of one slot of lookahead, from 0 to 1. On a single channel, any weight
-    looks several slots ahead in full. True, as in files of format 1, is always one slot in full.
-    Each rollout starts from the `forecast` learned in training and keeps adapting.
+    Args:
+        knowledge: the problem.
+        worths: what each delivery is worth.
+        forecast: what training learned of the channels. Each rollout starts from it, and keeps adapting.
+        discount: of the next slot's value.
+        lookahead: the weight of one slot of lookahead, from 0 to 1. With 0 it never looks ahead.
+        deep_lookahead: whether a few sensors on a single channel look several slots ahead instead.
+            That lookahead has all the weight.
     """
 
     def __init__(
-        self, knowledge: Knowledge, worths: Worths, forecast: State, discount: float, lookahead: float
+        self,
+        knowledge: Knowledge,
+        worths: Worths,
+        forecast: State,
+        discount: float,
+        lookahead: float,
+        deep_lookahead: bool = True,
     ) -> None:
         super().__init__(knowledge, adaptive_forecaster(knowledge))
         self.worths = worths
         self.forecast = forecast
         self.discount = discount
-        self.lookahead = lookahead
+        self.lookahead = float(lookahead)
+        self.deep_lookahead = deep_lookahead
         self._lookahead = self._choose_lookahead()
 
     def _choose_lookahead(self) -> Lookahead | DeepLookahead | None:
         knowledge = self.knowledge
         if not self.lookahead:
             return None
-        if self.lookahead is not True and DeepLookahead.depth(knowledge) > 1:
+        if self.deep_lookahead and DeepLookahead.depth(knowledge) > 1:
             return DeepLookahead(knowledge, self.worths, self.dispatcher, self.discount)
         if Lookahead.fits(knowledge):
             return Lookahead(knowledge, self.worths, self.dispatcher, self.discount, self.lookahead)
@@ -75,7 +87,11 @@ class WorthPolicy(Dispatching, Deployable):
         if stored_worths is None:
             return None
         worth_settings, worth_arrays = stored_worths
-        settings = {"discount": self.discount, "lookahead": self.lookahead}
+        settings = {
+            "discount": self.discount,
+            "lookahead": self.lookahead,
+            "deep_lookahead": self.deep_lookahead,
+        }
         settings.update(worth_settings)
         arrays = dict(worth_arrays)
         for name, array in self.forecast.items():
@@ -91,7 +107,10 @@ class WorthPolicy(Dispatching, Deployable):
         }
         kind = RawWorths if knowledge.raw else TabledWorths
         worths = kind.restore(knowledge, settings, arrays)
-        return policy_for(knowledge, worths, forecast, settings["discount"], settings["lookahead"])
+        deep_lookahead = settings.get("deep_lookahead", True)
+        return policy_for(
+            knowledge, worths, forecast, settings["discount"], settings["lookahead"], deep_lookahead
+        )
 
 
 class MatchingPolicy(WorthPolicy):
@@ -108,19 +127,25 @@ class MatchingPolicy(WorthPolicy):
         lookahead: float,
         knots: np.ndarray | None = None,
         log_unit: float = 0.0,
+        deep_lookahead: bool = True,
     ) -> None:
         self.worth = LogTable(log_worth, slopes, knots)
         self.excess = LogTable(log_excess, slopes, knots)
         worths = TabledWorths(self.worth, self.excess, log_unit)
-        super().__init__(knowledge, worths, forecast, discount, lookahead)
+        super().__init__(knowledge, worths, forecast, discount, lookahead, deep_lookahead)
 
 
 def policy_for(
-    knowledge: Knowledge, worths: Any, forecast: State, discount: float, lookahead: float
+    knowledge: Knowledge,
+    worths: Any,
+    forecast: State,
+    discount: float,
+    lookahead: float,
+    deep_lookahead: bool = True,
 ) -> WorthPolicy:
     """A `WorthPolicy` with these arguments. It is a `MatchingPolicy` if the `worths` are tables."""
     if knowledge.raw:
-        return WorthPolicy(knowledge, worths, forecast, discount, lookahead)
+        return WorthPolicy(knowledge, worths, forecast, discount, lookahead, deep_lookahead)
     return MatchingPolicy(
         knowledge,
         log_worth=worths.worth.values,
@@ -131,4 +156,5 @@ def policy_for(
         lookahead=lookahead,
         knots=worths.worth.knots,
         log_unit=worths.log_unit,
+        deep_lookahead=deep_lookahead,
     )

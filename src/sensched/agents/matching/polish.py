@@ -50,7 +50,9 @@ def polished(policy: MatchingPolicy, chances: np.ndarray) -> WorthPolicy:
         best = shifts[_costs(policy, scenario, shifts).argmin()]
     worth = replace(policy.worth, values=policy.worth.values + best[:, None])
     worths = TabledWorths(worth, policy.excess, policy.worths.log_unit)
-    return policy_for(knowledge, worths, policy.forecast, policy.discount, policy.lookahead)
+    return policy_for(
+        knowledge, worths, policy.forecast, policy.discount, policy.lookahead, policy.deep_lookahead
+    )
 
 
 def _applies(knowledge: Knowledge, chances: np.ndarray) -> bool:
@@ -65,7 +67,9 @@ def _applies(knowledge: Knowledge, chances: np.ndarray) -> bool:
 def _costs(policy: MatchingPolicy, scenario: Scenario, shifts: np.ndarray) -> np.ndarray:
     """(CANDIDATES,): the total cost of `policy` under each row of `shifts`."""
     worths = _Shifted(policy.worth, policy.excess, policy.worths.log_unit, shifts.repeat(STARTS, 0))
-    tried = WorthPolicy(policy.knowledge, worths, policy.forecast, policy.discount, policy.lookahead)
+    tried = WorthPolicy(
+        policy.knowledge, worths, policy.forecast, policy.discount, policy.lookahead, policy.deep_lookahead
+    )
     layout = Layout(scenario.channels, CANDIDATES * STARTS, WARMUP, SLOTS)
     totals = np.sum([costs.sum(1) for *_, costs in play(scenario, tried, layout, seed=0)], axis=0)
     return totals.reshape(CANDIDATES, STARTS).sum(1)
