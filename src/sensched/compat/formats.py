@@ -79,8 +79,9 @@ def _scheduler_3(header: Document) -> Document:
 
 def _state_2(state: Document, start: Document) -> Document:
     """It kept no watch on dead sensors, and no guess of outcomes that were not seen."""
-    later = ("strain", "suspicion", "interval", "wait", "misses", "sender", "troubled", "guess")
-    return state | {"arrays": {name: start[name].copy() for name in later if name in start} | state["arrays"]}
+    watch = ("strain", "suspicion", "interval", "wait", "misses", "sender", "troubled", "mean", "count")
+    added = {name: start[name].copy() for name in (*watch, "guess") if name in start}
+    return state | {"arrays": added | state["arrays"]}
 
 
 STEPS: dict[tuple[Kind, int], Callable[..., Document]] = {
