@@ -16,8 +16,9 @@ from sensched.storage.scheduler_file import (
     reading_archive,
     write_archive,
 )
+from sensched.storage.versions import FORMATS, upgraded
 
-STATE_FORMAT = 2
+STATE_FORMAT = FORMATS["state"]
 
 
 class Scheduler:
@@ -43,6 +44,8 @@ class Scheduler:
         self._policy.reset(1, np.random.default_rng(0))
         self._observation = first_observation(self.knowledge)
         self._action: np.ndarray | None = None
+        # Levels are left out, because they come anew with each slot.
+        self._start = {name: array.copy() for name, array in self._arrays().items() if name != "quality"}
 
     @property
     def holding_times(self) -> list[int]:
@@ -81,28 +84,34 @@ class Scheduler:
 
     def save_state(self, path: str | Path) -> None:
         """Write all that has changed since loading to `path`, atomically. Any moment will do."""
+        write_archive(Path(path), STATE_FORMAT, {"scheduler": self._fingerprint}, self._arrays())
+
+    def restore_state(self, path: str | Path) -> None:
+        """Go on exactly where `save_state(path)` left off."""
+        arrays = self._read_state(Path(path))
+        self._policy.dispatcher.load_state_dict(arrays)
+        seen = {name: arrays[name] for name in self._observation.arrays() if name != "quality"}
+        self._observation = Observation(quality=arrays.get("quality"), **seen)
+        self._action = arrays.get("action")
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        """All that changes from slot to slot."""
         arrays = self._observation.arrays()
         arrays.update(self._policy.dispatcher.state_dict())
         if self._action is not None:
             arrays["action"] = self._action
-        write_archive(Path(path), STATE_FORMAT, {"scheduler": self._fingerprint}, arrays)
+        return arrays
 
-    def restore_state(self, path: str | Path) -> None:
-        """Go on exactly where `save_state(path)` left off."""
-        seen = self._observation._replace(quality=None).arrays()
-        with reading_archive(Path(path), STATE_FORMAT, "a scheduler's state") as (header, arrays):
+    def _read_state(self, path: Path) -> dict[str, np.ndarray]:
+        """The arrays of a state file, if they fit this scheduler."""
+        with reading_archive(path, STATE_FORMAT, "a scheduler's state") as (header, stored):
             if header["scheduler"] != self._fingerprint:
                 raise InputError("this state belongs to another scheduler")
-            for name, old in (seen | self._policy.dispatcher.state_dict()).items():
-                # Format 1 kept no watch on dead sensors.
-                needed = name in arrays or name in seen or header["format"] > 1
-                if needed and (arrays[name].shape, arrays[name].dtype) != (old.shape, old.dtype):
+            arrays = upgraded("state", header | {"arrays": stored}, start=self._start)["arrays"]
+            for name, first in self._start.items():
+                if arrays[name].shape != first.shape or arrays[name].dtype != first.dtype:
                     raise InputError("the file is damaged")
-        self._policy.dispatcher.load_state_dict(arrays)
-        self._observation = Observation(
-            quality=arrays.get("quality"), **{name: arrays[name] for name in seen}
-        )
-        self._action = arrays.get("action")
+        return arrays
 
     def _checked_acks(self, acks: Any) -> np.ndarray:
         channels = self.knowledge.channels
