@@ -53,8 +53,8 @@ class DeepLookahead:
         successors = state._replace(holding_times=waiting * (state.holding_times + 1))
         after = self._dispatcher.forecaster.chances_after()
         if after is not None:
-            after_loss, after_arrival = after
-            chances = np.where(waiting.all(-1, keepdims=True), after_loss, after_arrival)
+            nothing_arrived = waiting.all(-1, keepdims=True)
+            chances = np.where(nothing_arrived, after[0], after[1])
         if_lost, worths = self._refined(successors, chances, depth - 1)
         values = self._discount * (if_lost - (chances * worths).max(-1))
         saved_later = np.moveaxis(values[0] - values[1:], 0, -1)
