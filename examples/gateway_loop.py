@@ -10,36 +10,52 @@ import numpy as np
 
 import sensched
 
+# The chance that a packet arrives.
+DELIVERY = 0.7
+
 
 class Site:
     """Simulated plants. A packet holds a sensor's estimate, or its raw measurement, as bytes."""
 
     def __init__(self, knowledge: sensched.Knowledge) -> None:
-        self.knowledge, self.rng = knowledge, np.random.default_rng(0)
+        self.knowledge = knowledge
+        self.rng = np.random.default_rng(0)
         self.filters = [sensched.LocalFilter(process) for process in knowledge.processes]
         self.states = [np.zeros(len(process.A)) for process in knowledge.processes]
 
     def quality(self) -> np.ndarray | None:
-        levels, shape = self.knowledge.levels, (self.knowledge.sensors, self.knowledge.channels)
-        return self.rng.integers(levels, size=shape) if levels else None
+        """The level of each link, (sensors, channels), if the scheduler was trained to be told them."""
+        if not self.knowledge.levels:
+            return None
+        return self.rng.integers(
+            self.knowledge.levels, size=(self.knowledge.sensors, self.knowledge.channels)
+        )
 
     def poll(self, senders: list[int | None], commands: list[np.ndarray]) -> list[bytes | None]:
         """One slot: for each channel, the packet that arrived, if any. Only control loops have commands."""
-        packets = []
-        for sensor, (process, command) in enumerate(zip(self.knowledge.processes, commands)):
-            expected = process.predict(self.states[sensor], command)
-            self.states[sensor] = self.rng.multivariate_normal(expected, process.W)
-            measurement = self.rng.multivariate_normal(process.C @ self.states[sensor], process.V)
-            estimate = self.filters[sensor].update(measurement, command)
-            packets.append((measurement if process.raw else estimate).tobytes())
-        return [packets[one] if one is not None and self.rng.random() < 0.7 else None for one in senders]
+        packets = [self._next_packet(sensor, command) for sensor, command in enumerate(commands)]
+        received = []
+        for sender in senders:
+            arrives = sender is not None and self.rng.random() < DELIVERY
+            received.append(packets[sender] if arrives else None)
+        return received
+
+    def _next_packet(self, sensor: int, command: np.ndarray) -> bytes:
+        """Move the sensor's plant on by one slot, and measure it."""
+        process = self.knowledge.processes[sensor]
+        expected = process.predict(self.states[sensor], command)
+        self.states[sensor] = self.rng.multivariate_normal(expected, process.W)
+        measurement = self.rng.multivariate_normal(process.C @ self.states[sensor], process.V)
+        estimate = self.filters[sensor].update(measurement, command)
+        return (measurement if process.raw else estimate).tobytes()
 
 
 def main(run: str, state: str | None = None) -> None:
     scheduler = sensched.load_scheduler(run)
     if state and Path(state).exists():
         scheduler.restore_state(state)
-    estimator, site = sensched.RemoteEstimator(scheduler.knowledge.processes), Site(scheduler.knowledge)
+    estimator = sensched.RemoteEstimator(scheduler.knowledge.processes)
+    site = Site(scheduler.knowledge)
     for slot in range(20):
         senders = scheduler.schedule(site.quality())
         packets = site.poll(senders, estimator.commands)

@@ -21,7 +21,8 @@ class Jammed(sensched.Channels):
     """A jammer sits on one channel and now and then moves to the next. The state is its place."""
 
     def __init__(self, count: int = 3, moves: float = 0.05) -> None:
-        self.count, self.moves = count, moves
+        self.count = count
+        self.moves = moves
 
     def start(self, rollouts, rng, previous):
         return rng.integers(self.count, size=rollouts), np.ones((rollouts, self.count), bool)
@@ -34,5 +35,6 @@ class Jammed(sensched.Channels):
 
 if __name__ == "__main__":
     scenario = sensched.Scenario(sensched.load_scenario("set_01").processes, Jammed())
-    run = sensched.train(scenario, episodes=int(sys.argv[1]) if len(sys.argv) > 1 else None, network=Smooth)
+    episodes = int(sys.argv[1]) if len(sys.argv) > 1 else None
+    run = sensched.train(scenario, episodes=episodes, network=Smooth)
     print(sensched.compare(scenario, {"smooth": run.policy}, slots=32_000))

@@ -21,5 +21,11 @@ env = make_vec_env("sensched.gym:Scheduling-v0", n_envs=8, seed=0, env_kwargs=op
 model = PPO("MlpPolicy", env, learning_rate=3e-4, n_steps=256, batch_size=256, gamma=0.5, seed=0)
 model.learn(steps)
 
-policy = as_policy(env, lambda observations: model.predict(observations, deterministic=True)[0])
+
+def decide(observations):
+    actions, _ = model.predict(observations, deterministic=True)
+    return actions
+
+
+policy = as_policy(env, decide)
 print(sensched.compare(scenario, {"ppo": policy}, slots=80_000, baselines=["greedy_covariance", "optimal"]))

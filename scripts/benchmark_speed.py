@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
 from unittest import mock
 
@@ -19,14 +20,17 @@ from sensched.analysis.bounds.relaxation import relaxation_bound
 from sensched.analysis.optimum.policy import Optimum
 from sensched.analysis.periodic.search import best_table
 from sensched.storage.scheduler_file import save_policy
-from sensched.tasks.scoring import BUILT_IN
+from sensched.tasks.baselines import BUILT_IN
 
 
 def peak_gb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    """The most memory that this process has used. macOS counts it in bytes, and Linux in kilobytes."""
+    units_in_a_gb = 1e9 if sys.platform == "darwin" else 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / units_in_a_gb
 
 
 def named(name: str) -> Scenario:
+    """A shipped scenario, or else the drawn one of 1000 x 100."""
     return load_scenario(name) if name in REFERENCE else drawn(1000, 100)
 
 
@@ -62,16 +66,18 @@ def training(options: Namespace) -> None:
     """The matching agent's training time by size."""
     train(load_scenario("tiny_2x1"), 0, "episodes=1")
     for name in ("set_04", *LARGE, "1000 x 100"):
-        scenario = named(name)
-        print(f"{name}: {train(scenario, 0, *options.set)[1]:.0f} s, peak {peak_gb():.2f} GB", flush=True)
+        _, seconds = train(named(name), 0, *options.set)
+        print(f"{name}: {seconds:.0f} s, peak {peak_gb():.2f} GB", flush=True)
 
 
 def slot_seconds(scenario: Scenario, *overrides: str) -> tuple[float, int]:
     """The mean time of schedule() and observe(), and the size of the scheduler's file."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "scheduler.npz")
-        save_policy(train(scenario, 0, "episodes=1", "agent.episode_slots=100", *overrides)[0], path)
-        scheduler, size = load_scheduler(path), path.stat().st_size
+        policy, _ = train(scenario, 0, "episodes=1", "agent.episode_slots=100", *overrides)
+        save_policy(policy, path)
+        scheduler = load_scheduler(path)
+        size = path.stat().st_size
     outcomes = (np.random.default_rng(0).random((5000, scenario.channels.count)) < 0.6).tolist()
     started = time.perf_counter()
     for acks in outcomes:
@@ -95,19 +101,44 @@ def table(options: Namespace) -> None:
 
 def validation(options: Namespace) -> None:
     """The share that validation adds to the time of training."""
-    from sensched.training.validation import Validation
-
     for name, agent in (("set_04", "matching"), ("links_40x10", "matching"), ("set_04", "dqn_small")):
-        spent, original = [], Validation.__call__
+        print(f"{name} {agent}: {validation_share(name, agent):.1%}", flush=True)
 
-        def timed_call(self, spent=spent, original=original):
-            cost, seconds = timed(original, self)
-            spent.append(seconds)
-            return cost
 
-        with mock.patch.object(Validation, "__call__", timed_call):
-            history = sensched.train(name, agent).history
-        print(f"{name} {agent}: {sum(spent) / history[-1]['seconds']:.1%}", flush=True)
+def validation_share(name: str, agent: str) -> float:
+    from sensched.training.callbacks.validation import Validation
+
+    validate = Validation.__call__
+    spent = []
+
+    def timed_call(self: Validation) -> float:
+        cost, seconds = timed(validate, self)
+        spent.append(seconds)
+        return cost
+
+    with mock.patch.object(Validation, "__call__", timed_call):
+        history = sensched.train(name, agent).history
+    return sum(spent) / history[-1]["seconds"]
+
+
+def wide_lines(rows: int, rng: np.random.Generator) -> Iterator[str]:
+    yield "frame,a,b,c,d\n"
+    for frame, bits in enumerate(rng.integers(16, size=rows).tolist()):
+        outcomes = ",".join(f"{bits:04b}")
+        yield f"{frame},{outcomes}\n"
+
+
+def reception_lines(rows: int, rng: np.random.Generator) -> Iterator[str]:
+    yield "Date Time;Gateway;DevEUI;Sequence;RSSI;SNR\n"
+    for counter in rng.geometric(0.6, rows).cumsum().tolist():
+        yield f"23/01/2024 18:13;roof;d1d1e8;{counter};-115;-8,5\n"
+
+
+def seconds_to_read(path: Path, lines: Iterator[str]) -> float:
+    with path.open("w") as file:
+        file.writelines(lines)
+    _, seconds = timed(read_log, path)
+    return seconds
 
 
 def logs(options: Namespace) -> None:
@@ -115,29 +146,10 @@ def logs(options: Namespace) -> None:
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log")
-        for layout, header in (
-            ("wide", "frame,a,b,c,d"),
-            ("reception", "Date Time;Gateway;DevEUI;Sequence;RSSI;SNR"),
-        ):
-            times = []
-            for rows in (10**6, 10**7):
-                with path.open("w") as file:
-                    print(header, file=file)
-                    if layout == "wide":
-                        file.writelines(
-                            f"{row},{','.join(f'{bits:04b}')}\n"
-                            for row, bits in enumerate(rng.integers(16, size=rows).tolist())
-                        )
-                    else:
-                        file.writelines(
-                            f"23/01/2024 18:13;roof;d1d1e8;{count};-115;-8,5\n"
-                            for count in rng.geometric(0.6, rows).cumsum().tolist()
-                        )
-                times.append(timed(read_log, path)[1])
-            print(
-                f"{layout}: {times[0]:.1f} s, and {times[1] / times[0]:.1f}x that for ten times the rows",
-                flush=True,
-            )
+        for layout, lines in (("wide", wide_lines), ("reception", reception_lines)):
+            short = seconds_to_read(path, lines(10**6, rng))
+            long = seconds_to_read(path, lines(10**7, rng))
+            print(f"{layout}: {short:.1f} s, and {long / short:.1f}x that for ten times the rows", flush=True)
         path.write_bytes(gzip.compress(b"1,0,1\n" * 2**22) * 400)
         started = time.perf_counter()
         try:
@@ -146,16 +158,19 @@ def logs(options: Namespace) -> None:
             print(f"a 10 GB expansion is refused in {time.perf_counter() - started:.1f} s")
 
 
+def sweep_seconds(*overrides: str) -> float:
+    command = [sys.executable, "-m", "sensched", "train", "-m", "seed=0,1,2,3", *overrides]
+    with tempfile.TemporaryDirectory() as folder:
+        started = time.perf_counter()
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        return time.perf_counter() - started
+
+
 def launcher(options: Namespace) -> None:
     """A sweep of four default runs, in series against in parallel with joblib."""
-    times = []
-    for more in ([], ["launcher=joblib"]):
-        with tempfile.TemporaryDirectory() as folder:
-            started = time.perf_counter()
-            command = [sys.executable, "-m", "sensched", "train", "-m", "seed=0,1,2,3", *options.set, *more]
-            subprocess.run(command, cwd=folder, check=True, capture_output=True)
-            times.append(time.perf_counter() - started)
-    print(f"series {times[0]:.0f} s, parallel {times[1]:.0f} s: {times[0] / times[1]:.2f}x")
+    series = sweep_seconds(*options.set)
+    parallel = sweep_seconds(*options.set, "launcher=joblib")
+    print(f"series {series:.0f} s, parallel {parallel:.0f} s: {series / parallel:.2f}x")
 
 
 if __name__ == "__main__":
