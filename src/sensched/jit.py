@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from numba import njit
+from numba.extending import register_jitable
 
 
 def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
@@ -25,3 +26,13 @@ def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> A
         # Numba found no folder to write to. The shared temporary folder is no way out, because
         # whoever can write to a cache can run code in this process.
         return njit(**options)(function)
+
+
+def compiled_part(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
+    """The same decorator, for a function that only compiled functions call.
+
+    It is compiled as a part of its callers. That is quicker, since it needs no entrance from Python.
+    """
+    if function is None:
+        return partial(compiled_part, **options)
+    return register_jitable(**options)(function) if options else register_jitable(function)

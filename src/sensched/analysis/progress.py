@@ -7,4 +7,4 @@ Progress = Callable[[str, float], None]
 
 
 def silent(task: str, share: float) -> None:
-    return None
+    """The `Progress` that tells nobody."""

@@ -1,22 +1,34 @@
-"""Whether any scheduler can keep the cost finite on two-state channels or links."""
+"""Whether any scheduler can keep the cost finite on two-state channels or links.
+
+In each missed slot a sensor's cost grows by the factor rho^2, where rho is its spectral radius. The chance
+of a run of k losses falls like rate^k. So the mean cost is finite if rho^2 x rate < 1.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from sensched.analysis.assumptions import STABILITY
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.radio import Radio
 from sensched.scheduling.successors import list_outcomes, outcome_chances
 
 MAX_EXACT_CHANNELS = 12
+MAX_ITERATIONS = 5000
 
 
 @dataclass(frozen=True)
 class Stability:
-    """The cost can be finite if `spectral_radius`^2 times a decay rate is below one.
+    """The paper's test and the exact one, for a sensor that always has first pick of the channels.
 
-    If `exact` is false, `loss_decay_rate` is an upper bound, and the test is only sufficient.
+    Attributes:
+        spectral_radius: rho.
+        paper_decay_rate: the chance of a loss after a loss, on the channel where that is least.
+        loss_decay_rate: the least rate that any choice of channels reaches.
+        exact: if false, `loss_decay_rate` is an upper bound, and the test is only sufficient.
     """
 
     spectral_radius: float
@@ -26,41 +38,55 @@ class Stability:
 
     @property
     def paper_margin(self) -> float:
+        """Positive if the paper's condition holds."""
         return 1 - self.spectral_radius**2 * self.paper_decay_rate
 
     @property
     def margin(self) -> float:
+        """Positive if the cost can be finite."""
         return 1 - self.spectral_radius**2 * self.loss_decay_rate
 
     @property
     def stable(self) -> bool | None:
         """None if only the sufficient test was affordable, and it failed."""
-        return self.margin > 0 or (False if self.exact else None)
+        if self.margin > 0:
+            return True
+        return False if self.exact else None
+
+
+def paper_decay_rate(channels: TwoState) -> float:
+    """min over channels of P(loss | last lost). With a link for each sensor, that of the worst sensor."""
+    return float(1 - channels.q.max(-1).min())
 
 
 def meets_paper_condition(spectral_radius: float, channels: TwoState) -> bool:
-    return bool(spectral_radius**2 * (1 - channels.q.max(-1).min()) < 1)
+    """Whether the paper's sufficient condition holds for the largest `spectral_radius`."""
+    return bool(spectral_radius**2 * paper_decay_rate(channels) < 1)
 
 
 def stability(spectral_radius: float, channels: TwoState) -> Stability:
+    """Test a process with this `spectral_radius` on `channels` that all sensors share."""
     # Leaving channels out can only slow the decay, so the best few give a sufficient test.
     best = np.lexsort((-channels.q, channels.delivery < 1))[:MAX_EXACT_CHANNELS]
     rate = loss_decay_rate(TwoState(channels.p[best], channels.q[best]))
-    return Stability(spectral_radius, float(1 - channels.q.max()), rate, len(best) == channels.count)
+    return Stability(spectral_radius, paper_decay_rate(channels), rate, exact=len(best) == channels.count)
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """For each sensor (N,): the cost's `growth` in a missed slot, and how fast runs of losses can thin out.
+    """The stability test of each sensor. All arrays are (N,).
 
-    No scheduler gets that rate below `lowest`, and some scheduler reaches `reached`.
+    Attributes:
+        growth: rho^2, the factor by which the cost grows in a missed slot.
+        lowest: no scheduler makes runs of losses thin out at a lower rate.
+        reached: some scheduler reaches this rate.
+        resets: false where one arrival may not be enough, so that the test is only necessary.
     """
 
     growth: np.ndarray
     lowest: np.ndarray
     reached: np.ndarray
     resets: np.ndarray
-    """False where one arrival may not be enough, so that the test is only necessary."""
 
     @property
     def unbounded(self) -> np.ndarray:
@@ -74,44 +100,83 @@ class Verdict:
 
     @property
     def limiting(self) -> int:
+        """The sensor with the least margin. Of several, the one whose cost grows fastest."""
         return int(np.lexsort((self.growth, self.growth * self.reached))[-1])
 
     @property
+    def kind(self) -> str:
+        """Whether the test is "exact", or only "sufficient" or "necessary"."""
+        if (self.lowest != self.reached).any():
+            return "sufficient"
+        return "exact" if self.resets.all() else "necessary"
+
+    @property
     def exact(self) -> bool:
-        return bool((self.lowest == self.reached).all() and self.resets.all())
+        """Whether the test is both necessary and sufficient."""
+        return self.kind == "exact"
 
     @property
     def stable(self) -> bool | None:
+        """Whether some scheduler has a finite cost, or None if the test cannot tell."""
         if self.unbounded.size:
             return False
-        return None if self.doubtful.size or not self.resets.all() else True
+        if self.doubtful.size or not self.resets.all():
+            return None
+        return True
 
 
 def verdict(knowledge: Knowledge, laws: Sequence[TwoState]) -> Verdict:
-    """Over several rounds, a sensor is safe if it is in the worst, and lost only if it is in the best."""
-    rates = np.array(
-        [np.broadcast_arrays(*_rates(knowledge, law), knowledge.spectral_radii)[:2] for law in laws]
+    """Test each sensor, on one law or on the `laws` of several rounds.
+
+    A sensor is safe if it is safe in the worst round, and lost only if it is lost in the best.
+    """
+    STABILITY.check(knowledge, laws)
+    rounds = [_decay_rates(knowledge.radio, law) for law in laws]
+    for_each_sensor = np.ones(knowledge.sensors)
+    return Verdict(
+        growth=knowledge.spectral_radii**2,
+        lowest=np.min([rates.lowest * for_each_sensor for rates in rounds], axis=0),
+        reached=np.max([rates.reached * for_each_sensor for rates in rounds], axis=0),
+        resets=np.array(
+            [process.resets or process.spectral_radius < 1 for process in knowledge.own_processes]
+        ),
     )
-    resets = np.array([process.resets or process.spectral_radius < 1 for process in knowledge.processes])
-    return Verdict(knowledge.spectral_radii**2, rates[:, 0].min(0), rates[:, 1].max(0), resets)
 
 
-def _rates(knowledge: Knowledge, law: TwoState) -> tuple[np.ndarray | float, np.ndarray | float]:
-    radio, staying = knowledge.radio, law.loss_after_loss(1)
-    least = np.minimum(staying, law.p)
-    if radio.budget is not None:
-        # Saved credit allows a burst of tries. Only one in 1 / budget slots can be counted on for ever.
-        gaps = 1 / radio.budget if law.memoryless else np.ceil(1 / radio.budget - 1e-9)
-        spaced = staying if law.memoryless else law.loss_after_loss(gaps[..., None])
-        return least.prod(-1) if radio.repeat else least.min(-1), spaced.min(-1) ** (1 / gaps)
+class _Rates(NamedTuple):
+    """As in `Verdict`, but one number may stand for all sensors."""
+
+    lowest: np.ndarray | float
+    reached: np.ndarray | float
+
+
+def _decay_rates(radio: Radio, law: TwoState) -> _Rates:
+    loss_again = law.loss_after_loss(1)
+    # Whatever came before, a transmission is lost with at least this chance.
+    least_loss = np.minimum(loss_again, law.p)
+    if radio.budgeted:
+        lowest = least_loss.prod(-1) if radio.repeat else least_loss.min(-1)
+        return _Rates(lowest, _rate_within(radio.budget, law))
     if radio.repeat or law.count == 1:
-        return staying.prod(-1), staying.prod(-1)
+        # The sensor sends on all channels at once.
+        return _Rates(loss_again.prod(-1), loss_again.prod(-1))
     if law.memoryless:
-        return staying.min(-1), staying.min(-1)
+        return _Rates(loss_again.min(-1), loss_again.min(-1))
     if not law.shared:
-        return least.min(-1), staying.min(-1)
+        return _Rates(least_loss.min(-1), loss_again.min(-1))
     test = stability(1, law)
-    return test.loss_decay_rate * test.exact, test.loss_decay_rate
+    return _Rates(test.loss_decay_rate if test.exact else 0.0, test.loss_decay_rate)
+
+
+def _rate_within(budget: np.ndarray, law: TwoState) -> np.ndarray:
+    """Saved credit allows a burst of tries, but only one in 1 / budget slots can be counted on for ever."""
+    if law.memoryless:
+        gaps = 1 / budget
+        loss_again = law.loss_after_loss(1)
+    else:
+        gaps = np.ceil(1 / budget - 1e-9)
+        loss_again = law.loss_after_loss(gaps[..., None])
+    return loss_again.min(-1) ** (1 / gaps)
 
 
 def outcome_law(channels: TwoState) -> np.ndarray:
@@ -125,23 +190,31 @@ def loss_decay_rate(channels: TwoState) -> float:
     Power iteration on x -> min over channels of E[x(next outcome); that channel loses]. For any
     positive x the largest ratio bounds the rate from above, so stopping early errs on the safe side.
     """
-    losses, possible = ~list_outcomes(channels.count), outcome_law(channels) > 0
-    steps = [np.array([[1 - q, q], [p, 1 - p]]) for p, q in zip(channels.p, channels.q)]
-    x, rate = possible.astype(float), 1.0
-    for iteration in range(1, 5001):
-        image = x[:, None] * losses
-        for channel, step in enumerate(steps):
-            image = step @ image.reshape(2**channel, 2, -1)
-        image = image.reshape(losses.shape).min(1) * possible
+    losses = ~list_outcomes(channels.count)
+    possible = outcome_law(channels) > 0
+    transitions = [np.array([[1 - q, q], [p, 1 - p]]) for p, q in zip(channels.p, channels.q)]
+    x = possible.astype(float)
+    checked_rate = 1.0
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        image = _expected(x[:, None] * losses, transitions).min(1) * possible
         ratios = image[possible] / x[possible]
-        if ratios.max() - ratios.min() <= 1e-10 * rate or ratios.max() < 1e-12:
-            return float(ratios.max())
+        rate = ratios.max()
+        if rate - ratios.min() <= 1e-10 * checked_rate or rate < 1e-12:
+            break
         if iteration % 100 == 0:
             # With p or q at 0 or 1 the ratios need not meet, but the largest still settles.
-            if rate - ratios.max() <= 1e-10 * rate:
+            if checked_rate - rate <= 1e-10 * checked_rate:
                 break
-            rate = ratios.max()
+            checked_rate = rate
         # Mixing in the old x removes the period of alternating channels.
-        x = x + image / ratios.max()
+        x = x + image / rate
         x = np.maximum(x / x.max(), 1e-200) * possible
-    return float(ratios.max())
+    return float(rate)
+
+
+def _expected(values: np.ndarray, transitions: Sequence[np.ndarray]) -> np.ndarray:
+    """E[values(next outcome) | outcome] for `values` (2^M, K), taken one channel at a time."""
+    means = values
+    for channel, transition in enumerate(transitions):
+        means = transition @ means.reshape(2**channel, 2, -1)
+    return means.reshape(values.shape)

@@ -1,7 +1,10 @@
 """`sensched analyze`: what can be said of a scenario without training."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from sensched.analysis.progress import Progress
 from sensched.checks import tell
 from sensched.commands.jobs import TRAINING, Job, shown
 from sensched.problem.knowledge import Knowledge
@@ -9,54 +12,75 @@ from sensched.report.formats import print_table
 from sensched.storage.runs import ANALYSIS, Run
 from sensched.storage.scenario_file import digest, process_entries, scenario_digest
 from sensched.tasks import analyzing
+from sensched.tasks.analyzing import Analysis
 from sensched.tasks.building.assembly import build_processes, build_scenario
 from sensched.tasks.building.channels import read_links
 
 HEAT_MAP = "links.png"
 
 
+class _Work(NamedTuple):
+    run: Callable[[Progress], Analysis]
+    inputs: str
+    """A digest of all that the result depends on, by which a sweep knows what it may reuse."""
+
+
 def analyze(job: Job) -> float | None:
-    """Returns the lower bound."""
-    output, config = Run(job.folder), job.config
+    """Print the findings, and save them in the job's folder. Returns the lower bound."""
+    output = Run(job.folder)
     job.refuse("does not apply to analyze", "resume")
     job.ignore("analyze", *TRAINING, "baseline", "evaluation")
     if not job.in_sweep:
         output.refuse_to_overwrite(ANALYSIS)
-    if config["run"] is None and config["channel"].get("kind") == "trace":
-        links = {link.name: link.outcomes for link in read_links(config["channel"])}
-        knowledge = Knowledge(build_processes(config), len(links))
-        inputs = digest([process_entries(knowledge.processes), links])
-    else:
-        if config["run"] is not None:
-            job.refuse("belongs to the saved run", "system", "channel", "radio", "scenario_seed")
-        scenario = (
-            build_scenario(config)
-            if config["run"] is None
-            else Run(Path(str(config["run"])).expanduser()).scenario
-        )
-        links, inputs = (
-            {},
-            digest(
-                [
-                    scenario_digest(scenario),
-                    config["optimum"],
-                    config["channel"].get("_target_") and config["channel"],
-                ]
-            ),
-        )
-    if output.has(ANALYSIS) and (earlier := output.read(ANALYSIS)).get("inputs") == inputs:
-        print(f"{output.folder.name}: already finished, so its result is reused", flush=True)
-        return earlier["lower_bound"]
+    reads_log = job.config["run"] is None and job.config["channel"].get("kind") == "trace"
+    work = _work_on_log(job.config) if reads_log else _work_on_scenario(job)
     if output.has(ANALYSIS):
+        earlier = output.read(ANALYSIS)
+        if earlier.get("inputs") == work.inputs:
+            print(f"{output.folder.name}: already finished, so its result is reused", flush=True)
+            return earlier["lower_bound"]
         tell(f"{output.folder.name}: its inputs have changed, so it is analysed again")
     with job.progress() as progress:
-        limits = {"optimum": config["optimum"], "threads": config["threads"], "progress": progress}
-        analysis = analyzing.analyze_log(knowledge, links) if links else analyzing.analyze(scenario, **limits)
-    for table in analysis.tables():
-        print_table(table)
-    if "link_success" in analysis.findings:
-        analysis.plot(output.folder / HEAT_MAP)
-        print(f"The heat map is in {shown(output.folder / HEAT_MAP)}")
-    output.write(ANALYSIS, analysis.findings | {"inputs": inputs} if job.in_sweep else analysis.findings)
+        analysis = work.run(progress)
+    _show(analysis, output.folder)
+    document = dict(analysis.findings)
+    if job.in_sweep:
+        document["inputs"] = work.inputs
+    output.write(ANALYSIS, document)
     print(f"Saved in {shown(output.folder / ANALYSIS)}")
     return analysis["lower_bound"]
+
+
+def _work_on_log(config: dict[str, Any]) -> _Work:
+    """No scenario is built, so the links may be more than the sensors, and need not overlap in time."""
+    links = {link.name: link.outcomes for link in read_links(config["channel"])}
+    knowledge = Knowledge(build_processes(config), len(links))
+    return _Work(
+        run=lambda progress: analyzing.analyze_log(knowledge, links),
+        inputs=digest([process_entries(knowledge.processes), links]),
+    )
+
+
+def _work_on_scenario(job: Job) -> _Work:
+    config = job.config
+    if config["run"] is None:
+        scenario = build_scenario(config)
+    else:
+        job.refuse("belongs to the saved run", "system", "channel", "radio", "scenario_seed")
+        scenario = Run(Path(str(config["run"])).expanduser()).scenario
+    limits = config["optimum"]
+    # A scenario's digest holds only the name of a user's own channel model, so its settings are added.
+    own_channel = config["channel"] if config["channel"].get("_target_") else None
+
+    def run(progress: Progress) -> Analysis:
+        return analyzing.analyze(scenario, optimum=limits, threads=config["threads"], progress=progress)
+
+    return _Work(run, inputs=digest([scenario_digest(scenario), limits, own_channel]))
+
+
+def _show(analysis: Analysis, folder: Path) -> None:
+    for table in analysis.tables():
+        print_table(table)
+    if analysis.found.link_chances:
+        analysis.plot(folder / HEAT_MAP)
+        print(f"The heat map is in {shown(folder / HEAT_MAP)}")

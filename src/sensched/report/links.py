@@ -1,49 +1,63 @@
 """The heat map of a scenario's links."""
 
+import math
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sensched.analysis.findings import LinkChances, StabilityFindings
 from sensched.report.style import Picture, delivered, literal, styled
 
-MOST_LABELS, MOST_NUMBERS = 50, 16
+# With more sensors or channels than these, only some are labelled, and the cells hold no numbers.
+MOST_LABELS = 50
+MOST_NUMBERS = 16
 
 
-def link_figure(analysis: dict[str, Any], path: str | Path | None = None) -> Figure:
-    success = np.array(analysis["link_success"])
+def link_heat_map(
+    links: LinkChances, stability: StabilityFindings | None, path: str | Path | None = None
+) -> Figure:
+    """Draw each link's chance of success, and mark the sensors that fail the `stability` test.
+
+    `path` also saves the figure.
+    """
+    success = np.array(links.success)
     sensors, channels = success.shape
-    marks = dict.fromkeys(analysis["doubtful"], " (in doubt)") | dict.fromkeys(
-        analysis["unbounded"], " (unbounded)"
-    )
+    width = 3 + 0.42 * min(channels, MOST_NUMBERS)
+    height = 1.3 + 0.21 * min(sensors, MOST_LABELS)
     with styled():
-        figure = Picture((3 + 0.42 * min(channels, MOST_NUMBERS), 1.3 + 0.21 * min(sensors, MOST_LABELS)))
+        figure = Picture((width, height))
         axes = figure.subplots()
         image = axes.imshow(success, cmap="viridis", vmin=0, vmax=1, aspect="auto", interpolation="nearest")
         figure.colorbar(image, label="chance of success")
-        rows, columns = (
-            range(0, sensors, -(-sensors // MOST_LABELS)),
-            range(0, channels, -(-channels // MOST_NUMBERS)),
-        )
-        axes.set_yticks(
-            rows,
-            [literal(analysis["names"][row][:40]) + marks.get(analysis["names"][row], "") for row in rows],
-        )
+        rows = _evenly(sensors, MOST_LABELS)
+        axes.set_yticks(rows, [_sensor_label(links.sensor_names[row], stability) for row in rows])
+        columns = _evenly(channels, MOST_NUMBERS)
         axes.set_xticks(
-            columns, [literal(analysis["channel_names"][one].removeprefix("channel ")) for one in columns]
+            columns, [literal(links.channel_names[one].removeprefix("channel ")) for one in columns]
         )
         axes.set_xlabel("channel")
-        for (row, column), chance in (
-            np.ndenumerate(success) if sensors <= MOST_LABELS and channels <= MOST_NUMBERS else ()
-        ):
-            axes.text(
-                column,
-                row,
-                f"{chance:.2f}",
-                ha="center",
-                va="center",
-                size=7,
-                color="black" if chance > 0.6 else "white",
-            )
+        if sensors <= MOST_LABELS and channels <= MOST_NUMBERS:
+            _write_chances(axes, success)
         return delivered(figure, path)
+
+
+def _evenly(count: int, most: int) -> range:
+    """At most so many of the numbers below `count`, at equal distances."""
+    return range(0, count, math.ceil(count / most))
+
+
+def _sensor_label(name: str, stability: StabilityFindings | None) -> str:
+    label = literal(name[:40])
+    if stability and name in stability.unbounded:
+        return f"{label} (unbounded)"
+    if stability and name in stability.doubtful:
+        return f"{label} (in doubt)"
+    return label
+
+
+def _write_chances(axes: Axes, success: np.ndarray) -> None:
+    for (row, column), chance in np.ndenumerate(success):
+        color = "black" if chance > 0.6 else "white"
+        axes.text(column, row, f"{chance:.2f}", ha="center", va="center", size=7, color=color)

@@ -2,23 +2,34 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from sensched.analysis.assumptions import LINK_STATISTICS, PAPER_CONDITION, STABILITY
 from sensched.analysis.bounds.best import lower_bounds
 from sensched.analysis.exact_costs import EXACT_COSTS, exact_cost
+from sensched.analysis.findings import (
+    CostFindings,
+    Findings,
+    LinkChances,
+    OptimumFindings,
+    PaperCondition,
+    ProcessFindings,
+    StabilityFindings,
+)
 from sensched.analysis.link_statistics import describe_link
 from sensched.analysis.optimum.policy import NoOptimum, Optimum
 from sensched.analysis.progress import Progress, silent
-from sensched.analysis.stability import MAX_EXACT_CHANNELS, verdict
+from sensched.analysis.stability import MAX_EXACT_CHANNELS, Verdict, paper_decay_rate, verdict
 from sensched.checks import InputError, call, some
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
-from sensched.report.analysis import analysis_tables
+from sensched.report.analysis import findings_tables
 from sensched.report.formats import Table
 from sensched.settings.defaults import overridden
 from sensched.storage.json_files import to_json
@@ -27,7 +38,7 @@ from sensched.storage.scenario_file import as_scenario
 from sensched.tasks.printable import Shown
 from sensched.tasks.threads import on_threads
 
-NO_VERDICT = dict.fromkeys(("paper_condition", "loss_decay_rate", "stable", "lower_bound"))
+MOST_NAMES = 30
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,28 +46,34 @@ class Analysis(Shown):
     """The result of `analyze`. It prints as tables, and `analysis["stable"]` is one of its findings.
 
     Attributes:
-        findings: as plain data, among them `floor`, `stable`, `lower_bound` and `exact_costs`.
+        found: the `Findings`, as in `analysis.found.stability.margin`.
     """
 
-    findings: dict[str, Any]
+    found: Findings
+
+    @cached_property
+    def findings(self) -> dict[str, Any]:
+        """The same as plain data, with names such as `floor`, `stable`, `lower_bound` and `exact_costs`."""
+        return self.found.to_dict()
 
     def __getitem__(self, name: str) -> Any:
         return self.findings[name]
 
     def tables(self) -> list[Table]:
-        return analysis_tables(self.findings)
+        """What `sensched analyze` prints."""
+        return findings_tables(self.found)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of analysis.json."""
-        return json.loads(to_json({"format": RUN_FORMAT} | self.findings))
+        return json.loads(to_json({"format": RUN_FORMAT, **self.findings}))
 
     def plot(self, path: str | Path | None = None) -> Any:
         """A Matplotlib heat map of the links, if each sensor has its own. `path` also saves it."""
-        from sensched.report.links import link_figure
+        from sensched.report.links import link_heat_map
 
-        if "link_success" not in self.findings:
+        if self.found.link_chances is None:
             raise InputError("only links and surveys have a heat map")
-        return link_figure(self.findings, path)
+        return link_heat_map(self.found.link_chances, self.found.stability, path)
 
 
 def analyze(
@@ -82,89 +99,105 @@ def analyze(
         7.9464
     """
     scenario = as_scenario(scenario)
-    if recordings := scenario.channels.recordings():
-        return analyze_log(scenario.knowledge, recordings)
+    knowledge = scenario.knowledge
+    recordings = scenario.channels.recordings()
+    if recordings:
+        return analyze_log(knowledge, recordings)
     with on_threads(threads):
-        if not (laws := scenario.channels.laws()):
-            return Analysis(
-                _processes(scenario.knowledge) | NO_VERDICT | {"notes": lower_bounds(scenario).notes}
-            )
-        tested, costs = _stability(scenario, laws), _costs(scenario, overridden("optimum", optimum), progress)
-    return Analysis(_processes(scenario.knowledge) | tested | costs)
+        laws = scenario.channels.laws()
+        processes = _processes(knowledge)
+        if not STABILITY.hold(knowledge, laws):
+            # The bounds rest on the stability test, and their note says why neither applies.
+            return Analysis(Findings(processes, lower_bounds(scenario).notes))
+        stability = _stability(knowledge, laws)
+        costs, notes = _costs(scenario, overridden("optimum", optimum), progress)
+    return Analysis(Findings(processes, notes, stability, _link_chances(scenario, laws), costs))
 
 
 def analyze_log(knowledge: Knowledge, links: Mapping[str, np.ndarray]) -> Analysis:
-    """Each link is described over its own span, however many there are."""
-    described = {name: asdict(describe_link(outcomes)) for name, outcomes in links.items()}
+    """Describe the `links` of a log, which map names to outcomes. Each may have a span of its own."""
+    processes = _processes(knowledge)
     notes = ["Stability tests and lower bounds do not apply to a log: it has no known law."]
-    return Analysis(_processes(knowledge) | NO_VERDICT | {"links": described, "notes": notes})
+    refusal = LINK_STATISTICS.refusal(knowledge, laws=())
+    if refusal:
+        notes.append(f"Its links are left out, because {refusal}.")
+        return Analysis(Findings(processes, notes))
+    measured = {name: describe_link(outcomes) for name, outcomes in links.items()}
+    return Analysis(Findings(processes, notes, measured_links=measured))
 
 
-def _processes(knowledge: Knowledge) -> dict[str, Any]:
-    radii = knowledge.spectral_radii
-    return {
-        "names": knowledge.names,
-        "cost": knowledge.cost_name,
-        "spectral_radii": radii.tolist(),
-        "steady_state_traces": [process.steady_state_trace for process in knowledge.processes],
-        "weights": [process.weight for process in knowledge.processes],
-        "floors": [process.floor for process in knowledge.processes],
-        "floor": knowledge.floor,
-        "spectral_radius_max": float(radii.max()),
-        "limiting_process": knowledge.names[radii.argmax()],
-    }
+def _processes(knowledge: Knowledge) -> ProcessFindings:
+    processes = knowledge.processes
+    return ProcessFindings(
+        names=knowledge.process_names,
+        cost=knowledge.cost_name,
+        spectral_radii=np.array([process.spectral_radius for process in processes]).tolist(),
+        steady_state_traces=[process.steady_state_trace for process in processes],
+        weights=[process.weight for process in processes],
+        floors=[process.floor for process in processes],
+        floor=knowledge.floor,
+    )
 
 
-def _stability(scenario: Scenario, laws: Sequence[TwoState]) -> dict[str, Any]:
-    knowledge, test = scenario.knowledge, verdict(scenario.knowledge, laws)
-    names, limiting = knowledge.names, test.limiting
-    findings = {
-        "paper_condition": None,
-        "loss_decay_rate": float(test.reached[limiting]),
-        "margin": float(1 - test.growth[limiting] * test.reached[limiting]),
-        "limiting_process": names[limiting],
-        "limiting_radius": float(knowledge.spectral_radii[limiting]),
-        "stable": test.stable,
-        "stability_is_exact": test.exact,
-        "stability_test": "exact"
-        if test.exact
-        else "necessary"
-        if (test.lowest == test.reached).all()
-        else "sufficient",
-        "unbounded": [names[sensor] for sensor in test.unbounded],
-        "doubtful": [names[sensor] for sensor in test.doubtful],
-    }
-    findings["stability_notes"] = _stability_notes(scenario, laws[0], findings)
-    if not laws[0].shared:
-        success = np.mean([law.delivery for law in laws], axis=0)
-        return findings | {"link_success": success.tolist(), "channel_names": scenario.channels.labels()}
-    if knowledge.raw or scenario.radio.budget is not None:
-        return findings
-    rate = float(1 - laws[0].q.max())
-    margin = float(1 - test.growth.max() * rate)
-    return findings | {"paper_condition": margin > 0, "paper_decay_rate": rate, "paper_margin": margin}
+def _link_chances(scenario: Scenario, laws: Sequence[TwoState]) -> LinkChances | None:
+    if laws[0].shared:
+        return None
+    success = np.mean([law.delivery for law in laws], axis=0)
+    return LinkChances(success.tolist(), scenario.knowledge.names, scenario.channels.labels())
 
 
-def _stability_notes(scenario: Scenario, law: TwoState, findings: dict[str, Any]) -> list[str]:
-    notes, unbounded, doubtful = [], findings["unbounded"], findings["doubtful"]
+def _stability(knowledge: Knowledge, laws: Sequence[TwoState]) -> StabilityFindings:
+    test = verdict(knowledge, laws)
+    names = knowledge.names
+    limiting = test.limiting
+    return StabilityFindings(
+        stable=test.stable,
+        kind=test.kind,
+        limiting_process=names[limiting],
+        limiting_radius=float(knowledge.spectral_radii[limiting]),
+        loss_decay_rate=float(test.reached[limiting]),
+        margin=float(1 - test.growth[limiting] * test.reached[limiting]),
+        unbounded=[names[sensor] for sensor in test.unbounded],
+        doubtful=[names[sensor] for sensor in test.doubtful],
+        paper=_paper_condition(test, laws[0]) if PAPER_CONDITION.hold(knowledge, laws) else None,
+        notes=_notes_on_sensors(knowledge, laws[0], test) + _notes_on_the_test(knowledge, laws[0]),
+    )
+
+
+def _paper_condition(test: Verdict, law: TwoState) -> PaperCondition:
+    rate = paper_decay_rate(law)
+    return PaperCondition(rate, margin=float(1 - test.growth.max() * rate))
+
+
+def _notes_on_sensors(knowledge: Knowledge, law: TwoState, test: Verdict) -> list[str]:
+    """Name the sensors that fail the test, and the cause."""
+    names = knowledge.names
+    unbounded = some([names[sensor] for sensor in test.unbounded], MOST_NAMES)
+    doubtful = some([names[sensor] for sensor in test.doubtful], MOST_NAMES)
+    notes = []
     if unbounded:
+        means = "scheduler" if law.shared else "link"
+        notes.append(f"No {means} can keep these bounded: {unbounded}.")
+    if doubtful and knowledge.radio.budgeted:
         notes.append(
-            f"No {'scheduler' if law.shared else 'link'} can keep these bounded: {some(unbounded, 30)}."
-        )
-    if doubtful and scenario.radio.budget is not None:
-        notes.append(
-            f"The budget is too small to be sure of keeping these bounded: {some(doubtful, 30)}. "
+            f"The budget is too small to be sure of keeping these bounded: {doubtful}. "
             "Once their saved credit is spent, their error grows faster than they may send."
         )
     elif doubtful and not law.shared:
-        when = " in every scored round" * bool(law.round_slots)
-        notes.append(f"No link is shown to keep these bounded{when}: {some(doubtful, 30)}.")
-    if law.shared and scenario.radio.plain and law.count > MAX_EXACT_CHANNELS and not law.memoryless:
+        when = " in every scored round" if law.round_slots else ""
+        notes.append(f"No link is shown to keep these bounded{when}: {doubtful}.")
+    return notes
+
+
+def _notes_on_the_test(knowledge: Knowledge, law: TwoState) -> list[str]:
+    """Say why the test is not exact."""
+    notes = []
+    if law.shared and knowledge.radio.plain and law.count > MAX_EXACT_CHANNELS and not law.memoryless:
         notes.append(
             f"The exact test is unaffordable above {MAX_EXACT_CHANNELS} channels, so this "
             "sufficient one uses only the best."
         )
-    if scenario.knowledge.raw:
+    if knowledge.raw:
         notes.append(
             "With raw measurements the test is only necessary, unless each unstable plant's C "
             "shows its whole state."
@@ -172,19 +205,18 @@ def _stability_notes(scenario: Scenario, law: TwoState, findings: dict[str, Any]
     return notes
 
 
-def _costs(scenario: Scenario, settings: dict[str, Any], progress: Progress) -> dict[str, Any]:
-    optimum, reason = None, None
+def _costs(scenario: Scenario, limits: dict[str, Any], progress: Progress) -> tuple[CostFindings, list[str]]:
+    """The bounds and exact costs, and the notes on them. `limits` are those of the optimum."""
+    notes = []
     try:
-        optimum = call("optimum", Optimum, scenario, progress=progress, **settings)
-    except NoOptimum as error:
-        reason = error
-    bounds = lower_bounds(scenario, optimum)
-    return {
-        "lower_bound": bounds.best,
-        "lower_bound_method": bounds.method,
-        "lower_bounds": bounds.values,
-        "optimum": optimum and {"caps": optimum.caps.tolist(), "converged": optimum.converged},
-        "exact_costs": {name: exact_cost(scenario, name) for name in EXACT_COSTS},
-        "notes": [f"The bound is a relaxation's, because {reason}."] * bool(reason and not bounds.hopeless)
-        + bounds.notes,
-    }
+        optimum = call("optimum", Optimum, scenario, progress=progress, **limits)
+    except NoOptimum as reason:
+        solved = None
+        bounds = lower_bounds(scenario)
+        if bounds.values:
+            notes.append(f"The bound is a relaxation's, because {reason}.")
+    else:
+        solved = OptimumFindings(optimum.caps.tolist(), optimum.converged)
+        bounds = lower_bounds(scenario, optimum)
+    exact_costs = {name: exact_cost(scenario, name) for name in EXACT_COSTS}
+    return CostFindings(bounds.best, bounds.method, bounds.values, solved, exact_costs), notes + bounds.notes

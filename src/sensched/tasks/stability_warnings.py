@@ -1,46 +1,66 @@
 """Warns before a run whose cost may have no bound."""
 
 import logging
-from typing import Any
 
 import numpy as np
 
+from sensched.analysis.assumptions import STABILITY
 from sensched.analysis.stability import meets_paper_condition, stability, verdict
 from sensched.checks import some
 from sensched.problem.channels.fitting import nearest_law
+from sensched.problem.channels.two_state import TwoState
+from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
 
 log = logging.getLogger(__name__)
 
+BUDGET_DOUBT = "radio.budget is too small to be sure of keeping"
+LINK_DOUBT = "no link is sure to keep"
+
 
 def warn_if_unstable(scenario: Scenario) -> None:
-    knowledge, laws, budgeted = (
-        scenario.knowledge,
-        scenario.channels.laws(),
-        scenario.radio.budget is not None,
-    )
-    radius = knowledge.spectral_radii.max()
-    if radius < 1 - 1e-6 or not (laws or budgeted):
+    """Log a warning if the stability test applies to `scenario`, and does not show it to be stable."""
+    knowledge = scenario.knowledge
+    radius = max(process.spectral_radius for process in knowledge.processes)
+    if radius < 1 - 1e-6:
         return
-    if laws and laws[0].shared and scenario.radio.plain:
-        if not meets_paper_condition(radius, laws[0]):
-            _warn_of_papers_condition(stability(radius, laws[0]))
+    laws = scenario.channels.laws()
+    if not laws and knowledge.radio.budgeted:
+        _warn_by_fitted_law(knowledge, nearest_law(scenario.channels))
+    if not STABILITY.hold(knowledge, laws):
         return
-    test = verdict(knowledge, laws or [nearest_law(scenario.channels)])
-    sure = test.unbounded if laws else test.unbounded[:0]
-    unsure = np.setdiff1d(np.union1d(test.unbounded, test.doubtful), sure)
-    doubt = "radio.budget is too small to be sure of keeping" if budgeted else "no link is sure to keep"
-    for sensors, cause in ((sure, "no scheduler can keep"), (unsure, doubt)):
-        if len(sensors):
-            log.warning("%s these bounded: %s", cause, some([knowledge.names[one] for one in sensors]))
+    if laws[0].shared and knowledge.radio.plain:
+        _warn_by_paper_condition(radius, laws[0])
+        return
+    test = verdict(knowledge, laws)
+    _name_sensors(knowledge, test.unbounded, "no scheduler can keep")
+    _name_sensors(knowledge, test.doubtful, BUDGET_DOUBT if knowledge.radio.budgeted else LINK_DOUBT)
 
 
-def _warn_of_papers_condition(test: Any) -> None:
-    outcome = {
+def _warn_by_fitted_law(knowledge: Knowledge, fitted: TwoState) -> None:
+    """A small budget is a danger on any channels. A law that was only fitted raises doubt, and no more."""
+    if STABILITY.hold(knowledge, [fitted]):
+        test = verdict(knowledge, [fitted])
+        _name_sensors(knowledge, np.union1d(test.unbounded, test.doubtful), BUDGET_DOUBT)
+
+
+def _warn_by_paper_condition(radius: float, law: TwoState) -> None:
+    if meets_paper_condition(radius, law):
+        return
+    test = stability(radius, law)
+    outcomes = {
         True: "it passes the exact test, so a good scheduler still has a finite cost",
         False: "it fails the exact test too, so no scheduler has a finite cost",
         None: "there are too many channels for the exact test",
-    }[test.stable]
+    }
     log.warning(
-        "the scenario fails the paper's stability condition (%.3g >= 1); %s", 1 - test.paper_margin, outcome
+        "the scenario fails the paper's stability condition (%.3g >= 1); %s",
+        1 - test.paper_margin,
+        outcomes[test.stable],
     )
+
+
+def _name_sensors(knowledge: Knowledge, sensors: np.ndarray, cause: str) -> None:
+    if sensors.size:
+        names = knowledge.names
+        log.warning("%s these bounded: %s", cause, some([names[sensor] for sensor in sensors]))

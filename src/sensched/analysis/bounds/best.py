@@ -1,10 +1,14 @@
 """The best lower bound for a scenario."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from sensched.analysis.assumptions import RELAXATION, STABILITY
 from sensched.analysis.bounds.relaxation import history_bound, relax
 from sensched.analysis.optimum.policy import Optimum
 from sensched.analysis.stability import verdict
+from sensched.problem.channels.two_state import TwoState
+from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
 
 LOOSE_CUT_OFF = 0.01
@@ -12,53 +16,80 @@ LOOSE_CUT_OFF = 0.01
 
 @dataclass(frozen=True)
 class Bounds:
-    """Lower bounds by method, and what a reader should know about them."""
+    """Lower bounds on the long-run cost of any scheduler.
+
+    Attributes:
+        values: the bound by each method that applies: "relaxation", "history" or "optimum".
+        notes: what a reader should know about them, or why there are none.
+        hopeless: whether it is shown that no scheduler has a finite cost.
+    """
 
     values: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     hopeless: bool = False
-    """No scheduler has a finite cost."""
 
     @property
     def method(self) -> str | None:
-        return max(self.values, key=self.values.__getitem__, default=None)
+        """The method that gave the highest bound."""
+        return max(self.values, key=lambda method: self.values[method], default=None)
 
     @property
     def best(self) -> float | None:
+        """The highest bound."""
         return max(self.values.values(), default=None)
 
 
 def lower_bounds(scenario: Scenario, optimum: Optimum | None = None) -> Bounds:
+    """All bounds that hold for `scenario`. That of the exact `optimum` is among them, if one is given."""
     knowledge = scenario.knowledge
-    if not (laws := scenario.channels.laws()):
-        return Bounds(
-            notes=["Stability tests and lower bounds do not apply: they need two-state channels or links."]
-        )
+    laws = scenario.channels.laws()
+    refusal = STABILITY.refusal(knowledge, laws)
+    if refusal:
+        return Bounds(notes=[f"Stability tests and lower bounds do not apply: {refusal}."])
     if verdict(knowledge, laws).stable is False:
         return Bounds(notes=["No scheduler has a finite cost, so there is no bound to give."], hopeless=True)
+    relaxed = _relaxed_bounds(knowledge, laws)
+    if optimum is None:
+        return relaxed
+    return Bounds({**relaxed.values, "optimum": optimum.lower_bound}, relaxed.notes + _optimum_notes(optimum))
+
+
+def _relaxed_bounds(knowledge: Knowledge, laws: Sequence[TwoState]) -> Bounds:
+    refusal = RELAXATION.refusal(knowledge, laws)
+    if refusal:
+        return Bounds(notes=[f"A lower bound is missing, because {refusal}."])
     relaxed = relax(knowledge, laws)
-    bounds = Bounds({"relaxation": relaxed.bound})
+    values = {"relaxation": relaxed.bound}
+    # For estimates the holding time says all, and earlier outcomes would add nothing.
+    history = history_bound(knowledge, laws[0]) if knowledge.raw else None
+    if history is not None:
+        values["history"] = history
+    notes = []
     if not relaxed.converged:
-        bounds.notes.append(
+        notes.append(
             "The search for the relaxation's prices stopped early. Its bound holds, but may be loose."
         )
-    if knowledge.raw and (history := history_bound(knowledge, laws[0])) is not None:
-        bounds.values["history"] = history
-    if not laws[0].memoryless and not laws[0].shared:
-        bounds.notes.append(
-            "The bound takes each bursty link to be in its better state. It holds, but is loose."
+    return Bounds(values, notes + _granted_sight(knowledge, laws[0]))
+
+
+def _granted_sight(knowledge: Knowledge, law: TwoState) -> list[str]:
+    """A note, if the bounds let the gateway know more of the channels than it can."""
+    if law.memoryless:
+        return []
+    if not law.shared:
+        return ["The bound takes each bursty link to be in its better state. It holds, but is loose."]
+    if knowledge.radio.idles:
+        return ["The bound lets the gateway see idle channels too. It holds, but may be out of reach."]
+    return []
+
+
+def _optimum_notes(optimum: Optimum) -> list[str]:
+    notes = []
+    if not optimum.converged:
+        notes.append("The optimum did not converge. Its bound holds, but may be loose.")
+    if optimum.cut_off > LOOSE_CUT_OFF:
+        notes.append(
+            f"The optimum's caps ignore about {optimum.cut_off:.0%} of the excess cost. Its bound holds, "
+            "but is loose, and its policy may not be the best: raise max_states."
         )
-    elif not laws[0].memoryless and knowledge.radio.idles:
-        bounds.notes.append(
-            "The bound lets the gateway see idle channels too. It holds, but may be out of reach."
-        )
-    if optimum is not None:
-        bounds.values["optimum"] = optimum.lower_bound
-        if not optimum.converged:
-            bounds.notes.append("The optimum did not converge. Its bound holds, but may be loose.")
-        if optimum.cut_off > LOOSE_CUT_OFF:
-            bounds.notes.append(
-                f"The optimum's caps ignore about {optimum.cut_off:.0%} of the excess cost. Its bound holds, "
-                "but is loose, and its policy may not be the best: raise max_states."
-            )
-    return bounds
+    return notes

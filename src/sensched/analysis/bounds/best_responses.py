@@ -1,160 +1,281 @@
 """A sensor's best response to prices, compiled. Importing Numba is slow, so import this only when needed.
 
-An option is a way to spend a slot. `chances` and `prices` (rows, K) list the options by rising success
-chance, with idling first. There is one row for all sensors, or one for each.
+An option is a way to spend a slot, with a chance of success and a price. The worth of an arrival is the
+future cost that it saves. A sensor takes the option with the least price - chance x worth. Its gain is its
+long-run cost per slot, prices included.
+
+The named tuples stay in this file, because Numba's cache notices changes to no other. Their arrays are
+taken out before an inner loop, where Numba would count references at each access.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from sensched.jit import compiled
+from sensched.jit import compiled, compiled_part
 
 DAMPING = 0.8
+MAX_NEWTON_STEPS = 200
+MAX_SWEEPS = 300
 
 
-@compiled
-def _hull(chances: np.ndarray, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The options that are best at some worth, and the worths at which each gives way to the next."""
-    kept, thresholds, size = np.zeros(len(chances), np.int64), np.empty(len(chances)), 1
+class Options(NamedTuple):
+    """(rows, K), by rising chance and with idling first. One row serves all sensors, or each has one."""
+
+    chances: np.ndarray
+    prices: np.ndarray
+
+
+class CostRows(NamedTuple):
+    """All sensors' costs by holding time, row after row. Past the end of its row, a cost stays as it is."""
+
+    costs: np.ndarray
+    ends: np.ndarray
+    """(N,): where each sensor's row ends."""
+
+
+class _Menu(NamedTuple):
+    """The options that are best at some worth. A choice is a place in this menu."""
+
+    options: np.ndarray
+    chances: np.ndarray
+    prices: np.ndarray
+    thresholds: np.ndarray
+    """The worths at which each gives way to the next."""
+
+
+@compiled_part
+def _menu(options: Options, sensor: int) -> _Menu:
+    """The lower convex hull of a sensor's points (chance, price)."""
+    chances = options.chances[sensor % len(options.chances)]
+    prices = options.prices[sensor % len(options.prices)]
+    kept = np.zeros(len(chances), np.int64)
+    thresholds = np.empty(len(chances))
+    size = 1
     for option in range(1, len(chances)):
         while True:
             top = kept[size - 1]
-            rise, extra = chances[option] - chances[top], prices[option] - prices[top]
+            rise = chances[option] - chances[top]
+            extra = prices[option] - prices[top]
             if rise <= 0 and extra >= 0:
                 break
             if size > 1 and (rise <= 0 or extra <= rise * thresholds[size - 2]):
+                # This option overtakes the top one before that is ever the best.
                 size -= 1
                 continue
-            kept[size], thresholds[size - 1], size = option, extra / rise, size + 1
+            kept[size] = option
+            thresholds[size - 1] = extra / rise
+            size += 1
             break
-    return kept[:size], thresholds[: size - 1]
+    return _Menu(kept[:size], _take(chances, kept[:size]), _take(prices, kept[:size]), thresholds[: size - 1])
+
+
+@compiled_part
+def _take(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """`values[places]`, which in that form takes Numba long to compile."""
+    taken = np.empty(len(places))
+    for index in range(len(places)):
+        taken[index] = values[places[index]]
+    return taken
 
 
 @compiled(inline="always")
-def _place(thresholds: np.ndarray, worth: float, place: int) -> int:
-    """Where `worth` falls among the thresholds, searching from `place`."""
-    while place < len(thresholds) and thresholds[place] < worth:
-        place += 1
-    while place > 0 and thresholds[place - 1] >= worth:
-        place -= 1
-    return place
+def _choose(thresholds: np.ndarray, worth: float, choice: int) -> int:
+    """The best choice at `worth`. The search starts from `choice`, which is seldom far off."""
+    while choice < len(thresholds) and thresholds[choice] < worth:
+        choice += 1
+    while choice > 0 and thresholds[choice - 1] >= worth:
+        choice -= 1
+    return choice
+
+
+@compiled(inline="always")
+def _own_row(values: np.ndarray, ends: np.ndarray, sensor: int) -> np.ndarray:
+    start = ends[sensor - 1] if sensor else 0
+    return values[start : ends[sensor]]
+
+
+# The state is the holding time, and the horizon has no end.
 
 
 @compiled
-def respond_by_holding_time(
-    costs: np.ndarray,
-    ends: np.ndarray,
-    chances: np.ndarray,
-    prices: np.ndarray,
-    gains: np.ndarray,
-    usage: np.ndarray,
-) -> bool:
-    """Improve each sensor's least cost per slot, `gains`, in place, and add its use of options to `usage`.
+def respond_by_holding_time(rows: CostRows, options: Options, gains: np.ndarray, usage: np.ndarray) -> bool:
+    """Find each sensor's least gain by Newton's method, which here is policy iteration.
 
-    Sensor i's costs by holding time end at `ends[i]` in `costs`, and stay at the last. The method is
-    Newton's on the gain, which is policy iteration. Returns whether it ended for every sensor.
+    Args:
+        gains: (N,), first guesses, which are replaced by the answers.
+        usage: (N or 1, K). The share of the slots in which each option is taken is added to it.
+
+    Returns:
+        Whether the iteration ended for every sensor.
     """
-    choices, visits, settled = np.empty(len(costs), np.int64), np.empty(len(costs)), True
-    kept, thresholds = _hull(chances[0], prices[0])
-    for sensor in range(len(ends)):
-        chance, price = chances[sensor % len(chances)], prices[sensor % len(chances)]
-        if len(chances) > 1:
-            kept, thresholds = _hull(chance, price)
-        cost = costs[ends[sensor - 1] if sensor else 0 : ends[sensor]]
-        cap, gain, served, length = len(cost) - 1, min(gains[sensor], cost[-1]), np.inf, 1.0
-        if len(kept) == 1:
-            gains[sensor] = cost[cap]
+    choices = np.empty(len(rows.costs), np.int64)
+    visits = np.empty(len(rows.costs))
+    settled = True
+    menu = _menu(options, 0)
+    for sensor in range(len(rows.ends)):
+        if len(options.chances) > 1:
+            menu = _menu(options, sensor)
+        cost = _own_row(rows.costs, rows.ends, sensor)
+        gain_if_silent = cost[-1]
+        if len(menu.options) == 1:
+            gains[sensor] = gain_if_silent
             continue
-        for attempt in range(201):
-            value, place = np.inf, 0
-            for candidate in range(1, len(kept)):
-                staying = (cost[cap] - gain + price[kept[candidate]]) / chance[kept[candidate]]
-                if staying < value:
-                    value, place = staying, candidate
-            choices[cap] = kept[place]
-            for waited in range(cap - 1, -1, -1):
-                place = _place(thresholds, value, place)
-                choices[waited] = option = kept[place]
-                value = cost[waited] - gain + price[option] + (1 - chance[option]) * value
-            reach, length, total = 1.0, 0.0, 0.0
-            for waited in range(cap + 1):
-                option = choices[waited]
-                visits[waited] = reach / chance[option] if waited == cap else reach
-                length += visits[waited]
-                total += visits[waited] * (cost[waited] + price[option])
-                reach = reach * (1 - chance[option]) if reach > 1e-200 else 0.0
-            served = total / length
-            guess, gain = gain, min(served, cost[cap])
+        gain = min(gains[sensor], gain_if_silent)
+        for step in range(MAX_NEWTON_STEPS + 1):
+            guess = gain
+            _choose_backward(cost, menu, guess, choices)
+            cycle_cost, cycle_slots = _cycle(cost, menu, choices, visits)
+            gain = min(cycle_cost / cycle_slots, gain_if_silent)
             if abs(gain - guess) <= 1e-12 + 1e-10 * gain:
                 break
-            settled &= attempt < 200
+            settled &= step < MAX_NEWTON_STEPS
         gains[sensor] = gain
-        for waited in range(cap + 1 if served < cost[cap] else 0):
-            usage[sensor % len(usage), choices[waited]] += visits[waited] / length
+        if gain < gain_if_silent:
+            row = sensor % len(usage)
+            for waited in range(len(cost)):
+                usage[row, menu.options[choices[waited]]] += visits[waited] / cycle_slots
     return settled
+
+
+@compiled_part
+def _choose_backward(cost: np.ndarray, menu: _Menu, gain: float, choices: np.ndarray) -> None:
+    """Fill in the best choice at each holding time tau, given the gain g.
+
+    With h(0) = 0, the relative value h(tau + 1) is also the worth of an arrival at tau.
+    """
+    _, chances, prices, thresholds = menu
+    cap = len(cost) - 1
+    value = np.inf
+    choice = 0
+    for candidate in range(1, len(chances)):
+        # The holding time stays at the cap until an arrival: h = (c - g + price) / chance.
+        staying = (cost[cap] - gain + prices[candidate]) / chances[candidate]
+        if staying < value:
+            value = staying
+            choice = candidate
+    choices[cap] = choice
+    for waited in range(cap - 1, -1, -1):
+        choice = _choose(thresholds, value, choice)
+        choices[waited] = choice
+        # h(tau) = c(tau) - g + price + (1 - chance) h(tau + 1)
+        value = cost[waited] - gain + prices[choice] + (1 - chances[choice]) * value
+
+
+@compiled_part
+def _cycle(cost: np.ndarray, menu: _Menu, choices: np.ndarray, visits: np.ndarray) -> tuple[float, float]:
+    """The mean cost and slots from one arrival to the next. `visits` gets the slots at each holding time."""
+    _, chances, prices, _ = menu
+    cap = len(cost) - 1
+    reach = 1.0
+    total = 0.0
+    slots = 0.0
+    for waited in range(cap + 1):
+        chance = chances[choices[waited]]
+        visits[waited] = reach / chance if waited == cap else reach
+        slots += visits[waited]
+        total += visits[waited] * (cost[waited] + prices[choices[waited]])
+        # Arithmetic on the very smallest numbers is slow.
+        reach = reach * (1 - chance) if reach > 1e-200 else 0.0
+    return total, slots
+
+
+# The state is the holding time, and the horizon is a number of slots.
+
+
+@compiled
+def respond_for_slots(rows: CostRows, options: Options, values: np.ndarray, slots: int) -> None:
+    """Step `values` back by `slots`, in place. Laid out as `rows`, they are the least costs to the end."""
+    for sensor in range(len(rows.ends)):
+        _, chances, prices, thresholds = _menu(options, sensor)
+        cost = _own_row(rows.costs, rows.ends, sensor)
+        value = _own_row(values, rows.ends, sensor)
+        cap = len(cost) - 1
+        for _ in range(slots):
+            if_arrived = value[0]
+            choice = 0
+            for waited in range(cap + 1):
+                longer = min(waited + 1, cap)
+                if_lost = cost[longer] + value[longer]
+                choice = _choose(thresholds, if_lost - if_arrived, choice)
+                chance = chances[choice]
+                # V(tau) = price + chance V'(0) + (1 - chance) (c(tau + 1) + V'(tau + 1))
+                value[waited] = prices[choice] + chance * if_arrived + (1 - chance) * if_lost
+
+
+# The state is the last L - 1 outcomes, as bits with the newest lowest. One more makes it 2 s or 2 s + 1.
 
 
 @compiled
 def respond_by_history(
-    costs: np.ndarray, chances: np.ndarray, prices: np.ndarray, values: np.ndarray, shares: np.ndarray
+    costs: np.ndarray, options: Options, values: np.ndarray, shares: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For `costs` (N, 2^L) by the last L outcomes, the newest in the lowest bit: relative value iteration.
+    """Find each sensor's least gain by relative value iteration.
 
-    `values` and `shares` (N, 2^(L-1)) carry on from the last call. Returns a bound on each sensor's least
-    cost per slot that holds even before convergence, the cost of its policy, and its use of options.
+    Args:
+        costs: (N, 2^L), by the last L outcomes.
+        values: (N, 2^(L-1)), the relative values. They carry on from the last call.
+        shares: (N, 2^(L-1)), the share of the slots that is spent in each state. Likewise.
+
+    Returns:
+        A bound (N,) on the least gains that holds even before convergence, the gains (N,) of the policies
+        that were found, and their use (N, K) of the options.
     """
     sensors, states = values.shape
-    bounds, reached, usage = np.zeros(sensors), np.zeros(sensors), np.zeros((sensors, chances.shape[1]))
-    choices, gains, later = np.empty(states, np.int64), np.empty(states), np.empty(states)
+    bounds = np.zeros(sensors)
+    reached = np.zeros(sensors)
+    usage = np.zeros((sensors, options.chances.shape[1]))
     for sensor in range(sensors):
-        chance, price = chances[sensor % len(chances)], prices[sensor % len(chances)]
-        kept, thresholds = _hull(chance, price)
-        cost, value, share, place = costs[sensor], values[sensor], shares[sensor], 0
-        choices[:] = 0
-        for _ in range(300):
-            for state in range(states):
-                lost = cost[2 * state] + value[2 * state & states - 1]
-                worth = lost - cost[2 * state + 1] - value[2 * state + 1 & states - 1]
-                choices[state] = place = _place(thresholds, worth, choices[state])
-                gains[state] = lost + price[kept[place]] - chance[kept[place]] * worth - value[state]
-            bounds[sensor] = max(bounds[sensor], gains.min() - 1e-15 * value.max())
-            value += DAMPING * (gains - gains[-1])
-            if gains.max() - gains.min() < 1e-5 * gains.max() + 1e-9:
-                break
-        for _ in range(300):
-            later[:] = 0
-            for state in range(states):
-                arrives = chance[kept[choices[state]]] * share[state]
-                later[2 * state & states - 1] += share[state] - arrives
-                later[2 * state + 1 & states - 1] += arrives
-            change = np.abs(later - share).sum()
-            share += DAMPING * (later - share)
-            if change < 1e-5:
-                break
+        menu = _menu(options, sensor)
+        share = shares[sensor]
+        bounds[sensor], choices, gains = _iterate_values(costs[sensor], menu, values[sensor])
+        _settle_shares(_take(menu.chances, choices), share)
         for state in range(states):
-            usage[sensor, kept[choices[state]]] += share[state]
+            usage[sensor, menu.options[choices[state]]] += share[state]
         reached[sensor] = (share * gains).sum()
     return bounds, reached, usage
 
 
-@compiled
-def respond_for_slots(
-    costs: np.ndarray,
-    ends: np.ndarray,
-    chances: np.ndarray,
-    prices: np.ndarray,
-    values: np.ndarray,
-    slots: int,
-) -> None:
-    """Step `values`, the least total cost to the end from each holding time, back by `slots` in place."""
-    for sensor in range(len(ends)):
-        chance, price = chances[sensor % len(chances)], prices[sensor % len(chances)]
-        kept, thresholds = _hull(chance, price)
-        first, last = ends[sensor - 1] if sensor else 0, ends[sensor] - 1
-        for _ in range(slots):
-            fresh, place = values[first], 0
-            for waited in range(first, last + 1):
-                lost = costs[min(waited + 1, last)] + values[min(waited + 1, last)]
-                place = _place(thresholds, lost - fresh, place)
-                values[waited] = (
-                    price[kept[place]] + chance[kept[place]] * fresh + (1 - chance[kept[place]]) * lost
-                )
+@compiled_part
+def _iterate_values(cost: np.ndarray, menu: _Menu, value: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    """Improve `value` in place. Returns the bound, and each state's choice and one-step gain."""
+    _, chances, prices, thresholds = menu
+    states = len(value)
+    kept_bits = states - 1
+    choices = np.zeros(states, np.int64)
+    gains = np.empty(states)
+    bound = 0.0
+    for _ in range(MAX_SWEEPS):
+        for state in range(states):
+            lost = 2 * state
+            arrived = 2 * state + 1
+            if_lost = cost[lost] + value[lost & kept_bits]
+            worth = if_lost - cost[arrived] - value[arrived & kept_bits]
+            choice = _choose(thresholds, worth, choices[state])
+            choices[state] = choice
+            # (T h)(s) - h(s)
+            gains[state] = if_lost + prices[choice] - chances[choice] * worth - value[state]
+        # For any h, no policy's gain is below the least of these.
+        bound = max(bound, gains.min() - 1e-15 * value.max())
+        value += DAMPING * (gains - gains[-1])
+        if gains.max() - gains.min() < 1e-5 * gains.max() + 1e-9:
+            break
+    return bound, choices, gains
+
+
+@compiled_part
+def _settle_shares(chances: np.ndarray, share: np.ndarray) -> None:
+    """Move `share` to the stationary law, in place, given the chance of an arrival in each state."""
+    states = len(share)
+    kept_bits = states - 1
+    later = np.empty(states)
+    for _ in range(MAX_SWEEPS):
+        later[:] = 0
+        for state in range(states):
+            arrives = chances[state] * share[state]
+            later[(2 * state) & kept_bits] += share[state] - arrives
+            later[(2 * state + 1) & kept_bits] += arrives
+        change = np.abs(later - share).sum()
+        share += DAMPING * (later - share)
+        if change < 1e-5:
+            break

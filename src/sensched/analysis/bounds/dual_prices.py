@@ -1,4 +1,11 @@
-"""Prices for the channels and the budgets, at which the sensors' separate problems give the best bound."""
+"""Prices for the channels and the budgets, at which the sensors' separate problems give the best bound.
+
+A limit is the supply of a good or the budget of a sensor. For any prices y >= 0 on the limits b,
+
+    L(y) = sum over sensors of (least cost per slot when paying y) - y . b
+
+is a lower bound on the excess cost. L is concave, and is maximised by cutting planes.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,36 +13,36 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from sensched.analysis.bounds.offers import Offers, list_goods, offer_in_bundles, offer_singly
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
 
 TOLERANCE = 2e-6
-MAX_GROUPS, MAX_STEPS, MAX_CUTS = 100, 200, 20_000
-
-
-class Offers(NamedTuple):
-    """Options by rising success chance, with idling first: a row for all sensors, or one for each."""
-
-    chances: np.ndarray
-    prices: np.ndarray
-    goods_used: Callable[[np.ndarray], np.ndarray]
-    """From each sensor's use of the options (N, K), its use of the goods (N, J)."""
+# Each step adds a cut for each group of sensors.
+MAX_GROUPS = 100
+MAX_STEPS = 200
+MAX_CUTS = 20_000
 
 
 class Response(NamedTuple):
-    """By sensor: a bound on its least cost with prices, a policy's cost, and its use of options."""
+    """What the sensors do at some prices. Costs are per slot, with the prices."""
 
     bounds: np.ndarray
+    """(N,): no policy of the sensor costs less."""
     reached: np.ndarray
+    """(N,): the cost of the policy that was found."""
     usage: np.ndarray
+    """(N, K): the share of the slots in which that policy takes each option."""
 
 
 class Cleared(NamedTuple):
+    """The best prices that were found."""
+
     excess: float
-    """The bound on the excess cost, in the market's unit."""
+    """L(y), the bound on the excess cost, in the market's unit."""
     offers: Offers
     refund: float
-    """What the sensors would pay for the whole supply and their whole budgets."""
+    """y . b: what the sensors would pay for the whole supply and their whole budgets."""
     budget_prices: np.ndarray
     rates: np.ndarray
     """Each sensor's transmissions per slot at these prices."""
@@ -43,114 +50,90 @@ class Cleared(NamedTuple):
 
 
 class Market:
-    """A good is a channel, or a shared channel with its last outcome. Costs are in multiples of `unit`.
-
-    Where the gateway cannot see a state that matters, it is granted that sight, which keeps the bound valid.
-    """
+    """Sells the channels of `law` to the sensors. Costs and prices are in multiples of `unit`."""
 
     def __init__(self, knowledge: Knowledge, law: TwoState, unit: float) -> None:
-        self._radio, self._sensors, self._fees = knowledge.radio, knowledge.sensors, knowledge.prices / unit
-        self._channels = np.arange(law.count)
-        self._success, self._supply = np.atleast_2d(np.maximum(law.q, 1 - law.p)), np.ones(law.count)
-        if law.shared and not law.memoryless:
-            supply = np.concatenate([1 - law.delivery, law.delivery])
-            self._success = np.concatenate([law.q, 1 - law.p])[None, supply > 0]
-            self._supply, self._channels = supply[supply > 0], np.tile(self._channels, 2)[supply > 0]
-        self._budgets = (
-            np.zeros(0) if self._radio.budget is None else self._radio.budget + np.zeros(self._sensors)
-        )
+        radio = knowledge.radio
+        sensors = knowledge.sensors
+        self._goods = list_goods(law)
+        self._offer = offer_in_bundles if radio.repeat else offer_singly
+        self._fees = knowledge.prices / unit
+        budgets = radio.shares(sensors, unlimited=np.inf)
+        # The sensors that have a budget: all of them, or none.
+        self._budgeted = np.flatnonzero(budgets < np.inf)
+        self._limits = np.concatenate([self._goods.supply, budgets[self._budgeted]])
+        # A sensor with a price on its budget needs cuts of its own.
+        self._groups = max(len(self._budgeted), min(sensors, MAX_GROUPS))
+        group_of = np.arange(sensors) % self._groups
+        self._sum_by_group = sparse.csr_array((np.ones(sensors), (group_of, range(sensors))))
 
     def clear(self, respond: Callable[[Offers], Response]) -> Cleared:
-        """Cutting planes, kept within a box around the best prices so far."""
-        goods, limits = len(self._supply), np.concatenate([self._supply, self._budgets])
-        groups = self._sensors if self._budgets.size else min(self._sensors, MAX_GROUPS)
-        grouping = sparse.csr_array(
-            (np.ones(self._sensors), (np.arange(self._sensors) % groups, range(self._sensors)))
-        )
-        prices = centre = np.concatenate([self._success.mean(0) ** 2, np.ones(self._budgets.size)])
-        cuts, heights, best = [], [], None
-        for _ in range(int(np.clip(MAX_CUTS // groups, 8, MAX_STEPS))):
-            offers = self._offers(prices[:goods], self._fees + (prices[goods:] if self._budgets.size else 0))
+        """Search for the prices with the best bound. `respond` solves the sensors' problems."""
+        goods = len(self._goods.supply)
+        prices = np.concatenate([self._goods.success.mean(0) ** 2, np.ones(len(self._budgeted))])
+        cuts = _Cuts(self._groups, self._limits)
+        best = None
+        for _ in range(int(np.clip(MAX_CUTS // self._groups, 8, MAX_STEPS))):
+            offers = self._offers(prices[:goods], prices[goods:])
             response = respond(offers)
             used = offers.goods_used(response.usage)
-            value, rates = float(response.bounds.sum() - prices @ limits), used.sum(1)
-            if best is None or value > best.excess:
-                best, centre = (
-                    Cleared(value, offers, float(prices @ limits), prices[goods:], rates, False),
-                    prices,
-                )
-            slopes = sparse.csr_array(grouping @ used)
-            slopes = sparse.hstack([slopes, sparse.diags_array(rates)]) if self._budgets.size else slopes
-            cuts.append(sparse.hstack([-slopes, sparse.eye_array(groups)]))
-            heights.append(grouping @ response.reached - slopes @ prices)
-            prices, hope = _most_hopeful(sparse.vstack(cuts), np.concatenate(heights), limits, centre)
-            if (
-                hope - best.excess
-                <= TOLERANCE * abs(hope) + 2 * (response.reached - response.bounds).sum() + 1e-12
-            ):
-                return best._replace(converged=True)
-            if prices is centre:
+            refund = float(prices @ self._limits)
+            excess = float(response.bounds.sum() - refund)  # L(y)
+            if best is None or excess > best.excess:
+                best = Cleared(excess, offers, refund, prices[goods:], used.sum(1), converged=False)
+                best_prices = prices
+            cuts.add(prices, self._sum_by_group @ response.reached, self._slopes(used))
+            proposal = cuts.maximise_near(best_prices)
+            if proposal is None:
                 break
+            prices, hope = proposal
+            unsolved = (response.reached - response.bounds).sum()
+            if hope - best.excess <= TOLERANCE * abs(hope) + 2 * unsolved + 1e-12:
+                return best._replace(converged=True)
         assert best is not None
         return best
 
-    def _offers(self, prices: np.ndarray, fees: np.ndarray) -> Offers:
-        rows = 1 if len(self._success) == 1 and np.ptp(fees) == 0 else self._sensors
-        success, prices = np.broadcast_to(self._success, (rows, len(prices))), prices + fees[:rows, None]
-        if self._radio.repeat:
-            bundles = [_bundles(*row, self._channels) for row in zip(success, prices)]
-            most = max(map(len, bundles))
-            members = np.array([np.pad(one, ((0, most - len(one)), (0, 0)), "edge") for one in bundles])
-            chances = 1 - np.where(members, 1 - success[:, None], 1).prod(2)
-            return Offers(
-                chances, (members * prices[:, None]).sum(2), lambda usage: (usage[:, None] @ members)[:, 0]
-            )
-        order = np.argsort(success, axis=1)
-        chances, prices = (
-            np.pad(np.take_along_axis(one, order, 1), ((0, 0), (1, 0))) for one in (success, prices)
-        )
-        return Offers(
-            chances, prices, lambda usage: np.take_along_axis(usage[:, 1:], np.argsort(order, axis=1), 1)
-        )
+    def _offers(self, good_prices: np.ndarray, budget_prices: np.ndarray) -> Offers:
+        fees = self._fees.copy()
+        fees[self._budgeted] += budget_prices
+        all_alike = len(self._goods.success) == 1 and np.ptp(fees) == 0
+        rows = 1 if all_alike else len(fees)
+        return self._offer(self._goods, good_prices + fees[:rows, None])
+
+    def _slopes(self, used: np.ndarray) -> sparse.csr_array:
+        """(groups, limits): a group's cost rises with each price by its use of that limit."""
+        of_goods = sparse.csr_array(self._sum_by_group @ used)
+        if not self._budgeted.size:
+            return of_goods
+        return sparse.hstack([of_goods, sparse.diags_array(used.sum(1))])
 
 
-def _most_hopeful(
-    cuts: sparse.sparray, heights: np.ndarray, limits: np.ndarray, centre: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """The prices near `centre` at which the cuts allow the highest bound, and that bound."""
-    from scipy.optimize import linprog
+class _Cuts:
+    """Planes that lie above each group's least cost z(y), and so give an upper estimate of L."""
 
-    slack, groups = 0.02 * centre.mean() + 1e-6, cuts.shape[1] - len(centre)
-    box = [*zip(np.maximum(centre / 1.5 - slack, 0), 1.5 * centre + slack), *groups * [(None, None)]]
-    found = linprog(np.concatenate([limits, -np.ones(groups)]), cuts, heights, bounds=box)
-    return (found.x[: len(centre)].clip(0), -found.fun) if found.success else (centre, np.inf)
+    def __init__(self, groups: int, limits: np.ndarray) -> None:
+        self._groups = groups
+        self._limits = limits
+        self._rows: list[sparse.sparray] = []
+        self._heights: list[np.ndarray] = []
 
+    def add(self, prices: np.ndarray, costs: np.ndarray, slopes: sparse.sparray) -> None:
+        """The policies that had these `costs` at `prices` are open to the sensors at any y."""
+        # z - slopes . y <= costs - slopes . prices
+        self._rows.append(sparse.hstack([-slopes, sparse.eye_array(self._groups)]))
+        self._heights.append(costs - slopes @ prices)
 
-def _bundles(success: np.ndarray, prices: np.ndarray, channels: np.ndarray) -> np.ndarray:
-    """(K, J): the sets of goods, one of a channel at most, that are the best buy at some worth."""
-    hull: list[tuple[float, float, tuple[int, ...]]] = [(0.0, 0.0, ())]
-    for channel in np.unique(channels):
-        goods = [
-            (int(good), float(success[good]), float(prices[good]))
-            for good in np.flatnonzero(channels == channel)
-        ]
-        grown = [
-            (1 - (1 - s) * (1 - own), p + price, (*ids, good))
-            for s, p, ids in hull
-            for good, own, price in goods
-        ]
-        points, hull = sorted(hull + grown), []
-        for point in points:
-            if hull and point[0] == hull[-1][0]:
-                continue
-            while len(hull) > 1 and _above(hull[-2], hull[-1], point):
-                hull.pop()
-            hull.append(point)
-    members = np.zeros((len(hull), len(success)), bool)
-    for row, (*_, ids) in zip(members, hull):
-        row[list(ids)] = True
-    return members
+    def maximise_near(self, centre: np.ndarray) -> tuple[np.ndarray, float] | None:
+        """The prices near `centre` with the highest estimate, and that estimate. None on a failure."""
+        from scipy.optimize import linprog
 
-
-def _above(left: tuple, middle: tuple, right: tuple) -> bool:
-    return (middle[1] - left[1]) * (right[0] - left[0]) >= (right[1] - left[1]) * (middle[0] - left[0])
+        slack = 0.02 * centre.mean() + 1e-6
+        lowest = np.maximum(centre / 1.5 - slack, 0)
+        highest = 1.5 * centre + slack
+        ranges = list(zip(lowest, highest)) + [(None, None)] * self._groups
+        # Minimise y . b - sum(z), over y and z.
+        objective = np.concatenate([self._limits, -np.ones(self._groups)])
+        found = linprog(objective, sparse.vstack(self._rows), np.concatenate(self._heights), bounds=ranges)
+        if not found.success:
+            return None
+        return found.x[: len(centre)].clip(0), -found.fun

@@ -1,16 +1,21 @@
-"""The MDP with each holding time stopped at a cap, and its solution."""
+"""The Markov decision problem with each holding time stopped at a cap, and its solution."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from sensched.analysis.assumptions import OPTIMUM
 from sensched.analysis.progress import Progress
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.sources.protocol import TINY
 from sensched.scheduling.successors import Successors, list_outcomes, outcome_chances
 
+if TYPE_CHECKING:
+    from sensched.analysis.optimum.bellman import Improved
+
+# Channels that alternate make the chain periodic, and undamped steps would then not converge.
 DAMPING = 0.75
 SWEEPS_PER_ITERATION = 50
 TOLERANCE = 1e-6
@@ -18,8 +23,9 @@ TOLERANCE = 1e-6
 
 class Solved(NamedTuple):
     values: np.ndarray
+    """The relative value of each state."""
     gain: float
-    """No policy averages less, whether or not the iteration has `converged`."""
+    """No policy's cost per slot is less, whether or not the iteration has `converged`."""
     converged: bool
 
 
@@ -32,96 +38,149 @@ def memories(knowledge: Knowledge, law: TwoState) -> np.ndarray:
     if law.memoryless or not law.shared:
         return zeros <= knowledge.channels
     arrivals = list_outcomes(knowledge.channels).sum(1)
+    # A channel that was idle, or carried a second copy, can be up without bringing a sensor to zero.
     return zeros == arrivals if knowledge.radio.plain else zeros <= arrivals
 
 
 class CappedProblem:
-    """Costs are the excess over the floor, in multiples of `unit`.
+    """The problem on `channels`, with sensor i's holding time stopped at `caps[i]`.
 
-    A state is a memory of outcomes and a vector of `digits`, min(holding time, cap - 1): with one
+    A state is a memory of outcomes and a vector of digits, min(holding time, cap - 1): with one
     more slot, cap - 1 and cap become the same. States with the same digits are numbered together.
     A bursty link is taken to be in its better state always, which can only lower the cost.
+
+    Attributes:
+        floors: (N,), each sensor's c(0). Costs here are the excess over them, in multiples of `unit`.
+        unit: the excess if all sensors miss one slot.
+        fees: the price of each listed action.
+        digits: (states, N).
+        outcome_of: (states,), each state's memory.
+        transition: the chance of each outcome after each memory, or all ones on links.
     """
 
     def __init__(self, knowledge: Knowledge, channels: TwoState, caps: np.ndarray) -> None:
-        self.caps, self.successors = caps, Successors(knowledge.sensors, knowledge.channels, knowledge.radio)
-        table = knowledge.costs.up_to(caps.max() + 1)
-        missed = float((table[:, 1] - table[:, 0]).sum() or (table[:, -1] - table[:, 0]).sum())
-        self.floors, self.unit = table[:, 0], max(missed, TINY)
-        self._excess = np.minimum((table[:, 1:] - table[:, :1]) / self.unit, 1e100)
+        OPTIMUM.check(knowledge, [channels])
+        self.caps = caps
+        self.successors = Successors(knowledge.sensors, knowledge.channels, knowledge.radio)
+        costs = knowledge.costs.up_to(caps.max() + 1)
+        self.floors = costs[:, 0]
+        excess = costs[:, 1:] - costs[:, :1]
+        # Under deadlines, one missed slot may cost nothing.
+        self.unit = max(float(excess[:, 0].sum() or excess[:, -1].sum()), TINY)
+        self._excess = np.minimum(excess / self.unit, 1e100)
         self.fees = self.successors.sends @ knowledge.prices / self.unit
-        self._number_states(memories(knowledge, channels))
+        possible_memories = memories(knowledge, channels)
+        self._number_states(possible_memories)
+        self._number_successors(possible_memories)
         self.follow(channels)
 
     def follow(self, law: TwoState) -> None:
         """Take the chances of `law`, which must keep the same memories."""
-        successors, outcomes = self.successors, self.successors.outcomes
-        self.transition, self._by_action = np.ones((1, len(outcomes))), np.ones(successors.reached.shape)
+        outcomes = self.successors.outcomes
+        self._shared = law.shared
         if law.shared:
             self.transition = outcome_chances(outcomes, law.chances(outcomes))
+            self._by_action = np.ones(self.successors.reached.shape)
         else:
-            self._by_action = successors.link_outcomes(np.maximum(law.q, 1 - law.p)[None])[0]
-        self._shared = law.shared
+            self.transition = np.ones((1, len(outcomes)))
+            self._by_action = self.successors.link_outcomes(np.maximum(law.q, 1 - law.p)[None])[0]
 
     def step(self, digits: np.ndarray, excess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each successor's state number and cost, if a sensor that is not delivered costs `excess`."""
-        vectors = (np.minimum(digits + 1, self.caps - 1) * self._strides) @ self._missed
-        sets = self.successors.set_of
-        return self._first[vectors.astype(np.int64)][:, sets] + self._ranks, (excess @ self._missed)[:, sets]
+        """The state and the cost (R, successors) of each successor of `digits` (R, N).
 
-    def improve(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        A sensor that is not delivered costs its `excess` (R, N).
+        """
+        offsets = np.minimum(digits + 1, self.caps - 1) * self._strides
+        vectors = (offsets @ self._missed).astype(np.int64)
+        costs = excess @ self._missed
+        sets = self.successors.set_of
+        return self._first[vectors][:, sets] + self._ranks, costs[:, sets]
+
+    def improve(self, values: np.ndarray) -> "Improved":
         """One Bellman step from `values`, the actions that attain it, and the states that they lead to."""
         from sensched.analysis.optimum import bellman
 
-        offsets = np.minimum(np.arange(self.caps.max()) + 1, self.caps[:, None] - 1) * self._strides[:, None]
-        offsets, sets, pairs, reached = (
-            one.astype(np.uint32) for one in (offsets, self._sets, self._pairs, self.successors.reached)
-        )
-        states = (values, self.digits, self.outcome_of, self._first, offsets, self._excess)
+        states = bellman.States(self.digits, self.outcome_of, self._first, self._offsets, self._excess)
+        moves = bellman.Moves(self._sets, self._successor_rows, self._reached, self.fees)
+        chances = bellman.Chances(self.transition, self._by_action)
         # NumPy gets large arrays from the system more quickly than Numba does.
-        shape = len(values), reached.shape[1]
-        results = np.empty_like(values), np.empty(len(values), np.uint32), np.empty(shape, np.uint32)
-        bellman.improve(*states, sets, pairs, self.transition, self._by_action, reached, self.fees, results)
-        return results
+        result = bellman.Improved(
+            values=np.empty_like(values),
+            actions=np.empty(len(values), np.uint32),
+            following=np.empty((len(values), len(self.successors.outcomes)), np.uint32),
+        )
+        bellman.improve(values, states, moves, chances, result)
+        return result
 
     def solve(
         self, values: np.ndarray, max_iterations: int, progress: Progress, tolerance: float = TOLERANCE
     ) -> Solved:
         """Relative value iteration from `values`, with cheap sweeps under fixed actions between the steps."""
-        from sensched.analysis.optimum import bellman
-
         lower = 0.0
         for _ in range(max_iterations):
-            improved, actions, following = self.improve(values)
-            gains, rounding = improved - values, 1e-15 * np.abs(improved).max()
-            # For any values, no policy's average cost is below the least one-step gain.
+            improved = self.improve(values)
+            # For any V: min(T V - V) <= the least cost per slot <= max(T V - V).
+            gains = improved.values - values
+            rounding = 1e-15 * np.abs(improved.values).max()
             lower = max(lower, gains.min() - rounding)
-            spread = max(gains.max() - lower - 4 * rounding, TINY) / max(gains.max(), 1e-3)
-            progress("solving for the optimum", min(max(math.log(spread) / math.log(TOLERANCE), 0), 1))
+            upper = gains.max()
+            spread = max(upper - lower - 4 * rounding, TINY) / max(upper, 1e-3)
+            share_done = math.log(spread) / math.log(TOLERANCE)
+            progress("solving for the optimum", min(max(share_done, 0), 1))
             if spread < tolerance:
-                return Solved(values, float(lower), True)
-            rows, chances = (self.outcome_of, self.transition) if self._shared else (actions, self._by_action)
-            # Damping, because channels that alternate make the chain periodic.
-            values = values + bellman.sweep(gains, rows, chances, following, DAMPING, SWEEPS_PER_ITERATION)
+                return Solved(values, float(lower), converged=True)
+            values = values + self._sweep(gains, improved)
             values -= values.min()
-        return Solved(values, float(lower), False)
+        return Solved(values, float(lower), converged=False)
 
-    def _number_states(self, fits: np.ndarray) -> None:
-        caps, successors = self.caps, self.successors
+    def _sweep(self, gains: np.ndarray, improved: "Improved") -> np.ndarray:
+        """What keeping to the improved actions for a while adds to the values."""
+        from sensched.analysis.optimum import bellman
+
+        if self._shared:
+            chain = bellman.Chain(improved.following, self.transition, rows=self.outcome_of)
+        else:
+            chain = bellman.Chain(improved.following, self._by_action, rows=improved.actions)
+        return bellman.sweep(gains, chain, DAMPING, SWEEPS_PER_ITERATION)
+
+    def _number_states(self, possible_memories: np.ndarray) -> None:
+        """The arrays of `bellman.States`."""
+        caps = self.caps
         vectors = np.indices(tuple(caps), np.uint8).reshape(len(caps), -1)
         zeros = (vectors == 0).sum(0, dtype=np.uint8)
-        vector_of, outcome_of = np.nonzero(fits[zeros])
-        sizes = fits.sum(1)[zeros]
+        vector_of, outcome_of = np.nonzero(possible_memories[zeros])
         self.digits = np.ascontiguousarray(vectors.T[vector_of])
         self.outcome_of = outcome_of.astype(np.uint32)
-        self._first = (sizes.cumsum() - sizes).astype(np.uint32)
+        states_per_vector = possible_memories.sum(1)[zeros]
+        self._first = (states_per_vector.cumsum() - states_per_vector).astype(np.uint32)
+        # The number of a vector is digits . strides.
         self._strides = np.append(np.cumprod(caps[:0:-1])[::-1], 1).astype(np.int64)
+        next_digits = np.minimum(np.arange(caps.max()) + 1, caps[:, None] - 1)
+        self._offsets = (next_digits * self._strides[:, None]).astype(np.uint32)
+
+    def _number_successors(self, possible_memories: np.ndarray) -> None:
+        """The arrays of `bellman.Moves`."""
+        successors = self.successors
         self._missed = (~successors.delivered).T.astype(float)
-        members = successors.delivered.sum(1)[successors.set_of]
-        self._ranks = (fits.cumsum(1) - 1)[members, successors.outcome_of % fits.shape[1]]
-        # In order of size, each set is an earlier one with one more sensor.
-        ordered = sorted((tuple(np.flatnonzero(row).tolist()) for row in successors.delivered), key=len)
-        places = {sensors: place for place, sensors in enumerate(ordered)}
-        self._sets = np.array([(places[sensors[:-1]], sensors[-1] if sensors else 0) for sensors in ordered])
-        place_of = np.array([places[tuple(np.flatnonzero(row).tolist())] for row in successors.delivered])
-        self._pairs = np.stack([place_of[successors.set_of], successors.outcome_of, self._ranks], axis=1)
+        self._reached = successors.reached.astype(np.uint32)
+        zeros = successors.delivered.sum(1)[successors.set_of]
+        memory = successors.outcome_of % possible_memories.shape[1]
+        self._ranks = (possible_memories.cumsum(1) - 1)[zeros, memory]
+        self._sets, places = _order_sets(successors.delivered)
+        columns = [places[successors.set_of], successors.outcome_of, self._ranks]
+        self._successor_rows = np.stack(columns, axis=1).astype(np.uint32)
+
+
+def _order_sets(delivered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Sort the sets (sets, N) by size, so that each is an earlier one with one more sensor.
+
+    Returns:
+        That earlier set and that sensor (sets, 2), and the place (sets,) to which each set has moved.
+    """
+    sets = [tuple(np.flatnonzero(row).tolist()) for row in delivered]
+    ordered = sorted(sets, key=len)
+    place_of = {members: place for place, members in enumerate(ordered)}
+    growth = np.zeros((len(sets), 2), np.uint32)
+    for members in ordered[1:]:
+        growth[place_of[members]] = (place_of[members[:-1]], members[-1])
+    return growth, np.array([place_of[members] for members in sets])

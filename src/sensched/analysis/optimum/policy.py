@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sensched.analysis.assumptions import OPTIMUM
 from sensched.analysis.optimum.finite_problem import CappedProblem, Solved, memories
 from sensched.analysis.optimum.truncation import choose_caps, count_states
 from sensched.analysis.progress import Progress, silent
@@ -21,7 +22,9 @@ from sensched.scheduling.protocol import Policy
 from sensched.scheduling.successors import Successors
 from sensched.scheduling.whittle import whittle_indices
 
-MAX_STATES, MAX_ITERATIONS, MEMORY_GB = 1_000_000, 60, 2
+MAX_STATES = 1_000_000
+MAX_ITERATIONS = 60
+MEMORY_GB = 2
 # Actions times successors at 6 x 3. A problem with more gets fewer states, to take as long.
 REFERENCE_WORK = 120 * 84
 MAX_WORK = 1_000_000
@@ -30,6 +33,8 @@ SMALLEST_USEFUL_CAP = 4
 COST_RANGE = 1e10
 # After so many slots of a round, the values have forgotten the next round.
 SETTLING_SLOTS = 40
+# The index policy, which decides beyond COST_RANGE, assumes this chance of success.
+USUAL_SUCCESS = 0.7
 
 
 class NoOptimum(InputError):
@@ -39,10 +44,21 @@ class NoOptimum(InputError):
 class Optimum(Policy):
     """The one policy that knows the channels' law. Constructing it solves the problem.
 
-    `lower_bound` holds whether or not the iteration `converged`. `cut_off` estimates the share of
-    the excess cost that the caps ignore; while it is small, the policy is all but optimal. If
-    `clairvoyant`, the bound takes for known what the gateway cannot see, and no policy need reach it.
-    On a survey, `plan` tells the policy when the scored rounds begin.
+    Args:
+        scenario: a small problem on two-state channels or links. Any other raises `NoOptimum`.
+        max_states: more states allow higher caps on the holding times.
+        max_iterations: the most Bellman steps.
+        memory_gb: a problem that could need more memory is refused.
+        progress: is called after each step.
+        plan: on a survey, tells the policy when the scored rounds begin.
+
+    Attributes:
+        lower_bound: no scheduler costs less, whether or not the iteration `converged`.
+        caps: (N,), where each holding time is stopped.
+        cut_off: about the share of the excess cost that the caps ignore. While it is small, the policy
+            is all but optimal.
+        clairvoyant: whether the bound takes for known what the gateway cannot see. Then no policy need
+            reach it.
     """
 
     def __init__(
@@ -54,102 +70,133 @@ class Optimum(Policy):
         progress: Progress = silent,
         plan: Plan | None = None,
     ) -> None:
-        self.knowledge = knowledge = scenario.knowledge
-        self._laws = laws = _solvable_laws(scenario)
-        self.channels = law = laws[0]
-        states = whole("max_states", max_states) // (1 if law.round_slots is None else 4 * len(laws))
-        budget = _state_budget(knowledge, law, states, number("memory_gb", memory_gb))
-        typical = TwoState(np.mean([one.p for one in laws], 0), np.mean([one.q for one in laws], 0))
-        self.caps, self.cut_off = choose_caps(knowledge, typical, budget)
+        knowledge = scenario.knowledge
+        laws = scenario.channels.laws()
+        _check_solvable(knowledge, laws)
+        law = laws[0]
+        self.knowledge = knowledge
+        self.channels = law
+        self._laws = laws
+        budget = _state_budget(
+            knowledge, laws, whole("max_states", max_states), number("memory_gb", memory_gb)
+        )
+        self.caps, self.cut_off = choose_caps(knowledge, _mean_law(laws), budget)
         self._problem = CappedProblem(knowledge, law, self.caps)
         self._solved = [self._solve(one, whole("max_iterations", max_iterations), progress) for one in laws]
         self.converged = all(solved.converged for solved in self._solved)
         self.clairvoyant = not law.memoryless and (knowledge.radio.idles or not law.shared)
-        gain = self._solved[0].gain if law.round_slots is None else self._over_rounds(law.round_slots)
+        if law.round_slots is None:
+            gain = self._solved[0].gain
+            self._warmup = 0
+        else:
+            gain = self._gain_over_rounds(law.round_slots)
+            self._warmup = lay_out(scenario, plan or Plan()).warmup
         self.lower_bound = knowledge.floor + gain * self._problem.unit
-        self._indices = whittle_indices(knowledge, 0.7)
-        self._warmup = 0 if law.round_slots is None else lay_out(scenario, plan or Plan()).warmup
+        self._indices = whittle_indices(knowledge, USUAL_SUCCESS)
         self.reset(1, np.random.default_rng(0))
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
-        self._slot, self._beliefs = 0, np.repeat(self.channels.delivery[None], rollouts, axis=0)
+        self._slot = 0
+        # The chance of success on each channel or link, given what was seen of it.
+        self._beliefs = np.repeat(self.channels.delivery[None], rollouts, axis=0)
 
     def act(self, observation: Observation) -> np.ndarray:
         """Looks one slot ahead with the true costs, so a sensor beyond its cap still gains urgency."""
-        knowledge, problem, holding_times = self.knowledge, self._problem, observation.holding_times
-        now = max(self._slot - self._warmup, 0) // (self.channels.round_slots or 1) % len(self._laws)
-        chances = self._chances(self._laws[now], observation)
-        excess = knowledge.costs(holding_times + 1) - problem.floors
+        problem = self._problem
+        holding_times = observation.holding_times
+        this_round = self._round()
+        chances = self._chances(self._laws[this_round], observation)
+        excess = self.knowledge.costs(holding_times + 1) - problem.floors
         extreme = excess.max(1) > COST_RANGE * problem.unit
         excess[extreme] = 0
         states, costs = problem.step(holding_times, excess / problem.unit)
-        action = problem.successors.cheapest(costs + self._solved[now].values[states], chances, problem.fees)
+        # The action with the least fee + E[c(s') + V(s')].
+        action = problem.successors.cheapest(
+            costs + self._solved[this_round].values[states], chances, problem.fees
+        )
         if extreme.any():
-            logs = self._indices(holding_times[extreme])
-            free, copies = np.full(logs.shape, -np.inf), np.full(logs.shape, knowledge.channels)
-            action[extreme] = assign_under(knowledge.radio, logs, chances[extreme], free, copies)
+            action[extreme] = self._act_by_index(holding_times[extreme], chances[extreme])
         return action
 
     def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
         self._slot += 1
-        if self.clairvoyant:
-            law, (rows, channels) = self.channels, np.nonzero(action != IDLE)
-            seen = (rows, channels) if law.shared else (rows, action[rows, channels], channels)
-            self._beliefs[seen] = acks[rows, channels]
-            self._beliefs = law.q + self._beliefs * (1 - law.p - law.q)
+        if not self.clairvoyant:
+            return
+        law = self.channels
+        rollouts, channels = np.nonzero(action != IDLE)
+        seen = (rollouts, channels) if law.shared else (rollouts, action[rollouts, channels], channels)
+        self._beliefs[seen] = acks[rollouts, channels]
+        # b' = b (1 - p) + (1 - b) q
+        self._beliefs = law.q + self._beliefs * (1 - law.p - law.q)
+
+    def _round(self) -> int:
+        """Which of the laws holds in this slot."""
+        scored_slots = max(self._slot - self._warmup, 0)
+        return scored_slots // (self.channels.round_slots or 1) % len(self._laws)
 
     def _chances(self, law: TwoState, observation: Observation) -> np.ndarray:
         if self.clairvoyant:
             return self._beliefs
         return law.chances(observation.acks if law.shared else observation.acks[:, None])
 
+    def _act_by_index(self, holding_times: np.ndarray, chances: np.ndarray) -> np.ndarray:
+        """Where costs are so high that prices do not matter."""
+        log_indices = self._indices(holding_times)
+        log_prices = np.full(log_indices.shape, -np.inf)
+        copies = np.full(log_indices.shape, self.knowledge.channels)
+        return assign_under(self.knowledge.radio, log_indices, chances, log_prices, copies)
+
     def _solve(self, law: TwoState, max_iterations: int, progress: Progress) -> Solved:
         self._problem.follow(law)
         return self._problem.solve(np.zeros(len(self._problem.digits)), max_iterations, progress)
 
-    def _over_rounds(self, slots: int) -> float:
+    def _gain_over_rounds(self, slots: int) -> float:
         """Backward through the rounds: some exact steps, and the round's long-run gain for the rest."""
-        values = np.zeros(len(self._problem.digits))
+        problem = self._problem
+        values = np.zeros(len(problem.digits))
         for law, solved in zip(self._laws[::-1], self._solved[::-1]):
-            self._problem.follow(law)
+            problem.follow(law)
             for _ in range(min(slots, SETTLING_SLOTS)):
-                values = self._problem.improve(values)[0]
+                values = problem.improve(values).values
             if slots > SETTLING_SLOTS:
-                gain = (self._problem.improve(solved.values)[0] - solved.values).min()
+                # For any h: T^k V >= h + min(V - h) + k min(T h - h).
+                gain = (problem.improve(solved.values).values - solved.values).min()
                 values = solved.values + (values - solved.values).min() + (slots - SETTLING_SLOTS) * gain
         return max(float(values.min()), 0) / (slots * len(self._laws))
 
 
-def _solvable_laws(scenario: Scenario) -> Sequence[TwoState]:
-    if not (laws := scenario.channels.laws()):
-        raise NoOptimum("the exact optimum applies only to Gilbert-Elliott and Bernoulli channels or links")
-    if scenario.knowledge.raw:
-        raise NoOptimum(
-            "raw measurements have no exact optimum: their states are covariances, without number"
-        )
-    if scenario.radio.budget is not None:
-        raise NoOptimum("the exact optimum does not cover a budget")
-    if verdict(scenario.knowledge, laws).stable is False:
+def _check_solvable(knowledge: Knowledge, laws: Sequence[TwoState]) -> None:
+    refusal = OPTIMUM.refusal(knowledge, laws)
+    if refusal:
+        raise NoOptimum(refusal)
+    if verdict(knowledge, laws).stable is False:
         raise NoOptimum("there is no optimum, because no scheduler has a finite cost")
-    return laws
 
 
-def _state_budget(knowledge: Knowledge, law: TwoState, max_states: int, memory_gb: float) -> int:
-    sensors, channels = knowledge.sensors, knowledge.channels
-    size = f"{sensors} sensors on {channels} channels"
-    if (
-        max(sensors, channels) > 16
-        or (work := Successors.work(sensors, channels, knowledge.radio)) > MAX_WORK
-    ):
-        raise NoOptimum(f"{size} are too large for the exact optimum: its states would not fit in memory")
+def _mean_law(laws: Sequence[TwoState]) -> TwoState:
+    return TwoState(np.mean([law.p for law in laws], axis=0), np.mean([law.q for law in laws], axis=0))
+
+
+def _state_budget(knowledge: Knowledge, laws: Sequence[TwoState], max_states: int, memory_gb: float) -> int:
+    """How many states the problem may have. Raises `NoOptimum` if they are too few, or too many to hold."""
+    sensors = knowledge.sensors
+    channels = knowledge.channels
+    too_large = f"{sensors} sensors on {channels} channels are too large for the exact optimum"
+    work = Successors.work(sensors, channels, knowledge.radio) if max(sensors, channels) <= 16 else math.inf
+    if work > MAX_WORK:
+        raise NoOptimum(f"{too_large}: its states would not fit in memory")
+    if laws[0].round_slots is not None:
+        # Each round is solved by itself, and then stepped through again.
+        max_states //= 4 * len(laws)
     budget = int(max_states * min(1, REFERENCE_WORK / work))
-    ways = memories(knowledge, law).sum(1)
-    if budget < (least := count_states(np.full(sensors, SMALLEST_USEFUL_CAP), channels, ways)):
-        factor = math.ceil(100 * least / max(budget, 1)) / 100
-        raise NoOptimum(
-            f"{size} are too large for the exact optimum: max_states would have to grow {factor:g}-fold"
-        )
-    if (gigabytes := budget * (8 * 2**channels + 4 * sensors + 100) / 1e9) > memory_gb:
+    ways = memories(knowledge, laws[0]).sum(1)
+    needed = count_states(np.full(sensors, SMALLEST_USEFUL_CAP), channels, ways)
+    if budget < needed:
+        factor = math.ceil(100 * needed / max(budget, 1)) / 100
+        raise NoOptimum(f"{too_large}: max_states would have to grow {factor:g}-fold")
+    bytes_per_state = 8 * 2**channels + 4 * sensors + 100
+    gigabytes = budget * bytes_per_state / 1e9
+    if gigabytes > memory_gb:
         raise NoOptimum(
             f"the exact optimum could need {gigabytes:.1f} GB of memory: lower max_states or raise memory_gb"
         )

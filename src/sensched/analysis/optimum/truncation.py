@@ -14,18 +14,21 @@ from sensched.problem.scenario import Scenario
 from sensched.scheduling.baselines.index import IndexPolicy
 from sensched.scheduling.rollouts import play
 
-MAX_CAP, SAMPLED_SLOTS = 250, 750
+MAX_CAP = 250
+SAMPLED_SLOTS = 750
 NEGLIGIBLE_SHARE = 1e-8
 # Costs further above the mean than this would bury the solver's tolerance in rounding.
 LOG_COST_RANGE = 18.0
 
 
 def count_states(caps: np.ndarray, channels: int, ways: np.ndarray | None = None) -> int:
-    """`ways[k]` memories go with k holding times at zero.
+    """How many states there are under these `caps` (N,).
 
-    By default they are the outcomes with k arrivals.
+    `ways[k]` memories go with k holding times at zero. By default they are the outcomes with k arrivals.
     """
-    ways = np.array([math.comb(channels, zeros) for zeros in range(len(caps) + 1)]) if ways is None else ways
+    if ways is None:
+        ways = np.array([math.comb(channels, zeros) for zeros in range(len(caps) + 1)])
+    # The vectors with k zeros are counted by the coefficient of x^k in the product of (cap - 1 + x).
     by_zeros = np.ones(1)
     for cap in caps:
         by_zeros = np.convolve(by_zeros, [cap - 1, 1])
@@ -33,43 +36,67 @@ def count_states(caps: np.ndarray, channels: int, ways: np.ndarray | None = None
 
 
 def choose_caps(knowledge: Knowledge, channels: TwoState, max_states: int) -> tuple[np.ndarray, float]:
-    """The caps, and an estimate of the share of the excess cost that they cut off.
+    """The caps (N,), and an estimate of the share of the excess cost that they cut off.
 
     One cap after another is raised, each time the one that wins back most cost for the states it adds.
     """
-    increments = np.array([log_increments(process, MAX_CAP) for process in knowledge.processes])
-    terms = _log_survival(knowledge, channels) + increments
-    log_mean = np.logaddexp.reduce(terms[:, : 16 if terms[:, :16].max() > -600 else MAX_CAP].ravel())
-    terms = np.exp(np.where(increments < log_mean + LOG_COST_RANGE, terms - log_mean, -np.inf))
-    cut = np.cumsum(terms[:, ::-1], axis=1)[:, ::-1] / terms.sum()
-    caps, sensors = np.full(knowledge.sensors, 2), np.arange(knowledge.sensors)
-    growing, ways = np.ones(knowledge.sensors, bool), memories(knowledge, channels).sum(1)
-    while (growing := growing & (caps < MAX_CAP - 1) & (cut[sensors, caps] > NEGLIGIBLE_SHARE)).any():
-        sensor = np.where(growing, terms[sensors, caps] / np.log1p(1 / caps), -1).argmax()
+    terms = _cost_terms(knowledge, channels)
+    share_beyond = _tail_sums(terms) / terms.sum()
+    ways = memories(knowledge, channels).sum(1)
+    sensors = np.arange(knowledge.sensors)
+    caps = np.full(knowledge.sensors, 2)
+    growing = np.ones(knowledge.sensors, bool)
+    while True:
+        growing &= (caps < MAX_CAP - 1) & (share_beyond[sensors, caps] > NEGLIGIBLE_SHARE)
+        if not growing.any():
+            return caps, float(share_beyond[sensors, caps].sum())
+        # Raising a cap multiplies the states by 1 + 1 / cap.
+        merits = terms[sensors, caps] / np.log1p(1 / caps)
+        sensor = np.where(growing, merits, -1).argmax()
         raised = caps + (sensors == sensor)
         if count_states(raised, knowledge.channels, ways) <= max_states:
             caps = raised
         else:
             growing[sensor] = False
-    return caps, float(cut[sensors, caps].sum())
+
+
+def _cost_terms(knowledge: Knowledge, channels: TwoState) -> np.ndarray:
+    """(N, MAX_CAP): the terms (c(j + 1) - c(j)) P(holding time > j) of the mean excess, up to a factor."""
+    increments = np.array([log_increments(process, MAX_CAP) for process in knowledge.own_processes])
+    logs = _log_survival(knowledge, channels) + increments
+    # The first terms give the scale, unless they cost nothing, as before a deadline.
+    early = logs[:, :16]
+    leading = early if early.max() > -600 else logs
+    log_mean = np.logaddexp.reduce(leading.ravel())
+    in_range = increments < log_mean + LOG_COST_RANGE
+    return np.exp(np.where(in_range, logs - log_mean, -np.inf))
 
 
 def _log_survival(knowledge: Knowledge, channels: TwoState) -> np.ndarray:
-    """log P(holding time > j) under the index policy, shape (N, MAX_CAP)."""
+    """(N, MAX_CAP): log P(holding time > j) under the index policy."""
+    counts = _count_holding_times(knowledge, channels)
+    longer = _tail_sums(counts)[:, 1:]
+    logs = np.log((longer + 1) / counts.sum(1, keepdims=True))
+    well_sampled = np.maximum((longer >= 20).sum(1), 1)
+    steepest_slopes = np.log(verdict(knowledge, [channels]).reached.clip(1e-3))
+    # Too few samples reach the tail. It goes on as it last fell, and no faster than is possible.
+    for row, known, steepest in zip(logs, well_sampled, steepest_slopes):
+        last_slope = (row[known - 1] - row[known - 3]) / 2 if known > 2 else steepest
+        row[known:] = row[known - 1] + max(last_slope, steepest) * np.arange(1, MAX_CAP - known + 1)
+    return logs
+
+
+def _count_holding_times(knowledge: Knowledge, channels: TwoState) -> np.ndarray:
+    """(N, MAX_CAP + 1): how often each holding time occurs in a simulation of the index policy."""
     scenario = Scenario(knowledge.processes, channels, knowledge.radio)
     # Other problems solve an assignment for each rollout, which is much slower than sorting.
-    layout = Layout(
-        channels, 512 if channels.shared and knowledge.radio.plain else 24, SAMPLED_SLOTS // 3, SAMPLED_SLOTS
-    )
-    seen = np.concatenate(
-        [slot[0].holding_times for slot in play(scenario, IndexPolicy(knowledge), layout, 0)]
-    )
-    counts = np.array([np.bincount(own, minlength=MAX_CAP + 1) for own in seen.clip(max=MAX_CAP).T])
-    longer = np.cumsum(counts[:, ::-1], axis=1)[:, -2::-1]
-    logs = np.log((longer + 1) / counts.sum(1, keepdims=True))
-    # Too few samples reach the tail. It goes on as it last fell, and no faster than is possible.
-    fastest_falls = np.log(verdict(knowledge, [channels]).reached.clip(1e-3))
-    for row, known, fastest in zip(logs, np.maximum((longer >= 20).sum(1), 1), fastest_falls):
-        slope = max((row[known - 1] - row[max(known - 3, 0)]) / 2 if known > 2 else fastest, fastest)
-        row[known:] = row[known - 1] + slope * np.arange(1, MAX_CAP - known + 1)
-    return logs
+    rollouts = 512 if channels.shared and knowledge.radio.plain else 24
+    layout = Layout(channels, rollouts, warmup=SAMPLED_SLOTS // 3, length=SAMPLED_SLOTS)
+    slots = play(scenario, IndexPolicy(knowledge), layout, 0)
+    seen = np.concatenate([observation.holding_times for observation, *_ in slots])
+    return np.array([np.bincount(own, minlength=MAX_CAP + 1) for own in seen.clip(max=MAX_CAP).T])
+
+
+def _tail_sums(rows: np.ndarray) -> np.ndarray:
+    """Each entry plus all that follow it in its row."""
+    return np.cumsum(rows[:, ::-1], axis=1)[:, ::-1]

@@ -1,59 +1,105 @@
 """Scores and improves repeating tables on two-state links, compiled.
 
-`problem` is a tuple. `sums` (N, H + 1) holds each sensor's excess summed over the holding times below
-each number; `losses` (N or 1, M, L + 1) a link's chance of a loss, first in general and then each number
-of slots after one; `fees` (N,) the prices; and `most` (N,) how often a sensor may appear in the table.
+A table (length, M) holds the sensor of each slot and channel. One such place is a cell.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from sensched.jit import compiled
+from sensched.jit import compiled, compiled_part
+from sensched.problem.radio import IDLE
 
-Problem = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 FORBIDDEN = 1e250
+# These shares of the tries swap a cell with one of the next few slots, or with any. The rest hand it over.
+NEAR_SWAPS = 0.45
+ALL_SWAPS = 0.6
+
+
+class Problem(NamedTuple):
+    """All that the cost of a table of one length depends on."""
+
+    excess_sums: np.ndarray
+    """(N, H + 1): each sensor's excess, summed over the holding times below each number."""
+    losses: np.ndarray
+    """(N or 1, M, length + 1): a link's chance of a loss in general, and then so many slots after one."""
+    fees: np.ndarray
+    """(N,): the price of a transmission."""
+    most_sends: np.ndarray
+    """(N,): how often a sensor may appear in the table."""
 
 
 @compiled
 def sensor_cost(table: np.ndarray, sensor: int, problem: Problem, scratch: np.ndarray) -> float:
-    """Its excess and prices, summed over one period. `scratch` is (3, table.size) whole numbers."""
-    if sensor < 0:
+    """The sensor's mean excess and prices, summed over one period. `scratch` is (3, table.size) integers."""
+    if sensor == IDLE:
         return 0.0
-    sums, losses = problem[0][sensor], problem[1][sensor % len(problem[1])]
-    (length, count), horizon, sends = table.shape, len(sums) - 1, 0
-    times, channels, last_lost = scratch[0], scratch[1], scratch[2]
-    for slot in range(length):
-        for channel in range(count):
-            if table[slot, channel] == sensor:
-                times[sends], channels[sends], sends = slot, channel, sends + 1
-    if sends > problem[3][sensor]:
+    sums = problem.excess_sums[sensor]
+    losses = problem.losses[sensor % len(problem.losses)]
+    length, channel_count = table.shape
+    horizon = len(sums) - 1
+    worst_excess = sums[horizon] - sums[horizon - 1]
+    times = scratch[0]
+    channels = scratch[1]
+    age_of_last_loss = scratch[2]
+    sends = _find_cells(table, sensor, times, channels)
+    if sends > problem.most_sends[sensor]:
         return FORBIDDEN
-    worst = sums[horizon] - sums[horizon - 1]
-    total = problem[2][sensor] * sends if sends else length * worst
+    if sends == 0:
+        return length * worst_excess
+    total = problem.fees[sensor] * sends
     for newest in range(sends):
-        # Over the slots until the next transmission, go back to the one that last arrived.
-        span = (times[newest + 1] if newest + 1 < sends else times[0] + length) - times[newest]
-        send, age, all_lost = newest, 0, 1.0
-        last_lost[:count] = -1
+        # For the `span` slots until the next transmission, go back to the one that last arrived.
+        span = _slots_to_next(times, newest, sends, length)
+        send = newest
+        age = 0
+        all_lost = 1.0
+        age_of_last_loss[:channel_count] = -1
         while span and age + span <= horizon:
             channel = channels[send]
-            loss = losses[channel, 0 if last_lost[channel] < 0 else age - last_lost[channel]]
+            gap = age - age_of_last_loss[channel] if age_of_last_loss[channel] >= 0 else 0
+            loss = losses[channel, gap]
             excess = sums[age + span] - sums[age]
+            # P(this one arrived, and all later ones were lost) x the excess at the ages that follow from it
             total += all_lost * (1 - loss) * excess
-            all_lost, last_lost[channel] = all_lost * loss, age
+            all_lost *= loss
+            age_of_last_loss[channel] = age
             if all_lost == 0 or (all_lost < 1e-5 and all_lost * excess < 1e-8 * total):
                 all_lost = 0.0
                 break
-            age += times[send] - (times[send - 1] if send else times[sends - 1] - length)
-            send = (send or sends) - 1
-        total += all_lost * span * worst
+            send = send - 1 if send else sends - 1
+            age += _slots_to_next(times, send, sends, length)
+        total += all_lost * span * worst_excess
     return total
+
+
+@compiled(inline="always")
+def _find_cells(table: np.ndarray, sensor: int, times: np.ndarray, channels: np.ndarray) -> int:
+    """Write down the slot and the channel of each of the sensor's cells, and return how many there are."""
+    sends = 0
+    for slot in range(table.shape[0]):
+        for channel in range(table.shape[1]):
+            if table[slot, channel] == sensor:
+                times[sends] = slot
+                channels[sends] = channel
+                sends += 1
+    return sends
+
+
+@compiled_part
+def _slots_to_next(times: np.ndarray, send: int, sends: int, length: int) -> int:
+    """The last transmission of a period is followed by the first of the next."""
+    following = times[send + 1] if send + 1 < sends else times[0] + length
+    return following - times[send]
 
 
 @compiled
 def table_costs(tables: np.ndarray, problem: Problem) -> np.ndarray:
-    costs, scratch = np.zeros(len(tables)), np.empty((3, tables[0].size), np.int64)
+    """The excess and prices per slot of each of the `tables` (tables, length, M)."""
+    costs = np.zeros(len(tables))
+    scratch = np.empty((3, tables[0].size), np.int64)
     for index in range(len(tables)):
-        for sensor in range(len(problem[0])):
+        for sensor in range(len(problem.fees)):
             costs[index] += sensor_cost(tables[index], sensor, problem, scratch)
     return costs / tables.shape[1]
 
@@ -69,34 +115,57 @@ def anneal(
 ) -> None:
     """Change `table` in place, with one try for each temperature and row of five uniform `draws`.
 
-    A try gives a cell to another sensor, from `lowest` up, or swaps it with a cell of a nearby slot.
+    A try swaps two cells, or hands a cell over to another entry, from `lowest` up. Unless `repeat`, no
+    sensor gets two cells of one slot.
     """
-    (length, count), sensors, scratch = table.shape, len(problem[0]), np.empty((3, table.size), np.int64)
-    # The last entry stands for idling.
+    length, channels = table.shape
+    sensors = len(problem.fees)
+    scratch = np.empty((3, table.size), np.int64)
+    # IDLE is -1, and so finds the last entry, which stays zero.
     costs = np.zeros(sensors + 1)
     for sensor in range(sensors):
         costs[sensor] = sensor_cost(table, sensor, problem, scratch)
     for step in range(len(temperatures)):
-        kind, cell, partner, shift, luck = draws[step]
-        slot, channel = divmod(int(cell * table.size), count)
-        old, other_slot, other_channel = table[slot, channel], slot, channel
-        new = lowest + int(partner * (sensors - lowest))
-        if kind < 0.6:
-            other_slot = (slot + int(shift * (min(3, length) if kind < 0.45 else length))) % length
-            other_channel = int(partner * count)
+        kind, place, partner, shift, luck = draws[step]
+        slot, channel = divmod(int(place * table.size), channels)
+        old = table[slot, channel]
+        # The `new` sensor gets this cell. The `old` one gets the other cell, unless that is this one.
+        if kind < ALL_SWAPS:
+            reach = min(3, length) if kind < NEAR_SWAPS else length
+            other_slot = (slot + int(shift * reach)) % length
+            other_channel = int(partner * channels)
             new = table[other_slot, other_channel]
-        elif not repeat and new >= 0:
-            for held in range(count):
-                other_channel = held if table[slot, held] == new else other_channel
-        clash = False
-        for held in range(count if other_slot != slot and not repeat else 0):
-            clash |= 0 <= new == table[slot, held] or 0 <= old == table[other_slot, held]
-        if clash or new == old:
-            continue
-        before = table[other_slot, other_channel]
-        table[other_slot, other_channel], table[slot, channel] = old, new
-        first, second = sensor_cost(table, old, problem, scratch), sensor_cost(table, new, problem, scratch)
-        if (first - costs[old]) + (second - costs[new]) <= -temperatures[step] * np.log(luck + 1e-300):
-            costs[old], costs[new] = first, second
         else:
-            table[other_slot, other_channel], table[slot, channel] = before, old
+            new = lowest + int(partner * (sensors - lowest))
+            other_slot = slot
+            held = _channel_of(table, slot, new)
+            other_channel = channel if repeat or held < 0 else held
+        if new == old:
+            continue
+        if other_slot != slot and not repeat:
+            sends_twice = _channel_of(table, slot, new) >= 0 or _channel_of(table, other_slot, old) >= 0
+            if sends_twice:
+                continue
+        displaced = table[other_slot, other_channel]
+        table[other_slot, other_channel] = old
+        table[slot, channel] = new
+        cost_of_old = sensor_cost(table, old, problem, scratch)
+        cost_of_new = sensor_cost(table, new, problem, scratch)
+        rise = (cost_of_old - costs[old]) + (cost_of_new - costs[new])
+        # Metropolis: keep the change with the chance exp(-rise / temperature).
+        if rise <= -temperatures[step] * np.log(luck + 1e-300):
+            costs[old] = cost_of_old
+            costs[new] = cost_of_new
+        else:
+            table[other_slot, other_channel] = displaced
+            table[slot, channel] = old
+
+
+@compiled_part
+def _channel_of(table: np.ndarray, slot: int, sensor: int) -> int:
+    """The last channel on which `sensor` sends in `slot`, or -1 if there is none. IDLE sends on none."""
+    found = -1
+    for channel in range(table.shape[1]):
+        if sensor != IDLE and table[slot, channel] == sensor:
+            found = channel
+    return found

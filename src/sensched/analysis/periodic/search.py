@@ -1,13 +1,14 @@
 """Finds the best repeating table: by listing all short ones, and by annealing long ones."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sensched.analysis.bounds.relaxation import relax
+from sensched.analysis.assumptions import TABLE_SEARCH
+from sensched.analysis.bounds.relaxation import Relaxed, relax
 from sensched.analysis.progress import Progress, silent
 from sensched.checks import InputError, whole
-from sensched.problem.actions import count_actions, list_actions
 from sensched.problem.channels.fitting import nearest_law
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
@@ -15,88 +16,136 @@ from sensched.problem.radio import IDLE
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.assignment import largest
 
+if TYPE_CHECKING:
+    from sensched.analysis.periodic.annealing import Problem
+
 MAX_LISTED = 60_000
 MAX_CELLS = 20_000
-TRIES_PER_CELL, FEWEST_TRIES, MOST_TRIES = 2000, 50_000, 400_000
-# In shares of a sensor's usual excess in a slot.
-HOT, COLD = 0.5, 0.002
-SHORT_LENGTHS, TURNS = range(1, 13), (1, 2, 3, 4, 6, 8, 12)
+TRIES_PER_CELL = 2000
+FEWEST_TRIES = 50_000
+MOST_TRIES = 400_000
+# The first and last temperature, in shares of a sensor's usual excess in a slot.
+HOT = 0.5
+COLD = 0.002
+# The lengths that are tried: all short ones, and those in which every sensor has so many turns.
+SHORT_LENGTHS = range(1, 13)
+TURNS = (1, 2, 3, 4, 6, 8, 12)
 
 
 def best_table(scenario: Scenario, length: int | None = None, progress: Progress = silent) -> np.ndarray:
     """The table (length, M) with the least cost found, for the law of what training may see.
 
     Other channel models are searched through the two-state law that fits them, and raw
-    measurements as if they were estimates.
+    measurements as if they were estimates. Without a `length`, many are tried.
     """
     from sensched.analysis.periodic.annealing import table_costs
 
-    knowledge, law = scenario.knowledge, nearest_law(scenario.channels)
-    lengths = _lengths(knowledge) if length is None else _divisors(whole("length", length))
+    knowledge = scenario.knowledge
+    TABLE_SEARCH.check(knowledge, scenario.channels.laws())
+    lengths = _usual_lengths(knowledge) if length is None else _divisors(whole("length", length))
     if not lengths or lengths[-1] * knowledge.channels > MAX_CELLS:
         raise InputError(f"too large: the search covers tables of up to {MAX_CELLS:,} cells")
+    law = nearest_law(scenario.channels)
     relaxed = relax(knowledge, [law])
-    heat = max(relaxed.bound - knowledge.floor, 1e-9 * knowledge.floor) / knowledge.sensors
-    best, least = np.empty(0), math.inf
+    best = np.empty(0)
+    least = math.inf
     for done, slots in enumerate(lengths):
         progress("searching for a repeating table", done / len(lengths))
         problem = _problem(knowledge, law, slots)
-        tables = _candidates(knowledge, problem, slots, relaxed.rates, heat)
+        if _few_enough_to_list(knowledge, slots):
+            tables = _all_tables(knowledge, slots)
+        else:
+            tables = _annealed_tables(knowledge, problem, slots, relaxed)
         costs = table_costs(tables, problem)
         # A longer table has to be better by more than rounding.
         if costs.min() < least * (1 - 1e-7) or not best.size:
-            best, least = tables[costs.argmin()], costs.min()
-    return best if length is None else np.tile(best, (lengths[-1] // len(best), 1))
+            best = tables[costs.argmin()]
+            least = costs.min()
+    if length is None:
+        return best
+    return np.tile(best, (lengths[-1] // len(best), 1))
 
 
 def _divisors(length: int) -> list[int]:
     """Short tables are searched more thoroughly, and one that is repeated may beat the long ones found."""
-    return [*(short for short in SHORT_LENGTHS if short < length and length % short == 0), length]
+    short_ones = [short for short in SHORT_LENGTHS if short < length and length % short == 0]
+    return [*short_ones, length]
 
 
-def _lengths(knowledge: Knowledge) -> list[int]:
-    turn, budget = math.ceil(knowledge.sensors / knowledge.channels), knowledge.radio.budget
-    turns = [turn, *([] if budget is None else [math.ceil(1 / budget.min() - 1e-9)])]
-    lengths = {*SHORT_LENGTHS, *(count * slots for slots in turns for count in TURNS)}
+def _usual_lengths(knowledge: Knowledge) -> list[int]:
+    slots_per_turn = math.ceil(knowledge.sensors / knowledge.channels)
+    slots_per_credit = math.ceil(1 / knowledge.radio.shares(knowledge.sensors).min() - 1e-9)
+    lengths = set(SHORT_LENGTHS)
+    for turns in TURNS:
+        lengths.add(turns * slots_per_turn)
+        lengths.add(turns * slots_per_credit)
     return sorted(length for length in lengths if length * knowledge.channels <= MAX_CELLS)
 
 
-def _problem(knowledge: Knowledge, law: TwoState, length: int) -> tuple:
+def _problem(knowledge: Knowledge, law: TwoState, length: int) -> "Problem":
+    from sensched.analysis.periodic.annealing import Problem
+
     costs = knowledge.costs.up_to(max(400, 4 * length))
-    sums = np.pad(np.minimum(costs - costs[:, :1], 1e200).cumsum(1), ((0, 0), (1, 0)))
-    losses = np.stack(
-        [1 - law.delivery, *(law.loss_after_loss(gap) for gap in range(1, length + 1))], axis=-1
+    excess = np.minimum(costs - costs[:, :1], 1e200)
+    after_a_loss = [law.loss_after_loss(gap) for gap in range(1, length + 1)]
+    losses = np.stack([1 - law.delivery, *after_a_loss], axis=-1)
+    shares = knowledge.radio.shares(knowledge.sensors, unlimited=knowledge.channels)
+    return Problem(
+        excess_sums=np.pad(excess.cumsum(1), ((0, 0), (1, 0))),
+        losses=losses.reshape(-1, law.count, length + 1),
+        fees=knowledge.prices,
+        most_sends=np.floor(length * shares + 1e-9),
     )
-    share = knowledge.channels if knowledge.radio.budget is None else knowledge.radio.budget
-    most = np.floor(length * share + np.full(knowledge.sensors, 1e-9))
-    return sums, losses.reshape(-1, law.count, length + 1), knowledge.prices, most
 
 
-def _candidates(
-    knowledge: Knowledge, problem: tuple, length: int, rates: np.ndarray, heat: float
-) -> np.ndarray:
+def _few_enough_to_list(knowledge: Knowledge, length: int) -> bool:
+    actions = knowledge.radio.count_actions(knowledge.sensors, knowledge.channels)
+    return length * math.log(max(actions, 2)) <= math.log(MAX_LISTED)
+
+
+def _all_tables(knowledge: Knowledge, length: int) -> np.ndarray:
+    """(tables, length, M): every sequence of actions."""
+    actions = knowledge.radio.list_actions(knowledge.sensors, knowledge.channels)
+    sequences = np.indices([len(actions)] * length).reshape(length, -1).T
+    return actions[sequences]
+
+
+def _annealed_tables(knowledge: Knowledge, problem: "Problem", length: int, relaxed: Relaxed) -> np.ndarray:
+    """(tables, length, M): the ends of a few runs that start from the rates of the relaxation."""
     from sensched.analysis.periodic.annealing import anneal
 
-    size, radio = (knowledge.sensors, knowledge.channels), knowledge.radio
-    if length * math.log(max(count_actions(*size, radio), 2)) <= math.log(MAX_LISTED):
-        actions = list_actions(*size, radio)
-        return actions[np.indices(length * [len(actions)]).reshape(length, -1).T]
-    rng, cells = np.random.default_rng(length), length * knowledge.channels
-    tries = int(np.clip(TRIES_PER_CELL * cells, FEWEST_TRIES, MOST_TRIES) * min(1, 2000 / cells))
-    tables = np.array([_spread(knowledge, length, rates, problem[3])] * (3 if cells <= 72 else 1))
+    radio = knowledge.radio
+    cells = length * knowledge.channels
+    usual_excess = max(relaxed.bound - knowledge.floor, 1e-9 * knowledge.floor) / knowledge.sensors
+    temperatures = usual_excess * _cooling(cells)
+    runs = 3 if cells <= 72 else 1
+    tables = np.array([_first_table(knowledge, length, relaxed.rates, problem.most_sends)] * runs)
+    rng = np.random.default_rng(length)
     for table in tables:
-        temperatures = heat * np.geomspace(HOT * min(1, tries / (TRIES_PER_CELL * cells)) + COLD, COLD, tries)
-        anneal(table, problem, IDLE if radio.idles else 0, radio.repeat, temperatures, rng.random((tries, 5)))
+        draws = rng.random((len(temperatures), 5))
+        anneal(table, problem, radio.lowest_entry, radio.repeat, temperatures, draws)
     return tables
 
 
-def _spread(knowledge: Knowledge, length: int, rates: np.ndarray, most: np.ndarray) -> np.ndarray:
-    """A first table: in each slot, those send who are furthest behind their `rates`."""
-    table, sent = np.full((length, knowledge.channels), IDLE), np.zeros(knowledge.sensors)
+def _cooling(cells: int) -> np.ndarray:
+    """The temperature of each try."""
+    wanted = TRIES_PER_CELL * cells
+    # A try takes longer in a large table, which so gets fewer.
+    tries = int(np.clip(wanted, FEWEST_TRIES, MOST_TRIES) * min(1, 2000 / cells))
+    # With too few tries to recover from the heat, it starts cooler.
+    first = HOT * min(1, tries / wanted) + COLD
+    return np.geomspace(first, COLD, tries)
+
+
+def _first_table(knowledge: Knowledge, length: int, rates: np.ndarray, most_sends: np.ndarray) -> np.ndarray:
+    """In each slot, those send who are furthest behind their `rates`."""
+    radio = knowledge.radio
+    table = np.full((length, knowledge.channels), IDLE)
+    sent = np.zeros(knowledge.sensors)
     for slot, row in enumerate(table):
-        behind = np.where(sent < most, rates * (slot + 1) - sent, -np.inf)
-        chosen = np.resize(largest(behind[None], min(len(row), len(sent))), len(row))
-        fresh = np.arange(len(row)) < len(sent)
-        row[:] = np.where(fresh & (behind[chosen] > 0), chosen, IDLE) if knowledge.radio.idles else chosen
+        behind = np.where(sent < most_sends, rates * (slot + 1) - sent, -np.inf)
+        senders = largest(behind[None], min(knowledge.channels, knowledge.sensors))
+        senders = radio.idle_unless(behind[senders] > 0, senders)
+        row[:] = radio.fill_spare(senders, knowledge.channels)[0]
         np.add.at(sent, row[row != IDLE], 1)
     return table

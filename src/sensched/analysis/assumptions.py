@@ -1,0 +1,104 @@
+"""What each analysis assumes, and the one check that refuses it where that does not hold.
+
+A variant is a way in which a problem departs from the paper's. Each analysis lists the variants that it
+handles, and is refused on all others. So a new variant gets no figure until an analysis has learned it.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from sensched.checks import InputError
+from sensched.problem.channels.two_state import TwoState
+from sensched.problem.knowledge import Knowledge
+from sensched.problem.radio import Radio
+
+NO_LAW = "channels without a two-state law"
+LINKS = "a link for each sensor"
+ROUNDS = "a law that changes from round to round"
+RAW = "raw measurements"
+SHARED_PROCESSES = "several sensors on one process"
+# Every setting of the radio is a variant, named as in the config.
+PRICE = "radio.price"
+BUDGET = "radio.budget"
+REPEAT = "radio.repeat"
+
+
+def variants(knowledge: Knowledge, laws: Sequence[TwoState]) -> list[str]:
+    """The variants of a problem whose channels have these `Channels.laws()`. The paper's has none."""
+    present = {
+        NO_LAW: not laws,
+        LINKS: any(not law.shared for law in laws),
+        ROUNDS: any(law.round_slots is not None for law in laws),
+        RAW: knowledge.raw,
+        SHARED_PROCESSES: not knowledge.one_sensor_each,
+    }
+    return [variant for variant in present if present[variant]] + _radio_variants(knowledge.radio)
+
+
+def _radio_variants(radio: Radio) -> list[str]:
+    """They are read off the radio's fields, so that a new setting cannot be forgotten here."""
+    defaults: dict[str, Any] = {setting.name: setting.default for setting in fields(radio)}
+    changed = [name for name in defaults if not np.array_equal(getattr(radio, name), defaults[name])]
+    return [f"radio.{name}" for name in changed]
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """An analysis assumes that a problem has no variants but those that it `handles`.
+
+    Attributes:
+        name: what a message calls the analysis.
+        handles: the variants on which its answers are right.
+        reasons: what to say of some of the others, in place of "NAME does not cover VARIANT".
+    """
+
+    name: str
+    handles: set[str]
+    reasons: Mapping[str, str] = field(default_factory=dict)
+
+    def refusal(self, knowledge: Knowledge, laws: Sequence[TwoState]) -> str | None:
+        """Why the analysis does not apply to a problem, or None if it does."""
+        for variant in variants(knowledge, laws):
+            if variant not in self.handles:
+                return self.reasons.get(variant, f"{self.name} does not cover {variant}")
+        return None
+
+    def hold(self, knowledge: Knowledge, laws: Sequence[TwoState]) -> bool:
+        """Whether the analysis applies."""
+        return self.refusal(knowledge, laws) is None
+
+    def check(self, knowledge: Knowledge, laws: Sequence[TwoState]) -> None:
+        """Raise an InputError with the reason, unless the analysis applies."""
+        refusal = self.refusal(knowledge, laws)
+        if refusal:
+            raise InputError(refusal)
+
+
+STABILITY = Assumptions(
+    "the stability test",
+    handles={LINKS, ROUNDS, RAW, PRICE, BUDGET, REPEAT},
+    # It follows "Stability tests and lower bounds do not apply:".
+    reasons={NO_LAW: "they need two-state channels or links"},
+)
+PAPER_CONDITION = Assumptions("the paper's stability condition", handles={ROUNDS, PRICE, REPEAT})
+OPTIMUM = Assumptions(
+    "the exact optimum",
+    handles={LINKS, ROUNDS, PRICE, REPEAT},
+    reasons={
+        NO_LAW: "the exact optimum applies only to Gilbert-Elliott and Bernoulli channels or links",
+        RAW: "raw measurements have no exact optimum: their states are covariances, without number",
+        BUDGET: "the exact optimum does not cover a budget",
+    },
+)
+RELAXATION = Assumptions("the relaxation", handles={LINKS, ROUNDS, RAW, PRICE, BUDGET, REPEAT})
+HISTORY_BOUND = Assumptions("the bound from recent outcomes", handles={LINKS, RAW, PRICE, BUDGET, REPEAT})
+BASELINE_COST = Assumptions("the exact cost of a baseline", handles={LINKS, RAW, PRICE, REPEAT})
+# It asks the channels for Markov chains of any size, and not for a two-state law.
+TABLE_COST = Assumptions("the exact cost of a table", handles={NO_LAW, LINKS, RAW, PRICE, BUDGET, REPEAT})
+TABLE_SEARCH = Assumptions(
+    "the search for a repeating table", handles={NO_LAW, LINKS, ROUNDS, RAW, PRICE, BUDGET, REPEAT}
+)
+LINK_STATISTICS = Assumptions("the description of links", handles={NO_LAW, RAW, PRICE, BUDGET, REPEAT})
