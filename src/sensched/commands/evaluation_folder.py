@@ -10,13 +10,13 @@ from sensched.atomic import replacing
 from sensched.checks import call, tell
 from sensched.commands.jobs import Job, shown
 from sensched.problem.scenario import Scenario
+from sensched.report.comparison import results_table
 from sensched.report.formats import print_table
 from sensched.settings.run_config import RunConfig
 from sensched.storage.runs import CHECKPOINT, CONFIG, HISTORY, RESULTS, RUN_FILES, Run
 from sensched.storage.scenario_file import digest, scenario_digest
 from sensched.storage.scheduler_file import SCHEDULER_FILE, fingerprint, load_policy
 from sensched.targets import TARGET, imported, source_digests, targets_in
-from sensched.tasks.comparing import Comparison
 from sensched.tasks.scoring import Scoreboard, save_repeating_tables
 from sensched.tasks.stability_warnings import warn_if_unstable
 
@@ -37,8 +37,7 @@ def score_into(output: Run, job: Job, config: RunConfig, scenario: Scenario, sav
         results = _scored(job, config, scenario, saved)
         results = replace(results, sources=_saved_sources(saved) | sources)
         _write(output, replace(config, other=config.other | {"inputs": inputs}), scenario, saved, results)
-    for table in Comparison(results.to_dict(), config.agent_name).tables():
-        print_table(table)
+    print_table(results_table(results, config.agent_name))
     print(f"Saved in {shown(output.folder)}")
     return results.reference.average_cost
 

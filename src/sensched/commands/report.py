@@ -10,26 +10,23 @@ from sensched.report.formats import print_table
 from sensched.report.page import write_report
 from sensched.report.study import load_study
 
+SCORING = ("system", "channel", "radio", "scenario_seed", "baseline", "evaluation", "optimum", "experiment")
+
 
 def report(job: Job) -> None:
+    """Write the report of the folder that `run=` names, and print its tables."""
     if job.config["run"] is None:
         raise InputError("name the run or sweep to report with run=DIR")
-    scoring = (
-        "system",
-        "channel",
-        "radio",
-        "scenario_seed",
-        "baseline",
-        "evaluation",
-        "optimum",
-        "experiment",
-    )
-    job.refuse(
-        "does not apply to report, which shows the runs as they were saved", "resume", *scoring, *TRAINING
-    )
+    reason = "does not apply to report, which shows the runs as they were saved"
+    job.refuse(reason, "resume", *SCORING, *TRAINING)
     source = Path(str(job.config["run"])).expanduser().absolute()
-    placed = any(override.startswith("hydra.run.dir=") for override in HydraConfig.get().overrides.hydra)
-    folder = job.folder if placed else source / "report"
-    for table in write_report(load_study(source), f"sensched: {source.name}", folder):
+    folder = job.folder if _names_own_folder() else source / "report"
+    tables = write_report(load_study(source), f"sensched: {source.name}", folder)
+    for table in tables:
         print_table(table)
     print(f"Open {shown(folder / 'report.html')}; the tables and figures are beside it.")
+
+
+def _names_own_folder() -> bool:
+    overrides = HydraConfig.get().overrides.hydra
+    return any(override.startswith("hydra.run.dir=") for override in overrides)

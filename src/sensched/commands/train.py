@@ -11,6 +11,7 @@ from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError
 from sensched.commands.jobs import Job, shown
 from sensched.problem.scenario import Scenario
+from sensched.report.comparison import results_table
 from sensched.report.formats import print_table
 from sensched.settings.run_config import RunConfig, Section
 from sensched.storage.runs import CONFIG, RESULTS, RUN_FILES, SCENARIO, Run
@@ -18,7 +19,6 @@ from sensched.targets import is_named, targets_in
 from sensched.tasks import resuming
 from sensched.tasks.building.assembly import build_scenario, generators
 from sensched.tasks.building.channels import build_channels
-from sensched.tasks.comparing import Comparison
 from sensched.tasks.spare_core import has_spare_core
 from sensched.tasks.training_runs import train_in_folder
 
@@ -156,6 +156,5 @@ def _print_results(job: Job, run: Run, config: RunConfig, results: Results, reus
         cost = results.reference.average_cost
         print(f"{run.folder.name}: {remark}average cost {cost:.5g}", flush=True)
         return
-    for table in Comparison(results.to_dict(), config.agent_name).tables():
-        print_table(table)
+    print_table(results_table(results, config.agent_name))
     print("Already finished, so reused from" if reused else "Saved in", shown(run.folder))

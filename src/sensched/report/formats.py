@@ -8,7 +8,14 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
+LATEX = {
+    "&": r"\&",
+    "%": r"\%",
+    "$": r"\$",
+    "#": r"\#",
+    "_": r"\_",
+    "{": r"\{",
+    "}": r"\}",
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -19,11 +26,21 @@ LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "*": "{*}",
     "±": r"$\pm$",
 }
+# A heat map runs from orange for 0, through white, to blue for 1.
+ORANGE = (230, 120, 40)
+BLUE = (86, 180, 233)
+# Output that goes to a file or a pipe has no width of its own, and should not be folded.
+UNFOLDED_WIDTH = 240
 
 
 @dataclass(frozen=True)
 class Table:
-    """The first `labels` columns hold names and align left; the others align right."""
+    """Cells of text, with a title above and notes below.
+
+    Attributes:
+        labels: how many columns at the left hold names. They align left, and the others right.
+        shaded: whether the other cells are shares from 0 to 1, to be coloured as a heat map.
+    """
 
     title: str
     header: list[str]
@@ -31,23 +48,29 @@ class Table:
     notes: list[str] = field(default_factory=list)
     labels: int = 1
     shaded: bool = False
-    """Whether the other cells are shares from 0 to 1, to be coloured as a heat map."""
 
     def without_empty_columns(self) -> "Table":
         kept = [column for column in range(len(self.header)) if any(row[column] for row in self.rows)]
-        header, *rows = ([row[column] for column in kept] for row in [self.header, *self.rows])
-        return Table(self.title, header, rows, self.notes, sum(column < self.labels for column in kept))
+        header = [self.header[column] for column in kept]
+        rows = [[row[column] for column in kept] for row in self.rows]
+        labels = sum(column < self.labels for column in kept)
+        return Table(self.title, header, rows, self.notes, labels)
 
 
 def figure(value: float | None, digits: int = 5) -> str:
-    if value is None or math.isinf(value):
-        return "" if value is None else "overflow"
+    """A number with that many significant digits. None gives an empty cell."""
+    if value is None:
+        return ""
+    if math.isinf(value):
+        return "overflow"
     # Whole numbers up to a million are shorter than their exponent form, and say more.
-    return f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e6 else f"{value:#.{digits}g}".rstrip(".")
+    if 10 ** (digits - 1) <= abs(value) < 1e6:
+        return f"{value:.0f}"
+    return f"{value:#.{digits}g}".rstrip(".")
 
 
 def interval(value: float, half_width: float | None, sign: str = "") -> str:
-    """A value with as many decimals as its half-width warrants."""
+    """A value with as many decimals as its half-width warrants. `sign` is "+" to show that sign too."""
     if half_width is None or not 0 < half_width < math.inf or math.isinf(value):
         return figure(value)
     if half_width >= 1e5 or half_width < 1e-5:
@@ -58,102 +81,142 @@ def interval(value: float, half_width: float | None, sign: str = "") -> str:
 
 
 def percent(share: float | None) -> str:
-    if share is None or not abs(share) < 100:
-        return "" if share is None else "over 100x"
-    return f"{share:z.2%}" if abs(share) < 0.1 else f"{share:.1%}"
+    """A share in per cent. None gives an empty cell."""
+    if share is None:
+        return ""
+    if abs(share) < 0.1:
+        return f"{share:z.2%}"
+    if abs(share) < 100:
+        return f"{share:.1%}"
+    return "over 100x"
 
 
 def print_table(table: Table) -> None:
+    """Write to standard output, with colours if that is a terminal."""
     _render(table, None)
 
 
 def as_text(table: Table) -> str:
-    _render(table, buffer := io.StringIO())
-    return "\n".join(line.rstrip() for line in buffer.getvalue().rstrip().splitlines())
-
-
-def _shade(table: Table, column: int, cell: str) -> str | None:
-    """From orange for 0, through white, to blue for 1."""
-    if not table.shaded or column < table.labels:
-        return None
-    share, end = abs(2 * float(cell) - 1), (86, 180, 233) if float(cell) > 0.5 else (230, 120, 40)
-    return "#" + "".join(f"{round(255 + share * (part - 255)):02x}" for part in end)
+    """What `print_table` writes, without colours."""
+    buffer = io.StringIO()
+    _render(table, buffer)
+    lines = buffer.getvalue().rstrip().splitlines()
+    return "\n".join(line.rstrip() for line in lines)
 
 
 def _render(table: Table, file: io.StringIO | None) -> None:
     # A gateway imports this module, and need not have rich.
-    from rich import box
-    from rich import table as rich_table
     from rich.console import Console
     from rich.text import Text
 
-    shown = rich_table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for column, name in enumerate(table.header):
-        shown.add_column(
-            Text(_line(name)), justify="left" if column < table.labels else "right", overflow="fold"
-        )
-    for row in table.rows:
-        shades = (_shade(table, column, cell) for column, cell in enumerate(row))
-        shown.add_row(
-            *(Text(_line(cell), f"black on {shade}" if shade else "") for cell, shade in zip(row, shades))
-        )
     console = Console() if file is None else Console(file=file, force_jupyter=False, force_terminal=False)
     if not console.is_terminal:
-        console.width = 240
-    console.print(Text(_line(table.title), style="bold"), shown, sep="\n")
+        console.width = UNFOLDED_WIDTH
+    console.print(Text(_line(table.title), style="bold"), _rich_grid(table), sep="\n")
     for note in table.notes:
         console.print(Text(_line(note)))
     console.print()
 
 
+def _rich_grid(table: Table) -> Any:
+    from rich import box
+    from rich.table import Table as Grid
+    from rich.text import Text
+
+    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column, name in enumerate(table.header):
+        is_label = column < table.labels
+        grid.add_column(Text(_line(name)), justify="left" if is_label else "right", overflow="fold")
+    for row in table.rows:
+        cells = []
+        for column, cell in enumerate(row):
+            shade = _shade(table, column, cell)
+            cells.append(Text(_line(cell), style=f"black on {shade}" if shade else ""))
+        grid.add_row(*cells)
+    return grid
+
+
 def as_csv(records: list[dict[str, Any]]) -> str:
-    """Numbers stay numbers; text that a spreadsheet would run gets an apostrophe in front."""
-
-    def inert(value: Any) -> Any:
-        formula = isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", value)
-        return f"'{value}" if formula and not re.fullmatch(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?", value) else value
-
+    """A row for each record, below their keys. All records have the same keys, in the same order."""
+    if not records:
+        return ""
     buffer = io.StringIO()
-    rows = [list(records[0]), *(record.values() for record in records)] if records else []
-    csv.writer(buffer).writerows([inert(value) for value in row] for row in rows)
+    writer = csv.writer(buffer)
+    writer.writerow(map(_inert, records[0]))
+    for record in records:
+        writer.writerow(map(_inert, record.values()))
+    text = buffer.getvalue()
     # The mark makes Excel read the file as UTF-8.
-    return ("" if buffer.getvalue().isascii() else "\ufeff") + buffer.getvalue()
+    return text if text.isascii() else "\ufeff" + text
+
+
+def _inert(value: Any) -> Any:
+    """Numbers stay numbers; text that a spreadsheet would run gets an apostrophe in front."""
+    if not isinstance(value, str):
+        return value
+    is_formula = re.match(r"\s*[=+\-@]|[\t\r]", value)
+    is_number = re.fullmatch(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?", value)
+    return f"'{value}" if is_formula and not is_number else value
 
 
 def as_markdown(table: Table) -> str:
-    def escaped(text: str) -> str:
-        return html.escape(re.sub(r"([\\`*_\[\]|~$#])", r"\\\1", _line(text)), quote=False)
+    """A heading, the table and a paragraph for each note."""
+    header = [_markdown_text(name) for name in table.header]
+    rule = ["---" if column < table.labels else "---:" for column in range(len(header))]
+    rows = [[_markdown_text(cell) for cell in row] for row in table.rows]
+    grid = "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])
+    notes = [_markdown_text(note) for note in table.notes]
+    return "\n\n".join([f"## {_markdown_text(table.title)}", grid, *notes]) + "\n"
 
-    rule = ["---" if column < table.labels else "---:" for column in range(len(table.header))]
-    rows = [list(map(escaped, table.header)), rule, *(list(map(escaped, row)) for row in table.rows)]
-    grid = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    return "\n\n".join([f"## {escaped(table.title)}", grid, *map(escaped, table.notes)]) + "\n"
+
+def _markdown_text(text: str) -> str:
+    escaped = re.sub(r"([\\`*_\[\]|~$#])", r"\\\1", _line(text))
+    return html.escape(escaped, quote=False)
 
 
 def as_latex(table: Table) -> str:
-    def escaped(text: str) -> str:
-        return "".join(LATEX.get(character, character) for character in _line(text))
+    """A tabular for the package booktabs. The title and the notes become comments."""
+    alignment = "".join("l" if column < table.labels else "r" for column in range(len(table.header)))
+    lines = [f"% {_line(text)}" for text in (table.title, *table.notes)]
+    lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", _latex_row(table.header), r"\midrule"]
+    lines += [_latex_row(row) for row in table.rows]
+    lines += [r"\bottomrule", r"\end{tabular}"]
+    return "\n".join(lines) + "\n"
 
-    header, *rows = (" & ".join(map(escaped, row)) + r" \\" for row in [table.header, *table.rows])
-    columns = "l" * table.labels + "r" * (len(table.header) - table.labels)
-    comments = [f"% {_line(text)}" for text in (table.title, *table.notes)]
-    body = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows, r"\bottomrule"]
-    return "\n".join([*comments, *body, r"\end{tabular}", ""])
+
+def _latex_row(cells: list[str]) -> str:
+    escapes = str.maketrans(LATEX)
+    return " & ".join(_line(cell).translate(escapes) for cell in cells) + r" \\"
 
 
 def as_html(table: Table) -> str:
-    def element(column: int, cell: str, tag: str) -> str:
-        shade = _shade(table, column, cell) if tag == "td" else None
-        kind = "name" if column < table.labels else "number"
-        style = f' style="color: black; background: {shade}"' if shade else ""
-        return f'<{tag} class="{kind}"{style}>{html.escape(cell)}</{tag}>'
-
-    def row(cells: list[str], tag: str) -> str:
-        return "<tr>" + "".join(element(column, cell, tag) for column, cell in enumerate(cells)) + "</tr>"
-
-    rows = "\n".join([row(table.header, "th"), *(row(cells, "td") for cells in table.rows)])
+    """A heading, the table and a paragraph for each note, to go inside a page or a notebook."""
+    rows = [_html_row(table, table.header, "th")]
+    rows += [_html_row(table, row, "td") for row in table.rows]
+    grid = "\n".join(rows)
     notes = "".join(f'<p class="note">{html.escape(note)}</p>' for note in table.notes)
-    return f'<h2>{html.escape(table.title)}</h2>\n<div class="scroll"><table>{rows}</table></div>{notes}'
+    return f'<h2>{html.escape(table.title)}</h2>\n<div class="scroll"><table>{grid}</table></div>{notes}'
+
+
+def _html_row(table: Table, cells: list[str], tag: str) -> str:
+    elements = []
+    for column, cell in enumerate(cells):
+        kind = "name" if column < table.labels else "number"
+        shade = _shade(table, column, cell) if tag == "td" else None
+        style = f' style="color: black; background: {shade}"' if shade else ""
+        elements.append(f'<{tag} class="{kind}"{style}>{html.escape(cell)}</{tag}>')
+    return f"<tr>{''.join(elements)}</tr>"
+
+
+def _shade(table: Table, column: int, cell: str) -> str | None:
+    """The cell's colour, as in "#56b4e9", or None if it has none."""
+    if not table.shaded or column < table.labels:
+        return None
+    share = float(cell)
+    full_colour = BLUE if share > 0.5 else ORANGE
+    strength = abs(2 * share - 1)
+    red, green, blue = (round(255 + strength * (part - 255)) for part in full_colour)
+    return f"#{red:02x}{green:02x}{blue:02x}"
 
 
 def _line(text: str) -> str:

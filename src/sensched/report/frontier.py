@@ -1,83 +1,122 @@
 """Error against transmissions, over a sweep of the price or the budget."""
 
 from collections import defaultdict
-from typing import Any
+from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sensched.report.curves import EXCESS_SHOWN
-from sensched.report.study import Case, Study
-from sensched.report.style import WIDTH, colour, literal
+from sensched.report.score_text import rank
+from sensched.report.study import Case, Series, Study, distinct_labels
+from sensched.report.style import WIDTH, colour, literal, marker
 
-MARKERS = "osD^v<>P"
 MAX_PANELS = 6
+# The axis reaches to this many times the largest excess error of any case's best policy.
+ERRORS_SHOWN = 2
+
+
+class _Point(NamedTuple):
+    """One policy at one price or budget."""
+
+    case: Case
+    series: Series
+    transmissions: float
+    error: float
+    energy: float
 
 
 def frontier(study: Study) -> Figure | None:
-    """A panel for each set of cases that differ only in the radio's price or budget."""
-    sweeps = defaultdict(list)
-    for case in study.cases:
-        if "energy" in case.series[0].score:
-            sweeps[case.series[0].runs[0].site].append(case)
-    panels = [
-        cases for cases in sweeps.values() if len(cases) > 1 and any(case.results["idles"] for case in cases)
-    ]
-    if not panels:
+    """A panel for each set of cases that differ only in the radio's price or budget. None without one."""
+    sweeps = _radio_sweeps(study)
+    if not sweeps:
         return None
-    figure = Figure((WIDTH, 3.2 * len(panels[:MAX_PANELS]) + 0.6))
-    labels = list(dict.fromkeys(series.label for cases in panels for case in cases for series in case.series))
-    for [axes], cases in zip(figure.subplots(len(panels[:MAX_PANELS]), squeeze=False), panels):
+    labels = distinct_labels([series for cases in sweeps for case in cases for series in case.series])
+    shown = sweeps[:MAX_PANELS]
+    figure = Figure((WIDTH, 3.2 * len(shown) + 0.6))
+    for [axes], cases in zip(figure.subplots(len(shown), squeeze=False), shown):
         _draw_panel(axes, cases, labels)
     return figure
 
 
+def _radio_sweeps(study: Study) -> list[list[Case]]:
+    by_site = defaultdict(list)
+    for case in study.cases:
+        if _points(case):
+            by_site[case.first_run.site].append(case)
+    sweeps = [cases for cases in by_site.values() if len(cases) > 1]
+    return [cases for cases in sweeps if any(case.first_run.scores.idles for case in cases)]
+
+
+def _points(case: Case) -> list[_Point]:
+    """One for each policy whose transmissions were counted."""
+    points = []
+    for series in case.series:
+        score = series.mean
+        if score.transmissions is not None and score.error is not None and score.energy is not None:
+            points.append(_Point(case, series, score.transmissions, score.error, score.energy))
+    return points
+
+
 def _draw_panel(axes: Axes, cases: list[Case], labels: list[str]) -> None:
-    leaders = [
-        min(case.series, key=lambda one: (one.score["diverges"], one.score["average_cost"])).score
-        for case in cases
-    ]
-    floor = cases[0].results["floor"]
-    top = floor + EXCESS_SHOWN / 4 * (max(score["error"] for score in leaders) - floor)
-    for position, label in enumerate(labels):
-        scores = [one.score for case in cases for one in case.series if one.label == label]
-        shown = [score for score in scores if not score["diverges"] and score["error"] <= top]
-        if points := sorted((score["transmissions"], score["error"]) for score in shown):
-            marker = MARKERS[position % len(MARKERS)]
-            axes.plot(*zip(*points), color=colour(position), marker=marker, ms=4, lw=1, label=literal(label))
-    # Whoever pays the best policy's energy cannot have an error below the bound less that energy.
-    if bounds := sorted(
-        (one["transmissions"], one["lower_bound"] - one["energy"]) for one in leaders if one["lower_bound"]
-    ):
-        # No line joins them, because between two bounds a policy may lie below the straight line.
-        axes.plot(*zip(*bounds), color="black", ls="", marker="_", ms=12, label="lower bound")
-    _label_points(axes, cases, leaders)
-    shared = [f"{name}={value}" for name, value in cases[0].settings if not name.startswith("radio")]
-    axes.set(
-        xlabel="transmissions in a slot",
-        ylabel=cases[0].results["cost"],
-        title=literal(", ".join(shared)),
-    )
+    leaders = [min(_points(case), key=lambda point: rank(point.series.mean)) for case in cases]
+    results = cases[0].first_run.scores
+    top = results.floor + ERRORS_SHOWN * (max(point.error for point in leaders) - results.floor)
+    points = [point for case in cases for point in _points(case)]
+    shown = [point for point in points if point.error <= top and not point.series.mean.diverges]
+    _draw_policies(axes, shown, labels)
+    _draw_bounds(axes, leaders)
+    _label_points(axes, leaders)
+    title = literal(_site_label(cases[0]))
+    axes.set(xlabel="transmissions in a slot", ylabel=results.cost, title=title)
     axes.legend()
 
 
-def _label_points(axes: Axes, cases: list[Case], leaders: list[dict[str, Any]]) -> None:
+def _draw_policies(axes: Axes, points: list[_Point], labels: list[str]) -> None:
+    for position, label in enumerate(labels):
+        line = sorted((point.transmissions, point.error) for point in points if point.series.label == label)
+        if line:
+            sends, errors = zip(*line)
+            axes.plot(
+                sends,
+                errors,
+                color=colour(position),
+                marker=marker(position),
+                ms=4,
+                lw=1,
+                label=literal(label),
+            )
+
+
+def _draw_bounds(axes: Axes, leaders: list[_Point]) -> None:
+    """Whoever pays the best policy's energy cannot have an error below the bound less that energy."""
+    bounds = []
+    for point in leaders:
+        if point.case.lower_bound:
+            bounds.append((point.transmissions, point.case.lower_bound - point.energy))
+    if bounds:
+        sends, errors = zip(*sorted(bounds))
+        # No line joins them, because between two bounds a policy may lie below the straight line.
+        axes.plot(sends, errors, color="black", ls="", marker="_", ms=12, label="lower bound")
+
+
+def _label_points(axes: Axes, leaders: list[_Point]) -> None:
     """Labels of points that nearly coincide are stacked."""
-    placed: list[float] = []
-    for case, score in zip(cases, leaders):
-        sends, width = score["transmissions"], axes.dataLim.width
-        crowd = sum(abs(sends - other) < 0.08 * width for other in placed)
+    nearby = 0.08 * axes.dataLim.width
+    for index, point in enumerate(leaders):
+        below = sum(abs(point.transmissions - other.transmissions) < nearby for other in leaders[:index])
         axes.annotate(
-            literal(_radio(case)),
-            (sends, score["error"]),
-            (5, 4 + 9 * crowd),
+            literal(_radio_label(point.case)),
+            xy=(point.transmissions, point.error),
+            xytext=(5, 4 + 9 * below),
             textcoords="offset points",
             size=7,
         )
-        placed.append(sends)
 
 
-def _radio(case: Case) -> str:
-    return ", ".join(
-        f"{name.removeprefix('radio.')} {value}" for name, value in case.settings if name.startswith("radio")
-    )
+def _site_label(case: Case) -> str:
+    return ", ".join(f"{name}={value}" for name, value in case.settings if not name.startswith("radio"))
+
+
+def _radio_label(case: Case) -> str:
+    settings = [(name, value) for name, value in case.settings if name.startswith("radio")]
+    return ", ".join(f"{name.removeprefix('radio.')} {value}" for name, value in settings)

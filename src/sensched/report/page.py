@@ -3,7 +3,9 @@
 import base64
 import html
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -17,8 +19,28 @@ from sensched.report.style import save, styled
 from sensched.storage.scheduler_file import load_policy
 
 FIGURES = ("learning_curves", "gaps", "scaling", "frontier", "timeline", "shares", "tracking", "policy_map")
-OWN_FILES = [f"{name}.{suffix}" for name in FIGURES for suffix in ("pdf", "png")]
+FIGURE_SUFFIXES = ("pdf", "png")
+OWN_FILES = [f"{name}.{suffix}" for name in FIGURES for suffix in FIGURE_SUFFIXES]
 OWN_FILES += ["overview.tex", "policies.tex", "failed.tex"]
+CAPTIONS = {
+    "learning_curves": (
+        "Thin lines are the cost in training, and dots that of the greedy policy in validation: "
+        "the median over seeds, with their range. "
+        "Both cover few slots, so they can lie below the long-run bound."
+    ),
+    "gaps": "With 95% intervals. A cost over 10,000 times the best counts as diverging.",
+    "scaling": "By the number of sensors.",
+    "frontier": (
+        "Each point is one price or budget. "
+        "No policy with as many sends has an error below that case's bound."
+    ),
+    "timeline": "Who sent on which channel, and what was lost",
+    "shares": "Each sensor's use of the channels and its cost",
+    "tracking": (
+        "The served sensor with most excess cost, and the state whose error grows most while it waits."
+    ),
+    "policy_map": "Two served sensors with most excess. Channels are fixed, others at median holding times.",
+}
 PAGE = """<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
@@ -41,11 +63,17 @@ img {{ width: 50rem; max-width: 100%; }}
 """
 
 
+class _Exhibit(NamedTuple):
+    """A figure of the page, or None if it has nothing to show. `addition` goes on from its caption."""
+
+    name: str
+    figure: Figure | None
+    addition: str = ""
+
+
 def write_report(study: Study, title: str, folder: Path) -> list[Table]:
-    """Returns the tables, the most condensed first."""
-    tables = {"overview": summary.overview(study)} if len(study.cases) > 1 else {}
-    tables |= {"policies": summary.details(study)} if study.cases else {}
-    tables |= {"failed": summary.problems(study)} if study.problems else {}
+    """Write all files of the report into `folder`. Returns its tables, the most condensed first."""
+    tables = _tables(study)
     # An earlier report may have had a table or a figure that this one has not.
     for name in OWN_FILES:
         (folder / name).unlink(missing_ok=True)
@@ -54,77 +82,71 @@ def write_report(study: Study, title: str, folder: Path) -> list[Table]:
     atomic.write_text(folder / "report.csv", as_csv(summary.records(study)))
     atomic.write_text(folder / "report.md", "\n".join(map(as_markdown, tables.values())))
     sections = [as_html(table) for table in tables.values()]
-    with styled():
-        sections += [
-            _section(folder, name, caption, figure) for name, caption, figure in _figures(study) if figure
-        ]
-    atomic.write_text(folder / "report.html", PAGE.format(title=html.escape(title), body="\n".join(sections)))
+    if study.cases:
+        sections += _write_figures(study, folder)
+    page = PAGE.format(title=html.escape(title), body="\n".join(sections))
+    atomic.write_text(folder / "report.html", page)
     return list(tables.values())
 
 
-def _section(folder: Path, name: str, caption: str, figure: Figure) -> str:
-    for suffix in ("pdf", "png"):
-        save(figure, folder / f"{name}.{suffix}")
-    picture, heading = (
-        base64.b64encode((folder / f"{name}.png").read_bytes()).decode(),
-        name.replace("_", " ").capitalize(),
-    )
-    note = f'<p class="note">{html.escape(caption)}</p>'
-    return f'<h2>{heading}</h2>{note}<img alt="{heading}" src="data:image/png;base64,{picture}">'
-
-
-def _figures(study: Study) -> Iterator[tuple[str, str, Figure | None]]:
-    """Each figure with its name and caption."""
+def _tables(study: Study) -> dict[str, Table]:
+    tables = {}
+    if len(study.cases) > 1:
+        tables["overview"] = summary.overview(study)
     if study.cases:
-        yield from _study_figures(study)
-        yield from _run_figures(study.cases[0])
+        tables["policies"] = summary.details(study)
+    if study.problems:
+        tables["failed"] = summary.problems(study)
+    return tables
 
 
-def _study_figures(study: Study) -> Iterator[tuple[str, str, Figure | None]]:
-    caption = (
-        "Thin lines are the cost in training, and dots that of the greedy policy in validation: "
-        "the median over seeds, with their range. "
-        "Both cover few slots, so they can lie below the long-run bound."
-    )
+def _write_figures(study: Study, folder: Path) -> list[str]:
+    """Returns a section of the page for each figure."""
+    sections = []
+    with styled():
+        for name, figure, addition in chain(_study_exhibits(study), _run_exhibits(study.cases[0])):
+            if figure is None:
+                continue
+            for suffix in FIGURE_SUFFIXES:
+                save(figure, folder / f"{name}.{suffix}")
+            sections.append(_section(folder / f"{name}.png", CAPTIONS[name] + addition))
+    return sections
+
+
+def _section(picture: Path, caption: str) -> str:
+    """The picture is embedded, so that the page can be sent on alone."""
+    heading = picture.stem.replace("_", " ").capitalize()
+    note = f'<p class="note">{html.escape(caption)}</p>'
+    encoded = base64.b64encode(picture.read_bytes()).decode()
+    return f'<h2>{heading}</h2>{note}<img alt="{heading}" src="data:image/png;base64,{encoded}">'
+
+
+def _study_exhibits(study: Study) -> Iterator[_Exhibit]:
+    which_cases = ""
     if len(study.cases) > study_figures.MAX_PANELS:
-        caption += f" These are the first {study_figures.MAX_PANELS} cases."
-    yield "learning_curves", caption, study_figures.learning_curves(study)
-    yield (
-        "gaps",
-        "With 95% intervals. A cost over 10,000 times the best counts as diverging.",
-        study_figures.gaps(study),
-    )
-    yield "scaling", "By the number of sensors.", study_figures.scaling(study)
-    caption = (
-        "Each point is one price or budget. "
-        "No policy with as many sends has an error below that case's bound."
-    )
-    yield "frontier", caption, frontier(study)
+        which_cases = f" These are the first {study_figures.MAX_PANELS} cases."
+    yield _Exhibit("learning_curves", study_figures.learning_curves(study), which_cases)
+    yield _Exhibit("gaps", study_figures.gaps(study))
+    yield _Exhibit("scaling", study_figures.scaling(study))
+    yield _Exhibit("frontier", frontier(study))
 
 
-def _run_figures(case: Case) -> Iterator[tuple[str, str, Figure | None]]:
-    if not (agents := [series for series in case.agents if series.runs[0].run.scheduler.exists()]):
+def _run_exhibits(case: Case) -> Iterator[_Exhibit]:
+    """What the case's best agent with a scheduler file does."""
+    agents = [series for series in case.agents if series.runs[0].run.scheduler.exists()]
+    if not agents:
         return
-    best = min(agents, key=lambda series: series.score["average_cost"])
-    run = best.runs[0].run
+    best = min(agents, key=lambda series: series.mean.average_cost)
+    finished = best.runs[0]
     # These figures simulate the run, and a channel model of the user's is never imported for that.
-    if best.runs[0].has_own_channels:
+    if finished.has_own_channels:
         return
-    figures = RunFigures(run.scenario, load_policy(run.scheduler))
-    who = " on ".join(filter(None, (best.label, case.label)))
-    some = f" These are the {MAX_SENSORS} served sensors with most excess." * (
-        len(run.scenario.processes) > MAX_SENSORS
-    )
-    yield "timeline", f"Who sent on which channel, and what was lost: {who}.{some}", figures.timeline()
-    yield (
-        "shares",
-        f"Each sensor's use of the channels and its cost, over {len(figures.seen.acks):,} slots.{some}",
-        figures.shares(),
-    )
-    yield (
-        "tracking",
-        "The served sensor with most excess cost, and the state whose error grows most while it waits.",
-        figures.tracking(),
-    )
-    caption = "Two served sensors with most excess. Channels are fixed, others at median holding times."
-    yield "policy_map", caption, figures.policy_map()
+    figures = RunFigures(finished.run.scenario, load_policy(finished.run.scheduler))
+    who = f"{best.label} on {case.label}" if case.label else best.label
+    which_sensors = ""
+    if finished.sensors > MAX_SENSORS:
+        which_sensors = f" These are the {MAX_SENSORS} served sensors with most excess."
+    yield _Exhibit("timeline", figures.timeline(), f": {who}.{which_sensors}")
+    yield _Exhibit("shares", figures.shares(), f", over {len(figures.seen.acks):,} slots.{which_sensors}")
+    yield _Exhibit("tracking", figures.tracking())
+    yield _Exhibit("policy_map", figures.policy_map())

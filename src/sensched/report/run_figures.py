@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -14,142 +16,194 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from sensched.analysis.scoring.behaviour import Record, policy_map, record
 from sensched.deploy.signals import simulate_signals
 from sensched.problem.scenario import Scenario
-from sensched.report.style import PALETTE, WIDTH, literal
+from sensched.report.style import LONGEST_NAME, PALETTE, PLOTTABLE, WIDTH, label_rows, literal
 from sensched.scheduling.protocol import Policy
 
-MAX_SENSORS, TIMELINE_SLOTS, SIGNAL_SLOTS, MAP_SIZE = 20, 60, 80, 12
+MAX_SENSORS = 20
+TIMELINE_SLOTS = 60
+SIGNAL_SLOTS = 80
+FEWEST_SIGNAL_SLOTS = 12
+MAP_SIZE = 12
+# The grey of a sensor that gets no channel.
 IDLE = "0.93"
+ARRIVED = "s"
+LOST = "x"
 
 
 class RunFigures:
-    """With many sensors, the figures show the served ones with the highest excess cost."""
+    """Runs `policy` on `scenario` once, and draws what it did.
+
+    With many sensors, the figures show the served ones with the highest excess cost.
+
+    Attributes:
+        seen: the record of that run.
+        names: each sensor's, fit for a figure.
+        costs: each sensor's average cost (N,).
+        excess: the part of it that is above the sensor's floor (N,).
+        ranked: all sensors, the most telling first (N,).
+        shown: the sensors that get a row, in their own order.
+        colours: one for each channel.
+    """
 
     def __init__(self, scenario: Scenario, policy: Policy) -> None:
-        self.scenario, self.policy = scenario, policy
+        self.scenario = scenario
+        self.policy = policy
         self.seen: Record = record(scenario, policy)
-        self.names = [
-            literal(textwrap.shorten(name, 40) if " " in name else name[:40])
-            for name in scenario.knowledge.names
-        ]
-        self.costs = self.seen.costs.clip(max=1e300).mean(0)
-        self.excess = (self.costs - [process.floor for process in scenario.processes]).clip(0)
+        self.names = [literal(_shortened(name)) for name in scenario.knowledge.names]
+        self.costs = self.seen.costs.clip(max=PLOTTABLE).mean(0)
+        floors = [process.floor for process in scenario.processes]
+        self.excess = (self.costs - floors).clip(0)
         # A sensor that is all but never served would make an empty picture, so those rank last.
-        self.ranked = np.lexsort((-self.excess, self.seen.channel_shares.sum(1) < 0.01))
+        unserved = self.seen.channel_shares.sum(1) < 0.01
+        self.ranked = np.lexsort((-self.excess, unserved))
         self.shown = np.sort(self.ranked[:MAX_SENSORS])
-        count = scenario.channels.count
-        self.colours = (
-            PALETTE[:count] if count <= len(PALETTE) else colormaps["viridis"](np.linspace(0, 1, count))
-        )
+        self.colours = _channel_colours(scenario.channels.count)
 
     def timeline(self) -> Figure:
+        """Who sent on which channel in the first slots, and what was lost."""
         figure = Figure((WIDTH, 0.24 * len(self.shown) + 1.2))
-        axes, actions, acks = (
-            figure.subplots(),
-            self.seen.actions[:TIMELINE_SLOTS],
-            self.seen.acks[:TIMELINE_SLOTS],
-        )
+        axes = figure.subplots()
+        actions = self.seen.actions[:TIMELINE_SLOTS]
+        acks = self.seen.acks[:TIMELINE_SLOTS]
         for row, sensor in enumerate(self.shown):
-            for marker, arrived in (("s", acks), ("x", ~acks)):
-                slots, channels = np.nonzero((actions == sensor) & arrived)
-                colours = [self.colours[channel] for channel in channels]
-                axes.scatter(slots, np.full(len(slots), row), s=18, c=colours, marker=marker, linewidths=1.1)
-        axes.set_yticks(range(len(self.shown)), [self.names[sensor] for sensor in self.shown])
-        axes.set(xlabel="slot", xlim=(-1, len(actions)), ylim=(len(self.shown) - 0.4, -0.6))
-        marks = [
-            Line2D([], [], color="0.3", ls="", marker=m, label=label)
-            for m, label in (("s", "arrived"), ("x", "lost"))
-        ]
-        self._legend(figure, marks)
+            sent = actions == sensor
+            self._mark_packets(axes, row, sent & acks, ARRIVED)
+            self._mark_packets(axes, row, sent & ~acks, LOST)
+        self._name_rows(axes)
+        axes.set(xlabel="slot", xlim=(-1, len(actions)))
+        arrived = Line2D([], [], color="0.3", ls="", marker=ARRIVED, label="arrived")
+        lost = Line2D([], [], color="0.3", ls="", marker=LOST, label="lost")
+        self._legend(figure, [arrived, lost])
         return figure
 
     def shares(self) -> Figure:
+        """Each sensor's share of the slots on each channel, and its share of the total cost."""
         figure = Figure((WIDTH, 0.26 * len(self.shown) + 1.3))
         usage, cost = figure.subplots(1, 2, sharey=True)
-        rows, shares = np.arange(len(self.shown)), self.seen.channel_shares[self.shown]
-        for colour, share, end in zip(self.colours, shares.T, shares.cumsum(1).T):
-            usage.barh(rows, share, left=end - share, color=colour)
-        total, excess = self.costs.sum() or 1, self.excess[self.shown]
-        floors = self.costs[self.shown] - excess
-        parts = [
-            cost.barh(rows, floors / total, color="0.8", label="floor"),
-            cost.barh(rows, excess / total, left=floors / total, color="0.3", label="excess"),
-        ]
-        usage.set_yticks(rows, [self.names[sensor] for sensor in self.shown])
-        usage.set(xlabel="share of slots on each channel", xlim=(0, 1), ylim=(len(rows) - 0.4, -0.6))
-        cost.set(xlabel="share of the total cost")
+        self._draw_usage(usage)
+        cost_bars = self._draw_costs(cost)
+        self._name_rows(usage)
         for axes in (usage, cost):
-            axes.xaxis.set_major_formatter(
-                PercentFormatter(1, decimals=0 if axes.get_xlim()[1] > 0.2 else None)
-            )
-        self._legend(figure, parts)
+            _, largest = axes.get_xlim()
+            axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0 if largest > 0.2 else None))
+        self._legend(figure, cost_bars)
         return figure
 
     def tracking(self) -> Figure | None:
+        """A simulated state of the first-ranked sensor, with the gateway's estimate and its error.
+
+        None if that sensor has no steady filter to simulate.
+        """
         sensor = self.ranked[0]
         process: Any = self.scenario.processes[sensor]
         if process.steady_state_trace is None:
             return None
-        delivered = self.seen.delivered(sensor)
-        # An unstable state would soon dwarf the error, so the picture ends once it has grown thirtyfold.
-        slots = int(np.clip(np.log(30) / np.log(max(process.spectral_radius, 1.001)), 12, SIGNAL_SLOTS))
-        delivered = delivered[:slots]
+        delivered = self.seen.delivered(sensor)[: _tracked_slots(process.spectral_radius)]
         signals = simulate_signals(process, delivered, np.random.default_rng(0))
-        errors = signals.state - signals.gateway_estimate
+        # The state whose error grows most in one slot of waiting.
         component = int(np.diag(process.prior - process.posterior).argmax())
-        times = np.arange(len(delivered))
-        state, estimate = (
-            (one + signals.origin)[:, component] for one in (signals.state, signals.gateway_estimate)
-        )
+        state = (signals.state + signals.origin)[:, component]
+        estimate = (signals.gateway_estimate + signals.origin)[:, component]
+        error = (signals.state - signals.gateway_estimate)[:, component]
         figure = Figure((WIDTH, 3.6))
         top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
-        top.plot(times, state, color="0.2", lw=1, label="true state")
-        top.plot(times, estimate, color=PALETTE[0], lw=1, label="gateway's estimate")
-        top.plot(times[delivered], estimate[delivered], "o", color=PALETTE[0], ms=3, label="packet arrived")
+        _draw_estimate(top, state, estimate, delivered)
         top.set(ylabel=f"state {component}", title=self.names[sensor])
-        bottom.axhline(0, color="0.8", lw=0.8)
-        bottom.plot(times, errors[:, component], color=PALETTE[1], lw=1)
-        bottom.set(xlabel="slot", ylabel="error")
-        bottom.xaxis.set_major_locator(MaxNLocator(integer=True))
+        _draw_error(bottom, error)
         figure.legend(loc="outside lower center", ncols=3)
         return figure
 
     def policy_map(self) -> Figure | None:
+        """The channels of the two first-ranked sensors, by their holding times.
+
+        None for one sensor, and for raw measurements, whose state is more than a holding time.
+        """
         if len(self.ranked) < 2 or self.scenario.knowledge.raw:
             return None
         pair = (int(self.ranked[0]), int(self.ranked[1]))
-        figure, palette = Figure((WIDTH, 3.7)), ListedColormap([IDLE, *self.colours])
-        edges = np.arange(MAP_SIZE + 1) - 0.5
-        for axes, sensor, channels in zip(
-            figure.subplots(1, 2), pair, policy_map(self.policy, self.seen, pair, MAP_SIZE)
-        ):
-            axes.pcolormesh(
-                edges,
-                edges,
-                channels.T,
-                cmap=palette,
-                vmin=-1.5,
-                vmax=len(self.colours) - 0.5,
-                ec="white",
-                lw=0.3,
-            )
-            axes.set(title=f"channel given to {self.names[sensor]}", aspect="equal")
-            axes.set(
-                xlabel=f"holding time of {self.names[pair[0]]}",
-                ylabel=f"holding time of {self.names[pair[1]]}",
-            )
+        first, second = (self.names[sensor] for sensor in pair)
+        maps = policy_map(self.policy, self.seen, pair, MAP_SIZE)
+        figure = Figure((WIDTH, 3.7))
+        for axes, name, channels in zip(figure.subplots(1, 2), (first, second), maps):
+            self._draw_map(axes, channels)
+            axes.set(title=f"channel given to {name}", aspect="equal")
+            axes.set(xlabel=f"holding time of {first}", ylabel=f"holding time of {second}")
         self._legend(figure, [Patch(color=IDLE, label="none")])
         return figure
 
-    def _legend(self, figure: Figure, extra: list) -> None:
+    def _name_rows(self, axes: Axes) -> None:
+        label_rows(axes, [self.names[sensor] for sensor in self.shown])
+
+    def _mark_packets(self, axes: Axes, row: int, packets: np.ndarray, marker: str) -> None:
+        """`packets` (slots, M) is true where a mark belongs."""
+        slots, channels = np.nonzero(packets)
+        colours = [self.colours[channel] for channel in channels]
+        axes.scatter(slots, np.full(len(slots), row), s=18, c=colours, marker=marker, linewidths=1.1)
+
+    def _draw_usage(self, axes: Axes) -> None:
+        rows = np.arange(len(self.shown))
+        shares = self.seen.channel_shares[self.shown]
+        starts = shares.cumsum(1) - shares
+        for channel, colour in enumerate(self.colours):
+            axes.barh(rows, shares[:, channel], left=starts[:, channel], color=colour)
+        axes.set(xlabel="share of slots on each channel", xlim=(0, 1))
+
+    def _draw_costs(self, axes: Axes) -> list[Any]:
+        """Returns the two sets of bars, for the legend."""
+        rows = np.arange(len(self.shown))
+        total = self.costs.sum() or 1
+        excess = self.excess[self.shown]
+        floors = self.costs[self.shown] - excess
+        floor_bars = axes.barh(rows, floors / total, color="0.8", label="floor")
+        excess_bars = axes.barh(rows, excess / total, left=floors / total, color="0.3", label="excess")
+        axes.set(xlabel="share of the total cost")
+        return [floor_bars, excess_bars]
+
+    def _draw_map(self, axes: Axes, channels: np.ndarray) -> None:
+        """`channels` (MAP_SIZE, MAP_SIZE) holds a channel, or -1 for none."""
+        edges = np.arange(MAP_SIZE + 1) - 0.5
+        palette = ListedColormap([IDLE, *self.colours])
+        highest = len(self.colours) - 0.5
+        axes.pcolormesh(edges, edges, channels.T, cmap=palette, vmin=-1.5, vmax=highest, ec="white", lw=0.3)
+
+    def _legend(self, figure: Figure, extra: list[Artist]) -> None:
         """Many channels share a scale of colours, of which a few are named."""
         count = len(self.colours)
         names = self.scenario.channels.labels()
         named = range(count) if count <= len(PALETTE) else np.linspace(0, count - 1, 4).astype(int)
-        patches = [
-            Patch(color=self.colours[channel], label=literal(names[channel][:40])) for channel in named
-        ]
-        figure.legend(
-            handles=[*patches, *extra],
-            loc="outside lower center",
-            ncols=5 if max(map(len, names)) < 16 else 2,
-        )
+        patches = []
+        for channel in named:
+            patches.append(Patch(color=self.colours[channel], label=literal(names[channel][:LONGEST_NAME])))
+        columns = 5 if max(map(len, names)) < 16 else 2
+        figure.legend(handles=[*patches, *extra], loc="outside lower center", ncols=columns)
+
+
+def _shortened(name: str) -> str:
+    """Cut between words, if there are several."""
+    return textwrap.shorten(name, LONGEST_NAME) if " " in name else name[:LONGEST_NAME]
+
+
+def _channel_colours(count: int) -> Any:
+    if count <= len(PALETTE):
+        return PALETTE[:count]
+    return colormaps["viridis"](np.linspace(0, 1, count))
+
+
+def _tracked_slots(spectral_radius: float) -> int:
+    """An unstable state would soon dwarf the error, so the picture ends once it has grown thirtyfold."""
+    slots = np.log(30) / np.log(max(spectral_radius, 1.001))
+    return int(np.clip(slots, FEWEST_SIGNAL_SLOTS, SIGNAL_SLOTS))
+
+
+def _draw_estimate(axes: Axes, state: np.ndarray, estimate: np.ndarray, delivered: np.ndarray) -> None:
+    slots = np.arange(len(state))
+    axes.plot(slots, state, color="0.2", lw=1, label="true state")
+    axes.plot(slots, estimate, color=PALETTE[0], lw=1, label="gateway's estimate")
+    axes.plot(slots[delivered], estimate[delivered], "o", color=PALETTE[0], ms=3, label="packet arrived")
+
+
+def _draw_error(axes: Axes, error: np.ndarray) -> None:
+    axes.axhline(0, color="0.8", lw=0.8)
+    axes.plot(np.arange(len(error)), error, color=PALETTE[1], lw=1)
+    axes.set(xlabel="slot", ylabel="error")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))

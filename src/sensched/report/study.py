@@ -1,106 +1,100 @@
-"""Runs grouped into cases and policies, and averaged over their seeds."""
+"""A study: runs grouped into cases, and within each case into a series for each policy."""
 
-import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from sensched.analysis.scoring.evaluation import half_width
+from sensched.analysis.scoring.results import AGENT
 from sensched.checks import InputError
-from sensched.report.comparison import best_known
-from sensched.report.identity import OF_AGENT, OF_CASE, Finished, Settings, labelled
-from sensched.storage.runs import CONFIG, FAILURE, HISTORY, RESULTS, find_runs
-from sensched.storage.scenario_file import digest
+from sensched.report.history import History, Points, training_costs, validation_costs
+from sensched.report.identity import Finished
+from sensched.report.labels import Settings, describe, labelled
+from sensched.report.mean_score import MeanScore
+from sensched.report.variants import OF_AGENT, find_variants
+from sensched.storage.runs import CONFIG, FAILURE, HISTORY, RESULTS, Run, find_runs
+
+OF_CASE = ("system", "channel", "radio", "scenario_seed", "evaluation")
+NOT_OF_CASE = (*OF_AGENT, "baseline", "optimum", "logger", "validation")
 
 
 @dataclass(frozen=True)
 class Series:
-    """One policy in one case. `policy` is its key in the results, and `label` its name for readers."""
+    """One policy in one case, over all its seeds.
+
+    Attributes:
+        policy: its key in the results.
+        label: its name for readers, which is the same in every case.
+        runs: those that scored it.
+        bound: the best lower bound of any run in the case.
+    """
 
     policy: str
     label: str
     runs: list[Finished]
     bound: float | None = None
-    """The best lower bound of any run in the case."""
+
+    @property
+    def is_agent(self) -> bool:
+        return self.policy == AGENT
 
     @cached_property
     def replicas(self) -> list[list[Finished]]:
         """The runs of each trained scheduler, one for each set of outcomes. A baseline is one replica."""
-        found: dict[str, dict[int, Finished]] = defaultdict(dict)
+        by_seeds: dict[int | None, dict[int, Finished]] = defaultdict(dict)
         for run in self.runs:
-            found[run.config["seed"] if self.policy == "agent" else ""].setdefault(
-                run.config["evaluation"]["seed"], run
-            )
-        return [list(runs.values()) for runs in found.values()]
+            training_seed = run.settings.seed if self.is_agent else None
+            evaluation_seed = run.settings.evaluation["seed"]
+            by_seeds[training_seed].setdefault(evaluation_seed, run)
+        return [list(runs.values()) for runs in by_seeds.values()]
 
     @cached_property
-    def score(self) -> dict[str, Any]:
-        """The mean over seeds. Its interval adds their spread to the sampling error of evaluating."""
-        replicas = [
-            [best_known(run.results["policies"][self.policy]) for run in runs] for runs in self.replicas
-        ]
-
-        def means(name: str) -> np.ndarray:
-            return np.array([sum(score[name] / len(scores) for score in scores) for scores in replicas])
-
-        def mean(name: str) -> float:
-            return float((means(name) / len(replicas)).sum())
-
-        scores = [score for own in replicas for score in own]
-        exact = next((score["exact_cost"] for score in scores if score["exact_cost"] is not None), None)
-        spread = half_width(means("average_cost")) if len(set(means("average_cost"))) > 1 else 0
-        # Runs with one evaluation seed share their outcomes, so that error does not average out.
-        sampling = mean("half_width") / math.sqrt(
-            len({run.config["evaluation"]["seed"] for run in self.runs})
-        )
-        cost, diverges = (
-            mean("average_cost") if exact is None else exact,
-            any(score["diverges"] for score in scores),
-        )
-        bound = self.bound or max(run.results["lower_bound"] or 0 for run in self.runs)
-        energy = ("error", "energy", "transmissions") if all("energy" in score for score in scores) else ()
-        return {
-            "average_cost": cost,
-            "half_width": math.hypot(spread, sampling) if exact is None else 0.0,
-            "excess": cost - self.runs[0].results["floor"],
-            "lower_bound": bound or None,
-            "gap": cost / bound - 1 if bound and not diverges else None,
-            "diverges": diverges,
-            "rare_bursts": any(score["rare_bursts"] for score in scores),
-            "exact_cost": exact,
-        } | {name: mean(name) for name in energy}
+    def mean(self) -> MeanScore:
+        """The score, averaged over the seeds."""
+        scores = [[run.scores.policies[self.policy].best_known() for run in runs] for runs in self.replicas]
+        evaluation_seeds = {run.settings.evaluation["seed"] for run in self.runs}
+        floor = self.runs[0].scores.floor
+        return MeanScore.of(scores, len(evaluation_seeds), floor, self.bound or _best_bound(self.runs))
 
     @property
     def seeds(self) -> int | None:
-        return len(self.replicas) if self.policy == "agent" else None
+        """How many schedulers were trained. None for a baseline."""
+        return len(self.replicas) if self.is_agent else None
+
+    @property
+    def histories(self) -> list[History]:
+        """One for each replica."""
+        return [runs[0].training for runs in self.replicas]
 
     @property
     def training_seconds(self) -> float | None:
-        seconds = [run.history[-1]["seconds"] for run, *_ in self.replicas if run.history]
-        return float(np.mean(seconds)) if seconds and self.policy == "agent" else None
+        """The mean over the seeds. None for a baseline."""
+        if not self.is_agent:
+            return None
+        seconds = [history.seconds for history in self.histories if history.seconds is not None]
+        return float(np.mean(seconds)) if seconds else None
 
     @property
     def curves(self) -> np.ndarray:
-        """(seeds, episodes) of training cost, as far as every seed has come."""
-        return np.array(
-            list(zip(*([row["average_cost"] for row in run.history] for run, *_ in self.replicas)))
-        ).T
+        """The training costs (seeds, episodes), as far as every seed has come."""
+        return training_costs(self.histories)
 
     @property
-    def validation(self) -> tuple[np.ndarray, np.ndarray]:
+    def validation(self) -> Points:
         """The episodes after which every seed was validated, and the costs (seeds, episodes)."""
-        costs = [{row["episode"]: row["average_cost"] for row in run.validation} for run, *_ in self.replicas]
-        episodes = sorted(set.intersection(*map(set, costs)))
-        return np.array(episodes), np.array([[own[episode] for episode in episodes] for own in costs])
+        return validation_costs(self.histories)
 
 
 @dataclass(frozen=True)
 class Case:
-    """The runs on one scenario: its baselines, and a series for each variant of the agent."""
+    """The runs on one scenario.
+
+    Attributes:
+        settings: those that tell it from the study's other cases.
+        series: one for each variant of a baseline or of the agent.
+    """
 
     settings: Settings
     series: list[Series]
@@ -111,108 +105,102 @@ class Case:
 
     @property
     def agents(self) -> list[Series]:
-        return [series for series in self.series if series.policy == "agent"]
+        return [series for series in self.series if series.is_agent]
 
     @property
-    def results(self) -> dict[str, Any]:
-        """Those of one run, for what all share, with the case's best bound."""
-        return self.series[0].runs[0].results | {"lower_bound": self.series[0].score["lower_bound"]}
+    def baselines(self) -> list[Series]:
+        return [series for series in self.series if not series.is_agent]
+
+    @property
+    def first_run(self) -> Finished:
+        """It stands for what all the runs share, such as the sensors and the floor."""
+        return self.series[0].runs[0]
+
+    @property
+    def lower_bound(self) -> float | None:
+        return self.series[0].mean.lower_bound
 
 
 @dataclass(frozen=True)
 class Study:
+    """All the runs below one folder.
+
+    Attributes:
+        cases: the finished runs, by scenario.
+        problems: for each job that failed or did not finish, the cause.
+    """
+
     cases: list[Case]
     problems: dict[str, str]
-    """Jobs that failed or did not finish, and why."""
+
+    @property
+    def series(self) -> list[Series]:
+        """Those of all cases."""
+        return [series for case in self.cases for series in case.series]
 
     @property
     def cost_name(self) -> str:
-        names = {case.results.get("cost", "cost") for case in self.cases}
+        """What the costs measure, if all cases agree in that."""
+        names = {case.first_run.scores.cost for case in self.cases}
         return names.pop() if len(names) == 1 else "cost"
 
 
+def distinct_labels(series: list[Series]) -> list[str]:
+    """Each label once, in the order in which they first appear."""
+    return list(dict.fromkeys(one.label for one in series))
+
+
 def load_study(folder: Path) -> Study:
-    finished, problems = [], {}
+    """Read the run in `folder`, or all those below it. One that cannot be read is listed as a problem."""
+    finished = []
+    problems = {}
     for run in find_runs(folder):
         name = run.folder.name if run.folder == folder else run.folder.relative_to(folder).as_posix()
         try:
             if run.has(RESULTS):
-                history = run.read(HISTORY)["episodes"] if run.has(HISTORY) else []
-                one = Finished(run, run.read(CONFIG), run.read(RESULTS), history)
-                # Asking for its case reads its scenario, which may be missing or damaged.
-                finished += [one] * bool(one.case)
+                finished.append(_read_finished(run))
             else:
-                unfinished = "not finished: it is still running, or was interrupted"
-                problems[name] = str(run.read(FAILURE).get("error")) if run.has(FAILURE) else unfinished
+                problems[name] = _why_unfinished(run)
         except InputError as error:
             problems[name] = str(error)
     return Study(_cases(finished), problems)
 
 
-def describe(settings: Settings) -> str:
-    """Values that speak for themselves, such as set_04, stand without their setting's name."""
-    plain = ("agent", "system", "channel", "system.name", "size", "experiment")
-    return ", ".join(
-        value if name in plain else f"{name.removeprefix('agent.')}={value}" for name, value in settings
-    )
+def _read_finished(run: Run) -> Finished:
+    history = run.read(HISTORY)["episodes"] if run.has(HISTORY) else []
+    finished = Finished(run, run.read(CONFIG), run.read(RESULTS), history)
+    # Asking for its case checks its settings and reads its scenario, which may be missing or damaged.
+    _ = finished.case
+    return finished
+
+
+def _why_unfinished(run: Run) -> str:
+    if run.has(FAILURE):
+        return str(run.read(FAILURE).get("error"))
+    return "not finished: it is still running, or was interrupted"
 
 
 def _cases(runs: list[Finished]) -> list[Case]:
-    """A policy has the same label in every case."""
-    typed = {name.split(".")[0] for run in runs for name in run.config["overrides"]}
-    of_case = [
-        *OF_CASE,
-        *sorted(typed - {*OF_AGENT, *OF_CASE, "baseline", "optimum", "logger", "validation"}),
-    ]
-    variants: list[tuple[str, str, list[Finished]]] = []
-    for name in dict.fromkeys(name for run in runs for name in run.results["policies"] if name != "agent"):
-        variants += _baseline_variants(name, [run for run in runs if name in run.results["policies"]])
-    variants += _agent_variants([run for run in runs if "agent" in run.results["policies"]])
+    # Variants are found across all cases, so that a policy has the same label in each.
+    variants = find_variants(runs)
     cases = []
-    for settings, members in labelled(runs, lambda run: run.case, of_case, "scenario"):
-        bound, case = max(run.results["lower_bound"] or 0 for run in members), members[0].case
-        series = [
-            Series(policy, label, [run for run in own if run.case == case], bound)
-            for policy, label, own in variants
-        ]
-        cases.append(Case(settings, [one for one in series if one.runs]))
+    for settings, members in labelled(runs, lambda run: run.case, _case_groups(runs), "scenario"):
+        bound = _best_bound(members)
+        series = []
+        for variant in variants:
+            own = [run for run in variant.runs if run.case == members[0].case]
+            if own:
+                series.append(Series(variant.policy, variant.label, own, bound))
+        cases.append(Case(settings, series))
     return cases
 
 
-def _baseline_variants(name: str, runs: list[Finished]) -> list[tuple[str, str, list[Finished]]]:
-    """Variants need labels only where two of them meet in a case."""
-    if len({(run.case, run.baseline(name)) for run in runs}) == len({run.case for run in runs}):
-        return [(name, name, runs)]
-    groups = labelled(
-        runs,
-        lambda run: run.baseline(name),
-        [f"baseline.{name}", *["optimum"] * (name == "optimal")],
-        "version",
-    )
-    return [
-        (name, f"{name} ({describe(label).replace(f'baseline.{name}.', '')})", own) for label, own in groups
-    ]
+def _case_groups(runs: list[Finished]) -> list[str]:
+    """The parts of the config that may name a case. Any that a user added, such as `size`, is one."""
+    typed = {name.partition(".")[0] for run in runs for name in run.settings.overrides}
+    added = typed - {*OF_CASE, *NOT_OF_CASE}
+    return [*OF_CASE, *sorted(added)]
 
 
-def _agent_variants(runs: list[Finished]) -> list[tuple[str, str, list[Finished]]]:
-    # With the same settings and seed, two schedulers differ only by something that was not recorded.
-    schedulers = defaultdict(set)
-    for run in runs:
-        schedulers[run.case, run.agent, run.config["seed"]].add(run.scheduler)
-
-    def identity(run: Finished) -> str:
-        alone = len(schedulers[run.case, run.agent, run.config["seed"]]) == 1
-        return run.agent if alone else digest([run.agent, run.scheduler])
-
-    return [
-        (
-            "agent",
-            describe(
-                label
-                if label[:1] and label[0][0] != "scheduler"
-                else (("agent", own[0].value("agent")), *label)
-            ),
-            own,
-        )
-        for label, own in labelled(runs, identity, OF_AGENT, "scheduler")
-    ]
+def _best_bound(runs: list[Finished]) -> float | None:
+    return max((run.scores.lower_bound for run in runs if run.scores.lower_bound), default=None)

@@ -2,155 +2,212 @@
 
 import math
 import textwrap
-from typing import Any
+from collections import Counter
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from sensched.report.curves import draw_curves
-from sensched.report.study import Case, Series, Study
-from sensched.report.style import WIDTH, colour, literal
+from sensched.report.curves import Curve, draw_learning
+from sensched.report.levels import Levels
+from sensched.report.study import Case, Series, Study, distinct_labels
+from sensched.report.style import MARKERS, WIDTH, colour, label_rows, literal, marker, write_beside
 
 MAX_PANELS = 12
-MARKERS = "osD^v<>P"
-LINEAR_BELOW, LARGEST_GAP = 0.1, 1e4
+# An axis of gaps is linear below this many per cent, and logarithmic above.
+LINEAR_BELOW = 0.1
+# A cost of this many times the best counts as diverging.
+LARGEST_GAP = 1e4
+
+
+class _Gap(NamedTuple):
+    """How far a policy's cost lies above the lower bound or the best policy. Both numbers are per cent."""
+
+    series: Series
+    size: float
+    half_width: float
 
 
 def learning_curves(study: Study) -> Figure | None:
-    cases = [case for case in study.cases if any(series.curves.size for series in case.agents)][:MAX_PANELS]
+    """A panel for each case in which an agent was trained."""
+    cases = [case for case in study.cases if _trained(case)][:MAX_PANELS]
     if not cases:
         return None
-    columns = 1 if len(cases) == 1 else 2
+    columns = min(len(cases), 2)
     rows = math.ceil(len(cases) / columns)
-    figure = Figure((WIDTH if columns == 1 else 1.4 * WIDTH, 3.6 if len(cases) == 1 else 2.3 * rows + 0.6))
-    entries: dict[str, Any] = {}
+    size = (WIDTH, 3.6) if len(cases) == 1 else (1.4 * WIDTH, 2.3 * rows + 0.6)
+    figure = Figure(size)
+    agent_labels = distinct_labels([series for series in study.series if series.is_agent])
     for position, case in enumerate(cases):
         axes = figure.add_subplot(rows, columns, position + 1, title=_wrapped(case.label, 90 // columns))
-        trained = [series for series in case.agents if series.curves.size]
-        curves, validation = (
-            {one.label: getattr(one, name) for one in trained} for name in ("curves", "validation")
-        )
-        scores = {series.label: series.score for series in case.series if series.policy != "agent"}
-        draw_curves(axes, curves, case.results | {"policies": scores}, True, validation, _agent_labels(study))
-        axes.set_ylabel(axes.get_ylabel() if position % columns == 0 else "")
-        entries |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels())}
-    _legend(figure, entries)
+        _draw_case_curves(axes, case, agent_labels)
+        if position % columns > 0:
+            axes.set_ylabel("")
+    _add_legend(figure)
     return figure
 
 
-def _agent_labels(study: Study) -> list[str]:
-    return list(dict.fromkeys(series.label for case in study.cases for series in case.agents))
+def _trained(case: Case) -> list[Series]:
+    return [series for series in case.agents if series.curves.size]
+
+
+def _draw_case_curves(axes: Axes, case: Case, agent_labels: list[str]) -> None:
+    """An agent's place in `agent_labels` gives it the same colour in every panel."""
+    curves = []
+    for series in _trained(case):
+        shade = colour(agent_labels.index(series.label))
+        curves.append(Curve(series.label, shade, series.curves, series.validation))
+    baselines = {series.label: series.mean for series in case.baselines}
+    draw_learning(axes, curves, Levels(case.first_run.scores.floor, case.lower_bound, baselines))
 
 
 def gaps(study: Study) -> Figure | None:
-    """Against the lower bound or, where there is none, the best policy of the case."""
-    labels = _labels(study)
-    figure = Figure((WIDTH, 0.32 * len(labels) + 1.0 + 0.2 * math.ceil(len(study.cases) / 5)))
-    axes, bounded = figure.subplots(), all(case.series[0].score["lower_bound"] for case in study.cases)
-    off_axis, lowest = dict.fromkeys(labels, 0), 0.0
+    """A row for each policy, with its gap in each case."""
+    labels = distinct_labels(study.series)
+    legend_rows = math.ceil(len(study.cases) / 5)
+    figure = Figure((WIDTH, 0.32 * len(labels) + 1.0 + 0.2 * legend_rows))
+    axes = figure.subplots()
+    shown = []
     for position, case in enumerate(study.cases):
-        offset = 0.6 * ((position + 0.5) / len(study.cases) - 0.5)
-        points = {series.label: _gap(case, series, bounded) for series in case.series}
-        shown = [(labels.index(label) + offset, *point) for label, point in points.items() if point]
-        off_axis |= {label: off_axis[label] + 1 for label, point in points.items() if not point}
-        if shown:
-            rows, values, widths = zip(*shown)
-            style: dict[str, Any] = {
-                "fmt": MARKERS[position % 7],
-                "ms": 3.5,
-                "lw": 0.8,
-                "color": colour(position),
-            }
-            axes.errorbar(values, rows, xerr=widths, label=literal(case.label), **style)
-            lowest = min(lowest, *values)
-    for row, count in enumerate(off_axis.values()):
-        note = "diverges" if len(study.cases) == 1 else f"{count} of {len(study.cases)} diverge"
-        axes.text(1.01, row, note if count else "", transform=axes.get_yaxis_transform(), va="center", size=8)
-    axes.set_yticks(range(len(labels)), [_wrapped(label, 40) for label in labels])
-    axes.set(
-        xlabel=f"cost above the {'lower bound' if bounded else 'best policy'}", ylim=(len(labels) - 0.5, -0.5)
-    )
+        own = _gaps_in(case, study)
+        if own:
+            _draw_case_gaps(axes, own, labels, study, position)
+        shown += own
+    _note_diverging(axes, shown, labels, study)
+    label_rows(axes, [_wrapped(label, 40) for label in labels])
+    axes.set(xlabel=_gap_name(study), ylim=(len(labels) - 0.5, -0.5))
     _percent_scale(axes, "x")
     # A wide interval runs off the left edge, or half of the axis would show gaps that cannot be.
+    lowest = min([0.0, *(gap.size for gap in shown)])
     axes.set_xlim(left=max(axes.get_xlim()[0], 1.5 * lowest - LINEAR_BELOW))
     axes.grid(axis="x", color="0.9")
     if len(study.cases) > 1:
-        _legend(figure, {label: handle for handle, label in zip(*axes.get_legend_handles_labels())})
+        _add_legend(figure)
     return figure
+
+
+def _draw_case_gaps(axes: Axes, shown: list[_Gap], labels: list[str], study: Study, position: int) -> None:
+    # The cases of one policy stand a little apart within its row.
+    offset = 0.6 * ((position + 0.5) / len(study.cases) - 0.5)
+    axes.errorbar(
+        [gap.size for gap in shown],
+        [labels.index(gap.series.label) + offset for gap in shown],
+        xerr=[gap.half_width for gap in shown],
+        label=literal(study.cases[position].label),
+        # With one marker fewer than colours, a pair of them repeats only after many cases.
+        fmt=marker(position % (len(MARKERS) - 1)),
+        color=colour(position),
+        ms=3.5,
+        lw=0.8,
+    )
+
+
+def _note_diverging(axes: Axes, shown: list[_Gap], labels: list[str], study: Study) -> None:
+    scored = Counter(series.label for series in study.series)
+    drawn = Counter(gap.series.label for gap in shown)
+    for row, label in enumerate(labels):
+        missing = scored[label] - drawn[label]
+        if missing:
+            note = "diverges" if len(study.cases) == 1 else f"{missing} of {len(study.cases)} diverge"
+            write_beside(axes, row, note)
 
 
 def scaling(study: Study) -> Figure | None:
-    """For studies whose cases each have another number of sensors."""
-    sizes = {case.series[0].runs[0].sensors: case for case in study.cases}
-    if len(sizes) < max(len(study.cases), 2):
+    """Excess, gap and training time by the number of sensors, if that differs in each case."""
+    by_sensors = {case.first_run.sensors: case for case in study.cases}
+    if len(study.cases) < 2 or len(by_sensors) < len(study.cases):
         return None
     figure = Figure((WIDTH, 2.9))
-    excess, gap, time = figure.subplots(1, 3, sharex=True)
-    bounded = all(case.series[0].score["lower_bound"] for case in study.cases)
-    for position, label in enumerate(_labels(study)):
-        found = [
-            (size, case, one)
-            for size, case in sorted(sizes.items())
-            for one in case.series
-            if one.label == label
-        ]
-        points = [(size, one, point[0]) for size, case, one in found if (point := _gap(case, one, bounded))]
-        sensors = [size for size, _, _ in points]
-        style: dict[str, Any] = {
-            "color": colour(position),
-            "marker": MARKERS[position % 8],
-            "ms": 3.5,
-            "lw": 1,
-        }
-        excess.plot(
-            sensors, [one.score["excess"] / size for size, one, _ in points], label=literal(label), **style
-        )
-        gap.plot(sensors, [value for _, _, value in points], **style)
-        time.plot(sensors, [one.training_seconds or np.nan for _, one, _ in points], **style)
-    excess.set(xscale="log", xlabel="sensors", ylabel="excess cost per sensor")
-    least, most = excess.dataLim.intervaly
-    excess.set_yscale("log" if 0 < 20 * least < most else "linear")
-    gap.set(xlabel="sensors", ylabel=f"cost above the {'lower bound' if bounded else 'best policy'}")
-    time.set(xlabel="sensors", ylabel="training time (s)", ylim=(0, 1.1 * time.get_ylim()[1]))
-    _percent_scale(gap, "y")
-    excess.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    if max(sizes) > 10 * min(sizes):
-        excess.xaxis.set_minor_formatter(NullFormatter())
-    _legend(figure, {label: handle for handle, label in zip(*excess.get_legend_handles_labels())})
+    panels = figure.subplots(1, 3, sharex=True)
+    shown = [gap for sensors in sorted(by_sensors) for gap in _gaps_in(by_sensors[sensors], study)]
+    for position, label in enumerate(distinct_labels(study.series)):
+        own = [gap for gap in shown if gap.series.label == label]
+        _draw_scaling(panels, own, label, position)
+    _scale_panels(panels, _gap_name(study), list(by_sensors))
+    _add_legend(figure)
     return figure
 
 
-def _labels(study: Study) -> list[str]:
-    return list(dict.fromkeys(series.label for case in study.cases for series in case.series))
+def _draw_scaling(panels: np.ndarray, shown: list[_Gap], label: str, position: int) -> None:
+    excess_axes, gap_axes, time_axes = panels
+    sensors = [gap.series.runs[0].sensors for gap in shown]
+    excesses = [gap.series.mean.excess / count for gap, count in zip(shown, sensors)]
+    seconds = [gap.series.training_seconds or np.nan for gap in shown]
+    style = {"color": colour(position), "marker": marker(position), "ms": 3.5, "lw": 1}
+    excess_axes.plot(sensors, excesses, label=literal(label), **style)
+    gap_axes.plot(sensors, [gap.size for gap in shown], **style)
+    time_axes.plot(sensors, seconds, **style)
 
 
-def _gap(case: Case, series: Series, bounded: bool) -> tuple[float, float] | None:
-    """In per cent, with its half-width; None for a cost that has no place on an axis."""
-    score = series.score
-    base = score["lower_bound"] if bounded else min(other.score["average_cost"] for other in case.series)
-    if score["diverges"] or not base or not score["average_cost"] < LARGEST_GAP * base:
-        return None
-    return 100 * (score["average_cost"] / base - 1), min(100 * score["half_width"] / base, 100 * LARGEST_GAP)
+def _scale_panels(panels: np.ndarray, gap_name: str, sensors: list[int]) -> None:
+    excess_axes, gap_axes, time_axes = panels
+    excess_axes.set(xscale="log", xlabel="sensors", ylabel="excess cost per sensor")
+    least, most = excess_axes.dataLim.intervaly
+    excess_axes.set_yscale("log" if 0 < 20 * least < most else "linear")
+    gap_axes.set(xlabel="sensors", ylabel=gap_name)
+    _, longest = time_axes.get_ylim()
+    time_axes.set(xlabel="sensors", ylabel="training time (s)", ylim=(0, 1.1 * longest))
+    _percent_scale(gap_axes, "y")
+    excess_axes.xaxis.set_major_formatter(FuncFormatter(lambda count, _: f"{count:g}"))
+    if max(sensors) > 10 * min(sensors):
+        excess_axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def _has_bounds(study: Study) -> bool:
+    """Unless every case has a lower bound, all gaps are to the best policy of their case."""
+    return all(case.lower_bound for case in study.cases)
+
+
+def _gap_name(study: Study) -> str:
+    return "cost above the lower bound" if _has_bounds(study) else "cost above the best policy"
+
+
+def _gaps_in(case: Case, study: Study) -> list[_Gap]:
+    """One for each policy whose cost has a place on an axis."""
+    best_cost = min(series.mean.average_cost for series in case.series)
+    base = case.lower_bound if _has_bounds(study) else best_cost
+    if not base:
+        return []
+    found = []
+    for series in case.series:
+        score = series.mean
+        if not score.diverges and score.average_cost < LARGEST_GAP * base:
+            size = 100 * (score.average_cost / base - 1)
+            half_width = min(100 * score.half_width / base, 100 * LARGEST_GAP)
+            found.append(_Gap(series, size, half_width))
+    return found
 
 
 def _percent_scale(axes: Axes, which: str) -> None:
+    """Make the axis `which`, "x" or "y", one of gaps."""
     getattr(axes, f"set_{which}scale")("symlog", linthresh=LINEAR_BELOW, linscale=0.5)
-    getattr(axes, f"{which}axis").set_major_formatter(
-        FuncFormatter(lambda value, _: f"{value:g}%" if value < 1000 else f"{value / 100:g}x")
-    )
+    getattr(axes, f"{which}axis").set_major_formatter(FuncFormatter(_gap_tick))
     least, most = getattr(axes.dataLim, f"interval{which}")
     if math.isfinite(most):
-        getattr(axes, f"set_{which}lim")(1.5 * min(least, 0) - 0.02, 1.6 * max(most, LINEAR_BELOW))
+        limits = (1.5 * min(least, 0) - 0.02, 1.6 * max(most, LINEAR_BELOW))
+        axes.set(**{f"{which}lim": limits})
+
+
+def _gap_tick(percent: float, _position: int) -> str:
+    return f"{percent:g}%" if percent < 1000 else f"{percent / 100:g}x"
 
 
 def _wrapped(text: str, width: int) -> str:
     return literal(textwrap.fill(text, width))
 
 
-def _legend(figure: Figure, entries: dict[str, Any]) -> None:
-    columns = int(np.clip(105 // (max(map(len, entries), default=0) + 9), 1, 5))
+def _add_legend(figure: Figure) -> None:
+    """One legend below all panels, with each label once."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles))
+    # About 105 characters fit across the figure, and an entry's symbol takes the room of 9.
+    longest = max(map(len, entries), default=0)
+    columns = int(np.clip(105 // (longest + 9), 1, 5))
     figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
     # A long legend would otherwise take its room from the plot.
-    figure.set_figheight(figure.get_figheight() + 0.17 * max(math.ceil(len(entries) / columns) - 2, 0))
+    extra_rows = max(math.ceil(len(entries) / columns) - 2, 0)
+    figure.set_figheight(figure.get_figheight() + 0.17 * extra_rows)

@@ -2,82 +2,104 @@
 
 from typing import Any
 
-from sensched.report.comparison import ENERGY_HEADER, REMARKS, cost_cell, energy_cells, remark, remark_notes
 from sensched.report.formats import Table, figure, percent
-from sensched.report.study import Series, Study
+from sensched.report.mean_score import MeanScore
+from sensched.report.score_text import (
+    ENERGY_HEADER,
+    ENERGY_NOTE,
+    REMARKS,
+    cost_text,
+    energy_texts,
+    footnotes,
+    rank,
+    remark_on,
+)
+from sensched.report.study import Case, Series, Study, distinct_labels
 
 
 def records(study: Study) -> list[dict[str, Any]]:
-    """A row of unrounded numbers for each policy in each case."""
-    # Runs of format 1 have no figures of energy.
-    columns = dict.fromkeys(name for case in study.cases for series in case.series for name in series.score)
-    names = dict.fromkeys(name for case in study.cases for name, _ in case.settings)
-    return [
-        names
-        | dict(case.settings)
-        | {"policy": series.label, "seeds": series.seeds}
-        | columns
-        | series.score
-        | {"training_seconds": series.training_seconds}
-        for case in study.cases
-        for series in case.series
-    ]
+    """The rows of report.csv: unrounded numbers for each policy in each case, all with the same keys."""
+    setting_names = [name for case in study.cases for name, _ in case.settings]
+    score_names = [name for series in study.series for name in series.mean.to_dict()]
+    columns = [*setting_names, "policy", "seeds", *score_names, "training_seconds"]
+    rows = []
+    for case in study.cases:
+        for series in case.series:
+            row: dict[str, Any] = dict.fromkeys(columns)
+            row.update(case.settings)
+            row.update(series.mean.to_dict())
+            row.update(policy=series.label, seeds=series.seeds, training_seconds=series.training_seconds)
+            rows.append(row)
+    return rows
 
 
 def overview(study: Study) -> Table:
     """A row for each case and a column for each policy, as in the paper's Table 1."""
-    labels = list(dict.fromkeys(series.label for case in study.cases for series in case.series))
-
-    def cell(series: Series) -> str:
-        score = series.score
-        if score["diverges"]:
-            return cost_cell(score)
-        return figure(score["average_cost"], 4) + "*" * bool(remark(score))
-
+    labels = distinct_labels(study.series)
     rows = []
     for case in study.cases:
-        cells = {series.label: cell(series) for series in case.series}
-        bound = figure(case.series[0].score["lower_bound"], 4)
-        rows.append([case.label, *(cells.get(label, "") for label in labels), bound])
-    remarks = {remark(series.score) for case in study.cases for series in case.series}
-    notes = ["* rests on a few rare bursts."] * ("bursts" in remarks)
-    notes += [REMARKS["diverges"]] * ("diverges" in remarks)
-    notes += ["Each cost includes any price of the transmissions."] * any(
-        case.results.get("idles") for case in study.cases
-    )
-    return Table(
-        f"Average {study.cost_name}", ["case", *labels, "lower bound"], rows, notes
-    ).without_empty_columns()
+        costs = {series.label: _short_cost(series.mean) for series in case.series}
+        cells = [costs.get(label, "") for label in labels]
+        rows.append([case.label, *cells, figure(case.lower_bound, 4)])
+    header = ["case", *labels, "lower bound"]
+    return Table(f"Average {study.cost_name}", header, rows, _overview_notes(study)).without_empty_columns()
 
 
 def details(study: Study) -> Table:
-    rows, idles = [], any(case.results.get("idles") for case in study.cases)
+    """A row for each policy in each case, the best of a case first."""
+    shows_energy = _shows_energy(study)
+    rows = []
     for case in study.cases:
-        for series in sorted(case.series, key=lambda one: (one.score["diverges"], one.score["average_cost"])):
-            score, seconds = series.score, series.training_seconds
-            excess = "" if score["diverges"] else figure(score["excess"], 4)
-            trained = [str(series.seeds or ""), "" if seconds is None else f"{seconds:.0f} s"]
-            energy = (
-                energy_cells(score)
-                if idles and "energy" in score and not score["diverges"]
-                else [""] * len(ENERGY_HEADER)
-            )
-            rows.append(
-                [case.label, series.label, cost_cell(score), *energy, excess, percent(score["gap"]), *trained]
-            )
-    everything = [series for case in study.cases for series in case.series]
-    notes = ["Excess is over the floor, and gap is to the lower bound. Intervals cover seeds and sampling."]
-    notes += ["The cost is the error plus the energy, which is the price of the sends in a slot."] * idles
-    notes += remark_notes(series.score for series in everything)
-    notes += dict.fromkeys(
-        note for series in everything for run in series.runs for note in run.results["notes"]
-    )
+        for series in sorted(case.series, key=lambda one: rank(one.mean)):
+            rows.append(_detail_row(case, series, shows_energy))
+    title = f"Policies by {study.cost_name}, with 95% intervals"
     header = ["case", "policy", "average cost", *ENERGY_HEADER, "excess", "gap", "seeds", "training"]
-    return Table(
-        f"Policies by {study.cost_name}, with 95% intervals", header, rows, notes, labels=2
-    ).without_empty_columns()
+    return Table(title, header, rows, _detail_notes(study), labels=2).without_empty_columns()
 
 
 def problems(study: Study) -> Table:
-    rows = [list(item) for item in study.problems.items()]
+    """A row for each job that has no results."""
+    rows = [[job, cause] for job, cause in study.problems.items()]
     return Table("Jobs that failed or did not finish", ["job", "cause"], rows, labels=2)
+
+
+def _shows_energy(study: Study) -> bool:
+    return any(case.first_run.scores.idles for case in study.cases)
+
+
+def _short_cost(score: MeanScore) -> str:
+    if score.diverges:
+        return cost_text(score)
+    cost = figure(score.average_cost, 4)
+    return f"{cost}*" if score.rare_bursts else cost
+
+
+def _overview_notes(study: Study) -> list[str]:
+    remarks = {remark_on(series.mean) for series in study.series}
+    notes = []
+    if "bursts" in remarks:
+        notes.append("* rests on a few rare bursts.")
+    if "diverges" in remarks:
+        notes.append(REMARKS["diverges"])
+    if _shows_energy(study):
+        notes.append("Each cost includes any price of the transmissions.")
+    return notes
+
+
+def _detail_row(case: Case, series: Series, shows_energy: bool) -> list[str]:
+    score = series.mean
+    energy = energy_texts(score) if shows_energy and not score.diverges else ["", "", ""]
+    excess = "" if score.diverges else figure(score.excess, 4)
+    seeds = str(series.seeds or "")
+    training = "" if series.training_seconds is None else f"{series.training_seconds:.0f} s"
+    return [case.label, series.label, cost_text(score), *energy, excess, percent(score.gap), seeds, training]
+
+
+def _detail_notes(study: Study) -> list[str]:
+    notes = ["Excess is over the floor, and gap is to the lower bound. Intervals cover seeds and sampling."]
+    if _shows_energy(study):
+        notes.append(ENERGY_NOTE)
+    notes += footnotes([series.mean for series in study.series])
+    runs = [run for series in study.series for run in series.runs]
+    notes += dict.fromkeys(note for run in runs for note in run.scores.notes)
+    return notes

@@ -12,7 +12,7 @@ from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
-from sensched.report.comparison import comparison_table
+from sensched.report.comparison import results_table
 from sensched.report.formats import Table
 from sensched.scheduling.protocol import Checked, Policy
 from sensched.settings.defaults import Baselines, baseline_settings, overridden
@@ -45,7 +45,7 @@ class Comparison(Shown):
         return self.results["policies"][policy]
 
     def tables(self) -> list[Table]:
-        return [comparison_table(self.results, self.agent_name)]
+        return [results_table(self.scores, self.agent_name)]
 
     def to_dict(self) -> dict[str, Any]:
         """The content of results.json."""
@@ -71,9 +71,9 @@ class Comparison(Shown):
 
         `path` also saves it.
         """
-        from sensched.report.costs import cost_figure
+        from sensched.report.cost_bars import cost_bars
 
-        return cost_figure(self.results, path)
+        return cost_bars(self.scores, path)
 
 
 def compare(

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from sensched.report.formats import Table, figure
+from sensched.report.history import History, Rows
 from sensched.scheduling.protocol import Policy
 from sensched.storage.scheduler_file import save_policy
 from sensched.tasks.comparing import Comparison
 from sensched.tasks.printable import Shown
 
-Rows = list[dict[str, float]]
 SHOWN_EPISODES = 12
 
 
@@ -49,10 +49,11 @@ class TrainedRun(Shown):
 
     def plot(self, path: str | Path | None = None, table: Comparison | None = None) -> Any:
         """A Matplotlib figure of the learning curves, with the lines of `table`. `path` also saves it."""
-        from sensched.report.curves import learning_curve
+        from sensched.report.curves import history_figure
 
         table = table or self.table
-        return learning_curve(self.name, self.history, self.validation, table and table.results, path)
+        results = None if table is None else table.scores
+        return history_figure(self.name, History.from_rows(self.history, self.validation), results, path)
 
     def save(self, path: str | Path) -> None:
         """Write the scheduler file, for `load_scheduler`."""

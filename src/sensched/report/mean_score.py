@@ -1,0 +1,88 @@
+"""A policy's score, averaged over several runs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from sensched.analysis.scoring.evaluation import half_width
+from sensched.analysis.scoring.results import Score
+
+Replicas = Sequence[Sequence[Score]]
+"""For each trained scheduler, its score on each set of channel outcomes. A baseline is one replica."""
+
+ENERGY_FIELDS = ("error", "energy", "transmissions")
+
+
+@dataclass(frozen=True)
+class MeanScore:
+    """The mean over seeds. `Score` explains the attributes that are not listed.
+
+    Attributes:
+        half_width: of the 95% interval, which adds the seeds' spread to the sampling error of evaluating.
+        lower_bound: the best that any run of the case found.
+        diverges, rare_bursts: whether that holds in any run.
+        error, energy, transmissions: None unless every run counted its transmissions.
+    """
+
+    average_cost: float
+    half_width: float
+    excess: float
+    lower_bound: float | None
+    gap: float | None
+    diverges: bool
+    rare_bursts: bool
+    exact_cost: float | None
+    error: float | None = None
+    energy: float | None = None
+    transmissions: float | None = None
+
+    @classmethod
+    def of(cls, replicas: Replicas, outcome_sets: int, floor: float, bound: float | None) -> Self:
+        """Average `replicas`, which were scored on `outcome_sets` independent sets of outcomes in all."""
+        scores = [score for replica in replicas for score in replica]
+        exact = next((score.exact_cost for score in scores if score.exact_cost is not None), None)
+        cost = _mean(replicas, "average_cost") if exact is None else exact
+        diverges = any(score.diverges for score in scores)
+        energy = {}
+        if all(score.energy is not None for score in scores):
+            energy = {name: _mean(replicas, name) for name in ENERGY_FIELDS}
+        return cls(
+            average_cost=cost,
+            half_width=_half_width(replicas, outcome_sets) if exact is None else 0.0,
+            excess=cost - floor,
+            lower_bound=bound,
+            gap=cost / bound - 1 if bound and not diverges else None,
+            diverges=diverges,
+            rare_bursts=any(score.rare_bursts for score in scores),
+            exact_cost=exact,
+            **energy,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The columns of report.csv that it fills."""
+        columns = asdict(self)
+        if self.energy is None:
+            for name in ENERGY_FIELDS:
+                del columns[name]
+        return columns
+
+
+def _replica_means(replicas: Replicas, name: str) -> np.ndarray:
+    # Dividing first keeps a sum of huge costs from overflowing.
+    return np.array([sum(getattr(score, name) / len(replica) for score in replica) for replica in replicas])
+
+
+def _mean(replicas: Replicas, name: str) -> float:
+    """Each replica has the same weight, however often it was scored."""
+    return float((_replica_means(replicas, name) / len(replicas)).sum())
+
+
+def _half_width(replicas: Replicas, outcome_sets: int) -> float:
+    costs = _replica_means(replicas, "average_cost")
+    spread = half_width(costs) if len(set(costs)) > 1 else 0
+    # Runs with one evaluation seed share their outcomes, so that error does not average out.
+    sampling = _mean(replicas, "half_width") / math.sqrt(outcome_sets)
+    return math.hypot(spread, sampling)

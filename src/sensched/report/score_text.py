@@ -1,0 +1,59 @@
+"""How a policy's score reads in a table: its cells, and the notes below."""
+
+import math
+from collections.abc import Sequence
+
+from sensched.analysis.scoring.results import Score
+from sensched.report.formats import figure, interval
+from sensched.report.mean_score import MeanScore
+
+AnyScore = Score | MeanScore
+
+ENERGY_HEADER = ["error", "energy", "sends"]
+ENERGY_NOTE = "The cost is the error plus the energy, which is the price of the sends in a slot."
+REMARKS = {
+    "diverges": "diverges: the true long-run cost is infinite, so the sample mean says nothing.",
+    "bursts": "bursts: 0.1% of the slots carry over 10% of the cost, so the interval may be too narrow.",
+}
+
+
+def rank(score: AnyScore) -> tuple[bool, float]:
+    """Sorts the best policy first. One that diverges comes last, however low its sample mean."""
+    return score.diverges, score.average_cost
+
+
+def remark_on(score: AnyScore) -> str:
+    """The key of `REMARKS` that applies, or an empty text."""
+    if score.diverges:
+        return "diverges"
+    if score.rare_bursts:
+        return "bursts"
+    return ""
+
+
+def cost_text(score: AnyScore) -> str:
+    """The cost, and how far it can be trusted."""
+    if score.diverges:
+        return f"{figure(score.average_cost, 3)} diverges"
+    if score.exact_cost is not None:
+        return f"{figure(score.exact_cost, 6)} exact"
+    return f"{interval(score.average_cost, score.half_width)} {remark_on(score)}".strip()
+
+
+def energy_texts(score: AnyScore) -> list[str]:
+    """The cells under `ENERGY_HEADER`. They are empty if the transmissions were not counted."""
+    if score.transmissions is None:
+        return ["", "", ""]
+    energy = figure(score.energy, 4) if score.energy else ""
+    return [figure(score.error), energy, f"{score.transmissions:.3f}"]
+
+
+def footnotes(scores: Sequence[AnyScore]) -> list[str]:
+    """Explains each remark and oddity that a table of these scores shows."""
+    remarks = {remark_on(score) for score in scores}
+    notes = [text for remark, text in REMARKS.items() if remark in remarks]
+    if any(score.gap is not None and round(score.gap, 4) < 0 for score in scores):
+        notes.append("A gap below zero is sampling error.")
+    if any(math.isinf(score.average_cost) for score in scores):
+        notes.append("overflow: an outage drove the cost beyond floating point.")
+    return notes
