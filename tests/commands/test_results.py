@@ -149,7 +149,7 @@ def test_a_sweep_over_the_price_gives_a_frontier():
     links = ["system=frozen", "channel=frozen", "system.name=links_3x2", "baseline=index", *BRIEF[2:]]
     main(["evaluate", "-m", *links, "radio.price=0.1,3", "hydra.sweep.dir=sweep"])
     main(["report", "run=sweep"])
-    cheap, dear = (one.score for one in series("sweep", "index"))
-    assert cheap["transmissions"] > dear["transmissions"] and cheap["error"] < dear["error"]
-    assert dear["energy"] == pytest.approx(3 * dear["transmissions"])
+    cheap, dear = (one.mean for one in series("sweep", "index"))
+    assert cheap.transmissions > dear.transmissions and cheap.error < dear.error
+    assert dear.energy == pytest.approx(3 * dear.transmissions)
     assert Path("sweep/report/frontier.png").exists()

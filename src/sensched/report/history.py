@@ -42,8 +42,8 @@ class Points(NamedTuple):
 
 def training_costs(histories: Sequence[History]) -> np.ndarray:
     """The cost in each episode (seeds, episodes), as far as every seed has come."""
-    episodes = min(len(history.costs) for history in histories)
-    return np.array([history.costs[:episodes] for history in histories])
+    by_episode = list(zip(*(history.costs for history in histories)))
+    return np.array(by_episode).T
 
 
 def validation_costs(histories: Sequence[History]) -> Points:
