@@ -9,6 +9,7 @@ PACKAGE = ROOT / "src" / "sensched"
 # Each may import only from the lines above its own.
 LAYERS = [
     ["checks", "atomic", "gc_tuning", "jit"],
+    ["heavy_imports"],
     ["targets"],
     ["problem"],
     ["scheduling", "readers"],

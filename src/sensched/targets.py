@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sensched.checks import InputError, call
+from sensched.heavy_imports import signals_held_back
 
 TARGET = "_target_"
 
@@ -21,7 +22,9 @@ def imported(setting: str, target: Any) -> Any:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     try:
-        found = pkgutil.resolve_name(str(target))
+        # The user's module may be the first to load torch.
+        with signals_held_back():
+            found = pkgutil.resolve_name(str(target))
     except (ImportError, AttributeError, ValueError, SyntaxError) as error:
         raise InputError(f"{setting}: cannot import {target}: {error}") from None
     if not callable(found):

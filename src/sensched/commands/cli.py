@@ -22,7 +22,7 @@ from sensched.commands.arguments import hydra_arguments
 from sensched.commands.jobs import run_job
 from sensched.gc_tuning import collect_rarely
 from sensched.settings.defaults import config_folder
-from sensched.tasks.heavy_imports import heavy_import
+from sensched.heavy_imports import heavy_import
 
 COMMANDS = {
     "train": "train an agent and compare it with the baselines",

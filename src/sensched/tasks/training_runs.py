@@ -19,7 +19,7 @@ from sensched.storage.runs import CURVE, HISTORY, Run
 from sensched.storage.scheduler_file import can_store, load_policy, save_policy
 from sensched.targets import source_digests
 from sensched.tasks.comparing import Comparison
-from sensched.tasks.heavy_imports import heavy_import
+from sensched.heavy_imports import heavy_import
 from sensched.tasks.resuming import check_has_checkpoint
 from sensched.tasks.scoring import Scoreboard, save_repeating_tables
 from sensched.tasks.spare_core import meanwhile

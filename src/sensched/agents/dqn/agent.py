@@ -14,7 +14,6 @@ from sensched.agents.protocol import Agent
 from sensched.agents.replay import Batch
 from sensched.agents.settings import Settings
 from sensched.checks import InputError, flag, number
-from sensched.problem.actions import list_actions
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 
@@ -110,7 +109,7 @@ class DqnAgent(Agent):
 
 def _listed_actions(knowledge: Knowledge) -> np.ndarray:
     try:
-        return list_actions(knowledge.sensors, knowledge.channels, knowledge.radio)
+        return knowledge.radio.list_actions(knowledge.sensors, knowledge.channels)
     except InputError as error:
         raise InputError(f"{error}; dqn needs an output for each, so use agent=matching") from None
 

@@ -38,7 +38,7 @@ from sensched.storage.channel_entries import read_channels
 from sensched.storage.shipped import frozen_path
 from sensched.targets import TARGET, imported, instantiate, is_named
 from sensched.tasks.building.counts import agreed_count
-from sensched.tasks.heavy_imports import heavy_import
+from sensched.heavy_imports import heavy_import
 
 Settings = Mapping[str, Any]
 """One entry of the config group `channel`."""

@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from sensched.tasks.heavy_imports import heavy_import
+from sensched.heavy_imports import heavy_import
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -15,12 +15,13 @@ def heavy_import() -> Iterator[None]:
     An exception that is raised while a compiled library sets itself up can abort the process, or come
     out as an ImportError, or be swallowed.
     """
-    with _signals_held_back(), lasting_objects():
+    with signals_held_back(), lasting_objects():
         yield
 
 
 @contextmanager
-def _signals_held_back() -> Iterator[None]:
+def signals_held_back() -> Iterator[None]:
+    """Ctrl-C and SIGTERM take effect only when the block is over."""
     # Python runs signal handlers only in the main thread, so no other can be interrupted.
     if threading.current_thread() is not threading.main_thread():
         yield

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from sensched.problem.radio import MAX_LISTED_ACTIONS, Radio
-
-__all__ = ["MAX_LISTED_ACTIONS", "count_actions", "list_actions"]
+from sensched.problem.radio import Radio
 
 
 def count_actions(sensors: int, channels: int, radio: Radio | None = None) -> int:
