@@ -1,20 +1,13 @@
 """Code that was written for chances of shape (R, M) keeps working."""
 
 import numpy as np
-import pytest
 from helpers import observation, scalar
 
 from sensched import Knowledge, Radio
-from sensched.compat import old_scheduling
 from sensched.scheduling.baselines.myopic import Myopic
 from sensched.scheduling.forecasts.outcomes import OutcomeCounts
 
 SEEN = observation([0, 0, 5], [1, 1])
-
-
-@pytest.fixture(autouse=True)
-def installed():
-    old_scheduling.install()
 
 
 def started(forecaster=None, **radio):

@@ -21,8 +21,8 @@ from sensched.commands import completion
 from sensched.commands.arguments import hydra_arguments
 from sensched.commands.jobs import run_job
 from sensched.gc_tuning import collect_rarely
-from sensched.settings.defaults import config_folder
 from sensched.heavy_imports import heavy_import
+from sensched.settings.defaults import config_folder
 
 COMMANDS = {
     "train": "train an agent and compare it with the baselines",

@@ -260,7 +260,7 @@ HOMES: dict[str, dict[str, str]] = {
     "model.grid": {ANY: "problem.grid"},
     "model.matrices": {ANY: "problem.sources.matrices"},
     "model.mdp": {
-        ANY: "problem.actions",
+        ANY: "compat.old_actions",
         "MAX_LISTED_ACTIONS": "problem.radio",
         "best_assignment": "scheduling.assignment",
         "state_size": "agents.dqn.encoding",

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from sensched.analysis.progress import Progress
 from sensched.analysis.scoring.evaluation import Plan
 from sensched.checks import call
+from sensched.heavy_imports import heavy_import
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.protocol import Policy
 from sensched.settings.plain_data import as_plain, hyperparameters
@@ -19,7 +20,6 @@ from sensched.storage.runs import CURVE, HISTORY, Run
 from sensched.storage.scheduler_file import can_store, load_policy, save_policy
 from sensched.targets import source_digests
 from sensched.tasks.comparing import Comparison
-from sensched.heavy_imports import heavy_import
 from sensched.tasks.resuming import check_has_checkpoint
 from sensched.tasks.scoring import Scoreboard, save_repeating_tables
 from sensched.tasks.spare_core import meanwhile

@@ -22,6 +22,7 @@ from sensched.checks import (
     some,
     whole,
 )
+from sensched.heavy_imports import heavy_import
 from sensched.problem.channels.fading import Fading
 from sensched.problem.channels.gilbert_elliott import GilbertElliott
 from sensched.problem.channels.links import Links
@@ -38,7 +39,6 @@ from sensched.storage.channel_entries import read_channels
 from sensched.storage.shipped import frozen_path
 from sensched.targets import TARGET, imported, instantiate, is_named
 from sensched.tasks.building.counts import agreed_count
-from sensched.heavy_imports import heavy_import
 
 Settings = Mapping[str, Any]
 """One entry of the config group `channel`."""
