@@ -24,7 +24,6 @@ def test_the_findings_have_types_and_keep_their_stored_names():
 
 @pytest.mark.parametrize("kind", CHANNELS)
 def test_stored_findings_still_make_the_same_tables(kind):
-    old_analysis.install()
     analysis = analyze(Scenario(PROCESSES, CHANNELS[kind]))
     assert old_analysis.analysis_tables(analysis.to_dict()) == analysis.tables()
     assert Analysis(findings=analysis.findings) == analysis

@@ -4,11 +4,12 @@
 that it no longer has. `formats.py` brings old files up to date.
 """
 
-from sensched.compat import imports, methods, old_scheduling, old_scoring
+from sensched.compat import imports, methods, old_analysis, old_scheduling, old_scoring
 
 
 def install() -> None:
     imports.install()
     methods.install()
+    old_analysis.install()
     old_scoring.install()
     old_scheduling.install()

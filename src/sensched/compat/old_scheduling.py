@@ -1,4 +1,4 @@
-"""Old methods of the forecasters and the dispatcher, whose chances had one of two shapes."""
+"""Old methods of the policies and their parts. Their chances had one of two shapes."""
 
 from functools import wraps
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
+from sensched.scheduling.baselines.periodic import Periodic
 from sensched.scheduling.budget_prices import BudgetPrices
 from sensched.scheduling.chances import by_link
 from sensched.scheduling.dispatch import Dispatcher
@@ -28,6 +29,7 @@ def install() -> None:
         (Dispatcher, "copies", _copies),
         (Dispatcher, "budget", property(_budget)),
         (Dispatcher, "state", property(_own_state)),
+        (Periodic, "runs_unhindered", _runs_unhindered),
     ]:
         setattr(owner, name, member)
 
@@ -56,6 +58,10 @@ def _budget(dispatcher: Dispatcher) -> BudgetPrices | None:
 
 def _own_state(dispatcher: Dispatcher) -> State:
     return dispatcher.curiosity.state
+
+
+def _runs_unhindered(periodic: Periodic) -> bool:
+    return periodic.knowledge.radio.can_afford(periodic.table, periodic.knowledge.sensors)
 
 
 _live_init = Dispatcher.__init__

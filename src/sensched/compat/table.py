@@ -7,9 +7,18 @@ exceptions. After a colon stands the new name, if it has changed.
 ANY = "*"
 
 HOMES: dict[str, dict[str, str]] = {
-    "analysis.annealing": {ANY: "analysis.periodic.annealing"},
+    "analysis.annealing": {
+        ANY: "analysis.periodic.annealing",
+        "anneal": "compat.old_analysis",
+        "sensor_cost": "compat.old_analysis",
+        "table_costs": "compat.old_analysis",
+    },
     "analysis.behaviour": {ANY: "analysis.scoring.behaviour"},
-    "analysis.bellman": {ANY: "analysis.optimum.bellman"},
+    "analysis.bellman": {
+        ANY: "analysis.optimum.bellman",
+        "improve": "compat.old_analysis",
+        "sweep": "compat.old_analysis",
+    },
     "analysis.bursts": {ANY: "analysis.link_statistics"},
     "analysis.capped": {ANY: "analysis.optimum.finite_problem"},
     "analysis.caps": {ANY: "analysis.optimum.truncation"},
@@ -33,7 +42,7 @@ HOMES: dict[str, dict[str, str]] = {
         "TRACE_SEGMENT_SLOTS": "problem.channels.trace",
         "play": "scheduling.rollouts",
     },
-    "analysis.market": {ANY: "analysis.bounds.dual_prices"},
+    "analysis.market": {ANY: "analysis.bounds.dual_prices", "Offers": "analysis.bounds.offers"},
     "analysis.optimum": {
         "CHUNK": "compat.constants",
         "COST_RANGE": "analysis.optimum.policy",
@@ -51,8 +60,17 @@ HOMES: dict[str, dict[str, str]] = {
         "SWEEPS_PER_ITERATION": "analysis.optimum.finite_problem",
         "TOLERANCE": "analysis.optimum.finite_problem",
     },
-    "analysis.relaxation": {ANY: "analysis.bounds.relaxation"},
-    "analysis.responses": {ANY: "analysis.bounds.best_responses"},
+    "analysis.relaxation": {
+        ANY: "analysis.bounds.relaxation",
+        "LOG_COST_CAP": "analysis.bounds.sensor_problems",
+        "MAX_WAIT": "analysis.bounds.sensor_problems",
+    },
+    "analysis.responses": {
+        ANY: "analysis.bounds.best_responses",
+        "respond_by_history": "compat.old_analysis",
+        "respond_by_holding_time": "compat.old_analysis",
+        "respond_for_slots": "compat.old_analysis",
+    },
     "channels": {ANY: "tasks.building.channels", "restore_channels": "storage.channel_entries"},
     "channels.bernoulli": {"build": "compat.old_commands:build_bernoulli"},
     "channels.fading": {
@@ -83,7 +101,7 @@ HOMES: dict[str, dict[str, str]] = {
     "channels.own": {
         ANY: "problem.channels.own",
         "build": "compat.old_commands:build_own",
-        "restore": "storage.channel_entries:restore_own",
+        "restore": "problem.channels.own:Absent",
     },
     "channels.settings": {ANY: "tasks.building.channels", "per_channel": "compat.old_commands"},
     "channels.survey": {
@@ -97,7 +115,7 @@ HOMES: dict[str, dict[str, str]] = {
         "read_links": "tasks.building.channels",
         "restore": "storage.channel_entries:restore_trace",
     },
-    "commands.analyze": {"NO_VERDICT": "tasks.analyzing"},
+    "commands.analyze": {"NO_VERDICT": "analysis.findings"},
     "commands.cli": {"OPEN_SETTINGS": "commands.arguments", "PATH_SETTINGS": "commands.arguments"},
     "commands.evaluate": {"SETTINGS": "commands.evaluation_folder"},
     "commands.scenarios": {
@@ -362,9 +380,12 @@ HOMES: dict[str, dict[str, str]] = {
         "leeway": "agents.matching.anchor",
     },
     "recipe": {ANY: "settings.defaults", "Recipe": "settings.recipe"},
+    "report.analysis": {"analysis_tables": "compat.old_analysis"},
     "report.curves": {"BASELINE_STYLES": "compat.constants"},
+    "report.links": {"link_figure": "compat.old_analysis"},
     "report.study": {"INCIDENTAL": "report.identity"},
     "retired": {ANY: "compat.constants"},
+    "tasks.analyzing": {"NO_VERDICT": "analysis.findings"},
     "tasks.meanwhile": {ANY: "tasks.spare_core"},
     "tasks.records": {ANY: "settings.plain_data", "written_config": "compat.old_runs"},
     "tasks.scenarios": {ANY: "tasks.building.assembly", "warn_if_unstable": "tasks.stability_warnings"},

@@ -77,7 +77,7 @@ def restore_channels(entry: Mapping[str, Any]) -> Channels:
 
 
 def restore_fading(entry: ChainEntry) -> Channels:
-    return Fading(entry.get("transition"), entry.get("loss"))
+    return Fading(*_matrices(entry))
 
 
 def restore_links(entry: dict[str, Any]) -> Channels:
@@ -85,7 +85,12 @@ def restore_links(entry: dict[str, Any]) -> Channels:
 
 
 def restore_markov(entry: ChainEntry) -> Channels:
-    return HiddenMarkov(entry.get("transition"), entry.get("loss"))
+    return HiddenMarkov(*_matrices(entry))
+
+
+def _matrices(entry: ChainEntry) -> tuple[Any, Any]:
+    """One that is missing becomes None, which the model then refuses by name."""
+    return entry.get("transition"), entry.get("loss")
 
 
 def restore_own(entry: Mapping[str, Any]) -> Channels:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from sensched.analysis.assumptions import NO_LAW, OPTIMUM, variants
 from sensched.analysis.bounds.best import Bounds
 from sensched.analysis.scoring.evaluation import Estimate
 from sensched.analysis.scoring.results import AGENT, Results, Score
@@ -63,5 +64,7 @@ def _score(
 
 
 def _has_optimum(scenario: Scenario) -> bool:
+    """Channels without a law do not count against it, since they show no bound to improve on."""
     knowledge = scenario.knowledge
-    return not knowledge.raw and not scenario.radio.budgeted and knowledge.sensors <= MOST_SENSORS_FOR_OPTIMUM
+    unhandled = set(variants(knowledge, laws=[])) - OPTIMUM.handles - {NO_LAW}
+    return not unhandled and knowledge.sensors <= MOST_SENSORS_FOR_OPTIMUM

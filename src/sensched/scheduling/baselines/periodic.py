@@ -32,7 +32,3 @@ class Periodic(Policy):
         row = self.table[self.slot % len(self.table)]
         self.slot += 1
         return np.tile(row, (len(observation.acks), 1))
-
-    def runs_unhindered(self) -> bool:
-        """Whether a sensor can always save up the credit for its bursts in the table."""
-        return self.knowledge.radio.can_afford(self.table, self.knowledge.sensors)
