@@ -6,12 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from sensched.problem.channels.survey import Survey
+from sensched.readers.k7 import read_survey
 from sensched.readers.logs.counters import to_slots
 from sensched.readers.logs.reception_layout import read_reception_layout
 from sensched.readers.logs.results import Link
 from sensched.readers.logs.settings import LogSettings
 from sensched.readers.logs.wide_layout import read_wide_layout
 from sensched.readers.tables.rows import Rows
+
+
+def install() -> None:
+    Survey.read = classmethod(_read_survey)  # type: ignore[attr-defined]
+
+
+def _read_survey(kind: type[Survey], *arguments: Any, **named: Any) -> Survey:
+    survey = read_survey(*arguments, **named)
+    return kind(survey.success, survey.nodes, survey.names, survey.slots_per_round, survey.train_fraction)
 
 
 @dataclass(frozen=True)

@@ -101,3 +101,7 @@ class _OldForecaster:
 
     def update(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
         self._forecaster.update(observation, action, acks)
+
+
+def table_length(knowledge: Knowledge) -> int:
+    return knowledge.grid.length

@@ -85,8 +85,9 @@ def half_width(samples: np.ndarray) -> float:
     scale = float(np.abs(samples).max()) or 1.0
     if len(samples) < 2 or math.isinf(scale):
         return math.inf
-    standard_error = (samples / scale).std(ddof=1) / math.sqrt(len(samples))
-    return scale * float(stdtrit(len(samples) - 1, 0.975) * standard_error)
+    quantile = stdtrit(len(samples) - 1, 0.975)
+    deviation = (samples / scale).std(ddof=1)
+    return scale * float(quantile * deviation / len(samples) ** 0.5)
 
 
 def lay_out(scenario: Scenario, plan: Plan) -> Layout:
