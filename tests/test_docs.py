@@ -3,6 +3,7 @@
 import doctest
 import importlib
 import itertools
+import pkgutil
 import re
 import sys
 from pathlib import Path
@@ -17,6 +18,7 @@ from manual import run_page
 import sensched
 from sensched import Age, Loop, Process, Radio
 
+PACKAGE = ROOT / "src" / "sensched"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIALS = [
     "README",
@@ -49,6 +51,20 @@ def test_links_lead_somewhere(page):
         file, _, anchor = link.partition("#")
         target = page.parent / file if file else page
         assert target.exists() and (not anchor or anchor in anchors(target)), link
+
+
+def test_the_page_on_python_names_the_whole_public_interface():
+    page = (ROOT / "docs" / "python.md").read_text()
+    assert [name for name in sensched.__all__ if not re.search(rf"[`.]{name}\b", page)] == []
+    dotted = re.findall(r"`(sensched(?:\.\w+){2,})`", page)
+    assert len(dotted) > 4 and all(callable(pkgutil.resolve_name(name)) for name in dotted)
+
+
+@pytest.mark.parametrize("page", ["architecture", "reproduce"])
+def test_the_files_that_a_page_names_exist(page):
+    files = re.findall(r"`([\w/]+\.py)`", (ROOT / "docs" / f"{page}.md").read_text())
+    missing = [file for file in files if not (ROOT / file).exists() and not (PACKAGE / file).exists()]
+    assert len(files) > 5 and missing == []
 
 
 def test_the_examples_in_docstrings():
