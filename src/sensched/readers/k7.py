@@ -41,6 +41,17 @@ class _Burst(NamedTuple):
     place: int
 
 
+class _Indices(dict[str, int]):
+    """Numbers the nodes or channels as their cells are looked up. Cells with one name share an index."""
+
+    def __init__(self) -> None:
+        self.by_name: dict[str, int] = {}
+
+    def __missing__(self, cell: str) -> int:
+        self[cell] = self.by_name.setdefault(_name(cell), len(self.by_name))
+        return self[cell]
+
+
 def is_k7(start: str) -> bool:
     """Whether a file that begins with `start` has the header of a survey."""
     return any(
@@ -93,13 +104,11 @@ def _read(file: Path) -> _Heard:
     stamps = []
     indices = array("i")
     ratios = array("d")
-    nodes: dict[str, int] = {}
-    channels: dict[str, int] = {}
+    nodes = _Indices()
+    channels = _Indices()
     for stamp, sender, receiver, channel, ratio in _checked_rows(file):
         stamps.append(stamp)
-        indices.append(nodes.setdefault(_name(sender), len(nodes)))
-        indices.append(nodes.setdefault(_name(receiver), len(nodes)))
-        indices.append(channels.setdefault(_name(channel), len(channels)))
+        indices.extend((nodes[sender], nodes[receiver], channels[channel]))
         ratios.append(ratio)
     times = parse_times(stamps) if stamps else None
     if times is None or not np.isfinite(times).all():
@@ -107,7 +116,13 @@ def _read(file: Path) -> _Heard:
     order = np.argsort(times, kind="stable")
     senders, receivers, used = np.array(indices, np.int64).reshape(-1, 3)[order].T
     return _Heard(
-        times[order], senders, receivers, used, np.asarray(ratios)[order], list(nodes), list(channels)
+        times[order],
+        senders,
+        receivers,
+        used,
+        np.asarray(ratios)[order],
+        list(nodes.by_name),
+        list(channels.by_name),
     )
 
 

@@ -87,14 +87,14 @@ def _rows(records: Iterable[tuple[int, Record]], names: list[str], receivers: st
     """A row for each item in a record's list `receivers`, or one row if it has no such list."""
     for line, record in records:
         values, lists = _flattened(record)
+        shared = [str(values.get(name, "")) for name in names]
         for item in lists.get(receivers, [{}]):
-            item_values, _ = _flattened(item, f"{receivers}.")
-            cells = values | item_values
-            yield line, [cells.get(name, "") for name in names]
+            own, _ = _flattened(item, f"{receivers}.")
+            yield line, [str(own[name]) if name in own else cell for name, cell in zip(names, shared)]
 
 
-def _flattened(record: Record, prefix: str = "") -> tuple[dict[str, str], dict[str, list[Record]]]:
-    """The plain values as text, and the lists of records, by dotted name."""
+def _flattened(record: Record, prefix: str = "") -> tuple[Record, dict[str, list[Record]]]:
+    """The plain values, and the lists of records, by dotted name."""
     values = {}
     lists = {}
     # This grows while it is gone through, so the outer fields come first.
@@ -107,7 +107,7 @@ def _flattened(record: Record, prefix: str = "") -> tuple[dict[str, str], dict[s
                 if value and all(isinstance(item, dict) for item in value):
                     lists[stem + name] = value
             elif value is not None:
-                values[stem + name] = str(value)
+                values[stem + name] = value
     return values, lists
 
 
