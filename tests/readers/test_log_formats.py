@@ -18,7 +18,8 @@ def draw(seed, links=2):
     """Outcomes (slots, links) that begin and end with an arrival, and the first counter."""
     rng = np.random.default_rng(seed)
     outcomes = rng.random((int(rng.integers(40, 200)), links)) < rng.uniform(0.5, 0.9)
-    outcomes[[0, 1, 2, -1]], outcomes[3] = True, False
+    outcomes[[0, 1, 2, -1]] = True
+    outcomes[3] = False
     return outcomes, int(rng.integers(0, 5000))
 
 
@@ -126,9 +127,9 @@ def test_a_survey_reads_back(tmp_path_factory, seed):
     ]
     for (turn, sensor, channel), ratio in np.ndenumerate(success):
         start = f"2030-01-01 0{turn}:{sensor}{channel}:00,{(2, 9, 10)[sensor]}"
-        lines += [f"{start},7,{11 + channel},-80,1.0,100"] + [
-            f"{start},0,{11 + channel},-80,{ratio},100"
-        ] * bool(ratio)
+        lines.append(f"{start},7,{11 + channel},-80,1.0,100")
+        if ratio:
+            lines.append(f"{start},0,{11 + channel},-80,{ratio},100")
     path = tmp_path_factory.mktemp("survey") / "site.k7"
     path.write_text("\n".join(lines))
     survey = read_survey(path, 0)
@@ -170,7 +171,8 @@ def test_what_spreadsheets_add_changes_nothing(text):
 )
 def test_numbers_with_exponents_read_as_plain_ones(tmp_path, style, delimiter, mark):
     """As NumPy, MATLAB and a German spreadsheet save them."""
-    (outcomes, first), path = draw(0), tmp_path / "log.txt"
+    outcomes, first = draw(0)
+    path = tmp_path / "log.txt"
 
     def read_back(columns, *names):
         np.savetxt(path, columns, style, delimiter, header=(delimiter or " ").join(names), comments="")
@@ -185,11 +187,13 @@ def test_numbers_with_exponents_read_as_plain_ones(tmp_path, style, delimiter, m
 
 
 def test_a_counter_that_its_exponent_has_rounded_is_refused(tmp_path):
-    (path := tmp_path / "log.csv").write_text("seq,rssi\n9.98E+02,-70\n9.99E+02,-71\n1.00E+03,-72\n")
+    path = tmp_path / "log.csv"
+    path.write_text("seq,rssi\n9.98E+02,-70\n9.99E+02,-71\n1.00E+03,-72\n")
     with pytest.raises(InputError, match=r"line 4.*1\.00E\+03.*whole number"):
         read_log(path)
 
 
 def test_a_link_with_exponents_is_not_lost_beside_a_plain_one(tmp_path):
-    (path := tmp_path / "log.csv").write_text("north,south\n1.00E+00,0\n0.00E+00,1\n1.00E+00,1\n")
+    path = tmp_path / "log.csv"
+    path.write_text("north,south\n1.00E+00,0\n0.00E+00,1\n1.00E+00,1\n")
     assert [link.outcomes.tolist() for link in read_log(path)] == [[1, 0, 1], [0, 1, 1]]

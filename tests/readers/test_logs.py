@@ -52,10 +52,8 @@ def counted(*counters, **options):
     st.booleans(),
 )
 def test_wide_tables_round_trip(seed, style, words, named):
-    outcomes, names = (
-        np.random.default_rng(seed).random((30, 1 + seed % 3)) < 0.6,
-        ["süd", "b", "c"][: 1 + seed % 3],
-    )
+    names = ["süd", "b", "c"][: 1 + seed % 3]
+    outcomes = np.random.default_rng(seed).random((30, len(names))) < 0.6
     rows = [
         ["frame", *names],
         *([slot, *(words[int(ack)] for ack in row)] for slot, row in enumerate(outcomes)),
@@ -73,7 +71,8 @@ def test_wide_tables_round_trip(seed, style, words, named):
     st.sampled_from([(5, 2**32), (200, 2**8), (65_400, 2**16), (2**32 - 99, 2**32)]),
 )
 def test_reception_logs_round_trip(seed, style, newest_first, counter):
-    rng, (start, modulus) = np.random.default_rng(seed), counter
+    rng = np.random.default_rng(seed)
+    start, modulus = counter
     outcomes = rng.random((300, 2)) < 0.7
     outcomes[[0, -1]] = True
     snr = "-7.5" if "," in style["delimiter"] else "-7,5"

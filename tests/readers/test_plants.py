@@ -62,10 +62,11 @@ def test_round_trip(seed, suffix, letters, encoding):
 
 @pytest.mark.parametrize("channel", ["gilbert_elliott", "markov", "fading", "fading_harsh", "trace"])
 def test_a_saved_scenario_opens_whole(channel):
-    log = [f"channel.path={written('log.csv', 'a,b' + 11 * (chr(10) + '1,0' + chr(10) + '1,1'))}"] * (
-        channel == "trace"
-    )
-    scenario = build_scenario(config("system=plants", f"channel={channel}", *log))
+    overrides = ["system=plants", f"channel={channel}"]
+    if channel == "trace":
+        log = written("log.csv", "a,b" + 11 * "\n1,0\n1,1")
+        overrides.append(f"channel.path={log}")
+    scenario = build_scenario(config(*overrides))
     save_scenario(scenario, Path("saved.json"))
     assert to_json(scenario_document(load_scenario("saved.json"))) == to_json(scenario_document(scenario))
 
@@ -93,6 +94,12 @@ def test_a_list_can_point_to_files():
     text = "- {file: plant.mat, name: pump, sample_time: 0.1, W: 1, V: 2}\n- {A: 0.5, C: 1, W: 1, V: 1}"
     pump, other = read_processes(written("all.yaml", text))
     assert (pump.name, pump.A[1, 1], other.A.item()) == ("pump", pytest.approx(np.exp(0.05)), 0.5)
+
+
+def test_a_setting_outranks_the_list_and_the_list_outranks_its_file():
+    matlab(A=0.5, C=1, W=1, V=1, weight=7, time="discrete")
+    [process] = read_processes(written("all.yaml", "- {file: plant.mat, W: 2, V: 2}"), V=3)
+    assert (process.weight, process.W.item(), process.V.item()) == (7, 2, 3)
 
 
 @pytest.mark.parametrize(

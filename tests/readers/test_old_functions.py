@@ -1,0 +1,25 @@
+"""The readers' released functions in compat/."""
+
+import numpy as np
+
+from sensched.compat.old_readers import Hints, read_receptions, understand_receptions, understand_wide, unwrap
+from sensched.readers.tables.delimited import Table
+
+RECEPTIONS = ["n,by,state", "4,a,up", "4,b,up", "5,b,up", "6,a,up", "6,b,gone"]
+
+
+def test_a_reception_log():
+    [link] = read_receptions(Table(RECEPTIONS), ["a"], "n", "by", None)
+    assert (link.name, link.first_slot, link.outcomes.tolist()) == ("a", 4, [1, 0, 1])
+    [link], how = understand_receptions(Table(RECEPTIONS), ["b"], Hints("n", "by", "state", ["up"]))
+    assert (link.outcomes.tolist(), how) == ([1, 1, 0], "counter n, links by by, status state")
+
+
+def test_a_wide_table():
+    [link], how = understand_wide(Table(["a,b", "1,0", "1,1"]), ["b"], [0])
+    assert (link.outcomes.tolist(), how) == ([1, 0], "no counter")
+
+
+def test_a_counter_that_wraps():
+    slots, restarted = unwrap(np.array([14, 15, 1]), np.arange(3), bits=4)
+    assert (slots.tolist(), restarted) == ([14, 15, 17], False)
