@@ -2,7 +2,18 @@ import numpy as np
 import pytest
 from helpers import scalar
 
-from sensched import Channels, Fading, GilbertElliott, HiddenMarkov, Links, Scenario, Survey, Trace
+from sensched import (
+    Channels,
+    Fading,
+    GilbertElliott,
+    HiddenMarkov,
+    InputError,
+    Links,
+    Scenario,
+    Survey,
+    Trace,
+    compare,
+)
 from sensched.problem.channels.fitting import nearest_law
 from sensched.problem.simulator import Simulator
 
@@ -11,9 +22,8 @@ MODELS = [
     (Links, [[[0]], [[1]]]),
     (HiddenMarkov, [[[[1]]], [[0]]]),
     (Fading, [np.full((1, 1, 1, 2), 0.5), [0, 0]]),
-    (Trace, [np.ones((10, 1), bool), ("a",)]),
-    (Survey, [np.ones((10, 1, 1)), ("1",), ("a",)]),
 ]
+RECORDINGS = [(Trace, [np.ones((10, 1), bool), ("a",)]), (Survey, [np.ones((10, 1, 1)), ("1",), ("a",)])]
 
 
 class Jamming:
@@ -37,6 +47,23 @@ def test_another_step_makes_an_own_model(parent, arguments):
     world = Simulator(scenario.knowledge, scenario.training_channels, np.random.default_rng(0))
     world.step(np.array([[0]]))
     assert world.observation.holding_times.tolist() == [[1]]
+
+
+@pytest.mark.parametrize(("parent", "arguments"), RECORDINGS)
+def test_a_recording_with_another_step_must_split_itself(parent, arguments):
+    class Jammed(Jamming, parent):
+        pass
+
+    with pytest.raises(InputError, match="write its for_training and test_layout"):
+        compare(Scenario([scalar(0.5)], Jammed(*arguments)), baselines="round_robin", slots=16)
+
+
+def test_a_replaced_helper_of_step_makes_an_own_model_too():
+    class Worse(GilbertElliott):
+        def chances(self, *arguments):
+            return super().chances(*arguments) / 2
+
+    assert (Worse(0.1, 0.8).laws(), Worse(0.1, 0.8).entry()["kind"]) == ((), "own")
 
 
 def test_so_does_another_start_but_what_it_says_of_itself_holds():

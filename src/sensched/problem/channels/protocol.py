@@ -3,11 +3,13 @@
 Shapes use R rollouts, N sensors, M channels, S hidden states and L quality levels.
 """
 
+import inspect
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Protocol
 
 import numpy as np
 
+from sensched.checks import InputError
 from sensched.targets import name_of
 
 if TYPE_CHECKING:
@@ -18,8 +20,10 @@ MIN_SLOTS = 50_000
 RECORDING_WARMUP = 20_000
 MIN_BATCHES = 16
 MAX_ROLLOUTS = 256
-# These methods describe what `start` and `step` do, or hand out a model that does the same.
-DESCRIPTIONS = ("for_training", "test_layout", "laws", "chains", "recordings", "entry")
+# These methods describe what `start` and `step` do.
+DESCRIPTIONS = ("laws", "chains", "recordings", "entry")
+# These split a recording into the part that is trained on and the part that is scored.
+SPLITS = ("for_training", "test_layout")
 
 
 class Channels(Protocol):
@@ -28,8 +32,8 @@ class Channels(Protocol):
     A model is a frozen description: the simulator keeps its state, which is an array. Its random
     draws should not depend on the action, so that one seed gives every policy the same luck.
 
-    A subclass that replaces `start` or `step` of another model is a model of its own. It is not
-    analysed, split or saved as its parent: it inherits none of the methods that describe the parent.
+    A subclass that changes how another model runs is a model of its own. It is not analysed or saved
+    as its parent. If that parent is a recording, it has to split itself for training and scoring.
 
     Attributes:
         count: M, the number of channels.
@@ -44,9 +48,13 @@ class Channels(Protocol):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         for method in DESCRIPTIONS:
-            author = next(parent for parent in cls.__mro__ if method in vars(parent))
-            if _replaces(cls, author, "start") or _replaces(cls, author, "step"):
+            author = _author(cls, method)
+            helpers = set(dir(author)) - set(dir(Channels))
+            if _replaces(cls, author, {"start", "step", *helpers}):
                 setattr(cls, method, getattr(Channels, method))
+        for method in SPLITS:
+            if _replaces(cls, _author(cls, method), {"start", "step"}):
+                setattr(cls, method, _refuse_to_split)
 
     def start(
         self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None
@@ -111,11 +119,26 @@ class Layout(NamedTuple):
     """Whether the rollouts are separate evidence. Replays of one log are not."""
 
 
-def _replaces(model: type, parent: type, method: str) -> bool:
-    """Whether `parent` has written the method, and `model` runs another."""
-    unwritten = getattr(Channels, method)
-    parents = getattr(parent, method, unwritten)
-    return parents is not unwritten and parents is not getattr(model, method)
+def _author(model: type, method: str) -> type:
+    """The class from which `model` has this method."""
+    return next(parent for parent in model.__mro__ if method in vars(parent))
+
+
+def _replaces(model: type, parent: type, names: set[str]) -> bool:
+    """Whether `parent` has written any of these methods, and `model` runs another."""
+    for name in names:
+        method = inspect.getattr_static(parent, name, None)
+        is_written = inspect.isfunction(method) and method is not getattr(Channels, name, None)
+        if is_written and not name.startswith("__") and getattr(model, name) is not method:
+            return True
+    return False
+
+
+def _refuse_to_split(model: Channels, *_: Any) -> NoReturn:
+    raise InputError(
+        f"{type(model).__name__} changes how a recording is played, so it must also say which part is "
+        "trained on and which is scored: write its for_training and test_layout"
+    )
 
 
 def own_entry(channels: Channels, model: object) -> dict[str, Any]:
