@@ -26,4 +26,4 @@ network: {_target_: null} # your own module, built with `inputs` and `outputs`
 loss: {_target_: null} # your own loss of predictions and targets
 optimizer: {_target_: null} # your own optimiser, built with the parameters and `lr`
 lr_scheduler: {_target_: null} # your own schedule of the learning rate, built with the optimiser
-compiled: false # true takes a quicker, hand-written way through the network; it refuses what it cannot do exactly
+compiled: false # true runs hand-written loops, which are quicker on some processors; they refuse what they cannot do exactly

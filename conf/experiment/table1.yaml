@@ -7,7 +7,7 @@ defaults:
   - override /baseline: [all, optimal]
 
 agent:
-  compiled: true # the same steps in less time; set it to false for a GPU, or for a network of your own
+  compiled: true # the same steps, on some processors in less time; set it to false for a GPU, or for a network of your own
 
 hydra:
   mode: MULTIRUN

@@ -5,6 +5,7 @@ from helpers import observation, scalar
 
 from sensched import Knowledge, Radio
 from sensched.scheduling.baselines.myopic import Myopic
+from sensched.scheduling.dispatch import Dispatcher
 from sensched.scheduling.forecasts.outcomes import OutcomeCounts
 
 SEEN = observation([0, 0, 5], [1, 1])
@@ -33,3 +34,12 @@ def test_a_forecaster_that_overrides_chances_is_asked():
 
     assert started().act(SEEN)[0, 0] == 2
     assert started(SecondIsBetter(2)).act(SEEN)[0, 1] == 2
+
+
+def test_a_dispatcher_that_has_chances_of_its_own_is_asked_for_them():
+    class Contrary(Dispatcher):
+        def chances(self, observation):
+            return super().chances(observation) * [0.1, 1]
+
+    dispatcher = Contrary(Knowledge([scalar(1.2)] * 3, 2), OutcomeCounts(2))
+    assert dispatcher.choose(SEEN, np.array([[0.0, 1.0, 2.0]])).tolist() == [[1, 2]]

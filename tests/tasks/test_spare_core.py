@@ -12,7 +12,7 @@ import pytest
 from sensched import InputError, Plan, load_scenario
 from sensched.analysis.progress import silent
 from sensched.tasks.scoring import Scoreboard
-from sensched.tasks.spare_core import meanwhile
+from sensched.tasks.spare_core import on_spare_core
 
 pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks"),
@@ -31,7 +31,7 @@ def test_progress_and_shared_objects_are_the_callers_own(fork):
     def listen(*message):
         seen.append(message)
 
-    with meanwhile(work, listen, [shared], fork) as result:
+    with on_spare_core(work, listen, [shared], fork) as result:
         process, returned, progress = result()
     assert (process != os.getpid()) == fork
     assert returned is shared and progress is listen and seen == [("half", 0.5)]
@@ -42,7 +42,7 @@ def test_the_baselines_score_the_same_in_either_process():
     score = partial(
         Scoreboard, scenario, Plan(800, 20), {"random": {}, "index": {}, "periodic": {"length": 3}}, {}
     )
-    with meanwhile(score, silent, [scenario]) as scored:
+    with on_spare_core(score, silent, [scenario]) as scored:
         assert scored().results() == score(silent).results()
 
 
@@ -50,20 +50,20 @@ def test_an_error_is_raised_in_the_caller_and_printed_nowhere(capfd):
     def work(progress):
         raise InputError("baseline.index.success is too large")
 
-    with meanwhile(work, silent) as result, pytest.raises(InputError, match="too large"):
+    with on_spare_core(work, silent) as result, pytest.raises(InputError, match="too large"):
         result()
     assert capfd.readouterr() == ("", "")
 
 
 def test_the_caller_takes_over_from_a_helper_that_dies():
     caller = os.getpid()
-    with meanwhile(lambda _: "done here" if os.getpid() == caller else os._exit(9), silent) as result:
+    with on_spare_core(lambda _: "done here" if os.getpid() == caller else os._exit(9), silent) as result:
         assert result() == "done here"
 
 
 def test_the_helper_ends_when_its_result_is_not_wanted():
     others = set(multiprocessing.active_children())
-    with meanwhile(lambda _: time.sleep(600), silent):
+    with on_spare_core(lambda _: time.sleep(600), silent):
         [helper] = set(multiprocessing.active_children()) - others
     assert not helper.is_alive()
 
@@ -71,8 +71,8 @@ def test_the_helper_ends_when_its_result_is_not_wanted():
 def test_the_helper_ends_when_its_caller_is_killed():
     program = (
         "import os, time\n"
-        "from sensched.tasks.spare_core import meanwhile\n"
-        "with meanwhile(lambda _: time.sleep(100), print):\n"
+        "from sensched.tasks.spare_core import on_spare_core\n"
+        "with on_spare_core(lambda _: time.sleep(100), print):\n"
         "    os.kill(os.getpid(), 9)\n"
     )
     # The output pipe stays open for as long as either process lives.

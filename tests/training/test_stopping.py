@@ -1,10 +1,11 @@
 """A run that a limit has stopped goes on, and ends exactly as an unbroken one."""
 
 import itertools
+import shutil
 from pathlib import Path
 
 import pytest
-from helpers import BRIEF, costs, read, run
+from helpers import BRIEF, ROOT, costs, read, run
 from lightning.pytorch.callbacks import EarlyStopping
 from torch import nn
 
@@ -54,6 +55,25 @@ def test_each_start_gets_the_whole_time(unbroken, capsys, monkeypatch):
     assert "Already finished" in capsys.readouterr().out
 
 
+def test_an_old_run_that_ran_out_of_time_goes_on():
+    folder = shutil.copytree(ROOT / "tests" / "stored" / "format_2" / "dqn", Path("run"))
+    config = folder / "config.yaml"
+    config.write_text(config.read_text().replace("\nepisodes: 2", "\nepisodes: 3"))
+    assert len(read(run("train", folder, "resume=run") / "history.json")["episodes"]) == 3
+
+
+def test_a_time_that_holds_no_episode_gets_a_warning(caplog):
+    sensched.train("tiny_2x1", episodes=2, episode_slots=40, trainer={"max_time": {"seconds": 1e-6}})
+    assert "shorter than one episode" in caplog.text
+
+
+def test_the_limit_on_steps_goes_before_the_least_episodes():
+    trained = sensched.train(
+        "tiny_2x1", episodes=4, episode_slots=40, trainer={"max_steps": 5, "min_epochs": 3}
+    )
+    assert len(trained.history) == 1
+
+
 def test_early_stopping_holds_until_more_episodes_are_asked_for():
     def train(episodes, resume):
         stop = EarlyStopping("validation/average_cost", min_delta=1e9, patience=1)
@@ -64,7 +84,7 @@ def test_early_stopping_holds_until_more_episodes_are_asked_for():
     assert [train(5, False), train(5, True), train(6, True)] == [(2, "a callback")] * 2 + [(3, "a callback")]
 
 
-def test_python_follows_the_same_rules(caplog):
+def test_python_refuses_the_same_changes_but_only_warns_of_the_trainer(caplog):
     sensched.train("tiny_2x1", episodes=1, **BRIEFLY)
     for scenario, change, name in [("tiny_2x1", {"seed": 1}, "seed"), ("tiny_3x2", {}, "scenario")]:
         with pytest.raises(InputError, match=f"keeps its {name}"):

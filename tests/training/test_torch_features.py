@@ -17,6 +17,7 @@ from torch.optim import lr_scheduler
 import sensched
 from sensched import InputError, load_scenario
 from sensched.agents.dqn.agent import DqnAgent
+from sensched.agents.networks import infer
 from sensched.commands.cli import main
 from sensched.settings.defaults import preset
 from sensched.training.building import build
@@ -237,3 +238,32 @@ def test_a_bad_schedule_or_limit_is_named(setting, message, tmp_path):
     with pytest.raises(SystemExit, match=message):
         run("train", tmp_path / "run", *BRIEF, "baseline=none", setting)
     assert not (tmp_path / "run").exists()
+
+
+def test_a_plateau_counts_each_validation_once():
+    schedule = {"_target_": lr_scheduler.ReduceLROnPlateau, "monitor": "validation/average_cost"}
+    schedule |= {"patience": 0, "threshold": 0.99, "factor": 0.5}
+    trained = train(7, lr_scheduler=schedule, learning_rate=1e-3, validation={"every": 3})
+    assert rates(trained) == [1e-3] * 6 + [5e-4]
+
+
+def test_the_decay_counts_mini_batches_when_gradients_are_gathered():
+    trained = train(learning_rate=1e-3, learning_rate_decay=0.1, trainer={"accumulate_grad_batches": 5})
+    assert rates(trained) == pytest.approx([1e-3 / 2, 1e-3 / 3])
+
+
+def test_a_layer_with_its_own_modes_is_quiet_when_the_agent_acts():
+    class Noisy(nn.Linear):
+        spread = 1.0
+
+        def train(self, mode=True):
+            self.spread = float(mode)
+            return super().train(mode)
+
+        def forward(self, inputs):
+            return super().forward(inputs) + self.spread * torch.randn(1)
+
+    network = nn.Sequential(Noisy(1, 1), nn.Dropout().eval())
+    inputs = np.ones((1, 1), np.float32)
+    assert infer(network, inputs, "float32") == infer(network, inputs, "float32")
+    assert (network[0].spread, network[1].training) == (1.0, False)

@@ -63,16 +63,16 @@ def infer(network: nn.Module, inputs: np.ndarray, precision: str) -> np.ndarray:
 @contextmanager
 def evaluating(network: nn.Module) -> Iterator[None]:
     """Switches off gradients and dropout. A layer that the user has put in `eval` mode stays so."""
-    training = [module for module in network.modules() if module.training]
-    # This runs in every slot, and setting the flag through the module takes as long as a small network.
-    for module in training:
-        vars(module)["training"] = False
+    modes = {module: module.training for module in network.modules()}
+    network.eval()
     try:
         with torch.no_grad():
             yield
     finally:
-        for module in training:
-            vars(module)["training"] = True
+        # Parents come before their children, and `train` sets a module's children too.
+        for module, mode in modes.items():
+            if module.training != mode:
+                module.train(mode)
 
 
 @contextmanager

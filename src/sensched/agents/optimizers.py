@@ -34,23 +34,32 @@ def build_optimizer(module: LightningModule, settings: Settings) -> Optimizer:
     return torch.optim.Adam(parameters, rate, fused=not mixed)
 
 
-def build_schedule(optimizer: Optimizer, settings: Settings, updates: int) -> dict[str, Any]:
+def build_schedule(
+    module: LightningModule, optimizer: Optimizer, settings: Settings, updates: int
+) -> dict[str, Any]:
     """The paper's decay, or the user's `agent.lr_scheduler`, as Lightning takes it.
 
     `updates` have been made so far.
     """
     if is_named(settings.lr_scheduler):
         return _own_schedule(optimizer, settings.lr_scheduler)
-    return {"scheduler": _decay(optimizer, settings, updates), "interval": "step"}
+    batches = 1 if module._trainer is None else module.trainer.accumulate_grad_batches
+    return {"scheduler": _decay(optimizer, settings, updates, batches), "interval": "step"}
 
 
-def _decay(optimizer: Optimizer, settings: Settings, updates: int) -> LRScheduler:
-    """It multiplies the present rate, so a change that a callback makes stays."""
-    rate_at = settings.learning_rate_at
-    schedule = MultiplicativeLR(optimizer, lambda update: rate_at(update) / rate_at(update - 1))
-    schedule.last_epoch = updates
+def _decay(optimizer: Optimizer, settings: Settings, updates: int, batches: int) -> LRScheduler:
+    """It multiplies the present rate, so a change that a callback makes stays.
+
+    The decay counts mini-batches, and the optimiser may gather several `batches` into one step.
+    """
+
+    def rate_at(step: int) -> float:
+        return settings.learning_rate_at(batches * step)
+
+    schedule = MultiplicativeLR(optimizer, lambda step: rate_at(step) / rate_at(step - 1))
+    schedule.last_epoch = updates // batches
     for group in optimizer.param_groups:
-        group["lr"] *= rate_at(updates) / rate_at(0)
+        group["lr"] *= rate_at(schedule.last_epoch) / rate_at(0)
     return schedule
 
 

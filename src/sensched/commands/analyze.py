@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from sensched.analysis.progress import Progress
 from sensched.checks import tell
-from sensched.commands.jobs import TRAINING, Job, shown
+from sensched.commands.jobs import TRAINING, Job, short_path
 from sensched.problem.knowledge import Knowledge
 from sensched.report.formats import print_table
 from sensched.storage.runs import ANALYSIS, Run
@@ -47,7 +47,7 @@ def analyze(job: Job) -> float | None:
     if job.in_sweep:
         document["inputs"] = work.inputs
     output.write(ANALYSIS, document)
-    print(f"Saved in {shown(output.folder / ANALYSIS)}")
+    print(f"Saved in {short_path(output.folder / ANALYSIS)}")
     return analysis["lower_bound"]
 
 
@@ -83,4 +83,4 @@ def _show(analysis: Analysis, folder: Path) -> None:
         print_table(table)
     if analysis.found.link_chances:
         analysis.plot(folder / HEAT_MAP)
-        print(f"The heat map is in {shown(folder / HEAT_MAP)}")
+        print(f"The heat map is in {short_path(folder / HEAT_MAP)}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from sensched.checks import InputError, tell
 from sensched.commands.evaluation_folder import score_into
-from sensched.commands.jobs import TRAINING, Job, shown
+from sensched.commands.jobs import TRAINING, Job, short_path
 from sensched.problem.scenario import Scenario
 from sensched.settings.run_config import RunConfig, Section
 from sensched.storage.runs import CONFIG, RESULTS, Run, find_runs
@@ -50,10 +50,10 @@ def _trained_runs(root: Path) -> list[Run]:
     if not trained:
         finished = all(run.has(RESULTS) for run in runs)
         cause = "its agent has no such file" if finished else "finish its training with resume="
-        raise InputError(f"{shown(root)} holds no {SCHEDULER_FILE}; {cause}")
+        raise InputError(f"{short_path(root)} holds no {SCHEDULER_FILE}; {cause}")
     for run in runs:
         if run not in trained:
-            tell(f"warning: leaving out {shown(run.folder)}, which holds no {SCHEDULER_FILE}")
+            tell(f"warning: leaving out {short_path(run.folder)}, which holds no {SCHEDULER_FILE}")
     return trained
 
 

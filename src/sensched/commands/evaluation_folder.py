@@ -8,7 +8,7 @@ from sensched.analysis.scoring.evaluation import Plan
 from sensched.analysis.scoring.results import Results
 from sensched.atomic import replacing
 from sensched.checks import call, tell
-from sensched.commands.jobs import Job, shown
+from sensched.commands.jobs import Job, short_path
 from sensched.problem.scenario import Scenario
 from sensched.report.comparison import results_table
 from sensched.report.formats import print_table
@@ -38,7 +38,7 @@ def score_into(output: Run, job: Job, config: RunConfig, scenario: Scenario, sav
         results = replace(results, sources=_saved_sources(saved) | sources)
         _write(output, replace(config, other=config.other | {"inputs": inputs}), scenario, saved, results)
     print_table(results_table(results, config.agent_name))
-    print(f"Saved in {shown(output.folder)}")
+    print(f"Saved in {short_path(output.folder)}")
     return results.reference.average_cost
 
 

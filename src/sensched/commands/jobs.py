@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from sensched.analysis.progress import Progress, silent
 from sensched.checks import InputError, whole
-from sensched.commands.unused_settings import unread_settings
+from sensched.commands.unused_settings import unused_settings
 from sensched.storage.runs import ANALYSIS, CONFIG, FAILURE, REFUSAL, RESULTS, InUse, Run
 
 log = logging.getLogger(__name__)
@@ -108,7 +108,7 @@ def run_job(work: Callable[[Job], float | None], composed: DictConfig) -> float 
             return work(Job(config, folder, in_sweep))
     except KeyboardInterrupt as interruption:
         if hydra.job.name == "train" and not in_sweep:
-            _note_how_to_resume(interruption, str(composed.get("resume") or shown(folder)))
+            _note_how_to_resume(interruption, str(composed.get("resume") or short_path(folder)))
         raise
     except Exception as error:
         if in_sweep:
@@ -123,7 +123,7 @@ def run_job(work: Callable[[Job], float | None], composed: DictConfig) -> float 
             folder.rmdir()
 
 
-def shown(path: Path) -> str:
+def short_path(path: Path) -> str:
     """A path as the user would type it."""
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
@@ -156,7 +156,7 @@ def _checked_config(composed: DictConfig, overrides: dict[str, str]) -> dict[str
     for group in OPTIONAL_GROUPS:
         config[group] = config.get(group) or {}
     config["overrides"] = overrides
-    for name in unread_settings(config, OmegaConf.to_yaml(composed)):
+    for name in unused_settings(config, OmegaConf.to_yaml(composed)):
         log.warning("nothing reads the setting %s", name)
     return config
 

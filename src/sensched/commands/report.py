@@ -5,7 +5,7 @@ from pathlib import Path
 from hydra.core.hydra_config import HydraConfig
 
 from sensched.checks import InputError
-from sensched.commands.jobs import TRAINING, Job, shown
+from sensched.commands.jobs import TRAINING, Job, short_path
 from sensched.report.formats import print_table
 from sensched.report.page import write_report
 from sensched.report.study import load_study
@@ -24,7 +24,7 @@ def report(job: Job) -> None:
     tables = write_report(load_study(source), f"sensched: {source.name}", folder)
     for table in tables:
         print_table(table)
-    print(f"Open {shown(folder / 'report.html')}; the tables and figures are beside it.")
+    print(f"Open {short_path(folder / 'report.html')}; the tables and figures are beside it.")
 
 
 def _names_own_folder() -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 
 from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError
-from sensched.commands.jobs import Job, shown
+from sensched.commands.jobs import Job, short_path
 from sensched.problem.scenario import Scenario
 from sensched.report.comparison import results_table
 from sensched.report.formats import print_table
@@ -58,7 +58,7 @@ def _run_folder(job: Job, given: RunConfig) -> Run:
         return Run(job.folder)
     run = Run(Path(str(given.resume)).expanduser().absolute())
     # Asked before locking, which would make the folder.
-    resuming.saved_training(run, shown(run.folder))
+    resuming.saved_training(run, short_path(run.folder))
     return run
 
 
@@ -66,17 +66,17 @@ def _new_scenario(job: Job, run: Run, config: RunConfig) -> Scenario:
     """A job of a sweep may find its own earlier work in the folder. Anything else there is refused."""
     scenario = build_scenario(config.to_dict())
     if not (job.in_sweep and run.has(CONFIG)):
-        run.refuse_to_overwrite(*RUN_FILES, advice=f", or add resume={shown(run.folder)}")
+        run.refuse_to_overwrite(*RUN_FILES, advice=f", or add resume={short_path(run.folder)}")
     elif changed := resuming.changes(run, RunConfig.from_dict(run.read(CONFIG)), config, scenario):
         raise InputError(
-            f"{shown(run.folder)} holds a run with another {changed[0]}: set a new hydra.sweep.dir"
+            f"{short_path(run.folder)} holds a run with another {changed[0]}: set a new hydra.sweep.dir"
         )
     return scenario
 
 
 def _resumed_config(job: Job, run: Run) -> RunConfig:
     """The saved config, with those of this command's settings that may change."""
-    saved = resuming.saved_training(run, shown(run.folder))
+    saved = resuming.saved_training(run, short_path(run.folder))
     wanted = RunConfig.from_dict(job.applied_to(saved.to_dict(), job.given(*resuming.DEFINING)))
     resuming.refuse_changes(resuming.changes(run, saved, wanted))
     names = job.given(*resuming.ADJUSTABLE, "trainer")
@@ -126,7 +126,7 @@ def _train(job: Job, run: Run, config: RunConfig, baselines: Section, scenario: 
         how = (
             "repeat the command"
             if job.in_sweep
-            else f"sensched train resume={shlex.quote(shown(run.folder))}"
+            else f"sensched train resume={shlex.quote(short_path(run.folder))}"
         )
         log.warning("the time was up before the last episode ended; to go on: %s", how)
 
@@ -157,4 +157,4 @@ def _print_results(job: Job, run: Run, config: RunConfig, results: Results, reus
         print(f"{run.folder.name}: {remark}average cost {cost:.5g}", flush=True)
         return
     print_table(results_table(results, config.agent_name))
-    print("Already finished, so reused from" if reused else "Saved in", shown(run.folder))
+    print("Already finished, so reused from" if reused else "Saved in", short_path(run.folder))

@@ -31,7 +31,7 @@ TOP_LEVEL = (
 AGENT_PARTS = ("network", "loss", "optimizer", "lr_scheduler")
 
 
-def unread_settings(config: dict[str, Any], unresolved: str) -> list[str]:
+def unused_settings(config: dict[str, Any], unresolved: str) -> list[str]:
     """The dotted names of the settings in `config` that have no effect.
 
     `unresolved` is the config's text, in which an interpolation may read a setting. Parts that take their

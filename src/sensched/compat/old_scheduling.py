@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sensched.checks import InputError
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.scheduling.baselines.periodic import Periodic
@@ -43,7 +44,7 @@ def _chances_by_link(forecaster: Any, observation: Observation) -> np.ndarray:
 
 
 def _dispatcher_chances(dispatcher: Dispatcher, observation: Observation) -> np.ndarray:
-    chances = dispatcher.link_chances(observation)
+    chances = Dispatcher.link_chances(dispatcher, observation)
     by_sensor = dispatcher.knowledge.per_link or dispatcher.knowledge.levels or chances.shape[1] > 1
     return chances if by_sensor else chances[:, 0]
 
@@ -69,7 +70,12 @@ _live_init = Dispatcher.__init__
 
 @wraps(_live_init)
 def _dispatcher_init(self: Dispatcher, knowledge: Knowledge, forecaster: Any, watching: bool = True) -> None:
-    """A forecaster that wrote its own `chances` is asked through that."""
+    """A forecaster that wrote its own `chances` is asked through that, and so is such a dispatcher."""
+    kind: Any = type(self)
+    if kind.copies is not _copies:
+        raise InputError(f"{kind.__name__}.copies would not be called: override Radio.copies instead")
+    if kind.chances is not _dispatcher_chances:
+        vars(self)["link_chances"] = lambda observation: by_link(kind.chances(self, observation))
     chances = getattr(type(forecaster), "chances", None)
     if chances not in (None, _chances_by_channel, _chances_by_link):
         forecaster = _OldForecaster(forecaster)

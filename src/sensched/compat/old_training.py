@@ -13,7 +13,8 @@ from sensched.agents.compiled import perceptron
 from sensched.agents.compiled.passes import layer_outputs
 from sensched.analysis.scoring.results import Score
 from sensched.checks import InputError
-from sensched.training import session, tensorboard
+from sensched.training import fitting, session, tensorboard
+from sensched.training.callbacks.checkpoints import check_checkpoint
 from sensched.training.callbacks.history import tagged
 
 Scores = Mapping[str, Mapping[str, Any]]
@@ -50,6 +51,14 @@ Session = session.Session
 Session.logging = _logging  # type: ignore[attr-defined]
 
 
+def check_can_train(
+    accelerator: str, episodes: int, checkpoint: Path, extras: fitting.Extras | None = None
+) -> None:
+    fitting.check_trainer(accelerator, episodes, extras or fitting.Extras())
+    if checkpoint.exists():
+        check_checkpoint(checkpoint, episodes)
+
+
 def plain_parameters(network: nn.Module) -> list[Tensor]:
     """Weights and biases in turn if the hand-written passes can run `network`; or else none."""
     if type(network) is not nn.Sequential:
@@ -64,9 +73,9 @@ def outputs_of(inputs: np.ndarray, parameters: Sequence[Tensor]) -> np.ndarray:
     return layer_outputs(inputs, [one.numpy(force=True) for one in parameters])[-1].T
 
 
-class ByHand(perceptron.ByHand):
+class ByHand(perceptron.HandWrittenPasses):
     """Takes its inputs as a NumPy array."""
 
     @staticmethod
     def forward(context: Any, inputs: Any, *parameters: Tensor) -> Tensor:
-        return perceptron.ByHand.forward(context, torch.from_numpy(inputs), *parameters)
+        return perceptron.HandWrittenPasses.forward(context, torch.from_numpy(inputs), *parameters)

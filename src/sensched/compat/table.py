@@ -118,6 +118,7 @@ HOMES: dict[str, dict[str, str]] = {
     "commands.analyze": {"NO_VERDICT": "analysis.findings"},
     "commands.cli": {"OPEN_SETTINGS": "commands.arguments", "PATH_SETTINGS": "commands.arguments"},
     "commands.evaluate": {"SETTINGS": "commands.evaluation_folder"},
+    "commands.jobs": {"shown": "commands.jobs:short_path"},
     "commands.scenarios": {
         ANY: "tasks.building.assembly",
         "DEFAULT_CHANNELS": "tasks.building.channels",
@@ -131,7 +132,10 @@ HOMES: dict[str, dict[str, str]] = {
         "DEFINING": "tasks.resuming",
         "LIMITS": "tasks.resuming",
     },
-    "commands.unread": {ANY: "commands.unused_settings"},
+    "commands.unread": {
+        ANY: "commands.unused_settings",
+        "unread_settings": "commands.unused_settings:unused_settings",
+    },
     "files.columns": {ANY: "readers.logs.received_rows"},
     "files.counters": {
         ANY: "readers.logs.counters",
@@ -252,6 +256,7 @@ HOMES: dict[str, dict[str, str]] = {
         "AGENTS": "training.building",
         "Listener": "training.callbacks.checkpoints",
         "build": "compat.old_module",
+        "check_can_train": "compat.old_training",
     },
     "learning.worth": {
         ANY: "agents.matching.value_differences",
@@ -411,7 +416,7 @@ HOMES: dict[str, dict[str, str]] = {
     "report.study": {"INCIDENTAL": "report.labels"},
     "retired": {ANY: "compat.constants"},
     "tasks.analyzing": {"NO_VERDICT": "analysis.findings"},
-    "tasks.meanwhile": {ANY: "tasks.spare_core"},
+    "tasks.meanwhile": {ANY: "tasks.spare_core", "meanwhile": "tasks.spare_core:on_spare_core"},
     "tasks.records": {ANY: "settings.plain_data", "written_config": "compat.old_runs"},
     "tasks.scenarios": {ANY: "tasks.building.assembly", "warn_if_unstable": "tasks.stability_warnings"},
     "tasks.scoring": {
@@ -422,6 +427,7 @@ HOMES: dict[str, dict[str, str]] = {
     },
     "tasks.shown": {
         ANY: "tasks.printable",
+        "Shown": "tasks.printable:Printable",
         "as_scenario": "storage.scenario_file",
         "on_threads": "tasks.threads",
     },

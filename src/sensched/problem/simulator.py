@@ -78,7 +78,9 @@ class Simulator:
 
     def state_dict(self) -> dict[str, Any]:
         """All that `load_state_dict` needs to go on from here, with the same random draws."""
-        saved: dict[str, Any] = self.observation.arrays()
+        saved: dict[str, Any] = {
+            name: array for name, array in self.state._asdict().items() if array is not None
+        }
         saved["channels"] = self._channel_state
         saved["rng"] = self.rng.bit_generator.state
         return saved

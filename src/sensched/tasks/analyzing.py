@@ -35,14 +35,14 @@ from sensched.settings.defaults import overridden
 from sensched.storage.json_files import to_json
 from sensched.storage.runs import RUN_FORMAT
 from sensched.storage.scenario_file import as_scenario
-from sensched.tasks.printable import Shown
+from sensched.tasks.printable import Printable
 from sensched.tasks.threads import on_threads
 
 MOST_NAMES = 30
 
 
 @dataclass(frozen=True, repr=False)
-class Analysis(Shown):
+class Analysis(Printable):
     """The result of `analyze`. It prints as tables, and `analysis["stable"]` is one of its findings.
 
     Attributes:

@@ -19,13 +19,13 @@ from sensched.settings.defaults import Baselines, baseline_settings, overridden
 from sensched.storage.json_files import to_json
 from sensched.storage.runs import RUN_FORMAT
 from sensched.storage.scenario_file import as_scenario
-from sensched.tasks.printable import Shown
+from sensched.tasks.printable import Printable
 from sensched.tasks.scoring import Scoreboard
 from sensched.tasks.threads import on_threads
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison(Shown):
+class Comparison(Printable):
     """The result of `compare`. It prints as a table, and `table["index"]` is one policy's scores.
 
     Attributes:

@@ -3,7 +3,7 @@
 from sensched.report.formats import Table, as_html, as_text
 
 
-class Shown:
+class Printable:
     """Prints as text, and displays in a notebook, through its `tables`."""
 
     def tables(self) -> list[Table]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from sensched.checks import InputError
 from sensched.problem.scenario import Scenario
+from sensched.settings.recipe import Recipe
 from sensched.settings.run_config import RunConfig
 from sensched.storage.runs import CHECKPOINT, CONFIG, HISTORY, RESULTS, SCENARIO, Run
 from sensched.storage.scenario_file import scenario_digest
@@ -69,10 +70,17 @@ def is_finished(run: Run, wanted: RunConfig) -> bool:
     """Whether the folder already holds what training by `wanted` would leave."""
     if not run.has(RESULTS):
         return False
-    if run.has(HISTORY) and run.read(HISTORY)["stopped_by"] == OUT_OF_TIME:
-        return False
     saved = RunConfig.from_dict(run.read(CONFIG))
+    if run.has(HISTORY) and _can_go_on(run.read(HISTORY), saved):
+        return False
     return all(getattr(saved, name) == getattr(wanted, name) for name in (*ADJUSTABLE, "trainer"))
+
+
+def _can_go_on(history: Mapping[str, Any], config: RunConfig) -> bool:
+    """Whether the same settings would train further. An old history does not say why it is short."""
+    if history["stopped_by"] is None:
+        return len(history["episodes"]) < Recipe.from_config(config.to_dict()).episodes
+    return history["stopped_by"] == OUT_OF_TIME
 
 
 def current_name(target: str) -> str:

@@ -28,7 +28,7 @@ def has_spare_core() -> bool:
 
 
 @contextmanager
-def meanwhile(
+def on_spare_core(
     work: Callable[[Progress], Result], progress: Progress, shared: Sequence[object] = (), fork: bool = True
 ) -> Iterator[Callable[[], Result]]:
     """Start `work` in a forked process, and yield a function that waits for its result.

@@ -11,13 +11,13 @@ from sensched.report.history import History, Rows
 from sensched.scheduling.protocol import Policy
 from sensched.storage.scheduler_file import save_policy
 from sensched.tasks.comparing import Comparison
-from sensched.tasks.printable import Shown
+from sensched.tasks.printable import Printable
 
 SHOWN_EPISODES = 12
 
 
 @dataclass(frozen=True, repr=False)
-class TrainedRun(Shown):
+class TrainedRun(Printable):
     """The result of `train`. It prints as a table of its episodes.
 
     Attributes:

@@ -22,7 +22,7 @@ from sensched.targets import source_digests
 from sensched.tasks.comparing import Comparison
 from sensched.tasks.resuming import check_has_checkpoint
 from sensched.tasks.scoring import Scoreboard, save_repeating_tables
-from sensched.tasks.spare_core import meanwhile
+from sensched.tasks.spare_core import on_spare_core
 from sensched.tasks.stability_warnings import warn_if_unstable
 from sensched.tasks.trained_run import Rows, TrainedRun
 
@@ -89,7 +89,7 @@ def _prepare(
     check_scenario_storable(scenario)
     warn_if_unstable(scenario)
     score = partial(Scoreboard, scenario, plan, config.baseline, config.optimum)
-    with run.beginning(saved.to_dict(), scenario), meanwhile(score, progress, [scenario], fork) as scored:
+    with run.beginning(saved.to_dict(), scenario), on_spare_core(score, progress, [scenario], fork) as scored:
         return _session(scenario, recipe, run.folder, run.checkpoint), scored()
 
 

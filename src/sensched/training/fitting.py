@@ -11,9 +11,9 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from sensched.checks import InputError, call
-from sensched.training.callbacks.checkpoints import CheckpointFiles, Checkpoints, Listener, check_checkpoint
+from sensched.training.callbacks.checkpoints import CheckpointFiles, Checkpoints, Listener
 from sensched.training.callbacks.history import History
-from sensched.training.callbacks.limits import Limits, TimeLimit
+from sensched.training.callbacks.limits import LastingStop, StepLimit, TimeLimit, stopped_by
 from sensched.training.callbacks.timing import Stopwatch
 from sensched.training.callbacks.validation import Validation
 from sensched.training.isolation import own_torch_state, plain_path, single_process, usual_signals
@@ -71,7 +71,6 @@ def fit(
         What stopped training before the end of the last episode, if anything did.
     """
     extras = extras or Extras()
-    limits = Limits(extras.trainer.get("max_steps"))
     with (
         plain_path(extras.root) as root,
         plain_path(checkpoint and checkpoint.parent) as saved,
@@ -81,7 +80,7 @@ def fit(
     ):
         file = checkpoint and saved / checkpoint.name
         saves = extras.trainer.get("enable_checkpointing", True)
-        callbacks = [limits, *_callbacks(extras), Checkpoints(file if saves else None, listeners)]
+        callbacks = [*_callbacks(extras), Checkpoints(file if saves else None, listeners)]
         trainer = _trainer(accelerator, episodes, extras, root, callbacks)
         try:
             trainer.fit(module, ckpt_path=file if file and file.exists() else None, weights_only=True)
@@ -90,29 +89,23 @@ def fit(
                 raise InputError(f"callbacks: {error}") from None
             raise
     is_complete = len(module.history) >= episodes and trainer.is_last_batch
-    return None if is_complete else limits.stopped_by(trainer)
-
-
-def check_can_train(accelerator: str, episodes: int, checkpoint: Path, extras: Extras | None = None) -> None:
-    """Raise what `fit` would, before anything has been written."""
-    check_trainer(accelerator, episodes, extras or Extras())
-    if checkpoint.exists():
-        check_checkpoint(checkpoint, episodes)
+    return None if is_complete else stopped_by(trainer)
 
 
 def check_trainer(accelerator: str, episodes: int, extras: Extras) -> Trainer:
     """Raise what building the trainer would, before anything has been written. It is only for looking at."""
-    callbacks = [Limits(extras.trainer.get("max_steps")), *_callbacks(extras)]
     with single_process():
-        return _trainer(accelerator, episodes, extras, extras.root, callbacks)
+        return _trainer(accelerator, episodes, extras, extras.root, _callbacks(extras))
 
 
 def _callbacks(extras: Extras) -> list[Callback]:
     """Ours come first, so that the user's see their metrics."""
     stopwatch = Stopwatch()
-    callbacks: list[Callback] = [stopwatch, History(stopwatch, extras.replayed)]
+    callbacks: list[Callback] = [LastingStop(), stopwatch, History(stopwatch, extras.replayed)]
     if extras.validation is not None:
         callbacks.append(extras.validation)
+    if extras.trainer.get("max_steps") not in (None, -1):
+        callbacks.append(StepLimit(extras.trainer["max_steps"]))
     if extras.trainer.get("max_time") is not None:
         callbacks.append(TimeLimit(extras.trainer["max_time"]))
     return [*callbacks, *extras.callbacks]

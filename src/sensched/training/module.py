@@ -57,7 +57,10 @@ class TrainingModule(QLearning):
 
     def __init__(self, experience: ResumableExperience) -> None:
         super().__init__(experience)
-        self.own_loss = _own_loss(self.settings.loss) if is_named(self.settings.loss) else None
+        self.own_loss: Callable[[Tensor, Tensor], Tensor] | None = None
+        if is_named(self.settings.loss):
+            self.own_loss = _own_loss(self.settings.loss)
+            self.loss = self._users_loss
         self.history: list[dict[str, float]] = []
         self.validation: list[dict[str, float]] = []
 
@@ -67,11 +70,6 @@ class TrainingModule(QLearning):
             vars(self)[name] = value
         else:
             super().__setattr__(name, value)
-
-    def loss(self, predictions: Tensor, targets: Tensor) -> Tensor:
-        if self.own_loss is None:
-            return super().loss(predictions, targets)
-        return self.own_loss(self.agent.in_target_units(predictions), targets).mean()
 
     def train_dataloader(self) -> DataLoader[Batch]:
         # Workers would each step their own copy of the simulator, so there are none. With a generator
@@ -98,7 +96,7 @@ class TrainingModule(QLearning):
     def on_train_epoch_end(self) -> None:
         """Moves on a schedule that watches a metric. Lightning would do so only after the checkpoint."""
         for config in self.trainer.lr_scheduler_configs:
-            if isinstance(config.scheduler, ReduceLROnPlateau):
+            if isinstance(config.scheduler, ReduceLROnPlateau) and self._is_fresh(str(config.monitor)):
                 config.scheduler.step(self._metric(str(config.monitor)))
 
     def log_by_episode(self, metrics: dict[str, float], episode: int) -> None:
@@ -110,6 +108,16 @@ class TrainingModule(QLearning):
         if not all(parameter.isfinite().all() for parameter in self.online.parameters()):
             episode = len(self.history) + 1
             raise InputError(f"training diverged in episode {episode}: lower agent.learning_rate")
+
+    def _users_loss(self, predictions: Tensor, targets: Tensor) -> Tensor:
+        assert self.own_loss is not None
+        return self.own_loss(self.agent.in_target_units(predictions), targets).mean()
+
+    def _is_fresh(self, name: str) -> bool:
+        """Validation skips episodes, and its last cost must not count again in those."""
+        if not name.startswith("validation/") or not self.validation:
+            return True
+        return self.validation[-1]["episode"] == len(self.history)
 
     def _metric(self, name: str) -> float:
         """The newest value that was logged under this name."""

@@ -30,7 +30,7 @@ class CompiledPerceptron(nn.Sequential):
 
     def forward(self, inputs: Tensor) -> Tensor:
         rows = inputs.reshape(-1, inputs.shape[-1])
-        return ByHand.apply(rows, *checked_parameters(self)).reshape(*inputs.shape[:-1], -1)
+        return HandWrittenPasses.apply(rows, *checked_parameters(self)).reshape(*inputs.shape[:-1], -1)
 
 
 def checked_parameters(network: nn.Sequential) -> list[Tensor]:
@@ -54,7 +54,7 @@ def checked_parameters(network: nn.Sequential) -> list[Tensor]:
     return list(parameters)
 
 
-class ByHand(torch.autograd.Function):
+class HandWrittenPasses(torch.autograd.Function):
     """The whole perceptron as one step of autograd."""
 
     @staticmethod

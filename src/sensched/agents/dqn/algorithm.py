@@ -74,18 +74,15 @@ class QLearning(LightningModule):
         self.settings = experience.settings
         self.online = self.agent.network  # 2. Q, with random weights.
         self.target = detached_copy(self.online) if self.settings.target_network else None  # 3. Its copy.
+        self.loss = self.agent.loss  # The paper's agent takes the mean squared error.
         self.updates = 0
 
     def training_step(self, batch: Batch, batch_index: int) -> Tensor:
         network = self.online if self.target is None else self.target
         with evaluating(network):
-            targets = self.agent.targets(batch, network)  # 10. See td_targets below.
+            targets = self.agent.targets(batch, network)  # 10. The paper's agent calls td_targets, below.
         predictions = self.agent.predictions(batch)
         return self.loss(predictions, targets)  # 11. Lightning takes the gradient step on this.
-
-    def loss(self, predictions: Tensor, targets: Tensor) -> Tensor:
-        """The paper's agent takes the mean squared error."""
-        return self.agent.loss(predictions, targets)
 
     def on_train_batch_end(self, *_: Any) -> None:
         self.updates += 1
@@ -95,7 +92,7 @@ class QLearning(LightningModule):
     def configure_optimizers(self) -> Any:
         """Adam with a decaying learning rate, unless the settings name others."""
         optimizer = build_optimizer(self, self.settings)
-        schedule = build_schedule(optimizer, self.settings, self.updates)
+        schedule = build_schedule(self, optimizer, self.settings, self.updates)
         return {"optimizer": optimizer, "lr_scheduler": schedule}
 
 

@@ -1,5 +1,6 @@
 """Ends training before its last episode, and remembers why."""
 
+import logging
 from typing import Any
 
 from lightning.pytorch import Callback, Trainer
@@ -8,48 +9,57 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from sensched.checks import InputError, whole
 
+log = logging.getLogger(__name__)
+
 BY_STEPS = "trainer.max_steps"
 BY_TIME = "trainer.max_time"
 BY_CALLBACK = "a callback"
 
 
-class Limits(Callback):
-    """Stands in for the Trainer's own `max_steps`, under which it resumes in the middle of an episode.
-
-    `max_steps` counts the updates of the whole run.
-    """
-
-    def __init__(self, max_steps: Any) -> None:
-        self._max_steps = None if max_steps in (None, -1) else whole(BY_STEPS, max_steps)
-
-    def stopped_by(self, trainer: Trainer) -> str | None:
-        """What has told `trainer` to stop, if anything."""
-        if not trainer.should_stop:
-            return None
-        if self._out_of_steps(trainer):
+def stopped_by(trainer: Trainer) -> str | None:
+    """What has told `trainer` to stop, if anything."""
+    if not trainer.should_stop:
+        return None
+    for callback in trainer.callbacks:  # type: ignore[attr-defined]
+        if isinstance(callback, StepLimit) and callback.is_reached(trainer):
             return BY_STEPS
-        timers = [one for one in trainer.callbacks if isinstance(one, Timer)]  # type: ignore[attr-defined]
-        remaining = [timer.time_remaining() for timer in timers]
-        if any(seconds is not None and seconds <= 0 for seconds in remaining):
+        if isinstance(callback, Timer) and _is_out_of_time(callback):
             return BY_TIME
-        return BY_CALLBACK
+    return BY_CALLBACK
 
-    def on_train_start(self, trainer: Trainer, *_: Any) -> None:
-        trainer.should_stop |= self._out_of_steps(trainer)
 
-    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
-        trainer.should_stop |= self._out_of_steps(trainer)
+class LastingStop(Callback):
+    """A callback's verdict, such as early stopping, holds until the user asks for other episodes."""
 
     def on_save_checkpoint(self, trainer: Trainer, module: Any, checkpoint: dict[str, Any]) -> None:
-        """A callback's verdict, such as early stopping, holds until the user asks for other episodes."""
-        is_final = self.stopped_by(trainer) == BY_CALLBACK
+        is_final = stopped_by(trainer) == BY_CALLBACK
         checkpoint["stopped"] = trainer.max_epochs if is_final else None
 
     def on_load_checkpoint(self, trainer: Trainer, module: Any, checkpoint: dict[str, Any]) -> None:
         trainer.should_stop |= checkpoint["stopped"] == trainer.max_epochs
 
-    def _out_of_steps(self, trainer: Trainer) -> bool:
-        return self._max_steps is not None and trainer.global_step >= self._max_steps
+
+class StepLimit(Callback):
+    """`trainer.max_steps`, over the whole run. The Trainer's own would resume in the middle of an episode."""
+
+    def __init__(self, max_steps: Any) -> None:
+        self._max_steps = whole(BY_STEPS, max_steps)
+
+    def is_reached(self, trainer: Trainer) -> bool:
+        return trainer.global_step >= self._max_steps
+
+    def on_train_start(self, trainer: Trainer, *_: Any) -> None:
+        self._stop_if_reached(trainer)
+
+    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
+        self._stop_if_reached(trainer)
+
+    def _stop_if_reached(self, trainer: Trainer) -> None:
+        if self.is_reached(trainer):
+            trainer.should_stop = True
+            # As in Lightning, this limit goes before the least numbers of episodes and steps.
+            trainer.fit_loop.min_epochs = 0
+            trainer.fit_loop.epoch_loop.min_steps = None
 
 
 class TimeLimit(Timer):
@@ -60,6 +70,17 @@ class TimeLimit(Timer):
             super().__init__(duration)
         except (MisconfigurationException, AttributeError, TypeError):
             raise InputError(f"{BY_TIME} must be a duration as DD:HH:MM:SS, not {duration!r}") from None
+        self._has_advanced = False
+
+    def on_train_epoch_end(self, trainer: Trainer, *_: Any) -> None:
+        self._has_advanced |= trainer.is_last_batch
+        if not self._has_advanced and _is_out_of_time(self):
+            log.warning("%s is shorter than one episode: raise it, or resuming will get no further", BY_TIME)
 
     def load_state_dict(self, state_dict: dict[str, Any]) -> None:
         """The time of earlier starts does not count."""
+
+
+def _is_out_of_time(timer: Timer) -> bool:
+    seconds = timer.time_remaining()
+    return seconds is not None and seconds <= 0
