@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from helpers import BRIEF, ROOT, costs, read, run
-from lightning.pytorch.callbacks import EarlyStopping
+from lightning.pytorch.callbacks import EarlyStopping, EMAWeightAveraging
 from torch import nn
 
 import sensched
@@ -63,7 +63,7 @@ def test_an_old_run_that_ran_out_of_time_goes_on():
 
 
 def test_a_time_that_holds_no_episode_gets_a_warning(caplog):
-    sensched.train("tiny_2x1", episodes=2, episode_slots=40, trainer={"max_time": {"seconds": 1e-6}})
+    sensched.train("tiny_2x1", episodes=2, episode_slots=40, trainer={"max_time": {"seconds": 0}})
     assert "shorter than one episode" in caplog.text
 
 
@@ -72,6 +72,29 @@ def test_the_limit_on_steps_goes_before_the_least_episodes():
         "tiny_2x1", episodes=4, episode_slots=40, trainer={"max_steps": 5, "min_epochs": 3}
     )
     assert len(trained.history) == 1
+
+
+def test_averaged_weights_are_scored_but_not_trained_on():
+    def train(episodes, **settings):
+        callbacks = [EMAWeightAveraging(decay=0.9)]
+        return sensched.train("tiny_2x1", "dqn_small", episodes, callbacks=callbacks, **BRIEFLY | settings)
+
+    def weights(trained):
+        return trained.policy.stored().arrays["weight_0"].tolist()
+
+    train(1)
+    whole = weights(train(2, folder="whole"))
+    assert weights(train(2, resume=True)) == whole
+    assert weights(train(2, resume=True)) == whole
+
+
+def test_early_stopping_sees_the_newest_episode():
+    stop = EarlyStopping("episode/average_cost", min_delta=1e9, patience=1)
+    trained = sensched.train(
+        "tiny_2x1", episodes=5, episode_slots=8, callbacks=[stop], trainer={"max_steps": 4}
+    )
+    assert float(stop.best_score) == pytest.approx(trained.history[0]["average_cost"])
+    assert len(trained.history) == 2
 
 
 def test_early_stopping_holds_until_more_episodes_are_asked_for():

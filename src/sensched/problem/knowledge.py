@@ -100,7 +100,7 @@ class Knowledge:
     @property
     def cost_name(self) -> str:
         """What the cost is, for the titles of tables."""
-        names = {process.cost_name for process in self.processes}
+        names = {getattr(process, "cost_name", "cost") for process in self.processes}
         return names.pop() if len(names) == 1 else "cost"
 
     @cached_property

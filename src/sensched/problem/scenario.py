@@ -12,6 +12,7 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import Radio
 from sensched.problem.sources.age import Age
 from sensched.problem.sources.protocol import Source, count_sensors
+from sensched.targets import name_of
 
 MAX_SENSORS = 20_000
 MAX_CHANNELS = 2000
@@ -91,9 +92,12 @@ def _model(given: Any) -> Channels:
 
 
 def _source(index: int, given: Any) -> Source:
-    if hasattr(given, "log_rises"):
-        return given
     with blame(f"process {index}"):
+        if hasattr(given, "log_rises"):
+            missing = [name for name in ("floor", "spectral_radius", "raw") if not hasattr(given, name)]
+            if missing:
+                raise InputError(f"it has no {missing[0]}: inherit from {name_of(Source)}, and follow it")
+            return given
         if not callable(given):
             raise InputError("it must be a Process, a Loop, an Age or a function of age")
         return Age.from_function(given)

@@ -32,8 +32,8 @@ RESERVED = {
     "fast_dev_run": "episodes=1",
     "plugins": "your own script",
 }
-# How Lightning's errors begin when a callback watches a metric that nothing logs.
-UNKNOWN_METRIC = ("Early stopping conditioned", "could not find the monitored")
+# How Lightning's error begins when early stopping watches a metric that nothing logs.
+UNKNOWN_METRIC = "Early stopping conditioned"
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def fit(
         try:
             trainer.fit(module, ckpt_path=file if file and file.exists() else None, weights_only=True)
         except (RuntimeError, MisconfigurationException) as error:
-            if any(words in str(error) for words in UNKNOWN_METRIC):
+            if isinstance(error, MisconfigurationException) or UNKNOWN_METRIC in str(error):
                 raise InputError(f"callbacks: {error}") from None
             raise
     is_complete = len(module.history) >= episodes and trainer.is_last_batch

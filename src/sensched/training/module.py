@@ -90,8 +90,12 @@ class TrainingModule(QLearning):
         """The `Validation` callback does the work."""
 
     def lr_scheduler_step(self, scheduler: Any, metric: Any) -> None:
-        if not isinstance(scheduler, ReduceLROnPlateau):
+        if isinstance(scheduler, ReduceLROnPlateau):
+            return
+        try:
             scheduler.step()
+        except ValueError as error:
+            raise InputError(f"agent.lr_scheduler: {error}") from None
 
     def on_train_epoch_end(self) -> None:
         """Moves on a schedule that watches a metric. Lightning would do so only after the checkpoint."""

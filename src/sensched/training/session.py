@@ -96,16 +96,21 @@ class Session:
 
 
 def _callback(name: str, part: Any) -> Callback:
-    if isinstance(part, Callback):
-        return part
     setting = f"callbacks.{name}"
+    if isinstance(part, Callback):
+        return _on_time(part)
     if not isinstance(part, Mapping) or not is_named(part):
         raise InputError(f"{setting} needs a class, as in {setting}._target_=my_module.MyCallback")
-    timing = {}
-    if str(part.get("monitor")).startswith("episode/"):
-        # Lightning would look at a metric of every episode only when it validates.
-        timing = {"check_on_train_epoch_end": True, "save_on_train_epoch_end": True}
-    callback = instantiate(setting, part, offered=timing)
+    callback = instantiate(setting, part)
     if not isinstance(callback, Callback):
         raise InputError(f"{setting} is not a Lightning callback")
+    return _on_time(callback)
+
+
+def _on_time(callback: Callback) -> Callback:
+    """Lightning would look at an episode's metric only when it validates, and an episode late."""
+    if str(getattr(callback, "monitor", None)).startswith("episode/"):
+        for timing in ("_check_on_train_epoch_end", "_save_on_train_epoch_end"):
+            if getattr(callback, timing, False) is None:
+                setattr(callback, timing, True)
     return callback

@@ -34,6 +34,13 @@ class Checkpoints(Checkpoint):
         self._file = file
         self._listeners = listeners
         self._between_episodes = True
+        self._final_weights: dict[str, Any] | None = None
+
+    def on_fit_start(self, trainer: Trainer, module: Any) -> None:
+        """A run that has nothing left to train ends with the weights that it ended with before."""
+        is_over = trainer.should_stop or len(module.history) == trainer.max_epochs
+        if is_over and self._final_weights is not None:
+            module.load_state_dict(self._final_weights)
 
     def on_train_start(self, trainer: Trainer, module: Any) -> None:
         if not module.history:
@@ -46,8 +53,11 @@ class Checkpoints(Checkpoint):
             listener(module.history)
 
     def on_train_end(self, trainer: Trainer, module: Any) -> None:
-        """Callbacks such as weight averaging change the network only now."""
-        self._save(trainer)
+        """Weight averaging changes the network only now. Further training must not start from that."""
+        if self._file is not None and self._between_episodes:
+            checkpoint = _read(self._file)
+            checkpoint["final_weights"] = module.state_dict()
+            CheckpointFiles().save_checkpoint(checkpoint, self._file)
 
     def on_save_checkpoint(self, trainer: Trainer, module: Any, checkpoint: dict[str, Any]) -> None:
         checkpoint["format"] = CHECKPOINT_FORMAT
@@ -57,6 +67,7 @@ class Checkpoints(Checkpoint):
     def on_load_checkpoint(self, trainer: Trainer, module: Any, checkpoint: dict[str, Any]) -> None:
         module.experience.load_state_dict(_converted(checkpoint["experience"], _without_tensors))
         module.updates = module.experience.slots // module.settings.slots_per_update
+        self._final_weights = checkpoint.get("final_weights")
         if checkpoint["torch_rng"] is not None:
             torch.set_rng_state(checkpoint["torch_rng"])
 

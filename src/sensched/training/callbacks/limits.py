@@ -4,7 +4,7 @@ import logging
 from typing import Any
 
 from lightning.pytorch import Callback, Trainer
-from lightning.pytorch.callbacks import Timer
+from lightning.pytorch.callbacks import EarlyStopping, Timer
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from sensched.checks import InputError, whole
@@ -20,7 +20,13 @@ def stopped_by(trainer: Trainer) -> str | None:
     """What has told `trainer` to stop, if anything."""
     if not trainer.should_stop:
         return None
-    for callback in trainer.callbacks:  # type: ignore[attr-defined]
+    callbacks = trainer.callbacks  # type: ignore[attr-defined]
+    # A limit that is reached in the same episode must not hide this verdict.
+    if any(
+        isinstance(one, EarlyStopping) and 0 < one.stopped_epoch == trainer.current_epoch for one in callbacks
+    ):
+        return BY_CALLBACK
+    for callback in callbacks:
         if isinstance(callback, StepLimit) and callback.is_reached(trainer):
             return BY_STEPS
         if isinstance(callback, Timer) and _is_out_of_time(callback):
@@ -71,6 +77,9 @@ class TimeLimit(Timer):
         except (MisconfigurationException, AttributeError, TypeError):
             raise InputError(f"{BY_TIME} must be a duration as DD:HH:MM:SS, not {duration!r}") from None
         self._has_advanced = False
+
+    def on_fit_start(self, *_: Any, **__: Any) -> None:
+        """However short the time, one update is made, so that there is something to score."""
 
     def on_train_epoch_end(self, trainer: Trainer, *_: Any) -> None:
         self._has_advanced |= trainer.is_last_batch
