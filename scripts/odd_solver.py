@@ -32,6 +32,7 @@ class Part:
         excess: that policy's long-run cost above the floor.
         variance: of the cost of its holding times, from slot to slot.
         stakes: what one action drawn at random would lose, on average over its slots.
+        arrivals: for each sensor, the share of the slots in which its packet arrives.
     """
 
     model: Model
@@ -40,6 +41,7 @@ class Part:
     excess: float
     variance: float
     stakes: float
+    arrivals: list[float]
 
     def value(self, state: State) -> np.ndarray:
         """Beyond a cap, the value at the cap. A state that cannot occur gets a neighbour's."""
@@ -87,7 +89,8 @@ def _solve_part(model: Model, limits: Limits) -> Part:
 
 
 def _summary(model: Model, chain: Chain, optimum: Optimum) -> Part:
-    holding = model.holding_excess(model.state_of(chain.keys))
+    state = model.state_of(chain.keys)
+    holding = model.holding_excess(state)
     deviations = holding - optimum.occupancy @ holding
     action_values = chain.action_values(optimum.values)
     regrets = action_values - action_values.min(0)
@@ -99,6 +102,7 @@ def _summary(model: Model, chain: Chain, optimum: Optimum) -> Part:
         excess=optimum.excess,
         variance=float(optimum.occupancy @ deviations**2),
         stakes=float(optimum.occupancy @ mean_regrets),
+        arrivals=[float(optimum.occupancy @ (state[each.name] == 0)) for each in model.holding_times],
     )
 
 
