@@ -53,7 +53,7 @@ def test_the_filter_is_a_fixed_point_in_any_units(seed):
         ({"W": np.eye(3)}, "W must be 2 x 2"),
         ({"W": [[1, 0.5], [0, 1]]}, "W is not a covariance: it is not symmetric"),
         ({"W": [[1, 2], [2, 1]]}, "W is not a covariance: it has the negative"),
-        ({"V": 0}, "V must be positive definite"),
+        ({"V": -1}, "V is not a covariance"),
         ({"C": [0, 1]}, "not detectable"),
         ({"A": np.eye(2)}, "not detectable"),
         ({"weight": -1}, "weight must be"),

@@ -8,7 +8,6 @@ import numpy as np
 from sensched.checks import InputError, real_array
 from sensched.problem.filters import Filters
 from sensched.problem.sources.process import Process
-from sensched.problem.sources.riccati import kalman_gain
 
 # After an outage that has driven a prediction past this, it is no better than zero.
 OVERFLOWED = 1e150
@@ -85,7 +84,7 @@ class RemoteEstimator:
             return content
         process = self.processes[sensor]
         [prior] = self._filters[sensor].predict(self.covariances[sensor][None])
-        gain = kalman_gain(prior, process.C, process.V)
+        gain = process.gain_at(prior)
         usable = np.abs(predicted).max() < OVERFLOWED
         if not usable:
             predicted = np.zeros(len(process.A))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sensched.problem.sources.protocol import Source
+from sensched.problem.sources.protocol import Source, find_total_rise
 
 
 def log_increments(process: Source, length: int) -> np.ndarray:
@@ -55,8 +55,11 @@ class CostTable:
 
     def _settled(self, sensor: int) -> bool:
         row = self._rows[sensor]
-        converged = self._processes[sensor].spectral_radius < 1 and row[-1] == row[len(row) // 2]
-        return bool(converged or np.isinf(row[-1]))
+        if row[-1] != row[len(row) // 2]:
+            return bool(np.isinf(row[-1]))
+        # A flat stretch may end in a deadline.
+        limit = row[0] + find_total_rise(self._processes[sensor])
+        return bool(row[-1] >= limit * (1 - 1e-10))
 
     def _pack(self) -> None:
         """Lay the rows end to end, so that one look-up serves all sensors."""

@@ -20,15 +20,16 @@ class Filters:
 
     Attributes:
         A, W: (P, n, n), the dynamics.
-        rows: (P, outputs, n), the rows of V^-1/2 C. Their noises are independent, so they are taken
-            in one by one.
+        rows: (P, outputs, n), the rows of C for outputs whose noises are independent, so that they are
+            taken in one by one.
+        exact: (P, outputs), true for an output without noise. The others have the variance 1.
         weight, fixed: (P, n, n) and (P,). A covariance X costs fixed + tr(weight X).
         steady: (P, n, n), the covariance if every packet arrives.
         spread: (P, n), each state's steady standard deviation before a measurement.
         raw: (P,), false where the sensor sends estimates, so that an arrival brings back `steady`.
     """
 
-    STACKS = ("A", "W", "rows", "weight", "fixed", "steady", "spread", "raw")
+    STACKS = ("A", "W", "rows", "exact", "weight", "fixed", "steady", "spread", "raw")
 
     def __init__(self, processes: Sequence[Any]) -> None:
         if not all(hasattr(process, "A") for process in processes):
@@ -37,10 +38,10 @@ class Filters:
         outputs = max(len(one.C) for one in processes)
         if len(processes) * size**2 > MAX_ENTRIES:
             raise InputError(f"raw measurements allow N times the largest n^2 up to {MAX_ENTRIES:,}")
-        whitened = [np.linalg.solve(np.linalg.cholesky(one.V), one.C) for one in processes]
         self.A = _padded([one.A for one in processes], size, size)
         self.W = _padded([one.W for one in processes], size, size)
-        self.rows = _padded(whitened, outputs, size)
+        self.rows = _padded([one.outputs.rows for one in processes], outputs, size)
+        self.exact = _padded([one.outputs.noise[None] == 0 for one in processes], 1, outputs)[:, 0]
         self.weight = _padded([one.error_weight for one in processes], size, size)
         self.fixed = np.array([one.fixed_cost for one in processes])
         self.steady = _padded([(one.posterior + one.posterior.T) / 2 for one in processes], size, size)
@@ -66,11 +67,18 @@ class Filters:
 
     def measure(self, prior: np.ndarray) -> np.ndarray:
         """The covariances after an arrival."""
-        for row in self.rows.swapaxes(0, 1):
+        for row, noise in zip(self.rows.swapaxes(0, 1), self._noises(prior)):
             seen = np.einsum("...ij,...j->...i", prior, row)
-            seen /= np.sqrt(1 + np.abs(np.einsum("...i,...i->...", seen, row)))[..., None]
+            seen /= np.sqrt(noise + np.abs(np.einsum("...i,...i->...", seen, row)))[..., None]
             prior = prior - seen[..., None] * seen[..., None, :]
         return prior if self.raw.all() else np.where(self.raw[:, None, None], prior, self.steady)
+
+    def _noises(self, prior: np.ndarray) -> Sequence[float] | np.ndarray:
+        """The variance of each output. An exact one has that of rounding, as it may be known already."""
+        if not self.exact.any():
+            return [1.0] * self.exact.shape[1]
+        rounding = 1e-14 * np.abs(np.einsum("poi,...pii->...po", self.rows**2, prior)) + 1e-300
+        return np.moveaxis(np.where(self.exact, rounding, 1.0), -1, 0)
 
     def error(self, covariances: np.ndarray) -> np.ndarray:
         """The part of the cost that depends on the covariance."""

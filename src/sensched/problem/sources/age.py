@@ -1,7 +1,9 @@
 """Costs that are a function of the age x = tau + 1 of a sensor's newest packet."""
 
+import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,10 +11,18 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError, number, real_array
-from sensched.problem.sources.protocol import TINY, Source
+from sensched.problem.sources.age_tails import Exponential, Power, finite_log, fit_tail, log_rises_by_factor
+from sensched.problem.sources.protocol import Source
+
+log = logging.getLogger(__name__)
 
 TABULATED_AGES = 4096
+MOST_TABULATED_AGES = 2**16
 LARGEST = 1e300
+# A table's tail is compared with the function after so many doublings of the age.
+CHECKED_DOUBLINGS = np.arange(1, 5)
+# A function that has stopped rising at these ages has a limit.
+REMOTE_AGES = (1e20, 1e40, 1e75, 1e150, 1e300)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,17 +60,10 @@ class Age(Source):
     @staticmethod
     def from_function(cost: Callable[[int], float], name: str = "") -> "AgeTable":
         """A sensor that costs `cost(x)` at age x. The function must never fall as x grows."""
-        costs: list[float] = []
-        for age in range(1, TABULATED_AGES + 1):
-            try:
-                with np.errstate(over="ignore"):
-                    value = float(cost(age))
-            except OverflowError:
-                break
-            if value > LARGEST:
-                break
-            costs.append(value)
-        return AgeTable(np.array(costs), name)
+        costs = _tabulate(cost, range(1, TABULATED_AGES + 1))
+        if len(costs) < TABULATED_AGES:
+            return AgeTable(np.array(costs), name)
+        return _long_enough_table(cost, costs, name)
 
     @property
     def floor(self) -> float:
@@ -71,6 +74,10 @@ class Age(Source):
         return math.sqrt(self.base) if self.power or self.base > 1 else 0.0
 
     @property
+    def smooth_from(self) -> int:
+        return 0
+
+    @property
     def cost_name(self) -> str:
         return "age cost"
 
@@ -78,7 +85,7 @@ class Age(Source):
         ages = 1 + start + step * np.arange(count)
         logs = math.log(self.weight * self.scale) + self.power * np.log(ages) + ages * math.log(self.base)
         log_factors = self.power * np.log1p(step / ages) + step * math.log(self.base)
-        return _log_rises(logs, log_factors)
+        return log_rises_by_factor(logs, log_factors)
 
     def entry(self) -> dict[str, Any]:
         return {
@@ -93,11 +100,16 @@ class Age(Source):
 
 @dataclass(frozen=True, eq=False)
 class AgeTable(Source):
-    """`costs` at the ages 1, 2, and so on. Past the last, they go on as the x^power * base^x that fits."""
+    """`costs` at the ages 1, 2, and so on. Past the last, they go on as the formula that fits.
+
+    They rise toward `limit`, if that is given. Otherwise they stay constant if the last half of the table
+    is, and grow without limit if it is not.
+    """
 
     costs: np.ndarray
     name: str = ""
     weight: float = 1.0
+    limit: float | None = None
 
     def __post_init__(self) -> None:
         costs = real_array("the cost of age", self.costs).ravel()
@@ -111,21 +123,12 @@ class AgeTable(Source):
             raise InputError(
                 f"the cost falls with age, from {costs[age - 1]:g} at age {age} to {costs[age]:g}"
             )
+        if self.limit is not None and number("limit", self.limit) <= costs[-1]:
+            raise InputError(f"limit must be above the last cost, {costs[-1]:g}")
 
     @cached_property
-    def _tail(self) -> tuple[float, float]:
-        """The power and the logarithm of the base that fit the table at a quarter, a half and its end."""
-        quarter = len(self.costs) // 4
-        early, middle, late = self.costs[[quarter - 1, 2 * quarter - 1, 4 * quarter - 1]]
-        log_early, log_middle, log_late = np.log(np.maximum([early, middle, late], TINY))
-        # A cost of zero has no logarithm, and a tiny result is rounding.
-        growth = (log_late - 2 * log_middle + log_early) / quarter
-        if early == 0 or growth <= 1e-6:
-            growth = 0.0
-        power = (log_late - log_middle - 2 * quarter * growth) / math.log(2)
-        if middle == 0 or power <= 1e-9:
-            power = 0.0
-        return power, growth
+    def _tail(self) -> Exponential | Power:
+        return fit_tail(self.costs, self.limit)
 
     @property
     def floor(self) -> float:
@@ -133,25 +136,99 @@ class AgeTable(Source):
 
     @property
     def spectral_radius(self) -> float:
-        _, growth = self._tail
-        return math.exp(growth / 2)
+        return math.exp(self._tail.growth / 2) if self.total_rise == math.inf else 0.0
+
+    @property
+    def total_rise(self) -> float:
+        if self.limit is not None:
+            return self.weight * self.limit - self.floor
+        constant = isinstance(self._tail, Power) and self._tail.scale == 0
+        return self.weight * float(self.costs[-1]) - self.floor if constant else math.inf
+
+    @property
+    def smooth_from(self) -> int:
+        return len(self.costs)
 
     @property
     def cost_name(self) -> str:
         return "age cost"
 
     def log_rises(self, start: int, step: int, count: int) -> np.ndarray:
-        power, growth = self._tail
         ages = 1 + start + step * np.arange(count + 1)
         inside = np.minimum(ages, len(self.costs))
-        logs = np.log((self.weight * self.costs[inside - 1]).clip(TINY))
-        logs += power * np.log(ages / inside) + growth * (ages - inside)
-        return _log_rises(logs[:-1], np.diff(logs))
+        logs = finite_log(np.diff(self.costs[inside - 1]))
+        past = ages[1:] > len(self.costs)
+        beyond = np.maximum(ages, len(self.costs))
+        logs[past] = np.logaddexp(logs[past], self._tail.log_rises(beyond[:-1][past], beyond[1:][past]))
+        return logs + math.log(self.weight)
 
     def entry(self) -> dict[str, Any]:
-        return {"cost": "age", "name": self.name, "weight": self.weight, "costs": self.costs}
+        entry = {"cost": "age", "name": self.name, "weight": self.weight, "costs": self.costs}
+        if self.limit is not None:
+            entry["limit"] = self.limit
+        return entry
 
 
-def _log_rises(logs: np.ndarray, log_factors: np.ndarray) -> np.ndarray:
-    """log(c * factor - c), from log(c) and log(factor)."""
-    return logs + log_factors + np.log(np.maximum(-np.expm1(-log_factors), TINY))
+def _long_enough_table(cost: Callable[[int], float], costs: list[float], name: str) -> AgeTable:
+    """Double the first `costs` until their tail follows the function, so that no late deadline is missed."""
+    limit = _limit(cost)
+    while True:
+        still_to_rise = limit is not None and limit > costs[-1] * (1 + 1e-12)
+        table = AgeTable(np.array(costs), name, limit=limit if still_to_rise else None)
+        if _goes_on_like(table, cost, limit):
+            return table
+        further = _look_ahead(cost, range(len(costs) + 1, min(2 * len(costs), MOST_TABULATED_AGES) + 1))
+        further = [value for value in further if value <= LARGEST]
+        if not further:
+            log.warning("%s: its cost past age %d is only estimated", name or "a sensor", len(costs))
+            return table
+        costs = costs + further
+
+
+def _tabulate(cost: Callable[[Any], float], ages: Iterable[float]) -> list[float]:
+    """The costs at `ages`, up to the first that is too large."""
+    costs = []
+    with np.errstate(over="ignore"), suppress(OverflowError):
+        for age in ages:
+            value = float(cost(age))
+            if value > LARGEST:
+                break
+            costs.append(value)
+    return costs
+
+
+def _look_ahead(cost: Callable[[Any], float], ages: Iterable[float]) -> list[float]:
+    """The costs at `ages`, as far as they can be had: a function need not be written for such ages."""
+    costs = []
+    with np.errstate(all="ignore"), suppress(Exception):
+        for age in ages:
+            value = float(cost(age))
+            if math.isnan(value):
+                break
+            costs.append(value)
+    return costs
+
+
+def _limit(cost: Callable[[Any], float]) -> float | None:
+    """What `cost` tends to, if it is seen to stop rising."""
+    remote = _look_ahead(cost, REMOTE_AGES)
+    stopped = len(remote) > 1 and remote[-1] < LARGEST and remote[-1] - remote[-2] <= 1e-14 * remote[-1]
+    return remote[-1] if stopped else None
+
+
+def _goes_on_like(table: AgeTable, cost: Callable[[int], float], limit: float | None) -> bool:
+    """Whether the tail of `table` follows `cost`, which tends to `limit` or to none that is known."""
+    if limit is not None and table.limit is None:
+        # The table has reached the limit, and its tail must stay there.
+        return table.total_rise < math.inf
+    ages = len(table.costs) * 2**CHECKED_DOUBLINGS
+    costs = _look_ahead(cost, [*ages.tolist(), REMOTE_AGES[0]])
+    if costs and costs[-1] > (table.floor + table.total_rise) * (1 + 1e-9):
+        return False
+    for doublings, age, true_cost in zip(CHECKED_DOUBLINGS, ages.tolist(), costs):
+        [log_rise] = table.log_rises(0, age - 1, 1)
+        fitted = table.floor + math.exp(min(log_rise, math.log(LARGEST)))
+        # No formula fits every smooth function, and its error grows with the distance.
+        if true_cost < LARGEST and abs(fitted - true_cost) > 0.01 * doublings**2 * true_cost + 1e-300:
+            return False
+    return True

@@ -9,6 +9,7 @@ from sensched.checks import InputError, number
 from sensched.problem.sources.matrices import checked_plant, held_input, input_matrix, semidefinite
 from sensched.problem.sources.process import Process
 from sensched.problem.sources.riccati import hidden_mode, solve_riccati
+from sensched.problem.sources.undriven import has_undriven_mode
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,7 +43,7 @@ class Loop(Process):
         if np.linalg.eigvalsh(R)[0] <= 0:
             raise InputError("R is not positive definite: every command must cost something")
         # The controller's Riccati equation is the filter's, transposed.
-        solution = solve_riccati(A.T, B.T, Q, R)
+        solution = None if has_undriven_mode(A.T, Q) else solve_riccati(A.T, B.T, Q, R)
         if solution is None:
             raise InputError(_why_no_controller(A, B))
         self._check_accuracy("controller", solution.error)

@@ -17,6 +17,31 @@ def spectral_radius(matrix: np.ndarray) -> float:
     return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 
+def plant_radius(A: np.ndarray) -> float:
+    """The spectral radius, which is exactly 1 if only rounding sets it apart from 1."""
+    eigenvalues = np.linalg.eigvals(A)
+    largest = eigenvalues[np.abs(eigenvalues).argmax()]
+    radius = float(abs(largest))
+    if abs(radius - 1) < 1e-12:
+        return 1.0
+    if abs(radius - 1) > 0.01:
+        return radius
+    # Rounding scatters the eigenvalues of a Jordan block far more. Then all points between them are
+    # eigenvalues too, as far as the digits of A can tell.
+    on_circle = largest / radius
+    way_there = (on_circle, (on_circle + largest) / 2)
+    return 1.0 if all(_could_be_eigenvalue(A, point) for point in way_there) else radius
+
+
+def _could_be_eigenvalue(A: np.ndarray, point: complex) -> bool:
+    """Whether a change in the last digit of A's entries can make it one. The states' units do not matter."""
+    try:
+        sensitivity = np.abs(np.linalg.inv(A - point * np.eye(len(A)))) @ np.abs(A)
+        return spectral_radius(sensitivity) > 1e14
+    except np.linalg.LinAlgError:
+        return True
+
+
 def square_root(covariance: np.ndarray) -> np.ndarray:
     """L with L L' = covariance, which may be singular."""
     values, vectors = np.linalg.eigh(covariance)
@@ -47,8 +72,6 @@ def checked_plant(A: Any, C: Any, W: Any, V: Any) -> tuple[np.ndarray, ...]:
         raise InputError(f"C must have {len(A)} columns to fit A, but its shape is {shape_of(C)}")
     W = semidefinite("W", W, len(A))
     V = semidefinite("V", V, len(C))
-    if np.linalg.eigvalsh(V)[0] <= 0:
-        raise InputError("V must be positive definite: every measurement needs some noise")
     return A, C, W, V
 
 

@@ -12,12 +12,14 @@ from sensched.problem.sources.matrices import (
     announce_if_slow,
     checked_plant,
     discretise,
-    spectral_radius,
+    plant_radius,
     square_root,
 )
+from sensched.problem.sources.measurements import Outputs, independent_outputs
 from sensched.problem.sources.protocol import TINY, Source
-from sensched.problem.sources.riccati import DOUBTFUL, hidden_mode, kalman_gain, solve_riccati
+from sensched.problem.sources.riccati import DOUBTFUL, stein
 from sensched.problem.sources.scaled_matrices import Scaled
+from sensched.problem.sources.steady_filter import gain_on_outputs, solve_filter
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +30,7 @@ class Process(Source):
 
     Args:
         A, C: the matrices. A flat C is one row.
-        W, V: the covariances of w and v. A scalar is that multiple of the identity.
+        W, V: the covariances of w and v. A scalar is that multiple of the identity. Both may be singular.
         name: what tables and figures call it.
         weight: a factor on its cost.
         sends: "estimates" if the sensor runs the filter, or "measurements" if the gateway does.
@@ -53,25 +55,35 @@ class Process(Source):
     prior: np.ndarray = field(init=False, repr=False)
     posterior: np.ndarray = field(init=False, repr=False)
     gain: np.ndarray = field(init=False, repr=False)
+    _slack: np.ndarray = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         A, C, W, V = checked_plant(self.A, self.C, self.W, self.V)
         choice("sends", self.sends, ("estimates", "measurements"))
         announce_if_slow(A)
-        solution = solve_riccati(A, C, W, V)
-        if solution is None:
-            raise InputError(_why_no_filter(A, C, W))
+        solution = solve_filter(A, C, W, V)
         self._check_accuracy("filter", solution.error)
-        gain = kalman_gain(solution.prior, C, V)
+        gain = solution.gain
         residual = np.eye(len(A)) - gain @ C
         # Joseph's form stays positive when the measurement is nearly exact.
         posterior = residual @ solution.prior @ residual.T + gain @ V @ gain.T
         vars(self).update(A=A, C=C, W=W, V=V, weight=number("weight", self.weight, strict=True))
-        vars(self).update(prior=solution.prior, gain=gain, posterior=posterior)
+        vars(self).update(prior=solution.prior, gain=gain, posterior=posterior, _slack=solution.slack)
 
     @cached_property
     def spectral_radius(self) -> float:
-        return spectral_radius(self.A)
+        return plant_radius(self.A)
+
+    @cached_property
+    def total_rise(self) -> float | None:
+        # X = A X A' + L L' sums the errors that all missed packets add.
+        added = stein(self.A, self.correction @ self.correction.T) if self.spectral_radius < 1 else None
+        return None if added is None else float(np.trace(self.error_weight @ added))
+
+    @property
+    def smooth_from(self) -> int:
+        """An error may pass through every state before it costs anything."""
+        return len(self.A)
 
     @property
     def cost_name(self) -> str:
@@ -108,6 +120,17 @@ class Process(Source):
     def correction(self) -> np.ndarray:
         """L with L L' = h(P-bar) - P-bar, the error that one missed packet adds."""
         return self.gain @ square_root(self.C @ self.prior @ self.C.T + self.V)
+
+    @cached_property
+    def outputs(self) -> Outputs:
+        """The measurements, as outputs with independent noises."""
+        return independent_outputs(self.C, self.V)
+
+    def gain_at(self, prior: np.ndarray) -> np.ndarray:
+        """The Kalman gain if the error covariance before the measurement is `prior`."""
+        # After an outage the slack is lost in rounding, unless it grows with the prior.
+        rounding = 1e-14 * np.diag(prior.diagonal()) if self._slack.any() else 0
+        return gain_on_outputs(prior + self._slack + rounding, self.outputs)
 
     @property
     def packet_size(self) -> int:
@@ -184,12 +207,3 @@ class Process(Source):
         if error > DOUBTFUL:
             message = "%s: %s, and its solution may be off by a share of %.0e; rescaling the states may help"
             log.warning(message, self.name or "a process", doubt, error)
-
-
-def _why_no_filter(A: np.ndarray, C: np.ndarray, W: np.ndarray) -> str:
-    size = hidden_mode(A, C)
-    if size is not None:
-        return f"(A, C) is not detectable: C does not see a mode of A of magnitude {size:.4g}"
-    if hidden_mode(A.T, square_root(W).T, most=1 + 1e-6) is not None:
-        return "the Kalman filter has no stable steady state: W must drive every mode of A on the unit circle"
-    return "the filter's Riccati equation is too badly conditioned to solve: rescale the states, W or V"

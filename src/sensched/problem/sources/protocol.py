@@ -1,14 +1,20 @@
 """What the simulator, the agents and the analyses need to know of the thing behind a sensor."""
 
+import math
 from typing import Any, Protocol
 
 import numpy as np
 
 TINY = np.finfo(float).tiny
+# Of a source that does not say, a cost is taken to hold no surprise past this holding time.
+FAR = 2**14
 
 
 class Source(Protocol):
-    """A cost c(tau) that never falls as the holding time tau grows, and returns to c(0) on an arrival."""
+    """A cost c(tau) that never falls as the holding time tau grows, and returns to c(0) on an arrival.
+
+    A source may also state `smooth_from` and `total_rise`. The functions below say what they are.
+    """
 
     @property
     def name(self) -> str:
@@ -69,3 +75,20 @@ class Source(Protocol):
 def count_sensors(source: Source) -> int:
     """A user's source need not inherit from `Source`, and then has one sensor unless it says otherwise."""
     return getattr(source, "sensor_count", 1)
+
+
+def find_smooth_from(source: Source) -> int:
+    """The holding time from which the rises are sums of powers and exponentials, so no deadline is left."""
+    return getattr(source, "smooth_from", FAR)
+
+
+def find_total_rise(source: Source) -> float:
+    """The limit of c(tau) - c(0). It is infinity if the cost grows without limit."""
+    if source.spectral_radius >= 1:
+        return math.inf
+    stated = getattr(source, "total_rise", None)
+    if stated is not None:
+        return stated
+    # After these slots, rho^(2 tau) has fallen below rounding.
+    slots = find_smooth_from(source) + 30 / (1 - source.spectral_radius)
+    return float(np.exp(source.log_rises(0, 2 ** math.ceil(math.log2(slots)), 1)[0]))

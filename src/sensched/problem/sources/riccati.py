@@ -29,7 +29,7 @@ def kalman_gain(prior: np.ndarray, C: np.ndarray, V: np.ndarray) -> np.ndarray:
 def solve_riccati(A: np.ndarray, C: np.ndarray, W: np.ndarray, V: np.ndarray) -> Solution | None:
     """The best stabilising solution that any method finds, or None if none finds one."""
     # Solving in units of the noise gives the same digits whatever the user's units.
-    unit = np.abs(W).max() or np.abs(V).max()
+    unit = np.abs(W).max() or np.abs(V).max() or 1.0
     W = W / unit
     V = V / unit
     best = None
@@ -51,6 +51,7 @@ def _guesses(A: np.ndarray, C: np.ndarray, W: np.ndarray, V: np.ndarray) -> Iter
         lambda: linalg.solve_discrete_are(A.T, C.T, W, V, balanced=False),
         # Any stabilising gain will do as a start for Newton's method.
         lambda: _doubling(A, C, W + np.eye(len(A)), V),
+        lambda: _doubling(A, C, W + np.eye(len(A)), V + np.eye(len(V))),
     ]
     for method in methods:
         try:
@@ -92,7 +93,7 @@ def _refinements(
             return
         loop = A - predictor @ C
         residual = loop @ prior @ loop.T + W + predictor @ V @ predictor.T - prior
-        correction = _stein(loop, residual)
+        correction = stein(loop, residual)
         if correction is None:
             return
         # Each state is judged by its own variance, since states may have very different units.
@@ -111,7 +112,7 @@ def _precise_gain(prior: np.ndarray, C: np.ndarray, V: np.ndarray) -> np.ndarray
     return gain + (seen - gain @ innovation) @ inverse
 
 
-def _stein(loop: np.ndarray, term: np.ndarray) -> np.ndarray | None:
+def stein(loop: np.ndarray, term: np.ndarray) -> np.ndarray | None:
     """X = loop X loop' + term, or None unless `loop` is stable with a margin of about 1e-11."""
     for _ in range(42):
         term = term + loop @ term @ loop.T

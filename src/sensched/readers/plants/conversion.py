@@ -63,7 +63,7 @@ def _age(plant: Variables, settings: PlantSettings, labels: dict[str, Any]) -> S
     if not _describes_age(plant) or settings.sends == "measurements":
         raise InputError("a cost of age needs scale, power or base, and has no measurements to send")
     entry = {"cost": "age", **labels}
-    for name in AGE_NAMES:
+    for name in (*AGE_NAMES, "limit"):
         if name in plant:
             entry[name] = as_scalar(name, plant.get(name))
     if "costs" in plant:

@@ -35,6 +35,7 @@ LISTED_NAMES = {
     "source",
     "file",
     "costs",
+    "limit",
     *AGE_NAMES,
     *SHARED_NAMES,
 }
