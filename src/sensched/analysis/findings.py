@@ -43,7 +43,7 @@ class PaperCondition:
 
     @property
     def holds(self) -> bool:
-        return self.margin > 0
+        return self.margin > 1e-13
 
 
 @dataclass(frozen=True)

@@ -7,18 +7,17 @@ Each cost is infinity if it diverges, and None if the problem is too large to te
 for each sensor. Prices are left out.
 """
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from sensched.analysis.stability import outcome_law
+from sensched.analysis.silence import Silence
+from sensched.analysis.stability import outcome_law, outgrows
 from sensched.problem.channels.chains import stationary
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.cost_table import log_increments
-from sensched.problem.sources.matrices import spectral_radius
-from sensched.problem.sources.protocol import Source
+from sensched.problem.sources.protocol import Source, find_smooth_from, find_total_rise
 from sensched.scheduling.baselines.blind import round_robin_turn
 from sensched.scheduling.successors import list_outcomes, outcome_chances
 
@@ -26,7 +25,7 @@ MAX_CHANNELS = 8
 # Bounds N x period x 4^M, which the time grows with.
 MAX_WORK = 3e7
 FIRST_TERMS = 128
-MAX_TERMS = 2**16
+MAX_TERMS = 2**18
 
 
 def random_cost(processes: Sequence[Source], channels: TwoState) -> float | None:
@@ -59,57 +58,8 @@ def table_cost(
         transition = transitions[sensor % len(transitions), links]
         loss = losses[sensor % len(losses), links]
         misses = np.where(sends[:, links, None], loss, 1.0)
-        costs.append(_cost([process], _Silence(stationary(transition), transition, misses)))
+        costs.append(_cost([process], Silence(stationary(transition), transition, misses)))
     return _total(costs)
-
-
-class _Silence:
-    """The chance that a sensor delivers nothing for a while, over K independent chains of S states.
-
-    Args:
-        law: (K, S), each chain's stationary law.
-        transition: (K, S, S).
-        misses: (period, K, S), the chance that a chain in that state delivers nothing in that slot.
-    """
-
-    def __init__(self, law: np.ndarray, transition: np.ndarray, misses: np.ndarray) -> None:
-        self.period = len(misses)
-        self._law = law
-        self._transition = transition
-        self._misses = misses
-        self._known: list[float] = []
-        self._further = self._recursion()
-
-    def log_chances(self, count: int) -> list[float]:
-        """The log chance of 1, 2, ... `count` slots without a delivery, from a random place in the period."""
-        missing = max(count - len(self._known), 0)
-        self._known.extend(itertools.islice(self._further, missing))
-        return self._known[:count]
-
-    def decay_rate(self) -> float:
-        """The factor by which that chance falls with each slot, in the long run."""
-        rate = 1.0
-        for chain, possible in enumerate(self._law > 1e-100):
-            cycle = np.diag(possible.astype(float))
-            for miss in self._misses[:, chain]:
-                cycle = cycle * miss @ self._transition[chain]
-            rate *= spectral_radius(cycle) ** (1 / self.period)
-        return rate
-
-    def _recursion(self) -> Iterator[float]:
-        period = self.period
-        chains, states = self._law.shape
-        # For each place at which the silence may begin: the chains' law given it, and its log chance.
-        weights = np.broadcast_to(self._law[:, None], (chains, period, states))
-        logs = np.zeros(period)
-        two_periods = np.concatenate([self._misses, self._misses]).swapaxes(0, 1)
-        for shift in itertools.cycle(range(period)):
-            weights = weights * two_periods[:, shift : shift + period]
-            miss_chances = weights.sum(2, keepdims=True)
-            with np.errstate(divide="ignore"):
-                logs += np.log(miss_chances[..., 0]).sum(0)
-            weights = weights / np.maximum(miss_chances, 1e-300) @ self._transition
-            yield float(np.logaddexp.reduce(logs)) - math.log(period)
 
 
 def _blind_cost(processes: Sequence[Source], channels: TwoState, turns: np.ndarray) -> float | None:
@@ -127,7 +77,7 @@ def _blind_cost(processes: Sequence[Source], channels: TwoState, turns: np.ndarr
     outcomes = list_outcomes(channels.count)
     transition = outcome_chances(outcomes, channels.chances(outcomes))
     misses = 1 - turns[:, None, None] * outcomes.mean(1)
-    return _cost(processes, _Silence(outcome_law(channels)[None], transition[None], misses))
+    return _cost(processes, Silence(outcome_law(channels)[None], transition[None], misses))
 
 
 def _memoryless_cost(processes: Sequence[Source], channels: TwoState, turns: np.ndarray) -> float | None:
@@ -136,36 +86,61 @@ def _memoryless_cost(processes: Sequence[Source], channels: TwoState, turns: np.
     for group, success in zip(groups, np.atleast_2d(channels.q).mean(1)):
         # One chain with one state.
         misses = 1 - success * turns[:, None, None]
-        costs.append(_cost(group, _Silence(np.ones((1, 1)), np.ones((1, 1, 1)), misses)))
+        costs.append(_cost(group, Silence(np.ones((1, 1)), np.ones((1, 1, 1)), misses)))
     return _total(costs)
 
 
-def _cost(processes: Sequence[Source], silence: _Silence) -> float | None:
+def _cost(processes: Sequence[Source], silence: Silence) -> float | None:
     """Of sensors that all have the same chances of silence."""
-    growth = max(process.spectral_radius for process in processes) ** 2
-    if silence.decay_rate() * growth >= 1 - 1e-12:
+    radius = max(process.spectral_radius for process in processes)
+    rate = math.exp(silence.log_decay_rate)
+    if outgrows(radius**2, rate):
         return math.inf
-    return _total([_sum_series(process, silence) for process in processes])
+    may_never_end = outgrows(1.0, rate)
+    find_excess = _excess_of_bounded if may_never_end else _sum_series
+    excess = _total([find_excess(process, silence) for process in processes])
+    return None if excess is None else excess + sum(process.floor for process in processes)
 
 
-def _sum_series(process: Source, silence: _Silence) -> float | None:
-    """One sensor's cost, with twice the terms each time until it settles."""
-    length = FIRST_TERMS + 4 * silence.period
+def _excess_of_bounded(process: Source, silence: Silence) -> float | None:
+    """With some chance nothing ever arrives. Then the cost takes all its rises, however late they come."""
+    for length in _lengths(FIRST_TERMS + 4 * silence.period):
+        chances = np.exp(silence.log_chances(length))
+        if silence.geometric:
+            never = chances[-1]
+            passing = np.exp(log_increments(process, length)) @ (chances - never)
+            return float(never * find_total_rise(process) + passing)
+    return None
+
+
+def _sum_series(process: Source, silence: Silence) -> float | None:
+    """One sensor's excess, with twice the terms each time until it settles.
+
+    Small terms prove nothing before a deadline, so only those in the smooth part of the cost are judged.
+    """
+    # In the long run, the terms fall at least by this factor in each slot.
+    slowest = max(process.spectral_radius, 1) ** 2 * math.exp(silence.log_decay_rate)
     earlier = math.nan
-    while True:
+    for length in _lengths(FIRST_TERMS + 4 * silence.period + 2 * find_smooth_from(process)):
         # (c(j + 1) - c(j)) P(the last j + 1 slots brought nothing)
         terms = np.exp(log_increments(process, length) + silence.log_chances(length))
         stretch = length // 4 // silence.period * silence.period
         last = terms[-stretch:].sum()
         before = terms[-2 * stretch : -stretch].sum()
-        if last <= 1e-13 * terms.sum() + 1e-290:
-            return process.floor + float(terms.sum())
+        if last <= 1e-13 * terms.sum() * (1 - slowest**stretch) + 1e-290:
+            return float(terms.sum())
         # Close to diverging, the rest is geometric: last x (r + r^2 + ...), with r = last / before.
         total = float(terms.sum() + last**2 / (before - last)) if last < before else math.nan
-        length *= 2
-        if abs(total - earlier) <= 1e-11 * total or length > MAX_TERMS:
-            return None if math.isnan(total) else process.floor + total
+        if abs(total - earlier) <= 1e-9 * total:
+            return total
         earlier = total
+    return None
+
+
+def _lengths(first: int) -> list[int]:
+    """The numbers of terms to try: at least two, each twice the one before."""
+    doublings = max(int(math.log2(MAX_TERMS / first)), 1)
+    return [first * 2**doubling for doubling in range(doublings + 1)]
 
 
 def _total(costs: Sequence[float | None]) -> float | None:

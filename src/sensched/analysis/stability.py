@@ -5,19 +5,24 @@ of a run of k losses falls like rate^k. So the mean cost is finite if rho^2 x ra
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from sensched.analysis import sparse_tries
 from sensched.analysis.assumptions import STABILITY
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
-from sensched.problem.radio import Radio
 from sensched.scheduling.successors import list_outcomes, outcome_chances
 
 MAX_EXACT_CHANNELS = 12
 MAX_ITERATIONS = 5000
+
+
+def outgrows(growth: np.ndarray | float, rate: np.ndarray | float) -> np.ndarray:
+    """Whether the mean cost is infinite. It is so at growth x rate = 1, which rounding must not hide."""
+    return np.greater_equal(growth, 1) & np.greater(growth * rate, 1 - 1e-13)
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class Stability:
     @property
     def stable(self) -> bool | None:
         """None if only the sufficient test was affordable, and it failed."""
-        if self.margin > 0:
+        if not outgrows(self.spectral_radius**2, self.loss_decay_rate):
             return True
         return False if self.exact else None
 
@@ -61,7 +66,7 @@ def paper_decay_rate(channels: TwoState) -> float:
 
 def meets_paper_condition(spectral_radius: float, channels: TwoState) -> bool:
     """Whether the paper's sufficient condition holds for the largest `spectral_radius`."""
-    return bool(spectral_radius**2 * paper_decay_rate(channels) < 1)
+    return not outgrows(spectral_radius**2, paper_decay_rate(channels))
 
 
 def stability(spectral_radius: float, channels: TwoState) -> Stability:
@@ -91,12 +96,12 @@ class Verdict:
     @property
     def unbounded(self) -> np.ndarray:
         """The sensors that no scheduler keeps bounded."""
-        return np.flatnonzero(self.growth * self.lowest >= 1)
+        return np.flatnonzero(outgrows(self.growth, self.lowest))
 
     @property
     def doubtful(self) -> np.ndarray:
         """The others that are not shown to stay bounded."""
-        return np.flatnonzero((self.growth * self.reached >= 1) & (self.growth * self.lowest < 1))
+        return np.flatnonzero(outgrows(self.growth, self.reached) & ~outgrows(self.growth, self.lowest))
 
     @property
     def limiting(self) -> int:
@@ -131,7 +136,7 @@ def verdict(knowledge: Knowledge, laws: Sequence[TwoState]) -> Verdict:
     A sensor is safe if it is safe in the worst round, and lost only if it is lost in the best.
     """
     STABILITY.check(knowledge, laws)
-    rounds = [_decay_rates(knowledge.radio, law) for law in laws]
+    rounds = [_decay_rates(knowledge, law) for law in laws]
     for_each_sensor = np.ones(knowledge.sensors)
     return Verdict(
         growth=knowledge.spectral_radii**2,
@@ -143,6 +148,14 @@ def verdict(knowledge: Knowledge, laws: Sequence[TwoState]) -> Verdict:
     )
 
 
+def starved_by_budget(knowledge: Knowledge, laws: Sequence[TwoState]) -> np.ndarray:
+    """The sensors that no scheduler keeps bounded, but that would not be lost without their budget."""
+    if not knowledge.radio.budgeted:
+        return np.zeros(0, int)
+    unlimited = replace(knowledge, radio=replace(knowledge.radio, budget=None))
+    return np.setdiff1d(verdict(knowledge, laws).unbounded, verdict(unlimited, laws).unbounded)
+
+
 class _Rates(NamedTuple):
     """As in `Verdict`, but one number may stand for all sensors."""
 
@@ -150,33 +163,38 @@ class _Rates(NamedTuple):
     reached: np.ndarray | float
 
 
-def _decay_rates(radio: Radio, law: TwoState) -> _Rates:
+def _decay_rates(knowledge: Knowledge, law: TwoState) -> _Rates:
+    radio = knowledge.radio
     loss_again = law.loss_after_loss(1)
-    # Whatever came before, a transmission is lost with at least this chance.
-    least_loss = np.minimum(loss_again, law.p)
-    if radio.budgeted:
-        lowest = least_loss.prod(-1) if radio.repeat else least_loss.min(-1)
-        return _Rates(lowest, _rate_within(radio.budget, law))
-    if radio.repeat or law.count == 1:
+    if not radio.budgeted and (radio.repeat or law.count == 1):
         # The sensor sends on all channels at once.
         return _Rates(loss_again.prod(-1), loss_again.prod(-1))
     if law.memoryless:
-        return _Rates(loss_again.min(-1), loss_again.min(-1))
-    if not law.shared:
-        return _Rates(least_loss.min(-1), loss_again.min(-1))
+        # Every try goes to the best channel.
+        rate = loss_again.min(-1) ** sparse_tries.lasting_shares(radio, knowledge.sensors)
+        return _Rates(rate, rate)
+    if radio.budgeted or not law.shared or knowledge.sensors < law.count:
+        return _rates_with_unseen_channels(knowledge, law)
     test = stability(1, law)
     return _Rates(test.loss_decay_rate if test.exact else 0.0, test.loss_decay_rate)
 
 
-def _rate_within(budget: np.ndarray, law: TwoState) -> np.ndarray:
-    """Saved credit allows a burst of tries, but only one in 1 / budget slots can be counted on for ever."""
-    if law.memoryless:
-        gaps = 1 / budget
-        loss_again = law.loss_after_loss(1)
+def _rates_with_unseen_channels(knowledge: Knowledge, law: TwoState) -> _Rates:
+    """On bursty channels that cannot all be tried in every slot."""
+    radio = knowledge.radio
+    shares = sparse_tries.lasting_shares(radio, knowledge.sensors)
+    most_credit = radio.most_credit if radio.budgeted else 1.0
+    reached = sparse_tries.reached_rates(law, shares, most_credit)
+    # Whatever came before, a try is lost with at least this chance.
+    lowest = np.minimum(law.loss_after_loss(1), law.p).min(-1) ** shares
+    if law.shared:
+        # The tries of other sensors can show when to send, unless they all fail too.
+        lowest = np.maximum(lowest, sparse_tries.lowest_rate(law, shares.sum()))
     else:
-        gaps = np.ceil(1 / budget - 1e-9)
-        loss_again = law.loss_after_loss(gaps[..., None])
-    return loss_again.min(-1) ** (1 / gaps)
+        for sensor, share in enumerate(shares):
+            own_links = TwoState(law.p[sensor], law.q[sensor])
+            lowest[sensor] = max(lowest[sensor], sparse_tries.lowest_rate(own_links, share))
+    return _Rates(np.where(lowest > reached * (1 - 1e-9), reached, lowest), reached)
 
 
 def outcome_law(channels: TwoState) -> np.ndarray:

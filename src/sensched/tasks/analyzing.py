@@ -24,7 +24,13 @@ from sensched.analysis.findings import (
 from sensched.analysis.link_statistics import describe_link
 from sensched.analysis.optimum.policy import NoOptimum, Optimum
 from sensched.analysis.progress import Progress, silent
-from sensched.analysis.stability import MAX_EXACT_CHANNELS, Verdict, paper_decay_rate, verdict
+from sensched.analysis.stability import (
+    MAX_EXACT_CHANNELS,
+    Verdict,
+    paper_decay_rate,
+    starved_by_budget,
+    verdict,
+)
 from sensched.checks import InputError, call, some
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
@@ -160,7 +166,7 @@ def _stability(knowledge: Knowledge, laws: Sequence[TwoState]) -> StabilityFindi
         unbounded=[names[sensor] for sensor in test.unbounded],
         doubtful=[names[sensor] for sensor in test.doubtful],
         paper=_paper_condition(test, laws[0]) if PAPER_CONDITION.hold(knowledge, laws) else None,
-        notes=_notes_on_sensors(knowledge, laws[0], test) + _notes_on_the_test(knowledge, laws[0]),
+        notes=_notes_on_sensors(knowledge, laws, test) + _notes_on_the_test(knowledge, laws[0]),
     )
 
 
@@ -169,24 +175,24 @@ def _paper_condition(test: Verdict, law: TwoState) -> PaperCondition:
     return PaperCondition(rate, margin=float(1 - test.growth.max() * rate))
 
 
-def _notes_on_sensors(knowledge: Knowledge, law: TwoState, test: Verdict) -> list[str]:
+def _notes_on_sensors(knowledge: Knowledge, laws: Sequence[TwoState], test: Verdict) -> list[str]:
     """Name the sensors that fail the test, and the cause."""
+    law = laws[0]
+    starved = starved_by_budget(knowledge, laws)
+    means = "scheduler" if law.shared else "link"
+    when = " in every scored round" if law.round_slots else ""
+    within = " within the budget" if knowledge.radio.budgeted else ""
+    causes = {
+        f"No {means} can keep these bounded": np.setdiff1d(test.unbounded, starved),
+        "The budget is too small to keep these bounded": starved,
+        f"No {means} is shown to keep these bounded{within}{when}": test.doubtful,
+    }
     names = knowledge.names
-    unbounded = some([names[sensor] for sensor in test.unbounded], MOST_NAMES)
-    doubtful = some([names[sensor] for sensor in test.doubtful], MOST_NAMES)
-    notes = []
-    if unbounded:
-        means = "scheduler" if law.shared else "link"
-        notes.append(f"No {means} can keep these bounded: {unbounded}.")
-    if doubtful and knowledge.radio.budgeted:
-        notes.append(
-            f"The budget is too small to be sure of keeping these bounded: {doubtful}. "
-            "Once their saved credit is spent, their error grows faster than they may send."
-        )
-    elif doubtful and not law.shared:
-        when = " in every scored round" if law.round_slots else ""
-        notes.append(f"No link is shown to keep these bounded{when}: {doubtful}.")
-    return notes
+    return [
+        f"{cause}: {some([names[sensor] for sensor in sensors], MOST_NAMES)}."
+        for cause, sensors in causes.items()
+        if sensors.size
+    ]
 
 
 def _notes_on_the_test(knowledge: Knowledge, law: TwoState) -> list[str]:
@@ -196,6 +202,11 @@ def _notes_on_the_test(knowledge: Knowledge, law: TwoState) -> list[str]:
         notes.append(
             f"The exact test is unaffordable above {MAX_EXACT_CHANNELS} channels, so this "
             "sufficient one uses only the best."
+        )
+    if law.shared and knowledge.radio.budgeted and not law.memoryless and knowledge.sensors > 1:
+        notes.append(
+            "One sensor's packets can show another when a bursty channel is good. "
+            "The test's rate does not count on that, and its verdict allows for it."
         )
     if knowledge.raw:
         notes.append(

@@ -5,7 +5,7 @@ import logging
 import numpy as np
 
 from sensched.analysis.assumptions import STABILITY
-from sensched.analysis.stability import meets_paper_condition, stability, verdict
+from sensched.analysis.stability import meets_paper_condition, stability, starved_by_budget, verdict
 from sensched.checks import some
 from sensched.problem.channels.fitting import nearest_law
 from sensched.problem.channels.two_state import TwoState
@@ -22,7 +22,7 @@ def warn_if_unstable(scenario: Scenario) -> None:
     """Log a warning if the stability test applies to `scenario`, and does not show it to be stable."""
     knowledge = scenario.knowledge
     radius = max(process.spectral_radius for process in knowledge.processes)
-    if radius < 1 - 1e-6:
+    if radius < 1:
         return
     laws = scenario.channels.laws()
     if not laws and knowledge.radio.budgeted:
@@ -33,7 +33,9 @@ def warn_if_unstable(scenario: Scenario) -> None:
         _warn_by_paper_condition(radius, laws[0])
         return
     test = verdict(knowledge, laws)
-    _name_sensors(knowledge, test.unbounded, "no scheduler can keep")
+    starved = starved_by_budget(knowledge, laws)
+    _name_sensors(knowledge, np.setdiff1d(test.unbounded, starved), "no scheduler can keep")
+    _name_sensors(knowledge, starved, "radio.budget is too small to keep")
     _name_sensors(knowledge, test.doubtful, BUDGET_DOUBT if knowledge.radio.budgeted else LINK_DOUBT)
 
 

@@ -12,8 +12,9 @@ from sensched.checks import InputError, whole
 from sensched.problem.channels.fitting import nearest_law
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
-from sensched.problem.radio import IDLE
+from sensched.problem.radio import IDLE, sends
 from sensched.problem.scenario import Scenario
+from sensched.problem.sources.protocol import find_total_rise
 from sensched.scheduling.assignment import largest
 
 if TYPE_CHECKING:
@@ -56,7 +57,7 @@ def best_table(scenario: Scenario, length: int | None = None, progress: Progress
             tables = _all_tables(knowledge, slots)
         else:
             tables = _annealed_tables(knowledge, problem, slots, relaxed)
-        costs = table_costs(tables, problem)
+        costs = table_costs(tables, problem) + _cost_of_neglect(knowledge, problem, tables)
         # A longer table has to be better by more than rounding.
         if costs.min() < least * (1 - 1e-7) or not best.size:
             best = tables[costs.argmin()]
@@ -96,6 +97,15 @@ def _problem(knowledge: Knowledge, law: TwoState, length: int) -> "Problem":
         fees=knowledge.prices,
         most_sends=np.floor(length * shares + 1e-9),
     )
+
+
+def _cost_of_neglect(knowledge: Knowledge, problem: "Problem", tables: np.ndarray) -> np.ndarray:
+    """(tables,): what the sensors that never send cost beyond the horizon of the `problem`."""
+    at_horizon = problem.excess_sums[:, -1] - problem.excess_sums[:, -2]
+    limits = np.array([find_total_rise(process) for process in knowledge.own_processes])
+    beyond = (limits - at_horizon).clip(0, 1e200)
+    neglected = sends(tables.reshape(len(tables), -1), knowledge.sensors) == 0
+    return neglected @ beyond
 
 
 def _few_enough_to_list(knowledge: Knowledge, length: int) -> bool:
