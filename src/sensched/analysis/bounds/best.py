@@ -86,7 +86,10 @@ def _granted_sight(knowledge: Knowledge, law: TwoState) -> list[str]:
 def _optimum_notes(optimum: Optimum) -> list[str]:
     notes = []
     if not optimum.converged:
-        notes.append("The optimum did not converge. Its bound holds, but may be loose.")
+        notes.append(
+            "The optimum did not converge. Its bound holds, but may be loose, "
+            "and its policy may not be the best: raise max_iterations."
+        )
     if optimum.cut_off > LOOSE_CUT_OFF:
         notes.append(
             f"The optimum's caps ignore about {optimum.cut_off:.0%} of the excess cost. Its bound holds, "

@@ -50,14 +50,13 @@ def relax(knowledge: Knowledge, laws: Sequence[TwoState]) -> Relaxed:
     RELAXATION.check(knowledge, laws)
     unit = typical_excess(knowledge)
     sensors = ByHoldingTime(knowledge, unit)
-    law = laws[0]
-    if law.round_slots is not None:
+    if laws[0].round_slots is not None:
         in_units = _over_rounds(knowledge, laws, sensors, unit)
-    elif law.shared and knowledge.radio.plain:
-        in_units = _by_thresholds(law, sensors)
     else:
-        cleared = Market(knowledge, law, unit).clear(sensors.respond)
-        in_units = Relaxed(cleared.excess, cleared.rates, cleared.converged)
+        in_units = _for_ever(knowledge, laws[0], sensors, unit)
+        # Only the prices tell how long the sensors wait.
+        while sensors.lengthen_rows():
+            in_units = _for_ever(knowledge, laws[0], sensors, unit)
     return in_units._replace(bound=knowledge.floor + max(in_units.bound, 0) * unit)
 
 
@@ -103,6 +102,14 @@ def typical_excess(knowledge: Knowledge) -> float:
     return max(level, float(knowledge.prices.mean()))
 
 
+def _for_ever(knowledge: Knowledge, law: TwoState, sensors: "ByHoldingTime", unit: float) -> Relaxed:
+    """For a law that never changes. The bound is on the excess, in multiples of `unit`."""
+    if law.shared and knowledge.radio.plain:
+        return _by_thresholds(law, sensors)
+    cleared = Market(knowledge, law, unit).clear(sensors.respond)
+    return Relaxed(cleared.excess, cleared.rates, cleared.converged)
+
+
 def _by_thresholds(law: TwoState, sensors: "ByHoldingTime") -> Relaxed:
     """When all sensors face the same options, there is a search that suits any size.
 
@@ -111,7 +118,9 @@ def _by_thresholds(law: TwoState, sensors: "ByHoldingTime") -> Relaxed:
     """
     chances, supply = _options(law)
     if len(chances) == 1:
-        return Relaxed(0.0, rates=np.zeros(len(sensors.gains)))
+        # No packet ever arrives, so there is nothing to pay for.
+        sensors.usage(chances[None], np.zeros((1, 1)), rows=1)
+        return Relaxed(float(sensors.gains.sum()), rates=np.zeros(len(sensors.gains)))
     log_thresholds = np.linspace(0, 1, len(chances) - 1)
     # Each threshold has a step. One more moves them all, since thresholds that have met hold each other up.
     steps = np.full(len(chances), FIRST_STEP)

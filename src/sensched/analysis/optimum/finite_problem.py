@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sensched.analysis.assumptions import OPTIMUM
+from sensched.analysis.optimum.long_cycles import MAX_FRESH_STATES, evaluate_exactly
 from sensched.analysis.progress import Progress
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
@@ -13,12 +14,16 @@ from sensched.problem.sources.protocol import TINY
 from sensched.scheduling.successors import Successors, list_outcomes, outcome_chances
 
 if TYPE_CHECKING:
-    from sensched.analysis.optimum.bellman import Improved
+    from sensched.analysis.optimum.bellman import Chain, Improved
 
 # Channels that alternate make the chain periodic, and undamped steps would then not converge.
 DAMPING = 0.75
 SWEEPS_PER_ITERATION = 50
+# If so many iterations with sweeps do not settle the values, the schedule has long cycles.
+SWEPT_ITERATIONS = 12
 TOLERANCE = 1e-6
+# Costs are kept as logarithms, in which a rise of zero is a tiny one.
+NEGLIGIBLE_COST = 1e-250
 
 
 class Solved(NamedTuple):
@@ -56,6 +61,7 @@ class CappedProblem:
         digits: (states, N).
         outcome_of: (states,), each state's memory.
         transition: the chance of each outcome after each memory, or all ones on links.
+        chain: after `solve`, how the states move under the best actions that it found.
     """
 
     def __init__(self, knowledge: Knowledge, channels: TwoState, caps: np.ndarray) -> None:
@@ -65,8 +71,9 @@ class CappedProblem:
         costs = knowledge.costs.up_to(caps.max() + 1)
         self.floors = costs[:, 0]
         excess = costs[:, 1:] - costs[:, :1]
-        # Under deadlines, one missed slot may cost nothing.
-        self.unit = max(float(excess[:, 0].sum() or excess[:, -1].sum()), TINY)
+        # Under deadlines, one missed slot may cost nothing, and so may all that are within the caps.
+        scales = (excess[:, 0].sum(), excess[:, -1].sum(), knowledge.prices.max(), 1.0)
+        self.unit = next(float(scale) for scale in scales if scale > NEGLIGIBLE_COST)
         self._excess = np.minimum(excess / self.unit, 1e100)
         self.fees = self.successors.sends @ knowledge.prices / self.unit
         possible_memories = memories(knowledge, channels)
@@ -117,8 +124,9 @@ class CappedProblem:
     ) -> Solved:
         """Relative value iteration from `values`, with cheap sweeps under fixed actions between the steps."""
         lower = 0.0
-        for _ in range(max_iterations):
+        for iteration in range(max_iterations):
             improved = self.improve(values)
+            self.chain = self._chain(improved)
             # For any V: min(T V - V) <= the least cost per slot <= max(T V - V).
             gains = improved.values - values
             rounding = 1e-15 * np.abs(improved.values).max()
@@ -129,27 +137,33 @@ class CappedProblem:
             progress("solving for the optimum", min(max(share_done, 0), 1))
             if spread < tolerance:
                 return Solved(values, float(lower), converged=True)
-            values = values + self._sweep(gains, improved)
+            values = values + self._evaluate(gains, iteration)
             values -= values.min()
         return Solved(values, float(lower), converged=False)
 
-    def _sweep(self, gains: np.ndarray, improved: "Improved") -> np.ndarray:
-        """What keeping to the improved actions for a while adds to the values."""
+    def _chain(self, improved: "Improved") -> "Chain":
         from sensched.analysis.optimum import bellman
 
         if self._shared:
-            chain = bellman.Chain(improved.following, self.transition, rows=self.outcome_of)
-        else:
-            chain = bellman.Chain(improved.following, self._by_action, rows=improved.actions)
-        return bellman.sweep(gains, chain, DAMPING, SWEEPS_PER_ITERATION)
+            return bellman.Chain(improved.following, self.transition, rows=self.outcome_of)
+        return bellman.Chain(improved.following, self._by_action, rows=improved.actions)
+
+    def _evaluate(self, gains: np.ndarray, iteration: int) -> np.ndarray:
+        """What keeping to the actions of `chain` adds to the values."""
+        from sensched.analysis.optimum import bellman
+
+        if iteration >= SWEPT_ITERATIONS and self._fresh.sum() <= MAX_FRESH_STATES:
+            return evaluate_exactly(gains, self.chain, self._fresh)
+        return bellman.sweep(gains, self.chain, DAMPING, SWEEPS_PER_ITERATION)
 
     def _number_states(self, possible_memories: np.ndarray) -> None:
         """The arrays of `bellman.States`."""
         caps = self.caps
-        vectors = np.indices(tuple(caps), np.uint8).reshape(len(caps), -1)
+        vectors = np.indices(tuple(caps), np.uint16).reshape(len(caps), -1)
         zeros = (vectors == 0).sum(0, dtype=np.uint8)
         vector_of, outcome_of = np.nonzero(possible_memories[zeros])
         self.digits = np.ascontiguousarray(vectors.T[vector_of])
+        self._fresh = zeros[vector_of] > 0
         self.outcome_of = outcome_of.astype(np.uint32)
         states_per_vector = possible_memories.sum(1)[zeros]
         self._first = (states_per_vector.cumsum() - states_per_vector).astype(np.uint32)

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from sensched.analysis.assumptions import OPTIMUM
-from sensched.analysis.optimum.finite_problem import CappedProblem, Solved, memories
-from sensched.analysis.optimum.truncation import choose_caps, count_states
+from sensched.analysis.optimum.finite_problem import NEGLIGIBLE_COST, CappedProblem, Solved, memories
+from sensched.analysis.optimum.overrun import hidden_costs
+from sensched.analysis.optimum.truncation import choose_caps, count_states, raise_caps
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.scoring.evaluation import Plan, lay_out
 from sensched.analysis.stability import verdict
@@ -29,6 +30,9 @@ MEMORY_GB = 2
 REFERENCE_WORK = 120 * 84
 MAX_WORK = 1_000_000
 SMALLEST_USEFUL_CAP = 4
+# Shares of the excess. A cap that hides more than the first is raised, and past the second nothing is given.
+RAISE_ABOVE = 1e-5
+MAX_CUT_OFF = 0.1
 # In units of the excess of one missed slot. Beyond it, sums would round the small costs away.
 COST_RANGE = 1e10
 # After so many slots of a round, the values have forgotten the next round.
@@ -80,9 +84,7 @@ class Optimum(Policy):
         budget = _state_budget(
             knowledge, laws, whole("max_states", max_states), number("memory_gb", memory_gb)
         )
-        self.caps, self.cut_off = choose_caps(knowledge, _mean_law(laws), budget)
-        self._problem = CappedProblem(knowledge, law, self.caps)
-        self._solved = [self._solve(one, whole("max_iterations", max_iterations), progress) for one in laws]
+        self._solve_within(budget, whole("max_iterations", max_iterations), progress)
         self.converged = all(solved.converged for solved in self._solved)
         self.clairvoyant = not law.memoryless and (knowledge.radio.idles or not law.shared)
         if law.round_slots is None:
@@ -146,9 +148,41 @@ class Optimum(Policy):
         copies = np.full(log_indices.shape, self.knowledge.channels)
         return assign_under(self.knowledge.radio, log_indices, chances, log_prices, copies)
 
-    def _solve(self, law: TwoState, max_iterations: int, progress: Progress) -> Solved:
-        self._problem.follow(law)
-        return self._problem.solve(np.zeros(len(self._problem.digits)), max_iterations, progress)
+    def _solve_within(self, max_states: int, max_iterations: int, progress: Progress) -> None:
+        """Solve, and solve again with higher caps while the solution runs into them."""
+        knowledge = self.knowledge
+        law = _mean_law(self._laws)
+        self.caps, expected_cut_off = choose_caps(knowledge, law, max_states)
+        while True:
+            hidden = self._solve(max_iterations, progress)
+            excess = np.mean([solved.gain for solved in self._solved]) * self._problem.unit
+            whole_excess = excess + hidden.sum() + NEGLIGIBLE_COST
+            shares = hidden / whole_excess
+            self.cut_off = max(expected_cut_off, float(shares.sum()))
+            # Costs that dwarf the mean would bury the solver's tolerance in rounding.
+            in_range = knowledge.costs(2 * self.caps) - knowledge.floors < COST_RANGE * whole_excess
+            raised = raise_caps(knowledge, law, self.caps, in_range & (shares > RAISE_ABOVE), max_states)
+            if raised is None:
+                break
+            self.caps = raised
+            expected_cut_off = 0.0
+        if self.cut_off > MAX_CUT_OFF:
+            raise NoOptimum(
+                "the waits are too long for the exact optimum: holding times up to "
+                f"{self.caps.max()} leave out much of the cost (max_states is one limit on them)"
+            )
+
+    def _solve(self, max_iterations: int, progress: Progress) -> np.ndarray:
+        """Solve each law with the present caps. Returns the cost (N,) that they hide."""
+        problem = CappedProblem(self.knowledge, self.channels, self.caps)
+        self._problem = problem
+        self._solved: list[Solved] = []
+        chains = []
+        for law in self._laws:
+            problem.follow(law)
+            self._solved.append(problem.solve(np.zeros(len(problem.digits)), max_iterations, progress))
+            chains.append(problem.chain)
+        return hidden_costs(self.knowledge, self._laws, chains, problem.digits, self.caps)
 
     def _gain_over_rounds(self, slots: int) -> float:
         """Backward through the rounds: some exact steps, and the round's long-run gain for the rest."""
@@ -194,7 +228,7 @@ def _state_budget(knowledge: Knowledge, laws: Sequence[TwoState], max_states: in
     if budget < needed:
         factor = math.ceil(100 * needed / max(budget, 1)) / 100
         raise NoOptimum(f"{too_large}: max_states would have to grow {factor:g}-fold")
-    bytes_per_state = 8 * 2**channels + 4 * sensors + 100
+    bytes_per_state = 8 * 2**channels + 6 * sensors + 100
     gigabytes = budget * bytes_per_state / 1e9
     if gigabytes > memory_gb:
         raise NoOptimum(

@@ -14,7 +14,9 @@ from sensched.problem.scenario import Scenario
 from sensched.scheduling.baselines.index import IndexPolicy
 from sensched.scheduling.rollouts import play
 
+# The highest cap that is chosen in advance, and the highest to which one is raised afterward.
 MAX_CAP = 250
+MAX_RAISED_CAP = 2**14
 SAMPLED_SLOTS = 750
 NEGLIGIBLE_SHARE = 1e-8
 # Costs further above the mean than this would bury the solver's tolerance in rounding.
@@ -58,6 +60,18 @@ def choose_caps(knowledge: Knowledge, channels: TwoState, max_states: int) -> tu
             caps = raised
         else:
             growing[sensor] = False
+
+
+def raise_caps(
+    knowledge: Knowledge, channels: TwoState, caps: np.ndarray, too_low: np.ndarray, max_states: int
+) -> np.ndarray | None:
+    """The `caps` (N,) with those that are `too_low` (N,) well raised, or None if there is no room."""
+    ways = memories(knowledge, channels).sum(1)
+    for factor in (2, 1.5, 1.2):
+        raised = np.where(too_low, np.ceil(factor * caps), caps).astype(int).clip(max=MAX_RAISED_CAP)
+        if (raised > caps).any() and count_states(raised, knowledge.channels, ways) <= max_states:
+            return raised
+    return None
 
 
 def _cost_terms(knowledge: Knowledge, channels: TwoState) -> np.ndarray:
