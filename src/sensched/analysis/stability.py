@@ -190,11 +190,21 @@ def _rates_with_unseen_channels(knowledge: Knowledge, law: TwoState) -> _Rates:
     if law.shared:
         # The tries of other sensors can show when to send, unless they all fail too.
         lowest = np.maximum(lowest, sparse_tries.lowest_rate(law, shares.sum()))
-    else:
-        for sensor, share in enumerate(shares):
+        return _Rates(_met(lowest, reached), reached)
+    failing = outgrows(knowledge.spectral_radii**2, reached)
+    exact_so_far = True
+    for sensor, share in enumerate(shares):
+        # The closer bound takes time, and matters only to a sensor's verdict or to the test being exact.
+        if failing[sensor] or exact_so_far:
             own_links = TwoState(law.p[sensor], law.q[sensor])
             lowest[sensor] = max(lowest[sensor], sparse_tries.lowest_rate(own_links, share))
-    return _Rates(np.where(lowest > reached * (1 - 1e-9), reached, lowest), reached)
+            exact_so_far &= bool(_met(lowest[sensor], reached[sensor]) == reached[sensor])
+    return _Rates(_met(lowest, reached), reached)
+
+
+def _met(lowest: np.ndarray, reached: np.ndarray) -> np.ndarray:
+    """`lowest`, made equal to `reached` where only rounding parts them."""
+    return np.where(lowest > reached * (1 - 1e-9), reached, lowest)
 
 
 def outcome_law(channels: TwoState) -> np.ndarray:
