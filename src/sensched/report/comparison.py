@@ -1,8 +1,9 @@
 """The table that compares the policies of one run."""
 
-from sensched.analysis.scoring.results import AGENT, Results, Score
+from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results, Score
 from sensched.report.formats import Table, figure, interval, percent
 from sensched.report.score_text import ENERGY_HEADER, ENERGY_NOTE, cost_text, energy_texts, footnotes, rank
+from sensched.report.shortfall import difference, shortfalls
 
 BOUND_NAMES = {"optimum": "certified optimum", "relaxation": "relaxation", "history": "recent outcomes"}
 
@@ -18,14 +19,14 @@ def results_table(results: Results, agent_name: str | None) -> Table:
         rows.append([_label(name, agent_name), cost_text(scores[name]), *details])
     title = f"{results.cost.capitalize()} over {results.slots:,} slots of common outcomes, with 95% intervals"
     header = ["policy", "average cost", *ENERGY_HEADER, "excess", "gap", f"minus {results.paired_with}"]
-    notes = [*_column_notes(results), *footnotes(list(scores.values())), *results.notes]
+    notes = [*shortfalls(results), *_column_notes(results), *footnotes(list(scores.values())), *results.notes]
     return Table(title, header, rows, notes).without_empty_columns()
 
 
 def _label(name: str, agent_name: str | None) -> str:
     if name == AGENT and agent_name:
         return f"agent ({agent_name})"
-    if name == "optimal":
+    if name == OPTIMAL:
         return "optimal (knows p, q)"
     return name
 
@@ -36,18 +37,15 @@ def _details(name: str, results: Results) -> list[str]:
     energy = energy_texts(score) if results.idles else ["", "", ""]
     excess = score.average_cost - results.floor
     gap = score.average_cost / results.lower_bound - 1 if results.lower_bound else None
-    difference = "" if name == results.paired_with else _difference(score, results.reference.best_known())
-    return [*energy, figure(excess, 4), percent(gap), difference]
+    minus = "" if name == results.paired_with else _difference_text(score, results.reference.best_known())
+    return [*energy, figure(excess, 4), percent(gap), minus]
 
 
-def _difference(score: Score, reference: Score) -> str:
-    """Paired where both costs are sampled. An exact cost has no error to pair."""
+def _difference_text(score: Score, reference: Score) -> str:
     if score.difference is None:
         return ""
-    if score.exact_cost is None and reference.exact_cost is None:
-        return interval(score.difference, score.difference_half_width, "+")
-    difference = score.average_cost - reference.average_cost
-    return interval(difference, score.half_width + reference.half_width, "+")
+    value, half_width = difference(score, reference)
+    return interval(value, None if score.drifts or reference.drifts else half_width, "+")
 
 
 def _column_notes(results: Results) -> list[str]:
@@ -58,6 +56,6 @@ def _column_notes(results: Results) -> list[str]:
     notes = [limits]
     if results.idles:
         notes.append(ENERGY_NOTE)
-    if method == "relaxation" and results.has_optimum and "optimal" not in results.policies:
+    if method == "relaxation" and results.has_optimum and OPTIMAL not in results.policies:
         notes.append("With few sensors that bound can be loose; baseline=[all,optimal] gives a tight one.")
     return notes

@@ -23,7 +23,7 @@ class MeanScore:
     Attributes:
         half_width: of the 95% interval, which adds the seeds' spread to the sampling error of evaluating.
         lower_bound: the best that any run of the case found.
-        diverges, rare_bursts: whether that holds in any run.
+        diverges, rare_bursts, drifts: whether that holds in any run.
         error, energy, transmissions: None unless every run counted its transmissions.
     """
 
@@ -38,6 +38,7 @@ class MeanScore:
     error: float | None = None
     energy: float | None = None
     transmissions: float | None = None
+    drifts: bool = False
 
     @classmethod
     def of(cls, replicas: Replicas, outcome_sets: int, floor: float, bound: float | None) -> Self:
@@ -58,6 +59,7 @@ class MeanScore:
             diverges=diverges,
             rare_bursts=any(score.rare_bursts for score in scores),
             exact_cost=exact,
+            drifts=any(score.drifts for score in scores),
             **energy,
         )
 
@@ -67,6 +69,8 @@ class MeanScore:
         if self.energy is None:
             for name in ENERGY_FIELDS:
                 del columns[name]
+        if not self.drifts:
+            del columns["drifts"]
         return columns
 
 

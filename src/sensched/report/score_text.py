@@ -13,7 +13,14 @@ ENERGY_HEADER = ["error", "energy", "sends"]
 ENERGY_NOTE = "The cost is the error plus the energy, which is the price of the sends in a slot."
 REMARKS = {
     "diverges": "diverges: the true long-run cost is infinite, so the sample mean says nothing.",
-    "bursts": "bursts: 0.1% of the slots carry over 10% of the cost, so the interval may be too narrow.",
+    "drifts": (
+        "drifts: the cost had not settled when scoring ended, so the long-run cost may lie far from this "
+        "mean. Raise evaluation.warmup and evaluation.slots."
+    ),
+    "bursts": (
+        "bursts: the interval may be too narrow. Long waits may give the cost an infinite variance, "
+        "or 0.1% of the slots carry over 10% of it."
+    ),
 }
 
 
@@ -26,6 +33,8 @@ def remark_on(score: AnyScore) -> str:
     """The key of `REMARKS` that applies, or an empty text."""
     if score.diverges:
         return "diverges"
+    if score.drifts:
+        return "drifts"
     if score.rare_bursts:
         return "bursts"
     return ""
@@ -52,7 +61,7 @@ def footnotes(scores: Sequence[AnyScore]) -> list[str]:
     """Explains each remark and oddity that a table of these scores shows."""
     remarks = {remark_on(score) for score in scores}
     notes = [text for remark, text in REMARKS.items() if remark in remarks]
-    if any(score.gap is not None and round(score.gap, 4) < 0 for score in scores):
+    if any(score.gap is not None and round(score.gap, 4) < 0 and not score.drifts for score in scores):
         notes.append("A gap below zero is sampling error.")
     if any(math.isinf(score.average_cost) for score in scores):
         notes.append("overflow: an outage drove the cost beyond floating point.")

@@ -14,6 +14,7 @@ from sensched.report.score_text import (
     rank,
     remark_on,
 )
+from sensched.report.shortfall import case_shortfalls
 from sensched.report.study import Case, Series, Study, distinct_labels
 
 
@@ -67,20 +68,25 @@ def _shows_energy(study: Study) -> bool:
     return any(case.first_run.scores.idles for case in study.cases)
 
 
+def _shortfalls(study: Study) -> list[str]:
+    return [sentence for case in study.cases for sentence in case_shortfalls(case)]
+
+
 def _short_cost(score: MeanScore) -> str:
     if score.diverges:
         return cost_text(score)
     cost = figure(score.average_cost, 4)
+    if score.drifts:
+        return f"{cost} drifts"
     return f"{cost}*" if score.rare_bursts else cost
 
 
 def _overview_notes(study: Study) -> list[str]:
     remarks = {remark_on(series.mean) for series in study.series}
-    notes = []
+    notes = _shortfalls(study)
     if "bursts" in remarks:
-        notes.append("* rests on a few rare bursts.")
-    if "diverges" in remarks:
-        notes.append(REMARKS["diverges"])
+        notes.append("* rests on rare bursts, or may have an infinite variance.")
+    notes += [REMARKS[remark] for remark in ("drifts", "diverges") if remark in remarks]
     if _shows_energy(study):
         notes.append("Each cost includes any price of the transmissions.")
     return notes
@@ -96,7 +102,10 @@ def _detail_row(case: Case, series: Series, shows_energy: bool) -> list[str]:
 
 
 def _detail_notes(study: Study) -> list[str]:
-    notes = ["Excess is over the floor, and gap is to the lower bound. Intervals cover seeds and sampling."]
+    notes = _shortfalls(study)
+    notes.append(
+        "Excess is over the floor, and gap is to the lower bound. Intervals cover seeds and sampling."
+    )
     if _shows_energy(study):
         notes.append(ENERGY_NOTE)
     notes += footnotes([series.mean for series in study.series])

@@ -9,7 +9,7 @@ import numpy as np
 from sensched.analysis.exact_costs import exact_cost, exact_table_cost
 from sensched.analysis.periodic.search import best_table
 from sensched.analysis.progress import Progress
-from sensched.analysis.scoring.results import AGENT
+from sensched.analysis.scoring.results import AGENT, OPTIMAL
 from sensched.checks import InputError, blame, call, flag, listed
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
@@ -35,7 +35,6 @@ SUITS: dict[str, Callable[[Knowledge], bool]] = {
     "longest_wait": lambda knowledge: knowledge.per_link,
     "myopic": lambda knowledge: knowledge.raw,
 }
-OPTIMAL = "optimal"
 PERIODIC = "periodic"
 RESERVED = (*BUILT_IN, OPTIMAL, PERIODIC, AGENT)
 APPROXIMATE_TABLE = "The repeating table was chosen for estimates on the two-state law that fits training."

@@ -11,13 +11,14 @@ from sensched.analysis.optimum.policy import NoOptimum, Optimum
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.scoring.comparison import compare_estimates
 from sensched.analysis.scoring.evaluation import Estimate, Plan, evaluate
-from sensched.analysis.scoring.results import AGENT, Results
+from sensched.analysis.scoring.quick_optimum import quick_optimum
+from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results
 from sensched.checks import InputError, call
 from sensched.problem.scenario import Scenario
 from sensched.readers.repeating_tables import table_records
 from sensched.report.formats import as_csv
 from sensched.scheduling.protocol import Policy
-from sensched.tasks.baselines import OPTIMAL, Baseline, build_baselines
+from sensched.tasks.baselines import Baseline, build_baselines
 
 
 class Scoreboard:
@@ -45,7 +46,7 @@ class Scoreboard:
         solved = self._optimum(wanted[OPTIMAL], optimum) if OPTIMAL in wanted else None
         if solved is not None:
             built[OPTIMAL] = Baseline(solved)
-        self.bounds = lower_bounds(scenario, solved)
+        self.bounds = lower_bounds(scenario, solved or quick_optimum(scenario))
         self.baselines = {name: self._estimate(name, one.policy) for name, one in built.items()}
         # The policies are not kept: they can be large, and a scoreboard may be sent to another process.
         self._exact_costs = {name: one.exact_cost for name, one in built.items()}

@@ -30,7 +30,7 @@ def compare_estimates(
         slots=estimates[reference].slots,
         cost=knowledge.cost_name,
         idles=scenario.radio.idles,
-        has_optimum=_has_optimum(scenario),
+        has_optimum=_has_optimum(scenario) and "optimum" not in bounds.values,
         floor=knowledge.floor,
         lower_bound=bounds.best,
         lower_bound_method=bounds.method,
@@ -60,6 +60,7 @@ def _score(
         error=estimate.mean - estimate.energy,
         energy=estimate.energy,
         transmissions=estimate.transmissions,
+        drifts=estimate.drifts,
     )
 
 

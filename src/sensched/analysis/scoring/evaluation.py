@@ -3,11 +3,14 @@
 import itertools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from sensched.analysis.progress import Progress, silent
+from sensched.analysis.scoring.tails import has_heavy_tail, watched_sensors
+from sensched.analysis.scoring.windows import Windows, allow_for_slowness
 from sensched.checks import whole
 from sensched.problem.channels.protocol import MAX_ROLLOUTS, MIN_BATCHES, MIN_SLOTS, Layout
 from sensched.problem.radio import IDLE
@@ -24,6 +27,8 @@ MAX_SLOTS = 400_000
 # An interval is doubtful when this share of the slots carries that share of the cost.
 RARE_SHARE = 0.001
 RARE_WEIGHT = 0.1
+# A change within this share of the cost does not count as a drift.
+STEADY = 1e-3
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,8 @@ class Plan:
 
     Args:
         slots: at least so many are scored in all. None suits the size of the problem.
-        warmup: the unscored slots before each rollout. None is 1,000, or a recording's training part.
+        warmup: the unscored slots before each rollout. None is 1,000, or more on a slow problem, or a
+            recording's training part.
         seed: draws the outcomes. Policies scored with one seed meet the same ones.
     """
 
@@ -56,9 +62,11 @@ class Estimate:
         mean: the average cost of a slot.
         batches: means over equal, nearly independent shares of the slots, alike for all policies.
         slots: how many were scored.
-        rare_bursts: whether a few slots carry so much of the cost that the interval may be too narrow.
+        rare_bursts: whether rare long waits weigh so much that the interval may be too narrow. Either the
+            cost's variance is or may be infinite, or a few of the scored slots carry much of the cost.
         transmissions: packets sent in a slot, on average.
         energy: the part of `mean` that is the price of those.
+        drifts: whether the cost had not settled, so that `mean` need not be the long-run cost.
     """
 
     mean: float
@@ -67,10 +75,12 @@ class Estimate:
     rare_bursts: bool
     transmissions: float | None = None
     energy: float = 0.0
+    drifts: bool = False
 
     @property
     def half_width(self) -> float:
-        return half_width(self.batches)
+        """Of the 95% interval for the long-run cost. A cost that `drifts` could end anywhere."""
+        return math.inf if self.drifts else half_width(self.batches)
 
     def minus(self, other: "Estimate") -> tuple[float, float] | None:
         """The paired difference and its 95% half-width; None if either cost overflowed."""
@@ -90,15 +100,22 @@ def half_width(samples: np.ndarray) -> float:
     return scale * float(quantile * deviation / len(samples) ** 0.5)
 
 
-def lay_out(scenario: Scenario, plan: Plan) -> Layout:
+def choose_windows(scenario: Scenario, plan: Plan) -> Windows:
     """Divide the slots of `plan` into rollouts. Recorded channels do that in their own way."""
     recorded = scenario.channels.test_layout(plan.slots, plan.warmup, plan.seed)
     if recorded is not None:
-        return recorded
+        return Windows.undelayed(recorded, recorded=True)
     slots = plan.slots or int(np.clip(SENSOR_SLOTS // scenario.knowledge.sensors, MIN_SLOTS, MAX_SLOTS))
     rollouts = int(np.clip(slots // ROLLOUT_SLOTS, MIN_BATCHES, MAX_ROLLOUTS))
-    warmup = WARMUP if plan.warmup is None else plan.warmup
-    return Layout(scenario.channels, rollouts, warmup, math.ceil(slots / rollouts))
+    usual = Layout(scenario.channels, rollouts, WARMUP, math.ceil(slots / rollouts))
+    if plan.warmup is None:
+        return allow_for_slowness(scenario, usual, plan.seed)
+    return Windows.undelayed(usual._replace(warmup=plan.warmup))
+
+
+def lay_out(scenario: Scenario, plan: Plan) -> Layout:
+    """The rollouts of `choose_windows`, without their delays."""
+    return choose_windows(scenario, plan).layout
 
 
 def evaluate(
@@ -116,30 +133,77 @@ def evaluate(
         An estimate with the average cost as `mean`, and the `half_width` of its 95% interval.
     """
     plan = plan or Plan()
-    knowledge = scenario.knowledge
-    layout = lay_out(scenario, plan)
-    totals = np.empty((layout.length, layout.rollouts))
-    sent = np.zeros(knowledge.sensors, np.int64)
+    windows = choose_windows(scenario, plan)
     with np.errstate(over="ignore", invalid="ignore"):
-        for slot, (_, action, _, costs) in enumerate(play(scenario, policy, layout, plan.seed)):
-            totals[slot] = costs.sum(1)
-            sent += np.bincount(action[action != IDLE], minlength=knowledge.sensors)
-            if slot % 256 == 0:
-                progress("evaluating", slot / layout.length)
+        totals, sends, paid, waits = _simulate(scenario, policy, windows, plan.seed, progress)
         return Estimate(
             mean=float(totals.mean()),
-            batches=_batches(totals, layout),
+            batches=_batches(totals, windows.layout),
             slots=totals.size,
-            rare_bursts=_rests_on_bursts(totals),
-            transmissions=float(sent.sum() / totals.size),
-            energy=float(sent @ knowledge.prices / totals.size),
+            rare_bursts=_rests_on_bursts(totals, paid) or has_heavy_tail(scenario, policy, waits),
+            transmissions=float(sends.mean()),
+            energy=float(paid.mean()),
+            drifts=not windows.recorded and _drifts(totals),
         )
 
 
-def _rests_on_bursts(totals: np.ndarray) -> bool:
+class _Sample(NamedTuple):
+    """What happened in each slot and rollout: (slots, R)."""
+
+    totals: np.ndarray
+    sends: np.ndarray
+    paid: np.ndarray
+    """The part of `totals` that is the price of the `sends`."""
+    waits: np.ndarray
+    """With a last axis: the holding times of the watched sensors."""
+
+
+def _simulate(scenario: Scenario, policy: Policy, windows: Windows, seed: int, progress: Progress) -> _Sample:
+    knowledge = scenario.knowledge
+    layout = windows.played
+    watched = watched_sensors(knowledge)
+    shape = (layout.length, layout.rollouts)
+    totals = np.empty(shape)
+    sends = np.full(shape, knowledge.channels, np.int32)
+    paid = np.zeros(shape)
+    waits = np.empty((*shape, len(watched)), np.int32)
+    for slot, (observation, action, _, costs) in enumerate(play(scenario, policy, layout, seed)):
+        totals[slot] = costs.sum(1)
+        waits[slot] = observation.holding_times.take(watched, 1)
+        if knowledge.radio.idles:
+            busy = action != IDLE
+            sends[slot] = busy.sum(1)
+            paid[slot] = (knowledge.prices[action] * busy).sum(1)
+        if slot % 256 == 0:
+            progress("evaluating", slot / layout.length)
+    return _Sample(windows.cut(totals), windows.cut(sends), windows.cut(paid), windows.cut(waits))
+
+
+def _rests_on_bursts(totals: np.ndarray, paid: np.ndarray) -> bool:
+    """A high price also falls in few slots. Those come regularly, and are no bursts."""
     count = math.ceil(RARE_SHARE * totals.size)
-    worst = np.partition(totals.ravel(), -count)[-count:]
+    worst = np.partition((totals - paid).ravel(), -count)[-count:]
     return bool(worst.sum() >= RARE_WEIGHT * totals.sum() > 0)
+
+
+def _drifts(totals: np.ndarray) -> bool:
+    """Whether the rollouts agree that their means depend on where the scoring begins and ends."""
+    middle = len(totals) // 2
+    if not middle:
+        return False
+    trend = _tapered_means(totals[middle:]) - _tapered_means(totals[:middle])
+    unfinished_cycle = totals.mean(0) - _tapered_means(totals)
+    # Twice the half-width keeps false alarms below one in a thousand.
+    return any(
+        abs(changes.mean()) > max(2 * half_width(changes), STEADY * totals.mean())
+        for changes in (trend, unfinished_cycle)
+    )
+
+
+def _tapered_means(totals: np.ndarray) -> np.ndarray:
+    """(R,): means whose weights fade out at both ends, so that it hardly matters where a cycle is cut."""
+    weights = np.hanning(len(totals) + 2)[1:-1]
+    return weights / weights.sum() @ totals
 
 
 def _batches(totals: np.ndarray, layout: Layout) -> np.ndarray:

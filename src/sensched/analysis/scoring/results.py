@@ -6,6 +6,8 @@ from typing import Any, Self
 
 AGENT = "agent"
 """The name under which the trained agent is scored."""
+OPTIMAL = "optimal"
+"""That of the exact optimum."""
 
 
 @dataclass(frozen=True)
@@ -14,18 +16,20 @@ class Score:
 
     Attributes:
         average_cost: the mean over the scored slots.
-        half_width: of that mean's 95% interval.
+        half_width: of that mean's 95% interval. It is infinite if the cost `drifts`.
         excess: the cost above the floor. It uses the exact cost where there is one, and so does `gap`.
         gap: the cost above the lower bound, as a share of that bound. None without a bound.
         difference: the average cost minus that of the reference policy. None if either overflowed.
         difference_half_width: of that difference's 95% interval, from paired outcomes.
         exact_cost: the long-run cost in closed form, if it is known and finite.
         diverges: whether the long-run cost is known to be infinite.
-        rare_bursts: whether a few slots carry so much of the cost that the interval may be too narrow.
+        rare_bursts: whether rare long waits weigh so much that the interval may be too narrow.
         error: the average cost without the price of the transmissions.
         energy: that price, in a slot.
         transmissions: packets sent in a slot. It is None in results of format 1, as are the last two.
         table: for a repeating table, its rows.
+        drifts: whether the cost had not settled. The mean and the difference then hold for the scored
+            slots alone.
     """
 
     average_cost: float
@@ -41,13 +45,16 @@ class Score:
     energy: float | None = None
     transmissions: float | None = None
     table: list[list[int]] | None = None
+    drifts: bool = False
 
     def best_known(self) -> Self:
         """This score with the exact cost, where there is one, in place of the sample mean."""
         if self.exact_cost is None:
             return self
         error = None if self.energy is None else self.exact_cost - self.energy
-        return replace(self, average_cost=self.exact_cost, half_width=0.0, rare_bursts=False, error=error)
+        return replace(
+            self, average_cost=self.exact_cost, half_width=0.0, rare_bursts=False, drifts=False, error=error
+        )
 
     @classmethod
     def from_dict(cls, score: Mapping[str, Any]) -> Self:
@@ -57,6 +64,8 @@ class Score:
         score = asdict(self)
         if self.table is None:
             del score["table"]
+        if not self.drifts:
+            del score["drifts"]
         return score
 
 
@@ -68,7 +77,8 @@ class Results:
         slots: how many were scored for each policy.
         cost: what the cost measures, in words, such as "estimation error".
         idles: whether channels may stay idle, so that the number of transmissions tells something.
-        has_optimum: whether the problem is of a kind and size for which the optimum is worth asking for.
+        has_optimum: whether asking for the optimum is worthwhile: the problem is of a kind and size
+            that have one, and it is not among the bounds yet.
         floor: the cost if every packet of every sensor arrived.
         lower_bound: a cost that no scheduler can beat, if one is known.
         lower_bound_method: how it was found.
