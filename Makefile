@@ -8,7 +8,7 @@ run: .venv/.run
 	$(BIN)/sensched train $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

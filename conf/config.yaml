@@ -35,7 +35,7 @@ validation:
 
 evaluation:
   slots: null # scored slots; null is 400,000 up to six sensors, falling to 50,000 for many or on a log
-  warmup: null # unscored slots before each rollout; null is 1,000, or a log's training part up to 20,000
+  warmup: null # unscored slots before each rollout; null is 1,000, more on a slow problem, or a log's training part up to 20,000
   seed: 0
 
 optimum: # for baseline=optimal and analyze; docs/methods.md explains these

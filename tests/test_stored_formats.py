@@ -24,7 +24,9 @@ def test_a_stored_run_opens_whole(stored, tmp_path):
         "baseline=index",
         f"baseline.index.success={success}",
     )
-    assert costs(scores) == pytest.approx(costs(stored))
+    assert costs(scores)["agent"] == pytest.approx(costs(stored)["agent"])
+    # The index policy is not stored, and has since learned a better first price for a budget.
+    assert costs(scores)["index"] == pytest.approx(costs(stored)["index"], rel=0.03)
     scheduler = load_scheduler(folder)
     scheduler.restore_state(folder / "state.npz")
     assert sorted(scheduler.holding_times) == [2, 5]

@@ -1,11 +1,11 @@
 # The factored DQN of docs/methods.md. Settings shared with dqn.yaml are explained there.
 name: matching
 kind: matching
-episodes: 8
-episode_slots: null # null is 500 for up to 8 sensors, and 1,500 for more, for links or for raw measurements
+episodes: 6
+episode_slots: null # null is 500 for up to 8 sensors, and 2,000 for more, for links or for raw measurements
 slots_per_update: 4
 hidden: [64, 64]
-discount: 0.99
+discount: 0.99 # of the correction to the computed worths
 replay: true
 replay_capacity: 5000
 replay_rows: 5000000 # the memory holds fewer slots where slots times sensors would pass this
@@ -19,7 +19,12 @@ epsilon_decay: 1.0
 learning_rate: 1.0e-2
 learning_rate_decay: 0.015
 precision: float32
-lookahead: true # applies to small problems without reported quality
+correction_slots: 4.0 # the network scales as much of a computed worth as so many slots cost; 0 leaves it as computed
+index_wait: 30.0 # a sensor that waits so many slots decides half by the Whittle index, and so does a large crowd; null never
+credit_prices: true # under a budget, compute a price for each level of credit; false lets a controller set it
+burst_values: true # let the lookahead value what is known of a bursty link at its end
+lookahead: true # look some slots ahead, unless the channels report their quality
+lookahead_work: 4000 # as many slots as about so many multiplications allow: 6 at 3 x 1, 1 at 6 x 3, none at 10 x 3
 double: false
 network: {_target_: null}
 loss: {_target_: null}

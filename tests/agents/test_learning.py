@@ -10,7 +10,6 @@ from hypothesis import given
 
 from sensched import GilbertElliott, Plan, Scenario, evaluate, load_scenario
 from sensched.agents.dqn.algorithm import td_targets
-from sensched.agents.matching.features import WorthFeatures
 from sensched.agents.matching.value_differences import value_differences
 from sensched.agents.replay import Replay
 from sensched.scheduling.baselines.blind import GreedyCovariance
@@ -104,7 +103,9 @@ def test_value_differences_against_every_assignment(seed):
 def test_the_matching_agent_sees_no_units():
     scenario = load_scenario("set_04")
     scaled = [dataclasses.replace(one, W=1e6 * one.W, V=1e6 * one.V) for one in scenario.processes]
-    first, second = (WorthFeatures(one.knowledge) for one in (scenario, Scenario(scaled, scenario.channels)))
+    agents = [build(one).agent for one in (scenario, Scenario(scaled, scenario.channels))]
+    holding_times = np.arange(20)[:, None].repeat(6, 1)
+    first, second = (agent.features.described(np.arange(6), holding_times) for agent in agents)
     np.testing.assert_allclose(first.inputs, second.inputs, atol=1e-5)
 
 

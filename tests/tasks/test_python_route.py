@@ -124,6 +124,7 @@ def ranking(printed):
     return [line.split()[0] for line in printed.rpartition("─\n")[2].splitlines() if "±" in line]
 
 
+@pytest.mark.slow
 def test_the_example_that_trains_compares_and_plots():
     order = ranking(example("train_and_compare.py", "1"))
     assert order.index("agent") < order.index("greedy_covariance")
@@ -135,5 +136,6 @@ def test_the_example_with_own_parts():
     assert ranking(example("own_parts.py", "1"))[0] in ("smooth", "index")
 
 
+@pytest.mark.slow
 def test_the_example_with_ppo():
     assert ranking(example("ppo.py", "12000", "tiny_3x2")) == ["optimal", "ppo", "greedy_covariance"]

@@ -63,16 +63,25 @@ def infer(network: nn.Module, inputs: np.ndarray, precision: str) -> np.ndarray:
 @contextmanager
 def evaluating(network: nn.Module) -> Iterator[None]:
     """Switches off gradients and dropout. A layer that the user has put in `eval` mode stays so."""
-    modes = {module: module.training for module in network.modules()}
-    network.eval()
+    modules = list(network.modules())
+    training = [module for module in modules if module.training]
+    frozen = [module for module in modules if not module.training]
+    _set_mode(training, False)
     try:
         with torch.no_grad():
             yield
     finally:
-        # Parents come before their children, and `train` sets a module's children too.
-        for module, mode in modes.items():
-            if module.training != mode:
-                module.train(mode)
+        _set_mode(training, True)
+        _set_mode(frozen, False)
+
+
+def _set_mode(modules: list[nn.Module], training: bool) -> None:
+    for module in modules:
+        # This runs in every slot, and the usual way takes as long as a small network.
+        if type(module).train is nn.Module.train and "training" in vars(module):
+            vars(module)["training"] = training
+        else:
+            module.train(training)
 
 
 @contextmanager

@@ -7,9 +7,9 @@ from sensched.checks import InputError, choice, flag, number, whole
 from sensched.problem.knowledge import Knowledge
 
 
-def usual_episode_slots(knowledge: Knowledge) -> int:
+def usual_episode_slots(knowledge: Knowledge, many: int = 2000) -> int:
     """Many sensors, their own links and covariances each leave more to learn."""
-    return 1500 if knowledge.sensors > 8 or knowledge.per_link or knowledge.raw else 500
+    return many if knowledge.sensors > 8 or knowledge.per_link or knowledge.raw else 500
 
 
 @dataclass(frozen=True)

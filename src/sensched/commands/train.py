@@ -35,6 +35,8 @@ def train(job: Job) -> float:
     with run.locked():
         if given.resume is None:
             config = given
+            if job.in_sweep and run.has(CONFIG):
+                config = resuming.with_saved_agent(RunConfig.from_dict(run.read(CONFIG)), given)
             scenario = _new_scenario(job, run, config)
         else:
             config = _resumed_config(job, run)

@@ -5,8 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 from sensched.agents.dqn.encoding import COST_CEILING
+from sensched.compat.old_matching.dispatch import EarlierDqnPolicy
+from sensched.compat.old_matching.policy import MatchingPolicy, WorthPolicy
 from sensched.settings.defaults import default, kind_defaults, preset
 from sensched.storage.versions import FORMATS, Kind
+from sensched.targets import is_named
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +37,13 @@ def _config_2(config: Document) -> Document:
 def _config_3(config: Document) -> Document:
     later = {"compiled": False, "lr_scheduler": {"_target_": None}}
     return config | {"agent": later | config["agent"]}
+
+
+def _config_4(config: Document) -> Document:
+    """The matching agent learned its worths from nothing, with a network of another shape."""
+    if config["agent"].get("kind") != "matching" or is_named(config["agent"]):
+        return config
+    return config | {"agent": config["agent"] | {"earlier": True}}
 
 
 def _history_2(history: Document) -> Document:
@@ -77,6 +87,12 @@ def _scheduler_3(header: Document) -> Document:
     return header | {"settings": settings | {"deep_lookahead": settings.get("lookahead") is not True}}
 
 
+def _scheduler_4(header: Document) -> Document:
+    """Under a price or a budget, a gateway spared a DQN's dead sensors with other prices and curiosity."""
+    idles = any(header["radio"].get(name) is not None for name in ("price", "budget"))
+    return header | {"kind": "earlier_dqn"} if header["kind"] == "dqn" and idles else header
+
+
 def _state_2(state: Document, start: Document) -> Document:
     """It kept no watch on dead sensors, and no guess of outcomes that were not seen."""
     watch = ("strain", "suspicion", "interval", "wait", "misses", "sender", "troubled", "mean", "count")
@@ -84,14 +100,40 @@ def _state_2(state: Document, start: Document) -> Document:
     return state | {"arrays": added | state["arrays"]}
 
 
+def _state_3(state: Document, start: Document) -> Document:
+    """It did not count how often each channel was tried, and how often it worked."""
+    added = {name: start[name].copy() for name in ("tried", "worked") if name in start}
+    return state | {"arrays": added | state["arrays"]}
+
+
+def _unchanged(document: Document) -> Document:
+    """Only the files of new runs differ."""
+    return document
+
+
+def earlier_matching_agent() -> Any:
+    # It loads torch, which a gateway does without.
+    from sensched.compat.old_matching.agent import MatchingAgent
+
+    return MatchingAgent
+
+
+EARLIER_POLICIES: dict[str, tuple[Any, ...]] = {
+    "matching": (WorthPolicy, MatchingPolicy),
+    "earlier_dqn": (EarlierDqnPolicy,),
+}
 STEPS: dict[tuple[Kind, int], Callable[..., Document]] = {
     ("config", 2): _config_2,
     ("config", 3): _config_3,
+    ("config", 4): _config_4,
     ("history", 2): _history_2,
     ("history", 3): _history_3,
     ("checkpoint", 2): _checkpoint_2,
     ("checkpoint", 3): _checkpoint_3,
+    ("checkpoint", 4): _unchanged,
     ("scheduler", 2): _scheduler_2,
     ("scheduler", 3): _scheduler_3,
+    ("scheduler", 4): _scheduler_4,
     ("state", 2): _state_2,
+    ("state", 3): _state_3,
 }

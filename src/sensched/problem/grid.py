@@ -12,6 +12,8 @@ DENSE = 256
 KNOTS_PER_DOUBLING = 16
 # Tables reach this many turns of a round robin, well beyond the wait of a sensor that is being served.
 TURNS = 16
+# A price, a budget or a small cost can make a sensor wait far longer than its turn.
+LEAST_REACH = 2**14
 
 
 class _Stretch(NamedTuple):
@@ -31,7 +33,7 @@ class Grid:
 
     def __init__(self, processes: Sequence[Source], channels: int) -> None:
         self._processes = processes
-        self._stretches = _stretches(reach=TURNS * len(processes) // channels)
+        self._stretches = _stretches(reach=max(TURNS * len(processes) // channels, LEAST_REACH))
         self.steps = np.concatenate([np.full(stretch.knots, stretch.step) for stretch in self._stretches])
         self.knots = self.steps.cumsum() - 1
         self.length = len(self.knots) - KNOTS_PER_DOUBLING

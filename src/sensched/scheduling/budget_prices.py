@@ -6,6 +6,7 @@ import numpy as np
 
 from sensched.problem.knowledge import Knowledge
 from sensched.scheduling.protocol import State
+from sensched.scheduling.whittle import FIRST_GUESS, whittle_indices
 
 # A sensor's debt is the share of its largest credit that it has spent. At this debt it pays its base
 # price. The credit that is left covers a run of losses, and a sensor in debt wastes no allowance.
@@ -48,13 +49,35 @@ class FixedPrices(Pricing):
         return self._log_prices
 
 
+class CreditPrices(Pricing):
+    """Prices that have been computed for each level of credit.
+
+    Attributes:
+        by_level: (N, levels), their logs at evenly spaced credits, from none to the most.
+        usual: (N,), the logs of those that would keep the budgets on average.
+    """
+
+    def __init__(self, knowledge: Knowledge, by_level: np.ndarray, usual: np.ndarray) -> None:
+        self.state = {}
+        self.by_level = by_level
+        self.usual = usual
+        self._level = knowledge.radio.most_credit / (by_level.shape[1] - 1)
+
+    def log_totals(self, credit: np.ndarray | None) -> np.ndarray:
+        if credit is None:
+            return self.usual[None]
+        # Rounding up keeps a sensor that can just pay from counting as one that cannot.
+        levels = np.ceil(credit / self._level - 1e-6).astype(np.int64)
+        return self.by_level[np.arange(len(self.by_level)), levels]
+
+
 class BudgetPrices(Pricing):
     """Adds a price for the budget to the radio's. A proportional and integral controller sets its log."""
 
-    def __init__(self, knowledge: Knowledge) -> None:
+    def __init__(self, knowledge: Knowledge, log_guess: np.ndarray | None = None) -> None:
         self._fixed = FixedPrices(knowledge)
         self._most_credit = knowledge.radio.most_credit
-        self._guess = _guess_log_prices(knowledge)
+        self._guess = _guess_log_prices(knowledge) if log_guess is None else log_guess
         self.state = {"log_price": self._guess[None].copy()}
 
     def log_totals(self, credit: np.ndarray | None) -> np.ndarray:
@@ -76,9 +99,8 @@ class BudgetPrices(Pricing):
 
 
 def _guess_log_prices(knowledge: Knowledge) -> np.ndarray:
-    """(N,): a delivery saves about the excess cost at the usual wait, in each slot of half that wait."""
-    grid = knowledge.grid
-    waits = 1 / knowledge.radio.shares(knowledge.sensors)
-    columns = np.searchsorted(grid.knots, waits - 1).clip(max=grid.length)
-    guess = grid.log_excess[np.arange(knowledge.sensors), columns] + np.log(waits / 2)
+    """(N,): the index at the wait that a sensor can afford, if packets arrive as often as first guessed."""
+    log_indices = whittle_indices(knowledge, FIRST_GUESS)
+    waits = (1 / knowledge.radio.shares(knowledge.sensors) - 1) / FIRST_GUESS
+    guess = log_indices(waits.astype(np.int64))
     return guess.clip(guess.max() - 100)

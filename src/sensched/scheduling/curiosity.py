@@ -8,10 +8,15 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import IDLE
 from sensched.scheduling.protocol import State
 
-# A channel that has been idle for so many slots looks perfect, so that one which has recovered is found.
+# An outage that nobody has looked at for so many slots is taken to be over.
+OUTAGE_SLOTS = 200.0
+# A channel that has been idle for so many slots begins to look better, and after twice as many perfect.
+# So one that has recovered is found.
 CURIOUS_AFTER = 1000.0
 # The share of its idle slots that a channel keeps after an arrival. A loss ends the curiosity at once.
 KEPT_AFTER_ARRIVAL = 0.8
+# Over the root of a channel's packets, this is about two standard errors of its chance.
+OPTIMISM = 0.9
 
 
 class Curiosity(Protocol):
@@ -53,18 +58,27 @@ class NoCuriosity(Curiosity):
 
 
 class IdleChannels(Curiosity):
-    """The longer a channel has been idle, the better it looks."""
+    """A channel looks better if it has been tried less than the others, or has long been idle."""
 
     def __init__(self, channels: int) -> None:
-        self.state = {"idle": np.zeros((1, channels))}
+        self.state = {name: np.zeros((1, channels)) for name in ("idle", "tried", "worked")}
 
     def in_every_slot(self, chances: np.ndarray) -> np.ndarray:
-        hope = np.minimum(self.state["idle"] / CURIOUS_AFTER, 1)
-        return chances + (1 - chances) * hope[:, None]
+        idle = self.state["idle"][:, None]
+        tried = self.state["tried"][:, None] + 1
+        usual = self.state["worked"][:, None] / tried
+        chances = np.maximum(chances, usual * np.minimum(idle / OUTAGE_SLOTS, 1))
+        hope = (idle / CURIOUS_AFTER - 1).clip(0, 1)
+        # The best known channel gets no bonus, so that this changes where a packet goes, and not when.
+        bonus = OPTIMISM / np.sqrt(tried)
+        bonus -= bonus.min(2, keepdims=True)
+        return np.minimum(chances + (1 - chances) * hope + bonus, 1)
 
     def observe(self, action: np.ndarray, acks: np.ndarray) -> None:
         idle = self.state["idle"]
         self.state["idle"] = np.where(action == IDLE, idle + 1, KEPT_AFTER_ARRIVAL * acks * idle)
+        self.state["tried"] = self.state["tried"] + (action != IDLE)
+        self.state["worked"] = self.state["worked"] + acks
 
 
 class DoubtedLinks(Curiosity):

@@ -9,9 +9,9 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
 from sensched.scheduling.assignment import assign_under, assignment_for
-from sensched.scheduling.budget_prices import pricing_for
+from sensched.scheduling.budget_prices import Pricing, pricing_for
 from sensched.scheduling.chances import of_senders
-from sensched.scheduling.curiosity import curiosity_for
+from sensched.scheduling.curiosity import Curiosity, curiosity_for
 from sensched.scheduling.dead_sensors import Watch, probing_chances, probing_worths
 from sensched.scheduling.forecasts.choice import counting_forecaster
 from sensched.scheduling.forecasts.protocol import Forecaster, repeated
@@ -47,6 +47,14 @@ class Dispatcher:
         self.watch = Watch(knowledge.sensors, knowledge.channels)
         self._first_state = _copied(self.state_dict())
         self._last_forecast: tuple[Observation, np.ndarray] | None = None
+
+    def use(self, pricing: Pricing | None = None, curiosity: Curiosity | None = None) -> None:
+        """Go on with these parts, as they start, in place of those that suit the problem by default."""
+        self.pricing = pricing or self.pricing
+        self.curiosity = curiosity or self.curiosity
+        self.assignment = assignment_for(self.knowledge.radio, self.pricing)
+        self._first_state.update(_copied(_joined([part for part in (pricing, curiosity) if part])))
+        self._first_state = {name: self._first_state[name] for name in self.state_dict()}
 
     def reset(self, rollouts: int, learned: State | None = None) -> None:
         """Start each rollout afresh, or from the `learned()` state of another dispatcher."""

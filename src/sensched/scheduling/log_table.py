@@ -63,6 +63,19 @@ class LogTable:
         return int((self._places == np.arange(len(self._places))).sum())
 
 
+class TableStack:
+    """Several tables on the same knots, which are quicker to look up together than in turn."""
+
+    def __init__(self, *tables: LogTable) -> None:
+        values = np.concatenate([table.values for table in tables])
+        self._table = LogTable(values, np.concatenate([table.slopes for table in tables]), tables[0].knots)
+        self._first_rows = len(tables[0].values) * np.arange(len(tables))
+
+    def __call__(self, holding_times: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """(tables, ...): each table's values at `holding_times`, in the `rows` given for them."""
+        return self._table(holding_times, self._first_rows.reshape(-1, *[1] * holding_times.ndim) + rows)
+
+
 def on_grid(knowledge: Knowledge, logs: np.ndarray) -> LogTable:
     """The table of `logs` (N, length), whose columns are the first knots of the knowledge's grid."""
     grid = knowledge.grid

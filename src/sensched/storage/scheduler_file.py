@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from sensched.agents.dqn.policy import DqnPolicy
-from sensched.agents.matching.policy import MatchingPolicy, WorthPolicy
+from sensched.agents.matching.policy import WorthPolicy
 from sensched.atomic import replacing
 from sensched.checks import InputError
 from sensched.problem.knowledge import Knowledge
@@ -22,11 +22,11 @@ from sensched.readers.text import reading
 from sensched.scheduling.protocol import Deployable, Policy
 from sensched.storage.json_files import to_json
 from sensched.storage.round_trip import check_storable
-from sensched.storage.versions import FORMATS, upgraded
+from sensched.storage.versions import FORMATS, earlier_policies, upgraded
 
 SCHEDULER_FORMAT = FORMATS["scheduler"]
 SCHEDULER_FILE = "scheduler.npz"
-KINDS: dict[str, type[Deployable]] = {"dqn": DqnPolicy, "matching": WorthPolicy}
+KINDS: dict[str, type[Deployable]] = {"dqn": DqnPolicy, "worths": WorthPolicy}
 
 
 def write_archive(path: Path, version: int, header: dict[str, Any], arrays: dict[str, Any]) -> None:
@@ -56,7 +56,8 @@ def reading_archive(
 
 def can_store(policy: Policy) -> bool:
     """A subclass may decide otherwise than the class that a file would give back."""
-    return type(policy) in (*KINDS.values(), MatchingPolicy) and cast(Deployable, policy).stored() is not None
+    stored = cast(Deployable, policy).stored() if Deployable in type(policy).__mro__ else None
+    return stored is not None and type(policy) in _classes(stored.kind)
 
 
 def save_policy(policy: Any, path: Path) -> None:
@@ -89,13 +90,17 @@ def load_policy(path: Path) -> Deployable:
             per_link=header["per_link"],
             sensor_labels=header["sensor_labels"],
         )
-        policy = KINDS[header["kind"]].restore(knowledge, header["settings"], arrays)
+        policy = _classes(header["kind"])[0].restore(knowledge, header["settings"], arrays)
         _try_one_slot(policy)
         return policy
 
 
 def fingerprint(path: Path) -> str:
     return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def _classes(kind: str) -> tuple[type[Deployable], ...]:
+    return (KINDS[kind],) if kind in KINDS else earlier_policies(kind)
 
 
 def _try_one_slot(policy: Deployable) -> None:

@@ -5,7 +5,7 @@ from typing import Any, Literal
 Kind = Literal["config", "history", "checkpoint", "scheduler", "state"]
 
 # Scenarios and results are not listed, because their older files read as they are.
-FORMATS: dict[Kind, int] = {"config": 3, "history": 3, "checkpoint": 3, "scheduler": 3, "state": 2}
+FORMATS: dict[Kind, int] = {"config": 4, "history": 3, "checkpoint": 4, "scheduler": 4, "state": 3}
 
 
 def upgraded(kind: Kind, document: dict[str, Any], **context: Any) -> dict[str, Any]:
@@ -19,3 +19,17 @@ def upgraded(kind: Kind, document: dict[str, Any], **context: Any) -> dict[str, 
     from sensched.compat.formats import upgrade
 
     return upgrade(kind, document, **context)
+
+
+def earlier_policies(kind: str) -> tuple[Any, ...]:
+    """The classes of a kind of scheduler file that new runs do not write. The first one loads it."""
+    from sensched.compat.formats import EARLIER_POLICIES
+
+    return EARLIER_POLICIES.get(kind, ())
+
+
+def earlier_agent() -> Any:
+    """The class with which a run goes on whose config says `agent.earlier`."""
+    from sensched.compat.formats import earlier_matching_agent
+
+    return earlier_matching_agent()

@@ -3,10 +3,12 @@
 import pkgutil
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from sensched.checks import InputError
 from sensched.problem.scenario import Scenario
+from sensched.settings.defaults import preset
 from sensched.settings.recipe import Recipe
 from sensched.settings.run_config import RunConfig
 from sensched.storage.runs import CHECKPOINT, CONFIG, HISTORY, RESULTS, SCENARIO, Run
@@ -43,6 +45,21 @@ def saved_training(run: Run, shown_as: object) -> RunConfig:
     if saved.run is not None or (run.has(RESULTS) and not run.has(HISTORY)):
         raise InputError(f"resume: {shown_as} holds an evaluation, not a training run")
     return saved
+
+
+def with_saved_agent(saved: RunConfig, wanted: RunConfig) -> RunConfig:
+    """A run goes on with the agent that it began with, and so without settings that came after it."""
+    if not saved.agent.get("kind") == wanted.agent.get("kind") == "matching":
+        return wanted
+    defaults = preset("agent", "matching")
+    # One that the user has changed stays, and is then refused like any other change.
+    unused = [
+        name for name in defaults if name not in saved.agent and wanted.agent.get(name) == defaults[name]
+    ]
+    agent = {name: value for name, value in wanted.agent.items() if name not in unused}
+    if saved.agent.get("earlier"):
+        agent["earlier"] = True
+    return replace(wanted, agent=agent)
 
 
 def changes(run: Run, saved: RunConfig, wanted: RunConfig, scenario: Scenario | None = None) -> list[str]:

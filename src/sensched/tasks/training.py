@@ -101,8 +101,10 @@ def train(
         if folder is None:
             return train_in_memory(scenario, config, progress)
         run = Run(Path(folder).expanduser().absolute())
-        saved = RunConfig.from_dict(as_plain(config.to_dict()))
         with run.locked():
+            if resume:
+                config = resuming.with_saved_agent(resuming.saved_training(run, run.folder), config)
+            saved = RunConfig.from_dict(as_plain(config.to_dict()))
             saved = _resumed(run, saved, scenario) if resume else _new(run, saved)
             return train_in_folder(run, scenario, config, saved, progress)
 

@@ -15,12 +15,13 @@ from sensched.checks import InputError, call, choice
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
 from sensched.settings.defaults import preset
+from sensched.storage.versions import earlier_agent
 from sensched.targets import TARGET, instantiate, is_named
 from sensched.training.module import ResumableExperience, TrainingModule
 
 AGENTS = {"dqn": DqnAgent, "matching": MatchingAgent}
 # These keys of the group are not the agent's arguments.
-LABELS = ("name", "kind", "episodes", TARGET)
+LABELS = ("name", "kind", "episodes", "earlier", TARGET)
 
 
 def build(scenario: Scenario, config: dict[str, Any], seed: int) -> TrainingModule:
@@ -30,6 +31,8 @@ def build(scenario: Scenario, config: dict[str, Any], seed: int) -> TrainingModu
     with seeded(seed):
         if is_named(config):
             agent = _own_agent(config[TARGET], arguments, own)
+        elif config.get("earlier"):
+            agent = instantiate("agent", earlier_agent(), *arguments, offered=own)
         else:
             kind = choice("agent.kind", config["kind"], list(AGENTS))
             agent = call("agent", AGENTS[kind], *arguments, **own)
@@ -51,7 +54,9 @@ def _split(config: dict[str, Any], knowledge: Knowledge) -> tuple[Settings, dict
         if field.name in own or field.default is dataclasses.MISSING:
             shared[field.name] = own.pop(field.name, None)
     if shared["episode_slots"] is None:
-        shared["episode_slots"] = usual_episode_slots(knowledge)
+        # A run of the earlier agent goes on with episodes of the length that it began with.
+        many = {"many": 1500} if config.get("earlier") else {}
+        shared["episode_slots"] = usual_episode_slots(knowledge, **many)
     return Settings(**shared), own
 
 

@@ -6,34 +6,29 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sensched.agents.matching.features import features_for
-from sensched.agents.matching.policy import MatchingPolicy, WorthPolicy, policy_for
-from sensched.agents.matching.polish import polished
+from sensched.agents.matching.features import Described, Features
+from sensched.agents.matching.mechanisms import Mechanisms
+from sensched.agents.matching.policy import WorthPolicy
 from sensched.agents.matching.raw_worths import with_context
+from sensched.agents.matching.starting_point import starting_point_for
 from sensched.agents.matching.value_differences import value_differences
-from sensched.agents.matching.worths import LOG_RATIO_RANGE
 from sensched.agents.networks import build_network, forward, frozen_copy, infer
 from sensched.agents.protocol import Agent
 from sensched.agents.replay import Batch
 from sensched.agents.settings import Settings
-from sensched.checks import flag, whole
+from sensched.checks import whole
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.simulator import first_observation
 from sensched.scheduling.dispatch import Dispatcher
 from sensched.scheduling.forecasts.choice import adaptive_forecaster
-from sensched.scheduling.protocol import Policy
-
-# The value one slot ahead is itself approximate. Its errors differ from those of the plain worths,
-# so a mix of the two decides better than either.
-TRUST = 0.8
 
 
 class MatchingAgent(Agent):
-    """Learns what a delivery is worth, with one small network that looks at one sensor at a time.
+    """Computes what a delivery is worth to each sensor alone, and learns what its rivals change of that.
 
-    The network gives log(g / e): g is the worth of a delivery, and e the excess that it saves at once.
-    A row is one sensor in one slot.
+    One small network looks at one sensor at a time. With its output x, the worth of a delivery is
+    g = base + scale x exp(x), so that x = 0 leaves the computed worth. A row is one sensor in one slot.
 
     Args:
         knowledge: the problem.
@@ -42,6 +37,8 @@ class MatchingAgent(Agent):
         batch_rows: the most rows in one update.
         lookahead: whether the trained policy looks ahead on small problems.
         replay_rows: about the most rows that the replay memory holds. None sets no limit of its own.
+        correction_slots, index_wait, credit_prices, burst_values, lookahead_work: as conf/agent/matching.yaml
+            explains them.
     """
 
     def __init__(
@@ -52,29 +49,42 @@ class MatchingAgent(Agent):
         batch_rows: int,
         lookahead: bool,
         replay_rows: int | None = None,
+        correction_slots: float = Mechanisms.correction_slots,
+        index_wait: float | None = Mechanisms.index_wait,
+        credit_prices: bool = Mechanisms.credit_prices,
+        burst_values: bool = Mechanisms.burst_values,
+        lookahead_work: int = Mechanisms.lookahead_work,
     ) -> None:
         self.knowledge = knowledge
         self.settings = settings
         self.batch_rows = whole("agent.batch_rows", batch_rows)
         self.replay_rows = None if replay_rows is None else whole("agent.replay_rows", replay_rows)
-        self.lookahead = flag("agent.lookahead", lookahead)
-        self.features = features_for(knowledge)
+        self.mechanisms = Mechanisms(
+            correction_slots, index_wait, credit_prices, burst_values, lookahead, lookahead_work
+        )
         self.forecaster = adaptive_forecaster(knowledge)
         self.dispatcher = Dispatcher(knowledge, self.forecaster, watching=False)
+        self.start = starting_point_for(self.dispatcher, self.mechanisms)
         self._sensors = np.arange(knowledge.sensors)
         self._first = first_observation(knowledge)
         self._context = self._sensor_context()
-        inputs, scales = self._describe(self._sensors, self.features.states(self._first))
-        self._inputs = inputs.shape[-1]
-        self.network = build_network(settings, self._inputs, scales.shape[-1], seed)
+        first = self._described(self._sensors, self.features.states(self._first))
+        self._inputs = first.inputs.shape[-1]
+        self.network = build_network(settings, self._inputs, first.scales.shape[-1], seed)
+
+    @property
+    def features(self) -> Features:
+        return self.start.features
 
     def greedy(self, observation: Observation) -> np.ndarray:
-        logs = self._worths(self.network, self.features.states(observation))
+        states = self.features.states(observation)
+        logs = self.features.prioritised(states, self._worths(self.network, states))
         surplus = 0 if observation.surplus is None else observation.surplus
         return self.dispatcher.choose(observation, logs + (self.features.log_unit + surplus))
 
     def transition(self, before: Observation, action: np.ndarray, cost: float, after: Observation) -> Batch:
         sent = self.knowledge.radio.permitted(action, before.credit)
+        self.start.observe(before, sent, after.acks)
         self.dispatcher.observe(before, sent, after.acks)
         if self._context.size:
             self._context = self._sensor_context()
@@ -106,17 +116,17 @@ class MatchingAgent(Agent):
             slots = slots[chosen]
             sensors = sensors[chosen]
         trained = self.features.vary(sensors, states[slots, sensors], rng)
-        inputs, scales = self._describe(sensors, trained)
-        return dict(batch, slot=slots, sensor=sensors, trained=trained, inputs=inputs, scales=scales)
+        described = self._described(sensors, trained)
+        return dict(batch, slot=slots, sensor=sensors, trained=trained, **described._asdict())
 
     def predictions(self, batch: Batch) -> Tensor:
         return forward(self.network, batch["inputs"], self.settings.precision).reshape(-1)
 
     def targets(self, batch: Batch, network: nn.Module) -> Tensor:
-        """g / e = 1 + discount * (V(the packet is lost) - V(it arrives)) / e.
+        """exp(x) for the worth g = e + V(the packet is lost) - V(it arrives), where e is saved at once.
 
-        With raw measurements an arrival leaves a remainder r, whose whole cost u is learned beside g:
-        u / r = 1 + discount * (V(it arrives) - V(the steady state)) / r. V then includes u.
+        The discount draws g toward the computed worth. With raw measurements an arrival leaves a remainder
+        r, whose whole cost u is learned beside g: u = r + V(it arrives) - V(the steady state).
         """
         others = self._worths(network, batch[f"next_{self.features.name}"])
         logs, choosers = self._next_logs(batch, network)
@@ -127,8 +137,12 @@ class MatchingAgent(Agent):
             pair_choosers = None if choosers is None else choosers[pair, :, 0]
             change = self._value_change(batch, others, logs[pair, :, 0], pair_choosers, unit)
             remainders = np.exp((logs[pair, :, 1:] - unit[:, None]).clip(max=20)).sum(2)
-            columns.append(1 + self.settings.discount * (change + remainders[0] - remainders[1]))
-        ratios = np.stack(columns, axis=1).ravel().clip(*np.exp(LOG_RATIO_RANGE))
+            savings = np.exp(batch["savings"][:, output] - unit)
+            bases = np.exp(batch["bases"][:, output] - unit)
+            worths = savings + change + remainders[0] - remainders[1]
+            # In these units the computed worth is the base plus 1.
+            columns.append(1 + self.settings.discount * (worths - bases - 1))
+        ratios = np.stack(columns, axis=1).ravel().clip(*np.exp(self.features.ratio_range))
         device = next(network.parameters()).device
         return torch.from_numpy(ratios.astype(np.float32)).to(device)
 
@@ -138,23 +152,22 @@ class MatchingAgent(Agent):
         return (misses.exp() - misses - 1).mean()
 
     def in_target_units(self, predictions: Tensor) -> Tensor:
-        return predictions.clamp(max=2 * LOG_RATIO_RANGE[1]).exp()
+        return predictions.clamp(max=2 * self.features.ratio_range[1]).exp()
 
     def policy(self) -> WorthPolicy:
         worths = self.features.worths(frozen_copy(self.network, self._inputs), self._context)
-        trust = TRUST if self.lookahead else 0.0
-        return policy_for(self.knowledge, worths, self.dispatcher.learned(), self.settings.discount, trust)
-
-    def finished(self, policy: Any) -> Policy:
-        if type(policy) is not MatchingPolicy or self.knowledge.levels:
-            return policy
-        return polished(policy, self._usual_chances())
+        forecast = self.dispatcher.learned()
+        policy = WorthPolicy(self.knowledge, worths, forecast, self.mechanisms, self.start.credit_prices)
+        if policy.lookahead is not None:
+            policy.lookahead.bursts = self.start.burst_values(worths)
+        return policy
 
     def state_dict(self) -> dict[str, Any]:
-        return self.dispatcher.state_dict()
+        return {"dispatcher": self.dispatcher.state_dict(), "start": self.start.state_dict()}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.dispatcher.load_state_dict(state)
+        self.start.load_state_dict(state["start"])
+        self.dispatcher.load_state_dict(state["dispatcher"])
         self._context = self._sensor_context()
 
     def _next_logs(self, batch: Batch, network: nn.Module) -> tuple[np.ndarray, np.ndarray | None]:
@@ -218,19 +231,17 @@ class MatchingAgent(Agent):
             columns.append(np.arcsinh(log_prices.clip(-8)))
         return np.column_stack(columns).astype(np.float32)
 
-    def _describe(self, sensors: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        inputs, scales = self.features.describe(sensors, states)
-        if self._context.size:
-            inputs = with_context(inputs, self._context[sensors])
-        return inputs, scales
+    def _described(self, sensors: np.ndarray, states: np.ndarray) -> Described:
+        described = self.features.described(sensors, states)
+        return described._replace(inputs=with_context(described.inputs, self._context[sensors]))
 
     def _worths(self, network: nn.Module, states: np.ndarray) -> np.ndarray:
-        """(..., N): the log worths of all sensors, as far as a decision may rely on them."""
-        return self.features.bounded(states, self._logs(network, self._sensors, states)[..., 0])
+        """(..., N): the log worths of all sensors."""
+        return self._logs(network, self._sensors, states)[..., 0]
 
     def _logs(self, network: nn.Module, sensors: np.ndarray, states: np.ndarray) -> np.ndarray:
-        """(..., S, outputs): the log of each scale times the network's factor on it."""
-        inputs, scales = self._describe(sensors, states)
-        log_ratios = infer(network, inputs, self.settings.precision)
-        low, high = LOG_RATIO_RANGE
-        return scales + np.minimum(np.maximum(log_ratios, low), high)
+        """(..., S, outputs): the log of base + scale x exp(the network's output)."""
+        described = self._described(sensors, states)
+        log_ratios = infer(network, described.inputs, self.settings.precision)
+        low, high = self.features.ratio_range
+        return np.logaddexp(described.bases, described.scales + np.minimum(np.maximum(log_ratios, low), high))

@@ -1,44 +1,64 @@
 """What the matching agent's network is told of one sensor: its holding time, or its covariance."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sensched.agents.matching.anchor import WhittleAnchor
+from sensched.agents.matching.mechanisms import Mechanisms
 from sensched.agents.matching.raw_worths import CovarianceInputs, RawWorths, with_context
-from sensched.agents.matching.worths import LOG_RATIO_RANGE, TabledWorths, Worths
+from sensched.agents.matching.worths import TabledWorths, Worths
 from sensched.agents.numpy_layers import Network
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.tracking import tracked
-from sensched.scheduling.log_table import LogTable, on_grid
+from sensched.scheduling.log_table import LogTable, TableStack, on_grid
+from sensched.scheduling.separate_problems import Solution
 
-# The network is told how much the cost grows over so many slots.
+# The network is told how much the worth grows over so many slots.
 AHEAD = (1, 2, 4, 8, 16)
 # So many of the rows in an update are moved to states that the policy itself may never reach.
 SHARE_AT_ANY_HOLDING_TIME = 0.3
 MOST_EXTRA_LOSSES = 6
 # A table of worths is filled so many entries at a time, which bounds the memory that the network takes.
 EXPORTED_ROWS = 2**15
+# With so many sensors, a turn of round robin counts as a wait of its own length.
+CROWD = 20
+# A worth this far below the unit, in logs, is as good as none.
+NEGLIGIBLE = -30
+
+
+class Described(NamedTuple):
+    """States (..., S) as the network sees them. With its outputs x, a worth is base + scale x exp(x).
+
+    The last three are logarithms (..., S, outputs).
+    """
+
+    inputs: np.ndarray
+    bases: np.ndarray
+    scales: np.ndarray
+    savings: np.ndarray
+    """The part of the worth that falls in the coming slot."""
 
 
 class Features(Protocol):
     """Describes the state of one sensor at a time. States (..., S, ...) belong to `sensors` (S,).
 
-    Each output of the network is the log of a factor on a known cost, called its scale. The first
-    scale is what an arrival saves at once. A second, if any, is what an arrival leaves.
+    The network's first output gives the worth of a delivery. A second, if any, gives all that the error
+    which an arrival leaves will cost.
     """
 
     name: str
     """What the replay memory calls the states."""
     log_unit: float
-    """The scales are relative to this."""
+    """All costs are relative to this."""
+    ratio_range: tuple[float, float]
+    """Bounds on the network's outputs."""
 
     def states(self, observation: Observation) -> np.ndarray:
         """(R, N, ...): the state of each sensor."""
 
-    def describe(self, sensors: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The network's inputs (..., S, features), and the log scales (..., S, outputs)."""
+    def described(self, sensors: np.ndarray, states: np.ndarray) -> Described:
+        """The network's inputs (..., S, features), and what its outputs act on."""
 
     def branches(self, sensors: np.ndarray, states: np.ndarray) -> np.ndarray:
         """(2, S, ...): the states one slot later, after a loss and after an arrival."""
@@ -46,68 +66,88 @@ class Features(Protocol):
     def vary(self, sensors: np.ndarray, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The states to train on: mostly those given."""
 
-    def bounded(self, states: np.ndarray, log_worths: np.ndarray) -> np.ndarray:
-        """The log worths (..., N) of all sensors, as far as a decision may rely on them."""
+    def prioritised(self, states: np.ndarray, log_worths: np.ndarray) -> np.ndarray:
+        """The log worths (..., N) of all sensors, as a decision takes them."""
 
     def worths(self, network: Network, context: np.ndarray) -> Worths:
         """What a trained `network` takes deliveries to be worth. `context` (N, ...) is its further input."""
 
 
-def features_for(knowledge: Knowledge) -> Features:
-    if knowledge.raw:
-        return CovarianceFeatures(knowledge)
-    return WorthFeatures(knowledge)
+class HoldingTimeFeatures(Features):
+    """The network corrects the computed worths, by a few slots' cost.
 
-
-class WorthFeatures(Features):
-    """The network's `inputs` (N, length, features), and the `excess` that its output scales.
-
-    Both are logarithms of ratios of costs, so the units of the processes do not matter.
+    Its inputs are logarithms of ratios of costs, so the units of the processes do not matter.
     """
 
     name = "holding_times"
+    ratio_range = (-2.0, 9.0)
 
-    def __init__(self, knowledge: Knowledge) -> None:
+    def __init__(self, knowledge: Knowledge, solution: Solution, mechanisms: Mechanisms) -> None:
         grid = knowledge.grid
-        self.length = grid.length
+        self._knowledge = knowledge
         self._times = grid.knots[: grid.length]
-        log_excess = _positive(grid.log_excess)
+        # Training looks at holding times up to several times those that a sensor usually reaches.
+        self._reach = np.minimum(8 * (solution.waits + 4 / solution.success), self._times[-1] - 1)
         # The unit lies near the worth at which sensors win a channel, which is where precision counts.
-        turn = np.searchsorted(self._times, knowledge.sensors // knowledge.channels - 1)
-        self.log_unit = float(np.median(log_excess[:, turn]))
-        log_excess = log_excess - self.log_unit
-        self.excess = on_grid(knowledge, log_excess[:, : self.length])
-        self.inputs = self._tabulate_inputs(on_grid(knowledge, log_excess))
-        self._anchor = WhittleAnchor(knowledge, self.log_unit)
+        at_threshold = solution.worths(solution.waits)
+        self.log_unit = float(np.median(at_threshold[at_threshold >= at_threshold.max() - 100]))
+        log_worths = np.maximum(solution.worths.values - self.log_unit, NEGLIGIBLE)
+        log_averages = np.maximum(solution.log_averages[:, None] - self.log_unit, NEGLIGIBLE)
+        log_indices = solution.indices.values - self.log_unit
+        self._excess = on_grid(knowledge, grid.log_excess[:, : grid.length] - self.log_unit)
+        self._split(log_worths, log_averages, mechanisms.correction_slots)
+        self._described = TableStack(self._bases, self._scales, self._excess)
+        shares = _index_shares(knowledge, solution, mechanisms.index_wait)
+        self._log_own_shares = np.log1p(-shares)
+        self._index_parts = on_grid(knowledge, log_indices + np.log(shares)[:, None])
+        self._inputs = self._tabulate_inputs(on_grid(knowledge, log_worths), log_averages)
 
-    def _tabulate_inputs(self, longer_excess: LogTable) -> np.ndarray:
-        """The excess, its growth since an arrival, its first value, and its growth over the slots AHEAD."""
-        now = self.excess.values
-        first = now[:, :1]
-        inputs = np.empty((*now.shape, 3 + len(AHEAD)), np.float32)
-        for column, values in enumerate((now, now - first, first)):
+    def computed_priorities(self) -> LogTable:
+        """The logs that decisions go by if the network corrects nothing, in the units of the cost."""
+        log_worths = np.logaddexp(self._bases.values, self._scales.values)
+        return on_grid(self._knowledge, self._priorities(log_worths) + self.log_unit)
+
+    def _priorities(self, log_worths: np.ndarray) -> np.ndarray:
+        """As `prioritised`, for a whole table (N, length)."""
+        return np.logaddexp(log_worths + self._log_own_shares[:, None], self._index_parts.values)
+
+    def _split(self, log_worths: np.ndarray, log_averages: np.ndarray, slots: float) -> None:
+        """The network scales as much of a worth as so many slots cost. The rest is its base.
+
+        After a long wait a worth is many slots' cost, and a small share of it moves a turn by many slots.
+        """
+        log_slot_costs = np.logaddexp(self._excess.values, log_averages)
+        log_scales = np.minimum(log_worths, np.log(max(slots, 1e-9)) + log_slot_costs)
+        shares_left = np.maximum(-np.expm1(log_scales - log_worths), 1e-9)
+        self._scales = on_grid(self._knowledge, log_scales)
+        self._bases = on_grid(self._knowledge, log_worths + np.log(shares_left))
+
+    def _tabulate_inputs(self, worths: LogTable, log_averages: np.ndarray) -> np.ndarray:
+        """The worth, its growth since an arrival and over the slots AHEAD, and the costs beside it."""
+        now = worths.values
+        columns = [now, now - now[:, :1], np.maximum(self._excess.values - now, -5), log_averages - now]
+        inputs = np.empty((*now.shape, len(columns) + len(AHEAD)), np.float32)
+        for column, values in enumerate(columns):
             inputs[..., column] = np.arcsinh(values)
-        for column, slots in enumerate(AHEAD, 3):
-            growth = longer_excess(self._times[:, None] + slots).T - now
+        for column, slots in enumerate(AHEAD, len(columns)):
+            growth = worths(self._times[:, None] + slots).T - now
             inputs[..., column] = np.arcsinh(growth * 2 / np.sqrt(slots))
         return inputs
 
     def states(self, observation: Observation) -> np.ndarray:
         return observation.holding_times.astype(np.int32)
 
-    def describe(self, sensors: np.ndarray, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rows = self.length * sensors + self.excess.columns(states)
-        inputs = self.inputs.reshape(-1, self.inputs.shape[-1]).take(rows, 0)
-        scales = self.excess(states, sensors)[..., None]
-        return inputs, scales
+    def described(self, sensors: np.ndarray, states: np.ndarray) -> Described:
+        rows = len(self._times) * sensors + self._excess.columns(states)
+        inputs = self._inputs.reshape(-1, self._inputs.shape[-1]).take(rows, 0)
+        return Described(inputs, *self._described(states, sensors)[..., None])
 
     def branches(self, sensors: np.ndarray, states: np.ndarray) -> np.ndarray:
         return np.array([states + 1, 0 * states])
 
     def vary(self, sensors: np.ndarray, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         rows = len(states)
-        last = self._times[-1] - 1
-        anywhere = (last + 1) ** rng.random(rows) - 1
+        anywhere = (self._reach[sensors] + 1) ** rng.random(rows) - 1
         # A long wait goes with bad channels, but a scheduler that chooses to wait does not make them bad.
         # So each row takes its sensor's holding time from another slot.
         by_sensor = np.argsort(sensors, kind="stable")
@@ -115,34 +155,38 @@ class WorthFeatures(Features):
         swapped = np.empty_like(states)
         swapped[by_sensor] = states[shuffled_by_sensor]
         moved = rng.random(rows) < SHARE_AT_ANY_HOLDING_TIME
-        return np.where(moved, anywhere.astype(int), np.minimum(swapped, last))
+        return np.where(moved, anywhere.astype(int), np.minimum(swapped, self._times[-1] - 1))
 
-    def bounded(self, states: np.ndarray, log_worths: np.ndarray) -> np.ndarray:
-        return self._anchor.hold(states, log_worths)
+    def prioritised(self, states: np.ndarray, log_worths: np.ndarray) -> np.ndarray:
+        return np.logaddexp(log_worths + self._log_own_shares, self._index_parts(states))
 
     def worths(self, network: Network, context: np.ndarray) -> TabledWorths:
-        step = EXPORTED_ROWS // self.length
+        step = EXPORTED_ROWS // len(self._times)
         outputs = []
         for first in range(0, len(context), step):
             sensors = slice(first, first + step)
-            outputs.append(network(with_context(self.inputs[sensors], context[sensors, None])))
-        ratios = np.concatenate(outputs)[..., 0].clip(*LOG_RATIO_RANGE)
-        logs = self._anchor.hold_table(self.excess.values + ratios)
-        worth = LogTable(logs, self.excess.slopes, self.excess.knots)
-        return TabledWorths(worth, self.excess, self.log_unit)
+            outputs.append(network(with_context(self._inputs[sensors], context[sensors, None])))
+        ratios = np.concatenate(outputs)[..., 0].clip(*self.ratio_range)
+        logs = np.logaddexp(self._bases.values, self._scales.values + ratios)
+        # A file keeps single precision, and must decide as this does.
+        tables = [logs, self._priorities(logs), self._excess.values]
+        worth, priority, excess = (
+            on_grid(self._knowledge, one.astype(np.float32).astype(float)) for one in tables
+        )
+        return TabledWorths(worth, priority, excess, self.log_unit)
 
 
-def _positive(log_excess: np.ndarray) -> np.ndarray:
-    """A cost that is flat at first, as before a deadline, gets a small excess for the network to scale."""
-    flat = log_excess < -600
-    first_rise = np.where(flat, np.inf, log_excess).min(1, keepdims=True)
-    ever_rises = np.isfinite(first_rise)
-    slots_to_rise = np.cumsum(flat[:, ::-1], 1)[:, ::-1]
-    before_rise = first_rise - 2 - slots_to_rise.clip(max=8)
-    # A cost that never rises lies far below all others.
-    negligible = first_rise[ever_rises].min(initial=0) - 30
-    made_up = np.where(ever_rises, before_rise, negligible)
-    return np.where(flat, made_up, log_excess)
+def _index_shares(knowledge: Knowledge, solution: Solution, index_wait: float | None) -> np.ndarray:
+    """(N,): how far each sensor decides by the index, and not by its worth.
+
+    Near the end of a long wait the true worth hardly changes, so a slightly wrong chance or price would
+    move the sensor's turn a long way. The index has the same threshold, and keeps rising through it.
+    A crowd of rivals counts as a long wait too: it makes the index all but optimal.
+    """
+    turn = knowledge.sensors / knowledge.channels
+    waits = np.hypot(solution.waits, turn * knowledge.sensors / CROWD)
+    shares = 0 * waits if index_wait is None else waits**2 / (waits**2 + index_wait**2)
+    return shares.clip(1e-12, 0.999)
 
 
 class CovarianceFeatures(CovarianceInputs, Features):
@@ -153,6 +197,10 @@ class CovarianceFeatures(CovarianceInputs, Features):
     def states(self, observation: Observation) -> np.ndarray:
         covariances, _ = tracked(observation)
         return covariances
+
+    def described(self, sensors: np.ndarray, states: np.ndarray) -> Described:
+        inputs, scales = self.describe(sensors, states)
+        return Described(inputs, np.full(scales.shape, -np.inf), scales, scales)
 
     def vary(self, sensors: np.ndarray, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         varied = np.flatnonzero(rng.random(len(states)) < SHARE_AT_ANY_HOLDING_TIME)
@@ -167,12 +215,8 @@ class CovarianceFeatures(CovarianceInputs, Features):
         states[varied], _ = filters.step(moved, arrived)
         return states
 
-    def bounded(self, states: np.ndarray, log_worths: np.ndarray) -> np.ndarray:
-        if self.ratio_range == LOG_RATIO_RANGE:
-            return log_worths
-        _, scales = self.describe(np.arange(log_worths.shape[-1]), states)
-        savings = scales[..., 0]
-        return savings + (log_worths - savings).clip(*self.ratio_range)
+    def prioritised(self, states: np.ndarray, log_worths: np.ndarray) -> np.ndarray:
+        return log_worths
 
     def worths(self, network: Network, context: np.ndarray) -> RawWorths:
         return RawWorths(self, network, context)

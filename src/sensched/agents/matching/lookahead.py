@@ -1,132 +1,171 @@
-"""One slot of lookahead on the matching agent's value function, over all actions and outcomes."""
+"""Looks a few slots ahead, over all actions and outcomes, and values what comes after them by the worths."""
 
 import numpy as np
 
-from sensched.agents.matching.worths import Ahead, Worths
+from sensched.agents.matching.bursts import LEAST_MEMORY, BurstValues
+from sensched.agents.matching.tree import ARRIVED, UNSEEN, Branching, Level, levels_of
+from sensched.agents.matching.worths import LOG_CEILING, Ahead, Worths, holding_times_after
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.scheduling.dispatch import Dispatcher
-from sensched.scheduling.successors import Successors
 
-# The most multiplications that one decision may take.
-MAX_LOOKAHEAD_WORK = 80_000
-# Where two sorts do not give the next slot's best action, every action is tried in every successor.
-MAX_LISTED_WORK = 12_000
-MAX_LOOKAHEAD_SENSORS = 16
-# Sums of worths further apart than e^18 would round the small ones away.
-LOOKAHEAD_RANGE = 18.0
+# The weight of each further slot. The estimates of different depths err differently, so a mix of them
+# decides better than the deepest, which may steer toward whatever looks good just where it ends.
+TRUST = 0.9
+# What NumPy's calls for one level cost, however few its nodes are.
+WORK_PER_LEVEL = 150
 
 
 class Lookahead:
-    """A state's value is the sum of its worths, less what the best action is expected to gain.
+    """A node's estimate is its cost, plus its worths, less what its best action would gain by them.
 
-    Decisions take the share `trust` from that value, and the rest from the plain worths.
+    All arrays have the rollouts on their last axis, which makes NumPy's inner loops long.
+
+    Attributes:
+        depth: how many slots it lists. The best action after them is one slot more.
+        bursts: if set, what is added to each estimate for the state of bursty links.
     """
 
     def __init__(
-        self, knowledge: Knowledge, worths: Worths, dispatcher: Dispatcher, discount: float, trust: float
+        self, worths: Worths, dispatcher: Dispatcher, branching: Branching, levels: list[Level]
     ) -> None:
-        self._radio = knowledge.radio
+        self.depth = len(levels) - 1
+        self.bursts: BurstValues | None = None
         self._worths = worths
         self._dispatcher = dispatcher
-        self._discount = discount
-        self._trust = trust
-        self._successors = Successors(knowledge.sensors, knowledge.channels, knowledge.radio)
-        delivered = self._successors.delivered.T
-        # (N, sets): 1 for each sensor that the set leaves out.
-        self._missed = 1.0 - delivered
-        # (N, sets): each sensor's row among the N worths after a loss and the N after an arrival.
-        self._picks = np.arange(knowledge.sensors)[:, None] + knowledge.sensors * delivered
-        # (M, 2^M): 1 where the outcome has an arrival on the channel.
-        self._arrivals = np.ascontiguousarray(self._successors.outcomes.T, np.int64)
-
-    @staticmethod
-    def fits(knowledge: Knowledge) -> bool:
-        """Whether the problem is small enough. Quality levels rule it out: the next are not known."""
-        if knowledge.levels or max(knowledge.sensors, knowledge.channels) > MAX_LOOKAHEAD_SENSORS:
-            return False
-        sorts = knowledge.radio.plain and not knowledge.per_link
-        most_work = MAX_LOOKAHEAD_WORK if sorts else MAX_LISTED_WORK
-        return Successors.work(knowledge.sensors, knowledge.channels, knowledge.radio) <= most_work
+        self._branching = branching
+        self._levels = levels
+        knowledge = dispatcher.knowledge
+        self._radio = knowledge.radio
+        self._sorts = _sorts(knowledge)
+        # (nodes, N): 1 for each sensor that has no arrival in the first slot.
+        self._missed = (levels[1].patterns.T[levels[1].combination_of] == 0).astype(float)
+        # (N, actions, M): 1 where the action gives the channel to the sensor.
+        self._holds = (branching.actions == np.arange(knowledge.sensors)[:, None, None]).astype(float)
 
     def __call__(self, observation: Observation) -> tuple[np.ndarray, np.ndarray]:
         """The best actions (R, M), and in which rollouts (R,) the worths are too large to trust them."""
-        logs = self._worths.ahead(observation, self._discount)
-        chances = self._dispatcher.link_chances(observation)
-        fees = self._fees(observation)
-        values = self._values(logs, chances, fees)
-        action = self._successors.cheapest(values, chances, self._within_credit(observation, fees))
-        return action, logs.lost.max(1) > LOOKAHEAD_RANGE
+        branching = self._branching
+        ahead = self._worths.ahead(observation, self.depth)
+        chances = self._chances_by_level(observation)
+        values = TRUST * self._first_values(observation, ahead, chances)
+        # A miss in the coming slot costs the urgency in full, and the worth as far as it is not looked into.
+        values += self._missed @ (ahead.priorities - TRUST * ahead.worths[0][0])
+        [means] = branching.means(values, self._levels[1].children, branching.probabilities(chances[0]))
+        means = self._within_credit(observation, means + self._fees(observation.credit))
+        least = means.min(0)
+        # Rounding differs with the number of rollouts, and must not be what breaks a tie.
+        tied = means <= least + 1e-12 * np.abs(least)
+        extreme = ahead.worths[-1][0].max(0) >= np.exp(LOG_CEILING)
+        return branching.actions[tied.argmax(0)], extreme
 
-    def _fees(self, observation: Observation) -> np.ndarray | float:
-        """(R or 1, actions): the price of each action, in the unit of the worths."""
+    def _first_values(self, observation: Observation, ahead: Ahead, chances: list[np.ndarray]) -> np.ndarray:
+        """(nodes, R) after the first slot. From the last level up, each node takes its best action."""
+        fees = self._fees(None)
+        values = np.empty(0)
+        for depth in range(self.depth, 0, -1):
+            level = self._levels[depth]
+            later = self._estimates(observation, ahead, depth, chances[depth], fees)
+            if depth < self.depth:
+                probabilities = self._branching.probabilities(chances[depth]).take(level.history_of, 0)
+                means = self._branching.means(values, self._levels[depth + 1].children, probabilities)
+                later += TRUST * ((means + fees).min(1) - later)
+            values = later + level.totals(ahead.costs[depth])
+        return values
+
+    def _chances_by_level(self, observation: Observation) -> list[np.ndarray]:
+        """For each level, the chances (histories, N or 1, M, R) after each history of news."""
+        chances = [self._dispatcher.link_chances(observation).transpose(1, 2, 0)[None]]
+        if len(self._branching.news) == 1:
+            return chances * len(self._levels)
+        after_loss, after_arrival = self._dispatcher.forecaster.next_link_chances().transpose(0, 2, 3, 1)
+        memory = after_arrival - after_loss
+        for level in self._levels[1:]:
+            news = self._branching.news[level.newest, ..., None]
+            # Where nothing was seen, the chance of an arrival stands in for the outcome.
+            outcomes = np.where(news == UNSEEN, chances[-1][level.earlier_history], news == ARRIVED)
+            chances.append(after_loss + outcomes * memory)
+        return chances
+
+    def _estimates(
+        self, observation: Observation, ahead: Ahead, depth: int, chances: np.ndarray, fees: np.ndarray
+    ) -> np.ndarray:
+        """(nodes, R): the cost of all slots after the nodes at this depth, as the worths tell it."""
+        level = self._levels[depth]
+        worths = level.by_combination(ahead.worths[depth])
+        estimates = level.totals(ahead.futures[depth])
+        if self.bursts is not None:
+            holding_times = level.by_combination(holding_times_after(observation.holding_times.T, depth))
+            estimates += self.bursts(holding_times[:, level.combination_of], chances[level.history_of])
+        if self._sorts:
+            return estimates - _sorted_gains(level, worths, chances[:, 0].swapaxes(0, 1))
+        return estimates - self._listed_gains(level, worths, chances, fees)
+
+    def _listed_gains(
+        self, level: Level, worths: np.ndarray, chances: np.ndarray, fees: np.ndarray
+    ) -> np.ndarray:
+        """(nodes, R): the gain of the best of all actions. `chances` are (histories, N or 1, M, R)."""
+        # (histories, N, actions, R): the chance that some copy of the sensor's packet arrives.
+        heard = -np.expm1(self._holds @ np.log1p(-np.minimum(chances, 1 - 1e-12)))
+        if len(heard) > 1:
+            heard = heard.take(level.history_of, 0)
+        gains = np.einsum("nlr,lnar->lar", worths.take(level.combination_of, 1), heard)
+        return (gains - fees).max(1)
+
+    def _fees(self, credit: np.ndarray | None) -> np.ndarray:
+        """(actions, R or 1): the price of each action. Later slots are taken to have the usual credit."""
         if not self._radio.idles:
-            return 0.0
-        log_prices = self._dispatcher.log_prices(observation.credit) - self._worths.log_unit
-        return np.exp(np.minimum(log_prices, 2 * LOOKAHEAD_RANGE)) @ self._successors.sends.T
+            return np.zeros((1, 1))
+        log_prices = self._dispatcher.log_prices(credit) - self._worths.log_unit
+        return self._branching.sends @ np.exp(np.minimum(log_prices, 2 * LOG_CEILING)).T
 
-    def _within_credit(self, observation: Observation, fees: np.ndarray | float) -> np.ndarray | float:
-        """`fees`, made infinite for the actions that the credit does not pay for."""
+    def _within_credit(self, observation: Observation, means: np.ndarray) -> np.ndarray:
+        """`means` (actions, R), made infinite for the actions that the credit does not pay for."""
         if observation.credit is None:
-            return fees
-        affordable = (self._successors.sends <= self._radio.copies(observation)[:, None]).all(2)
-        return np.where(affordable, fees, np.inf)
+            return means
+        affordable = (self._branching.sends[:, None] <= self._radio.copies(observation)).all(2)
+        return np.where(affordable, means, np.inf)
 
-    def _values(self, logs: Ahead, chances: np.ndarray, fees: np.ndarray | float) -> np.ndarray:
-        """(R, successors): what each successor costs from this slot on, up to a constant."""
-        now, saving, lost, fresh = (np.exp(np.minimum(log, LOOKAHEAD_RANGE)) for log in logs)
-        weight = self._trust * self._discount
-        cost_of_miss = (1 - self._trust) * now + self._trust * saving + weight * (lost - fresh)
-        by_set = cost_of_miss @ self._missed
-        gains = self._next_gains(self._next_worths(lost, fresh), chances, fees)
-        return by_set.T.take(self._successors.set_of, 0).T - weight * gains
 
-    def _next_worths(self, lost: np.ndarray, fresh: np.ndarray) -> np.ndarray:
-        """(N, sets, R): the worths once each set has been delivered. Rollouts go last, for speed."""
-        either = np.empty((2, *lost.T.shape))
-        either[0] = lost.T
-        either[1] = fresh.T
-        return either.reshape(-1, len(lost)).take(self._picks, 0)
+def lookahead_within(work: int, worths: Worths, dispatcher: Dispatcher) -> Lookahead | None:
+    """The deepest lookahead whose decisions take about so much `work`, or None if not even one slot does."""
+    knowledge = dispatcher.knowledge
+    # Quality levels rule it out, because the next ones are not known.
+    if knowledge.levels or Branching.most_moves(knowledge) > work:
+        return None
+    after_loss, after_arrival = dispatcher.forecaster.next_link_chances()
+    branching = Branching(knowledge, remembers=np.abs(after_arrival - after_loss).max() >= LEAST_MEMORY)
+    levels: list[Level] = []
+    for level in levels_of(branching, worths):
+        work -= _work(knowledge, branching, worths, level)
+        if work < 0:
+            break
+        levels.append(level)
+        # The ways into the next level alone may be too many, and then it need not be listed.
+        if len(level.history_of) * len(branching.set_of) > work:
+            break
+    return Lookahead(worths, dispatcher, branching, levels) if len(levels) > 1 else None
 
-    def _next_gains(self, worths: np.ndarray, chances: np.ndarray, fees: np.ndarray | float) -> np.ndarray:
-        """(R, successors): what the next slot's best action gains, given each set's `worths` (N, sets, R)."""
-        successors = self._successors
-        after = self._dispatcher.forecaster.chances_after()
-        if after is None:
-            # The chances are taken to stay as they are, whatever the outcome.
-            return self._listed_gains(worths.T, chances[:, None], fees)[:, successors.set_of, 0]
-        channels = np.arange(after.shape[2])[:, None]
-        by_outcome = after.T.swapaxes(1, 2)[channels, self._arrivals]
-        if self._radio.plain:
-            return self._sorted_gains(worths, by_outcome)
-        gains = self._listed_gains(worths.T, by_outcome.T[:, :, None], fees)
-        return gains[:, successors.set_of, successors.outcome_of]
 
-    def _sorted_gains(self, worths: np.ndarray, chances: np.ndarray) -> np.ndarray:
-        """(R, successors): the largest `worths` (N, sets, R) take the best `chances` (M, 2^M, R)."""
-        successors = self._successors
-        channels, _, rollouts = chances.shape
-        total = np.zeros((len(successors.set_of), rollouts))
-        for worth, chance in zip(_leaders(worths, channels), _leaders(chances, channels)):
-            total += worth.take(successors.set_of, 0) * chance.take(successors.outcome_of, 0)
-        return total.T
+def _work(knowledge: Knowledge, branching: Branching, worths: Worths, level: Level) -> int:
+    """About how many multiplications a level takes: for its worths, its best actions and the ways into it."""
+    patterns = level.patterns.max() + 1
+    choices = knowledge.channels if _sorts(knowledge) else len(branching.actions) / 2
+    for_nodes = len(level.history_of) * knowledge.sensors * choices
+    return int(WORK_PER_LEVEL + patterns * knowledge.sensors * worths.work + for_nodes + level.children.size)
 
-    def _listed_gains(self, worths: np.ndarray, chances: np.ndarray, fees: np.ndarray | float) -> np.ndarray:
-        """(R, sets, cases): the gain of the best of all actions.
 
-        `worths` are (R, sets, N), and `chances` (R, cases, N or 1, M).
-        """
-        actions = self._successors.actions
-        rollouts, cases = chances.shape[:2]
-        sensors = np.arange(worths.shape[2])[:, None, None]
-        # (N, M, actions): 1 where the action gives the channel to the sensor.
-        holds = (actions[None] == sensors).swapaxes(1, 2).astype(float)
-        log_losses = np.log1p(-np.minimum(chances, 1 - 1e-12))
-        # (R, cases, N, actions): the chance that no copy of the sensor's packet arrives.
-        missed = np.exp(log_losses[:, :, :, None] @ holds)[:, :, :, 0]
-        fees = np.broadcast_to(fees, (rollouts, len(actions)))
-        gains = worths[:, None] @ (1 - missed) - fees[:, None, None]
-        return gains.max(3).reshape(rollouts, cases, -1).swapaxes(1, 2)
+def _sorts(knowledge: Knowledge) -> bool:
+    """Whether the best action pairs the sensors and the channels in sorted order."""
+    return knowledge.radio.plain and not knowledge.per_link
+
+
+def _sorted_gains(level: Level, worths: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """(nodes, R): the largest `worths` (N, combinations, R) take the best `chances` (M, histories, R)."""
+    gains = np.zeros((len(level.combination_of), chances.shape[-1]))
+    for worth, chance in zip(_leaders(worths, len(chances)), _leaders(chances, len(chances))):
+        gains += worth.take(level.combination_of, 0) * chance.take(level.history_of, 0)
+    return gains
 
 
 def _leaders(values: np.ndarray, count: int) -> list[np.ndarray]:

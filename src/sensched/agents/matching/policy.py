@@ -1,18 +1,20 @@
-"""The trained matching agent: worths, a forecaster and an assignment."""
+"""The trained matching agent: worths, prices, a forecaster and an assignment."""
 
-from typing import Any
+from dataclasses import asdict
+from typing import Any, Self
 
 import numpy as np
 
-from sensched.agents.matching.deep_lookahead import DeepLookahead
-from sensched.agents.matching.lookahead import Lookahead
+from sensched.agents.matching.bursts import BurstValues
+from sensched.agents.matching.lookahead import lookahead_within
+from sensched.agents.matching.mechanisms import Mechanisms
 from sensched.agents.matching.raw_worths import RawWorths
 from sensched.agents.matching.worths import TabledWorths, Worths
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
+from sensched.scheduling.budget_prices import CreditPrices
 from sensched.scheduling.dispatch import Dispatching
 from sensched.scheduling.forecasts.choice import adaptive_forecaster
-from sensched.scheduling.log_table import LogTable
 from sensched.scheduling.protocol import TIE, Deployable, State, Stored
 
 # In a scheduler file, the names of the forecast's arrays begin with this.
@@ -20,16 +22,14 @@ FORECAST_PREFIX = "forecast_"
 
 
 class WorthPolicy(Dispatching, Deployable):
-    """Maximises the sum of success chance times worth, and looks ahead on small problems.
+    """Maximises the sum of success chance times worth, and looks as far ahead as it can afford.
 
     Args:
         knowledge: the problem.
         worths: what each delivery is worth.
         forecast: what training learned of the channels. Each rollout starts from it, and keeps adapting.
-        discount: of the next slot's value.
-        lookahead: the weight of one slot of lookahead, from 0 to 1. With 0 it never looks ahead.
-        deep_lookahead: whether a few sensors on a single channel look several slots ahead instead.
-            That lookahead has all the weight.
+        mechanisms: the settings that it was trained with. Those of the lookahead still act.
+        credit_prices: under a budget, what a transmission costs. Without them, a controller sets that.
     """
 
     def __init__(
@@ -37,27 +37,18 @@ class WorthPolicy(Dispatching, Deployable):
         knowledge: Knowledge,
         worths: Worths,
         forecast: State,
-        discount: float,
-        lookahead: float,
-        deep_lookahead: bool = True,
+        mechanisms: Mechanisms,
+        credit_prices: CreditPrices | None = None,
     ) -> None:
         super().__init__(knowledge, adaptive_forecaster(knowledge))
         self.worths = worths
         self.forecast = forecast
-        self.discount = discount
-        self.lookahead = float(lookahead)
-        self.deep_lookahead = deep_lookahead
-        self._lookahead = self._choose_lookahead()
-
-    def _choose_lookahead(self) -> Lookahead | DeepLookahead | None:
-        knowledge = self.knowledge
-        if not self.lookahead:
-            return None
-        if self.deep_lookahead and DeepLookahead.depth(knowledge) > 1:
-            return DeepLookahead(knowledge, self.worths, self.dispatcher, self.discount)
-        if Lookahead.fits(knowledge):
-            return Lookahead(knowledge, self.worths, self.dispatcher, self.discount, self.lookahead)
-        return None
+        self.mechanisms = mechanisms
+        self.credit_prices = credit_prices
+        self.dispatcher.use(pricing=credit_prices)
+        self.dispatcher.reset(1, forecast)
+        work = mechanisms.lookahead_work if mechanisms.lookahead else 0
+        self.lookahead = lookahead_within(work, worths, self.dispatcher)
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
         self.dispatcher.reset(rollouts, self.forecast)
@@ -72,9 +63,9 @@ class WorthPolicy(Dispatching, Deployable):
         return bool(other >= own - TIE * abs(own))
 
     def prefer(self, observation: Observation) -> np.ndarray:
-        if self._lookahead is None:
+        if self.lookahead is None:
             return super().prefer(observation)
-        action, extreme = self._lookahead(observation)
+        action, extreme = self.lookahead(observation)
         if extreme.any():
             action[extreme] = super().prefer(observation)[extreme]
         return action
@@ -86,75 +77,36 @@ class WorthPolicy(Dispatching, Deployable):
         stored_worths = self.worths.stored()
         if stored_worths is None:
             return None
-        worth_settings, worth_arrays = stored_worths
-        settings = {
-            "discount": self.discount,
-            "lookahead": self.lookahead,
-            "deep_lookahead": self.deep_lookahead,
-        }
-        settings.update(worth_settings)
-        arrays = dict(worth_arrays)
+        settings, arrays = stored_worths
+        settings["mechanisms"] = asdict(self.mechanisms)
+        if self.credit_prices is not None:
+            arrays["log_credit_prices"] = self.credit_prices.by_level
+            arrays["log_usual_prices"] = self.credit_prices.usual
+        if self.lookahead is not None and self.lookahead.bursts is not None:
+            arrays["burst_channels"] = self.lookahead.bursts.channels
+            arrays["burst_tables"] = self.lookahead.bursts.tables
         for name, array in self.forecast.items():
             arrays[FORECAST_PREFIX + name] = array
-        return Stored("matching", settings, arrays)
+        return Stored("worths", settings, arrays)
 
     @classmethod
-    def restore(cls, knowledge: Knowledge, settings: dict[str, Any], arrays: State) -> Any:
-        forecast = {
-            name.removeprefix(FORECAST_PREFIX): array
-            for name, array in arrays.items()
-            if name.startswith(FORECAST_PREFIX)
-        }
+    def restore(cls, knowledge: Knowledge, settings: dict[str, Any], arrays: State) -> Self:
         kind = RawWorths if knowledge.raw else TabledWorths
         worths = kind.restore(knowledge, settings, arrays)
-        deep_lookahead = settings.get("deep_lookahead", True)
-        return policy_for(
-            knowledge, worths, forecast, settings["discount"], settings["lookahead"], deep_lookahead
-        )
+        credit_prices = None
+        if "log_credit_prices" in arrays:
+            credit_prices = CreditPrices(knowledge, arrays["log_credit_prices"], arrays["log_usual_prices"])
+        mechanisms = Mechanisms(**settings["mechanisms"])
+        policy = cls(knowledge, worths, forecast_in(arrays), mechanisms, credit_prices)
+        if policy.lookahead is not None and "burst_tables" in arrays:
+            policy.lookahead.bursts = BurstValues(arrays["burst_channels"], arrays["burst_tables"])
+        return policy
 
 
-class MatchingPolicy(WorthPolicy):
-    """The same from tables by holding time: `log_worth` and `log_excess` (N, length) go on along `slopes`."""
-
-    def __init__(
-        self,
-        knowledge: Knowledge,
-        log_worth: np.ndarray,
-        log_excess: np.ndarray,
-        slopes: np.ndarray,
-        forecast: State,
-        discount: float,
-        lookahead: float,
-        knots: np.ndarray | None = None,
-        log_unit: float = 0.0,
-        deep_lookahead: bool = True,
-    ) -> None:
-        self.worth = LogTable(log_worth, slopes, knots)
-        self.excess = LogTable(log_excess, slopes, knots)
-        worths = TabledWorths(self.worth, self.excess, log_unit)
-        super().__init__(knowledge, worths, forecast, discount, lookahead, deep_lookahead)
-
-
-def policy_for(
-    knowledge: Knowledge,
-    worths: Any,
-    forecast: State,
-    discount: float,
-    lookahead: float,
-    deep_lookahead: bool = True,
-) -> WorthPolicy:
-    """A `WorthPolicy` with these arguments. It is a `MatchingPolicy` if the `worths` are tables."""
-    if knowledge.raw:
-        return WorthPolicy(knowledge, worths, forecast, discount, lookahead, deep_lookahead)
-    return MatchingPolicy(
-        knowledge,
-        log_worth=worths.worth.values,
-        log_excess=worths.excess.values,
-        slopes=worths.worth.slopes,
-        forecast=forecast,
-        discount=discount,
-        lookahead=lookahead,
-        knots=worths.worth.knots,
-        log_unit=worths.log_unit,
-        deep_lookahead=deep_lookahead,
-    )
+def forecast_in(arrays: State) -> State:
+    """Those of a scheduler file's arrays that belong to the forecast."""
+    return {
+        name.removeprefix(FORECAST_PREFIX): array
+        for name, array in arrays.items()
+        if name.startswith(FORECAST_PREFIX)
+    }

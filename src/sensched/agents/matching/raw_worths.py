@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
-from sensched.agents.matching.anchor import leeway
-from sensched.agents.matching.worths import LOG_RATIO_RANGE, Ahead, Worths
+from sensched.agents.matching.worths import Ahead, Worths, capped_exp
 from sensched.agents.numpy_layers import Layers, Network, storable
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
@@ -16,6 +15,8 @@ from sensched.scheduling.protocol import State
 
 # The network is told what an error costs after so many lost slots.
 OPEN_SLOTS = (1, 2, 4, 8)
+# Bounds on the network's outputs. The upper one holds it where no scheduler keeps the cost finite.
+LOG_RATIO_RANGE = (-1.0, 9.0)
 # Keeps logarithms finite.
 SMALL = 1e-290
 
@@ -76,9 +77,9 @@ class CovarianceInputs:
 
 
 def _ratio_range(knowledge: Knowledge) -> tuple[float, float]:
-    """Bounds on the network's outputs. Their anchor is that a saving lasts as long as a sensor waits."""
+    """A saving lasts about as long as a sensor waits. The longer that is, the less the network may differ."""
     anchor = np.log(knowledge.sensors / knowledge.channels)
-    room = 3 * leeway(knowledge)
+    room = 0.15 + 3 * (4 * knowledge.channels / knowledge.sensors) ** 2
     lowest, highest = LOG_RATIO_RANGE
     return max(anchor - room, lowest), min(anchor + room, highest)
 
@@ -104,6 +105,7 @@ class RawWorths(Worths):
     inputs: CovarianceInputs
     network: Network
     context: np.ndarray
+    work = 40
 
     @property
     def log_unit(self) -> float:
@@ -113,15 +115,25 @@ class RawWorths(Worths):
         covariances, surplus = tracked(observation)
         return self._logs(covariances)[..., 0] + surplus
 
-    def ahead(self, observation: Observation, discount: float) -> Ahead:
-        covariances, surplus = tracked(observation)
-        branches = self.inputs.branches(np.arange(len(self.context)), covariances)
-        now, lost, fresh = self._logs(np.concatenate([covariances[None], branches]))
-        saved_at_once = self.inputs.filters.error(branches[0] - branches[1]) * np.exp(-self.log_unit)
-        saved_remainder = discount * (np.exp(lost[..., 1]) - np.exp(fresh[..., 1]))
-        saving = np.log((saved_at_once + saved_remainder).clip(SMALL))
-        # An arrival ends the surplus.
-        return Ahead(now[..., 0] + surplus, saving + surplus, lost[..., 0] + surplus, fresh[..., 0])
+    def ahead(self, observation: Observation, slots: int) -> Ahead:
+        now, surplus = tracked(observation)
+        filters = self.inputs.filters
+        sensors = np.arange(len(self.context))
+        by_level = [now[None]]
+        for _ in range(slots):
+            by_level.append(self.inputs.branches(sensors, by_level[-1]).reshape(-1, *now.shape))
+        covariances = np.concatenate(by_level)
+        starts = 2 ** np.arange(slots + 1) - 1
+        logs = self._logs(covariances)
+        # The first pattern of each level has no arrival, and so keeps its surplus.
+        logs[starts, :, :, 0] += surplus
+        worths, remainders = capped_exp(logs).transpose(3, 0, 2, 1)
+        costs = filters.error(covariances - filters.steady).swapaxes(1, 2) * np.exp(-self.log_unit)
+        return Ahead(worths[0], *(np.split(one, starts[1:]) for one in (costs, worths, worths + remainders)))
+
+    def pattern_after(self, patterns: np.ndarray, arrived: np.ndarray, slot: int) -> np.ndarray:
+        """Every arrival leaves its mark on the covariance, so each has a bit."""
+        return patterns + arrived * 2 ** (slot - 1)
 
     def stored(self) -> tuple[dict[str, Any], State] | None:
         layers = storable(self.network)

@@ -1,46 +1,54 @@
 """What a trained matching agent takes each delivery to be worth."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
+from sensched.problem.grid import LEAST_REACH
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.scheduling.log_table import LogTable
 from sensched.scheduling.protocol import State
 
-# Bounds on log(worth / excess). The upper one holds it where no scheduler keeps the cost finite.
-LOG_RATIO_RANGE = (-1.0, 9.0)
+# A lookahead adds worths up. Beyond e to this power, the sums would round the small ones away.
+LOG_CEILING = 18.0
 
 
 class Ahead(NamedTuple):
-    """Logarithms (R, N) about the coming slot."""
+    """Each sensor's next slots. Entry k of a list is (patterns, N, R), for its arrivals in k slots."""
 
-    now: np.ndarray
-    """The worth of a delivery."""
-    saving: np.ndarray
-    """What an arrival saves, apart from the change in the next slot's worth."""
-    lost: np.ndarray
-    """The next slot's worth if nothing arrives."""
-    fresh: np.ndarray
-    """The next slot's worth after an arrival."""
+    priorities: np.ndarray
+    """(N, R): the worth of a delivery in the coming slot, with its urgency."""
+    costs: list[np.ndarray]
+    """The sensor's excess cost in the last of those slots."""
+    worths: list[np.ndarray]
+    """The worth of a delivery after them."""
+    futures: list[np.ndarray]
+    """The sensor's cost in all later slots if it does not send in the first, up to a constant."""
 
 
 class Worths(Protocol):
     """A delivery's worth is all the cost that it saves, in this slot and in later ones.
 
-    All logarithms are relative to a typical excess cost, whose own is `log_unit`.
+    Costs are in multiples of a typical excess cost, whose logarithm is `log_unit`.
     """
+
+    work: ClassVar[int]
+    """How long it takes to find one worth, in the units of `agent.lookahead_work`."""
 
     @property
     def log_unit(self) -> float: ...
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        """(R, N): the log of each delivery's worth."""
+        """(R, N): the log of each delivery's worth, with its urgency."""
 
-    def ahead(self, observation: Observation, discount: float) -> Ahead:
-        """What a lookahead needs to know of the coming slot."""
+    def ahead(self, observation: Observation, slots: int) -> Ahead:
+        """What a lookahead needs to know of so many slots."""
+
+    def pattern_after(self, patterns: np.ndarray, arrived: np.ndarray, slot: int) -> np.ndarray:
+        """The numbers of the `patterns` when they go on into this slot, counted from 1. No arrival is 0."""
 
     def stored(self) -> tuple[dict[str, Any], State] | None:
         """Settings and arrays for a scheduler file, or None if NumPy cannot run it."""
@@ -52,28 +60,49 @@ class TabledWorths(Worths):
 
     Attributes:
         worth: the log of a delivery's worth.
+        priority: the same with its urgency, which is what a decision goes by.
         excess: the log of what an arrival saves in its own slot.
     """
 
     worth: LogTable
+    priority: LogTable
     excess: LogTable
     log_unit: float = 0.0
+    work = 4
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        return self.worth(observation.holding_times)
+        return self.priority(observation.holding_times)
 
-    def ahead(self, observation: Observation, discount: float) -> Ahead:
-        holding_times = observation.holding_times
-        now, lost = self.worth(np.array([holding_times, holding_times + 1]))
-        fresh = self.worth.values[None, :, 0]
-        return Ahead(now, self.excess(holding_times), lost, fresh)
+    def ahead(self, observation: Observation, slots: int) -> Ahead:
+        worth, priority, excess = self._in_full
+        now = observation.holding_times.T
+        starts = worth.shape[1] * np.arange(len(now))[:, None]
+        now = np.minimum(now, worth.shape[1] - 1 - slots)
+        cells = [starts + holding_times_after(now, count) for count in range(slots + 1)]
+        worths = [worth.take(level) for level in cells]
+        # After a loss each pattern of the level before costs its excess, and after an arrival nothing.
+        nothing = np.zeros((1, *now.shape))
+        costs = [nothing, *(np.concatenate([excess.take(level), nothing]) for level in cells[:-1])]
+        return Ahead(priority.take(cells[0][0]), costs, worths, futures=worths)
+
+    @cached_property
+    def _in_full(self) -> list[np.ndarray]:
+        """The three tables without logarithms or gaps. Only problems of a few sensors look ahead."""
+        holding_times = np.arange(LEAST_REACH)[:, None]
+        return [
+            capped_exp(table(holding_times)).T.copy() for table in (self.worth, self.priority, self.excess)
+        ]
+
+    def pattern_after(self, patterns: np.ndarray, arrived: np.ndarray, slot: int) -> np.ndarray:
+        """Only the last arrival matters, so a pattern's number is the slot of that."""
+        return np.where(arrived, slot, patterns)
 
     def stored(self) -> tuple[dict[str, Any], State]:
-        arrays = {
-            "log_worth": self.worth.values,
-            "log_excess": self.excess.values,
-            "slopes": self.worth.slopes,
-        }
+        arrays = {}
+        for name in ("worth", "priority", "excess"):
+            table = getattr(self, name)
+            arrays[f"log_{name}"] = table.values.astype(np.float32)
+            arrays[f"{name}_slopes"] = table.slopes
         if self.worth.knots is not None:
             arrays["knots"] = self.worth.knots
         return {"log_unit": self.log_unit}, arrays
@@ -81,10 +110,22 @@ class TabledWorths(Worths):
     @classmethod
     def restore(cls, knowledge: Knowledge, settings: dict[str, Any], arrays: State) -> "TabledWorths":
         """The worths whose `stored()` this is."""
-        slopes = arrays["slopes"]
-        knots = arrays.get("knots")
-        if not len(arrays["log_worth"]) == len(slopes) == knowledge.sensors:
+        tables = {
+            name: LogTable(arrays[f"log_{name}"].astype(float), arrays[f"{name}_slopes"], arrays.get("knots"))
+            for name in ("worth", "priority", "excess")
+        }
+        if any(len(table.values) != knowledge.sensors for table in tables.values()):
             raise ValueError("the tables do not fit the processes")
-        worth = LogTable(arrays["log_worth"], slopes, knots)
-        excess = LogTable(arrays["log_excess"], slopes, knots)
-        return cls(worth, excess, settings.get("log_unit", 0.0))
+        return cls(**tables, log_unit=settings["log_unit"])
+
+
+def holding_times_after(now: np.ndarray, slots: int) -> np.ndarray:
+    """(slots + 1, N, R): the holding times `now` after so many slots, by the slot of the last arrival."""
+    later = np.empty((slots + 1, *now.shape), np.int64)
+    later[0] = now + slots
+    later[1:] = np.arange(slots)[::-1, None, None]
+    return later
+
+
+def capped_exp(logs: np.ndarray) -> np.ndarray:
+    return np.exp(np.minimum(logs, LOG_CEILING))

@@ -1,25 +1,19 @@
 """The Whittle index policy."""
 
-from abc import ABC, abstractmethod
-
 import numpy as np
 
 from sensched.checks import number
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
-from sensched.problem.radio import IDLE
-from sensched.scheduling.chances import of_senders
 from sensched.scheduling.dispatch import Dispatching
 from sensched.scheduling.log_table import LogTable
+from sensched.scheduling.success_rates import TallyOfAll, tally_for
 from sensched.scheduling.whittle import FIRST_GUESS, indices_by_sensor, whittle_indices, workable_success
 
 # An estimated success chance is rounded to one of these levels, each of which has its table of indices.
 LEVELS = np.linspace(0.05, 1, 20)
-# The estimate is renewed after so many slots, from about the last MEMORY packets.
+# The estimate is renewed after so many slots.
 RECOUNT_SLOTS = 32
-MEMORY = 5000.0
-# How many packets the first guess counts for.
-GUESSED_PACKETS = 10.0
 
 
 class IndexPolicy(Dispatching):
@@ -37,7 +31,7 @@ class IndexPolicy(Dispatching):
         self.success = None if success is None else number("success", success, 0, 1, strict=True)
         self.indices = whittle_indices(knowledge, self.success or FIRST_GUESS)
         self._by_level = _WorthsByLevel(knowledge, like=self.indices)
-        self._tally = _TallyBySensor(knowledge.sensors) if knowledge.per_link else _TallyOfAll()
+        self._tally = tally_for(knowledge, TallyOfAll)
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
         super().reset(rollouts, rng)
@@ -93,43 +87,3 @@ class _WorthsByLevel:
         self._table.values[rows] = indices.values - np.log(success)[:, None]
         self._table.slopes[rows] = indices.slopes
         self._computed.add(level)
-
-
-class _Tally(ABC):
-    """Counts packets and their arrivals in `columns` groups. Idle channels may write to one more."""
-
-    def __init__(self, columns: int = 1) -> None:
-        self._columns = columns
-
-    def reset(self, rollouts: int) -> None:
-        self._sent = np.full((rollouts, self._columns + 1), GUESSED_PACKETS)
-        self._arrived = FIRST_GUESS * self._sent
-
-    @abstractmethod
-    def add(self, action: np.ndarray, acks: np.ndarray, chances: np.ndarray) -> None:
-        """Count one slot, which was decided by `chances` (R, N or 1, M)."""
-
-    def recount(self) -> np.ndarray:
-        """Forget what is beyond the memory, and return each group's share of arrivals (R, columns)."""
-        kept = np.minimum(MEMORY / self._sent, 1)
-        self._sent *= kept
-        self._arrived *= kept
-        return (self._arrived / self._sent)[:, :-1]
-
-
-class _TallyBySensor(_Tally):
-    """Each sensor's packets count for it alone."""
-
-    def add(self, action: np.ndarray, acks: np.ndarray, chances: np.ndarray) -> None:
-        senders = (np.arange(len(action))[:, None], action)
-        np.add.at(self._sent, senders, 1)
-        np.add.at(self._arrived, senders, acks)
-
-
-class _TallyOfAll(_Tally):
-    """All packets count together. Good channels weigh more, since that is where an urgent sensor is sent."""
-
-    def add(self, action: np.ndarray, acks: np.ndarray, chances: np.ndarray) -> None:
-        weights = of_senders(chances, action) * (action != IDLE)
-        self._sent[:, 0] += weights.sum(1)
-        self._arrived[:, 0] += (weights * acks).sum(1)

@@ -55,6 +55,11 @@ class LinkCounts(Forecaster):
         chances = self._as_links(self.state["hope"] + self.state["echo"])
         return np.minimum(np.maximum(chances, 1e-3), 1)
 
+    def next_link_chances(self) -> np.ndarray:
+        mean = self._view("mean")
+        echoes = np.array([-mean, 1 - mean]) * self._view("fading")
+        return (self._view("hope") + echoes).clip(1e-3, 1)
+
     def update(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
         state = self.state
         sensors, channels = self._shape

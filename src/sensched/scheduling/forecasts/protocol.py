@@ -24,6 +24,11 @@ class Forecaster(Protocol):
         """
         return None
 
+    def next_link_chances(self) -> np.ndarray:
+        """(2, R, N or 1, M): each link's chance one slot later, after a loss on it and after an arrival."""
+        after = self.chances_after()
+        return np.zeros((2, 1, 1, 1)) if after is None else after[:, :, None]
+
     def update(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
         """Learn from one slot. Nothing is learned of a channel that is idle in `action`."""
 

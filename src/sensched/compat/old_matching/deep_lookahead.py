@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from sensched.agents.matching.lookahead import LOOKAHEAD_RANGE
-from sensched.agents.matching.worths import Worths
+from sensched.compat.old_matching.lookahead import LOOKAHEAD_RANGE
+from sensched.compat.old_matching.worths import Worths
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.scheduling.dispatch import Dispatcher

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sensched.agents.matching.policy import MatchingPolicy, WorthPolicy, policy_for
-from sensched.agents.matching.worths import Ahead, TabledWorths
+from sensched.compat.old_matching.policy import MatchingPolicy, WorthPolicy, policy_for
+from sensched.compat.old_matching.worths import Ahead, TabledWorths
 from sensched.problem.channels.protocol import Channels, Layout
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation

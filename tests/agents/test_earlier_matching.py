@@ -1,11 +1,11 @@
-"""How far the matching policy looks ahead is a stored setting."""
+"""How far the earlier matching policy looks ahead is a stored setting."""
 
 import numpy as np
 from helpers import ROOT, scalar
 
 from sensched import Knowledge, Observation
-from sensched.agents.matching.policy import policy_for
-from sensched.agents.matching.worths import TabledWorths
+from sensched.compat.old_matching.policy import policy_for
+from sensched.compat.old_matching.worths import TabledWorths
 from sensched.scheduling.log_table import on_grid
 from sensched.storage.scheduler_file import load_policy, save_policy
 
@@ -41,3 +41,8 @@ def test_only_files_of_the_first_format_are_held_to_one_slot():
     second = load_policy(stored / "format_2" / "links" / "scheduler.npz")
     assert (first.lookahead, first.deep_lookahead) == (1, False)
     assert (second.lookahead, second.deep_lookahead) == (0.8, True)
+
+
+def test_an_earlier_dqn_keeps_its_curiosity_at_the_gateway():
+    policy = load_policy(ROOT / "tests" / "stored" / "format_2" / "dqn" / "scheduler.npz")
+    assert list(policy.for_gateway().dispatcher.curiosity.state) == ["idle"]

@@ -1,0 +1,113 @@
+"""What the matching agent computes, so that its network has only a correction to learn."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from sensched.agents.matching.bursts import BurstValues, burst_values
+from sensched.agents.matching.features import CovarianceFeatures, Features, HoldingTimeFeatures
+from sensched.agents.matching.mechanisms import Mechanisms
+from sensched.agents.matching.worths import Worths
+from sensched.problem.observation import Observation
+from sensched.scheduling.budget_prices import CreditPrices
+from sensched.scheduling.dispatch import Dispatcher
+from sensched.scheduling.separate_problems import solve_separately
+from sensched.scheduling.success_rates import TallyBySlot, tally_for
+
+# The success chance is looked at again after so many slots, and whenever training has gone on by a half.
+FIRST_RECOUNT = 100
+# The worths are computed anew if it has changed by more than this share.
+NOTICEABLE = 0.005
+
+
+class StartingPoint(Protocol):
+    """Gives the features, whose bases and scales are what the network starts from."""
+
+    features: Features
+    credit_prices: CreditPrices | None = None
+
+    def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
+        """Take in a slot, before the dispatcher does."""
+        return None
+
+    def burst_values(self, worths: Worths) -> BurstValues | None:
+        """What a lookahead on the trained `worths` has to add for bursty links, if anything."""
+        return None
+
+    def state_dict(self) -> dict[str, Any]:
+        return {}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        return None
+
+
+def starting_point_for(dispatcher: Dispatcher, mechanisms: Mechanisms) -> StartingPoint:
+    if dispatcher.knowledge.raw:
+        return ImmediateSavings(dispatcher)
+    return SeparateProblems(dispatcher, mechanisms)
+
+
+class ImmediateSavings(StartingPoint):
+    """Raw measurements have no closed form, so the network starts from what an arrival saves at once."""
+
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self.features = CovarianceFeatures(dispatcher.knowledge)
+
+
+class SeparateProblems(StartingPoint):
+    """Solves each sensor's own problem, for the share of its packets that have arrived so far."""
+
+    def __init__(self, dispatcher: Dispatcher, mechanisms: Mechanisms) -> None:
+        self._knowledge = dispatcher.knowledge
+        self._dispatcher = dispatcher
+        self._mechanisms = mechanisms
+        self._tally = tally_for(self._knowledge, TallyBySlot)
+        self._slots = 0
+        self._next_recount = FIRST_RECOUNT
+        self._solve(self._tally.recount()[0])
+
+    def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
+        self._tally.add(action, acks, self._dispatcher.link_chances(observation))
+        self._slots += 1
+        if self._slots < self._next_recount:
+            return
+        self._next_recount += self._slots // 2
+        success = self._tally.recount()[0]
+        if not np.allclose(success, self._success, rtol=NOTICEABLE):
+            self._solve(success)
+
+    def burst_values(self, worths: Any) -> BurstValues | None:
+        if not self._mechanisms.burst_values:
+            return None
+        after = self._dispatcher.forecaster.next_link_chances()[:, 0]
+        return burst_values(self._knowledge, self._solution, worths, after)
+
+    def state_dict(self) -> dict[str, Any]:
+        return {
+            "sent": self._tally.sent,
+            "arrived": self._tally.arrived,
+            "slots": self._slots,
+            "next_recount": self._next_recount,
+            "success": self._success,
+        }
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        self._tally.sent = state["sent"]
+        self._tally.arrived = state["arrived"]
+        self._slots = state["slots"]
+        self._next_recount = state["next_recount"]
+        self._solve(state["success"])
+
+    def _solve(self, success: np.ndarray) -> None:
+        self._success = success
+        self._solution = solve_separately(self._knowledge, success)
+        features = HoldingTimeFeatures(self._knowledge, self._solution, self._mechanisms)
+        self.features = features
+        if self._mechanisms.credit_prices and self._knowledge.radio.budgeted:
+            # This loads Numba, which other problems can do without.
+            from sensched.agents.matching.credit import credit_prices
+
+            self.credit_prices = credit_prices(
+                self._knowledge, self._solution, features.computed_priorities()
+            )
+            self._dispatcher.use(pricing=self.credit_prices)
