@@ -1,0 +1,84 @@
+"""How close the matching agent comes to the optimum on small problems that are unlike the paper's.
+
+A gap is the cost above the optimum, as a share of the optimal excess. odd_solver_gap.py measures it.
+"""
+
+from argparse import Namespace
+from collections.abc import Iterator
+
+import numpy as np
+from benchmarking import ROOT, run_cases, train, untrained
+from gaps import chosen
+from odd_problems import draw
+from odd_solver import Solved, solve
+from odd_solver_gap import gap
+
+from sensched import Policy, Scenario, load_scenario
+from sensched.scheduling.baselines.index import IndexPolicy
+
+HARD = ROOT / "tests" / "hard"
+# The agent was tuned on the seeds from 1000 on, and on the hard problems.
+UNSEEN_SEEDS = [str(seed) for seed in range(100)]
+SLOTS = 16_000
+ABLATIONS = [
+    "agent.correction_slots=0",
+    "agent.index_wait=null",
+    "agent.credit_prices=false",
+    "agent.burst_values=false",
+    "agent.lookahead=false",
+]
+
+
+def hard_problems(options: Namespace) -> Iterator[tuple[str, Scenario, Solved]]:
+    files = {file.stem: file for file in sorted(HARD.glob("*.json")) if file.stem != "optimal_excess"}
+    for name in chosen(files, options):
+        scenario = load_scenario(files[name])
+        yield name, scenario, solve(scenario)
+
+
+def gap_of(solved: Solved, policy: Policy, seed: int = 0) -> float:
+    share, _ = gap(solved, policy, slots=SLOTS, seed=seed)
+    return share
+
+
+def hard(options: Namespace) -> None:
+    """The problems in tests/hard: each seed of the agent, the untrained control and the index policy."""
+    for name, scenario, solved in hard_problems(options):
+        agents = [
+            gap_of(solved, train(scenario, seed, *options.set)[0], seed) for seed in range(options.seeds)
+        ]
+        control = gap_of(solved, untrained(scenario, 0, *options.set))
+        index = gap_of(solved, IndexPolicy(scenario.knowledge))
+        seeds = " ".join(f"{one:.2%}" for one in agents)
+        print(f"{name:24} agent {seeds}, untrained {control:.2%}, index {index:.2%}", flush=True)
+
+
+def unseen(options: Namespace) -> None:
+    """100 drawn problems that nothing was tuned on, with one training seed each."""
+    rows = []
+    for seed in chosen(UNSEEN_SEEDS, options):
+        problem = draw(int(seed))
+        agent, _ = train(problem.scenario, 0, *options.set)
+        policies = [
+            agent,
+            untrained(problem.scenario, 0, *options.set),
+            IndexPolicy(problem.scenario.knowledge),
+        ]
+        rows.append([gap_of(problem.solved, policy) for policy in policies])
+        print(f"{seed:>2}", *(f"{one:7.2%}" for one in rows[-1]), problem.description, flush=True)
+    for name, column in zip(("agent", "untrained", "index"), np.transpose(rows)):
+        print(
+            f"{name}: median {np.median(column):.2%}, worst {column.max():.2%}, {sum(column > 0.01)} above 1%"
+        )
+
+
+def ablation(options: Namespace) -> None:
+    """The hard problems with each mechanism turned off in turn, with one training seed."""
+    print(*ABLATIONS)
+    for name, scenario, solved in hard_problems(options):
+        shares = [gap_of(solved, train(scenario, 0, setting)[0]) for setting in ABLATIONS]
+        print(f"{name:24}", *(f"{one:7.2%}" for one in shares), flush=True)
+
+
+if __name__ == "__main__":
+    run_cases(__doc__, hard, unseen, ablation)
