@@ -140,7 +140,9 @@ def _next_level(last: Level, branching: Branching, worths: Worths, slot: int) ->
     ]
     histories = history_after.reshape(-1, len(news))[last.history_of][:, branching.news_of]
     nodes, children = _distinct(np.column_stack([combinations.ravel(), histories.ravel()]))
-    return Level(patterns.T, sights, *nodes.T, earlier_history, newest, children.reshape(histories.shape))
+    combination_of, history_of = nodes.T
+    children = children.reshape(histories.shape)
+    return Level(patterns.T, sights, combination_of, history_of, earlier_history, newest, children)
 
 
 def _distinct(items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
