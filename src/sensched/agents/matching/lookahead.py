@@ -49,7 +49,7 @@ class Lookahead:
         ahead = self._worths.ahead(observation, self.depth)
         chances = self._chances_by_level(observation)
         values = TRUST * self._first_values(observation, ahead, chances)
-        # A miss in the coming slot costs the urgency in full, and the worth as far as it is not looked into.
+        # A miss in the coming slot costs the priority, less the part of the worth that is looked into.
         values += self._missed @ (ahead.priorities - TRUST * ahead.worths[0][0])
         [means] = branching.means(values, self._levels[1].children, branching.probabilities(chances[0]))
         means = self._within_credit(observation, means + self._fees(observation.credit))
@@ -163,12 +163,12 @@ def _sorts(knowledge: Knowledge) -> bool:
 def _sorted_gains(level: Level, worths: np.ndarray, chances: np.ndarray) -> np.ndarray:
     """(nodes, R): the largest `worths` (N, combinations, R) take the best `chances` (M, histories, R)."""
     gains = np.zeros((len(level.combination_of), chances.shape[-1]))
-    for worth, chance in zip(_leaders(worths, len(chances)), _leaders(chances, len(chances))):
+    for worth, chance in zip(largest_in_turn(worths, len(chances)), largest_in_turn(chances, len(chances))):
         gains += worth.take(level.combination_of, 0) * chance.take(level.history_of, 0)
     return gains
 
 
-def _leaders(values: np.ndarray, count: int) -> list[np.ndarray]:
+def largest_in_turn(values: np.ndarray, count: int) -> list[np.ndarray]:
     """The `count` largest along the first axis, falling. On so short an axis this beats NumPy's sort."""
     leaders: list[np.ndarray] = []
     for moving in values:

@@ -20,7 +20,7 @@ class Ahead(NamedTuple):
     """Each sensor's next slots. Entry k of a list is (patterns, N, R), for its arrivals in k slots."""
 
     priorities: np.ndarray
-    """(N, R): the worth of a delivery in the coming slot, with its urgency."""
+    """(N, R): the worth of a delivery in the coming slot, mixed with the index."""
     costs: list[np.ndarray]
     """The sensor's excess cost in the last of those slots."""
     worths: list[np.ndarray]
@@ -42,7 +42,7 @@ class Worths(Protocol):
     def log_unit(self) -> float: ...
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        """(R, N): the log of each delivery's worth, with its urgency."""
+        """(R, N): the log of each delivery's worth, mixed with the index."""
 
     def ahead(self, observation: Observation, slots: int) -> Ahead:
         """What a lookahead needs to know of so many slots."""
@@ -60,7 +60,7 @@ class TabledWorths(Worths):
 
     Attributes:
         worth: the log of a delivery's worth.
-        priority: the same with its urgency, which is what a decision goes by.
+        priority: the same mixed with the index, which is what a decision goes by.
         excess: the log of what an arrival saves in its own slot.
     """
 

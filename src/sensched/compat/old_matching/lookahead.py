@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sensched.agents.matching.lookahead import largest_in_turn
 from sensched.compat.old_matching.worths import Ahead, Worths
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
@@ -107,7 +108,7 @@ class Lookahead:
         successors = self._successors
         channels, _, rollouts = chances.shape
         total = np.zeros((len(successors.set_of), rollouts))
-        for worth, chance in zip(_leaders(worths, channels), _leaders(chances, channels)):
+        for worth, chance in zip(largest_in_turn(worths, channels), largest_in_turn(chances, channels)):
             total += worth.take(successors.set_of, 0) * chance.take(successors.outcome_of, 0)
         return total.T
 
@@ -127,16 +128,3 @@ class Lookahead:
         fees = np.broadcast_to(fees, (rollouts, len(actions)))
         gains = worths[:, None] @ (1 - missed) - fees[:, None, None]
         return gains.max(3).reshape(rollouts, cases, -1).swapaxes(1, 2)
-
-
-def _leaders(values: np.ndarray, count: int) -> list[np.ndarray]:
-    """The `count` largest along the first axis, falling. On so short an axis this beats NumPy's sort."""
-    leaders: list[np.ndarray] = []
-    for moving in values:
-        for place, leader in enumerate(leaders):
-            leaders[place] = np.maximum(leader, moving)
-            if place < count - 1:
-                moving = np.minimum(leader, moving)
-        if len(leaders) < count:
-            leaders.append(moving)
-    return leaders
