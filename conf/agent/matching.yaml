@@ -2,12 +2,12 @@
 name: matching
 kind: matching
 episodes: 6
-episode_slots: null # null is 500 for up to 8 sensors, and 2,000 for more, for links or for raw measurements
+episode_slots: null # null is 500; 1,000 under a price or a budget; 2,000 for over 8 sensors, links or raw measurements
 slots_per_update: 4
 hidden: [64, 64]
 discount: 0.99 # of the correction to the computed worths
 replay: true
-replay_capacity: 5000
+replay_capacity: 3000
 replay_rows: 5000000 # the memory holds fewer slots where slots times sensors would pass this
 batch_size: 64
 batch_rows: 1024 # an update takes fewer slots where slots times sensors would pass this
@@ -21,6 +21,8 @@ learning_rate_decay: 0.015
 precision: float32
 correction_slots: 4.0 # the network scales as much of a computed worth as so many slots cost; 0 leaves it as computed
 index_wait: 30.0 # a sensor that waits so many slots decides half by the Whittle index, and so does a large crowd; null never
+sounding_slots: 2000 # training first tries the links for so many slots, whatever the price, unless every slot shows them all
+across_gaps: true # learn the bursts of a link from outcomes that lie any number of slots apart
 credit_prices: true # under a budget, compute a price for each level of credit; false lets a controller set it
 burst_values: true # let the lookahead value what is known of a bursty link at its end
 lookahead: true # look some slots ahead, unless the channels report their quality

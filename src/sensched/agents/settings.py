@@ -7,9 +7,11 @@ from sensched.checks import InputError, choice, flag, number, whole
 from sensched.problem.knowledge import Knowledge
 
 
-def usual_episode_slots(knowledge: Knowledge, many: int = 2000) -> int:
-    """Many sensors, their own links and covariances each leave more to learn."""
-    return many if knowledge.sensors > 8 or knowledge.per_link or knowledge.raw else 500
+def usual_episode_slots(knowledge: Knowledge, many: int = 2000, idling: int = 1000) -> int:
+    """Many sensors, their own links and covariances each leave more to learn. So do idle channels."""
+    if knowledge.sensors > 8 or knowledge.per_link or knowledge.raw:
+        return many
+    return idling if knowledge.radio.idles else 500
 
 
 @dataclass(frozen=True)

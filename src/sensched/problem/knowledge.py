@@ -85,6 +85,11 @@ class Knowledge:
             return self.names
         return [process.name or f"process {index}" for index, process in enumerate(self.processes)]
 
+    @property
+    def partly_seen(self) -> bool:
+        """Whether a slot may leave a link or a channel unused, and so show nothing of it."""
+        return self.per_link or self.radio.idles
+
     # Costs by process.
 
     @cached_property

@@ -10,10 +10,12 @@ from sensched.scheduling.protocol import State
 
 # An outage that nobody has looked at for so many slots is taken to be over.
 OUTAGE_SLOTS = 200.0
-# A channel that has been idle for so many slots begins to look better, and after twice as many perfect.
-# So one that has recovered is found.
+# A channel that has been passed over in so many slots begins to look better, and after twice as many
+# perfect. So one that has recovered is found.
 CURIOUS_AFTER = 1000.0
-# The share of its idle slots that a channel keeps after an arrival. A loss ends the curiosity at once.
+# A slot in which nobody sends counts for so much. Rare packets are too dear to spend many on a guess.
+QUIET_SLOT = 0.02
+# The share of those slots that a channel keeps after an arrival. A loss ends the curiosity at once.
 KEPT_AFTER_ARRIVAL = 0.8
 # Over the root of a channel's packets, this is about two standard errors of its chance.
 OPTIMISM = 0.9
@@ -61,23 +63,27 @@ class IdleChannels(Curiosity):
     """A channel looks better if it has been tried less than the others, or has long been idle."""
 
     def __init__(self, channels: int) -> None:
-        self.state = {name: np.zeros((1, channels)) for name in ("idle", "tried", "worked")}
+        self.state = {name: np.zeros((1, channels)) for name in ("idle", "passed_over", "tried", "worked")}
 
     def in_every_slot(self, chances: np.ndarray) -> np.ndarray:
         idle = self.state["idle"][:, None]
         tried = self.state["tried"][:, None] + 1
         usual = self.state["worked"][:, None] / tried
         chances = np.maximum(chances, usual * np.minimum(idle / OUTAGE_SLOTS, 1))
-        hope = (idle / CURIOUS_AFTER - 1).clip(0, 1)
+        hope = (self.state["passed_over"][:, None] / CURIOUS_AFTER - 1).clip(0, 1)
         # The best known channel gets no bonus, so that this changes where a packet goes, and not when.
         bonus = OPTIMISM / np.sqrt(tried)
         bonus -= bonus.min(2, keepdims=True)
         return np.minimum(chances + (1 - chances) * hope + bonus, 1)
 
     def observe(self, action: np.ndarray, acks: np.ndarray) -> None:
+        unused = action == IDLE
+        passed_over = self.state["passed_over"]
+        step = np.where(unused.all(1, keepdims=True), QUIET_SLOT, 1)
+        self.state["passed_over"] = np.where(unused, passed_over + step, KEPT_AFTER_ARRIVAL * acks * passed_over)
         idle = self.state["idle"]
-        self.state["idle"] = np.where(action == IDLE, idle + 1, KEPT_AFTER_ARRIVAL * acks * idle)
-        self.state["tried"] = self.state["tried"] + (action != IDLE)
+        self.state["idle"] = np.where(unused, idle + 1, KEPT_AFTER_ARRIVAL * acks * idle)
+        self.state["tried"] = self.state["tried"] + ~unused
         self.state["worked"] = self.state["worked"] + acks
 
 

@@ -7,7 +7,7 @@ from sensched.problem.radio import IDLE
 # The success chances of a sensor's losses since its last arrival add up to its strain, and at this strain
 # it is a suspect. Testing it sooner would cost a live, unstable sensor its best channel when most in need.
 SUSPECT_STRAIN = 14.0
-# Each loss adds at least this much, however bad the forecast was.
+# Each loss adds at least this much, since a dead sensor's losses drag the forecast down.
 LEAST_STRAIN = 0.25
 # A channel that has delivered within this many uses is taken to work.
 RECENT_USES = 3
@@ -42,6 +42,7 @@ class Watch:
     """
 
     def __init__(self, sensors: int, channels: int) -> None:
+        self._least_strain = LEAST_STRAIN
         by_sensor = (1, sensors + 1)
         self.state = {
             "strain": np.zeros(by_sensor),
@@ -55,6 +56,10 @@ class Watch:
             "sender": np.full((1, channels), IDLE),
             "troubled": np.zeros((1, 1), bool),
         }
+
+    def expect(self, success: float) -> None:
+        """Live sensors have as little as this chance, so that long runs of losses are usual."""
+        self._least_strain = min(success, LEAST_STRAIN)
 
     @property
     def troubled(self) -> bool:
@@ -106,7 +111,7 @@ class Watch:
 
     def _add_strain(self, sent: Cells, arrived: Cells, chances: np.ndarray) -> np.ndarray:
         strain = self.state["strain"]
-        strain[sent] += np.maximum(chances, LEAST_STRAIN)
+        strain[sent] += np.maximum(chances, self._least_strain)
         strain[arrived] = 0
         strain[:, IDLE] = 0
         return strain

@@ -66,7 +66,7 @@ class Dispatcher:
 
     def link_chances(self, observation: Observation) -> np.ndarray:
         """(R, N or 1, M): the success chances to decide by."""
-        return self.curiosity.in_every_slot(self._forecast(observation))
+        return self.curiosity.in_every_slot(self.forecast(observation))
 
     def log_prices(self, credit: np.ndarray | None) -> np.ndarray:
         """(R or 1, N): the log of what a transmission must be worth. Without `credit`, the usual one."""
@@ -127,12 +127,12 @@ class Dispatcher:
     def _keep_watch(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> np.ndarray:
         """`action` without the losses that are put down to dead sensors, which would spoil the forecasts."""
         was_troubled = self.watch.troubled
-        heard = self.watch.observe(action, acks, of_senders(self._forecast(observation), action))
+        heard = self.watch.observe(action, acks, of_senders(self.forecast(observation), action))
         if was_troubled:
             self.curiosity.observe_suspects(action, acks, blamed=heard != action)
         return heard
 
-    def _forecast(self, observation: Observation) -> np.ndarray:
+    def forecast(self, observation: Observation) -> np.ndarray:
         """The forecaster's chances. They are kept, since a slot asks for them several times."""
         if self._last_forecast is None or self._last_forecast[0] is not observation:
             self._last_forecast = (observation, self.forecaster.link_chances(observation))

@@ -30,9 +30,9 @@ class Tally(ABC):
     def add(self, action: np.ndarray, acks: np.ndarray, chances: np.ndarray) -> None:
         """Count one slot, which was decided by `chances` (R, N or 1, M)."""
 
-    def recount(self) -> np.ndarray:
-        """Forget what is beyond the memory, and return each group's share of arrivals (R, N or 1)."""
-        kept = np.minimum(MEMORY / self.sent, 1)
+    def recount(self, memory: float = MEMORY) -> np.ndarray:
+        """Forget what is beyond `memory` packets, and return each group's share of arrivals (R, N or 1)."""
+        kept = np.minimum(memory / self.sent, 1)
         self.sent *= kept
         self.arrived *= kept
         return (self.arrived / self.sent)[:, :-1]

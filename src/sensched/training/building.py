@@ -55,8 +55,8 @@ def _split(config: dict[str, Any], knowledge: Knowledge) -> tuple[Settings, dict
             shared[field.name] = own.pop(field.name, None)
     if shared["episode_slots"] is None:
         # A run of the earlier agent goes on with episodes of the length that it began with.
-        many = {"many": 1500} if config.get("earlier") else {}
-        shared["episode_slots"] = usual_episode_slots(knowledge, **many)
+        lengths = {"many": 1500, "idling": 500} if config.get("earlier") else {}
+        shared["episode_slots"] = usual_episode_slots(knowledge, **lengths)
     return Settings(**shared), own
 
 

@@ -10,6 +10,7 @@ from sensched.agents.matching.features import Described, Features
 from sensched.agents.matching.mechanisms import Mechanisms
 from sensched.agents.matching.policy import WorthPolicy
 from sensched.agents.matching.raw_worths import with_context
+from sensched.agents.matching.sounding import Sounding
 from sensched.agents.matching.starting_point import starting_point_for
 from sensched.agents.matching.value_differences import value_differences
 from sensched.agents.networks import build_network, forward, frozen_copy, infer
@@ -21,7 +22,6 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.simulator import first_observation
 from sensched.scheduling.dispatch import Dispatcher
-from sensched.scheduling.forecasts.choice import adaptive_forecaster
 
 
 class MatchingAgent(Agent):
@@ -37,8 +37,8 @@ class MatchingAgent(Agent):
         batch_rows: the most rows in one update.
         lookahead: whether the trained policy looks ahead on small problems.
         replay_rows: about the most rows that the replay memory holds. None sets no limit of its own.
-        correction_slots, index_wait, credit_prices, burst_values, lookahead_work: as conf/agent/matching.yaml
-            explains them.
+
+    The other arguments are the fields of `Mechanisms`, which conf/agent/matching.yaml explains.
     """
 
     def __init__(
@@ -51,6 +51,8 @@ class MatchingAgent(Agent):
         replay_rows: int | None = None,
         correction_slots: float = Mechanisms.correction_slots,
         index_wait: float | None = Mechanisms.index_wait,
+        sounding_slots: int = Mechanisms.sounding_slots,
+        across_gaps: bool = Mechanisms.across_gaps,
         credit_prices: bool = Mechanisms.credit_prices,
         burst_values: bool = Mechanisms.burst_values,
         lookahead_work: int = Mechanisms.lookahead_work,
@@ -60,11 +62,19 @@ class MatchingAgent(Agent):
         self.batch_rows = whole("agent.batch_rows", batch_rows)
         self.replay_rows = None if replay_rows is None else whole("agent.replay_rows", replay_rows)
         self.mechanisms = Mechanisms(
-            correction_slots, index_wait, credit_prices, burst_values, lookahead, lookahead_work
+            correction_slots=correction_slots,
+            index_wait=index_wait,
+            sounding_slots=sounding_slots,
+            across_gaps=across_gaps,
+            credit_prices=credit_prices,
+            burst_values=burst_values,
+            lookahead=lookahead,
+            lookahead_work=lookahead_work,
         )
-        self.forecaster = adaptive_forecaster(knowledge)
+        self.forecaster = self.mechanisms.forecaster(knowledge)
         self.dispatcher = Dispatcher(knowledge, self.forecaster, watching=False)
         self.start = starting_point_for(self.dispatcher, self.mechanisms)
+        self.sounding = Sounding(knowledge, self.mechanisms.sounding_slots)
         self._sensors = np.arange(knowledge.sensors)
         self._first = first_observation(knowledge)
         self._context = self._sensor_context()
@@ -80,12 +90,19 @@ class MatchingAgent(Agent):
         states = self.features.states(observation)
         logs = self.features.prioritised(states, self._worths(self.network, states))
         surplus = 0 if observation.surplus is None else observation.surplus
-        return self.dispatcher.choose(observation, logs + (self.features.log_unit + surplus))
+        logs = logs + (self.features.log_unit + surplus)
+        if self.sounding.under_way:
+            return self.sounding.choose(observation, logs, self.dispatcher.log_prices(observation.credit))
+        return self.dispatcher.choose(observation, logs)
 
     def transition(self, before: Observation, action: np.ndarray, cost: float, after: Observation) -> Batch:
         sent = self.knowledge.radio.permitted(action, before.credit)
-        self.start.observe(before, sent, after.acks)
+        self.start.observe(before, sent)
         self.dispatcher.observe(before, sent, after.acks)
+        if self.sounding.under_way:
+            self.sounding.observe(sent, after.acks)
+            if not self.sounding.under_way:
+                self.start.count_afresh()
         if self._context.size:
             self._context = self._sensor_context()
         return {
@@ -163,9 +180,14 @@ class MatchingAgent(Agent):
         return policy
 
     def state_dict(self) -> dict[str, Any]:
-        return {"dispatcher": self.dispatcher.state_dict(), "start": self.start.state_dict()}
+        return {
+            "dispatcher": self.dispatcher.state_dict(),
+            "start": self.start.state_dict(),
+            "sounding": self.sounding.state,
+        }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
+        self.sounding.state = state["sounding"]
         self.start.load_state_dict(state["start"])
         self.dispatcher.load_state_dict(state["dispatcher"])
         self._context = self._sensor_context()

@@ -11,6 +11,7 @@ import numpy as np
 
 from sensched.agents.matching.worths import TabledWorths
 from sensched.problem.knowledge import Knowledge
+from sensched.scheduling.forecasts.protocol import long_run_chances
 from sensched.scheduling.separate_problems import Solution
 
 if TYPE_CHECKING:
@@ -52,8 +53,7 @@ def burst_values(
     """`after` (2, N or 1, M) are the chances after a loss and after an arrival. None without bursts."""
     after = np.broadcast_to(after, (2, knowledge.sensors, knowledge.channels))
     memories = np.abs(after[1] - after[0])
-    always_seen = not (knowledge.per_link or knowledge.radio.idles)
-    if always_seen or memories.max() < LEAST_MEMORY:
+    if not knowledge.partly_seen or memories.max() < LEAST_MEMORY:
         return None
     channels = (memories * after.max(0)).argmax(1)
     tables = np.zeros((knowledge.sensors, LONGEST_TABLE, len(CHANCES)))
@@ -74,7 +74,7 @@ def _table(
     """The values of the sensor's own problem, less those that its worths alone would give it."""
     from sensched.agents.matching.own_problem import OwnProblem
 
-    means = after[0] / np.maximum(1 + after[0] - after[1], 1e-6)
+    means = long_run_chances(after)
     other = np.delete(means, channel).max(initial=0)
     slowest = max(after[:, channel].min(), other, 0.01)
     problem = OwnProblem(knowledge, solution, sensor, delivery_slots=1 / slowest)

@@ -116,7 +116,9 @@ class HoldingTimeFeatures(Features):
 
         After a long wait a worth is many slots' cost, and a small share of it moves a turn by many slots.
         """
-        log_slot_costs = np.logaddexp(self._excess.values, log_averages)
+        # The last of those slots costs most. Before a deadline, it is the only one that costs anything.
+        last_slots = self._times[:, None] + int(slots)
+        log_slot_costs = np.logaddexp(self._excess(last_slots).T, log_averages)
         log_scales = np.minimum(log_worths, np.log(max(slots, 1e-9)) + log_slot_costs)
         shares_left = np.maximum(-np.expm1(log_scales - log_worths), 1e-9)
         self._scales = on_grid(self._knowledge, log_scales)

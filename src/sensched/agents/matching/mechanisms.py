@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 
 from sensched.checks import flag, number, whole
+from sensched.problem.knowledge import Knowledge
+from sensched.scheduling.forecasts.choice import adaptive_forecaster, gap_aware_forecaster
+from sensched.scheduling.forecasts.protocol import Forecaster
 
 
 @dataclass(frozen=True)
@@ -11,6 +14,8 @@ class Mechanisms:
 
     correction_slots: float = 4.0
     index_wait: float | None = 30.0
+    sounding_slots: int = 2000
+    across_gaps: bool = True
     credit_prices: bool = True
     burst_values: bool = True
     lookahead: bool = True
@@ -20,6 +25,11 @@ class Mechanisms:
         number("agent.correction_slots", self.correction_slots)
         if self.index_wait is not None:
             number("agent.index_wait", self.index_wait, strict=True)
-        for name in ("credit_prices", "burst_values", "lookahead"):
+        for name in ("across_gaps", "credit_prices", "burst_values", "lookahead"):
             flag(f"agent.{name}", getattr(self, name))
+        object.__setattr__(self, "sounding_slots", whole("agent.sounding_slots", self.sounding_slots, 0))
         object.__setattr__(self, "lookahead_work", whole("agent.lookahead_work", self.lookahead_work))
+
+    def forecaster(self, knowledge: Knowledge) -> Forecaster:
+        choose = gap_aware_forecaster if self.across_gaps else adaptive_forecaster
+        return choose(knowledge)

@@ -14,7 +14,7 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.scheduling.budget_prices import CreditPrices
 from sensched.scheduling.dispatch import Dispatching
-from sensched.scheduling.forecasts.choice import adaptive_forecaster
+from sensched.scheduling.forecasts.protocol import long_run_chances
 from sensched.scheduling.protocol import TIE, Deployable, State, Stored
 
 # In a scheduler file, the names of the forecast's arrays begin with this.
@@ -40,13 +40,16 @@ class WorthPolicy(Dispatching, Deployable):
         mechanisms: Mechanisms,
         credit_prices: CreditPrices | None = None,
     ) -> None:
-        super().__init__(knowledge, adaptive_forecaster(knowledge))
+        super().__init__(knowledge, mechanisms.forecaster(knowledge))
         self.worths = worths
         self.forecast = forecast
         self.mechanisms = mechanisms
         self.credit_prices = credit_prices
         self.dispatcher.use(pricing=credit_prices)
         self.dispatcher.reset(1, forecast)
+        if not knowledge.levels:
+            usual = long_run_chances(self.forecaster.next_link_chances())
+            self.dispatcher.watch.expect(float(np.median(usual.max(-1))))
         work = mechanisms.lookahead_work if mechanisms.lookahead else 0
         self.lookahead = lookahead_within(work, worths, self.dispatcher)
 

@@ -10,9 +10,10 @@ from sensched.agents.matching.mechanisms import Mechanisms
 from sensched.agents.matching.worths import Worths
 from sensched.problem.observation import Observation
 from sensched.scheduling.budget_prices import CreditPrices
+from sensched.scheduling.chances import of_senders
 from sensched.scheduling.dispatch import Dispatcher
 from sensched.scheduling.separate_problems import solve_separately
-from sensched.scheduling.success_rates import TallyBySlot, tally_for
+from sensched.scheduling.success_rates import GUESSED_PACKETS, TallyBySlot, tally_for
 
 # The success chance is looked at again after so many slots, and whenever training has gone on by a half.
 FIRST_RECOUNT = 100
@@ -26,8 +27,12 @@ class StartingPoint(Protocol):
     features: Features
     credit_prices: CreditPrices | None = None
 
-    def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
+    def observe(self, observation: Observation, action: np.ndarray) -> None:
         """Take in a slot, before the dispatcher does."""
+        return None
+
+    def count_afresh(self) -> None:
+        """The slots so far were not scheduled as the next ones will be."""
         return None
 
     def burst_values(self, worths: Worths) -> BurstValues | None:
@@ -66,8 +71,10 @@ class SeparateProblems(StartingPoint):
         self._next_recount = FIRST_RECOUNT
         self._solve(self._tally.recount()[0])
 
-    def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
-        self._tally.add(action, acks, self._dispatcher.link_chances(observation))
+    def observe(self, observation: Observation, action: np.ndarray) -> None:
+        # The forecasts draw on all that is known, and so are less noisy than the outcomes of a few packets.
+        chances = self._dispatcher.forecast(observation)
+        self._tally.add(action, of_senders(chances, action), chances)
         self._slots += 1
         if self._slots < self._next_recount:
             return
@@ -75,6 +82,11 @@ class SeparateProblems(StartingPoint):
         success = self._tally.recount()[0]
         if not np.allclose(success, self._success, rtol=NOTICEABLE):
             self._solve(success)
+
+    def count_afresh(self) -> None:
+        self._tally.recount(memory=GUESSED_PACKETS / 5)
+        self._slots = 0
+        self._next_recount = FIRST_RECOUNT
 
     def burst_values(self, worths: Any) -> BurstValues | None:
         if not self._mechanisms.burst_values:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sensched.problem.knowledge import Knowledge
+from sensched.scheduling.forecasts.gaps import AcrossGaps
 from sensched.scheduling.forecasts.levels import LevelCounts
 from sensched.scheduling.forecasts.links import LinkCounts
 from sensched.scheduling.forecasts.mixture import HistoryMixture
@@ -21,8 +22,17 @@ def counting_forecaster(knowledge: Knowledge) -> Forecaster:
 
 
 def adaptive_forecaster(knowledge: Knowledge) -> Forecaster:
-    """The matching agent's forecaster, which also follows channels that change."""
+    """A forecaster that also follows channels that change."""
     return _forecaster(knowledge, ADAPTIVE_LEVEL_MEMORY, HistoryMixture)
+
+
+def gap_aware_forecaster(knowledge: Knowledge) -> Forecaster:
+    """The adaptive one, which also learns the bursts of links that go unused in some slots."""
+    adaptive = adaptive_forecaster(knowledge)
+    # Reported levels tell the state of a link that nobody uses.
+    if knowledge.partly_seen and not knowledge.levels:
+        return AcrossGaps(knowledge, adaptive)
+    return adaptive
 
 
 def _forecaster(

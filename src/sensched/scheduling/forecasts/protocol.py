@@ -36,3 +36,8 @@ class Forecaster(Protocol):
 def repeated(state: State, rollouts: int) -> State:
     """A copy of what one rollout has learned, for each of many."""
     return {name: array.repeat(rollouts, axis=-2) for name, array in state.items()}
+
+
+def long_run_chances(after: np.ndarray) -> np.ndarray:
+    """The share of arrivals on links with the chances `after` (2, ...) a loss and an arrival."""
+    return after[0] / np.maximum(1 + after[0] - after[1], 1e-6)
