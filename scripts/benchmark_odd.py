@@ -4,7 +4,8 @@ A gap is the cost above the optimum, as a share of the optimal excess. odd_solve
 """
 
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from benchmarking import ROOT, run_cases, train, untrained
@@ -13,20 +14,26 @@ from odd_problems import draw
 from odd_solver import Solved, solve
 from odd_solver_gap import gap
 
-from sensched import Policy, Scenario, load_scenario
+from sensched import Knowledge, Plan, Policy, Scenario, evaluate, load_scenario
 from sensched.scheduling.baselines.index import IndexPolicy
 
 HARD = ROOT / "tests" / "hard"
 # The agent was tuned on the seeds from 1000 on, and on the hard problems.
 UNSEEN_SEEDS = [str(seed) for seed in range(100)]
 SLOTS = 16_000
-ABLATIONS = [
-    "agent.correction_slots=0",
-    "agent.index_wait=null",
-    "agent.credit_prices=false",
-    "agent.burst_values=false",
-    "agent.lookahead=false",
-]
+# Each setting turns a mechanism off. It is tried on the problems where that mechanism can act.
+ABLATIONS: dict[str, Callable[[Knowledge], bool]] = {
+    "agent.correction_slots=0": lambda knowledge: True,
+    "agent.index_wait=null": lambda knowledge: True,
+    "agent.lookahead=false": lambda knowledge: knowledge.sensors < 10,
+    "agent.lookahead_trust=1": lambda knowledge: knowledge.sensors < 10,
+    "agent.sounding_slots=0": lambda knowledge: knowledge.partly_seen,
+    "agent.across_gaps=false": lambda knowledge: knowledge.partly_seen,
+    "agent.burst_values=false": lambda knowledge: knowledge.partly_seen and knowledge.sensors < 10,
+    "agent.credit_prices=false": lambda knowledge: knowledge.radio.budgeted,
+}
+# The solver cannot reach these, so they are simulated for so many slots, and a gap is above the whole agent.
+LARGER = {"set_04": 200_000, "set_06": 200_000, "links_5x2": 100_000, "large_100x20": 40_000}
 
 
 def hard_problems(options: Namespace) -> Iterator[tuple[str, Scenario, Solved]]:
@@ -73,11 +80,31 @@ def unseen(options: Namespace) -> None:
 
 
 def ablation(options: Namespace) -> None:
-    """The hard problems with each mechanism turned off in turn, with one training seed."""
+    """What turning off each mechanism adds to the gap, with one training seed."""
     print(*ABLATIONS)
     for name, scenario, solved in hard_problems(options):
-        shares = [gap_of(solved, train(scenario, 0, setting)[0]) for setting in ABLATIONS]
-        print(f"{name:24}", *(f"{one:7.2%}" for one in shares), flush=True)
+        whole, *parts = ablated(scenario, partial(gap_of, solved))
+        print_row(name, [part - whole for part in parts])
+    for name in chosen(LARGER, options):
+        scenario = load_scenario(name)
+        whole, *parts = ablated(scenario, partial(excess_of, scenario, LARGER[name]))
+        print_row(name, [part / whole - 1 for part in parts])
+
+
+def ablated(scenario: Scenario, score: Callable[[Policy], float]) -> list[float]:
+    """The scores of the whole agent, and then without each mechanism. NaN where that cannot act."""
+    scores = [score(train(scenario, 0)[0])]
+    for setting, can_act in ABLATIONS.items():
+        scores.append(score(train(scenario, 0, setting)[0]) if can_act(scenario.knowledge) else np.nan)
+    return scores
+
+
+def excess_of(scenario: Scenario, slots: int, policy: Policy) -> float:
+    return evaluate(scenario, policy, Plan(slots)).mean - scenario.knowledge.floor
+
+
+def print_row(name: str, shares: list[float]) -> None:
+    print(f"{name:24}", *("       " if np.isnan(one) else f"{one:+7.2%}" for one in shares), flush=True)
 
 
 if __name__ == "__main__":

@@ -118,7 +118,7 @@ def log_loss(scenario: Scenario, policy: Policy) -> float:
     for observation, _, acks, _ in play(scenario, policy, layout, 0):
         if chances is not None:
             likelihoods.append(np.where(acks, chances, 1 - chances))
-        chances = policy.forecaster.chances(observation._replace(acks=acks))
+        chances = policy.forecaster.link_chances(observation._replace(acks=acks))[:, 0]
     return -np.log(likelihoods).mean()
 
 

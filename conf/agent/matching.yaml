@@ -7,7 +7,7 @@ slots_per_update: 4
 hidden: [64, 64]
 discount: 0.99 # of the correction to the computed worths
 replay: true
-replay_capacity: 3000
+replay_capacity: 5000
 replay_rows: 5000000 # the memory holds fewer slots where slots times sensors would pass this
 batch_size: 64
 batch_rows: 1024 # an update takes fewer slots where slots times sensors would pass this
@@ -27,6 +27,7 @@ credit_prices: true # under a budget, compute a price for each level of credit; 
 burst_values: true # let the lookahead value what is known of a bursty link at its end
 lookahead: true # look some slots ahead, unless the channels report their quality
 lookahead_work: 4000 # as many slots as about so many multiplications allow: 6 at 3 x 1, 1 at 6 x 3, none at 10 x 3
+lookahead_trust: null # the weight of each further slot; null leaves the deepest one 85%
 double: false
 network: {_target_: null}
 loss: {_target_: null}

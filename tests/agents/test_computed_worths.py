@@ -17,7 +17,6 @@ from odd_solver_gap import gap
 
 import sensched
 from sensched import Age, Knowledge, Observation, Radio, load_scenario
-from sensched.agents.matching import lookahead
 from sensched.agents.matching.mechanisms import Mechanisms
 from sensched.agents.matching.own_problem import Options, OwnProblem
 from sensched.agents.matching.policy import WorthPolicy
@@ -56,8 +55,7 @@ def test_the_congestion_price_makes_equal_sensors_take_turns():
 
 
 @pytest.mark.parametrize("radio", [Radio(), Radio(price=1.5, repeat=True)])
-def test_the_lookahead_is_a_search_of_all_paths(radio, monkeypatch):
-    monkeypatch.setattr(lookahead, "TRUST", 1.0)
+def test_the_lookahead_is_a_search_of_all_paths(radio):
     knowledge = Knowledge([scalar(1.1), scalar(1.0, 3), scalar(0.9, 6)], 2, radio=radio)
     excess = on_grid(knowledge, knowledge.grid.log_excess)
     chances = np.array([0.8, 0.55])
@@ -65,9 +63,8 @@ def test_the_lookahead_is_a_search_of_all_paths(radio, monkeypatch):
         "mean": np.zeros((2, 4, 1, 2)) + chances,
         "evidence": np.array([0, 0, 0, 0, -99.0])[:, None, None] + 0 * chances,
     }
-    policy = WorthPolicy(
-        knowledge, TabledWorths(excess, excess, excess), forecast, Mechanisms(lookahead_work=1400)
-    )
+    mechanisms = Mechanisms(across_gaps=False, lookahead_work=1400, lookahead_trust=1)
+    policy = WorthPolicy(knowledge, TabledWorths(excess, excess, excess), forecast, mechanisms)
     actions = radio.list_actions(3, 2)
     assert policy.lookahead.depth > 1
 

@@ -8,7 +8,7 @@ from sensched.problem.knowledge import Knowledge
 
 
 def usual_episode_slots(knowledge: Knowledge, many: int = 2000, idling: int = 1000) -> int:
-    """Many sensors, their own links and covariances each leave more to learn. So do idle channels."""
+    """Many sensors, their own links and covariances each leave more to learn. Idle channels need sounding."""
     if knowledge.sensors > 8 or knowledge.per_link or knowledge.raw:
         return many
     return idling if knowledge.radio.idles else 500

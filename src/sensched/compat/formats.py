@@ -4,6 +4,8 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from sensched.agents.dqn.encoding import COST_CEILING
 from sensched.compat.old_matching.dispatch import EarlierDqnPolicy
 from sensched.compat.old_matching.policy import MatchingPolicy, WorthPolicy
@@ -14,6 +16,9 @@ from sensched.targets import is_named
 log = logging.getLogger(__name__)
 
 Document = dict[str, Any]
+
+# The settings with which the matching agent works as it did in format 4.
+MECHANISMS_4 = {"sounding_slots": 0, "across_gaps": False, "lookahead_trust": 0.9}
 
 
 def upgrade(kind: Kind, document: Document, **context: Any) -> Document:
@@ -46,6 +51,14 @@ def _config_4(config: Document) -> Document:
     return config | {"agent": config["agent"] | {"earlier": True}}
 
 
+def _config_5(config: Document) -> Document:
+    """A run of the matching agent goes on without the mechanisms that came later."""
+    agent = config["agent"]
+    if agent.get("kind") != "matching" or agent.get("earlier"):
+        return config
+    return config | {"agent": MECHANISMS_4 | agent}
+
+
 def _history_2(history: Document) -> Document:
     return history | {"validation": []}
 
@@ -74,6 +87,15 @@ def _checkpoint_3(checkpoint: Document) -> Document:
     return checkpoint
 
 
+def _checkpoint_5(checkpoint: Document) -> Document:
+    """The matching agent did not sound the links, so it has no slots of that left."""
+    experience = checkpoint["experience"]
+    if "start" not in experience["agent"]:
+        return checkpoint
+    agent = experience["agent"] | {"sounding": {"slots_left": np.zeros(1, int)}}
+    return checkpoint | {"experience": experience | {"agent": agent}}
+
+
 def _scheduler_2(header: Document) -> Document:
     """Its lookahead went one slot ahead, and had all the weight."""
     later = {"activations": None, "trusted_cost": COST_CEILING, "log_unit": 0.0}
@@ -93,6 +115,13 @@ def _scheduler_4(header: Document) -> Document:
     return header | {"kind": "earlier_dqn"} if header["kind"] == "dqn" and idles else header
 
 
+def _scheduler_5(header: Document) -> Document:
+    if header["kind"] != "worths":
+        return header
+    settings = header["settings"]
+    return header | {"settings": settings | {"mechanisms": MECHANISMS_4 | settings["mechanisms"]}}
+
+
 def _state_2(state: Document, start: Document) -> Document:
     """It kept no watch on dead sensors, and no guess of outcomes that were not seen."""
     watch = ("strain", "suspicion", "interval", "wait", "misses", "sender", "troubled", "mean", "count")
@@ -104,6 +133,13 @@ def _state_3(state: Document, start: Document) -> Document:
     """It did not count how often each channel was tried, and how often it worked."""
     added = {name: start[name].copy() for name in ("tried", "worked") if name in start}
     return state | {"arrays": added | state["arrays"]}
+
+
+def _state_4(state: Document, start: Document) -> Document:
+    """It did not tell a channel that was passed over from one that was idle with all the others."""
+    arrays = state["arrays"]
+    added = {"passed_over": arrays["idle"].copy()} if "passed_over" in start else {}
+    return state | {"arrays": added | arrays}
 
 
 def _unchanged(document: Document) -> Document:
@@ -126,14 +162,18 @@ STEPS: dict[tuple[Kind, int], Callable[..., Document]] = {
     ("config", 2): _config_2,
     ("config", 3): _config_3,
     ("config", 4): _config_4,
+    ("config", 5): _config_5,
     ("history", 2): _history_2,
     ("history", 3): _history_3,
     ("checkpoint", 2): _checkpoint_2,
     ("checkpoint", 3): _checkpoint_3,
     ("checkpoint", 4): _unchanged,
+    ("checkpoint", 5): _checkpoint_5,
     ("scheduler", 2): _scheduler_2,
     ("scheduler", 3): _scheduler_3,
     ("scheduler", 4): _scheduler_4,
+    ("scheduler", 5): _scheduler_5,
     ("state", 2): _state_2,
     ("state", 3): _state_3,
+    ("state", 4): _state_4,
 }

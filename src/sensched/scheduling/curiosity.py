@@ -80,7 +80,9 @@ class IdleChannels(Curiosity):
         unused = action == IDLE
         passed_over = self.state["passed_over"]
         step = np.where(unused.all(1, keepdims=True), QUIET_SLOT, 1)
-        self.state["passed_over"] = np.where(unused, passed_over + step, KEPT_AFTER_ARRIVAL * acks * passed_over)
+        self.state["passed_over"] = np.where(
+            unused, passed_over + step, KEPT_AFTER_ARRIVAL * acks * passed_over
+        )
         idle = self.state["idle"]
         self.state["idle"] = np.where(unused, idle + 1, KEPT_AFTER_ARRIVAL * acks * idle)
         self.state["tried"] = self.state["tried"] + ~unused

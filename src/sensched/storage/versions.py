@@ -5,7 +5,7 @@ from typing import Any, Literal
 Kind = Literal["config", "history", "checkpoint", "scheduler", "state"]
 
 # Scenarios and results are not listed, because their older files read as they are.
-FORMATS: dict[Kind, int] = {"config": 4, "history": 3, "checkpoint": 4, "scheduler": 4, "state": 3}
+FORMATS: dict[Kind, int] = {"config": 5, "history": 3, "checkpoint": 5, "scheduler": 5, "state": 4}
 
 
 def upgraded(kind: Kind, document: dict[str, Any], **context: Any) -> dict[str, Any]:

@@ -54,10 +54,17 @@ def _split(config: dict[str, Any], knowledge: Knowledge) -> tuple[Settings, dict
         if field.name in own or field.default is dataclasses.MISSING:
             shared[field.name] = own.pop(field.name, None)
     if shared["episode_slots"] is None:
-        # A run of the earlier agent goes on with episodes of the length that it began with.
-        lengths = {"many": 1500, "idling": 500} if config.get("earlier") else {}
-        shared["episode_slots"] = usual_episode_slots(knowledge, **lengths)
+        shared["episode_slots"] = _episode_slots(config, knowledge)
     return Settings(**shared), own
+
+
+def _episode_slots(config: dict[str, Any], knowledge: Knowledge) -> int:
+    """An old run goes on with episodes of the length that it began with."""
+    if config.get("earlier"):
+        return usual_episode_slots(knowledge, many=1500, idling=500)
+    if config.get("sounding_slots") == 0:
+        return usual_episode_slots(knowledge, idling=500)
+    return usual_episode_slots(knowledge)
 
 
 def _own_agent(target: Any, arguments: tuple[Knowledge, Settings, int], own: dict[str, Any]) -> Agent:

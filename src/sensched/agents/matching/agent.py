@@ -56,6 +56,7 @@ class MatchingAgent(Agent):
         credit_prices: bool = Mechanisms.credit_prices,
         burst_values: bool = Mechanisms.burst_values,
         lookahead_work: int = Mechanisms.lookahead_work,
+        lookahead_trust: float | None = Mechanisms.lookahead_trust,
     ) -> None:
         self.knowledge = knowledge
         self.settings = settings
@@ -70,6 +71,7 @@ class MatchingAgent(Agent):
             burst_values=burst_values,
             lookahead=lookahead,
             lookahead_work=lookahead_work,
+            lookahead_trust=lookahead_trust,
         )
         self.forecaster = self.mechanisms.forecaster(knowledge)
         self.dispatcher = Dispatcher(knowledge, self.forecaster, watching=False)

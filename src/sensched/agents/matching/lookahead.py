@@ -9,9 +9,9 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.scheduling.dispatch import Dispatcher
 
-# The weight of each further slot. The estimates of different depths err differently, so a mix of them
-# decides better than the deepest, which may steer toward whatever looks good just where it ends.
-TRUST = 0.9
+# The usual weight of the deepest estimate. Those of different depths err differently, so a mix of them
+# decides better than the deepest alone, which may steer toward whatever looks good just where it ends.
+DEEPEST_WEIGHT = 0.85
 # What NumPy's calls for one level cost, however few its nodes are.
 WORK_PER_LEVEL = 150
 
@@ -23,6 +23,7 @@ class Lookahead:
 
     Attributes:
         depth: how many slots it lists. The best action after them is one slot more.
+        trust: the weight of each further slot. The estimate at that depth has the rest.
         bursts: if set, what is added to each estimate for the state of bursty links.
     """
 
@@ -30,6 +31,7 @@ class Lookahead:
         self, worths: Worths, dispatcher: Dispatcher, branching: Branching, levels: list[Level]
     ) -> None:
         self.depth = len(levels) - 1
+        self.trust = DEEPEST_WEIGHT ** (1 / self.depth)
         self.bursts: BurstValues | None = None
         self._worths = worths
         self._dispatcher = dispatcher
@@ -48,9 +50,9 @@ class Lookahead:
         branching = self._branching
         ahead = self._worths.ahead(observation, self.depth)
         chances = self._chances_by_level(observation)
-        values = TRUST * self._first_values(observation, ahead, chances)
+        values = self.trust * self._first_values(observation, ahead, chances)
         # A miss in the coming slot costs the priority, less the part of the worth that is looked into.
-        values += self._missed @ (ahead.priorities - TRUST * ahead.worths[0][0])
+        values += self._missed @ (ahead.priorities - self.trust * ahead.worths[0][0])
         [means] = branching.means(values, self._levels[1].children, branching.probabilities(chances[0]))
         means = self._within_credit(observation, means + self._fees(observation.credit))
         least = means.min(0)
@@ -69,7 +71,7 @@ class Lookahead:
             if depth < self.depth:
                 probabilities = self._branching.probabilities(chances[depth]).take(level.history_of, 0)
                 means = self._branching.means(values, self._levels[depth + 1].children, probabilities)
-                later += TRUST * ((means + fees).min(1) - later)
+                later += self.trust * ((means + fees).min(1) - later)
             values = later + level.totals(ahead.costs[depth])
         return values
 

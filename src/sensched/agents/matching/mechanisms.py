@@ -20,11 +20,14 @@ class Mechanisms:
     burst_values: bool = True
     lookahead: bool = True
     lookahead_work: int = 4000
+    lookahead_trust: float | None = None
 
     def __post_init__(self) -> None:
         number("agent.correction_slots", self.correction_slots)
         if self.index_wait is not None:
             number("agent.index_wait", self.index_wait, strict=True)
+        if self.lookahead_trust is not None:
+            number("agent.lookahead_trust", self.lookahead_trust, 0, 1)
         for name in ("across_gaps", "credit_prices", "burst_values", "lookahead"):
             flag(f"agent.{name}", getattr(self, name))
         object.__setattr__(self, "sounding_slots", whole("agent.sounding_slots", self.sounding_slots, 0))

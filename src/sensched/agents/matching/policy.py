@@ -52,6 +52,8 @@ class WorthPolicy(Dispatching, Deployable):
             self.dispatcher.watch.expect(float(np.median(usual.max(-1))))
         work = mechanisms.lookahead_work if mechanisms.lookahead else 0
         self.lookahead = lookahead_within(work, worths, self.dispatcher)
+        if self.lookahead is not None and mechanisms.lookahead_trust is not None:
+            self.lookahead.trust = mechanisms.lookahead_trust
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
         self.dispatcher.reset(rollouts, self.forecast)

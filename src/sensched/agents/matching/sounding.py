@@ -43,7 +43,9 @@ class Sounding:
         chances = hopes / max(hopes.max(), 1)
         short = False if observation.credit is None else observation.credit < self._radio.most_credit / 2
         log_prices = np.where(short, log_prices, -np.inf)
-        return assign_under(self._radio, log_worths, chances[None], log_prices, self._radio.copies(observation))
+        return assign_under(
+            self._radio, log_worths, chances[None], log_prices, self._radio.copies(observation)
+        )
 
     def observe(self, action: np.ndarray, acks: np.ndarray) -> None:
         """Count a slot in which `action` (1, M) was sent."""
