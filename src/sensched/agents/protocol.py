@@ -29,6 +29,10 @@ class Agent(Protocol):
     def greedy(self, observation: Observation) -> np.ndarray:
         """The action that the online network prefers."""
 
+    def training_action(self, observation: Observation) -> np.ndarray:
+        """What training plays unless it draws a random action. An agent may explore in its own way here."""
+        return self.greedy(observation)
+
     def transition(self, before: Observation, action: np.ndarray, cost: float, after: Observation) -> Batch:
         """Take note of one slot, and return what the replay memory keeps of it."""
 

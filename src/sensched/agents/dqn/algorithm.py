@@ -55,7 +55,7 @@ class Experience(IterableDataset[Batch]):
         if self.rng.random() < self.settings.epsilon(self.replay.added):
             action = knowledge.radio.random_action(knowledge.sensors, knowledge.channels, self.rng)
         else:
-            action = self.agent.greedy(before)
+            action = self.agent.training_action(before)
         # 7. Send, and see the cost and the next state. In a long outage the cost may be infinite.
         with np.errstate(over="ignore"):
             cost = float(self.simulator.step(action).sum())

@@ -89,13 +89,13 @@ class MatchingAgent(Agent):
         return self.start.features
 
     def greedy(self, observation: Observation) -> np.ndarray:
-        states = self.features.states(observation)
-        logs = self.features.prioritised(states, self._worths(self.network, states))
-        surplus = 0 if observation.surplus is None else observation.surplus
-        logs = logs + (self.features.log_unit + surplus)
-        if self.sounding.under_way:
-            return self.sounding.choose(observation, logs, self.dispatcher.log_prices(observation.credit))
-        return self.dispatcher.choose(observation, logs)
+        return self.dispatcher.choose(observation, self._log_priorities(observation))
+
+    def training_action(self, observation: Observation) -> np.ndarray:
+        if not self.sounding.under_way:
+            return self.greedy(observation)
+        log_prices = self.dispatcher.log_prices(observation.credit)
+        return self.sounding.choose(observation, self._log_priorities(observation), log_prices)
 
     def transition(self, before: Observation, action: np.ndarray, cost: float, after: Observation) -> Batch:
         sent = self.knowledge.radio.permitted(action, before.credit)
@@ -193,6 +193,13 @@ class MatchingAgent(Agent):
         self.start.load_state_dict(state["start"])
         self.dispatcher.load_state_dict(state["dispatcher"])
         self._context = self._sensor_context()
+
+    def _log_priorities(self, observation: Observation) -> np.ndarray:
+        """(1, N): what a decision takes each delivery to be worth, in the units of the cost."""
+        states = self.features.states(observation)
+        logs = self.features.prioritised(states, self._worths(self.network, states))
+        surplus = 0 if observation.surplus is None else observation.surplus
+        return logs + (self.features.log_unit + surplus)
 
     def _next_logs(self, batch: Batch, network: nn.Module) -> tuple[np.ndarray, np.ndarray | None]:
         """(2 or 3, rows, outputs): after a loss, after an arrival and, for two outputs, in steady state.

@@ -19,6 +19,8 @@ MEMORIES = np.array([-0.9, -0.6, -0.3, 0.25, 0.45, 0.6, 0.72, 0.82, 0.88, 0.92, 
 PRIOR = np.log(np.append(0.8, np.full(len(MEMORIES), 0.2 / len(MEMORIES))))
 # The share of the counts and of the evidence that outlasts a packet.
 KEPT = 0.9995
+# The share of the trust in the memories that outlasts a slot. So a link long unused may have changed.
+TRUST_KEPT = 0.999
 # No candidate falls further behind than this, so each can take over soon after a change.
 MAX_DEFICIT = 12.0
 # The share of its standard error that is added to a mean, so that a little-known link is tried.
@@ -80,6 +82,7 @@ class AcrossGaps(Forecaster):
         used = (..., rollouts, np.where(action == IDLE, self._rows * self._channels, links))
         others = self._other.link_chances(observation).reshape(len(action), -1)[rollouts, links]
         own["gap_slot"] += 1
+        own["gap_trust"] *= TRUST_KEPT
         self._learn(used, acks, others)
         self._sum_up(used)
         own["gap_outcome"][used] = acks
