@@ -37,15 +37,15 @@ class Filters:
         size = max(len(one.A) for one in processes)
         outputs = max(len(one.C) for one in processes)
         if len(processes) * size**2 > MAX_ENTRIES:
-            raise InputError(f"raw measurements allow N times the largest n^2 up to {MAX_ENTRIES:,}")
-        self.A = _padded([one.A for one in processes], size, size)
-        self.W = _padded([one.W for one in processes], size, size)
-        self.rows = _padded([one.outputs.rows for one in processes], outputs, size)
-        self.exact = _padded([one.outputs.noise[None] == 0 for one in processes], 1, outputs)[:, 0]
-        self.weight = _padded([one.error_weight for one in processes], size, size)
+            raise InputError(f"raw measurements allow processes times the largest n^2 up to {MAX_ENTRIES:,}")
+        self.A = padded([one.A for one in processes], size, size)
+        self.W = padded([one.W for one in processes], size, size)
+        self.rows = padded([one.outputs.rows for one in processes], outputs, size)
+        self.exact = padded([one.outputs.noise[None] == 0 for one in processes], 1, outputs)[:, 0]
+        self.weight = padded([one.error_weight for one in processes], size, size)
         self.fixed = np.array([one.fixed_cost for one in processes])
-        self.steady = _padded([(one.posterior + one.posterior.T) / 2 for one in processes], size, size)
-        variances = np.einsum("nii->ni", _padded([one.prior for one in processes], size, size))
+        self.steady = padded([(one.posterior + one.posterior.T) / 2 for one in processes], size, size)
+        variances = np.einsum("nii->ni", padded([one.prior for one in processes], size, size))
         self.spread = np.sqrt(np.maximum(variances, 1e-12 * variances.max(1, keepdims=True) + 1e-150))
         self.raw = np.array([one.raw for one in processes])
 
@@ -87,7 +87,10 @@ class Filters:
     def step(self, covariances: np.ndarray, arrived: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
         """The next covariances, held below the ceiling, and the log of the factor that this took off."""
         prior = self.predict(covariances)
-        later = np.where(arrived[..., None, None], self.measure(prior), prior)
+        return self.below_ceiling(prior, np.where(arrived[..., None, None], self.measure(prior), prior))
+
+    def below_ceiling(self, prior: np.ndarray, later: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
+        """As `step`, for the covariances `later` that came of the `prior` ones."""
         large = np.einsum("...ii,...i->...", prior, self.spread**-2) > LARGE
         if not large.any():
             return later, 0.0
@@ -98,7 +101,8 @@ class Filters:
         return later, np.log(np.maximum(factor, 1))
 
 
-def _padded(matrices: list[np.ndarray], rows: int, columns: int) -> np.ndarray:
+def padded(matrices: list[np.ndarray], rows: int, columns: int) -> np.ndarray:
+    """The matrices in one array, filled up with zeros."""
     return np.array([np.pad(one, ((0, rows - len(one)), (0, columns - one.shape[1]))) for one in matrices])
 
 

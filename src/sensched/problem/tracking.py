@@ -1,6 +1,6 @@
 """How arrivals change what the processes cost: by holding time alone, or through a filter at the gateway.
 
-Shapes use R rollouts, P processes and N sensors. Both trackers need one sensor on each process.
+Shapes use R rollouts, P processes and N sensors.
 """
 
 from typing import Protocol
@@ -9,7 +9,12 @@ import numpy as np
 
 from sensched.checks import InputError
 from sensched.problem.cost_table import CostTable
+from sensched.problem.falls import Falls
 from sensched.problem.filters import Filters
+from sensched.problem.joint_filters import JointFilters
+
+# The log of a factor that is more than rounding.
+AT_CEILING = 1e-6
 
 
 class Tracked(Protocol):
@@ -101,6 +106,26 @@ class Covariances(Tracker):
     def _error(self, covariances: np.ndarray, surplus: np.ndarray) -> np.ndarray:
         with np.errstate(over="ignore"):
             return np.maximum(self._filters.error(covariances), 1e-300) * np.exp(surplus)
+
+
+class JointCovariances(Covariances):
+    """For sensors that share processes. `surplus` lasts for as long as a covariance is at the ceiling."""
+
+    _filters: JointFilters
+
+    def advance(self, observation: Tracked, holding_times: np.ndarray) -> dict[str, np.ndarray]:
+        covariances, surplus = tracked(observation)
+        priors = self._filters.predict(covariances)
+        update = self._filters.update(priors, heard=holding_times == 0)
+        covariances, removed = self._filters.below_ceiling(priors, update.covariances)
+        return {"covariances": covariances, "surplus": np.where(removed > AT_CEILING, surplus + removed, 0)}
+
+    def savings(self, observation: Tracked) -> np.ndarray:
+        """What each sensor saves if no other is heard."""
+        covariances, surplus = tracked(observation)
+        falls, _ = Falls(self._filters, self._filters.predict(covariances), self._filters.weight).by_sensor()
+        with np.errstate(over="ignore"):
+            return np.maximum(falls, 1e-300) * np.exp(surplus[:, self._filters.process_of])
 
 
 def tracked(observation: Tracked) -> tuple[np.ndarray, np.ndarray]:

@@ -8,6 +8,7 @@ from sensched.problem.sources.age import Age, AgeTable
 from sensched.problem.sources.control import Loop
 from sensched.problem.sources.process import Process
 from sensched.problem.sources.protocol import Source
+from sensched.problem.sources.shared import Sensor, SharedLoop, SharedProcess
 
 COSTS: dict[str, Any] = {"error": Process, "lqg": Loop, "age": Age}
 
@@ -17,4 +18,7 @@ def restore_source(entry: Mapping[str, Any]) -> Source:
     cost = choice("cost", entry.get("cost", "error"), list(COSTS))
     kind = AgeTable if "costs" in entry else COSTS[cost]
     fields = {name: value for name, value in entry.items() if name not in ("cost", "time")}
+    if "sensors" in entry:
+        kind = SharedLoop if cost == "lqg" else SharedProcess
+        fields["sensors"] = [call("a sensor's keys", Sensor, **sensor) for sensor in entry["sensors"]]
     return call("its keys", kind, **fields)

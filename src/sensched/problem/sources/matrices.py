@@ -62,17 +62,26 @@ def announce_if_slow(A: np.ndarray) -> None:
 
 def checked_plant(A: Any, C: Any, W: Any, V: Any) -> tuple[np.ndarray, ...]:
     """A, C, W and V as matrices that fit each other. A scalar C, W or V multiplies the identity."""
+    A = checked_dynamics(A)
+    C, V = checked_outputs(C, V, len(A))
+    return A, C, semidefinite("W", W, len(A)), V
+
+
+def checked_dynamics(A: Any) -> np.ndarray:
     A = np.atleast_2d(real_array("A", A))
-    C = real_array("C", C)
     if A.ndim != 2 or A.shape[0] != A.shape[1]:
         raise InputError(f"A must be square, but its shape is {shape_of(A)}")
     check_size(A)
-    C = C * np.eye(len(A)) if C.ndim == 0 else np.atleast_2d(C)
-    if C.ndim != 2 or C.shape[1] != len(A):
-        raise InputError(f"C must have {len(A)} columns to fit A, but its shape is {shape_of(C)}")
-    W = semidefinite("W", W, len(A))
-    V = semidefinite("V", V, len(C))
-    return A, C, W, V
+    return A
+
+
+def checked_outputs(C: Any, V: Any, states: int) -> tuple[np.ndarray, np.ndarray]:
+    """C and V as matrices, for a plant with so many `states`."""
+    C = real_array("C", C)
+    C = C * np.eye(states) if C.ndim == 0 else np.atleast_2d(C)
+    if C.ndim != 2 or C.shape[1] != states:
+        raise InputError(f"C must have {states} columns to fit A, but its shape is {shape_of(C)}")
+    return C, semidefinite("V", V, len(C))
 
 
 def input_matrix(name: str, value: Any, states: int) -> np.ndarray:
