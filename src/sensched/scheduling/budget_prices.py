@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.true_state import TrueState
 from sensched.scheduling.protocol import State
 from sensched.scheduling.whittle import FIRST_GUESS, whittle_indices
 
@@ -16,6 +17,8 @@ STIFFNESS = 3.0
 # How fast the log of the base price follows the debt, and how far it may move from its first guess.
 DRIFT = 0.005
 LOG_RANGE = 10.0
+# A guess for sensors that share a process plays at most so many slots.
+LONGEST_GUESS = 2000
 
 
 class Pricing(Protocol):
@@ -100,7 +103,21 @@ class BudgetPrices(Pricing):
 
 def _guess_log_prices(knowledge: Knowledge) -> np.ndarray:
     """(N,): the index at the wait that a sensor can afford, if packets arrive as often as first guessed."""
-    log_indices = whittle_indices(knowledge, FIRST_GUESS)
-    waits = (1 / knowledge.radio.shares(knowledge.sensors) - 1) / FIRST_GUESS
-    guess = log_indices(waits.astype(np.int64))
+    waits = ((1 / knowledge.radio.shares(knowledge.sensors) - 1) / FIRST_GUESS).astype(np.int64)
+    if knowledge.one_sensor_each:
+        guess = whittle_indices(knowledge, FIRST_GUESS)(waits)
+    else:
+        guess = _log_savings_in_turn(knowledge, waits)
     return guess.clip(guess.max() - 100)
+
+
+def _log_savings_in_turn(knowledge: Knowledge, waits: np.ndarray) -> np.ndarray:
+    """(N,): shared sensors have no index. This is what each saves if all are heard after their `waits`."""
+    sensors = np.arange(knowledge.sensors)
+    state = TrueState.first(knowledge, 1)
+    savings = np.zeros(knowledge.sensors)
+    for slot in range(min(2 * waits.max() + 2, LONGEST_GUESS)):
+        heard = (slot + sensors) % (waits + 1) == 0
+        savings = np.where(heard | (savings == 0), knowledge.tracker.savings(state)[0], savings)
+        state = state._replace(**knowledge.tracker.advance(state, np.where(heard, 0, 1)[None]))
+    return np.log(savings.clip(max=1e300))

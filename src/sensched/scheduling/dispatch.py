@@ -1,7 +1,7 @@
 """From the worth of each delivery to an action: forecasts, prices, dead sensors and the assignment."""
 
 from collections.abc import Callable
-from typing import Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -20,6 +20,36 @@ from sensched.scheduling.protocol import Policy, State
 
 class _Stateful(Protocol):
     state: State
+
+
+class Terms(NamedTuple):
+    """All that a slot's choice depends on, apart from the worths.
+
+    Attributes:
+        chances: (R, N or 1, M), of success.
+        log_prices: (R or 1, N), of one transmission.
+        copies: (R, N), how many channels each sensor may take.
+        silent: (R, N), the sensors that seem dead.
+        due: (R, N), those of them that are to be probed now.
+    """
+
+    chances: np.ndarray
+    log_prices: np.ndarray
+    copies: np.ndarray
+    silent: np.ndarray
+    due: np.ndarray
+
+    @classmethod
+    def for_the_living(cls, chances: np.ndarray, log_prices: np.ndarray, copies: np.ndarray) -> Self:
+        """Terms on which no sensor seems dead."""
+        nobody = np.zeros(copies.shape, bool)
+        return cls(chances, log_prices, copies, silent=nobody, due=nobody)
+
+    def with_probes(self, worths: np.ndarray) -> np.ndarray:
+        """The positive `worths` (R, N), with silent sensors last in line, or first if they are due."""
+        if not self.silent.any():
+            return worths
+        return np.exp(probing_worths(np.log(worths), self.log_prices, self.silent, self.due))
 
 
 class Dispatcher:
@@ -86,33 +116,47 @@ class Dispatcher:
         prices = np.exp(log_prices.clip(max=100))
         return float(worths @ (1 - missed) - prices @ holds.sum(1))
 
+    def terms(self, observation: Observation) -> Terms:
+        """The terms of the coming slot, as if all sensors were alive."""
+        copies = self.knowledge.radio.copies(observation)
+        return Terms.for_the_living(self.link_chances(observation), self.log_prices(observation.credit), copies)
+
     def spare_the_dead(
         self, observation: Observation, action: np.ndarray, worths: Callable[[Observation], np.ndarray]
     ) -> np.ndarray:
         """`action`, chosen again by the log `worths` wherever a sensor is silent or has to give way."""
-        if not self.watch.troubled:
-            return action
-        barred = np.where(self.tests_suspects, self.watch.barred, IDLE)
-        must_give_way = (barred == action) & (barred != IDLE)
-        rollouts = np.flatnonzero(self.watch.silent.any(1) | must_give_way.any(1))
+        rollouts = self.must_choose_again(action)
         if rollouts.size:
-            action[rollouts] = self._choose_again(observation, worths(observation), barred, rollouts)
+            chances, log_prices, copies, silent, due = self.wary_terms(observation, rollouts)
+            log_worths = probing_worths(worths(observation)[rollouts], log_prices, silent, due)
+            action[rollouts] = assign_under(self.knowledge.radio, log_worths, chances, log_prices, copies)
         return action
 
-    def _choose_again(
-        self, observation: Observation, log_worths: np.ndarray, barred: np.ndarray, rollouts: np.ndarray
-    ) -> np.ndarray:
-        """The actions of `rollouts`, in which a silent sensor gets one channel if its probe is due."""
-        radio = self.knowledge.radio
+    def must_choose_again(self, action: np.ndarray) -> np.ndarray:
+        """The rollouts in which a sensor is silent, or has to give up its channel in `action`."""
+        if not self.watch.troubled:
+            return np.zeros(0, int)
+        barred = self._barred()
+        must_give_way = (barred == action) & (barred != IDLE)
+        return np.flatnonzero(self.watch.silent.any(1) | must_give_way.any(1))
+
+    def wary_terms(self, observation: Observation, rollouts: np.ndarray) -> Terms:
+        """The terms of those `rollouts`, in which a silent sensor gets one channel if its probe is due."""
+        usual = self.terms(observation)
         silent = self.watch.silent[rollouts]
         due = self.watch.due[rollouts]
-        log_prices = np.broadcast_to(self.log_prices(observation.credit), log_worths.shape)[rollouts]
-        log_worths = probing_worths(log_worths[rollouts], log_prices, silent, due)
-        chances = probing_chances(self.link_chances(observation)[rollouts], due, barred[rollouts])
-        chances = self.curiosity.for_suspects(chances, rollouts)
+        chances = probing_chances(usual.chances[rollouts], due, self._barred()[rollouts])
         most_copies = np.where(silent, due, self.knowledge.channels)
-        copies = np.minimum(radio.copies(observation)[rollouts], most_copies)
-        return assign_under(radio, log_worths, chances, log_prices, copies)
+        return Terms(
+            chances=self.curiosity.for_suspects(chances, rollouts),
+            log_prices=np.broadcast_to(usual.log_prices, usual.copies.shape)[rollouts],
+            copies=np.minimum(usual.copies[rollouts], most_copies),
+            silent=silent,
+            due=due,
+        )
+
+    def _barred(self) -> np.ndarray:
+        return np.where(self.tests_suspects, self.watch.barred, IDLE)
 
     # Learning.
 

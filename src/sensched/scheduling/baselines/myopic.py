@@ -7,10 +7,15 @@ from sensched.problem.radio import IDLE
 from sensched.scheduling.assignment import largest
 from sensched.scheduling.chances import for_each_sensor
 from sensched.scheduling.dispatch import Dispatching
+from sensched.scheduling.in_turn import InTurn, LinearProspects
 
 
-class Myopic(Dispatching):
+class Myopic(InTurn):
     """Minimises the expected cost of the coming slot: tr(prior) - tr(posterior) is a delivery's worth."""
+
+    def prospects(self, priors: np.ndarray) -> LinearProspects:
+        filters = self.knowledge.joint_filters
+        return LinearProspects(filters, priors, filters.weight)
 
 
 class LongestWait(Dispatching):
