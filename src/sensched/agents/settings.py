@@ -9,6 +9,9 @@ from sensched.problem.knowledge import Knowledge
 
 def usual_episode_slots(knowledge: Knowledge, many: int = 2000, idling: int = 1000) -> int:
     """Many sensors, their own links and covariances each leave more to learn. Idle channels need sounding."""
+    if not knowledge.one_sensor_each:
+        # Its agent starts from a good rule, and each of its slots is dear.
+        return 1000
     if knowledge.sensors > 8 or knowledge.per_link or knowledge.raw:
         return many
     return idling if knowledge.radio.idles else 500

@@ -5,7 +5,7 @@ handles, and is refused on all others. So a new variant gets no figure until an 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -83,6 +83,7 @@ STABILITY = Assumptions(
     # It follows "Stability tests and lower bounds do not apply:".
     reasons={NO_LAW: "they need two-state channels or links"},
 )
+BLACKOUT_TEST = replace(STABILITY, handles=STABILITY.handles | {SHARED_PROCESSES})
 PAPER_CONDITION = Assumptions("the paper's stability condition", handles={ROUNDS, PRICE, REPEAT})
 OPTIMUM = Assumptions(
     "the exact optimum",
@@ -95,6 +96,9 @@ OPTIMUM = Assumptions(
 )
 RELAXATION = Assumptions("the relaxation", handles={LINKS, ROUNDS, RAW, PRICE, BUDGET, REPEAT})
 HISTORY_BOUND = Assumptions("the bound from recent outcomes", handles={LINKS, RAW, PRICE, BUDGET, REPEAT})
+JOINT_HISTORY_BOUND = Assumptions(
+    "the bound from recent outcomes", handles={SHARED_PROCESSES, LINKS, RAW, PRICE, BUDGET, REPEAT}
+)
 BASELINE_COST = Assumptions("the exact cost of a baseline", handles={LINKS, RAW, PRICE, REPEAT})
 # It asks the channels for Markov chains of any size, and not for a two-state law.
 TABLE_COST = Assumptions("the exact cost of a table", handles={NO_LAW, LINKS, RAW, PRICE, BUDGET, REPEAT})

@@ -103,6 +103,11 @@ class Knowledge:
         """The cost if every sensor got through in every slot, for free."""
         return sum(process.floor for process in self.processes)
 
+    @cached_property
+    def process_radii(self) -> np.ndarray:
+        """(P,): the spectral radius of each process."""
+        return np.array([process.spectral_radius for process in self.processes])
+
     @property
     def cost_name(self) -> str:
         """What the cost is, for the titles of tables."""

@@ -10,6 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from sensched.agents.dqn.policy import DqnPolicy
+from sensched.agents.joint.policy import ValuePolicy
 from sensched.agents.matching.policy import WorthPolicy
 from sensched.atomic import replacing
 from sensched.checks import InputError
@@ -26,7 +27,7 @@ from sensched.storage.versions import FORMATS, earlier_policies, upgraded
 
 SCHEDULER_FORMAT = FORMATS["scheduler"]
 SCHEDULER_FILE = "scheduler.npz"
-KINDS: dict[str, type[Deployable]] = {"dqn": DqnPolicy, "worths": WorthPolicy}
+KINDS: dict[str, type[Deployable]] = {"dqn": DqnPolicy, "worths": WorthPolicy, "value": ValuePolicy}
 
 
 def write_archive(path: Path, version: int, header: dict[str, Any], arrays: dict[str, Any]) -> None:

@@ -1,12 +1,14 @@
 """Builds an agent, and the module that trains it, from the config group `agent`."""
 
 import dataclasses
+from inspect import signature
 from typing import Any
 
 import torch
 
 from sensched.agents.compiled.perceptron import CompiledPerceptron, refuse
 from sensched.agents.dqn.agent import DqnAgent
+from sensched.agents.joint.agent import JointAgent
 from sensched.agents.matching.agent import MatchingAgent
 from sensched.agents.networks import seeded
 from sensched.agents.protocol import Agent
@@ -34,8 +36,7 @@ def build(scenario: Scenario, config: dict[str, Any], seed: int) -> TrainingModu
         elif config.get("earlier"):
             agent = instantiate("agent", earlier_agent(), *arguments, offered=own)
         else:
-            kind = choice("agent.kind", config["kind"], list(AGENTS))
-            agent = call("agent", AGENTS[kind], *arguments, **own)
+            agent = _built_in_agent(choice("agent.kind", config["kind"], list(AGENTS)), arguments, own)
         module = TrainingModule(ResumableExperience(scenario, agent, seed))
     if settings.compiled and not isinstance(agent.network, CompiledPerceptron):
         refuse("a network of your own")
@@ -65,6 +66,16 @@ def _episode_slots(config: dict[str, Any], knowledge: Knowledge) -> int:
     if config.get("sounding_slots") == 0:
         return usual_episode_slots(knowledge, idling=500)
     return usual_episode_slots(knowledge)
+
+
+def _built_in_agent(kind: str, arguments: tuple[Knowledge, Settings, int], own: dict[str, Any]) -> Agent:
+    """The default kind has two classes. The settings that only the other one takes are left out."""
+    chosen: Any = AGENTS[kind]
+    if chosen is MatchingAgent:
+        chosen, other = (MatchingAgent, JointAgent) if arguments[0].one_sensor_each else (JointAgent, MatchingAgent)
+        of_other = signature(other).parameters.keys() - signature(chosen).parameters.keys()
+        own = {name: value for name, value in own.items() if name not in of_other}
+    return call("agent", chosen, *arguments, **own)
 
 
 def _own_agent(target: Any, arguments: tuple[Knowledge, Settings, int], own: dict[str, Any]) -> Agent:
