@@ -26,7 +26,8 @@ def test_a_stored_run_opens_whole(stored, tmp_path):
     )
     assert costs(scores)["agent"] == pytest.approx(costs(stored)["agent"])
     # The index policy is not stored, and has since learned a better first price for a budget.
-    assert costs(scores)["index"] == pytest.approx(costs(stored)["index"], rel=0.03)
+    tolerance = 0.03 if load_scheduler(folder).knowledge.radio.idles else 1e-6
+    assert costs(scores)["index"] == pytest.approx(costs(stored)["index"], rel=tolerance)
     scheduler = load_scheduler(folder)
     scheduler.restore_state(folder / "state.npz")
     assert sorted(scheduler.holding_times) == [2, 5]

@@ -46,9 +46,10 @@ def _config_3(config: Document) -> Document:
 
 def _config_4(config: Document) -> Document:
     """The matching agent learned its worths from nothing, with a network of another shape."""
-    if config["agent"].get("kind") != "matching" or is_named(config["agent"]):
+    if config["agent"].get("kind") != "matching":
         return config
-    return config | {"agent": config["agent"] | {"earlier": True}}
+    agent = config["agent"] | {"earlier_slots": {"many": 1500, "idling": 500}}
+    return config | {"agent": agent if is_named(agent) else agent | {"earlier": True}}
 
 
 def _config_5(config: Document) -> Document:
@@ -56,7 +57,7 @@ def _config_5(config: Document) -> Document:
     agent = config["agent"]
     if agent.get("kind") != "matching" or agent.get("earlier"):
         return config
-    return config | {"agent": MECHANISMS_4 | agent}
+    return config | {"agent": MECHANISMS_4 | {"earlier_slots": {"idling": 500}} | agent}
 
 
 def _history_2(history: Document) -> Document:

@@ -5,7 +5,12 @@ from sensched.report.formats import Table, figure, interval, percent
 from sensched.report.score_text import ENERGY_HEADER, ENERGY_NOTE, cost_text, energy_texts, footnotes, rank
 from sensched.report.shortfall import difference, shortfalls
 
-BOUND_NAMES = {"optimum": "certified optimum", "relaxation": "relaxation", "history": "recent outcomes"}
+BOUND_NAMES = {
+    "optimum": "certified optimum",
+    "capped": "optimum with short waits",
+    "relaxation": "relaxation",
+    "history": "recent outcomes",
+}
 
 
 def results_table(results: Results, agent_name: str | None) -> Table:
@@ -56,6 +61,6 @@ def _column_notes(results: Results) -> list[str]:
     notes = [limits]
     if results.idles:
         notes.append(ENERGY_NOTE)
-    if method == "relaxation" and results.has_optimum and OPTIMAL not in results.policies:
+    if method in ("relaxation", "capped") and results.has_optimum and OPTIMAL not in results.policies:
         notes.append("With few sensors that bound can be loose; baseline=[all,optimal] gives a tight one.")
     return notes

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensched.problem.grid import DENSE
 from sensched.problem.knowledge import Knowledge
 from sensched.scheduling.log_table import LogTable, on_grid
 
@@ -69,8 +68,14 @@ def _log_sums_ahead(knowledge: Knowledge, chance: np.ndarray) -> np.ndarray:
     radii = knowledge.spectral_radii[:, None]
     growth = np.where(radii > 0, radii**2, 1)
     sums = grid.log_rises[:, : grid.length] - np.log1p((chance - 1) * growth)
-    # The first DENSE sums are added up term by term, backward from the geometric rest.
-    discounts = np.arange(DENSE) * np.log1p(-chance)
-    terms = np.hstack([grid.log_rises[:, : DENSE - 1], sums[:, [DENSE - 1]]]) + discounts
-    sums[:, :DENSE] = np.logaddexp.accumulate(terms[:, ::-1], axis=1)[:, ::-1] - discounts
+    # Where every holding time has a knot, the sums are added up term by term, backward from the geometric rest.
+    steps = grid.steps[: grid.length]
+    end = np.flatnonzero(steps == 1)[-1] + 1
+    is_rest = np.append(steps[1:end] > 1, True)
+    terms = np.where(is_rest, sums[:, :end], grid.log_rises[:, :end])
+    discounts = grid.knots[:end] * np.log1p(-chance)
+    terms = np.where(steps[:end] == 1, terms + discounts, -np.inf)
+    ahead = np.logaddexp.accumulate(terms[:, ::-1], axis=1)[:, ::-1] - discounts
+    # The knots between two such stretches feel the later one coming.
+    sums[:, :end] = np.where(steps[:end] == 1, ahead, np.logaddexp(sums[:, :end], ahead))
     return sums

@@ -57,8 +57,7 @@ def with_saved_agent(saved: RunConfig, wanted: RunConfig) -> RunConfig:
         name for name in defaults if name not in saved.agent and wanted.agent.get(name) == defaults[name]
     ]
     agent = {name: value for name, value in wanted.agent.items() if name not in unused}
-    if saved.agent.get("earlier"):
-        agent["earlier"] = True
+    agent |= {name: saved.agent[name] for name in ("earlier", "earlier_slots") if saved.agent.get(name)}
     return replace(wanted, agent=agent)
 
 

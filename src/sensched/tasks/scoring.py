@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sensched import atomic
-from sensched.analysis.bounds.best import lower_bounds
+from sensched.analysis.bounds.best import lower_bounds, with_quick_optimum
 from sensched.analysis.optimum.policy import NoOptimum, Optimum
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.scoring.comparison import compare_estimates
@@ -46,7 +46,9 @@ class Scoreboard:
         solved = self._optimum(wanted[OPTIMAL], optimum) if OPTIMAL in wanted else None
         if solved is not None:
             built[OPTIMAL] = Baseline(solved)
-        self.bounds = lower_bounds(scenario, solved or quick_optimum(scenario))
+        self.bounds = lower_bounds(scenario, solved)
+        if solved is None:
+            self.bounds = with_quick_optimum(self.bounds, quick_optimum(scenario))
         self.baselines = {name: self._estimate(name, one.policy) for name, one in built.items()}
         # The policies are not kept: they can be large, and a scoreboard may be sent to another process.
         self._exact_costs = {name: one.exact_cost for name, one in built.items()}

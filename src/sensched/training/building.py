@@ -21,7 +21,7 @@ from sensched.training.module import ResumableExperience, TrainingModule
 
 AGENTS = {"dqn": DqnAgent, "matching": MatchingAgent}
 # These keys of the group are not the agent's arguments.
-LABELS = ("name", "kind", "episodes", "earlier", TARGET)
+LABELS = ("name", "kind", "episodes", "earlier", "earlier_slots", TARGET)
 
 
 def build(scenario: Scenario, config: dict[str, Any], seed: int) -> TrainingModule:
@@ -60,11 +60,7 @@ def _split(config: dict[str, Any], knowledge: Knowledge) -> tuple[Settings, dict
 
 def _episode_slots(config: dict[str, Any], knowledge: Knowledge) -> int:
     """An old run goes on with episodes of the length that it began with."""
-    if config.get("earlier"):
-        return usual_episode_slots(knowledge, many=1500, idling=500)
-    if config.get("sounding_slots") == 0:
-        return usual_episode_slots(knowledge, idling=500)
-    return usual_episode_slots(knowledge)
+    return usual_episode_slots(knowledge, **config.get("earlier_slots", {}))
 
 
 def _own_agent(target: Any, arguments: tuple[Knowledge, Settings, int], own: dict[str, Any]) -> Agent:

@@ -1,6 +1,6 @@
 """What the matching agent computes, so that its network has only a correction to learn."""
 
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -15,10 +15,23 @@ from sensched.scheduling.dispatch import Dispatcher
 from sensched.scheduling.separate_problems import solve_separately
 from sensched.scheduling.success_rates import GUESSED_PACKETS, TallyBySlot, tally_for
 
-# The success chance is looked at again after so many slots, and whenever training has gone on by a half.
+# The success chance is first looked at again after so many slots.
 FIRST_RECOUNT = 100
-# The worths are computed anew if it has changed by more than this share.
-NOTICEABLE = 0.005
+
+
+class Pace(NamedTuple):
+    """The chance is looked at again once training has gone on by `growth` times its slots so far.
+
+    The worths are computed anew if it has changed by more than the share `noticeable`.
+    """
+
+    growth: float
+    noticeable: float
+
+
+USUAL_PACE = Pace(growth=0.5, noticeable=0.005)
+# Prices by credit take a thousand times as long as the worths.
+CREDIT_PACE = Pace(growth=4.0, noticeable=0.02)
 
 
 class StartingPoint(Protocol):
@@ -67,6 +80,8 @@ class SeparateProblems(StartingPoint):
         self._dispatcher = dispatcher
         self._mechanisms = mechanisms
         self._tally = tally_for(self._knowledge, TallyBySlot)
+        self._prices_credit = mechanisms.credit_prices and self._knowledge.radio.budgeted
+        self._pace = CREDIT_PACE if self._prices_credit else USUAL_PACE
         self._slots = 0
         self._next_recount = FIRST_RECOUNT
         self._solve(self._tally.recount()[0])
@@ -78,9 +93,9 @@ class SeparateProblems(StartingPoint):
         self._slots += 1
         if self._slots < self._next_recount:
             return
-        self._next_recount += self._slots // 2
+        self._next_recount += int(self._pace.growth * self._slots)
         success = self._tally.recount()[0]
-        if not np.allclose(success, self._success, rtol=NOTICEABLE):
+        if not np.allclose(success, self._success, rtol=self._pace.noticeable):
             self._solve(success)
 
     def count_afresh(self) -> None:
@@ -115,7 +130,7 @@ class SeparateProblems(StartingPoint):
         self._solution = solve_separately(self._knowledge, success)
         features = HoldingTimeFeatures(self._knowledge, self._solution, self._mechanisms)
         self.features = features
-        if self._mechanisms.credit_prices and self._knowledge.radio.budgeted:
+        if self._prices_credit:
             # This loads Numba, which other problems can do without.
             from sensched.agents.matching.credit import credit_prices
 

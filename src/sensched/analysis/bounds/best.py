@@ -1,7 +1,7 @@
 """The best lower bound for a scenario."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from sensched.analysis.assumptions import RELAXATION, STABILITY
 from sensched.analysis.bounds.relaxation import history_bound, relax
@@ -12,6 +12,8 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
 
 LOOSE_CUT_OFF = 0.01
+# The share of the excess cost that the caps of an optimum may ignore, if nobody asked for it.
+NEXT_TO_NOTHING = 1e-3
 
 
 @dataclass(frozen=True)
@@ -19,7 +21,8 @@ class Bounds:
     """Lower bounds on the long-run cost of any scheduler.
 
     Attributes:
-        values: the bound by each method that applies: "relaxation", "history" or "optimum".
+        values: the bound by each method that applies: "relaxation", "history", "optimum", or
+            "capped" for an optimum that had too few states to be called so.
         notes: what a reader should know about them, or why there are none.
         hopeless: whether it is shown that no scheduler has a finite cost.
     """
@@ -52,6 +55,14 @@ def lower_bounds(scenario: Scenario, optimum: Optimum | None = None) -> Bounds:
     if optimum is None:
         return relaxed
     return Bounds({**relaxed.values, "optimum": optimum.lower_bound}, relaxed.notes + _optimum_notes(optimum))
+
+
+def with_quick_optimum(bounds: Bounds, optimum: Optimum | None) -> Bounds:
+    """`bounds`, and that of an `optimum` which was solved on a small budget of states."""
+    if optimum is None:
+        return bounds
+    is_exact = optimum.converged and optimum.cut_off <= NEXT_TO_NOTHING
+    return replace(bounds, values={**bounds.values, "optimum" if is_exact else "capped": optimum.lower_bound})
 
 
 def _relaxed_bounds(knowledge: Knowledge, laws: Sequence[TwoState]) -> Bounds:

@@ -21,6 +21,8 @@ DAMPING = 0.75
 SWEEPS_PER_ITERATION = 50
 # If so many iterations with sweeps do not settle the values, the schedule has long cycles.
 SWEPT_ITERATIONS = 12
+# Where rounding hides more than this share of the cost, the iteration ends without having converged.
+MOST_ROUNDING = 1e-3
 TOLERANCE = 1e-6
 # Costs are kept as logarithms, in which a rise of zero is a tiny one.
 NEGLIGIBLE_COST = 1e-250
@@ -136,7 +138,7 @@ class CappedProblem:
             share_done = math.log(spread) / math.log(TOLERANCE)
             progress("solving for the optimum", min(max(share_done, 0), 1))
             if spread < tolerance:
-                return Solved(values, float(lower), converged=True)
+                return Solved(values, float(lower), converged=rounding < MOST_ROUNDING * max(upper, 1e-3))
             values = values + self._evaluate(gains, iteration)
             values -= values.min()
         return Solved(values, float(lower), converged=False)

@@ -169,7 +169,8 @@ class Optimum(Policy):
         if self.cut_off > MAX_CUT_OFF:
             raise NoOptimum(
                 "the waits are too long for the exact optimum: holding times up to "
-                f"{self.caps.max()} leave out much of the cost (max_states is one limit on them)"
+                f"{self.caps.max()} leave out much of the cost, and longer ones need more than max_states, "
+                "or have costs too far apart to add up"
             )
 
     def _solve(self, max_iterations: int, progress: Progress) -> np.ndarray:

@@ -29,6 +29,8 @@ RARE_SHARE = 0.001
 RARE_WEIGHT = 0.1
 # A change within this share of the cost does not count as a drift.
 STEADY = 1e-3
+# A trend may have much further to go than it shows.
+STEADY_TREND = 1e-4
 
 
 @dataclass(frozen=True)
@@ -195,8 +197,8 @@ def _drifts(totals: np.ndarray) -> bool:
     unfinished_cycle = totals.mean(0) - _tapered_means(totals)
     # Twice the half-width keeps false alarms below one in a thousand.
     return any(
-        abs(changes.mean()) > max(2 * half_width(changes), STEADY * totals.mean())
-        for changes in (trend, unfinished_cycle)
+        abs(changes.mean()) > max(2 * half_width(changes), share * totals.mean())
+        for changes, share in ((trend, STEADY_TREND), (unfinished_cycle, STEADY))
     )
 
 

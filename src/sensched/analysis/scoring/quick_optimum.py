@@ -12,12 +12,10 @@ MOST_STATES = 25_000
 STEP_WORK = 100_000_000
 # With fewer holding times for each sensor, the caps cut off too much for a try to pay.
 FEWEST_HOLDING_TIMES = 5
-# The share of the excess cost that the caps may ignore.
-NEXT_TO_NOTHING = 1e-3
 
 
 def quick_optimum(scenario: Scenario) -> Optimum | None:
-    """The optimum on a small budget of states. None if there is none, or if it needs more."""
+    """The optimum on a small budget of states. Its bound holds even if it would need more."""
     knowledge = scenario.knowledge
     needed = FEWEST_HOLDING_TIMES**knowledge.sensors
     # The chance of each outcome after each other one is tabulated too.
@@ -28,7 +26,6 @@ def quick_optimum(scenario: Scenario) -> Optimum | None:
     if needed > states:
         return None
     try:
-        optimum = Optimum(scenario, max_states=states)
+        return Optimum(scenario, max_states=states)
     except NoOptimum:
         return None
-    return optimum if optimum.converged and optimum.cut_off <= NEXT_TO_NOTHING else None

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -23,6 +24,8 @@ LARGEST = 1e300
 CHECKED_DOUBLINGS = np.arange(1, 5)
 # A function that has stopped rising at these ages has a limit.
 REMOTE_AGES = (1e20, 1e40, 1e75, 1e150, 1e300)
+# A function that takes so many seconds for one age has a loop in it, and is not asked for remote ones.
+SLOW_CALL = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +105,8 @@ class Age(Source):
 class AgeTable(Source):
     """`costs` at the ages 1, 2, and so on. Past the last, they go on as the formula that fits.
 
-    They rise toward `limit`, if that is given. Otherwise they stay constant if the last half of the table
-    is, and grow without limit if it is not.
+    They rise toward `limit`, if that is given. Otherwise they stay constant if the table ends with a longer
+    pause than any between two of its rises, and grow without limit if it does not.
     """
 
     costs: np.ndarray
@@ -123,8 +126,8 @@ class AgeTable(Source):
             raise InputError(
                 f"the cost falls with age, from {costs[age - 1]:g} at age {age} to {costs[age]:g}"
             )
-        if self.limit is not None and number("limit", self.limit) <= costs[-1]:
-            raise InputError(f"limit must be above the last cost, {costs[-1]:g}")
+        if self.limit is not None and number("limit", self.limit) < costs[-1]:
+            raise InputError(f"limit must be at least the last cost, {costs[-1]:g}")
 
     @cached_property
     def _tail(self) -> Exponential | Power:
@@ -171,11 +174,12 @@ class AgeTable(Source):
 
 def _long_enough_table(cost: Callable[[int], float], costs: list[float], name: str) -> AgeTable:
     """Double the first `costs` until their tail follows the function, so that no late deadline is missed."""
-    limit = _limit(cost)
+    remote = [] if _slows_down(cost) else _look_ahead(cost, REMOTE_AGES)
+    limit = _limit(remote)
     while True:
         still_to_rise = limit is not None and limit > costs[-1] * (1 + 1e-12)
         table = AgeTable(np.array(costs), name, limit=limit if still_to_rise else None)
-        if _goes_on_like(table, cost, limit):
+        if _goes_on_like(table, cost, remote):
             return table
         further = _look_ahead(cost, range(len(costs) + 1, min(2 * len(costs), MOST_TABULATED_AGES) + 1))
         further = [value for value in further if value <= LARGEST]
@@ -209,21 +213,31 @@ def _look_ahead(cost: Callable[[Any], float], ages: Iterable[float]) -> list[flo
     return costs
 
 
-def _limit(cost: Callable[[Any], float]) -> float | None:
-    """What `cost` tends to, if it is seen to stop rising."""
-    remote = _look_ahead(cost, REMOTE_AGES)
+def _slows_down(cost: Callable[[Any], float]) -> bool:
+    """Whether a call takes long at some age below the remote ones. A single slow call may be chance."""
+
+    def is_slow(age: float) -> bool:
+        started = time.thread_time()
+        _look_ahead(cost, [age])
+        return time.thread_time() - started > SLOW_CALL
+
+    return any(is_slow(age) and is_slow(age) for age in np.geomspace(TABULATED_AGES, REMOTE_AGES[0]).round())
+
+
+def _limit(remote: list[float]) -> float | None:
+    """What a cost tends to, if its values at the `remote` ages have stopped rising."""
     stopped = len(remote) > 1 and remote[-1] < LARGEST and remote[-1] - remote[-2] <= 1e-14 * remote[-1]
     return remote[-1] if stopped else None
 
 
-def _goes_on_like(table: AgeTable, cost: Callable[[int], float], limit: float | None) -> bool:
-    """Whether the tail of `table` follows `cost`, which tends to `limit` or to none that is known."""
-    if limit is not None and table.limit is None:
+def _goes_on_like(table: AgeTable, cost: Callable[[int], float], remote: list[float]) -> bool:
+    """Whether the tail of `table` follows `cost`, whose values at remote ages are `remote`, if known."""
+    if _limit(remote) is not None and table.limit is None:
         # The table has reached the limit, and its tail must stay there.
         return table.total_rise < math.inf
     ages = len(table.costs) * 2**CHECKED_DOUBLINGS
-    costs = _look_ahead(cost, [*ages.tolist(), REMOTE_AGES[0]])
-    if costs and costs[-1] > (table.floor + table.total_rise) * (1 + 1e-9):
+    costs = _look_ahead(cost, ages.tolist())
+    if max(costs + remote[:1], default=0) > (table.floor + table.total_rise) * (1 + 1e-9):
         return False
     for doublings, age, true_cost in zip(CHECKED_DOUBLINGS, ages.tolist(), costs):
         [log_rise] = table.log_rises(0, age - 1, 1)

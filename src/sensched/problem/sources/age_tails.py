@@ -46,17 +46,29 @@ def fit_tail(costs: np.ndarray, limit: float | None) -> Exponential | Power:
     end = len(costs)
     quarter = end // 4
     early, middle, late = costs[[quarter - 1, 2 * quarter - 1, 4 * quarter - 1]].tolist()
+    if limit == costs[-1] or (limit is None and _has_stopped(costs)):
+        return Power(end, scale=0.0, power=0.0)
     if limit is not None:
         # The distance to the limit shrinks by 2^power in each doubling of the age.
         power = math.log2((limit - late) / (limit - middle)) if late > middle else -1.0
         return Power(end, scale=-power * (limit - costs[-1]), power=power)
-    if late - middle <= 1e-15 * late:
-        return Power(end, scale=0.0, power=0.0)
+    if late <= middle:
+        # Its only rises are in the last entries, which the quarters leave out.
+        return Power(end, scale=float(costs[-1] - middle), power=1.0)
     tails: list[Exponential | Power] = [
         _exponential(costs, early, middle, late),
         _power(end, early, middle, late),
     ]
     return min(tails, key=lambda tail: _misfit(tail, costs))
+
+
+def _has_stopped(costs: np.ndarray) -> bool:
+    """Whether the table ends with a longer pause than any between two of its rises, as a staircase has."""
+    rises = np.flatnonzero(np.diff(costs) > 1e-15 * costs[-1])
+    if not rises.size:
+        return True
+    *earlier, last = np.diff(rises, append=len(costs) - 1) - 1
+    return bool(last > max(earlier, default=-1))
 
 
 def _exponential(costs: np.ndarray, early: float, middle: float, late: float) -> Exponential:
