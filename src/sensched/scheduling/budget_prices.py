@@ -16,6 +16,8 @@ STIFFNESS = 3.0
 # How fast the log of the base price follows the debt, and how far it may move from its first guess.
 DRIFT = 0.005
 LOG_RANGE = 10.0
+# These suit an index that grows with up to this power of the wait. Before a deadline, they grow with it.
+USUAL_POWER = 4.0
 
 
 class Pricing(Protocol):
@@ -77,7 +79,7 @@ class BudgetPrices(Pricing):
     def __init__(self, knowledge: Knowledge, log_guess: np.ndarray | None = None) -> None:
         self._fixed = FixedPrices(knowledge)
         self._most_credit = knowledge.radio.most_credit
-        self._guess = _guess_log_prices(knowledge) if log_guess is None else log_guess
+        self._guess, self._gains = _guess_log_prices(knowledge) if log_guess is None else (log_guess, 1.0)
         self.state = {"log_price": self._guess[None].copy()}
 
     def log_totals(self, credit: np.ndarray | None) -> np.ndarray:
@@ -89,18 +91,23 @@ class BudgetPrices(Pricing):
 
     def observe(self, credit: np.ndarray | None) -> None:
         drifted = self.state["log_price"] + DRIFT * self._overdraft(credit)
-        self.state["log_price"] = drifted.clip(self._guess - LOG_RANGE, self._guess + LOG_RANGE)
+        reach = LOG_RANGE * self._gains
+        self.state["log_price"] = drifted.clip(self._guess - reach, self._guess + reach)
 
     def _overdraft(self, credit: np.ndarray | None) -> np.ndarray | float:
-        """How far each sensor's debt is above the usual one."""
+        """How far each sensor's debt is above the usual one, times the controller's gain for it."""
         if credit is None:
             return 0.0
-        return 1 - credit / self._most_credit - USUAL_DEBT
+        return self._gains * (1 - credit / self._most_credit - USUAL_DEBT)
 
 
-def _guess_log_prices(knowledge: Knowledge) -> np.ndarray:
-    """(N,): the index at the wait that a sensor can afford, if packets arrive as often as first guessed."""
+def _guess_log_prices(knowledge: Knowledge) -> tuple[np.ndarray, np.ndarray]:
+    """The first log prices (N,), and the controller's gains (N,).
+
+    A price is the index at the wait that a sensor can afford, if packets arrive as often as first guessed.
+    """
     log_indices = whittle_indices(knowledge, FIRST_GUESS)
-    waits = (1 / knowledge.radio.shares(knowledge.sensors) - 1) / FIRST_GUESS
-    guess = log_indices(waits.astype(np.int64))
-    return guess.clip(guess.max() - 100)
+    waits = ((1 / knowledge.radio.shares(knowledge.sensors) - 1) / FIRST_GUESS).astype(np.int64)
+    guess = log_indices(waits)
+    powers = (log_indices(2 * waits + 1) - guess) / np.log(2)
+    return guess.clip(guess.max() - 100), np.maximum(powers / USUAL_POWER, 1)

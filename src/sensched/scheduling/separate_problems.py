@@ -67,10 +67,15 @@ def solve_separately(knowledge: Knowledge, success: np.ndarray | float) -> Solut
 
 
 def _log_budget_prices(knowledge: Knowledge, log_indices: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """(N,): the least price at which each sensor keeps its budget, on average."""
-    shares = knowledge.radio.shares(knowledge.sensors)
+    """(N,): the least price at which each sensor keeps its budget, on average, or saves up all that it may."""
+    radio = knowledge.radio
+    if not radio.budgeted:
+        return np.full(knowledge.sensors, -np.inf)
+    shares = radio.shares(knowledge.sensors)
+    holding_times = knowledge.grid.knots[: knowledge.grid.length]
     too_busy = rates > shares[:, None] + 1e-12
-    return np.where(too_busy, log_indices, -np.inf).max(1)
+    still_saving = holding_times + 1 < (radio.most_credit / shares)[:, None]
+    return np.where(too_busy & still_saving, log_indices, -np.inf).max(1)
 
 
 def _clearing_prices(

@@ -14,8 +14,14 @@ from sensched.scheduling.log_table import LogTable
 from sensched.scheduling.separate_problems import Solution
 
 LEVELS = np.arange(SAVED_SLOTS + 1)
-# Stands for a price of nothing, as a share of the sensor's average cost.
+# Stands for a price of nothing, as a share of what a delivery is worth.
 FREE = 1e-12
+# The last holding times, so many deliveries long, feel the end of the problem and hold no threshold.
+END_DELIVERIES = 4
+# A price lies at least this share of the way from the priority before its threshold to the one at it.
+MARGIN = 0.1
+# A forecast may fall to this share of the success chance.
+LOW_FORECAST = 0.7
 
 
 def credit_prices(knowledge: Knowledge, solution: Solution, priorities: LogTable) -> CreditPrices:
@@ -38,12 +44,12 @@ def _log_prices(knowledge: Knowledge, solution: Solution, priorities: LogTable, 
     copies = np.arange(1 + (knowledge.channels if radio.repeat else 1))
     options = _options(copies, success, fixed + congestion, share, step)
     hurdles = _hurdles(problem, options, fixed + congestion)
-    own = problem.scaled(priorities(np.arange(problem.length), np.full(problem.length, sensor)))
-    whole = np.append(
-        _prices_for_thresholds(hurdles, success, own), problem.scaled(solution.log_prices[sensor])
-    )
+    log_priorities = priorities(np.arange(problem.length), np.full(problem.length, sensor))
+    log_whole = np.append(_log_prices_for_thresholds(hurdles, success, log_priorities), solution.log_prices[sensor])
     # The congestion price is left out, because in each slot the real rivals take its place.
-    return np.log(np.maximum(whole - congestion, max(fixed, FREE))) + problem.log_unit
+    shares_left = -np.expm1(np.minimum(solution.log_congestion - log_whole.clip(-1e9), 0))
+    log_least = max(np.log(max(knowledge.prices[sensor], 1e-300)), log_priorities[0] + np.log(FREE))
+    return np.maximum(log_whole + np.log(np.maximum(shares_left, 1e-300)), log_least)
 
 
 def _options(copies: np.ndarray, success: float, fee: float, share: float, step: float) -> Options:
@@ -70,14 +76,18 @@ def _between_levels(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return values[:, below] + (levels - below) * (values[:, below + 1] - values[:, below])
 
 
-def _prices_for_thresholds(hurdles: np.ndarray, success: float, priorities: np.ndarray) -> np.ndarray:
-    """(levels,): the price at which a sensor with these `priorities` starts to send where `hurdles` say."""
+def _log_prices_for_thresholds(hurdles: np.ndarray, success: float, log_priorities: np.ndarray) -> np.ndarray:
+    """(levels,): the price at which a sensor with these priorities starts to send where `hurdles` say."""
     sends = hurdles < success
-    # The last holding times, about four deliveries long, feel the end of the problem.
-    last = len(priorities) - 1 - int(min(4 / success, len(priorities) / 2))
+    last = len(log_priorities) - 1 - int(min(END_DELIVERIES / success, len(log_priorities) / 2))
     thresholds = np.where(sends[:last].any(0), sends.argmax(0), last)
+    at_threshold = log_priorities[thresholds]
     # Any hurdle above 1 means never, so an infinite one can be cut off.
-    prices = hurdles[thresholds, LEVELS].clip(0, 2) * priorities[thresholds]
-    # The price must also keep it from sending a slot earlier, by a tenth of the step between the two.
-    earlier = np.where(thresholds > 0, 0.9 * priorities[thresholds - 1] + 0.1 * priorities[thresholds], 0)
-    return np.maximum(prices, success * earlier)
+    hurdles_there = hurdles[thresholds, LEVELS].clip(FREE, 2)
+    # After a deadline the priorities stop rising. A slightly low forecast must not then stop it for good.
+    highest_shares = np.exp(np.minimum(log_priorities[last] - at_threshold, 10))
+    hurdles_there = np.where(thresholds < last, np.minimum(hurdles_there, LOW_FORECAST * success * highest_shares), hurdles_there)
+    # The price must also keep it from sending a slot earlier.
+    earlier_shares = np.exp(log_priorities[thresholds - 1] - at_threshold, where=thresholds > 0, out=0 * at_threshold)
+    least_hurdles = success * (earlier_shares + MARGIN * (1 - earlier_shares)) * (thresholds > 0)
+    return at_threshold + np.log(np.maximum(hurdles_there, least_hurdles))

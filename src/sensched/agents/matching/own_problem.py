@@ -43,11 +43,11 @@ class OwnProblem:
     """
 
     def __init__(self, knowledge: Knowledge, solution: Solution, sensor: int, delivery_slots: float) -> None:
-        self.log_unit = solution.log_averages[sensor]
         self.length = int(min(solution.waits[sensor] + DELIVERIES * delivery_slots, LONGEST_WAIT))
         self._delivery_slots = min(delivery_slots, LONGEST_WAIT)
         self._success = solution.success[sensor]
         log_rises = knowledge.own_processes[sensor].log_rises(0, 1, self.length)
+        self.log_unit = max(solution.log_averages[sensor], _log_least_cost(knowledge, solution, sensor, log_rises))
         self.excess = self.scaled(np.logaddexp.accumulate(log_rises))
 
     def scaled(self, logs: np.ndarray | float) -> np.ndarray:
@@ -58,6 +58,19 @@ class OwnProblem:
         # The end must be no cheaper than sending, or the sensor would wait for it.
         last_fee = options.fees[1, -1] / self._success
         return _solve(self.excess, *options, self._delivery_slots, last_fee)
+
+
+def _log_least_cost(knowledge: Knowledge, solution: Solution, sensor: int, log_rises: np.ndarray) -> float:
+    """What the runs of losses cost if the sensor makes every try that its credit allows.
+
+    The `solution` takes no account of the cap on credit, and before a deadline may be far below this.
+    """
+    radio = knowledge.radio
+    if not radio.budgeted:
+        return -np.inf
+    most_credit = np.broadcast_to(radio.most_credit, knowledge.sensors)[sensor]
+    tries = most_credit + radio.shares(knowledge.sensors)[sensor] * np.arange(len(log_rises))
+    return float(np.logaddexp.reduce(log_rises + tries * np.log1p(-solution.success[sensor])))
 
 
 @compiled
