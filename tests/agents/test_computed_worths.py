@@ -90,12 +90,14 @@ def test_the_lookahead_is_a_search_of_all_paths(radio):
 
 
 def trained_file(scenario, tmp_path):
-    trained = sensched.train(scenario, episodes=3, episode_slots=500, validation={"every": 0})
+    trained = sensched.train(
+        scenario, episodes=3, episode_slots=500, sounding_slots=1000, validation={"every": 0}
+    )
     trained.save(tmp_path / "scheduler.npz")
     return load_policy(tmp_path / "scheduler.npz")
 
 
-@pytest.mark.parametrize("name", ["budget_step_2x2", "price_bursty_2x1", "price_slow_1x1"])
+@pytest.mark.parametrize("name", ["budget_step_2x2", "budget_bad_2x2", "blinks_2x1_age"])
 def test_the_agent_is_near_the_optimum_of_a_hard_problem(name, tmp_path):
     scenario = load_scenario(HARD / f"{name}.json")
     solved = solve(scenario)
@@ -110,6 +112,24 @@ def test_the_agent_is_near_the_optimum_of_a_hard_problem(name, tmp_path):
 def test_and_of_an_odd_one(seed, tmp_path):
     problem = draw(seed)
     assert gap(problem.solved, trained_file(problem.scenario, tmp_path), slots=4000, warmup=100)[0] < 0.02
+
+
+@pytest.mark.parametrize("deadline", [200, 600, 3000])
+def test_a_sensor_starts_in_time_for_a_late_deadline(deadline):
+    late = Age.from_function(lambda age: 100 * (age > deadline))
+    waits = np.arange(deadline)
+    # A cycle has 1 / 0.3 tries at the price 10, and is late if all before the deadline are lost.
+    averages = (10 + 100 * 0.7 ** (deadline - waits)) / (0.3 * waits + 1)
+    assert solve_separately(Knowledge([late], 1, radio=Radio(price=10)), 0.3).waits == averages.argmin()
+
+
+def test_a_sensor_with_three_tries_before_its_deadline_makes_them_all(tmp_path):
+    channel = sensched.GilbertElliott.bernoulli([0.5])
+    scenario = sensched.Scenario([lambda age: 100 * (age > 300)], channel, Radio(budget=0.01))
+    solved = solve(scenario)
+    assert solved.excess == pytest.approx(100 / 2**3, rel=1e-4)
+    policy = sensched.train(scenario, episodes=1, episode_slots=8, validation={"every": 0}).policy
+    assert gap(solved, policy, slots=16_000, warmup=100)[0] < 0.01
 
 
 def test_the_index_policy_keeps_a_deadline_under_a_budget():

@@ -10,6 +10,7 @@ from sensched import Age, GilbertElliott, Process, Radio, Scenario, load_scenari
 from sensched.analysis.exact_costs import exact_cost, exact_table_cost
 from sensched.analysis.periodic.search import best_table
 from sensched.problem.cost_table import CostTable
+from sensched.problem.sources.age import AgeTable
 from sensched.problem.sources.protocol import Source
 from sensched.scheduling.baselines.periodic import Periodic
 
@@ -126,3 +127,22 @@ def test_a_cost_that_no_table_can_follow_is_reported(caplog):
 
 def test_a_long_table_diverges_where_a_short_one_does():
     assert table_cost(Scenario([scalar(4)], bernoulli(0.9)), [[0]] * 400) == math.inf
+
+
+@pytest.mark.parametrize(
+    ("costs", "total_rise"),
+    [([0, 0, 0, 0, 0, 1, 1, 1], 1), ([1, 2, 3, 4, 5, 5, 5, 5], 4), ([0, 0, 1, 1, 2, 2, 3, 3], math.inf)],
+)
+def test_a_table_stays_flat_if_it_ends_with_its_longest_pause(costs, total_rise):
+    assert AgeTable(costs).total_rise == total_rise
+
+
+def test_a_cost_with_a_loop_is_not_asked_for_remote_ages():
+    def harmonic(age):
+        asked.append(age)
+        return (1 / np.arange(1, int(age) + 1)).sum()
+
+    asked = []
+    table = Age.from_function(harmonic)
+    assert table.total_rise == math.inf
+    assert max(asked) < 1e9

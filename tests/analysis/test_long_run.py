@@ -7,6 +7,7 @@ import pytest
 from helpers import REFERENCE, scalar
 
 from sensched import Age, GilbertElliott, Plan, Policy, Radio, Scenario, compare, evaluate, load_scenario
+from sensched.analysis.bounds.best import lower_bounds
 from sensched.analysis.exact_costs import exact_cost
 from sensched.analysis.scoring.evaluation import choose_windows, lay_out
 from sensched.analysis.scoring.quick_optimum import quick_optimum
@@ -166,3 +167,17 @@ def test_a_small_problem_is_measured_against_its_optimum():
 
 def test_a_problem_of_the_papers_size_is_not_solved_unasked():
     assert quick_optimum(load_scenario("set_01")) is None
+
+
+def test_an_optimum_with_too_few_states_still_tightens_the_bound():
+    scenario = Scenario([scalar(1.3), scalar(1.2)], GilbertElliott.bernoulli([0.45]))
+    table = compare(scenario, baselines="index", slots=160, warmup=0)
+    assert table.scores.lower_bound > 1.5 * lower_bounds(scenario).best
+    assert "certified" not in str(table)
+
+
+def test_a_plant_that_outlasts_the_longest_warm_up_is_marked():
+    scenario = Scenario([scalar(0.9995)], GilbertElliott.bernoulli([0.7]), Radio(price=1e9))
+    estimate = evaluate(scenario, Every(NEVER), Plan(8000, warmup=5500))
+    assert estimate.mean < 0.999 / (1 - 0.9995**2)
+    assert estimate.drifts

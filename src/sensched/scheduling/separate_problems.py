@@ -67,7 +67,7 @@ def solve_separately(knowledge: Knowledge, success: np.ndarray | float) -> Solut
 
 
 def _log_budget_prices(knowledge: Knowledge, log_indices: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """(N,): the least price at which each sensor keeps its budget, on average, or saves up all that it may."""
+    """(N,): the least price at which each sensor keeps its budget on average, or saves all that it may."""
     radio = knowledge.radio
     if not radio.budgeted:
         return np.full(knowledge.sensors, -np.inf)

@@ -68,7 +68,7 @@ def _log_sums_ahead(knowledge: Knowledge, chance: np.ndarray) -> np.ndarray:
     radii = knowledge.spectral_radii[:, None]
     growth = np.where(radii > 0, radii**2, 1)
     sums = grid.log_rises[:, : grid.length] - np.log1p((chance - 1) * growth)
-    # Where every holding time has a knot, the sums are added up term by term, backward from the geometric rest.
+    # Where the knots are single steps, the sums are added up term by term, backward from the geometric rest.
     steps = grid.steps[: grid.length]
     end = np.flatnonzero(steps == 1)[-1] + 1
     is_rest = np.append(steps[1:end] > 1, True)

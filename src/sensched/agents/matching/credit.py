@@ -22,6 +22,8 @@ END_DELIVERIES = 4
 MARGIN = 0.1
 # A forecast may fall to this share of the success chance.
 LOW_FORECAST = 0.7
+# A hurdle that no chance passes.
+NEVER = 2.0
 
 
 def credit_prices(knowledge: Knowledge, solution: Solution, priorities: LogTable) -> CreditPrices:
@@ -45,7 +47,9 @@ def _log_prices(knowledge: Knowledge, solution: Solution, priorities: LogTable, 
     options = _options(copies, success, fixed + congestion, share, step)
     hurdles = _hurdles(problem, options, fixed + congestion)
     log_priorities = priorities(np.arange(problem.length), np.full(problem.length, sensor))
-    log_whole = np.append(_log_prices_for_thresholds(hurdles, success, log_priorities), solution.log_prices[sensor])
+    log_whole = np.append(
+        _log_prices_for_thresholds(hurdles, success, log_priorities), solution.log_prices[sensor]
+    )
     # The congestion price is left out, because in each slot the real rivals take its place.
     shares_left = -np.expm1(np.minimum(solution.log_congestion - log_whole.clip(-1e9), 0))
     log_least = max(np.log(max(knowledge.prices[sensor], 1e-300)), log_priorities[0] + np.log(FREE))
@@ -77,17 +81,22 @@ def _between_levels(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
 
 
 def _log_prices_for_thresholds(hurdles: np.ndarray, success: float, log_priorities: np.ndarray) -> np.ndarray:
-    """(levels,): the price at which a sensor with these priorities starts to send where `hurdles` say."""
+    """(levels,): the price at which a sensor with these priorities starts to send where `hurdles` say.
+
+    It sends once its chance times its priority passes the price. So the price is a hurdle times the
+    priority at the threshold, and that hurdle is kept between two limits.
+    """
     sends = hurdles < success
     last = len(log_priorities) - 1 - int(min(END_DELIVERIES / success, len(log_priorities) / 2))
     thresholds = np.where(sends[:last].any(0), sends.argmax(0), last)
     at_threshold = log_priorities[thresholds]
-    # Any hurdle above 1 means never, so an infinite one can be cut off.
-    hurdles_there = hurdles[thresholds, LEVELS].clip(FREE, 2)
+
     # After a deadline the priorities stop rising. A slightly low forecast must not then stop it for good.
-    highest_shares = np.exp(np.minimum(log_priorities[last] - at_threshold, 10))
-    hurdles_there = np.where(thresholds < last, np.minimum(hurdles_there, LOW_FORECAST * success * highest_shares), hurdles_there)
-    # The price must also keep it from sending a slot earlier.
-    earlier_shares = np.exp(log_priorities[thresholds - 1] - at_threshold, where=thresholds > 0, out=0 * at_threshold)
-    least_hurdles = success * (earlier_shares + MARGIN * (1 - earlier_shares)) * (thresholds > 0)
-    return at_threshold + np.log(np.maximum(hurdles_there, least_hurdles))
+    growth = np.exp(np.minimum(log_priorities[last] - at_threshold, 10))
+    highest = np.where(thresholds < last, LOW_FORECAST * success * growth, NEVER)
+    # It must not send a slot earlier.
+    earlier = np.exp(log_priorities[np.maximum(thresholds - 1, 0)] - at_threshold)
+    lowest = np.where(thresholds > 0, success * (earlier + MARGIN * (1 - earlier)), FREE)
+
+    hurdle = np.minimum(hurdles[thresholds, LEVELS], highest.clip(max=NEVER))
+    return at_threshold + np.log(np.maximum(hurdle, lowest))

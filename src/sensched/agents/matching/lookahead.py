@@ -14,6 +14,8 @@ from sensched.scheduling.dispatch import Dispatcher
 DEEPEST_WEIGHT = 0.85
 # What NumPy's calls for one level cost, however few its nodes are.
 WORK_PER_LEVEL = 150
+# Under a budget, a price of so many times the usual one is far from it.
+DEAR = 5.0
 
 
 class Lookahead:
@@ -46,7 +48,7 @@ class Lookahead:
         self._holds = (branching.actions == np.arange(knowledge.sensors)[:, None, None]).astype(float)
 
     def __call__(self, observation: Observation) -> tuple[np.ndarray, np.ndarray]:
-        """The best actions (R, M), and in which rollouts (R,) the worths are too large to trust them."""
+        """The best actions (R, M), and in which rollouts (R,) the worths or prices are too large for it."""
         branching = self._branching
         ahead = self._worths.ahead(observation, self.depth)
         chances = self._chances_by_level(observation)
@@ -59,7 +61,16 @@ class Lookahead:
         # Rounding differs with the number of rollouts, and must not be what breaks a tie.
         tied = means <= least + 1e-12 * np.abs(least)
         extreme = ahead.worths[-1][0].max(0) >= np.exp(LOG_CEILING)
-        return branching.actions[tied.argmax(0)], extreme
+        return branching.actions[tied.argmax(0)], extreme | self._is_dear(observation)
+
+    def _is_dear(self, observation: Observation) -> np.ndarray | bool:
+        """(R,): where a sensor that could send is far from the usual price, which later slots would have."""
+        if observation.credit is None:
+            return False
+        negligible = self._worths.log_unit - np.log(DEAR)
+        now = self._dispatcher.log_prices(observation.credit)
+        usual = np.logaddexp(self._dispatcher.log_prices(None), negligible)
+        return np.asarray(((now > usual + np.log(DEAR)) & (self._radio.copies(observation) > 0)).any(1))
 
     def _first_values(self, observation: Observation, ahead: Ahead, chances: list[np.ndarray]) -> np.ndarray:
         """(nodes, R) after the first slot. From the last level up, each node takes its best action."""

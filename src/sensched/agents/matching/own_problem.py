@@ -47,7 +47,9 @@ class OwnProblem:
         self._delivery_slots = min(delivery_slots, LONGEST_WAIT)
         self._success = solution.success[sensor]
         log_rises = knowledge.own_processes[sensor].log_rises(0, 1, self.length)
-        self.log_unit = max(solution.log_averages[sensor], _log_least_cost(knowledge, solution, sensor, log_rises))
+        self.log_unit = max(
+            solution.log_averages[sensor], _log_least_cost(knowledge, solution, sensor, log_rises)
+        )
         self.excess = self.scaled(np.logaddexp.accumulate(log_rises))
 
     def scaled(self, logs: np.ndarray | float) -> np.ndarray:

@@ -80,6 +80,10 @@ def _relaxed_bounds(knowledge: Knowledge, laws: Sequence[TwoState]) -> Bounds:
         notes.append(
             "The search for the relaxation's prices stopped early. Its bound holds, but may be loose."
         )
+    if knowledge.radio.budgeted:
+        notes.append(
+            "The bound lets a sensor save up credit without limit. It holds, but may be out of reach."
+        )
     return Bounds(values, notes + _granted_sight(knowledge, laws[0]))
 
 
@@ -101,6 +105,8 @@ def _optimum_notes(optimum: Optimum) -> list[str]:
             "The optimum did not converge. Its bound holds, but may be loose, "
             "and its policy may not be the best: raise max_iterations."
         )
+    if optimum.clairvoyant:
+        notes.append("The optimal policy is solved as if it saw every link, so another may beat it.")
     if optimum.cut_off > LOOSE_CUT_OFF:
         notes.append(
             f"The optimum's caps ignore about {optimum.cut_off:.0%} of the excess cost. Its bound holds, "
