@@ -4,9 +4,11 @@ defaults:
   - round_robin
   - greedy_holding_time
   - greedy_covariance
-  - index
   - _self_
 
-# These two join in only on the problems that they were made for.
+# These join in only on the problems that they were made for.
+index: {optional: true, success: null}
 longest_wait: {optional: true}
 myopic: {optional: true}
+cost_to_go: {optional: true}
+last_value: {optional: true}

@@ -12,4 +12,5 @@ B: null # for lqg, the input matrix: a number, a matrix, or the name of a variab
 Q: null # the weight of the state, likewise
 R: null # the weight of the command, likewise
 sends: null # estimates, or measurements for a sensor without a filter; null as for cost
+split: null # rows makes a sensor of each row of C, and they all share the plant
 ignore: null # variables that are no part of the plant, such as [G]

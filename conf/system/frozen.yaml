@@ -7,3 +7,4 @@ B: null
 Q: null
 R: null
 sends: null
+split: null

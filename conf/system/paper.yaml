@@ -9,3 +9,4 @@ B: null
 Q: null
 R: null
 sends: null
+split: null

@@ -8,3 +8,4 @@ B: null
 Q: null
 R: null
 sends: null
+split: null

@@ -22,9 +22,12 @@ from sensched.problem.scenario import Scenario
 from sensched.problem.sources.age import Age
 from sensched.problem.sources.control import Loop
 from sensched.problem.sources.process import Process
+from sensched.problem.sources.recording import Recording
+from sensched.problem.sources.shared import Sensor, SharedLoop, SharedProcess
 from sensched.readers.k7 import read_survey
 from sensched.readers.logs.log_file import read_log
 from sensched.readers.plants.plant_file import read_processes
+from sensched.readers.recordings.recording_file import read_recording
 from sensched.scheduling.protocol import Policy
 from sensched.storage.scenario_file import load_scenario, save_scenario
 from sensched.tasks.analyzing import Analysis, analyze
@@ -50,9 +53,13 @@ __all__ = [
     "Policy",
     "Process",
     "Radio",
+    "Recording",
     "RemoteEstimator",
     "Scenario",
     "Scheduler",
+    "Sensor",
+    "SharedLoop",
+    "SharedProcess",
     "Survey",
     "Trace",
     "TrainedRun",
@@ -63,6 +70,7 @@ __all__ = [
     "load_scheduler",
     "read_log",
     "read_processes",
+    "read_recording",
     "read_survey",
     "save_scenario",
     "train",

@@ -103,6 +103,9 @@ BASELINE_COST = Assumptions("the exact cost of a baseline", handles={LINKS, RAW,
 # It asks the channels for Markov chains of any size, and not for a two-state law.
 TABLE_COST = Assumptions("the exact cost of a table", handles={NO_LAW, LINKS, RAW, PRICE, BUDGET, REPEAT})
 TABLE_SEARCH = Assumptions(
-    "the search for a repeating table", handles={NO_LAW, LINKS, ROUNDS, RAW, PRICE, BUDGET, REPEAT}
+    "the search for a repeating table",
+    handles={NO_LAW, LINKS, ROUNDS, SHARED_PROCESSES, RAW, PRICE, BUDGET, REPEAT},
 )
-LINK_STATISTICS = Assumptions("the description of links", handles={NO_LAW, RAW, PRICE, BUDGET, REPEAT})
+LINK_STATISTICS = Assumptions(
+    "the description of links", handles={NO_LAW, SHARED_PROCESSES, RAW, PRICE, BUDGET, REPEAT}
+)

@@ -48,6 +48,11 @@ class Knowledge:
         return np.repeat(np.arange(len(counts)), counts)
 
     @cached_property
+    def first_sensors(self) -> np.ndarray:
+        """(P,): the number of each process's first sensor."""
+        return np.searchsorted(self.process_of, np.arange(len(self.processes)))
+
+    @cached_property
     def sensors(self) -> int:
         """N, the number of sensors."""
         return len(self.process_of)
@@ -143,8 +148,13 @@ class Knowledge:
         paid = self.radio.charge(action, self.sensors)
         if self.one_sensor_each:
             return costs + paid
-        first_sensors = np.searchsorted(self.process_of, np.arange(len(self.processes)))
-        return costs + np.add.reduceat(paid, first_sensors, axis=1)
+        return costs + np.add.reduceat(paid, self.first_sensors, axis=1)
+
+    def process_waits(self, holding_times: np.ndarray) -> np.ndarray:
+        """(R, P): the slots since any sensor of each process was heard, from the `holding_times` (R, N)."""
+        if self.one_sensor_each:
+            return holding_times
+        return np.minimum.reduceat(holding_times, self.first_sensors, axis=1)
 
     # By sensor.
 

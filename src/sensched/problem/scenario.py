@@ -12,6 +12,8 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import Radio
 from sensched.problem.sources.age import Age
 from sensched.problem.sources.protocol import Source, count_sensors
+from sensched.problem.sources.recording import Recording
+from sensched.problem.sources.shared import SharedProcess
 from sensched.targets import name_of
 
 MAX_SENSORS = 20_000
@@ -24,7 +26,8 @@ class Scenario:
     """A whole problem: what the sensors cost, which packets arrive, and what may be sent.
 
     Args:
-        processes: each a `Process`, `Loop` or `Age`, with its sensor. A plain function is a cost of age.
+        processes: each a `Process`, `Loop` or `Age`, with its sensor, or a `SharedProcess` with several.
+            A plain function is a cost of age. A `Recording` stands alone.
         channels: a channel model, such as `GilbertElliott`, `Links` or `Trace`.
         radio: a `Radio`. The default is the paper's.
 
@@ -42,8 +45,11 @@ class Scenario:
     radio: Radio = field(default_factory=Radio)
 
     def __post_init__(self) -> None:
-        check_size(len(self.processes), 1)
-        processes = [_source(index, given) for index, given in enumerate(self.processes)]
+        given = [self.processes] if isinstance(self.processes, SharedProcess) else self.processes
+        check_size(len(given), 1)
+        processes = [_source(index, one) for index, one in enumerate(given)]
+        if len(processes) > 1 and any(isinstance(process, Recording) for process in processes):
+            raise InputError("a recording is scored on its own values, so it must be the only process")
         vars(self).update(processes=processes, channels=_model(self.channels))
         sensors = sum(count_sensors(process) for process in self.processes)
         channels = self.channels.count
@@ -58,9 +64,17 @@ class Scenario:
     def knowledge(self) -> Knowledge:
         channels = self.channels
         per_link = channels.sensors is not None and not channels.levels
+        # A policy is told the model of a recording, and none of its values.
+        processes = self.processes if self.recording is None else [self.recording.model]
         return Knowledge(
-            self.processes, channels.count, channels.levels, self.radio, per_link, channels.sensor_labels()
+            processes, channels.count, channels.levels, self.radio, per_link, channels.sensor_labels()
         )
+
+    @property
+    def recording(self) -> Recording | None:
+        """The recorded values on which policies are scored, if there are any."""
+        first = self.processes[0]
+        return first if isinstance(first, Recording) else None
 
     @property
     def training_channels(self) -> Channels:

@@ -61,11 +61,12 @@ class Simulator:
         first = self._first_state(self._channel_state)
         self._enter(first._replace(credit=self.state.credit))
 
-    def step(self, action: np.ndarray) -> np.ndarray:
+    def step(self, action: np.ndarray, ready: np.ndarray | None = None) -> np.ndarray:
         """Play one slot.
 
         Args:
             action: (R, M), the sensor that is called on each channel.
+            ready: (R, N), false for a sensor that has no reading to send. The gateway sees a loss.
 
         Returns:
             (R, P): each process's cost in this slot, with the prices that its sensors paid.
@@ -73,6 +74,8 @@ class Simulator:
         knowledge = self.knowledge
         self.sent = knowledge.radio.permitted(action, self.state.credit)
         acks = self._transmit(self.sent)
+        if ready is not None:
+            acks = acks & np.take_along_axis(ready, self.sent, 1)
         self._enter(self.state.after(knowledge, self.sent, acks))
         return knowledge.with_prices(knowledge.tracker.costs(self.state), self.sent)
 

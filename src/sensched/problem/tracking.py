@@ -56,6 +56,10 @@ class Tracker(Protocol):
     def savings(self, observation: Tracked) -> np.ndarray:
         """(R, N): by how much each sensor's arrival would lower that cost."""
 
+    def costs_by_sensor(self, observation: Tracked) -> np.ndarray:
+        """(R, N): the cost of each sensor's own process. Of a shared one, the part that the sensor looks at."""
+        return self.costs(observation)
+
 
 class HoldingTimes(Tracker):
     """For sensors that send estimates. The holding time of its sensor says all about a process."""
@@ -126,6 +130,14 @@ class JointCovariances(Covariances):
         falls, _ = Falls(self._filters, self._filters.predict(covariances), self._filters.weight).by_sensor()
         with np.errstate(over="ignore"):
             return np.maximum(falls, 1e-300) * np.exp(surplus[:, self._filters.process_of])
+
+    def costs_by_sensor(self, observation: Tracked) -> np.ndarray:
+        filters = self._filters
+        covariances, _ = tracked(observation)
+        weighted = filters.by_process(filters.weighted_spans, covariances)
+        parts = np.einsum("rsoi,soi->rs", weighted, filters.weighted_spans)
+        shared = np.bincount(filters.process_of)[filters.process_of] > 1
+        return np.where(shared, parts, self.costs(observation)[:, filters.process_of])
 
 
 def tracked(observation: Tracked) -> tuple[np.ndarray, np.ndarray]:

@@ -140,7 +140,8 @@ class Finished:
         radio = scenario.get("radio")
         repeats = (radio or {}).get("repeat", False)
         site = digest([scenario["processes"], channels, model, repeats])
-        return _Outline(site, radio, len(scenario["processes"]), is_own)
+        sensors = sum(len(process.get("sensors", [process])) for process in scenario["processes"])
+        return _Outline(site, radio, sensors, is_own)
 
     def _trained_elsewhere(self) -> str | None:
         """Where the agent was trained. None if here, so that it is the same policy in every case."""

@@ -119,7 +119,9 @@ class Dispatcher:
     def terms(self, observation: Observation) -> Terms:
         """The terms of the coming slot, as if all sensors were alive."""
         copies = self.knowledge.radio.copies(observation)
-        return Terms.for_the_living(self.link_chances(observation), self.log_prices(observation.credit), copies)
+        return Terms.for_the_living(
+            self.link_chances(observation), self.log_prices(observation.credit), copies
+        )
 
     def spare_the_dead(
         self, observation: Observation, action: np.ndarray, worths: Callable[[Observation], np.ndarray]

@@ -11,6 +11,11 @@ from sensched.problem.simulator import Simulator
 from sensched.scheduling.protocol import Policy
 
 
+def generators(seed: int, stream: int = 1) -> list[np.random.Generator]:
+    """One for the channels' luck, and one for the policy's."""
+    return np.random.default_rng([seed, stream]).spawn(2)
+
+
 def play(
     scenario: Scenario, policy: Policy, layout: Layout, seed: int, stream: int = 1
 ) -> Iterator[tuple[Observation, np.ndarray, np.ndarray, np.ndarray]]:
@@ -23,7 +28,7 @@ def play(
         seed: of the channels' luck and the policy's.
         stream: keeps these outcomes apart from those of training and validation with the same seed.
     """
-    channel_rng, policy_rng = np.random.default_rng([seed, stream]).spawn(2)
+    channel_rng, policy_rng = generators(seed, stream)
     simulator = Simulator(scenario.knowledge, layout.channels, channel_rng, layout.rollouts)
     policy.reset(layout.rollouts, policy_rng)
     for slot in range(layout.warmup + layout.length):

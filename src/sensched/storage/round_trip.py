@@ -19,11 +19,13 @@ from sensched.problem.sources.control import Loop
 from sensched.problem.sources.kinds import restore_source
 from sensched.problem.sources.process import Process
 from sensched.problem.sources.protocol import Source
+from sensched.problem.sources.recording import Recording
+from sensched.problem.sources.shared import SharedLoop, SharedProcess
 from sensched.readers.documents.variables import Variables
 from sensched.readers.plants.conversion import source_from
 from sensched.storage.json_files import to_json
 
-OUR_SOURCES = (Process, Loop, Age, AgeTable)
+OUR_SOURCES = (Process, Loop, SharedProcess, SharedLoop, Recording, Age, AgeTable)
 RADIO_ADVICE = "Train without a folder, or state the rules with Radio's own price, budget and repeat"
 SOURCE_ADVICE = "Train without a folder, or state the cost with Age.from_function"
 # Rises over longer and longer steps add up to the cost at every holding time up to 2^28 slots.

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sensched.analysis.assumptions import LINK_STATISTICS, PAPER_CONDITION, STABILITY
+from sensched.analysis.assumptions import BLACKOUT_TEST, LINK_STATISTICS, PAPER_CONDITION, STABILITY
+from sensched.analysis.blackouts import blackout_rate, unbounded_processes
 from sensched.analysis.bounds.best import lower_bounds
 from sensched.analysis.exact_costs import EXACT_COSTS, exact_cost
 from sensched.analysis.findings import (
@@ -112,10 +113,13 @@ def analyze(
     with on_threads(threads):
         laws = scenario.channels.laws()
         processes = _processes(knowledge)
-        if not STABILITY.hold(knowledge, laws):
+        if STABILITY.hold(knowledge, laws):
+            stability = _stability(knowledge, laws)
+        elif BLACKOUT_TEST.hold(knowledge, laws):
+            stability = _stability_in_blackouts(knowledge, laws)
+        else:
             # The bounds rest on the stability test, and their note says why neither applies.
             return Analysis(Findings(processes, lower_bounds(scenario).notes))
-        stability = _stability(knowledge, laws)
         costs, notes = _costs(scenario, overridden("optimum", optimum), progress)
     return Analysis(Findings(processes, notes, stability, _link_chances(scenario, laws), costs))
 
@@ -167,6 +171,32 @@ def _stability(knowledge: Knowledge, laws: Sequence[TwoState]) -> StabilityFindi
         doubtful=[names[sensor] for sensor in test.doubtful],
         paper=_paper_condition(test, laws[0]) if PAPER_CONDITION.hold(knowledge, laws) else None,
         notes=_notes_on_sensors(knowledge, laws, test) + _notes_on_the_test(knowledge, laws[0]),
+    )
+
+
+def _stability_in_blackouts(knowledge: Knowledge, laws: Sequence[TwoState]) -> StabilityFindings:
+    """For sensors that share a process."""
+    rate = blackout_rate(knowledge, laws)
+    radii = knowledge.process_radii
+    names = knowledge.process_names
+    unbounded = unbounded_processes(knowledge, laws)
+    doubtful = [name for name, radius in zip(names, radii) if radius >= 1 and name not in unbounded]
+    notes = [
+        "Where sensors share a process, the test asks only whether blackouts of all channels are too long."
+    ]
+    if unbounded:
+        notes.append(f"No scheduler can keep these bounded: {some(unbounded, MOST_NAMES)}.")
+    return StabilityFindings(
+        stable=False if unbounded else None if doubtful else True,
+        kind="necessary",
+        limiting_process=names[radii.argmax()],
+        limiting_radius=float(radii.max()),
+        loss_decay_rate=rate,
+        margin=float(1 - radii.max() ** 2 * rate),
+        unbounded=unbounded,
+        doubtful=doubtful,
+        paper=None,
+        notes=notes,
     )
 
 
@@ -224,7 +254,7 @@ def _costs(scenario: Scenario, limits: dict[str, Any], progress: Progress) -> tu
     except NoOptimum as reason:
         solved = None
         bounds = lower_bounds(scenario)
-        if bounds.values:
+        if "relaxation" in bounds.values:
             notes.append(f"The bound is a relaxation's, because {reason}.")
     else:
         solved = OptimumFindings(optimum.caps.tolist(), optimum.converged)

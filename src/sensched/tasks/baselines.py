@@ -11,10 +11,16 @@ from sensched.analysis.periodic.search import best_table
 from sensched.analysis.progress import Progress
 from sensched.analysis.scoring.results import AGENT, OPTIMAL
 from sensched.checks import InputError, blame, call, flag, listed
-from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
 from sensched.readers.repeating_tables import read_table
-from sensched.scheduling.baselines.blind import GreedyCovariance, GreedyHoldingTime, Random, RoundRobin
+from sensched.scheduling.baselines.blind import (
+    GreedyCovariance,
+    GreedyHoldingTime,
+    LastValue,
+    Random,
+    RoundRobin,
+)
+from sensched.scheduling.baselines.cost_to_go import CostToGo
 from sensched.scheduling.baselines.index import IndexPolicy
 from sensched.scheduling.baselines.myopic import LongestWait, Myopic
 from sensched.scheduling.baselines.periodic import Periodic
@@ -29,15 +35,21 @@ BUILT_IN: dict[str, Callable[..., Policy]] = {
     "index": IndexPolicy,
     "longest_wait": LongestWait,
     "myopic": Myopic,
+    "cost_to_go": CostToGo,
+    "last_value": LastValue,
 }
 # With `optional: true`, these run only on the problems that they were made for.
-SUITS: dict[str, Callable[[Knowledge], bool]] = {
-    "longest_wait": lambda knowledge: knowledge.per_link,
-    "myopic": lambda knowledge: knowledge.raw,
+SUITS: dict[str, Callable[[Scenario], bool]] = {
+    "index": lambda scenario: scenario.knowledge.one_sensor_each,
+    "longest_wait": lambda scenario: scenario.knowledge.per_link,
+    "myopic": lambda scenario: scenario.knowledge.raw,
+    "cost_to_go": lambda scenario: not scenario.knowledge.one_sensor_each,
+    "last_value": lambda scenario: scenario.recording is not None,
 }
 PERIODIC = "periodic"
 RESERVED = (*BUILT_IN, OPTIMAL, PERIODIC, AGENT)
 APPROXIMATE_TABLE = "The repeating table was chosen for estimates on the two-state law that fits training."
+SHARED_TABLE = "The repeating table was chosen by the mean chance of each link, and need not be the best."
 
 
 @dataclass(frozen=True)
@@ -60,11 +72,13 @@ def build_baselines(scenario: Scenario, name: str, options: Any, progress: Progr
         return {name: Baseline(Checked(name, policy, knowledge))}
     options = dict(options)
     optional = flag(f"{setting}.optional", options.pop("optional", False))
-    if optional and name in SUITS and not SUITS[name](knowledge):
+    if optional and name in SUITS and not SUITS[name](scenario):
         return {}
     with blame(setting):
         if name == PERIODIC:
             return call("its settings", _repeating_tables, scenario, progress, **options)
+        if name == "last_value" and scenario.recording is None:
+            raise InputError("it needs recorded values: use system=recording, or baseline=round_robin")
         exact = exact_cost(scenario, name)
         return {name: Baseline(call("its settings", BUILT_IN[name], knowledge, **options), exact)}
 
@@ -92,12 +106,18 @@ def _repeating_tables(
         return {PERIODIC: _repeating(scenario, rows)}
     lengths = listed(length)
     names = [f"{PERIODIC}_{one}" for one in lengths] if len(lengths) > 1 else [PERIODIC]
-    approximate = scenario.knowledge.raw or len(scenario.channels.for_training().laws()) != 1
-    note = APPROXIMATE_TABLE if approximate else None
+    note = _note_on_search(scenario)
     return {
         name: _repeating(scenario, best_table(scenario, one, progress), note)
         for name, one in zip(names, lengths)
     }
+
+
+def _note_on_search(scenario: Scenario) -> str | None:
+    if not scenario.knowledge.one_sensor_each:
+        return SHARED_TABLE
+    approximate = scenario.knowledge.raw or len(scenario.channels.for_training().laws()) != 1
+    return APPROXIMATE_TABLE if approximate else None
 
 
 def _repeating(scenario: Scenario, rows: np.ndarray, note: str | None = None) -> Baseline:

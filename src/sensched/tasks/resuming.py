@@ -10,7 +10,7 @@ from sensched.checks import InputError
 from sensched.problem.scenario import Scenario
 from sensched.settings.defaults import preset
 from sensched.settings.recipe import Recipe
-from sensched.settings.run_config import RunConfig
+from sensched.settings.run_config import RunConfig, Section
 from sensched.storage.runs import CHECKPOINT, CONFIG, HISTORY, RESULTS, SCENARIO, Run
 from sensched.storage.scenario_file import scenario_digest
 from sensched.targets import TARGET, name_of
@@ -34,6 +34,7 @@ EXEMPT = {
     "agent": ("episodes", "compiled"),
     "trainer": (*LIMITS, "profiler", "enable_progress_bar", "enable_model_summary"),
 }
+LATER_BASELINES = ("cost_to_go", "last_value")
 OUT_OF_TIME = "trainer.max_time"
 
 
@@ -57,8 +58,7 @@ def with_saved_agent(saved: RunConfig, wanted: RunConfig) -> RunConfig:
         name for name in defaults if name not in saved.agent and wanted.agent.get(name) == defaults[name]
     ]
     agent = {name: value for name, value in wanted.agent.items() if name not in unused}
-    if saved.agent.get("earlier"):
-        agent["earlier"] = True
+    agent |= {name: saved.agent[name] for name in ("earlier", "earlier_slots") if saved.agent.get(name)}
     return replace(wanted, agent=agent)
 
 
@@ -90,7 +90,15 @@ def is_finished(run: Run, wanted: RunConfig) -> bool:
     saved = RunConfig.from_dict(run.read(CONFIG))
     if run.has(HISTORY) and _can_go_on(run.read(HISTORY), saved):
         return False
+    wanted = replace(wanted, baseline=_as_first_listed(wanted.baseline, saved.baseline))
     return all(getattr(saved, name) == getattr(wanted, name) for name in (*ADJUSTABLE, "trainer"))
+
+
+def _as_first_listed(wanted: Section, saved: Section) -> Section:
+    """`saved` if both stand for baseline=all, which has gained optional ones for later kinds of problem."""
+    later = {name: {"optional": True} for name in LATER_BASELINES}
+    with_later = saved | later | {"index": {**(saved.get("index") or {}), "optional": True}}
+    return saved if "index" in saved and with_later == wanted else wanted
 
 
 def _can_go_on(history: Mapping[str, Any], config: RunConfig) -> bool:

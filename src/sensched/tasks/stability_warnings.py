@@ -1,10 +1,12 @@
 """Warns before a run whose cost may have no bound."""
 
 import logging
+from collections.abc import Sequence
 
 import numpy as np
 
-from sensched.analysis.assumptions import STABILITY
+from sensched.analysis.assumptions import BLACKOUT_TEST, STABILITY
+from sensched.analysis.blackouts import unbounded_processes
 from sensched.analysis.stability import meets_paper_condition, stability, starved_by_budget, verdict
 from sensched.checks import some
 from sensched.problem.channels.fitting import nearest_law
@@ -25,6 +27,9 @@ def warn_if_unstable(scenario: Scenario) -> None:
     if radius < 1:
         return
     laws = scenario.channels.laws()
+    if not knowledge.one_sensor_each:
+        _warn_of_blackouts(knowledge, laws)
+        return
     if not laws and knowledge.radio.budgeted:
         _warn_by_fitted_law(knowledge, nearest_law(scenario.channels))
     if not STABILITY.hold(knowledge, laws):
@@ -37,6 +42,11 @@ def warn_if_unstable(scenario: Scenario) -> None:
     _name_sensors(knowledge, np.setdiff1d(test.unbounded, starved), "no scheduler can keep")
     _name_sensors(knowledge, starved, "radio.budget is too small to keep")
     _name_sensors(knowledge, test.doubtful, BUDGET_DOUBT if knowledge.radio.budgeted else LINK_DOUBT)
+
+
+def _warn_of_blackouts(knowledge: Knowledge, laws: Sequence[TwoState]) -> None:
+    if BLACKOUT_TEST.hold(knowledge, laws) and (unbounded := unbounded_processes(knowledge, laws)):
+        log.warning("no scheduler can keep these bounded: %s", some(unbounded))
 
 
 def _warn_by_fitted_law(knowledge: Knowledge, fitted: TwoState) -> None:

@@ -23,7 +23,7 @@ from sensched.training.module import ResumableExperience, TrainingModule
 
 AGENTS = {"dqn": DqnAgent, "matching": MatchingAgent}
 # These keys of the group are not the agent's arguments.
-LABELS = ("name", "kind", "episodes", "earlier", TARGET)
+LABELS = ("name", "kind", "episodes", "earlier", "earlier_slots", TARGET)
 
 
 def build(scenario: Scenario, config: dict[str, Any], seed: int) -> TrainingModule:
@@ -61,18 +61,16 @@ def _split(config: dict[str, Any], knowledge: Knowledge) -> tuple[Settings, dict
 
 def _episode_slots(config: dict[str, Any], knowledge: Knowledge) -> int:
     """An old run goes on with episodes of the length that it began with."""
-    if config.get("earlier"):
-        return usual_episode_slots(knowledge, many=1500, idling=500)
-    if config.get("sounding_slots") == 0:
-        return usual_episode_slots(knowledge, idling=500)
-    return usual_episode_slots(knowledge)
+    return usual_episode_slots(knowledge, **config.get("earlier_slots", {}))
 
 
 def _built_in_agent(kind: str, arguments: tuple[Knowledge, Settings, int], own: dict[str, Any]) -> Agent:
     """The default kind has two classes. The settings that only the other one takes are left out."""
     chosen: Any = AGENTS[kind]
     if chosen is MatchingAgent:
-        chosen, other = (MatchingAgent, JointAgent) if arguments[0].one_sensor_each else (JointAgent, MatchingAgent)
+        chosen, other = (
+            (MatchingAgent, JointAgent) if arguments[0].one_sensor_each else (JointAgent, MatchingAgent)
+        )
         of_other = signature(other).parameters.keys() - signature(chosen).parameters.keys()
         own = {name: value for name, value in own.items() if name not in of_other}
     return call("agent", chosen, *arguments, **own)

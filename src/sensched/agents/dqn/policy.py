@@ -43,7 +43,7 @@ class DqnPolicy(Deployable):
         self.network = layers if callable(layers) else Layers(layers)
         self.layers = getattr(self.network, "pairs", ())
         self.actions = knowledge.radio.list_actions(knowledge.sensors, knowledge.channels)
-        unstable = knowledge.spectral_radii > 1 - 1e-6
+        unstable = knowledge.process_radii > 1 - 1e-6
         self._patience = np.where(unstable, encoding.episode_slots, np.inf)
 
     def act(self, observation: Observation) -> np.ndarray:
@@ -62,7 +62,7 @@ class DqnPolicy(Deployable):
 
     def out_of_range(self, observation: Observation) -> np.ndarray:
         """(R,): where the network is not asked."""
-        overdue = observation.holding_times > self._patience
+        overdue = self.knowledge.process_waits(observation.holding_times) > self._patience
         too_costly = self.encoding.sizes(observation) >= self.trusted_cost
         return np.asarray((overdue | too_costly).any(1))
 
@@ -97,7 +97,7 @@ class DqnPolicy(Deployable):
             # Scaled inputs leave out the floors, and a high floor makes no sensor urgent.
             urgency = knowledge.tracker.savings(observation)
         else:
-            urgency = knowledge.tracker.costs(observation)
+            urgency = knowledge.tracker.costs_by_sensor(observation)
         senders = largest(urgency, min(knowledge.channels, knowledge.sensors))
         action = knowledge.radio.fill_spare(senders, knowledge.channels, prefer_repeats=True)
         shift = observation.holding_times.max(1, keepdims=True)

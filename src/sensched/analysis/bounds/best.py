@@ -1,9 +1,11 @@
 """The best lower bound for a scenario."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from sensched.analysis.assumptions import RELAXATION, STABILITY
+from sensched.analysis.assumptions import BLACKOUT_TEST, JOINT_HISTORY_BOUND, RELAXATION, STABILITY
+from sensched.analysis.blackouts import unbounded_processes
+from sensched.analysis.bounds.joint_history import affordable_memory, joint_history_bound
 from sensched.analysis.bounds.relaxation import history_bound, relax
 from sensched.analysis.optimum.policy import Optimum
 from sensched.analysis.stability import verdict
@@ -12,6 +14,8 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
 
 LOOSE_CUT_OFF = 0.01
+# The share of the excess cost that the caps of an optimum may ignore, if nobody asked for it.
+NEXT_TO_NOTHING = 1e-3
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,8 @@ class Bounds:
     """Lower bounds on the long-run cost of any scheduler.
 
     Attributes:
-        values: the bound by each method that applies: "relaxation", "history" or "optimum".
+        values: the bound by each method that applies: "relaxation", "history", "optimum", or
+            "capped" for an optimum that had too few states to be called so.
         notes: what a reader should know about them, or why there are none.
         hopeless: whether it is shown that no scheduler has a finite cost.
     """
@@ -39,19 +44,34 @@ class Bounds:
         return max(self.values.values(), default=None)
 
 
+HOPELESS = Bounds(notes=["No scheduler has a finite cost, so there is no bound to give."], hopeless=True)
+
+
 def lower_bounds(scenario: Scenario, optimum: Optimum | None = None) -> Bounds:
     """All bounds that hold for `scenario`. That of the exact `optimum` is among them, if one is given."""
     knowledge = scenario.knowledge
     laws = scenario.channels.laws()
-    refusal = STABILITY.refusal(knowledge, laws)
+    if scenario.recording is not None:
+        return Bounds()
+    refusal = (STABILITY if knowledge.one_sensor_each else BLACKOUT_TEST).refusal(knowledge, laws)
     if refusal:
         return Bounds(notes=[f"Stability tests and lower bounds do not apply: {refusal}."])
+    if not knowledge.one_sensor_each:
+        return HOPELESS if unbounded_processes(knowledge, laws) else _joint_bounds(knowledge, laws)
     if verdict(knowledge, laws).stable is False:
-        return Bounds(notes=["No scheduler has a finite cost, so there is no bound to give."], hopeless=True)
+        return HOPELESS
     relaxed = _relaxed_bounds(knowledge, laws)
     if optimum is None:
         return relaxed
     return Bounds({**relaxed.values, "optimum": optimum.lower_bound}, relaxed.notes + _optimum_notes(optimum))
+
+
+def with_quick_optimum(bounds: Bounds, optimum: Optimum | None) -> Bounds:
+    """`bounds`, and that of an `optimum` which was solved on a small budget of states."""
+    if optimum is None:
+        return bounds
+    is_exact = optimum.converged and optimum.cut_off <= NEXT_TO_NOTHING
+    return replace(bounds, values={**bounds.values, "optimum" if is_exact else "capped": optimum.lower_bound})
 
 
 def _relaxed_bounds(knowledge: Knowledge, laws: Sequence[TwoState]) -> Bounds:
@@ -69,7 +89,28 @@ def _relaxed_bounds(knowledge: Knowledge, laws: Sequence[TwoState]) -> Bounds:
         notes.append(
             "The search for the relaxation's prices stopped early. Its bound holds, but may be loose."
         )
+    if knowledge.radio.budgeted:
+        notes.append(
+            "The bound lets a sensor save up credit without limit. It holds, but may be out of reach."
+        )
     return Bounds(values, notes + _granted_sight(knowledge, laws[0]))
+
+
+def _joint_bounds(knowledge: Knowledge, laws: Sequence[TwoState]) -> Bounds:
+    """For sensors that share a process."""
+    refusal = JOINT_HISTORY_BOUND.refusal(knowledge, laws)
+    if refusal:
+        return Bounds(notes=[f"A lower bound is missing, because {refusal}."])
+    bound = joint_history_bound(knowledge, laws[0])
+    if bound is None:
+        return Bounds(notes=["For so many sensors on a process, no lower bound above the floor is computed."])
+    memory = affordable_memory(knowledge, laws[0])
+    notes = [
+        f"The bound grants that all were heard {memory + 1} slots ago. It is loose if errors last longer."
+    ]
+    if knowledge.radio.budgeted:
+        notes.append("The bound leaves out the budget. It holds, but is loose.")
+    return Bounds({"history": bound}, notes + _granted_sight(knowledge, laws[0]))
 
 
 def _granted_sight(knowledge: Knowledge, law: TwoState) -> list[str]:
@@ -90,6 +131,8 @@ def _optimum_notes(optimum: Optimum) -> list[str]:
             "The optimum did not converge. Its bound holds, but may be loose, "
             "and its policy may not be the best: raise max_iterations."
         )
+    if optimum.clairvoyant:
+        notes.append("The optimal policy is solved as if it saw every link, so another may beat it.")
     if optimum.cut_off > LOOSE_CUT_OFF:
         notes.append(
             f"The optimum's caps ignore about {optimum.cut_off:.0%} of the excess cost. Its bound holds, "

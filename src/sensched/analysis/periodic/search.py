@@ -7,6 +7,7 @@ import numpy as np
 
 from sensched.analysis.assumptions import TABLE_SEARCH
 from sensched.analysis.bounds.relaxation import Relaxed, relax
+from sensched.analysis.periodic.sweeps import Search, joint_search
 from sensched.analysis.progress import Progress, silent
 from sensched.checks import InputError, whole
 from sensched.problem.channels.fitting import nearest_law
@@ -36,28 +37,23 @@ TURNS = (1, 2, 3, 4, 6, 8, 12)
 def best_table(scenario: Scenario, length: int | None = None, progress: Progress = silent) -> np.ndarray:
     """The table (length, M) with the least cost found, for the law of what training may see.
 
-    Other channel models are searched through the two-state law that fits them, and raw
-    measurements as if they were estimates. Without a `length`, many are tried.
+    Other channel models are searched through the two-state law that fits them, and the raw
+    measurements of a process's only sensor as if they were estimates. Without a `length`, many are tried.
     """
-    from sensched.analysis.periodic.annealing import table_costs
-
     knowledge = scenario.knowledge
     TABLE_SEARCH.check(knowledge, scenario.channels.laws())
     lengths = _usual_lengths(knowledge) if length is None else _divisors(whole("length", length))
     if not lengths or lengths[-1] * knowledge.channels > MAX_CELLS:
         raise InputError(f"too large: the search covers tables of up to {MAX_CELLS:,} cells")
     law = nearest_law(scenario.channels)
-    relaxed = relax(knowledge, [law])
+    candidates = (
+        _separate_search(knowledge, law) if knowledge.one_sensor_each else joint_search(knowledge, law)
+    )
     best = np.empty(0)
     least = math.inf
     for done, slots in enumerate(lengths):
         progress("searching for a repeating table", done / len(lengths))
-        problem = _problem(knowledge, law, slots)
-        if _few_enough_to_list(knowledge, slots):
-            tables = _all_tables(knowledge, slots)
-        else:
-            tables = _annealed_tables(knowledge, problem, slots, relaxed)
-        costs = table_costs(tables, problem) + _cost_of_neglect(knowledge, problem, tables)
+        tables, costs = candidates(slots)
         # A longer table has to be better by more than rounding.
         if costs.min() < least * (1 - 1e-7) or not best.size:
             best = tables[costs.argmin()]
@@ -65,6 +61,23 @@ def best_table(scenario: Scenario, length: int | None = None, progress: Progress
     if length is None:
         return best
     return np.tile(best, (lengths[-1] // len(best), 1))
+
+
+def _separate_search(knowledge: Knowledge, law: TwoState) -> Search:
+    """For one sensor on each process."""
+    from sensched.analysis.periodic.annealing import table_costs
+
+    relaxed = relax(knowledge, [law])
+
+    def candidates(length: int) -> tuple[np.ndarray, np.ndarray]:
+        problem = _problem(knowledge, law, length)
+        if _few_enough_to_list(knowledge, length):
+            tables = _all_tables(knowledge, length)
+        else:
+            tables = _annealed_tables(knowledge, problem, length, relaxed)
+        return tables, table_costs(tables, problem) + _cost_of_neglect(knowledge, problem, tables)
+
+    return candidates
 
 
 def _divisors(length: int) -> list[int]:

@@ -61,6 +61,8 @@ def _score(
         energy=estimate.energy,
         transmissions=estimate.transmissions,
         drifts=estimate.drifts,
+        predicted_cost=estimate.predicted,
+        sensor_errors=estimate.sensor_errors,
     )
 
 

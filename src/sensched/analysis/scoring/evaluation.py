@@ -9,10 +9,12 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sensched.analysis.progress import Progress, silent
-from sensched.analysis.scoring.tails import has_heavy_tail, watched_sensors
+from sensched.analysis.scoring.replay import measure, replay_layout
+from sensched.analysis.scoring.tails import has_heavy_costs, has_heavy_tail, watched_sensors
 from sensched.analysis.scoring.windows import Windows, allow_for_slowness
 from sensched.checks import whole
 from sensched.problem.channels.protocol import MAX_ROLLOUTS, MIN_BATCHES, MIN_SLOTS, Layout
+from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import IDLE
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.protocol import Policy
@@ -24,11 +26,18 @@ WARMUP = 1000
 # Sums over many sensors are steadier, so large problems need fewer slots.
 SENSOR_SLOTS = 2_400_000
 MAX_SLOTS = 400_000
+# Where sensors share a process, a slot's work grows with the sensors times the states.
+ENTRY_SLOTS = 20_000_000
+MIN_JOINT_SLOTS = 8000
+# Replays of one recording are no new evidence, so it gets only this part of those slots.
+REPLAYED_SHARE = 4
 # An interval is doubtful when this share of the slots carries that share of the cost.
 RARE_SHARE = 0.001
 RARE_WEIGHT = 0.1
 # A change within this share of the cost does not count as a drift.
 STEADY = 1e-3
+# A trend may have much further to go than it shows.
+STEADY_TREND = 1e-4
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,8 @@ class Estimate:
         transmissions: packets sent in a slot, on average.
         energy: the part of `mean` that is the price of those.
         drifts: whether the cost had not settled, so that `mean` need not be the long-run cost.
+        predicted: on a recording, the mean that the model expects with the same arrivals.
+        sensor_errors: on a recording, each sensor's root mean square error in its own units.
     """
 
     mean: float
@@ -76,6 +87,8 @@ class Estimate:
     transmissions: float | None = None
     energy: float = 0.0
     drifts: bool = False
+    predicted: float | None = None
+    sensor_errors: list[float | None] | None = None
 
     @property
     def half_width(self) -> float:
@@ -100,12 +113,24 @@ def half_width(samples: np.ndarray) -> float:
     return scale * float(quantile * deviation / len(samples) ** 0.5)
 
 
+def usual_slots(knowledge: Knowledge) -> int:
+    """How many are scored unless the user says."""
+    slots = int(np.clip(SENSOR_SLOTS // knowledge.sensors, MIN_SLOTS, MAX_SLOTS))
+    if knowledge.one_sensor_each:
+        return slots
+    entries = knowledge.sensors * knowledge.joint_filters.A.shape[-1]
+    return int(np.clip(ENTRY_SLOTS // entries, MIN_JOINT_SLOTS, slots))
+
+
 def choose_windows(scenario: Scenario, plan: Plan) -> Windows:
     """Divide the slots of `plan` into rollouts. Recorded channels do that in their own way."""
+    if scenario.recording is not None:
+        slots = plan.slots or usual_slots(scenario.knowledge) // REPLAYED_SHARE
+        return Windows.undelayed(replay_layout(scenario, slots, plan.warmup, plan.seed), recorded=True)
     recorded = scenario.channels.test_layout(plan.slots, plan.warmup, plan.seed)
     if recorded is not None:
         return Windows.undelayed(recorded, recorded=True)
-    slots = plan.slots or int(np.clip(SENSOR_SLOTS // scenario.knowledge.sensors, MIN_SLOTS, MAX_SLOTS))
+    slots = plan.slots or usual_slots(scenario.knowledge)
     rollouts = int(np.clip(slots // ROLLOUT_SLOTS, MIN_BATCHES, MAX_ROLLOUTS))
     usual = Layout(scenario.channels, rollouts, WARMUP, math.ceil(slots / rollouts))
     if plan.warmup is None:
@@ -134,17 +159,36 @@ def evaluate(
     """
     plan = plan or Plan()
     windows = choose_windows(scenario, plan)
+    if scenario.recording is not None:
+        return _measured(scenario, policy, windows.layout, plan.seed, progress)
     with np.errstate(over="ignore", invalid="ignore"):
         totals, sends, paid, waits = _simulate(scenario, policy, windows, plan.seed, progress)
+        heavy = has_heavy_tail(scenario, policy, waits) or has_heavy_costs(scenario.knowledge, totals)
         return Estimate(
             mean=float(totals.mean()),
             batches=_batches(totals, windows.layout),
             slots=totals.size,
-            rare_bursts=_rests_on_bursts(totals, paid) or has_heavy_tail(scenario, policy, waits),
+            rare_bursts=heavy or _rests_on_bursts(totals, paid),
             transmissions=float(sends.mean()),
             energy=float(paid.mean()),
             drifts=not windows.recorded and _drifts(totals),
         )
+
+
+def _measured(scenario: Scenario, policy: Policy, layout: Layout, seed: int, progress: Progress) -> Estimate:
+    """The estimate on the values of a recording."""
+    errors = measure(scenario, policy, layout, seed, progress)
+    totals = errors.measured + errors.paid
+    return Estimate(
+        mean=float(totals.mean()),
+        batches=_batches(totals, layout),
+        slots=totals.size,
+        rare_bursts=_rests_on_bursts(totals, errors.paid),
+        transmissions=errors.transmissions,
+        energy=float(errors.paid.mean()),
+        predicted=errors.predicted + float(errors.paid.mean()),
+        sensor_errors=errors.by_sensor,
+    )
 
 
 class _Sample(NamedTuple):
@@ -195,8 +239,8 @@ def _drifts(totals: np.ndarray) -> bool:
     unfinished_cycle = totals.mean(0) - _tapered_means(totals)
     # Twice the half-width keeps false alarms below one in a thousand.
     return any(
-        abs(changes.mean()) > max(2 * half_width(changes), STEADY * totals.mean())
-        for changes in (trend, unfinished_cycle)
+        abs(changes.mean()) > max(2 * half_width(changes), share * totals.mean())
+        for changes, share in ((trend, STEADY_TREND), (unfinished_cycle, STEADY))
     )
 
 

@@ -30,6 +30,8 @@ class Score:
         table: for a repeating table, its rows.
         drifts: whether the cost had not settled. The mean and the difference then hold for the scored
             slots alone.
+        predicted_cost: on a recording, what the model expects. `average_cost` is measured on the values.
+        sensor_errors: on a recording, each sensor's root mean square error in its own units.
     """
 
     average_cost: float
@@ -46,6 +48,8 @@ class Score:
     transmissions: float | None = None
     table: list[list[int]] | None = None
     drifts: bool = False
+    predicted_cost: float | None = None
+    sensor_errors: list[float | None] | None = None
 
     def best_known(self) -> Self:
         """This score with the exact cost, where there is one, in place of the sample mean."""
@@ -62,8 +66,9 @@ class Score:
 
     def to_dict(self) -> dict[str, Any]:
         score = asdict(self)
-        if self.table is None:
-            del score["table"]
+        for name in ("table", "predicted_cost", "sensor_errors"):
+            if score[name] is None:
+                del score[name]
         if not self.drifts:
             del score["drifts"]
         return score
@@ -104,6 +109,11 @@ class Results:
     def reference(self) -> Score:
         """The agent's score or, without an agent, the best policy's."""
         return self.policies[self.paired_with]
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether the costs were measured on the values of a recording."""
+        return self.reference.predicted_cost is not None
 
     @classmethod
     def from_dict(cls, results: Mapping[str, Any]) -> Self:

@@ -54,6 +54,19 @@ def has_heavy_tail(scenario: Scenario, policy: Policy, holding_times: np.ndarray
     return _heavy_for_all_policies(scenario)
 
 
+def has_heavy_costs(knowledge: Knowledge, totals: np.ndarray) -> bool:
+    """Where sensors share an unstable process, no wait tells its cost. The `totals` (slots, R) are looked at.
+
+    If P(cost > x) falls like x^-a, the logs of the highest costs lie 1 / a above the least of them on
+    average. That is Hill's estimate. The variance is infinite for a <= 2.
+    """
+    if knowledge.one_sensor_each or knowledge.process_radii.max() <= MARGINAL:
+        return False
+    count = min(LONG_WAITS, totals.size // 4)
+    highest = np.log(np.sort(totals, axis=None)[-count - 1 :].clip(1e-300, 1e300))
+    return bool((highest.mean() - highest[0]) * (1 + 2 / math.sqrt(count + 1)) >= 1 / 2)
+
+
 def measured_rate(holding_times: np.ndarray) -> float:
     """The chance that one of a sensor's longest waits lasts another slot, plus two standard errors.
 

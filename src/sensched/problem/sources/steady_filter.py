@@ -108,10 +108,21 @@ def _for_added_noise(A: np.ndarray, W: np.ndarray, outputs: Outputs, share: floa
     return SteadyFilter(prior, solution.error, gain @ outputs.mixing, slack)
 
 
+def _hidden_state(A: np.ndarray, C: np.ndarray, size: float) -> int:
+    """The state that has the largest part in the unseen mode of this magnitude."""
+    eigenvalues = [one for one in np.linalg.eigvals(A) if np.isclose(abs(one), size)]
+    pencils = [np.vstack([one * np.eye(len(A)) - A, C / (np.abs(C).max() or 1)]) for one in eigenvalues]
+    _, _, directions = np.linalg.svd(min(pencils, key=lambda pencil: np.linalg.norm(pencil, -2)))
+    return int(np.abs(directions[-1]).argmax())
+
+
 def _why_no_filter(A: np.ndarray, C: np.ndarray, W: np.ndarray, V: np.ndarray) -> str:
     size = hidden_mode(A, C)
     if size is not None:
-        return f"(A, C) is not detectable: C does not see a mode of A of magnitude {size:.4g}"
+        return (
+            f"(A, C) is not detectable: C does not see a mode of A of magnitude {size:.4g}, "
+            f"which lies mostly in state {_hidden_state(A, C, size)}, counted from 0"
+        )
     if has_undriven_mode(A, W):
         return f"{NO_STEADY_STATE}: W must drive every mode of A on the unit circle"
     if not is_singular(V):

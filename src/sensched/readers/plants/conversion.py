@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,13 @@ import numpy as np
 from sensched.checks import InputError, choice
 from sensched.problem.sources.kinds import COSTS, restore_source
 from sensched.problem.sources.matrices import check_size, input_matrix, semidefinite, shape_of
+from sensched.problem.sources.process import Process
 from sensched.problem.sources.protocol import Source
+from sensched.problem.sources.recording import restore_recording
+from sensched.problem.sources.shared import split_by_rows, stacked, with_sensors
 from sensched.readers.documents.variables import Variables, as_matrix, as_scalar
 from sensched.readers.plants.noise import find_noise
+from sensched.readers.plants.sensors import lists_sensors, read_sensors
 from sensched.readers.plants.settings import PlantSettings, advice_to_add, first_given
 from sensched.readers.plants.time_base import find_sample_time
 
@@ -44,15 +49,39 @@ def build_source(plant: Variables, settings: PlantSettings, listed: bool) -> Sou
     settings = settings.with_defaults(cost=_stated_cost(plant))
     if choice("cost", settings.cost, list(COSTS)) == "age":
         return _age(plant, settings, labels)
-    labels["sends"] = first_given(settings.sends, plant.get("sends") or "estimates")
-    return _process(plant, settings, labels, listed)
+    sends = first_given(settings.sends, plant.get("sends"))
+    split = first_given(settings.split, _word(plant, "split"))
+    if split is None and not lists_sensors(plant):
+        return _process(plant, settings, labels | {"sends": sends or "estimates"}, listed)
+    if sends not in (None, "measurements"):
+        raise InputError(f"sensors that share a process send measurements, so sends cannot be {sends}")
+    return _shared_process(plant, settings, labels, listed, split)
+
+
+def _word(plant: Variables, name: str) -> str | None:
+    """In a workspace, a variable of this name that is no text is something else."""
+    value = plant.get(name)
+    return value if isinstance(value, str) else None
+
+
+def _shared_process(
+    plant: Variables, settings: PlantSettings, labels: dict[str, Any], listed: bool, split: str | None
+) -> Source:
+    """It is built as a plant with one sensor, which has the rows of all, and then given its own sensors."""
+    if split is not None:
+        choice("split", split, ["rows"])
+    if not lists_sensors(plant):
+        return split_by_rows(_process(plant, settings, labels, listed))
+    sensors = read_sensors(plant, settings.V)
+    C, V = stacked(sensors)
+    as_one = Variables(plant.values | {"C": C, "V": V})
+    whole = _process(as_one, replace(settings, V=V), labels, listed)
+    shared = split_by_rows(whole) if split else with_sensors(whole, sensors)
+    return restore_recording(shared, plant.get("recording")) if "recording" in plant else shared
 
 
 def _stated_cost(plant: Variables) -> str:
-    """In a workspace, a `cost` that is no text is some other variable."""
-    if isinstance(plant.get("cost"), str):
-        return plant.get("cost")
-    return "age" if _describes_age(plant) else "error"
+    return _word(plant, "cost") or ("age" if _describes_age(plant) else "error")
 
 
 def _describes_age(plant: Variables) -> bool:
@@ -71,7 +100,7 @@ def _age(plant: Variables, settings: PlantSettings, labels: dict[str, Any]) -> S
     return restore_source(entry)
 
 
-def _process(plant: Variables, settings: PlantSettings, labels: dict[str, Any], listed: bool) -> Source:
+def _process(plant: Variables, settings: PlantSettings, labels: dict[str, Any], listed: bool) -> Process:
     A, C = _system_matrices(plant)
     # All that is missing is said at once, so that the user need not try again for each.
     missing: list[str] = []

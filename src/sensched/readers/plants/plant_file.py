@@ -19,9 +19,9 @@ from sensched.readers.text import reading
 log = logging.getLogger(__name__)
 
 # The fields of `PlantSettings` that a config gives for all plants alike.
-SETTINGS = ("time", "sample_time", "W", "V", "B", "Q", "R", "cost", "sends", "ignore")
+SETTINGS = ("time", "sample_time", "W", "V", "B", "Q", "R", "cost", "sends", "split", "ignore")
 # What a file may state once, beside its list of processes.
-SHARED_NAMES = ("time", *SAMPLE_TIME_NAMES, "w", "v", "q", "r", "cost", "sends")
+SHARED_NAMES = ("time", *SAMPLE_TIME_NAMES, "w", "v", "q", "r", "cost", "sends", "split")
 # All that a process in such a list may state.
 LISTED_NAMES = {
     "a",
@@ -36,11 +36,13 @@ LISTED_NAMES = {
     "file",
     "costs",
     "limit",
+    "sensors",
+    "recording",
     *AGE_NAMES,
     *SHARED_NAMES,
 }
 # What a process that points to another file may say about the plants in it, beside the sample time.
-PASSED_ON = ("time", "W", "V", "B", "Q", "R", "name", "weight", "cost", "sends")
+PASSED_ON = ("time", "W", "V", "B", "Q", "R", "name", "weight", "cost", "sends", "split")
 
 
 def read_processes(path: str | Path, **settings: Any) -> list[Any]:
@@ -49,11 +51,11 @@ def read_processes(path: str | Path, **settings: Any) -> list[Any]:
     Args:
         path: the file.
         settings: take the place of what it says. They are those of conf/system/file.yaml: `time`,
-            `sample_time`, `W`, `V`, `cost`, `B`, `Q`, `R`, `sends` and `ignore`. A matrix may
+            `sample_time`, `W`, `V`, `cost`, `B`, `Q`, `R`, `sends`, `split` and `ignore`. A matrix may
             also be the name of a variable in the file.
 
     Returns:
-        A `Process`, `Loop` or `Age` for each plant.
+        A `Process`, `Loop`, `SharedProcess` or `Age` for each plant.
     """
     for name in settings:
         if name not in (*SETTINGS, "name", "weight"):

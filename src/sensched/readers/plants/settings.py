@@ -16,6 +16,7 @@ class PlantSettings:
         B, Q, R: for a control loop, the input matrix and the weights of the state and the command.
         cost: "error", "lqg" or "age".
         sends: "estimates" or "measurements".
+        split: "rows" makes a sensor of each row of C, and they all share the plant.
         ignore: the variable, or the variables, that are no part of the plant.
         name: what to call the plant.
         weight: multiplies its cost.
@@ -33,6 +34,7 @@ class PlantSettings:
     ignore: Any = None
     name: str | None = None
     weight: float | None = None
+    split: str | None = None
 
     @classmethod
     def pick(cls, values: Mapping[str, Any]) -> "PlantSettings":

@@ -38,6 +38,7 @@ class Table(Rows):
             names = [str(column + 1) for column in range(len(names))]
         body = itertools.chain(head[start:], lines)
         super().__init__(format, names, _numbered_rows(body, delimiter, skipped=start))
+        self.spaced = delimiter == " "
 
 
 def _prepared(rest: Iterator[str]) -> tuple[Iterator[str], str, int]:

@@ -33,6 +33,8 @@ class Rows:
     """The line or record of the file from which the row last given comes."""
     sparse = False
     """Whether a row may lack a value because it records something else, or because the value is zero."""
+    spaced = False
+    """Whether spaces part the cells, so that an empty cell would shift the later ones."""
     whole_frames = False
     """Whether each record lists all the receivers of its packet."""
 
@@ -101,6 +103,10 @@ class Rows:
         if any(is_number(cell) or outcome(cell) is not None for cell in filled):
             return False
         return not self.sparse and _are_units(filled)
+
+    def numbered(self) -> Iterator[NumberedRow]:
+        """All rows as they stand, of any width, each with its line."""
+        return self._rows
 
     def __iter__(self) -> Iterator[list[str]]:
         """Rows of the header's width. For speed, fillers of that width are left to the caller."""

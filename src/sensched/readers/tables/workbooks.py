@@ -25,8 +25,11 @@ def is_workbook(path: Path) -> bool:
         return file.read(len(ZIP_MARK)) == ZIP_MARK
 
 
-def sheet_lines(path: Path, sheet: Any) -> Iterator[str]:
-    """The rows of the sheet with the title `sheet`, split by tabs. None is the one sheet with numbers."""
+def sheet_lines(path: Path, sheet: Any, setting: str = "channel.sheet") -> Iterator[str]:
+    """The rows of the sheet with the title `sheet`, split by tabs. None is the one sheet with numbers.
+
+    A message tells the user to choose one with `setting`.
+    """
     import openpyxl
 
     try:
@@ -34,7 +37,7 @@ def sheet_lines(path: Path, sheet: Any) -> Iterator[str]:
         with path.open("rb") as file:
             with warnings.catch_warnings(action="ignore"):
                 book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-                chosen = _chosen(book.worksheets, sheet)
+                chosen = _chosen(book.worksheets, sheet, setting)
             yield from _lines(chosen)
     except InputError:
         raise
@@ -50,7 +53,7 @@ def _check_size(path: Path) -> None:
         raise InputError(f"too large: it expands past {limit // 2**20:,} MB")
 
 
-def _chosen(sheets: list[Any], sheet: Any) -> Any:
+def _chosen(sheets: list[Any], sheet: Any, setting: str) -> Any:
     titles = some([one.title for one in sheets])
     for one in sheets:
         # Some programs state a wrong size, which would cut rows off.
@@ -62,7 +65,7 @@ def _chosen(sheets: list[Any], sheet: Any) -> Any:
         return found[0]
     used = [one for one in sheets if _has_numbers(one)] or sheets[:1]
     if len(used) > 1:
-        raise InputError(f"choose one of the sheets {titles}, as with channel.sheet={used[0].title}")
+        raise InputError(f"choose one of the sheets {titles}, as with {setting}={used[0].title}")
     return used[0]
 
 

@@ -63,6 +63,10 @@ class RoundRobin(ChannelBlind):
         return np.tile(turn, (len(holding_times), 1))
 
 
+class LastValue(RoundRobin):
+    """What a site without a model does. On a recording, each sensor's last value stands as its estimate."""
+
+
 class GreedyHoldingTime(ChannelBlind):
     """Takes the sensors that have waited longest."""
 
@@ -77,7 +81,7 @@ class GreedyCovariance(ChannelBlind):
         seen = self.observation or first_observation(self.knowledge)
         if seen.holding_times is not holding_times:
             seen = seen._replace(holding_times=holding_times)
-        return self.leaders(self.knowledge.tracker.costs(seen))
+        return self.leaders(self.knowledge.tracker.costs_by_sensor(seen))
 
 
 def round_robin_turn(slot: int, sensors: int, channels: int) -> np.ndarray:

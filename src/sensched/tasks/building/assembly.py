@@ -10,7 +10,7 @@ from sensched.checks import call
 from sensched.problem.channels.protocol import Channels
 from sensched.problem.radio import Radio
 from sensched.problem.scenario import Scenario
-from sensched.problem.sources.protocol import Source
+from sensched.problem.sources.protocol import Source, count_sensors
 from sensched.storage.scenario_file import read_radio
 from sensched.storage.shipped import frozen_path
 from sensched.targets import is_named
@@ -56,7 +56,7 @@ def generators(config: Config) -> list[np.random.Generator]:
 def _draw_processes_and_channels(config: Config) -> tuple[list[Source], Channels]:
     system_rng, channel_rng = generators(config)
     system = call("system", PaperSystem.from_settings, **config["system"])
-    channel_draws = _channel_draws(config["channel"], system.sensors, channel_rng)
+    channel_draws = _channel_draws(config["channel"], system.all_sensors, channel_rng)
     plants = system.draw(system_rng)
     channels = next(channel_draws)
     for _ in range(MAX_DRAWS - 1):
@@ -71,7 +71,8 @@ def _draw_channels_alone(config: Config) -> tuple[list[Source], Channels]:
     _, rng = generators(config)
     processes = build_processes(config)
     radius = max(process.spectral_radius for process in processes)
-    for channels in _channel_draws(config["channel"], len(processes), rng):
+    sensors = sum(count_sensors(process) for process in processes)
+    for channels in _channel_draws(config["channel"], sensors, rng):
         if _is_acceptable(radius, channels):
             break
     return processes, channels

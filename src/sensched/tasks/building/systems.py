@@ -19,6 +19,8 @@ from sensched.problem.sources.protocol import Source
 from sensched.readers.documents.variables import Variables
 from sensched.readers.plants.conversion import source_from
 from sensched.readers.plants.plant_file import SETTINGS, read_processes
+from sensched.readers.recordings.recording_file import read_recording
+from sensched.settings.defaults import preset
 from sensched.storage.shipped import SHIPPED, frozen_path
 from sensched.tasks.building.counts import agreed_count
 
@@ -64,6 +66,11 @@ class PaperSystem:
         )
         check_size(system.sensors, 1)
         return system
+
+    @property
+    def all_sensors(self) -> int:
+        """A plant that is split has a sensor for each output."""
+        return self.sensors * (self.outputs if "split" in self.plant_settings else 1)
 
     def draw(self, rng: np.random.Generator) -> list[Matrices]:
         sizes = [self.dimensions[sensor % len(self.dimensions)] for sensor in range(self.sensors)]
@@ -134,12 +141,18 @@ def age_processes(
     return _labelled(processes, names, weights)
 
 
+def recorded_processes(seed: int, /, *, path: Any, **settings: Any) -> list[Source]:
+    known = {name: settings[name] for name in preset("system", "recording") if name not in ("kind", "path")}
+    return [read_recording(path, **known)]
+
+
 BUILDERS: dict[str, Callable[..., list[Source]]] = {
     "paper": paper_processes,
     "frozen": frozen_processes,
     "plants": published_processes,
     "file": file_processes,
     "age": age_processes,
+    "recording": recorded_processes,
 }
 
 

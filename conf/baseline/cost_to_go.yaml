@@ -1,0 +1,2 @@
+# Weighs each error by what it costs in all later slots too. Made for sensors that share a process.
+cost_to_go: {optional: false}
