@@ -6,6 +6,7 @@ A gap is the cost above the optimum, as a share of the optimal excess. odd_solve
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
 
 import numpy as np
 from benchmarking import ROOT, run_cases, train, untrained
@@ -20,6 +21,8 @@ from sensched.scheduling.baselines.index import IndexPolicy
 HARD = ROOT / "tests" / "hard"
 # The agent was tuned on the seeds from 1000 on, and on the hard problems.
 UNSEEN_SEEDS = [str(seed) for seed in range(100)]
+# Of those, the first six whose links are bursty and may go unused. Few of the hard problems are such.
+BURSTY_SEEDS = ["1000", "1005", "1006", "1010", "1014", "1015"]
 SLOTS = 16_000
 # Each setting turns a mechanism off. It is tried on the problems where that mechanism can act.
 ABLATIONS: dict[str, Callable[[Knowledge], bool]] = {
@@ -41,6 +44,12 @@ def hard_problems(options: Namespace) -> Iterator[tuple[str, Scenario, Solved]]:
     for name in chosen(files, options):
         scenario = load_scenario(files[name])
         yield name, scenario, solve(scenario)
+
+
+def bursty_problems(options: Namespace) -> Iterator[tuple[str, Scenario, Solved]]:
+    for seed in chosen(BURSTY_SEEDS, options):
+        problem = draw(int(seed))
+        yield f"drawn {seed}", problem.scenario, problem.solved
 
 
 def gap_of(solved: Solved, policy: Policy, seed: int = 0) -> float:
@@ -82,7 +91,7 @@ def unseen(options: Namespace) -> None:
 def ablation(options: Namespace) -> None:
     """What turning off each mechanism adds to the gap, with one training seed."""
     print(*ABLATIONS)
-    for name, scenario, solved in hard_problems(options):
+    for name, scenario, solved in chain(hard_problems(options), bursty_problems(options)):
         whole, *parts = ablated(scenario, partial(gap_of, solved))
         print_row(name, [part - whole for part in parts])
     for name in chosen(LARGER, options):

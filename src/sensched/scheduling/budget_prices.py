@@ -79,7 +79,11 @@ class BudgetPrices(Pricing):
     def __init__(self, knowledge: Knowledge, log_guess: np.ndarray | None = None) -> None:
         self._fixed = FixedPrices(knowledge)
         self._most_credit = knowledge.radio.most_credit
-        self._guess, self._gains = _guess_log_prices(knowledge) if log_guess is None else (log_guess, 1.0)
+        if log_guess is None:
+            self._guess, self._gains = _guess_log_prices(knowledge)
+        else:
+            self._guess = log_guess
+            self._gains = np.ones(knowledge.sensors)
         self.state = {"log_price": self._guess[None].copy()}
 
     def log_totals(self, credit: np.ndarray | None) -> np.ndarray:

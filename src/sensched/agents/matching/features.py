@@ -22,7 +22,7 @@ MOST_EXTRA_LOSSES = 6
 # A table of worths is filled so many entries at a time, which bounds the memory that the network takes.
 EXPORTED_ROWS = 2**15
 # With so many sensors, a turn of round robin counts as a wait of its own length.
-CROWD = 20
+CROWD = 50
 # A worth this far below the unit, in logs, is as good as none.
 NEGLIGIBLE = -30
 
