@@ -143,7 +143,7 @@ def _state_4(state: Document, start: Document) -> Document:
     return state | {"arrays": added | arrays}
 
 
-def _unchanged(document: Document) -> Document:
+def _unchanged(document: Document, **context: Any) -> Document:
     """Only the files of new runs differ."""
     return document
 
@@ -174,7 +174,9 @@ STEPS: dict[tuple[Kind, int], Callable[..., Document]] = {
     ("scheduler", 3): _scheduler_3,
     ("scheduler", 4): _scheduler_4,
     ("scheduler", 5): _scheduler_5,
+    ("scheduler", 6): _unchanged,
     ("state", 2): _state_2,
     ("state", 3): _state_3,
     ("state", 4): _state_4,
+    ("state", 5): _unchanged,
 }

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError, real_array
-from sensched.problem.filters import Filters
+from sensched.problem.joint_estimator import JointEstimator
 from sensched.problem.sources.process import Process
-
-# After an outage that has driven a prediction past this, it is no better than zero.
-OVERFLOWED = 1e150
+from sensched.problem.sources.protocol import count_sensors
 
 
 class LocalFilter:
@@ -37,24 +35,27 @@ class LocalFilter:
 class RemoteEstimator:
     """What the gateway runs: it predicts each state, and takes in the packets that arrive.
 
-    A packet holds the sensor's estimate or, if the process sends measurements, this slot's y.
+    A packet holds the sensor's estimate or, if the process sends measurements, this slot's reading.
 
     Args:
-        processes: the `Process` or `Loop` of each sensor, as in `scheduler.knowledge.own_processes`.
+        processes: each a `Process`, `Loop` or `SharedProcess`, as in `scheduler.knowledge.processes`.
 
     Attributes:
-        estimates: the gateway's estimate of each state.
+        estimates: the gateway's estimate of each process's state.
         commands: what to apply to each control loop in this slot.
-        covariances: the error covariance of each process that sends measurements, by sensor.
+        covariances: the error covariance of each process that sends measurements, by its number.
     """
 
     def __init__(self, processes: Sequence[Any]) -> None:
-        if not all(hasattr(process, "A") for process in processes):
-            raise InputError("a cost of age has no state to estimate")
+        check_have_states(processes)
         self.processes = processes
         self.estimates = [np.zeros(len(process.A)) for process in processes]
-        self._filters = {sensor: Filters([one]) for sensor, one in enumerate(processes) if one.raw}
-        self.covariances = {sensor: filters.steady[0] for sensor, filters in self._filters.items()}
+        self._filters = {index: JointEstimator([one]) for index, one in enumerate(processes) if one.raw}
+        self.covariances = {index: processes[index].posterior for index in self._filters}
+        # For each sensor: its process, and its place among that one's sensors.
+        self._places = [
+            (index, place) for index, one in enumerate(processes) for place in range(count_sensors(one))
+        ]
 
     @property
     def commands(self) -> list[np.ndarray]:
@@ -62,41 +63,50 @@ class RemoteEstimator:
 
     def update(self, packets: Mapping[int, np.ndarray]) -> list[np.ndarray]:
         """Move on by one slot and return the estimates. `packets` holds what arrived, by sensor."""
-        contents = {sensor: self._checked(sensor, packet) for sensor, packet in packets.items()}
+        by_process: list[dict[int, np.ndarray]] = [{} for _ in self.processes]
+        for sensor, packet in packets.items():
+            if sensor not in range(len(self._places)):
+                last = len(self._places) - 1
+                raise InputError(f"a packet names sensor {sensor}, but sensors are 0 to {last}")
+            index, place = self._places[sensor]
+            by_process[index][place] = checked_packet(sensor, packet, self._packet_size(index, place))
+        self.estimates = [self._next_estimate(index, own) for index, own in enumerate(by_process)]
+        return self.estimates
+
+    def _packet_size(self, index: int, place: int) -> int:
+        if index in self._filters:
+            return self._filters[index].packet_sizes[place]
+        return len(self.estimates[index])
+
+    def _next_estimate(self, index: int, packets: dict[int, np.ndarray]) -> np.ndarray:
+        """That of one process, given the `packets` of its own sensors."""
+        if index in self._filters:
+            return self._filtered(index, packets)
+        # A sensor's own estimate needs no filter.
+        if packets:
+            return packets[0]
+        process = self.processes[index]
+        estimate = self.estimates[index]
         with np.errstate(over="ignore", invalid="ignore"):
-            estimates = [
-                process.predict(estimate, command)
-                for process, estimate, command in zip(self.processes, self.estimates, self.commands)
-            ]
-        for sensor, predicted in enumerate(estimates):
-            if sensor in contents:
-                estimates[sensor] = self._corrected(sensor, predicted, contents[sensor])
-        for sensor, filters in self._filters.items():
-            arrived = np.array([sensor in contents])
-            later, _ = filters.step(self.covariances[sensor][None], arrived)
-            self.covariances[sensor] = later[0]
-        self.estimates = estimates
-        return estimates
+            return process.predict(estimate, process.command(estimate))
 
-    def _corrected(self, sensor: int, predicted: np.ndarray, content: np.ndarray) -> np.ndarray:
-        """The estimate once a packet has arrived. A sensor's own estimate needs no filter."""
-        if sensor not in self._filters:
-            return content
-        process = self.processes[sensor]
-        [prior] = self._filters[sensor].predict(self.covariances[sensor][None])
-        gain = process.gain_at(prior)
-        usable = np.abs(predicted).max() < OVERFLOWED
-        if not usable:
-            predicted = np.zeros(len(process.A))
-        return predicted + gain @ (content - process.C @ predicted)
+    def _filtered(self, index: int, packets: dict[int, np.ndarray]) -> np.ndarray:
+        estimator = self._filters[index]
+        estimator.states = self.estimates[index][None, None]
+        estimator.covariances = self.covariances[index][None, None]
+        estimator.take_in(packets)
+        self.covariances[index] = estimator.covariances[0, 0]
+        return estimator.states[0, 0]
 
-    def _checked(self, sensor: int, packet: np.ndarray) -> np.ndarray:
-        if sensor not in range(len(self.processes)):
-            raise InputError(
-                f"a packet names sensor {sensor}, but sensors are 0 to {len(self.processes) - 1}"
-            )
-        contents = real_array(f"the packet of sensor {sensor}", packet).ravel()
-        size = self.processes[sensor].packet_size
-        if contents.size != size:
-            raise InputError(f"the packet of sensor {sensor} holds {contents.size} numbers, not {size}")
-        return contents
+
+def check_have_states(processes: Sequence[Any]) -> None:
+    if not all(hasattr(process, "A") for process in processes):
+        raise InputError("a cost of age has no state to estimate")
+
+
+def checked_packet(sensor: int, packet: Any, size: int) -> np.ndarray:
+    """Its `size` numbers, as a flat array."""
+    contents = real_array(f"the packet of sensor {sensor}", packet).ravel()
+    if contents.size != size:
+        raise InputError(f"the packet of sensor {sensor} holds {contents.size} numbers, not {size}")
+    return contents

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError
+from sensched.deploy.readings import Readings
 from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
 from sensched.problem.simulator import first_observation, next_observation
@@ -44,6 +45,7 @@ class Scheduler:
         self._policy.reset(1, np.random.default_rng(0))
         self._observation = first_observation(self.knowledge)
         self._action: np.ndarray | None = None
+        self._readings = Readings(self.knowledge.processes)
         # Levels are left out, because they come anew with each slot.
         self._start = {name: array.copy() for name, array in self._arrays().items() if name != "quality"}
 
@@ -60,6 +62,19 @@ class Scheduler:
         """
         return np.flatnonzero(self._policy.dispatcher.watch.silent[0]).tolist()
 
+    @property
+    def estimates(self) -> list[Any]:
+        """What each sensor reads now, in its own units, judged by the readings that `observe` was given.
+
+        An entry is a number, or a list if that sensor reads several.
+        """
+        return self._readings.estimates()
+
+    @property
+    def uncertainties(self) -> list[Any]:
+        """The standard deviation that the model gives the error of each of the `estimates`."""
+        return self._readings.uncertainties()
+
     def schedule(self, quality: Any = None) -> list[Any]:
         """The sensor, counted from 0, that sends on each channel in this slot.
 
@@ -72,12 +87,19 @@ class Scheduler:
         self._action = self.knowledge.radio.permitted(wanted, self._observation.credit)
         return [None if sensor == IDLE else sensor for sensor in self._action[0].tolist()]
 
-    def observe(self, acks: Any) -> None:
-        """End the slot. `acks` says for each channel whether its packet arrived; an idle one's is ignored."""
+    def observe(self, acks: Any, readings: Any = None) -> None:
+        """End the slot. Both arguments have an entry for each channel. Those of an idle one are ignored.
+
+        Args:
+            acks: whether the channel's packet arrived.
+            readings: what it held, or None if it was lost. Only the `estimates` need them. A packet holds
+                the sensor's reading or, if it sends estimates, its estimate of the state.
+        """
         outcomes = self._checked_acks(acks)
         if self._action is None:
             raise InputError("call schedule() before observe() in each slot")
         outcomes &= self._action != IDLE
+        self._readings.step(self._readings.checked(readings, self._action[0], outcomes[0]))
         self._policy.observe(self._observation, self._action, outcomes)
         self._observation = next_observation(self.knowledge, self._observation, self._action, outcomes, None)
         self._action = None
@@ -88,7 +110,7 @@ class Scheduler:
 
     def restore_state(self, path: str | Path) -> None:
         """Go on exactly where `save_state(path)` left off."""
-        arrays = self._read_state(Path(path))
+        arrays, self._readings = self._read_state(Path(path))
         self._policy.dispatcher.load_state_dict(arrays)
         seen = {name: arrays[name] for name in self._observation.arrays() if name != "quality"}
         self._observation = Observation(quality=arrays.get("quality"), **seen)
@@ -98,12 +120,13 @@ class Scheduler:
         """All that changes from slot to slot."""
         arrays = self._observation.arrays()
         arrays.update(self._policy.dispatcher.state_dict())
+        arrays.update(self._readings.arrays())
         if self._action is not None:
             arrays["action"] = self._action
         return arrays
 
-    def _read_state(self, path: Path) -> dict[str, np.ndarray]:
-        """The arrays of a state file, if they fit this scheduler."""
+    def _read_state(self, path: Path) -> tuple[dict[str, np.ndarray], Readings]:
+        """The arrays of a state file and its estimates, if they fit this scheduler."""
         with reading_archive(path, STATE_FORMAT, "a scheduler's state") as (header, stored):
             if header["scheduler"] != self._fingerprint:
                 raise InputError("this state belongs to another scheduler")
@@ -111,7 +134,7 @@ class Scheduler:
             for name, first in self._start.items():
                 if arrays[name].shape != first.shape or arrays[name].dtype != first.dtype:
                     raise InputError("the file is damaged")
-        return arrays
+            return arrays, self._readings.restored(arrays)
 
     def _checked_acks(self, acks: Any) -> np.ndarray:
         channels = self.knowledge.channels

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from sensched.checks import InputError
 from sensched.deploy.estimators import LocalFilter, RemoteEstimator
 from sensched.problem.sources.matrices import square_root
 from sensched.problem.sources.process import Process
+from sensched.problem.sources.protocol import count_sensors
 
 # A state this many times its noise still leaves ten digits for the estimation error.
 RECENTRE_AT = 1e6
@@ -20,6 +22,7 @@ class Signals:
     The signals are relative to `origin`, a noise-free trajectory of the process. It is zero until
     the state dwarfs its noise, and infinite once the true state `origin + state` has overflowed.
     `cost` is what each slot really cost: the weighted squared error, or x'Qx + u'Ru for a loop.
+    With several sensors, `local_estimate` is that of a filter which hears them all.
     """
 
     state: np.ndarray
@@ -39,13 +42,17 @@ def simulate_signals(process: Process, delivered: np.ndarray, rng: np.random.Gen
     """Run a process, both estimators and any controller.
 
     Args:
-        process: a `Process` or a `Loop`.
-        delivered: (slots,), true where its packet arrives.
+        process: a `Process`, a `Loop` or a `SharedProcess`.
+        delivered: (slots,), true where its packet arrives. With several sensors, (slots, sensors).
         rng: the source of the noises.
 
     Returns:
         The signals, with a row for each slot.
     """
+    delivered = np.asarray(delivered, bool)
+    delivered = delivered[:, None] if delivered.ndim == 1 else delivered
+    if delivered.shape[1:] != (count_sensors(process),):
+        raise InputError(f"delivered needs a column for each of the {count_sensors(process)} sensors")
     first_state = square_root(process.posterior) @ rng.normal(size=len(process.A))
     disturbances = rng.normal(size=(len(delivered), len(process.A))) @ square_root(process.W).T
     noises = rng.normal(size=(len(delivered), len(process.C))) @ square_root(process.V).T
@@ -58,7 +65,7 @@ def simulate_signals(process: Process, delivered: np.ndarray, rng: np.random.Gen
 
 
 class _System:
-    """A plant, its sensor and the gateway."""
+    """A plant, its sensors and the gateway."""
 
     def __init__(self, process: Process, state: np.ndarray) -> None:
         self.process = process
@@ -70,7 +77,7 @@ class _System:
         # A controller holds its plant near zero, and the cost depends on that origin.
         self.limit = np.inf if self.command.size else RECENTRE_AT * np.sqrt(np.trace(process.prior))
 
-    def step(self, arrived: bool, disturbance: np.ndarray, noise: np.ndarray) -> tuple[Any, ...]:
+    def step(self, arrived: np.ndarray, disturbance: np.ndarray, noise: np.ndarray) -> tuple[Any, ...]:
         """Play one slot, and return its row of each of the `Signals`."""
         process = self.process
         if np.abs(self.state).max() > self.limit:
@@ -79,8 +86,10 @@ class _System:
         self.origin = process.A @ self.origin
         measurement = process.C @ self.state + noise
         local = self.sensor.update(measurement, self.command)
-        packets = {0: process.packet(measurement, local)} if arrived else {}
-        [remote] = self.gateway.update(packets)
+        packets = process.packets(measurement, local)
+        [remote] = self.gateway.update(
+            {sensor: packets[sensor] for sensor in np.flatnonzero(arrived).tolist()}
+        )
         [self.command] = self.gateway.commands
         cost = process.cost_of(self.state, remote)
         return self.state, measurement, local, remote, self.origin, self.command, cost

@@ -2,7 +2,16 @@
 
 from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results, Score
 from sensched.report.formats import Table, figure, interval, percent
-from sensched.report.score_text import ENERGY_HEADER, ENERGY_NOTE, cost_text, energy_texts, footnotes, rank
+from sensched.report.score_text import (
+    ENERGY_HEADER,
+    ENERGY_NOTE,
+    MEASURED_NOTE,
+    cost_text,
+    energy_texts,
+    footnotes,
+    mismatch_notes,
+    rank,
+)
 from sensched.report.shortfall import difference, shortfalls
 
 BOUND_NAMES = {
@@ -23,8 +32,10 @@ def results_table(results: Results, agent_name: str | None) -> Table:
             details = ["" for _ in details]
         rows.append([_label(name, agent_name), cost_text(scores[name]), *details])
     title = f"{results.cost.capitalize()} over {results.slots:,} slots of common outcomes, with 95% intervals"
-    header = ["policy", "average cost", *ENERGY_HEADER, "excess", "gap", f"minus {results.paired_with}"]
-    notes = [*shortfalls(results), *_column_notes(results), *footnotes(list(scores.values())), *results.notes]
+    cost = "measured" if results.is_measured else "average cost"
+    header = ["policy", cost, "predicted", *ENERGY_HEADER, "excess", "gap", f"minus {results.paired_with}"]
+    notes = [*shortfalls(results), *mismatch_notes(scores), *_column_notes(results)]
+    notes += [*footnotes(list(scores.values())), *results.notes]
     return Table(title, header, rows, notes).without_empty_columns()
 
 
@@ -40,10 +51,10 @@ def _details(name: str, results: Results) -> list[str]:
     """The cells to the right of a policy's cost."""
     score = results.policies[name].best_known()
     energy = energy_texts(score) if results.idles else ["", "", ""]
-    excess = score.average_cost - results.floor
+    excess = None if results.is_measured else score.average_cost - results.floor
     gap = score.average_cost / results.lower_bound - 1 if results.lower_bound else None
     minus = "" if name == results.paired_with else _difference_text(score, results.reference.best_known())
-    return [*energy, figure(excess, 4), percent(gap), minus]
+    return [figure(score.predicted_cost, 3), *energy, figure(excess, 4), percent(gap), minus]
 
 
 def _difference_text(score: Score, reference: Score) -> str:
@@ -58,7 +69,7 @@ def _column_notes(results: Results) -> list[str]:
     method = results.lower_bound_method
     if results.lower_bound is not None and method is not None:
         limits += f" Gap is to the lower bound, {figure(results.lower_bound)} ({BOUND_NAMES[method]})."
-    notes = [limits]
+    notes = [MEASURED_NOTE if results.is_measured else limits]
     if results.idles:
         notes.append(ENERGY_NOTE)
     if method in ("relaxation", "capped") and results.has_optimum and OPTIMAL not in results.policies:

@@ -13,6 +13,7 @@ from sensched.analysis.scoring.results import AGENT, Results
 from sensched.checks import InputError
 from sensched.report.history import History, Rows
 from sensched.settings.run_config import RunConfig, Section
+from sensched.storage.channel_entries import read_channels
 from sensched.storage.runs import HISTORY, SCENARIO, Run
 from sensched.storage.scenario_file import digest
 from sensched.storage.scheduler_file import SCHEDULER_FORMAT, fingerprint, reading_archive
@@ -23,6 +24,7 @@ class _Outline(NamedTuple):
     """All that is kept of a scenario, since those of a sweep may be large."""
 
     site: str
+    plants: str
     radio: Section | None
     sensors: int
     has_own_channels: bool
@@ -70,10 +72,19 @@ class Finished:
     def sensors(self) -> int:
         return self._outline.sensors
 
+    @cached_property
+    def channel_count(self) -> int:
+        return read_channels(self.run.folder / SCENARIO).count
+
     @property
     def site(self) -> str:
         """The scenario apart from its price and budget."""
         return self._outline.site
+
+    @property
+    def plants(self) -> str:
+        """The processes alone."""
+        return self._outline.plants
 
     @cached_property
     def case(self) -> str:
@@ -141,7 +152,7 @@ class Finished:
         repeats = (radio or {}).get("repeat", False)
         site = digest([scenario["processes"], channels, model, repeats])
         sensors = sum(len(process.get("sensors", [process])) for process in scenario["processes"])
-        return _Outline(site, radio, sensors, is_own)
+        return _Outline(site, digest(scenario["processes"]), radio, sensors, is_own)
 
     def _trained_elsewhere(self) -> str | None:
         """Where the agent was trained. None if here, so that it is the same policy in every case."""

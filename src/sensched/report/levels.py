@@ -39,9 +39,10 @@ class Levels:
 
     @property
     def baseline_costs(self) -> dict[str, float]:
-        """Infinite for a baseline that diverges."""
+        """Infinite for a baseline that diverges. Training meets a recording's model, and never its values."""
         return {
-            name: math.inf if score.diverges else score.average_cost for name, score in self.baselines.items()
+            name: math.inf if score.diverges else score.predicted_cost or score.average_cost
+            for name, score in self.baselines.items()
         }
 
 

@@ -39,6 +39,8 @@ class MeanScore:
     energy: float | None = None
     transmissions: float | None = None
     drifts: bool = False
+    predicted_cost: float | None = None
+    sensor_errors: list[float | None] | None = None
 
     @classmethod
     def of(cls, replicas: Replicas, outcome_sets: int, floor: float, bound: float | None) -> Self:
@@ -50,6 +52,9 @@ class MeanScore:
         energy = {}
         if all(score.energy is not None for score in scores):
             energy = {name: _mean(replicas, name) for name in ENERGY_FIELDS}
+        measured = scores[0].predicted_cost is not None
+        # Other luck on the channels is no new evidence about the recorded values.
+        outcome_sets = 1 if measured else outcome_sets
         return cls(
             average_cost=cost,
             half_width=_half_width(replicas, outcome_sets) if exact is None else 0.0,
@@ -60,6 +65,8 @@ class MeanScore:
             rare_bursts=any(score.rare_bursts for score in scores),
             exact_cost=exact,
             drifts=any(score.drifts for score in scores),
+            predicted_cost=_mean(replicas, "predicted_cost") if measured else None,
+            sensor_errors=_sensor_errors(scores) if measured else None,
             **energy,
         )
 
@@ -69,6 +76,9 @@ class MeanScore:
         if self.energy is None:
             for name in ENERGY_FIELDS:
                 del columns[name]
+        del columns["sensor_errors"]
+        if self.predicted_cost is None:
+            del columns["predicted_cost"]
         if not self.drifts:
             del columns["drifts"]
         return columns
@@ -82,6 +92,12 @@ def _replica_means(replicas: Replicas, name: str) -> np.ndarray:
 def _mean(replicas: Replicas, name: str) -> float:
     """Each replica has the same weight, however often it was scored."""
     return float((_replica_means(replicas, name) / len(replicas)).sum())
+
+
+def _sensor_errors(scores: Sequence[Score]) -> list[float | None]:
+    """The root of the mean square over the `scores`."""
+    errors = np.array([score.sensor_errors for score in scores], float)
+    return [None if math.isnan(square) else math.sqrt(square) for square in (errors**2).mean(0)]
 
 
 def _half_width(replicas: Replicas, outcome_sets: int) -> float:

@@ -16,12 +16,10 @@ from sensched.report.frontier import frontier
 from sensched.report.run_figures import MAX_SENSORS, RunFigures
 from sensched.report.study import Case, Study
 from sensched.report.style import save, styled
+from sensched.report.traffic import traffic
 from sensched.storage.scheduler_file import load_policy
 
-FIGURES = ("learning_curves", "gaps", "scaling", "frontier", "timeline", "shares", "tracking", "policy_map")
 FIGURE_SUFFIXES = ("pdf", "png")
-OWN_FILES = [f"{name}.{suffix}" for name in FIGURES for suffix in FIGURE_SUFFIXES]
-OWN_FILES += ["overview.tex", "policies.tex", "failed.tex"]
 CAPTIONS = {
     "learning_curves": (
         "Thin lines are the cost in training, and dots that of the greedy policy in validation: "
@@ -34,13 +32,21 @@ CAPTIONS = {
         "Each point is one price or budget. "
         "No policy with as many sends has an error below that case's bound."
     ),
+    "traffic": "Each policy's cost by the number of channels. The best policy has its 95% intervals.",
+    "readings": (
+        "The first scored slots of a few sensors, in their own units. They run from the one whose error is "
+        "largest beside its spread to the one whose error is least."
+    ),
     "timeline": "Who sent on which channel, and what was lost",
-    "shares": "Each sensor's use of the channels and its cost",
+    "shares": "Each sensor's use of the channels, and any cost of its own",
     "tracking": (
-        "The served sensor with most excess cost, and the state whose error grows most while it waits."
+        "The served process with most excess cost, and the state whose error grows most while it waits."
     ),
     "policy_map": "Two served sensors with most excess. Channels are fixed, others at median holding times.",
 }
+FIGURES = tuple(CAPTIONS)
+OWN_FILES = [f"{name}.{suffix}" for name in FIGURES for suffix in FIGURE_SUFFIXES]
+OWN_FILES += ["overview.tex", "policies.tex", "sensors.tex", "failed.tex"]
 PAGE = """<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
@@ -95,6 +101,8 @@ def _tables(study: Study) -> dict[str, Table]:
         tables["overview"] = summary.overview(study)
     if study.cases:
         tables["policies"] = summary.details(study)
+    if sensors := summary.sensor_errors(study):
+        tables["sensors"] = sensors
     if study.problems:
         tables["failed"] = summary.problems(study)
     return tables
@@ -125,10 +133,13 @@ def _study_exhibits(study: Study) -> Iterator[_Exhibit]:
     which_cases = ""
     if len(study.cases) > study_figures.MAX_PANELS:
         which_cases = f" These are the first {study_figures.MAX_PANELS} cases."
+    if any(case.first_run.scores.is_measured for case in study.cases):
+        which_cases += " On a recording, all of these costs are the model's predictions."
     yield _Exhibit("learning_curves", study_figures.learning_curves(study), which_cases)
     yield _Exhibit("gaps", study_figures.gaps(study))
     yield _Exhibit("scaling", study_figures.scaling(study))
     yield _Exhibit("frontier", frontier(study))
+    yield _Exhibit("traffic", traffic(study))
 
 
 def _run_exhibits(case: Case) -> Iterator[_Exhibit]:
@@ -145,7 +156,8 @@ def _run_exhibits(case: Case) -> Iterator[_Exhibit]:
     who = f"{best.label} on {case.label}" if case.label else best.label
     which_sensors = ""
     if finished.sensors > MAX_SENSORS:
-        which_sensors = f" These are the {MAX_SENSORS} served sensors with most excess."
+        which_sensors = f" These are the {MAX_SENSORS} served sensors with most excess, or else the busiest."
+    yield _Exhibit("readings", figures.readings(), f" The policy is {who}.")
     yield _Exhibit("timeline", figures.timeline(), f": {who}.{which_sensors}")
     yield _Exhibit("shares", figures.shares(), f", over {len(figures.seen.acks):,} slots.{which_sensors}")
     yield _Exhibit("tracking", figures.tracking())

@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from sensched.analysis.scoring.behaviour import Record, policy_map, record
 from sensched.deploy.signals import simulate_signals
 from sensched.problem.scenario import Scenario
+from sensched.report.recorded_values import recorded_values
 from sensched.report.style import LONGEST_NAME, PALETTE, PLOTTABLE, WIDTH, label_rows, literal
 from sensched.scheduling.protocol import Policy
 
@@ -33,13 +34,14 @@ LOST = "x"
 class RunFigures:
     """Runs `policy` on `scenario` once, and draws what it did.
 
-    With many sensors, the figures show the served ones with the highest excess cost.
+    With many sensors, the figures show the served ones with the highest excess cost. Of those that share
+    a process, the busiest come first.
 
     Attributes:
         seen: the record of that run.
         names: each sensor's, fit for a figure.
-        costs: each sensor's average cost (N,).
-        excess: the part of it that is above the sensor's floor (N,).
+        costs: each process's average cost (P,).
+        excess: the part of it that is above the process's floor (P,).
         ranked: all sensors, the most telling first (N,).
         shown: the sensors that get a row, in their own order.
         colours: one for each channel.
@@ -51,11 +53,10 @@ class RunFigures:
         self.seen: Record = record(scenario, policy)
         self.names = [literal(_shortened(name)) for name in scenario.knowledge.names]
         self.costs = self.seen.costs.clip(max=PLOTTABLE).mean(0)
-        floors = [process.floor for process in scenario.processes]
-        self.excess = (self.costs - floors).clip(0)
+        self.excess = (self.costs - scenario.knowledge.floors).clip(0)
+        busy = self.seen.channel_shares.sum(1)
         # A sensor that is all but never served would make an empty picture, so those rank last.
-        unserved = self.seen.channel_shares.sum(1) < 0.01
-        self.ranked = np.lexsort((-self.excess, unserved))
+        self.ranked = np.lexsort((-busy, -self.excess[scenario.knowledge.process_of], busy < 0.01))
         self.shown = np.sort(self.ranked[:MAX_SENSORS])
         self.colours = _channel_colours(scenario.channels.count)
 
@@ -77,28 +78,37 @@ class RunFigures:
         return figure
 
     def shares(self) -> Figure:
-        """Each sensor's share of the slots on each channel, and its share of the total cost."""
+        """Each sensor's share of the slots on each channel, and its share of the total cost.
+
+        Sensors that share a process have no cost of their own.
+        """
         figure = Figure((WIDTH, 0.26 * len(self.shown) + 1.3))
-        usage, cost = figure.subplots(1, 2, sharey=True)
+        if self.scenario.knowledge.one_sensor_each:
+            usage, cost = figure.subplots(1, 2, sharey=True)
+            cost_bars = self._draw_costs(cost)
+        else:
+            usage = figure.subplots()
+            cost_bars = []
         self._draw_usage(usage)
-        cost_bars = self._draw_costs(cost)
         self._name_rows(usage)
-        for axes in (usage, cost):
+        for axes in figure.axes:
             _, largest = axes.get_xlim()
             axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0 if largest > 0.2 else None))
         self._legend(figure, cost_bars)
         return figure
 
     def tracking(self) -> Figure | None:
-        """A simulated state of the first-ranked sensor, with the gateway's estimate and its error.
+        """A simulated state of the first-ranked sensor's process, with the gateway's estimate and its error.
 
-        None if that sensor has no steady filter to simulate.
+        None if that has no steady filter to simulate, and on a recording, which has values of its own.
         """
-        sensor = self.ranked[0]
-        process: Any = self.scenario.processes[sensor]
-        if process.steady_state_trace is None:
+        knowledge = self.scenario.knowledge
+        index = knowledge.process_of[self.ranked[0]]
+        process: Any = knowledge.processes[index]
+        if process.steady_state_trace is None or self.scenario.recording is not None:
             return None
-        delivered = self.seen.delivered(sensor)[: _tracked_slots(process.spectral_radius)]
+        by_sensor = [self.seen.delivered(sensor) for sensor in np.flatnonzero(knowledge.process_of == index)]
+        delivered = np.column_stack(by_sensor)[: _tracked_slots(process.spectral_radius)]
         signals = simulate_signals(process, delivered, np.random.default_rng(0))
         # The state whose error grows most in one slot of waiting.
         component = int(np.diag(process.prior - process.posterior).argmax())
@@ -107,11 +117,16 @@ class RunFigures:
         error = (signals.state - signals.gateway_estimate)[:, component]
         figure = Figure((WIDTH, 3.6))
         top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
-        _draw_estimate(top, state, estimate, delivered)
-        top.set(ylabel=f"state {component}", title=self.names[sensor])
+        _draw_estimate(top, state, estimate, delivered.any(1))
+        top.set(ylabel=f"state {component}", title=literal(_shortened(knowledge.process_names[index])))
         _draw_error(bottom, error)
         figure.legend(loc="outside lower center", ncols=3)
         return figure
+
+    def readings(self) -> Figure | None:
+        """The values of a recording beside the gateway's estimates. None without a recording."""
+        recording = self.scenario.recording
+        return None if recording is None else recorded_values(recording, self.seen, self.names)
 
     def policy_map(self) -> Figure | None:
         """The channels of the two first-ranked sensors, by their holding times.

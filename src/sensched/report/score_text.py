@@ -1,7 +1,7 @@
 """How a policy's score reads in a table: its cells, and the notes below."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from sensched.analysis.scoring.results import Score
 from sensched.report.formats import figure, interval
@@ -11,6 +11,12 @@ AnyScore = Score | MeanScore
 
 ENERGY_HEADER = ["error", "energy", "sends"]
 ENERGY_NOTE = "The cost is the error plus the energy, which is the price of the sends in a slot."
+MEASURED_NOTE = (
+    "The cost is measured on the recorded values: the sum of the sensors' squared errors, each over its "
+    "variance in training. Intervals come from stretches of time. Predicted is what the model expects."
+)
+# A measured cost that is this many times the predicted one, or the other way round, gets a warning.
+MISMATCH = 2
 REMARKS = {
     "diverges": "diverges: the true long-run cost is infinite, so the sample mean says nothing.",
     "drifts": (
@@ -66,3 +72,22 @@ def footnotes(scores: Sequence[AnyScore]) -> list[str]:
     if any(math.isinf(score.average_cost) for score in scores):
         notes.append("overflow: an outage drove the cost beyond floating point.")
     return notes
+
+
+def mismatch_notes(scores: Mapping[str, AnyScore]) -> list[str]:
+    """A warning that names the policies whose measured and predicted errors differ twofold."""
+    found = []
+    for name, score in scores.items():
+        if score.predicted_cost is None:
+            continue
+        # The price of the packets is known, and would only hide a difference.
+        measured = score.average_cost - (score.energy or 0)
+        predicted = score.predicted_cost - (score.energy or 0)
+        if 0 < MISMATCH * min(measured, predicted) < max(measured, predicted):
+            found.append(f"{name} ({figure(measured / predicted, 2)} times)")
+    if not found:
+        return []
+    return [
+        f"Warning: the measured error is far from the predicted one for {', '.join(found)}. The scored "
+        "readings behave unlike the model's, so do not rely on its uncertainties."
+    ]

@@ -7,15 +7,21 @@ from sensched.report.mean_score import MeanScore
 from sensched.report.score_text import (
     ENERGY_HEADER,
     ENERGY_NOTE,
+    MEASURED_NOTE,
     REMARKS,
     cost_text,
     energy_texts,
     footnotes,
+    mismatch_notes,
     rank,
     remark_on,
 )
 from sensched.report.shortfall import case_shortfalls
 from sensched.report.study import Case, Series, Study, distinct_labels
+
+SIMULATED_NOTE = (
+    "Excess is over the floor, and gap is to the lower bound. Intervals cover seeds and sampling."
+)
 
 
 def records(study: Study) -> list[dict[str, Any]]:
@@ -54,8 +60,44 @@ def details(study: Study) -> Table:
         for series in sorted(case.series, key=lambda one: rank(one.mean)):
             rows.append(_detail_row(case, series, shows_energy))
     title = f"Policies by {study.cost_name}, with 95% intervals"
-    header = ["case", "policy", "average cost", *ENERGY_HEADER, "excess", "gap", "seeds", "training"]
+    header = [
+        "case",
+        "policy",
+        "average cost",
+        "predicted",
+        *ENERGY_HEADER,
+        "excess",
+        "gap",
+        "seeds",
+        "training",
+    ]
     return Table(title, header, rows, _detail_notes(study), labels=2).without_empty_columns()
+
+
+def sensor_errors(study: Study) -> Table | None:
+    """A row for each sensor of each recording, and a column for each policy. None without a recording."""
+    cases = [case for case in study.cases if case.first_run.scores.is_measured]
+    if not cases:
+        return None
+    ranked = sorted((series for case in cases for series in case.series), key=lambda one: rank(one.mean))
+    labels = distinct_labels(ranked)
+    rows = [row for case in cases for row in _sensor_rows(case, labels)]
+    header = ["case", "sensor", "spread", *labels]
+    notes = ["Each error is a root mean square. The spread is the sensor's standard deviation in training."]
+    return Table(
+        "Each sensor's error, in its own units", header, rows, notes, labels=2
+    ).without_empty_columns()
+
+
+def _sensor_rows(case: Case, labels: list[str]) -> list[list[str]]:
+    scenario = case.first_run.run.scenario
+    assert scenario.recording is not None
+    errors = {series.label: series.mean.sensor_errors for series in case.series}
+    rows = []
+    for sensor, (name, spread) in enumerate(zip(scenario.knowledge.names, scenario.recording.scales)):
+        cells = [figure(own[sensor], 3) if (own := errors.get(label)) else "" for label in labels]
+        rows.append([case.label, name, figure(spread, 3), *cells])
+    return rows
 
 
 def problems(study: Study) -> Table:
@@ -68,8 +110,14 @@ def _shows_energy(study: Study) -> bool:
     return any(case.first_run.scores.idles for case in study.cases)
 
 
-def _shortfalls(study: Study) -> list[str]:
-    return [sentence for case in study.cases for sentence in case_shortfalls(case)]
+def _warnings(study: Study) -> list[str]:
+    sentences = [sentence for case in study.cases for sentence in case_shortfalls(case)]
+    scores = {
+        f"{series.label} on {case.label}" if case.label else series.label: series.mean
+        for case in study.cases
+        for series in case.series
+    }
+    return sentences + mismatch_notes(scores)
 
 
 def _short_cost(score: MeanScore) -> str:
@@ -83,7 +131,7 @@ def _short_cost(score: MeanScore) -> str:
 
 def _overview_notes(study: Study) -> list[str]:
     remarks = {remark_on(series.mean) for series in study.series}
-    notes = _shortfalls(study)
+    notes = _warnings(study)
     if "bursts" in remarks:
         notes.append("* rests on rare bursts, or may have an infinite variance.")
     notes += [REMARKS[remark] for remark in ("drifts", "diverges") if remark in remarks]
@@ -95,17 +143,19 @@ def _overview_notes(study: Study) -> list[str]:
 def _detail_row(case: Case, series: Series, shows_energy: bool) -> list[str]:
     score = series.mean
     energy = energy_texts(score) if shows_energy and not score.diverges else ["", "", ""]
-    excess = "" if score.diverges else figure(score.excess, 4)
+    excess = "" if score.diverges or score.predicted_cost is not None else figure(score.excess, 4)
     seeds = str(series.seeds or "")
     training = "" if series.training_seconds is None else f"{series.training_seconds:.0f} s"
-    return [case.label, series.label, cost_text(score), *energy, excess, percent(score.gap), seeds, training]
+    costs = [cost_text(score), figure(score.predicted_cost, 3)]
+    return [case.label, series.label, *costs, *energy, excess, percent(score.gap), seeds, training]
 
 
 def _detail_notes(study: Study) -> list[str]:
-    notes = _shortfalls(study)
-    notes.append(
-        "Excess is over the floor, and gap is to the lower bound. Intervals cover seeds and sampling."
-    )
+    notes = _warnings(study)
+    for case in study.cases:
+        note = MEASURED_NOTE if case.first_run.scores.is_measured else SIMULATED_NOTE
+        if note not in notes:
+            notes.append(note)
     if _shows_energy(study):
         notes.append(ENERGY_NOTE)
     notes += footnotes([series.mean for series in study.series])

@@ -1,6 +1,6 @@
 """Lets a policy play on the simulator."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from sensched.problem.scenario import Scenario
 from sensched.problem.simulator import Simulator
 from sensched.scheduling.protocol import Policy
 
+Played = tuple[Observation, np.ndarray, np.ndarray, np.ndarray]
+
 
 def generators(seed: int, stream: int = 1) -> list[np.random.Generator]:
     """One for the channels' luck, and one for the policy's."""
@@ -17,8 +19,13 @@ def generators(seed: int, stream: int = 1) -> list[np.random.Generator]:
 
 
 def play(
-    scenario: Scenario, policy: Policy, layout: Layout, seed: int, stream: int = 1
-) -> Iterator[tuple[Observation, np.ndarray, np.ndarray, np.ndarray]]:
+    scenario: Scenario,
+    policy: Policy,
+    layout: Layout,
+    seed: int,
+    stream: int = 1,
+    ready: Callable[[int], np.ndarray | None] = lambda slot: None,
+) -> Iterator[Played]:
     """Yield each scored slot's observation, action as it was sent, acknowledgements and costs.
 
     Args:
@@ -27,13 +34,14 @@ def play(
         layout: the channels, the number of rollouts, and the slots of the warm-up and of the scoring.
         seed: of the channels' luck and the policy's.
         stream: keeps these outcomes apart from those of training and validation with the same seed.
+        ready: says for a slot, counted from the warm-up's first, which sensors (R, N) have a reading.
     """
     channel_rng, policy_rng = generators(seed, stream)
     simulator = Simulator(scenario.knowledge, layout.channels, channel_rng, layout.rollouts)
     policy.reset(layout.rollouts, policy_rng)
     for slot in range(layout.warmup + layout.length):
         observation = simulator.observation
-        costs = simulator.step(policy.act(observation))
+        costs = simulator.step(policy.act(observation), ready(slot))
         acks = simulator.observation.acks
         policy.observe(observation, simulator.sent, acks)
         if slot >= layout.warmup:

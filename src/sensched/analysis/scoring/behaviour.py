@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensched.analysis.scoring.evaluation import Plan, lay_out
+from sensched.analysis.scoring.replay import Slot, replay
 from sensched.problem.channels.protocol import MIN_BATCHES
 from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
@@ -17,13 +18,18 @@ SLOTS = 5000
 
 @dataclass(frozen=True)
 class Record:
-    """One rollout, a row for each slot. `last` is the observation of its last slot."""
+    """One rollout, a row for each slot. `last` is the observation of its last slot.
+
+    On a recording, `replayed` has the values and estimates of the same slots. The `costs` are always
+    those that the model expects.
+    """
 
     actions: np.ndarray
     acks: np.ndarray
     costs: np.ndarray
     holding_times: np.ndarray
     last: Observation
+    replayed: Slot | None = None
 
     def delivered(self, sensor: int) -> np.ndarray:
         """For each slot, whether a packet of `sensor` arrived."""
@@ -40,14 +46,22 @@ class Record:
 def record(scenario: Scenario, policy: Policy) -> Record:
     """The first rollout of a scoring, cut to at most `SLOTS`."""
     layout = lay_out(scenario, Plan(MIN_BATCHES * SLOTS))
-    layout = layout._replace(rollouts=1, length=min(layout.length, SLOTS))
-    observations, actions, acks, costs = zip(*play(scenario, policy, layout, seed=0))
+    layout = layout._replace(rollouts=1, repeats=1, length=min(layout.length, SLOTS))
+    replayed = None
+    if scenario.recording is None:
+        played = list(play(scenario, policy, layout, seed=0))
+    else:
+        pairs = list(replay(scenario, policy, layout, seed=0))
+        played = [one for one, _ in pairs]
+        replayed = Slot(*map(np.concatenate, zip(*[slot for _, slot in pairs])))
+    observations, actions, acks, costs = zip(*played)
     return Record(
         actions=np.concatenate(actions),
         acks=np.concatenate(acks),
         costs=np.concatenate(costs),
         holding_times=np.concatenate([one.holding_times for one in observations]),
         last=observations[-1],
+        replayed=replayed,
     )
 
 

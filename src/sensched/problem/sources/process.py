@@ -19,7 +19,7 @@ from sensched.problem.sources.measurements import Outputs, independent_outputs
 from sensched.problem.sources.protocol import TINY, Source
 from sensched.problem.sources.riccati import DOUBTFUL, stein
 from sensched.problem.sources.scaled_matrices import Scaled
-from sensched.problem.sources.steady_filter import gain_on_outputs, solve_filter
+from sensched.problem.sources.steady_filter import solve_filter
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +39,7 @@ class Process(Source):
         prior, posterior: the filter's steady-state error covariance before and after a measurement.
             The posterior is the paper's P-bar.
         gain: the steady-state Kalman gain.
+        slack: zero, unless exact outputs leave the gain open. `SteadyFilter` explains it.
 
     Example:
         >>> round(Process(A=1, C=1, W=1, V=1).floor, 3)
@@ -55,7 +56,7 @@ class Process(Source):
     prior: np.ndarray = field(init=False, repr=False)
     posterior: np.ndarray = field(init=False, repr=False)
     gain: np.ndarray = field(init=False, repr=False)
-    _slack: np.ndarray = field(init=False, repr=False)
+    slack: np.ndarray = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         A, C, W, V = checked_plant(self.A, self.C, self.W, self.V)
@@ -68,7 +69,7 @@ class Process(Source):
         # Joseph's form stays positive when the measurement is nearly exact.
         posterior = residual @ solution.prior @ residual.T + gain @ V @ gain.T
         vars(self).update(A=A, C=C, W=W, V=V, weight=number("weight", self.weight, strict=True))
-        vars(self).update(prior=solution.prior, gain=gain, posterior=posterior, _slack=solution.slack)
+        vars(self).update(prior=solution.prior, gain=gain, posterior=posterior, slack=solution.slack)
 
     @cached_property
     def spectral_radius(self) -> float:
@@ -126,20 +127,9 @@ class Process(Source):
         """The measurements, as outputs with independent noises."""
         return independent_outputs(self.C, self.V)
 
-    def gain_at(self, prior: np.ndarray) -> np.ndarray:
-        """The Kalman gain if the error covariance before the measurement is `prior`."""
-        # After an outage the slack is lost in rounding, unless it grows with the prior.
-        rounding = 1e-14 * np.diag(prior.diagonal()) if self._slack.any() else 0
-        return gain_on_outputs(prior + self._slack + rounding, self.outputs)
-
-    @property
-    def packet_size(self) -> int:
-        """How many numbers its sensor sends."""
-        return len(self.C) if self.raw else len(self.A)
-
-    def packet(self, measurement: np.ndarray, estimate: np.ndarray) -> np.ndarray:
-        """What its sensor sends, given this slot's measurement and its own estimate."""
-        return measurement if self.raw else estimate
+    def packets(self, measurement: np.ndarray, estimate: np.ndarray) -> list[np.ndarray]:
+        """What each of its sensors sends, given this slot's measurement and the estimate from all so far."""
+        return [measurement if self.raw else estimate]
 
     def command(self, estimate: np.ndarray) -> np.ndarray:
         """What the gateway applies to the plant, given its estimate. Here that is nothing."""
