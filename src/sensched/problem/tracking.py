@@ -57,7 +57,7 @@ class Tracker(Protocol):
         """(R, N): by how much each sensor's arrival would lower that cost."""
 
     def costs_by_sensor(self, observation: Tracked) -> np.ndarray:
-        """(R, N): the cost of each sensor's own process. Of a shared one, the part that the sensor looks at."""
+        """(R, N): the cost of each sensor's own process. Of a shared one, the part that it looks at."""
         return self.costs(observation)
 
 

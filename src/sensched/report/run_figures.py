@@ -107,7 +107,8 @@ class RunFigures:
         process: Any = knowledge.processes[index]
         if process.steady_state_trace is None or self.scenario.recording is not None:
             return None
-        by_sensor = [self.seen.delivered(sensor) for sensor in np.flatnonzero(knowledge.process_of == index)]
+        own_sensors = np.flatnonzero(knowledge.process_of == index).tolist()
+        by_sensor = [self.seen.delivered(sensor) for sensor in own_sensors]
         delivered = np.column_stack(by_sensor)[: _tracked_slots(process.spectral_radius)]
         signals = simulate_signals(process, delivered, np.random.default_rng(0))
         # The state whose error grows most in one slot of waiting.
@@ -117,7 +118,7 @@ class RunFigures:
         error = (signals.state - signals.gateway_estimate)[:, component]
         figure = Figure((WIDTH, 3.6))
         top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
-        _draw_estimate(top, state, estimate, delivered.any(1))
+        _draw_estimate(top, state, estimate, delivered.sum(1) > 0)
         top.set(ylabel=f"state {component}", title=literal(_shortened(knowledge.process_names[index])))
         _draw_error(bottom, error)
         figure.legend(loc="outside lower center", ncols=3)

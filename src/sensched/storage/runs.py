@@ -14,7 +14,7 @@ import yaml
 from sensched import atomic
 from sensched.checks import InputError
 from sensched.problem.scenario import Scenario
-from sensched.readers.documents.loading import check_format, read_document
+from sensched.readers.documents.loading import SCENARIO_FORMAT, check_format, read_document
 from sensched.readers.text import reading
 from sensched.storage.json_files import write_json
 from sensched.storage.scenario_file import digest, load_scenario, save_scenario
@@ -36,7 +36,7 @@ EARLIER = "before_resume"
 REFUSAL = "refused.json"
 RUN_FILES = (CONFIG, RESULTS, SCENARIO, HISTORY, CURVE, CHECKPOINT, SCHEDULER_FILE)
 
-# These documents have versions of their own. All others have `RUN_FORMAT`.
+# These documents have versions of their own, as a scenario has. All others have `RUN_FORMAT`.
 UPGRADED: dict[str, Kind] = {CONFIG: "config", HISTORY: "history"}
 RUN_FORMAT = 2
 # A document without its key is not ours.
@@ -194,4 +194,6 @@ def _walk(folder: Path) -> Iterator[tuple[Path, list[str]]]:
 
 
 def _format_of(name: str) -> int:
-    return FORMATS[UPGRADED[name]] if name in UPGRADED else RUN_FORMAT
+    if name in UPGRADED:
+        return FORMATS[UPGRADED[name]]
+    return SCENARIO_FORMAT if name == SCENARIO else RUN_FORMAT

@@ -36,7 +36,7 @@ def compare_estimates(
         lower_bound_method=bounds.method,
         paired_with=reference,
         policies=scores,
-        notes=list(bounds.notes),
+        notes=[*bounds.notes, *_replay_notes(scenario, estimates[reference].slots)],
     )
 
 
@@ -64,6 +64,18 @@ def _score(
         predicted_cost=estimate.predicted,
         sensor_errors=estimate.sensor_errors,
     )
+
+
+def _replay_notes(scenario: Scenario, slots: int) -> list[str]:
+    if scenario.recording is None:
+        return []
+    scored = len(scenario.recording.values) - scenario.recording.split
+    replays = round(slots / scored)
+    if replays < 2:
+        return []
+    return [
+        f"The recording's last {scored:,} slots were played {replays} times, with new luck on the channels."
+    ]
 
 
 def _has_optimum(scenario: Scenario) -> bool:
