@@ -13,6 +13,8 @@ from sensched import (
     Process,
     Radio,
     Scenario,
+    Sensor,
+    SharedProcess,
     load_scenario,
     read_processes,
     read_survey,
@@ -24,6 +26,7 @@ from sensched.settings.defaults import config_folder
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
 EXTENDED = json.loads((ROOT / "tests" / "reference_extended.json").read_text())
+FIELD = json.loads((ROOT / "tests" / "reference_field.json").read_text())
 SMALL = [name for name in REFERENCE if not name.startswith("large")]
 LARGE = [name for name in REFERENCE if name.startswith("large")]
 BRIEF = ["episodes=2", "agent.episode_slots=40", "evaluation.slots=320", "evaluation.warmup=10"]
@@ -56,6 +59,41 @@ def random_scenario(seed, sensors, channels):
     rng = np.random.default_rng(seed)
     processes = [Process(**draw_matrices(rng)) for _ in range(sensors)]
     return Scenario(processes, GilbertElliott(rng.uniform(0, 0.6, channels), rng.uniform(0.6, 1, channels)))
+
+
+def random_shared(seed, sensors=3, states=3, radius=0.95):
+    """Its first sensor sends two numbers, whose noises are correlated."""
+    rng = np.random.default_rng(seed)
+    A = rng.normal(size=(states, states))
+    root = rng.normal(size=(states, states))
+    first = Sensor(rng.normal(size=(2, states)), [[1, 0.4], [0.4, 0.5]])
+    others = [Sensor(rng.normal(size=states), rng.uniform(0.1, 2)) for _ in range(sensors - 1)]
+    return SharedProcess(A * radius / np.abs(np.linalg.eigvals(A)).max(), root @ root.T, [first, *others])
+
+
+def textbook_update(prior, sensors):
+    """The covariance once these sensors are heard, in information form."""
+    information = sum(one.C.T @ np.linalg.solve(one.V, one.C) for one in sensors)
+    return np.linalg.inv(np.linalg.inv(prior) + information)
+
+
+def simulated_readings(A, W, slots, seed=0):
+    rng = np.random.default_rng(seed)
+    rows = rng.multivariate_normal(np.zeros(len(A)), W, slots + 200)
+    for slot in range(1, len(rows)):
+        rows[slot] += A @ rows[slot - 1]
+    return rows[200:]
+
+
+def write_readings(values, path="readings.csv"):
+    """Columns a, b, c and so on, a minute apart."""
+    header = ",".join(["time", *"abcdefgh"[: values.shape[1]]])
+    lines = [
+        ",".join([str(np.datetime64("2026-01-01T00:00:00") + 60 * slot), *map(repr, row)])
+        for slot, row in enumerate(values.tolist())
+    ]
+    Path(path).write_text("\n".join([header, *lines, ""]))
+    return str(path)
 
 
 def observation(holding_times, acks, quality=None):

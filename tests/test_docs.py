@@ -16,7 +16,7 @@ from helpers import ROOT
 from manual import run_page
 
 import sensched
-from sensched import Age, Loop, Process, Radio
+from sensched import Age, Loop, Process, Radio, Sensor, SharedProcess
 
 PACKAGE = ROOT / "src" / "sensched"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,6 +26,7 @@ TUTORIALS = [
     "your-algorithm",
     "your-problem",
     "your-data",
+    "recordings",
     "deploy",
     "python",
     "commands",
@@ -86,6 +87,7 @@ PARTS = {
         "control cost": [Loop(a, 1, 1, 1, B=1, Q=1, R=1) for a in POLES],
         "cost of age": [Age(1, 2), Age(3), Age(1, 1, 1.1)],
         "raw measurements": [Process(a, 1, 1, 1, sends="measurements") for a in POLES],
+        "a shared process": [SharedProcess(0.9, 1, [Sensor(1, 1), Sensor(1, 3)]), Process(1.05, 1, 1, 1)],
     },
     "channels": {
         "Gilbert-Elliott or Bernoulli": sensched.GilbertElliott([0.1, 0.3], [0.8, 0.6]),
@@ -139,7 +141,7 @@ def test_each_combination_works_as_the_table_says(names, monkeypatch):
     )
     works = {
         "agents and gateway": all(scores[agent]["excess"] > 0 for agent in agents),
-        "baselines and Gymnasium": scores["index"]["excess"] > 0 and env.step(0)[1] <= 0,
+        "baselines and Gymnasium": scores["round_robin"]["excess"] > 0 and env.step(0)[1] <= 0,
         "stability and bound": scores.results["lower_bound"] is not None,
         "optimum": "optimal" in scores.results["policies"],
         "exact cost of a table": scores["periodic"]["exact_cost"] is not None
