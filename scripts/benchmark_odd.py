@@ -19,9 +19,9 @@ from sensched import Knowledge, Plan, Policy, Scenario, evaluate, load_scenario
 from sensched.scheduling.baselines.index import IndexPolicy
 
 HARD = ROOT / "tests" / "hard"
-# The agent was tuned on the seeds from 1000 on, and on the hard problems.
-UNSEEN_SEEDS = [str(seed) for seed in range(100)]
-# Of those, the first six whose links are bursty and may go unused. Few of the hard problems are such.
+# The agent was tuned on the hard problems, and on seeds below 100 and from 1000 on.
+UNSEEN_SEEDS = [str(seed) for seed in range(100, 200)]
+# From 1000 on, the first six whose links are bursty and may go unused. Few of the hard problems are such.
 BURSTY_SEEDS = ["1000", "1005", "1006", "1010", "1014", "1015"]
 SLOTS = 16_000
 # Each setting turns a mechanism off. It is tried on the problems where that mechanism can act.

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 LEAST_MEMORY = 0.1
 CHANCES = np.linspace(0, 1, 65)
 LONGEST_TABLE = 512
+# A slot's delay costs a sensor that is due about 1 / (PATIENCE x its wait) of a packet.
+PATIENCE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +32,20 @@ class BurstValues:
     Attributes:
         channels: (N,), each sensor's bursty link.
         tables: (N, holding times, CHANCES), in the unit of the worths.
+        waits: (N,), how long each sensor waits after an arrival.
     """
 
     channels: np.ndarray
     tables: np.ndarray
+    waits: np.ndarray
+
+    def settled(self, chances: np.ndarray, rises: np.ndarray | float) -> np.ndarray:
+        """(N, R): 1 if a sensor's link is as good as it will get, down to 0 if waiting for it would pay.
+
+        The `chances` and their `rises` in the next slot are (R, N or 1, M).
+        """
+        improvements = (rises / chances)[:, np.arange(len(self.channels)) % chances.shape[1], self.channels]
+        return (1 - PATIENCE * self.waits * improvements).clip(0, 1).T
 
     def __call__(self, holding_times: np.ndarray, chances: np.ndarray) -> np.ndarray:
         """(nodes, R), for `holding_times` (N, nodes, R) and `chances` (nodes, N or 1, M, R)."""
@@ -60,7 +72,7 @@ def burst_values(
     for sensor, channel in enumerate(channels):
         if memories[sensor, channel] >= LEAST_MEMORY:
             tables[sensor] = _table(knowledge, solution, worths, sensor, channel, after[:, sensor])
-    return BurstValues(channels, tables.astype(np.float32))
+    return BurstValues(channels, tables.astype(np.float32), solution.waits)
 
 
 def _table(

@@ -54,7 +54,7 @@ class Lookahead:
         chances = self._chances_by_level(observation)
         values = self.trust * self._first_values(observation, ahead, chances)
         # A miss in the coming slot costs the priority, less the part of the worth that is looked into.
-        values += self._missed @ (ahead.priorities - self.trust * ahead.worths[0][0])
+        values += self._missed @ (self._priorities(observation, ahead) - self.trust * ahead.worths[0][0])
         [means] = branching.means(values, self._levels[1].children, branching.probabilities(chances[0]))
         means = self._within_credit(observation, means + self._fees(observation.credit))
         least = means.min(0)
@@ -62,6 +62,15 @@ class Lookahead:
         tied = means <= least + 1e-12 * np.abs(least)
         extreme = ahead.worths[-1][0].max(0) >= np.exp(LOG_CEILING)
         return branching.actions[tied.argmax(0)], extreme | self._is_dear(observation)
+
+    def _priorities(self, observation: Observation, ahead: Ahead) -> np.ndarray:
+        """(N, R). The index hurries a sensor that is due, which must not keep its link from recovering."""
+        if self.bursts is None:
+            return ahead.priorities
+        dispatcher = self._dispatcher
+        settled = self.bursts.settled(dispatcher.forecast(observation), dispatcher.forecaster.recovery())
+        hurry = (ahead.priorities - ahead.worths[0][0]).clip(0)
+        return ahead.priorities - hurry * (1 - settled)
 
     def _is_dear(self, observation: Observation) -> np.ndarray | bool:
         """(R,): where a sensor that could send is far from the usual price, which later slots would have."""

@@ -90,6 +90,7 @@ class WorthPolicy(Dispatching, Deployable):
         if self.lookahead is not None and self.lookahead.bursts is not None:
             arrays["burst_channels"] = self.lookahead.bursts.channels
             arrays["burst_tables"] = self.lookahead.bursts.tables
+            arrays["burst_waits"] = self.lookahead.bursts.waits
         for name, array in self.forecast.items():
             arrays[FORECAST_PREFIX + name] = array
         return Stored("worths", settings, arrays)
@@ -104,7 +105,9 @@ class WorthPolicy(Dispatching, Deployable):
         mechanisms = Mechanisms(**settings["mechanisms"])
         policy = cls(knowledge, worths, forecast_in(arrays), mechanisms, credit_prices)
         if policy.lookahead is not None and "burst_tables" in arrays:
-            policy.lookahead.bursts = BurstValues(arrays["burst_channels"], arrays["burst_tables"])
+            # In a file without waits, no sensor holds back for its link.
+            waits = arrays.get("burst_waits", np.zeros(knowledge.sensors))
+            policy.lookahead.bursts = BurstValues(arrays["burst_channels"], arrays["burst_tables"], waits)
         return policy
 
 

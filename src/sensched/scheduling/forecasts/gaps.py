@@ -75,6 +75,9 @@ class AcrossGaps(Forecaster):
         own = mean + self._links("gap_memory") * np.array([-mean, 1 - mean])
         return self._mixed(own, self._other.next_link_chances())
 
+    def recovery(self) -> np.ndarray:
+        return self._links("gap_trust") * self._links("gap_echo") * (self._links("gap_memory") - 1)
+
     def update(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
         own = self._own
         rollouts = np.arange(len(action))[:, None]

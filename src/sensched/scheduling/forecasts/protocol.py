@@ -29,6 +29,10 @@ class Forecaster(Protocol):
         after = self.chances_after()
         return np.zeros((2, 1, 1, 1)) if after is None else after[:, :, None]
 
+    def recovery(self) -> np.ndarray | float:
+        """(R, N or 1, M): by how much each chance will rise in one slot, if its link stays unused."""
+        return 0.0
+
     def update(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
         """Learn from one slot. Nothing is learned of a channel that is idle in `action`."""
 
