@@ -114,6 +114,11 @@ def test_and_of_an_odd_one(seed, tmp_path):
     assert gap(problem.solved, trained_file(problem.scenario, tmp_path), slots=4000, warmup=100)[0] < 0.02
 
 
+def test_after_a_long_wait_a_dear_packet_is_not_retried_while_its_link_is_down(tmp_path):
+    scenario = sensched.Scenario([Age(1, 0, 1.04)], sensched.GilbertElliott(0.25, 0.25), Radio(price=10_000))
+    assert gap(solve(scenario), trained_file(scenario, tmp_path), slots=16_000, warmup=100)[0] < 0.025
+
+
 @pytest.mark.parametrize("deadline", [200, 600, 3000])
 def test_a_sensor_starts_in_time_for_a_late_deadline(deadline):
     late = Age.from_function(lambda age: 100 * (age > deadline))
