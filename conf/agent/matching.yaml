@@ -29,7 +29,7 @@ lookahead: true # look some slots ahead, unless the channels report their qualit
 lookahead_work: 4000 # as many slots as about so many multiplications allow: 6 at 3 x 1, 1 at 6 x 3, none at 10 x 3
 lookahead_trust: null # the weight of each further slot; null leaves the deepest one 85%
 # Where sensors share a process, the agent learns a value of the covariance. It has no hidden layers, and
-# of the mechanisms above it uses the sounding and across_gaps.
+# of the mechanisms above it uses the sounding, across_gaps, and a lookahead of one slot.
 pieces: 32 # the value is a soft minimum of so many linear functions
 directions: 32 # of the variances along so many learned directions
 outcome_draws: 4 # each target averages over so many draws of the next slot's outcomes

@@ -52,7 +52,7 @@ def lower_bounds(scenario: Scenario, optimum: Optimum | None = None) -> Bounds:
     knowledge = scenario.knowledge
     laws = scenario.channels.laws()
     if scenario.recording is not None:
-        return Bounds()
+        return Bounds(notes=["A recording gets no lower bound, since that would hold only for its model."])
     refusal = (STABILITY if knowledge.one_sensor_each else BLACKOUT_TEST).refusal(knowledge, laws)
     if refusal:
         return Bounds(notes=[f"Stability tests and lower bounds do not apply: {refusal}."])

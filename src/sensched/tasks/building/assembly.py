@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from sensched.analysis.stability import meets_paper_condition
-from sensched.checks import call
+from sensched.checks import call, tell
 from sensched.problem.channels.protocol import Channels
 from sensched.problem.radio import Radio
 from sensched.problem.scenario import Scenario
 from sensched.problem.sources.protocol import Source, count_sensors
+from sensched.settings.defaults import preset
 from sensched.storage.scenario_file import read_radio
 from sensched.storage.shipped import frozen_path
 from sensched.targets import is_named
-from sensched.tasks.building.channels import Settings, build_channels
+from sensched.tasks.building.channels import DEFAULT_CHANNELS, Settings, build_channels
 from sensched.tasks.building.systems import Matrices, PaperSystem, build_system, seeded_generators
 
 Config = dict[str, Any]
@@ -72,10 +73,25 @@ def _draw_channels_alone(config: Config) -> tuple[list[Source], Channels]:
     processes = build_processes(config)
     radius = max(process.spectral_radius for process in processes)
     sensors = sum(count_sensors(process) for process in processes)
-    for channels in _channel_draws(config["channel"], sensors, rng):
+    channel = config["channel"]
+    # Someone with only a file of readings may not know that channels are part of the problem.
+    left_open = config["system"]["kind"] == "recording" and channel == preset("channel")
+    if left_open:
+        channel = channel | {"count": min(DEFAULT_CHANNELS, sensors - 1)}
+    for channels in _channel_draws(channel, sensors, rng):
         if _is_acceptable(radius, channels):
             break
+    if left_open:
+        _tell_of_drawn(channels)
     return processes, channels
+
+
+def _tell_of_drawn(channels: Any) -> None:
+    shares = ", ".join(f"{share:.0%}" for share in channels.delivery)
+    tell(
+        f"No channels were given, so {channels.count} were drawn, which deliver {shares}. "
+        "State yours as in channel=bernoulli channel.count=4 channel.success=0.8"
+    )
 
 
 def _channel_draws(channel: Settings, sensors: int, rng: np.random.Generator) -> Iterator[Channels]:
