@@ -104,5 +104,40 @@ def scale(options: Namespace) -> None:
         print(f"at the gateway: {slots[-1]:.2f} ms, {slots[-1] / slots[0]:.1f}x", flush=True)
 
 
+def shared(options: Namespace) -> None:
+    """A whole run on molene_temperature.csv, and on 100 sensors of one process, beside the default run."""
+    lossy = ["channel=bernoulli", "channel.success=0.8"]
+    molene = Path(options.data).absolute() / "molene_temperature.csv"
+    default = np.median([python(ROOT, "-m", "sensched", "train")[1] for _ in range(options.seeds)])
+    with tempfile.TemporaryDirectory() as folder:
+        field = Path(folder) / "field.csv"
+        np.savetxt(
+            field, _field_readings(), "%.3f", ",", header=",".join(f"s{n}" for n in range(100)), comments=""
+        )
+        for path, count in ((molene, 4), (field, 10)):
+            run = f"{folder}/{path.stem}"
+            settings = ["system=recording", f"system.path={path}", *lossy, f"channel.count={count}"]
+            table, seconds, memory = python(
+                ROOT, "-m", "sensched", "train", *settings, f"hydra.run.dir={run}"
+            )
+            slot = float(python(ROOT, "-c", GATEWAY, run)[0])
+            print(
+                f"{table}{path.name}: {seconds:.0f} s, {seconds / default:.1f} times the default {default:.1f} s"
+            )
+            print(f"{memory:.2f} GB; a slot at the gateway takes {slot:.2f} ms", flush=True)
+
+
+def _field_readings() -> np.ndarray:
+    """3,000 slots of heat that spreads among 100 random points of a square."""
+    rng = np.random.default_rng(0)
+    points = rng.random((100, 2))
+    nearness = np.exp(-np.linalg.norm(points[:, None] - points, axis=2) / 0.3)
+    A = 0.85 * np.eye(100) + 0.12 * nearness / nearness.sum(1, keepdims=True)
+    readings = rng.multivariate_normal(np.zeros(100), nearness, 3000)
+    for slot in range(1, len(readings)):
+        readings[slot] += A @ readings[slot - 1]
+    return readings
+
+
 if __name__ == "__main__":
-    run_cases(__doc__, defaults, links, scale)
+    run_cases(__doc__, defaults, links, scale, shared)

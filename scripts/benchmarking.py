@@ -64,6 +64,7 @@ def run_cases(description: str | None, *cases: Callable[[argparse.Namespace], No
     parser.add_argument("cases", nargs="+", choices=list(by_name))
     parser.add_argument("--seeds", type=int, default=3, help="training seeds")
     parser.add_argument("--log", help="the path of saint_eynard_links.csv")
+    parser.add_argument("--data", help="the folder of the public recordings")
     parser.add_argument("--survey", help="the path of grenoble.k7.gz")
     parser.add_argument("--processes", help="a file with the survey's 17 processes")
     parser.add_argument("--against", default="9e2bdc1", help="the commit to time beside this checkout")

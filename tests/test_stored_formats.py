@@ -8,10 +8,13 @@ from helpers import ROOT, costs, read, run
 from sensched import load_scheduler
 from sensched.storage.runs import CONFIG, Run
 
+STORED = ROOT / "tests" / "stored"
+RECORDING = STORED / "format_6" / "recording"
+
 
 @pytest.mark.parametrize(
     "stored",
-    sorted((ROOT / "tests" / "stored").glob("*/*")),
+    sorted(set(STORED.glob("*/*")) - {RECORDING}),
     ids=lambda path: f"{path.parent.name}-{path.name}",
 )
 def test_a_stored_run_opens_whole(stored, tmp_path):
@@ -33,3 +36,15 @@ def test_a_stored_run_opens_whole(stored, tmp_path):
     assert sorted(scheduler.holding_times) == [2, 5]
     run("train", folder, f"resume={folder}", "episodes=3")
     assert read(folder / "history.json")["episodes"][:-1] == read(stored / "history.json")["episodes"]
+
+
+def test_a_stored_run_on_a_recording_opens_whole(tmp_path):
+    folder = shutil.copytree(RECORDING, tmp_path / "run")
+    assert costs(run("evaluate", tmp_path / "scores", f"run={folder}")) == pytest.approx(costs(RECORDING))
+    scheduler = load_scheduler(folder)
+    scheduler.restore_state(folder / "state.npz")
+    gateway = read(folder / "gateway.json")
+    assert scheduler.estimates == pytest.approx(gateway["estimates"])
+    assert scheduler.schedule() == gateway["schedule"]
+    run("train", folder, f"resume={folder}", "episodes=3")
+    assert len(read(folder / "history.json")["episodes"]) == 3
