@@ -121,9 +121,7 @@ def shared(options: Namespace) -> None:
                 ROOT, "-m", "sensched", "train", *settings, f"hydra.run.dir={run}"
             )
             slot = float(python(ROOT, "-c", GATEWAY, run)[0])
-            print(
-                f"{table}{path.name}: {seconds:.0f} s, {seconds / default:.1f} times the default {default:.1f} s"
-            )
+            print(f"{table}{path.name}: {seconds:.0f} s, {seconds / default:.1f} times {default:.1f} s")
             print(f"{memory:.2f} GB; a slot at the gateway takes {slot:.2f} ms", flush=True)
 
 

@@ -1,4 +1,4 @@
-"""Sensors that share a process: on known models, and on recordings. Give the recordings' folder with --data."""
+"""Sensors that share a process: on known models, and on recordings. --data is the recordings' folder."""
 
 import json
 from argparse import Namespace
