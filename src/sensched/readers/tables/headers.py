@@ -50,7 +50,7 @@ def _first_data_line(rows: list[list[str]], full: list[int], width: int) -> int:
     for place, line in enumerate(full):
         if all(is_data[place : place + 2]):
             return line
-    raise InputError("found no rows of outcomes or counters or readings below a header")
+    raise InputError("found no rows of outcomes or counters, nor of readings, below a header")
 
 
 def _looks_like_data(row: list[str], width: int) -> bool:
