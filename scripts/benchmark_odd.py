@@ -35,8 +35,16 @@ ABLATIONS: dict[str, Callable[[Knowledge], bool]] = {
     "agent.burst_values=false": lambda knowledge: knowledge.partly_seen and knowledge.sensors < 10,
     "agent.credit_prices=false": lambda knowledge: knowledge.radio.budgeted,
 }
+# The trial could hide what another mechanism is worth, so it is off for all of those.
+NO_TRIAL = "agent.trial_slots=0"
 # The solver cannot reach these, so they are simulated for so many slots, and a gap is above the whole agent.
-LARGER = {"set_04": 200_000, "set_06": 200_000, "links_5x2": 100_000, "large_100x20": 40_000}
+LARGER = {
+    "three_loops": 16_000,
+    "set_04": 200_000,
+    "set_06": 200_000,
+    "links_5x2": 100_000,
+    "large_100x20": 40_000,
+}
 
 
 def hard_problems(options: Namespace) -> Iterator[tuple[str, Scenario, Solved]]:
@@ -90,22 +98,24 @@ def unseen(options: Namespace) -> None:
 
 def ablation(options: Namespace) -> None:
     """What turning off each mechanism adds to the gap, with one training seed."""
-    print(*ABLATIONS)
+    print(*ABLATIONS, NO_TRIAL)
     for name, scenario, solved in chain(hard_problems(options), bursty_problems(options)):
-        whole, *parts = ablated(scenario, partial(gap_of, solved))
-        print_row(name, [part - whole for part in parts])
+        pairs = ablated(scenario, partial(gap_of, solved))
+        print_row(name, [without - with_it for with_it, without in pairs])
     for name in chosen(LARGER, options):
         scenario = load_scenario(name)
-        whole, *parts = ablated(scenario, partial(excess_of, scenario, LARGER[name]))
-        print_row(name, [part / whole - 1 for part in parts])
+        pairs = ablated(scenario, partial(excess_of, scenario, LARGER[name]))
+        print_row(name, [without / with_it - 1 for with_it, without in pairs])
 
 
-def ablated(scenario: Scenario, score: Callable[[Policy], float]) -> list[float]:
-    """The scores of the whole agent, and then without each mechanism. NaN where that cannot act."""
-    scores = [score(train(scenario, 0)[0])]
+def ablated(scenario: Scenario, score: Callable[[Policy], float]) -> list[tuple[float, float]]:
+    """For each mechanism, the scores with it and without it. NaN where it cannot act."""
+    untried = score(train(scenario, 0, NO_TRIAL)[0])
+    pairs = []
     for setting, can_act in ABLATIONS.items():
-        scores.append(score(train(scenario, 0, setting)[0]) if can_act(scenario.knowledge) else np.nan)
-    return scores
+        without = score(train(scenario, 0, NO_TRIAL, setting)[0]) if can_act(scenario.knowledge) else np.nan
+        pairs.append((untried, without))
+    return [*pairs, (score(train(scenario, 0)[0]), untried)]
 
 
 def excess_of(scenario: Scenario, slots: int, policy: Policy) -> float:

@@ -28,6 +28,7 @@ burst_values: true # let the lookahead value what is known of a bursty link at i
 lookahead: true # look some slots ahead, unless the channels report their quality
 lookahead_work: 4000 # as many slots as about so many multiplications allow: 6 at 3 x 1, 1 at 6 x 3, none at 10 x 3
 lookahead_trust: null # the weight of each further slot; null leaves the deepest one 85%
+trial_slots: 300 # the trained policy then plays so many slots against the Whittle index, and gives way if it clearly loses; 0 never
 double: false
 network: {_target_: null}
 loss: {_target_: null}

@@ -142,6 +142,17 @@ def test_the_index_policy_keeps_a_deadline_under_a_budget():
     assert gap(solve(scenario), IndexPolicy(scenario.knowledge), slots=16_000)[0] < 0.05
 
 
+@pytest.mark.parametrize(("slots", "gives_way"), [(300, True), (0, False)])
+def test_worths_that_fall_into_a_poor_cycle_give_way_to_the_index(slots, gives_way, capsys):
+    sensched.train("three_loops", episodes=1, lookahead=False, trial_slots=slots).save("s.npz")
+    score = sensched.evaluate(
+        load_scenario("three_loops"), load_policy(Path("s.npz")), sensched.Plan(11_200, 100)
+    )
+    # The published best cycle costs 380.5, and the next best of at most seven slots 385.4.
+    assert (score.mean < 381) == gives_way
+    assert ("Whittle index beat" in capsys.readouterr().err) == gives_way
+
+
 def test_a_file_holds_the_settings_of_the_mechanisms(tmp_path):
     sensched.train("tiny_2x1", episodes=1, episode_slots=8, index_wait=None, lookahead=False).save("s.npz")
     policy = load_policy(Path("s.npz"))

@@ -1,5 +1,6 @@
 """The matching agent: Q factored into a worth for each sensor and a chance for each channel."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,16 +13,18 @@ from sensched.agents.matching.policy import WorthPolicy
 from sensched.agents.matching.raw_worths import with_context
 from sensched.agents.matching.sounding import Sounding
 from sensched.agents.matching.starting_point import starting_point_for
+from sensched.agents.matching.trial import is_beaten
 from sensched.agents.matching.value_differences import value_differences
 from sensched.agents.networks import build_network, forward, frozen_copy, infer
 from sensched.agents.protocol import Agent
 from sensched.agents.replay import Batch
 from sensched.agents.settings import Settings
-from sensched.checks import whole
+from sensched.checks import tell, whole
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.simulator import first_observation
 from sensched.scheduling.dispatch import Dispatcher
+from sensched.scheduling.protocol import Policy
 
 
 class MatchingAgent(Agent):
@@ -57,6 +60,7 @@ class MatchingAgent(Agent):
         burst_values: bool = Mechanisms.burst_values,
         lookahead_work: int = Mechanisms.lookahead_work,
         lookahead_trust: float | None = Mechanisms.lookahead_trust,
+        trial_slots: int = Mechanisms.trial_slots,
     ) -> None:
         self.knowledge = knowledge
         self.settings = settings
@@ -72,6 +76,7 @@ class MatchingAgent(Agent):
             lookahead=lookahead,
             lookahead_work=lookahead_work,
             lookahead_trust=lookahead_trust,
+            trial_slots=trial_slots,
         )
         self.forecaster = self.mechanisms.forecaster(knowledge)
         self.dispatcher = Dispatcher(knowledge, self.forecaster, watching=False)
@@ -180,6 +185,25 @@ class MatchingAgent(Agent):
         if policy.lookahead is not None:
             policy.lookahead.bursts = self.start.burst_values(worths)
         return policy
+
+    def finished(self, policy: Any) -> Policy:
+        """The index takes the place of the worths if it clearly wins a trial."""
+        slots = self.mechanisms.trial_slots
+        # Reported levels have no law that could be simulated.
+        if not slots or not isinstance(policy, WorthPolicy) or self.knowledge.levels:
+            return policy
+        worths = self.features.by_index(policy.worths)
+        if worths is None:
+            return policy
+        mechanisms = replace(self.mechanisms, lookahead=False)
+        rival = WorthPolicy(self.knowledge, worths, policy.forecast, mechanisms, policy.credit_prices)
+        if not is_beaten(policy, rival, slots):
+            return policy
+        tell(
+            "The Whittle index beat the trained worths in a trial, so the scheduler decides by it. "
+            "agent.trial_slots=0 keeps the worths."
+        )
+        return rival
 
     def state_dict(self) -> dict[str, Any]:
         return {

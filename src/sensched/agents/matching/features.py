@@ -1,6 +1,7 @@
 """What the matching agent's network is told of one sensor: its holding time, or its covariance."""
 
-from typing import NamedTuple, Protocol
+from dataclasses import replace
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -72,6 +73,10 @@ class Features(Protocol):
     def worths(self, network: Network, context: np.ndarray) -> Worths:
         """What a trained `network` takes deliveries to be worth. `context` (N, ...) is its further input."""
 
+    def by_index(self, worths: Any) -> Worths | None:
+        """Those `worths`, but deciding by the Whittle index alone. None where there is no index."""
+        return None
+
 
 class HoldingTimeFeatures(Features):
     """The network corrects the computed worths, by a few slots' cost.
@@ -97,6 +102,7 @@ class HoldingTimeFeatures(Features):
         self._excess = on_grid(knowledge, grid.log_excess[:, : grid.length] - self.log_unit)
         self._split(log_worths, log_averages, mechanisms.correction_slots)
         self._described = TableStack(self._bases, self._scales, self._excess)
+        self._log_indices = log_indices
         shares = _index_shares(knowledge, solution, mechanisms.index_wait)
         self._log_own_shares = np.log1p(-shares)
         self._index_parts = on_grid(knowledge, log_indices + np.log(shares)[:, None])
@@ -176,6 +182,10 @@ class HoldingTimeFeatures(Features):
             on_grid(self._knowledge, one.astype(np.float32).astype(float)) for one in tables
         )
         return TabledWorths(worth, priority, excess, self.log_unit)
+
+    def by_index(self, worths: TabledWorths) -> TabledWorths:
+        indices = on_grid(self._knowledge, self._log_indices.astype(np.float32).astype(float))
+        return replace(worths, priority=indices)
 
 
 def _index_shares(knowledge: Knowledge, solution: Solution, index_wait: float | None) -> np.ndarray:

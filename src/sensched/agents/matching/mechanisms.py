@@ -21,6 +21,7 @@ class Mechanisms:
     lookahead: bool = True
     lookahead_work: int = 4000
     lookahead_trust: float | None = None
+    trial_slots: int = 300
 
     def __post_init__(self) -> None:
         number("agent.correction_slots", self.correction_slots)
@@ -32,6 +33,7 @@ class Mechanisms:
             flag(f"agent.{name}", getattr(self, name))
         object.__setattr__(self, "sounding_slots", whole("agent.sounding_slots", self.sounding_slots, 0))
         object.__setattr__(self, "lookahead_work", whole("agent.lookahead_work", self.lookahead_work))
+        object.__setattr__(self, "trial_slots", whole("agent.trial_slots", self.trial_slots, 0))
 
     def forecaster(self, knowledge: Knowledge) -> Forecaster:
         choose = gap_aware_forecaster if self.across_gaps else adaptive_forecaster
