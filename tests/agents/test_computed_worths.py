@@ -144,7 +144,7 @@ def test_the_index_policy_keeps_a_deadline_under_a_budget():
 
 @pytest.mark.parametrize(("slots", "gives_way"), [(300, True), (0, False)])
 def test_worths_that_fall_into_a_poor_cycle_give_way_to_the_index(slots, gives_way, capsys):
-    sensched.train("three_loops", episodes=1, lookahead=False, trial_slots=slots).save("s.npz")
+    sensched.train("three_loops", trial_slots=slots, validation={"every": 0}).save("s.npz")
     score = sensched.evaluate(
         load_scenario("three_loops"), load_policy(Path("s.npz")), sensched.Plan(11_200, 100)
     )
