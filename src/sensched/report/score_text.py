@@ -17,6 +17,8 @@ MEASURED_NOTE = (
 )
 # A measured cost that is this many times the predicted one, or the other way round, gets a warning.
 MISMATCH = 2
+# Errors are in units of the variance, and below this they are rounding.
+NEGLIGIBLE = 1e-9
 REMARKS = {
     "diverges": "diverges: the true long-run cost is infinite, so the sample mean says nothing.",
     "drifts": (
@@ -83,8 +85,8 @@ def mismatch_notes(scores: Mapping[str, AnyScore]) -> list[str]:
         # The price of the packets is known, and would only hide a difference.
         measured = score.average_cost - (score.energy or 0)
         predicted = score.predicted_cost - (score.energy or 0)
-        if 0 < MISMATCH * min(measured, predicted) < max(measured, predicted):
-            found.append(f"{name} ({figure(measured / predicted, 2)} times)")
+        if MISMATCH * max(min(measured, predicted), NEGLIGIBLE) < max(measured, predicted):
+            found.append(f"{name} ({figure(measured / max(predicted, NEGLIGIBLE), 2)} times)")
     if not found:
         return []
     return [

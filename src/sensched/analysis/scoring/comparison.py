@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from sensched.analysis.assumptions import NO_LAW, OPTIMUM, variants
 from sensched.analysis.bounds.best import Bounds
 from sensched.analysis.scoring.evaluation import Estimate
+from sensched.analysis.scoring.recording_notes import recording_notes
 from sensched.analysis.scoring.results import AGENT, Results, Score
 from sensched.problem.scenario import Scenario
 
@@ -36,7 +37,7 @@ def compare_estimates(
         lower_bound_method=bounds.method,
         paired_with=reference,
         policies=scores,
-        notes=[*bounds.notes, *_replay_notes(scenario, estimates[reference].slots)],
+        notes=[*bounds.notes, *recording_notes(scenario, estimates[reference])],
     )
 
 
@@ -64,18 +65,6 @@ def _score(
         predicted_cost=estimate.predicted,
         sensor_errors=estimate.sensor_errors,
     )
-
-
-def _replay_notes(scenario: Scenario, slots: int) -> list[str]:
-    if scenario.recording is None:
-        return []
-    scored = len(scenario.recording.values) - scenario.recording.split
-    replays = round(slots / scored)
-    if replays < 2:
-        return []
-    return [
-        f"The recording's last {scored:,} slots were played {replays} times, with new luck on the channels."
-    ]
 
 
 def _has_optimum(scenario: Scenario) -> bool:

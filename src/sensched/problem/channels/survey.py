@@ -122,7 +122,8 @@ class Survey(Channels):
         length = len(self.success) * self.slots_per_round - begins
         needed = math.ceil((slots or SCORED_SLOTS) / length)
         rollouts = int(np.clip(needed, MIN_BATCHES, 16 * MAX_ROLLOUTS))
-        rounds = Rounds(self.success, self.slots_per_round, first=begins - warmup)
+        skipped, first = divmod(begins - warmup, self.slots_per_round)
+        rounds = Rounds(self.success[skipped:], self.slots_per_round, first)
         return Layout(rounds, rollouts, warmup, length)
 
     def laws(self) -> Sequence[TwoState]:

@@ -33,6 +33,8 @@ class Table(Rows):
         if has_header:
             format = "table"
             start += 1
+            if _has_row_names(head[start:], first_rows[start:], len(names)):
+                names = ["", *names]
         else:
             format = "table without a header"
             names = [str(column + 1) for column in range(len(names))]
@@ -73,6 +75,15 @@ def _names(header: list[str]) -> list[str]:
     while not names[-1]:
         names.pop()
     return names
+
+
+def _has_row_names(lines: list[str], rows: list[list[str]], names: int) -> bool:
+    """R writes a name in quotes before each row, and none for that column in the header."""
+    filled = [(line, row) for line, row in zip(lines, rows) if row]
+    one_more = all(
+        line.startswith('"') and count_filled(row) == len(row) == names + 1 for line, row in filled
+    )
+    return one_more and len({row[0] for _, row in filled}) == len(filled) > 1
 
 
 def _numbered_rows(lines: Iterable[str], delimiter: str, skipped: int) -> Iterator[NumberedRow]:

@@ -29,8 +29,9 @@ def find_header(rows: list[list[str]], width: int, expected: list[str]) -> tuple
     data = _first_data_line(rows, full, width)
     above = [line for line in full if line < data and not _is_title(rows[line], width)]
     if above:
-        # Of a header and a row of units, the header has more different words.
-        return max(reversed(above), key=lambda line: len(set(rows[line]))), True
+        # A logger's own first line is not as wide as the data. A row of units has few different words.
+        as_wide = [line for line in above if len(rows[line]) == len(rows[data])]
+        return max(reversed(as_wide or above), key=lambda line: len(set(rows[line]))), True
     if _is_like(rows[data], [rows[line] for line in full if line > data]):
         return data, False
     return data, _is_header_of_numbers(rows[data], data)
@@ -59,7 +60,8 @@ def _looks_like_data(row: list[str], width: int) -> bool:
 
 
 def _is_title(row: list[str], width: int) -> bool:
-    return is_comment(row[0]) and count_filled(row) != width
+    """A # by itself names the column that numbers the rows."""
+    return is_comment(row[0]) and row[0] != "#" and count_filled(row) != width
 
 
 def _is_like(first: list[str], later: list[list[str]]) -> bool:

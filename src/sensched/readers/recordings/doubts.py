@@ -1,0 +1,119 @@
+"""Signs that a file is not what it was taken for. Each check names the setting that settles its doubt."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from sensched.checks import InputError
+from sensched.readers.recordings.columns import Column
+from sensched.readers.tables.vocabulary import SENDER_NAMES, is_called, is_number
+
+log = logging.getLogger(__name__)
+
+# If more than this share of the rows repeat a time, those are no accidents.
+REPEATED_TIMES = 0.2
+# A label has at most so many values, and each of them in at least so many rows on average.
+MOST_LABELS = 200
+ROWS_FOR_A_LABEL = 5
+SENSOR_NAMES = rf"{SENDER_NAMES}|(sensor|station|entity|field|quantity|variable|parameter|metric)(id|name)?"
+# These go round in turn by themselves.
+CALENDAR_NAMES = r".*(day|dow|week|month|season|hour|min(ute)?|sec(ond)?|time|date).*"
+# A column counts the rows or the time if it rises in this share of its steps.
+RISING = 0.98
+FEWEST_STEPS = 20
+
+
+def may_be_label(name: str, sample: Sequence[str]) -> bool:
+    """Whether a column with this name and these first cells is worth reading, to look for a label."""
+    words = not any(is_number(cell) for cell in sample)
+    return is_called(name, SENSOR_NAMES) or (words and 1 < len(set(sample)) <= len(sample) / ROWS_FOR_A_LABEL)
+
+
+def is_label(column: Column) -> bool:
+    """Whether it may say whose reading a row is: a few words or whole numbers, which are no dates."""
+    few = 1 < len(column.texts) <= min(MOST_LABELS, len(column.codes) / ROWS_FOR_A_LABEL)
+    fractions = any(text.lstrip("+-").replace(",", ".").partition(".")[2].isdigit() for text in column.texts)
+    named = is_called(column.name, SENSOR_NAMES)
+    return few and (named or not (fractions or is_called(column.name, CALENDAR_NAMES)))
+
+
+def check_one_series(
+    times: np.ndarray, senders: np.ndarray, cells: np.ndarray, labels: Sequence[Column], averaged: bool
+) -> None:
+    """Refuse rows of several sensors, or of several quantities, that would be read as one's.
+
+    Args:
+        times, senders: (rows,). A row without a time or with the sender -1 is left out.
+        cells: (rows, columns), which tell copies of a row from other rows.
+        labels: the columns that might tell the series apart.
+        averaged: whether the user has asked for slots that hold several readings.
+    """
+    rows = np.flatnonzero(np.isfinite(times) & (senders >= 0))
+    _, distinct = np.unique(np.column_stack([senders, times, cells])[rows], axis=0, return_index=True)
+    rows = rows[distinct]
+    keys = np.column_stack([senders, times])[rows]
+    if _count_distinct(keys) >= (1 - REPEATED_TIMES) * len(rows):
+        _check_turns(labels, rows)
+        return
+    for label in sorted(labels, key=lambda column: len(column.texts)):
+        if _count_distinct(np.column_stack([keys, label.codes[rows]])) >= 0.95 * len(rows):
+            raise InputError(f"rows of the same time differ in {label.name}. {_advice(label)}")
+    if not averaged:
+        raise InputError(
+            "many rows have the same time. To average them, give a slot's length with system.sample_time. "
+            "If the rows are evenly spaced, add system.clock=false. If each is one reading, name the "
+            "columns that say whose in system.sensor, and its value in system.value"
+        )
+
+
+def _check_turns(labels: Sequence[Column], rows: np.ndarray) -> None:
+    """Sensors whose times are staggered show by a label that keeps changing. The `rows` are in order."""
+    for label in labels:
+        codes = label.codes[rows]
+        turn = len(np.unique(codes))
+        if turn < 2 or np.mean(codes[1:] != codes[:-1]) < 0.3:
+            continue
+        if is_called(label.name, SENSOR_NAMES):
+            raise InputError(f"{label.name} changes from row to row. {_advice(label)}")
+        if np.mean(codes[turn:] == codes[:-turn]) > 0.8:
+            log.warning(
+                "%s goes round in turn, so the rows may be of several sensors. %s", label.name, _advice(label)
+            )
+
+
+def _advice(label: Column) -> str:
+    return (
+        f"If each row is one reading, add system.sensor={label.name} system.value=COLUMN. "
+        f"Beside another such column, write 'system.sensor=[COLUMN,{label.name}]'"
+    )
+
+
+def _count_distinct(rows: np.ndarray) -> int:
+    return len(np.unique(rows, axis=0))
+
+
+def check_never_restarts(name: str, times: np.ndarray) -> None:
+    """A clock that counts from a device's start begins again at each reboot. `times` are in file order."""
+    known = times[np.isfinite(times)]
+    steps = np.diff(known)
+    if steps.size < FEWEST_STEPS or np.mean(steps > 0) < 0.9:
+        return
+    runs = sorted((run[0], run[-1]) for run in np.split(known, np.flatnonzero(steps < 0) + 1))
+    overlap = sum(max(min(end, next_end) - start, 0) for (_, end), (start, next_end) in zip(runs, runs[1:]))
+    if overlap > FEWEST_STEPS * np.median(steps):
+        raise InputError(
+            f"{name} falls back and covers the same times again. If it restarts with the device, add "
+            "system.clock=false. If each row is one reading, add system.sensor=COLUMN system.value=COLUMN"
+        )
+
+
+def keeps_rising(values: np.ndarray, times: np.ndarray | None) -> bool:
+    """Whether they rise with time as a counter does. Without times, the file may run either way."""
+    known = np.isfinite(values)
+    if times is None:
+        steps = np.diff(values[known])
+        return steps.size >= FEWEST_STEPS and bool(max(np.mean(steps > 0), np.mean(steps < 0)) >= RISING)
+    _, in_order = np.unique(times[known], return_index=True)
+    steps = np.diff(values[known][in_order])
+    return steps.size >= FEWEST_STEPS and bool(np.mean(steps > 0) >= RISING)
