@@ -35,8 +35,10 @@ class Readings:
 
     def checked(self, readings: Any, senders: np.ndarray, acks: np.ndarray) -> dict[int, np.ndarray]:
         """The packets that arrived, by sensor. The three arguments have an entry for each channel."""
-        if readings is None:
+        if readings is None and not self._begun:
             return {}
+        if readings is None:
+            readings = len(acks) * [None]
         listed = isinstance(readings, list | tuple) or np.ndim(readings) > 0
         if not listed or len(readings) != len(acks):
             raise InputError(f"readings needs {len(acks)} entries, one for each channel, not {readings!r}")

@@ -33,7 +33,10 @@ class Filters:
 
     def __init__(self, processes: Sequence[Any]) -> None:
         if not all(hasattr(process, "A") for process in processes):
-            raise InputError("raw measurements need a plant behind every sensor, and a cost of age has none")
+            raise InputError(
+                "raw measurements need a plant behind every sensor, and a cost of age has none. "
+                "The sensors of a shared process send such measurements"
+            )
         size = max(len(one.A) for one in processes)
         outputs = max(len(one.C) for one in processes)
         if len(processes) * size**2 > MAX_ENTRIES:

@@ -29,10 +29,10 @@ CAPTIONS = {
     "gaps": "With 95% intervals. A cost over 10,000 times the best counts as diverging.",
     "scaling": "By the number of sensors.",
     "frontier": (
-        "Each point is one price or budget. "
+        "Each point is one price or budget, and those far above the best are left out. "
         "No policy with as many sends has an error below that case's bound."
     ),
-    "traffic": "Each policy's cost by the number of channels. The best policy has its 95% intervals.",
+    "traffic": "Each policy's cost by the number of channels. The bold line has its 95% intervals. Costs far above it are cut off.",
     "readings": (
         "The first scored slots of a few sensors, in their own units. They run from the one whose error is "
         "largest beside its spread to the one whose error is least."

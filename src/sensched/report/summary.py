@@ -60,10 +60,11 @@ def details(study: Study) -> Table:
         for series in sorted(case.series, key=lambda one: rank(one.mean)):
             rows.append(_detail_row(case, series, shows_energy))
     title = f"Policies by {study.cost_name}, with 95% intervals"
+    measured = all(case.first_run.scores.is_measured for case in study.cases)
     header = [
         "case",
         "policy",
-        "average cost",
+        "measured" if measured else "average cost",
         "predicted",
         *ENERGY_HEADER,
         "excess",

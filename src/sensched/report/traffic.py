@@ -22,7 +22,10 @@ def traffic(study: Study) -> Figure | None:
     sweeps = _channel_sweeps(study)[:MAX_PANELS]
     if not sweeps:
         return None
-    ranked = sorted((one for cases in sweeps for one in cases[-1].series), key=lambda one: rank(one.mean))
+    ranked = sorted(
+        (one for cases in sweeps for one in cases[-1].series),
+        key=lambda one: (not one.is_agent, rank(one.mean)),
+    )
     labels = distinct_labels([*ranked, *study.series])
     figure = Figure((WIDTH, 3.4 * len(sweeps) + 0.4))
     for [axes], cases in zip(figure.subplots(len(sweeps), squeeze=False), sweeps):
@@ -72,7 +75,7 @@ def _draw_panel(axes: Axes, cases: list[Case], labels: list[str]) -> None:
 
 
 def _draw_policy(axes: Axes, cases: list[Case], label: str, position: int) -> None:
-    """The best policy has position 0. It is drawn on top, with its intervals."""
+    """The agent, or else the best policy, has position 0. It is drawn on top, with its intervals."""
     scores = {_count(case): one.mean for case in cases for one in case.series if one.label == label}
     scores = {count: score for count, score in scores.items() if not score.diverges}
     if not scores:

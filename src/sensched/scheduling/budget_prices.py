@@ -19,6 +19,8 @@ DRIFT = 0.005
 LOG_RANGE = 10.0
 # A guess for sensors that share a process plays at most so many slots.
 LONGEST_GUESS = 2000
+# It is rough, so their controller has this gain.
+SHARED_GAIN = 3.0
 # These suit an index that grows with up to this power of the wait. Before a deadline, they grow with it.
 USUAL_POWER = 4.0
 
@@ -115,7 +117,7 @@ def _guess_log_prices(knowledge: Knowledge) -> tuple[np.ndarray, np.ndarray]:
     """
     waits = ((1 / knowledge.radio.shares(knowledge.sensors) - 1) / FIRST_GUESS).astype(np.int64)
     if not knowledge.one_sensor_each:
-        return _log_savings_in_turn(knowledge, waits), np.ones(knowledge.sensors)
+        return _log_savings_in_turn(knowledge, waits), np.full(knowledge.sensors, SHARED_GAIN)
     log_indices = whittle_indices(knowledge, FIRST_GUESS)
     guess = log_indices(waits)
     powers = (log_indices(2 * waits + 1) - guess) / np.log(2)
@@ -123,12 +125,15 @@ def _guess_log_prices(knowledge: Knowledge) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _log_savings_in_turn(knowledge: Knowledge, waits: np.ndarray) -> np.ndarray:
-    """(N,): shared sensors have no index. This is what each saves if all are heard after their `waits`."""
-    sensors = np.arange(knowledge.sensors)
+    """(N,): shared sensors have no index. This is what each saves if they take turns after their `waits`."""
+    phases = np.arange(knowledge.sensors) * (waits + 1) // knowledge.sensors
     state = TrueState.first(knowledge, 1)
     savings = np.zeros(knowledge.sensors)
     for slot in range(min(2 * waits.max() + 2, LONGEST_GUESS)):
-        heard = (slot + sensors) % (waits + 1) == 0
+        heard = (slot + phases) % (waits + 1) == 0
         savings = np.where(heard | (savings == 0), knowledge.tracker.savings(state)[0], savings)
         state = state._replace(**knowledge.tracker.advance(state, np.where(heard, 0, 1)[None]))
-    return np.log(savings.clip(1e-12 * savings.max(), 1e300))
+    # A saving lasts until the process has forgotten it, or about until the sensor's next turn.
+    radii = knowledge.process_radii[knowledge.process_of]
+    lasting = 1 / ((1 - radii**2).clip(0) + 1 / (waits + 1))
+    return np.log(savings.clip(1e-12 * savings.max(), 1e300) * lasting)

@@ -13,11 +13,6 @@ from sensched.scheduling.protocol import Policy
 Played = tuple[Observation, np.ndarray, np.ndarray, np.ndarray]
 
 
-def generators(seed: int, stream: int = 1) -> list[np.random.Generator]:
-    """One for the channels' luck, and one for the policy's."""
-    return np.random.default_rng([seed, stream]).spawn(2)
-
-
 def play(
     scenario: Scenario,
     policy: Policy,
@@ -36,7 +31,7 @@ def play(
         stream: keeps these outcomes apart from those of training and validation with the same seed.
         ready: says for a slot, counted from the warm-up's first, which sensors (R, N) have a reading.
     """
-    channel_rng, policy_rng = generators(seed, stream)
+    channel_rng, policy_rng = np.random.default_rng([seed, stream]).spawn(2)
     simulator = Simulator(scenario.knowledge, layout.channels, channel_rng, layout.rollouts)
     policy.reset(layout.rollouts, policy_rng)
     for slot in range(layout.warmup + layout.length):

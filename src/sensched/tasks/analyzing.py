@@ -117,6 +117,8 @@ def analyze(
             stability = _stability(knowledge, laws)
         elif BLACKOUT_TEST.hold(knowledge, laws):
             stability = _stability_in_blackouts(knowledge, laws)
+            if scenario.recording is not None:
+                stability.notes.append("This is about the fitted model, which is always made stable.")
         else:
             # The bounds rest on the stability test, and their note says why neither applies.
             return Analysis(Findings(processes, lower_bounds(scenario).notes))

@@ -48,6 +48,8 @@ SUITS: dict[str, Callable[[Scenario], bool]] = {
 }
 PERIODIC = "periodic"
 RESERVED = (*BUILT_IN, OPTIMAL, PERIODIC, AGENT)
+# Programs that are older than these baselines may give their names to policies of their own.
+REPLACEABLE = ("cost_to_go", "last_value")
 APPROXIMATE_TABLE = "The repeating table was chosen for estimates on the two-state law that fits training."
 SHARED_TABLE = "The repeating table was chosen by the mean chance of each link, and need not be the best."
 
@@ -68,6 +70,8 @@ def build_baselines(scenario: Scenario, name: str, options: Any, progress: Progr
     setting = f"baseline.{name}"
     _check_entry(name, options)
     if TARGET in options:
+        if name in REPLACEABLE:
+            options = {key: value for key, value in options.items() if key != "optional"}
         policy = instantiate(setting, options, knowledge)
         return {name: Baseline(Checked(name, policy, knowledge))}
     options = dict(options)
@@ -88,7 +92,7 @@ def _check_entry(name: str, options: Any) -> None:
     if isinstance(options, Mapping) and name != AGENT:
         is_ours = name in RESERVED
         has_target = TARGET in options
-        if is_ours != has_target:
+        if is_ours != has_target or name in REPLACEABLE:
             return
     raise InputError(
         f"baseline.{name}: name your own policy as in +baseline.mine._target_=my_module.MyPolicy"

@@ -1,6 +1,7 @@
 """Builds an agent, and the module that trains it, from the config group `agent`."""
 
 import dataclasses
+import logging
 from inspect import signature
 from typing import Any
 
@@ -20,6 +21,8 @@ from sensched.settings.defaults import preset
 from sensched.storage.versions import earlier_agent
 from sensched.targets import TARGET, instantiate, is_named
 from sensched.training.module import ResumableExperience, TrainingModule
+
+log = logging.getLogger(__name__)
 
 AGENTS = {"dqn": DqnAgent, "matching": MatchingAgent}
 # These keys of the group are not the agent's arguments.
@@ -72,8 +75,16 @@ def _built_in_agent(kind: str, arguments: tuple[Knowledge, Settings, int], own: 
             (MatchingAgent, JointAgent) if arguments[0].one_sensor_each else (JointAgent, MatchingAgent)
         )
         of_other = signature(other).parameters.keys() - signature(chosen).parameters.keys()
+        _warn_of_unused(own, of_other)
         own = {name: value for name, value in own.items() if name not in of_other}
     return call("agent", chosen, *arguments, **own)
+
+
+def _warn_of_unused(own: dict[str, Any], unused: set[str]) -> None:
+    defaults = preset("agent", "matching")
+    for name in sorted(unused & own.keys()):
+        if own[name] != defaults[name]:
+            log.warning("agent.%s has no effect on this kind of problem; see conf/agent/matching.yaml", name)
 
 
 def _own_agent(target: Any, arguments: tuple[Knowledge, Settings, int], own: dict[str, Any]) -> Agent:

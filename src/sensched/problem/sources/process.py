@@ -68,6 +68,8 @@ class Process(Source):
         residual = np.eye(len(A)) - gain @ C
         # Joseph's form stays positive when the measurement is nearly exact.
         posterior = residual @ solution.prior @ residual.T + gain @ V @ gain.T
+        if not V.any() and np.linalg.matrix_rank(C) == len(A):
+            posterior = np.zeros_like(posterior)
         vars(self).update(A=A, C=C, W=W, V=V, weight=number("weight", self.weight, strict=True))
         vars(self).update(prior=solution.prior, gain=gain, posterior=posterior, slack=solution.slack)
 

@@ -46,11 +46,6 @@ def solve_filter(A: np.ndarray, C: np.ndarray, W: np.ndarray, V: np.ndarray) -> 
     return found
 
 
-def gain_on_outputs(prior: np.ndarray, outputs: Outputs) -> np.ndarray:
-    """The Kalman gain on y, by way of its independent `outputs`."""
-    return kalman_gain(prior, outputs.rows, np.diag(outputs.noise)) @ outputs.mixing
-
-
 def _with_noise(A: np.ndarray, C: np.ndarray, W: np.ndarray, V: np.ndarray) -> SteadyFilter | None:
     solution = solve_riccati(A, C, W, V)
     if solution is None:

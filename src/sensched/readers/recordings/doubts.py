@@ -1,5 +1,6 @@
 """Signs that a file is not what it was taken for. Each check names the setting that settles its doubt."""
 
+import itertools
 import logging
 from collections.abc import Sequence
 
@@ -100,7 +101,9 @@ def check_never_restarts(name: str, times: np.ndarray) -> None:
     if steps.size < FEWEST_STEPS or np.mean(steps > 0) < 0.9:
         return
     runs = sorted((run[0], run[-1]) for run in np.split(known, np.flatnonzero(steps < 0) + 1))
-    overlap = sum(max(min(end, next_end) - start, 0) for (_, end), (start, next_end) in zip(runs, runs[1:]))
+    overlap = sum(
+        max(min(end, next_end) - start, 0) for (_, end), (start, next_end) in itertools.pairwise(runs)
+    )
     if overlap > FEWEST_STEPS * np.median(steps):
         raise InputError(
             f"{name} falls back and covers the same times again. If it restarts with the device, add "

@@ -89,7 +89,7 @@ def _draw_channels_alone(config: Config) -> tuple[list[Source], Channels]:
 def _tell_of_drawn(channels: Any) -> None:
     shares = ", ".join(f"{share:.0%}" for share in channels.delivery)
     tell(
-        f"No channels were given, so {channels.count} were drawn, which deliver {shares}. "
+        f"No channels were given, so they were drawn. They deliver {shares} of their packets. "
         "State yours as in channel=bernoulli channel.count=4 channel.success=0.8"
     )
 
