@@ -32,7 +32,10 @@ CAPTIONS = {
         "Each point is one price or budget, and those far above the best are left out. "
         "No policy with as many sends has an error below that case's bound."
     ),
-    "traffic": "Each policy's cost by the number of channels. The bold line has its 95% intervals. Costs far above it are cut off.",
+    "traffic": (
+        "Each policy's cost by the number of channels. The bold line has its 95% intervals. "
+        "Costs far above it are cut off."
+    ),
     "readings": (
         "The first scored slots of a few sensors, in their own units. They run from the one whose error is "
         "largest beside its spread to the one whose error is least."
