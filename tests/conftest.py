@@ -21,6 +21,9 @@ def isolated(tmp_path, monkeypatch):
     # A command takes the library's warnings over, which would hide them from later tests.
     logger = logging.getLogger("sensched")
     logger.handlers, logger.propagate = [], True
+    # A library that an earlier test loaded may print all warnings.
+    root = logging.getLogger()
+    root.handlers = [handler for handler in root.handlers if type(handler).__module__.startswith("_pytest")]
 
 
 @pytest.fixture(scope="session")

@@ -40,7 +40,8 @@ def test_a_stored_run_opens_whole(stored, tmp_path):
 
 def test_a_stored_run_on_a_recording_opens_whole(tmp_path):
     folder = shutil.copytree(RECORDING, tmp_path / "run")
-    assert costs(run("evaluate", tmp_path / "scores", f"run={folder}")) == pytest.approx(costs(RECORDING))
+    scores = run("evaluate", tmp_path / "scores", f"run={folder}", "baseline=[cost_to_go,last_value]")
+    assert costs(scores) == pytest.approx(costs(RECORDING))
     scheduler = load_scheduler(folder)
     scheduler.restore_state(folder / "state.npz")
     gateway = read(folder / "gateway.json")

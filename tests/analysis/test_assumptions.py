@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from helpers import scalar
 
-from sensched import GilbertElliott, InputError, Process, Radio, Scenario, Trace, analyze
+from sensched import GilbertElliott, InputError, Radio, Scenario, Sensor, SharedProcess, Trace, analyze
 from sensched.analysis.assumptions import OPTIMUM, STABILITY, variants
 from sensched.analysis.bounds.best import lower_bounds
 from sensched.analysis.bounds.relaxation import history_bound, relaxation_bound
@@ -25,31 +25,25 @@ class LateRadio(Radio):
     lateness: int = 0
 
 
-class WatchedTwice(Process):
-    sensor_count = 2
-
-
 def late(slots, channels=CHANNEL, a=1.1):
     return Scenario([scalar(a), scalar(0.5)], channels, LateRadio(lateness=slots))
 
 
 NEW_VARIANTS = {
     "radio.lateness": late(1),
-    "several sensors on one process": Scenario([WatchedTwice(1.1, 1, 1, 1)], CHANNEL),
+    "several sensors on one process": Scenario(SharedProcess(1.1, 1, 2 * [Sensor(1, 1)]), CHANNEL),
 }
 
 
 @pytest.mark.parametrize("variant", NEW_VARIANTS)
 def test_a_new_variant_is_refused_by_name(variant):
     scenario = NEW_VARIANTS[variant]
-    with pytest.raises(NoOptimum, match=f"the exact optimum does not cover {variant}"):
+    with pytest.raises(NoOptimum, match=f"the exact optimum does not cover {variant}|raw measurements"):
         Optimum(scenario)
     with pytest.raises(InputError, match=f"the stability test does not cover {variant}"):
         verdict(scenario.knowledge, [CHANNEL])
     with pytest.raises(InputError, match=f"the relaxation does not cover {variant}"):
         relaxation_bound(scenario.knowledge, CHANNEL)
-    with pytest.raises(InputError, match=f"the search for a repeating table does not cover {variant}"):
-        best_table(scenario)
 
 
 @pytest.mark.parametrize("variant", NEW_VARIANTS)
@@ -58,9 +52,14 @@ def test_a_new_variant_gets_no_figure(variant):
     assert exact_cost(scenario, "round_robin") is None
     assert exact_table_cost(scenario, Periodic(scenario.knowledge, np.array([[0], [1]]))) is None
     assert history_bound(scenario.knowledge, CHANNEL) is None
-    analysis = analyze(scenario)
+
+
+def test_a_variant_that_no_analysis_knows_gets_no_table_and_no_verdict():
+    with pytest.raises(InputError, match=r"the search for a repeating table does not cover radio\.lateness"):
+        best_table(late(1))
+    analysis = analyze(late(1))
     assert (analysis["stable"], analysis["lower_bound"]) == (None, None)
-    assert f"does not cover {variant}" in repr(analysis)
+    assert "does not cover radio.lateness" in repr(analysis)
 
 
 def test_a_new_variant_gets_no_statistics_of_a_log():

@@ -59,7 +59,7 @@ def test_prices_go_to_a_sensors_process_and_no_tracker_takes_one_for_the_other(s
     scenario = Scenario(processes, GilbertElliott([0, 0], [1, 1]), Radio(price=[1, 2, 4]))
     costs = scenario.knowledge.with_prices(np.full((2, 2), 10), np.array([[0, 1], [2, -1]]))
     assert costs.tolist() == [[13, 10], [10, 14]]
-    with pytest.raises(InputError, match="one sensor on each process, but room has 2"):
+    with pytest.raises(InputError, match="must be a SharedProcess"):
         Simulator(scenario.knowledge, scenario.channels, np.random.default_rng(0))
 
 
