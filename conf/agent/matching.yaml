@@ -2,7 +2,7 @@
 name: matching
 kind: matching
 episodes: 6
-episode_slots: null # null is 500; 1,000 under a price or a budget; 2,000 for over 8 sensors, links or raw measurements
+episode_slots: null # null is 500; 1,000 under a price or a budget; 2,000 for over 8 sensors, links or raw measurements; 300 to 1,000 on a shared process
 slots_per_update: 4
 hidden: [64, 64]
 discount: 0.99 # of the correction to the computed worths
@@ -28,7 +28,7 @@ burst_values: true # let the lookahead value what is known of a bursty link at i
 lookahead: true # look some slots ahead, unless the channels report their quality
 lookahead_work: 4000 # as many slots as about so many multiplications allow: 6 at 3 x 1, 1 at 6 x 3, none at 10 x 3
 lookahead_trust: null # the weight of each further slot; null leaves the deepest one 85%
-trial_slots: 300 # the trained policy then plays so many slots against the Whittle index, and gives way if it clearly loses; 0 never
+trial_slots: 300 # the trained policy then plays so many slots, at most an episode, against the Whittle index, and gives way if it clearly loses; 0 never
 # Where sensors share a process, the agent learns a value of the covariance. It has no hidden layers, and
 # of the mechanisms above it uses the sounding, across_gaps, and a lookahead of one slot.
 pieces: 32 # the value is a soft minimum of so many linear functions

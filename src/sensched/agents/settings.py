@@ -6,12 +6,15 @@ from typing import Any
 from sensched.checks import InputError, choice, flag, number, whole
 from sensched.problem.knowledge import Knowledge
 
+JOINT_EPISODE_ENTRIES = 750_000
+
 
 def usual_episode_slots(knowledge: Knowledge, many: int = 2000, idling: int = 1000) -> int:
     """Many sensors, their own links and covariances each leave more to learn. Idle channels need sounding."""
     if not knowledge.one_sensor_each:
-        # Its agent starts from a good rule, and each of its slots is dear.
-        return 1000
+        # Its agent starts from a good rule. A slot's work grows with the sensors times the states.
+        entries = knowledge.sensors * knowledge.joint_filters.A.shape[-1]
+        return min(max(JOINT_EPISODE_ENTRIES // entries, 300), 1000)
     if knowledge.sensors > 8 or knowledge.per_link or knowledge.raw:
         return many
     return idling if knowledge.radio.idles else 500

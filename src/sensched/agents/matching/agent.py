@@ -188,7 +188,7 @@ class MatchingAgent(Agent):
 
     def finished(self, policy: Any) -> Policy:
         """The index takes the place of the worths if it clearly wins a trial."""
-        slots = self.mechanisms.trial_slots
+        slots = min(self.mechanisms.trial_slots, self.settings.episode_slots)
         # Reported levels have no law that could be simulated.
         if not slots or not isinstance(policy, WorthPolicy) or self.knowledge.levels:
             return policy
