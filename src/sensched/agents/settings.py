@@ -14,7 +14,7 @@ def usual_episode_slots(knowledge: Knowledge, many: int = 2000, idling: int = 10
     if not knowledge.one_sensor_each:
         # Its agent starts from a good rule. A slot's work grows with the sensors times the states.
         entries = knowledge.sensors * knowledge.joint_filters.A.shape[-1]
-        return min(max(JOINT_EPISODE_ENTRIES // entries, 300), 1000)
+        return min(max(round(JOINT_EPISODE_ENTRIES // entries, -2), 300), 1000)
     if knowledge.sensors > 8 or knowledge.per_link or knowledge.raw:
         return many
     return idling if knowledge.radio.idles else 500
