@@ -127,6 +127,9 @@ class SeparateProblems(StartingPoint):
 
     def _solve(self, success: np.ndarray) -> None:
         self._success = success
+        # With many sensors the tables are large, so the old ones go before the new ones are made.
+        for name in ("_solution", "features"):
+            vars(self).pop(name, None)
         self._solution = solve_separately(self._knowledge, success)
         features = HoldingTimeFeatures(self._knowledge, self._solution, self._mechanisms)
         self.features = features

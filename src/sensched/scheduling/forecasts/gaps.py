@@ -15,6 +15,9 @@ from sensched.scheduling.protocol import State
 
 # The memories that are tried. They lie closer together near 1, where a small change matters most.
 MEMORIES = np.array([-0.9, -0.6, -0.3, 0.25, 0.45, 0.6, 0.72, 0.82, 0.88, 0.92, 0.95, 0.97, 0.985])
+LONGEST_GAP = 500
+# f^d for each memory and gap, and then a column of zeros.
+POWERS = np.pad(MEMORIES[:, None] ** np.arange(LONGEST_GAP + 1.0), ((0, 0), (0, 1)))
 # The log-odds before any evidence: first of the other forecaster, and then of each memory.
 PRIOR = np.log(np.append(0.8, np.full(len(MEMORIES), 0.2 / len(MEMORIES))))
 # The share of the counts and of the evidence that outlasts a packet.
@@ -99,7 +102,8 @@ class AcrossGaps(Forecaster):
         own = self._own
         seen_in = own["gap_seen_in"][used]
         # (memories, R, M): f^d, or 0 for a link that has never been seen.
-        left = MEMORIES[:, None, None] ** np.minimum(own["gap_slot"] - seen_in, 500) * (seen_in > 0)
+        gaps = np.where(seen_in > 0, np.minimum(own["gap_slot"] - seen_in, LONGEST_GAP), LONGEST_GAP + 1)
+        left = POWERS[:, gaps.astype(np.int64)]
         carried = left * own["gap_outcome"][used]
         weights = own["gap_weight"][used]
         sums = own["gap_sum"][used]
