@@ -30,7 +30,8 @@ lookahead_work: 4000 # as many slots as about so many multiplications allow: 6 a
 lookahead_trust: null # the weight of each further slot; null leaves the deepest one 85%
 trial_slots: 300 # the trained policy then plays so many slots, at most an episode, against the Whittle index, and gives way if it clearly loses; 0 never
 # Where sensors share a process, the agent learns a value of the covariance. It has no hidden layers, and
-# of the mechanisms above it uses the sounding, across_gaps, and a lookahead of one slot.
+# of the mechanisms above it uses the sounding, across_gaps, a lookahead of one slot, and the trial. There the
+# rival is cost_to_go, which stays unless the learned value wins.
 pieces: 32 # the value is a soft minimum of so many linear functions
 directions: 32 # of the variances along so many learned directions
 outcome_draws: 4 # each target averages over so many draws of the next slot's outcomes

@@ -42,3 +42,8 @@ class Replay:
             if name not in self._columns:
                 self._columns[name] = np.zeros((self.capacity, *rows.shape[1:]), rows.dtype)
             self._columns[name][first : first + len(rows)] = rows
+
+
+def slots_within(rows: int | None, rows_in_a_slot: int, most: int) -> int:
+    """How many slots have about so many `rows` in all: at least one, and at `most`. None is no limit."""
+    return most if rows is None else int(np.clip(rows // rows_in_a_slot, 1, most))

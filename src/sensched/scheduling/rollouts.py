@@ -41,3 +41,9 @@ def play(
         policy.observe(observation, simulator.sent, acks)
         if slot >= layout.warmup:
             yield observation, simulator.sent, acks, costs
+
+
+def tapered_means(totals: np.ndarray) -> np.ndarray:
+    """(R,): means of `totals` (slots, R) that fade at both ends, so that no cycle is cut short."""
+    weights = np.hanning(len(totals) + 2)[1:-1]
+    return weights / weights.sum() @ totals

@@ -14,6 +14,11 @@ def list_outcomes(channels: int) -> np.ndarray:
     return np.array(list(itertools.product([False, True], repeat=channels)))
 
 
+def count_sets(sensors: int, channels: int) -> int:
+    """How many sets of sensors can be heard in one slot, the empty one included."""
+    return sum(math.comb(sensors, size) for size in range(channels + 1))
+
+
 def outcome_chances(outcomes: np.ndarray, chances: np.ndarray) -> np.ndarray:
     """The probabilities (R, 2^M) of the listed `outcomes`, given success `chances` (R, M)."""
     # With the rollouts last, NumPy's inner loops are long.

@@ -76,6 +76,8 @@ def _built_in_agent(kind: str, arguments: tuple[Knowledge, Settings, int], own: 
         )
         of_other = signature(other).parameters.keys() - signature(chosen).parameters.keys()
         _warn_of_unused(own, of_other)
+        if chosen is JointAgent:
+            _warn_of_unused({"hidden": list(arguments[1].hidden)}, {"hidden"})
         own = {name: value for name, value in own.items() if name not in of_other}
     return call("agent", chosen, *arguments, **own)
 

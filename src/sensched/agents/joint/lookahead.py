@@ -1,14 +1,12 @@
 """Lists all actions and outcomes of one slot. Choosing in turn can miss a pair that is best only together."""
 
-import math
-
 import numpy as np
 
 from sensched.agents.joint.value import ConcaveValue
 from sensched.problem.knowledge import Knowledge
 from sensched.scheduling.chances import for_each_sensor
 from sensched.scheduling.dispatch import Terms
-from sensched.scheduling.successors import Successors
+from sensched.scheduling.successors import Successors, count_sets
 
 # About so many multiplications go into each entry of a covariance, and its value.
 WORK_PER_ENTRY = 4
@@ -49,7 +47,7 @@ def lookahead_within(work: int, knowledge: Knowledge, value: ConcaveValue) -> Lo
     """None if a decision would take more `work`, or if there is one channel and so only one turn."""
     sensors = knowledge.sensors
     channels = knowledge.channels
-    sets = sum(math.comb(sensors, size) for size in range(channels + 1))
+    sets = count_sets(sensors, channels)
     moves = knowledge.radio.count_actions(sensors, channels) * 2**channels
     if channels == 1 or WORK_PER_ENTRY * sets * knowledge.joint_filters.A.size + channels * moves > work:
         return None

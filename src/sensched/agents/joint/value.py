@@ -33,6 +33,18 @@ class ConcaveValue(NamedTuple):
     offsets: np.ndarray
     softness: np.ndarray
 
+    @classmethod
+    def linear(cls, weight: np.ndarray) -> "ConcaveValue":
+        """tr(S P) alone, where `weight` is S."""
+        processes, states, _ = weight.shape
+        return cls(
+            weight=weight,
+            directions=np.zeros((processes, states, 1)),
+            slopes=np.zeros((processes, 1, 1)),
+            offsets=np.zeros((processes, 1)),
+            softness=np.ones(processes),
+        )
+
     def __call__(self, covariances: np.ndarray) -> np.ndarray:
         """(R,): U of the `covariances` (R, P, n, n), summed over the processes."""
         linear = np.einsum("rpij,pij->rp", covariances, self.weight)

@@ -13,18 +13,24 @@ from sensched.agents.matching.policy import WorthPolicy
 from sensched.agents.matching.raw_worths import with_context
 from sensched.agents.matching.sounding import Sounding
 from sensched.agents.matching.starting_point import starting_point_for
-from sensched.agents.matching.trial import is_beaten
 from sensched.agents.matching.value_differences import value_differences
 from sensched.agents.networks import build_network, forward, frozen_copy, infer
 from sensched.agents.protocol import Agent
-from sensched.agents.replay import Batch
+from sensched.agents.replay import Batch, slots_within
 from sensched.agents.settings import Settings
+from sensched.agents.trial import hold_trial, trial_length
 from sensched.checks import tell, whole
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.simulator import first_observation
 from sensched.scheduling.dispatch import Dispatcher
 from sensched.scheduling.protocol import Policy
+
+# The last trial has from 6 to 16 rollouts, with about so many sensors in all.
+TRIAL_SENSORS = 4000
+# The index must lead there by so many standard errors, and by this share of the excess.
+STANDARD_ERRORS = 4.0
+LEAST_LEAD = 1e-3
 
 
 class MatchingAgent(Agent):
@@ -119,17 +125,15 @@ class MatchingAgent(Agent):
         }
 
     def memory_size(self) -> int:
-        if self.replay_rows is None:
-            return self.settings.replay_capacity
         knowledge = self.knowledge
         numbers = self.features.states(self._first).size
         if knowledge.per_link or knowledge.levels:
             # A slot keeps its states twice, and a chance for each link once.
             numbers += knowledge.sensors * knowledge.channels // 2
-        return int(np.clip(self.replay_rows // numbers, 1, self.settings.replay_capacity))
+        return slots_within(self.replay_rows, numbers, self.settings.replay_capacity)
 
     def sample_size(self) -> int:
-        return int(np.clip(self.batch_rows // self.knowledge.sensors, 1, self.settings.batch_size))
+        return slots_within(self.batch_rows, self.knowledge.sensors, self.settings.batch_size)
 
     def extend(self, batch: Batch, rng: np.random.Generator) -> Batch:
         """Choose the rows to train: a slot, a sensor, and its own state or any other."""
@@ -188,16 +192,17 @@ class MatchingAgent(Agent):
 
     def finished(self, policy: Any) -> Policy:
         """The index takes the place of the worths if it clearly wins a trial."""
-        slots = min(self.mechanisms.trial_slots, self.settings.episode_slots)
-        # Reported levels have no law that could be simulated.
-        if not slots or not isinstance(policy, WorthPolicy) or self.knowledge.levels:
+        slots = trial_length(self.knowledge, self.mechanisms.trial_slots, self.settings)
+        if not slots or not isinstance(policy, WorthPolicy):
             return policy
         worths = self.features.by_index(policy.worths)
         if worths is None:
             return policy
         mechanisms = replace(self.mechanisms, lookahead=False)
         rival = WorthPolicy(self.knowledge, worths, policy.forecast, mechanisms, policy.credit_prices)
-        if not is_beaten(policy, rival, slots):
+        rollouts = int(np.clip(TRIAL_SENSORS // self.knowledge.sensors, 6, 16))
+        trial = hold_trial(policy, rival, slots, rollouts)
+        if not -trial.lead > max(STANDARD_ERRORS * trial.error, LEAST_LEAD * trial.excess):
             return policy
         tell(
             "The Whittle index beat the trained worths in a trial, so the scheduler decides by it. "

@@ -11,8 +11,7 @@ import numpy as np
 from sensched.analysis.assumptions import JOINT_HISTORY_BOUND
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
-from sensched.problem.radio import IDLE, sends
-from sensched.scheduling.successors import list_outcomes
+from sensched.scheduling.successors import Successors, count_sets
 
 # With a shorter memory, the bound says little more than the floor.
 SHORTEST_MEMORY = 3
@@ -45,7 +44,7 @@ def affordable_memory(knowledge: Knowledge, law: TwoState) -> int:
     """m, the number of slots that the state remembers."""
     sensors = knowledge.sensors
     channels = knowledge.channels
-    sets = sum(math.comb(sensors, size) for size in range(channels + 1))
+    sets = count_sets(sensors, channels)
     actions = knowledge.radio.count_actions(sensors, channels)
     work = actions * (4**channels if _is_followed(law) else 1)
     if max(work, sets, 2**channels) > MOST_HISTORIES:
@@ -64,20 +63,18 @@ def _one_slot(knowledge: Knowledge, law: TwoState) -> tuple[np.ndarray, np.ndarr
 
     With C states of the channels, the shapes are (H, N), (H, C after, C before, actions) and (actions,).
     """
-    sensors = knowledge.sensors
-    actions = knowledge.radio.list_actions(sensors, knowledge.channels)
-    outcomes = list_outcomes(knowledge.channels)
-    arrivals = np.where(outcomes[:, None], actions, IDLE).reshape(-1, knowledge.channels)
-    heard_sets, set_of = np.unique(sends(arrivals, sensors) > 0, axis=0, return_inverse=True)
-    set_of = set_of.reshape(len(outcomes), len(actions))
+    listed = Successors(knowledge.sensors, knowledge.channels, knowledge.radio)
+    actions = listed.actions
+    outcomes = listed.outcomes
+    set_of = listed.set_of[listed.reached].T
 
     success = _success(law, actions, outcomes)
     states = len(success)
-    chances = np.zeros((len(heard_sets), states, states, len(actions)))
+    chances = np.zeros((len(listed.delivered), states, states, len(actions)))
     for number, outcome in enumerate(outcomes):
         chance = np.where(outcome, success, 1 - success).prod(-1)
         chances[set_of[number], number % states, :, np.arange(len(actions))] += chance.T
-    return heard_sets, chances, knowledge.radio.charge(actions, sensors).sum(1)
+    return listed.delivered, chances, listed.sends @ knowledge.prices
 
 
 def _success(law: TwoState, actions: np.ndarray, outcomes: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import IDLE
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.protocol import Policy
-from sensched.scheduling.rollouts import play
+from sensched.scheduling.rollouts import play, tapered_means
 
 # Long enough for a policy that learns online to have settled for most of each rollout.
 ROLLOUT_SLOTS = 5000
@@ -235,19 +235,13 @@ def _drifts(totals: np.ndarray) -> bool:
     middle = len(totals) // 2
     if not middle:
         return False
-    trend = _tapered_means(totals[middle:]) - _tapered_means(totals[:middle])
-    unfinished_cycle = totals.mean(0) - _tapered_means(totals)
+    trend = tapered_means(totals[middle:]) - tapered_means(totals[:middle])
+    unfinished_cycle = totals.mean(0) - tapered_means(totals)
     # Twice the half-width keeps false alarms below one in a thousand.
     return any(
         abs(changes.mean()) > max(2 * half_width(changes), share * totals.mean())
         for changes, share in ((trend, STEADY_TREND), (unfinished_cycle, STEADY))
     )
-
-
-def _tapered_means(totals: np.ndarray) -> np.ndarray:
-    """(R,): means whose weights fade out at both ends, so that it hardly matters where a cycle is cut."""
-    weights = np.hanning(len(totals) + 2)[1:-1]
-    return weights / weights.sum() @ totals
 
 
 def _batches(totals: np.ndarray, layout: Layout) -> np.ndarray:
