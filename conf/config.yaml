@@ -23,6 +23,12 @@ radio: # null is the paper's radio, or what a scenario file says
   price: null # added to the cost for each transmission: one number, or one for each sensor
   budget: null # the largest share of slots in which a sensor may send, likewise
   repeat: null # true lets a sensor send the same packet on several channels
+  hopping: null # one radio that hops over these channels, by name or by position, as in [15,25,26,20]
+  timeslots: null # under hopping, how many a slot holds; null takes as many as there are channels
+  command_timeslots: null # how many of those carry the decision, and so no packet
+  delay: null # in slots: the decision for slot k knows the outcomes up to slot k - 1 - delay
+  command_loss: null # the chance that a sensor misses its call, and stays quiet
+  max_silence: null # every sensor is called at least once in so many slots
 
 trainer: # any argument of Lightning's Trainer can be added here
   gradient_clip_val: null

@@ -4,6 +4,7 @@ Where few packets are lost, a schedule falls into a cycle, and no value tells wh
 Where there is little to learn, the noise of training may outweigh it. Only playing both policies shows it.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,8 @@ from sensched.problem.channels.gilbert_elliott import GilbertElliott
 from sensched.problem.channels.links import Links
 from sensched.problem.channels.protocol import Channels, Layout
 from sensched.problem.knowledge import Knowledge
-from sensched.problem.scenario import Scenario
 from sensched.scheduling.dispatch import Dispatching
-from sensched.scheduling.rollouts import play, tapered_means
+from sensched.scheduling.rollouts import play_with, tapered_means
 
 
 class Trial(NamedTuple):
@@ -39,13 +39,22 @@ def trial_length(knowledge: Knowledge, slots: int, settings: Settings) -> int:
 
 def hold_trial(policy: Dispatching, rival: Dispatching, slots: int, rollouts: int) -> Trial:
     """Both play so many `rollouts` of so many `slots`."""
-    knowledge = policy.knowledge
-    scenario = Scenario(knowledge.processes, _learned_channels(policy), knowledge.radio)
-    layout = Layout(scenario.channels, rollouts, 0, slots)
+    knowledge = _as_learned(policy.knowledge)
+    layout = Layout(_learned_channels(policy), rollouts, 0, slots)
     with np.errstate(over="ignore", invalid="ignore"):
-        own = _mean_costs(scenario, policy, layout)
-        leads = _mean_costs(scenario, rival, layout) - own
+        own = _mean_costs(knowledge, policy, layout)
+        leads = _mean_costs(knowledge, rival, layout) - own
         return Trial(own.mean() - knowledge.floor, leads.mean(), leads.std(ddof=1) / np.sqrt(rollouts))
+
+
+def _as_learned(knowledge: Knowledge) -> Knowledge:
+    """The learned channels are the visited ones alone, and their losses include the lost commands."""
+    if not knowledge.radio.network:
+        return knowledge
+    radio = knowledge.radio.without("command_loss")
+    if radio.price is not None:
+        radio = replace(radio, price=knowledge.prices)
+    return replace(knowledge, radio=radio, hops=knowledge.hops and knowledge.hops.on_visited())
 
 
 def _learned_channels(policy: Dispatching) -> Channels:
@@ -55,7 +64,7 @@ def _learned_channels(policy: Dispatching) -> Channels:
     return GilbertElliott(1 - after_arrival[0], after_loss[0])
 
 
-def _mean_costs(scenario: Scenario, policy: Dispatching, layout: Layout) -> np.ndarray:
-    totals = [costs.sum(1) for *_, costs in play(scenario, policy, layout, seed=0)]
+def _mean_costs(knowledge: Knowledge, policy: Dispatching, layout: Layout) -> np.ndarray:
+    totals = [costs.sum(1) for *_, costs in play_with(knowledge, policy, layout, seed=0)]
     policy.reset(1, np.random.default_rng(0))
     return tapered_means(np.array(totals))

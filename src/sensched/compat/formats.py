@@ -60,6 +60,11 @@ def _config_5(config: Document) -> Document:
     return config | {"agent": MECHANISMS_4 | {"earlier_slots": {"idling": 500}} | agent}
 
 
+def _config_6(config: Document) -> Document:
+    """The radio had no settings for real networks."""
+    return config | {"radio": default("radio") | config["radio"]}
+
+
 def _history_2(history: Document) -> Document:
     return history | {"validation": []}
 
@@ -123,6 +128,10 @@ def _scheduler_5(header: Document) -> Document:
     return header | {"settings": settings | {"mechanisms": MECHANISMS_4 | settings["mechanisms"]}}
 
 
+def _scheduler_7(header: Document) -> Document:
+    return header | {"hops": None}
+
+
 def _state_2(state: Document, start: Document) -> Document:
     """It kept no watch on dead sensors, and no guess of outcomes that were not seen."""
     watch = ("strain", "suspicion", "interval", "wait", "misses", "sender", "troubled", "mean", "count")
@@ -164,19 +173,23 @@ STEPS: dict[tuple[Kind, int], Callable[..., Document]] = {
     ("config", 3): _config_3,
     ("config", 4): _config_4,
     ("config", 5): _config_5,
+    ("config", 6): _config_6,
     ("history", 2): _history_2,
     ("history", 3): _history_3,
     ("checkpoint", 2): _checkpoint_2,
     ("checkpoint", 3): _checkpoint_3,
     ("checkpoint", 4): _unchanged,
     ("checkpoint", 5): _checkpoint_5,
+    ("checkpoint", 6): _unchanged,
     ("scheduler", 2): _scheduler_2,
     ("scheduler", 3): _scheduler_3,
     ("scheduler", 4): _scheduler_4,
     ("scheduler", 5): _scheduler_5,
     ("scheduler", 6): _unchanged,
+    ("scheduler", 7): _scheduler_7,
     ("state", 2): _state_2,
     ("state", 3): _state_3,
     ("state", 4): _state_4,
     ("state", 5): _unchanged,
+    ("state", 6): _unchanged,
 }

@@ -1,14 +1,17 @@
 """The filter that a sensor runs, and the estimator that the gateway runs."""
 
+from collections import deque
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sensched.checks import InputError, real_array
+from sensched.checks import InputError, real_array, whole
 from sensched.problem.joint_estimator import JointEstimator
 from sensched.problem.sources.process import Process
 from sensched.problem.sources.protocol import count_sensors
+
+MAX_AGE = 128
 
 
 class LocalFilter:
@@ -32,13 +35,23 @@ class LocalFilter:
         return self.estimate
 
 
+class _Slot(NamedTuple):
+    """One slot of one process: where it began, the command that was applied, and the packets taken in it."""
+
+    estimate: np.ndarray
+    covariance: np.ndarray | None
+    command: np.ndarray | None
+    packets: dict[int, np.ndarray]
+
+
 class RemoteEstimator:
     """What the gateway runs: it predicts each state, and takes in the packets that arrive.
 
-    A packet holds the sensor's estimate or, if the process sends measurements, this slot's reading.
+    A packet holds the sensor's estimate or, if the process sends measurements, its reading.
 
     Args:
         processes: each a `Process`, `Loop` or `SharedProcess`, as in `scheduler.knowledge.processes`.
+        max_age: the most slots by which a packet may be late. So many are remembered.
 
     Attributes:
         estimates: the gateway's estimate of each process's state.
@@ -46,8 +59,10 @@ class RemoteEstimator:
         covariances: the error covariance of each process that sends measurements, by its number.
     """
 
-    def __init__(self, processes: Sequence[Any]) -> None:
+    def __init__(self, processes: Sequence[Any], max_age: int = MAX_AGE) -> None:
         check_have_states(processes)
+        self._max_age = whole("max_age", max_age, 0)
+        self._pasts: list[deque[_Slot]] = [deque(maxlen=self._max_age + 1) for _ in processes]
         self.processes = processes
         self.estimates = [np.zeros(len(process.A)) for process in processes]
         self._filters = {index: JointEstimator([one]) for index, one in enumerate(processes) if one.raw}
@@ -61,42 +76,76 @@ class RemoteEstimator:
     def commands(self) -> list[np.ndarray]:
         return [process.command(estimate) for process, estimate in zip(self.processes, self.estimates)]
 
-    def update(self, packets: Mapping[int, np.ndarray]) -> list[np.ndarray]:
-        """Move on by one slot and return the estimates. `packets` holds what arrived, by sensor."""
-        by_process: list[dict[int, np.ndarray]] = [{} for _ in self.processes]
-        for sensor, packet in packets.items():
-            if sensor not in range(len(self._places)):
-                last = len(self._places) - 1
-                raise InputError(f"a packet names sensor {sensor}, but sensors are 0 to {last}")
-            index, place = self._places[sensor]
-            by_process[index][place] = checked_packet(sensor, packet, self._packet_size(index, place))
-        self.estimates = [self._next_estimate(index, own) for index, own in enumerate(by_process)]
+    def update(
+        self, packets: Mapping[int, np.ndarray], ages: int | Mapping[int, int] = 0
+    ) -> list[np.ndarray]:
+        """Move on by one slot and return the estimates.
+
+        Args:
+            packets: what arrived, by sensor.
+            ages: how many slots ago the packets were made: one number, or one for each sensor that is late.
+                The estimates become what they would be had each packet come on time, under the
+                commands that were really applied.
+        """
+        checked = [self._checked(sensor, packet, ages) for sensor, packet in packets.items()]
+        for index, (past, command) in enumerate(zip(self._pasts, self._last_commands())):
+            past.append(_Slot(self.estimates[index], self.covariances.get(index), command, {}))
+        oldest = [0] * len(self.processes)
+        for index, place, contents, age in checked:
+            self._slot(index, age).packets[place] = contents
+            oldest[index] = max(oldest[index], age)
+        self.estimates = [self._replayed(index, age) for index, age in enumerate(oldest)]
         return self.estimates
+
+    def _checked(self, sensor: int, packet: Any, ages: Any) -> tuple[int, int, np.ndarray, int]:
+        """The packet's process, its sensor's place there, its contents and its age."""
+        if sensor not in range(len(self._places)):
+            raise InputError(f"a packet names sensor {sensor}, but sensors are 0 to {len(self._places) - 1}")
+        name = f"the age of sensor {sensor}'s packet"
+        age = whole(name, ages.get(sensor, 0) if isinstance(ages, Mapping) else ages, 0)
+        if age > self._max_age:
+            raise InputError(f"{name} is {age} slots, but max_age is {self._max_age}")
+        index, place = self._places[sensor]
+        return index, place, checked_packet(sensor, packet, self._packet_size(index, place)), age
 
     def _packet_size(self, index: int, place: int) -> int:
         if index in self._filters:
             return self._filters[index].packet_sizes[place]
         return len(self.estimates[index])
 
-    def _next_estimate(self, index: int, packets: dict[int, np.ndarray]) -> np.ndarray:
-        """That of one process, given the `packets` of its own sensors."""
-        if index in self._filters:
-            return self._filtered(index, packets)
-        # A sensor's own estimate needs no filter.
-        if packets:
-            return packets[0]
-        process = self.processes[index]
-        estimate = self.estimates[index]
+    def _last_commands(self) -> list[np.ndarray]:
         with np.errstate(over="ignore", invalid="ignore"):
-            return process.predict(estimate, process.command(estimate))
+            return self.commands
 
-    def _filtered(self, index: int, packets: dict[int, np.ndarray]) -> np.ndarray:
+    def _slot(self, index: int, age: int) -> _Slot:
+        """That of so many slots ago. Slots before the first are taken to be like it, without packets."""
+        past = self._pasts[index]
+        while len(past) <= age:
+            past.appendleft(past[0]._replace(packets={}))
+        return past[-1 - age]
+
+    def _replayed(self, index: int, age: int) -> np.ndarray:
+        """The estimate of one process, when its slots are gone through again from `age` slots ago."""
+        past = self._pasts[index]
+        estimate, covariance, *_ = past[-1 - age]
+        for place in range(-1 - age, 0):
+            past[place] = past[place]._replace(estimate=estimate, covariance=covariance)
+            estimate, covariance = self._after(index, past[place])
+        if covariance is not None:
+            self.covariances[index] = covariance
+        return estimate
+
+    def _after(self, index: int, slot: _Slot) -> tuple[np.ndarray, np.ndarray | None]:
+        """The estimate at the end of `slot` and, for measurements, its covariance."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            predicted = self.processes[index].predict(slot.estimate, slot.command)
+        if slot.covariance is None:
+            # A sensor's own estimate needs no filter.
+            return slot.packets.get(0, predicted), None
         estimator = self._filters[index]
-        estimator.states = self.estimates[index][None, None]
-        estimator.covariances = self.covariances[index][None, None]
-        estimator.take_in(packets)
-        self.covariances[index] = estimator.covariances[0, 0]
-        return estimator.states[0, 0]
+        estimator.covariances = slot.covariance[None, None]
+        estimator.take_in(slot.packets, predicted[None, None])
+        return estimator.states[0, 0], estimator.covariances[0, 0]
 
 
 def check_have_states(processes: Sequence[Any]) -> None:

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from sensched.checks import InputError
+from sensched.checks import InputError, whole
 from sensched.deploy.readings import Readings
 from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
-from sensched.problem.simulator import first_observation, next_observation
+from sensched.problem.simulator import first_observation
+from sensched.problem.true_state import TrueState, granted, on_air
 from sensched.storage.scheduler_file import (
     SCHEDULER_FILE,
     fingerprint,
@@ -24,6 +25,9 @@ STATE_FORMAT = FORMATS["state"]
 
 class Scheduler:
     """A trained scheduler at a gateway. Call `schedule` and then `observe` in every slot.
+
+    If it was trained with `radio.delay=d`, `schedule` may run d calls ahead of that. The slots that are
+    scheduled and not yet observed are *open*. Under hopping, read "timeslot" for "channel" below.
 
     A call that is refused raises `InputError` and changes nothing.
 
@@ -44,6 +48,7 @@ class Scheduler:
         self._policy = policy.for_gateway()
         self._policy.reset(1, np.random.default_rng(0))
         self._observation = first_observation(self.knowledge)
+        # The observation holds up to d open slots as pending. This is the newest, if there is one more.
         self._action: np.ndarray | None = None
         self._readings = Readings(self.knowledge.processes)
         # Levels are left out, because they come anew with each slot.
@@ -53,6 +58,20 @@ class Scheduler:
     def holding_times(self) -> list[int]:
         """The slots since each sensor's last packet arrived."""
         return self._observation.holding_times[0].tolist()
+
+    @property
+    def open_slots(self) -> int:
+        """How many slots have been scheduled and not yet observed."""
+        return self._observation.open_slots + (self._action is not None)
+
+    @property
+    def channels(self) -> list[str] | None:
+        """Under hopping, the name of the channel that each of the next schedule's timeslots will use."""
+        hops = self.knowledge.hops
+        if hops is None or self._observation.phase is None:
+            return None
+        [channels] = hops.channels(hops.later(self._observation.phase, self.open_slots))
+        return [hops.names[channel] for channel in channels]
 
     @property
     def silent(self) -> list[int]:
@@ -75,33 +94,53 @@ class Scheduler:
         """The standard deviation that the model gives the error of each of the `estimates`."""
         return self._readings.uncertainties()
 
-    def schedule(self, quality: Any = None) -> list[Any]:
-        """The sensor, counted from 0, that sends on each channel in this slot.
+    def schedule(self, quality: Any = None, asn: int | None = None) -> list[Any]:
+        """The sensor, counted from 0, that sends on each channel in the next slot that is not yet open.
 
-        Under a price or a budget, None leaves a channel idle. A scheduler trained on fading channels
-        needs `quality`, the level of each sensor (a row) on each channel (a column).
+        Under a price or a budget, None leaves a channel idle. Without a delay, a second call decides
+        the same slot again.
+
+        Args:
+            quality: for a scheduler trained on fading channels, the level of each sensor (a row) on each
+                channel (a column).
+            asn: under hopping, the number of that slot's first timeslot, as the network counts it.
+                Without it the count starts from 0, and no slot may be left out.
         """
+        delay = self.knowledge.radio.delay
+        if delay and self._action is not None:
+            raise InputError(f"{delay + 1} slots are open, the most for radio.delay={delay}: call observe()")
+        seen = self._observation if asn is None else self._at_timeslot(asn)
         if quality is not None or self.knowledge.levels:
-            self._observation = self._observation._replace(quality=self._checked_quality(quality))
-        wanted = self._policy.act(self._observation)
-        self._action = self.knowledge.radio.permitted(wanted, self._observation.credit)
-        return [None if sensor == IDLE else sensor for sensor in self._action[0].tolist()]
+            seen = seen._replace(quality=self._checked_quality(quality))
+        action = granted(self.knowledge, seen, self._policy.act(seen))
+        if seen.open_slots < delay:
+            self._enter(TrueState.behind(seen).decided(self.knowledge, action))
+        else:
+            self._observation = seen
+            self._action = action
+        return [None if sensor == IDLE else sensor for sensor in action[0].tolist()]
 
     def observe(self, acks: Any, readings: Any = None) -> None:
-        """End the slot. Both arguments have an entry for each channel. Those of an idle one are ignored.
+        """End the oldest open slot.
+
+        Both arguments have an entry for each channel. Those of an idle one are ignored.
 
         Args:
             acks: whether the channel's packet arrived.
             readings: what it held, or None if it was lost. Only the `estimates` need them. A packet holds
                 the sensor's reading or, if it sends estimates, its estimate of the state.
         """
-        outcomes = self._checked_acks(acks)
-        if self._action is None:
+        state = TrueState.behind(self._observation)
+        sent = on_air(state, self._action) if self.open_slots else None
+        outcomes = self._checked_acks(acks, sent)
+        if sent is None:
             raise InputError("call schedule() before observe() in each slot")
-        outcomes &= self._action != IDLE
-        self._readings.step(self._readings.checked(readings, self._action[0], outcomes[0]))
-        self._policy.observe(self._observation, self._action, outcomes)
-        self._observation = next_observation(self.knowledge, self._observation, self._action, outcomes, None)
+        outcomes &= sent != IDLE
+        self._readings.step(self._readings.checked(readings, sent[0], outcomes[0]))
+        self._policy.observe(self._observation, sent, outcomes)
+        if self._action is not None:
+            state = state.decided(self.knowledge, self._action)
+        self._enter(state.played(self.knowledge, sent, outcomes))
         self._action = None
 
     def save_state(self, path: str | Path) -> None:
@@ -115,6 +154,18 @@ class Scheduler:
         seen = {name: arrays[name] for name in self._observation.arrays() if name != "quality"}
         self._observation = Observation(quality=arrays.get("quality"), **seen)
         self._action = arrays.get("action")
+
+    def _enter(self, state: TrueState) -> None:
+        self._observation = state.observed(None, self.knowledge.hops)
+
+    def _at_timeslot(self, asn: int) -> Observation:
+        """The observation, if the slot to be scheduled begins with this timeslot."""
+        hops = self.knowledge.hops
+        if hops is None:
+            raise InputError("this scheduler was not trained with radio.hopping, and takes no asn")
+        phase = np.array([whole("asn", asn, 0) % len(hops.sequence)])
+        state = TrueState.behind(self._observation)
+        return state._replace(phase=hops.later(phase, -self._observation.open_slots)).observed(None, hops)
 
     def _arrays(self) -> dict[str, np.ndarray]:
         """All that changes from slot to slot."""
@@ -132,18 +183,25 @@ class Scheduler:
                 raise InputError("this state belongs to another scheduler")
             arrays = upgraded("state", header | {"arrays": stored}, start=self._start)["arrays"]
             for name, first in self._start.items():
-                if arrays[name].shape != first.shape or arrays[name].dtype != first.dtype:
+                if not self._fits(name, arrays[name], first):
                     raise InputError("the file is damaged")
             return arrays, self._readings.restored(arrays)
 
-    def _checked_acks(self, acks: Any) -> np.ndarray:
+    def _fits(self, name: str, array: np.ndarray, first: np.ndarray) -> bool:
+        """Whether a stored `array` is like the `first` one of its name. Only the pending slots vary."""
+        shape = first.shape
+        if name == "pending":
+            shape = (1, min(array.shape[1], self.knowledge.radio.delay), self.knowledge.channels)
+        return array.shape == shape and array.dtype == first.dtype
+
+    def _checked_acks(self, acks: Any, sent: np.ndarray | None) -> np.ndarray:
         channels = self.knowledge.channels
         outcomes = _array(acks)
         if outcomes.shape != (channels,):
             raise InputError(f"observe needs {channels} acknowledgements, one for each channel, not {acks!r}")
-        if outcomes.dtype == object and self._action is not None:
+        if outcomes.dtype == object and sent is not None:
             # An idle channel's entry may be anything, such as None.
-            outcomes = _array(np.where(self._action[0] == IDLE, False, outcomes).tolist())
+            outcomes = _array(np.where(sent[0] == IDLE, False, outcomes).tolist())
         zero_or_one = outcomes.dtype.kind in "iuf" and np.isin(outcomes, (0, 1)).all()
         if outcomes.dtype != bool and not zero_or_one:
             raise InputError(f"acknowledgements must be true or false, not {acks!r}")

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from sensched.agents.dqn.encoding import Encoding, state_size, state_vector
+from sensched.agents.dqn.encoding import Encoding, state_size, state_vector, with_network
 from sensched.checks import InputError, choice, flag, whole
 from sensched.problem.observation import Observation
 from sensched.problem.scenario import Scenario
@@ -23,6 +23,7 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, Any]):
 
     Episodes are truncated and never terminate. `info["cost"]` is always the true cost, while
     observations and rewards saturate. A log or survey plays its training part, from a random place.
+    Under `radio.delay`, a step plays the oldest pending action, and the observation holds the others.
 
     Args:
         scenario: the problem.
@@ -111,7 +112,8 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, Any]):
         if self._scaling:
             return self._scaling.states(observation)
         next_costs = self.knowledge.tracker.costs_if_lost(observation) if self.augmented else None
-        return state_vector(observation, next_costs).clip(-LARGEST, LARGEST).astype(np.float32)
+        states = with_network(self.knowledge, observation, state_vector(observation, next_costs))
+        return states.clip(-LARGEST, LARGEST).astype(np.float32)
 
     def decode(self, actions: Any) -> np.ndarray:
         """The simulator's actions (R, M) for a sequence of the environment's."""

@@ -10,6 +10,7 @@ from sensched.checks import InputError
 from sensched.problem.cost_table import CostTable
 from sensched.problem.filters import Filters
 from sensched.problem.grid import Grid
+from sensched.problem.hopping import Hops
 from sensched.problem.joint_filters import JointFilters
 from sensched.problem.radio import Radio
 from sensched.problem.sources.protocol import Source, count_sensors
@@ -25,11 +26,12 @@ class Knowledge:
 
     Attributes:
         processes: the P sources.
-        channels: M, the number of channels.
+        channels: M, the number of channels. Under hopping, the timeslots of a slot that carry packets.
         levels: how many quality levels the radio reports, or 0.
-        radio: the price, the budget and whether a sensor may use several channels.
+        radio: the rules of sending.
         per_link: whether the chance of success depends on the sensor, and has to be learned for each link.
         sensor_labels: what the channel model calls each sensor, if it has names for them.
+        hops: under hopping, which channel each timeslot uses.
     """
 
     processes: Sequence[Source]
@@ -38,6 +40,7 @@ class Knowledge:
     radio: Radio = field(default_factory=Radio)
     per_link: bool = False
     sensor_labels: Sequence[str] | None = None
+    hops: Hops | None = None
 
     # Sensors, and the processes that they watch.
 
@@ -94,7 +97,12 @@ class Knowledge:
     @property
     def partly_seen(self) -> bool:
         """Whether a slot may leave a link or a channel unused, and so show nothing of it."""
-        return self.per_link or self.radio.idles
+        return self.per_link or self.radio.idles or self.hops is not None
+
+    @property
+    def channels_in_use(self) -> int:
+        """How many channels have a success chance to be learned. Without hopping, M."""
+        return self.channels if self.hops is None else len(self.hops.visited)
 
     # Costs by process.
 
@@ -160,7 +168,7 @@ class Knowledge:
 
     @cached_property
     def prices(self) -> np.ndarray:
-        """(N,): what one transmission of each sensor costs."""
+        """(N,): what one call of each sensor costs."""
         return self.radio.prices(self.sensors)
 
     @cached_property

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-OPTIONAL = ("credit", "covariances", "surplus")
+OPTIONAL = ("credit", "covariances", "surplus", "pending", "uncalled", "phase", "channels")
 
 
 class _Always(NamedTuple):
@@ -17,7 +17,7 @@ class Observation(_Always):
     """What the gateway knows when it decides, for R rollouts of N sensors and M channels.
 
     It unpacks as its first three attributes. The others are None unless the problem has them.
-    Two observations are equal if all six are. P is the number of processes.
+    Two observations are equal if all attributes are. P is the number of processes.
 
     Attributes:
         holding_times: (R, N), the slots since each sensor's last packet arrived.
@@ -27,11 +27,21 @@ class Observation(_Always):
         covariances: (R, P, n, n), the gateway's error covariances, with raw measurements.
             Those of smaller processes are padded with zeros.
         surplus: (R, P), the logarithm of the factor by which a long outage has outgrown them.
+        pending: (R, at most d, M), under a delay: the actions that are decided and whose outcomes are not
+            known yet, the oldest first. The holding times, acks and covariances are from before them.
+        uncalled: (R, N), under a longest silence: the slots that were decided since each sensor's last call.
+        phase: (R,), under hopping: where in the sequence the oldest slot without an outcome begins.
+        channels: (R, M), under hopping: the channel that each timeslot uses in the slot being decided,
+            by its position in the channel model.
     """
 
     credit: np.ndarray | None = None
     covariances: np.ndarray | None = None
     surplus: np.ndarray | None = None
+    pending: np.ndarray | None = None
+    uncalled: np.ndarray | None = None
+    phase: np.ndarray | None = None
+    channels: np.ndarray | None = None
 
     def __new__(
         cls,
@@ -42,9 +52,14 @@ class Observation(_Always):
         credit: np.ndarray | None = None,
         covariances: np.ndarray | None = None,
         surplus: np.ndarray | None = None,
+        pending: np.ndarray | None = None,
+        uncalled: np.ndarray | None = None,
+        phase: np.ndarray | None = None,
+        channels: np.ndarray | None = None,
     ) -> "Observation":
         observation = tuple.__new__(cls, (holding_times, acks, quality))
         vars(observation).update(credit=credit, covariances=covariances, surplus=surplus)
+        vars(observation).update(pending=pending, uncalled=uncalled, phase=phase, channels=channels)
         return observation
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -62,6 +77,11 @@ class Observation(_Always):
         # A tuple has a != of its own, which would compare the first three alone.
         return not self == other
 
+    @property
+    def open_slots(self) -> int:
+        """How many slots are pending."""
+        return 0 if self.pending is None else self.pending.shape[1]
+
     def arrays(self) -> dict[str, np.ndarray]:
         """The attributes that are not None. `Observation(**arrays)` gives it back."""
         return {name: array for name, array in self._attributes().items() if array is not None}
@@ -78,11 +98,4 @@ class Observation(_Always):
     __replace__ = _replace
 
     def _attributes(self) -> dict[str, Any]:
-        return {
-            "holding_times": self.holding_times,
-            "acks": self.acks,
-            "quality": self.quality,
-            "credit": self.credit,
-            "covariances": self.covariances,
-            "surplus": self.surplus,
-        }
+        return {name: getattr(self, name) for name in (*self._fields, *OPTIONAL)}

@@ -6,12 +6,13 @@ the M channels. N is the number of sensors.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
-from sensched.checks import InputError, flag, real_array
+from sensched.checks import InputError, flag, number, real_array, whole
+from sensched.problem.hopping import Hops, channel_names, checked_sequence, positions_of
 from sensched.problem.observation import Observation
 
 IDLE = -1
@@ -20,6 +21,9 @@ IDLE = -1
 SAVED_SLOTS = 96
 ROUNDING = 1e-9
 MAX_LISTED_ACTIONS = 100_000
+LONGEST_DELAY = 100
+NETWORK = ("hopping", "timeslots", "command_timeslots", "delay", "command_loss", "max_silence")
+"""The settings that describe a real network. The paper has none of them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +37,13 @@ class Radio:
         price: what each transmission adds to the cost. One number, or one for each sensor.
         budget: the largest share of slots in which a sensor may send. One number, or one for each sensor.
         repeat: whether a sensor may send the same packet on several channels.
+        hopping: the channels that one radio visits in turn, by name or by position from 0. An action
+            then gives out the timeslots of a slot, and M is their number.
+        timeslots: under hopping, how many a slot holds. By default as many as the model has channels.
+        command_timeslots: how many of those carry the decision to the sensors, and so no packet.
+        delay: d. The decision for slot k knows the outcomes up to slot k - 1 - d.
+        command_loss: the chance that a sensor misses its call, and stays quiet. The gateway sees a loss.
+        max_silence: every sensor is called at least once in so many slots.
 
     Example:
         >>> Radio(price=2).idles
@@ -42,8 +53,16 @@ class Radio:
     price: Any = None
     budget: Any = None
     repeat: bool = False
+    hopping: Sequence[int | str] | None = None
+    timeslots: int | None = None
+    command_timeslots: int = 0
+    delay: int = 0
+    command_loss: float = 0.0
+    max_silence: int | None = None
 
     def __post_init__(self) -> None:
+        self._check_hopping()
+        self._check_commands()
         flag("radio.repeat", self.repeat)
         object.__setattr__(self, "price", _one_or_each("radio.price", self.price))
         object.__setattr__(self, "budget", _one_or_each("radio.budget", self.budget))
@@ -51,6 +70,28 @@ class Radio:
             raise InputError(f"radio.price must be at least 0, not {self.price.min():g}")
         if self.budgeted and (self.budget.min() <= 0 or self.budget.max() > 1):
             raise InputError("radio.budget is a share of the slots, and must be above 0 and at most 1")
+
+    def _check_hopping(self) -> None:
+        vars(self)["command_timeslots"] = whole("radio.command_timeslots", self.command_timeslots, 0)
+        if self.timeslots is not None:
+            vars(self)["timeslots"] = whole("radio.timeslots", self.timeslots)
+        if self.hopping is not None:
+            vars(self)["hopping"] = checked_sequence(self.hopping)
+        elif self.timeslots or self.command_timeslots:
+            name = "timeslots" if self.timeslots else "command_timeslots"
+            raise InputError(f"radio.{name} is for a radio that hops: give radio.hopping too")
+
+    def _check_commands(self) -> None:
+        vars(self)["delay"] = whole("radio.delay", self.delay, 0)
+        if self.delay > LONGEST_DELAY:
+            raise InputError(
+                f"radio.delay counts slots, and may be at most {LONGEST_DELAY}, not {self.delay}"
+            )
+        vars(self)["command_loss"] = number("radio.command_loss", self.command_loss, 0, 1)
+        if self.command_loss == 1:
+            raise InputError("radio.command_loss must be below 1, or no sensor would ever send")
+        if self.max_silence is not None:
+            vars(self)["max_silence"] = whole("radio.max_silence", self.max_silence)
 
     @property
     def budgeted(self) -> bool:
@@ -64,11 +105,41 @@ class Radio:
 
     @property
     def plain(self) -> bool:
-        """Whether this is the paper's radio."""
+        """Whether the actions are the paper's: a different sensor on each channel, for free."""
         return not (self.idles or self.repeat)
+
+    @property
+    def network(self) -> dict[str, Any]:
+        """Those of the NETWORK settings that are in use."""
+        return {name: getattr(self, name) for name in NETWORK if getattr(self, name)}
+
+    def without(self, *names: str) -> "Radio":
+        """The same radio, with the settings of these `names` at their defaults."""
+        defaults: dict[str, Any] = {field.name: field.default for field in fields(self)}
+        return replace(self, **{name: defaults[name] for name in names})
+
+    def hops_over(self, labels: Sequence[str]) -> Hops | None:
+        """How it hops over a model whose channels have these `labels`, or None if it does not hop."""
+        if self.hopping is None:
+            return None
+        names = channel_names(labels)
+        hops = Hops(
+            positions_of(self.hopping, names), names, self.timeslots or len(names), self.command_timeslots
+        )
+        if hops.packets < 1:
+            raise InputError(
+                f"radio.command_timeslots={self.command_timeslots} leaves no timeslot for a sensor: "
+                f"radio.timeslots is {hops.timeslots}"
+            )
+        return hops
 
     def check_fits(self, sensors: int, channels: int = 1) -> None:
         """Refuse a problem of a size for which these rules make no sense."""
+        if channels > sensors and self.plain and self.hopping:
+            raise InputError(
+                f"a slot has more timeslots for sensors ({channels}) than there are sensors ({sensors}): "
+                "choose fewer with radio.timeslots, or add radio.repeat=true or radio.price=0"
+            )
         if channels > sensors and self.plain:
             raise InputError(
                 f"there are more channels (M = {channels}) than sensors (N = {sensors}); each channel "
@@ -80,7 +151,7 @@ class Radio:
 
     def entry(self) -> dict[str, Any]:
         """The arguments that build it again."""
-        return {"price": self.price, "budget": self.budget, "repeat": self.repeat}
+        return {"price": self.price, "budget": self.budget, "repeat": self.repeat} | self.network
 
     # Which actions there are.
 
@@ -183,14 +254,14 @@ class Radio:
     # Prices.
 
     def prices(self, sensors: int) -> np.ndarray:
-        """(N,): what one transmission of each sensor costs, which may be nothing."""
-        return np.zeros(sensors) + (0 if self.price is None else self.price)
+        """(N,): what one call of each sensor costs on average. One that misses its call pays nothing."""
+        return np.zeros(sensors) + (0 if self.price is None else self.price * (1 - self.command_loss))
 
     def charge(self, action: np.ndarray, sensors: int) -> np.ndarray:
         """(R, N): what each sensor pays for its transmissions in `action`."""
         if self.price is None:
             return np.zeros((len(action), sensors))
-        return self.price * sends(action, sensors)
+        return self.prices(sensors) * sends(action, sensors)
 
     # Budgets. Without one, credit is None.
 

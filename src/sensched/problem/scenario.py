@@ -8,8 +8,10 @@ from typing import Any
 from sensched.checks import InputError, blame
 from sensched.problem.channels.own import Adopted
 from sensched.problem.channels.protocol import Channels
+from sensched.problem.hopping import Hops
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import Radio
+from sensched.problem.roll_call import check_limit
 from sensched.problem.sources.age import Age
 from sensched.problem.sources.protocol import Source, count_sensors
 from sensched.problem.sources.recording import Recording
@@ -52,13 +54,28 @@ class Scenario:
             raise InputError("a recording is scored on its own values, so it must be the only process")
         vars(self).update(processes=processes, channels=_model(self.channels))
         sensors = sum(count_sensors(process) for process in self.processes)
-        channels = self.channels.count
-        check_size(sensors, channels, self.channels.sensors is not None)
+        for count in (self.channels.count, self._calls):
+            check_size(sensors, count, self.channels.sensors is not None)
         if self.channels.sensors not in (None, sensors):
             raise InputError(
                 f"the channels describe {self.channels.sensors} sensors, but there are {sensors}"
             )
-        self.radio.check_fits(sensors, channels)
+        self.radio.check_fits(sensors, self._calls)
+        check_limit(self.radio, sensors, self._calls)
+        if self.radio.delay and self.channels.levels:
+            raise InputError(
+                "radio.delay does not go with channels that report levels: "
+                "a slot would be decided before its levels are known"
+            )
+
+    @cached_property
+    def _hops(self) -> Hops | None:
+        return None if self.radio.hopping is None else self.radio.hops_over(self.channels.labels())
+
+    @property
+    def _calls(self) -> int:
+        """M, the calls in a slot."""
+        return self.channels.count if self._hops is None else self._hops.packets
 
     @cached_property
     def knowledge(self) -> Knowledge:
@@ -67,8 +84,20 @@ class Scenario:
         # A policy is told the model of a recording, and none of its values.
         processes = self.processes if self.recording is None else [self.recording.model]
         return Knowledge(
-            processes, channels.count, channels.levels, self.radio, per_link, channels.sensor_labels()
+            processes,
+            self._calls,
+            channels.levels,
+            self.radio,
+            per_link,
+            channels.sensor_labels(),
+            self._hops,
         )
+
+    def call_labels(self) -> list[str]:
+        """What tables and figures call the M columns of an action: the channels, or else the timeslots."""
+        if self._hops is None:
+            return self.channels.labels()
+        return [f"timeslot {place}" for place in range(self._hops.command_timeslots, self._hops.timeslots)]
 
     @property
     def recording(self) -> Recording | None:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from sensched.checks import InputError
+from sensched.problem.air import Air
 from sensched.problem.channels.protocol import Channels
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
-from sensched.problem.true_state import TrueState
+from sensched.problem.true_state import TrueState, granted, on_air
 
 
 class Simulator:
@@ -26,22 +26,32 @@ class Simulator:
 
     Attributes:
         state: what is true of the sensors and processes. The channels' own state stays hidden.
-        sent: (R, M), the last action without what the budget forbade.
+        sent: (R, M), the calls of the last slot, as the radio's rules left them. Under a delay of d,
+            they were decided d steps earlier.
     """
 
     state: TrueState
     sent: np.ndarray
     _observation: Observation
-    _channel_state: np.ndarray
 
     def __init__(
         self, knowledge: Knowledge, channels: Channels, rng: np.random.Generator, rollouts: int = 1
     ) -> None:
         self.knowledge = knowledge
         self.channels = channels
-        self.rng = rng
         self.rollouts = rollouts
-        self._enter(self._first_state(None))
+        self._air = Air(knowledge, channels, rng)
+        self._enter(self._first_state())
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The source of the random draws. Another can be assigned."""
+        return self._air.rng
+
+    @rng.setter
+    def rng(self, rng: np.random.Generator) -> None:
+        if rng is not self._air.rng:
+            self._air.use(rng)
 
     @property
     def observation(self) -> Observation:
@@ -58,11 +68,10 @@ class Simulator:
 
         Credit carries on, because a budget is about the long run.
         """
-        first = self._first_state(self._channel_state)
-        self._enter(first._replace(credit=self.state.credit))
+        self._enter(self._first_state()._replace(credit=self.state.credit))
 
     def step(self, action: np.ndarray, ready: np.ndarray | None = None) -> np.ndarray:
-        """Play one slot.
+        """Take a decision, and play one slot. Under a delay, that is the oldest pending one.
 
         Args:
             action: (R, M), the sensor that is called on each channel.
@@ -72,11 +81,12 @@ class Simulator:
             (R, P): each process's cost in this slot, with the prices that its sensors paid.
         """
         knowledge = self.knowledge
-        self.sent = knowledge.radio.permitted(action, self.state.credit)
-        acks = self._transmit(self.sent)
+        action = granted(knowledge, self.state, action)
+        self.sent = on_air(self.state, action)
+        acks = self._air.carry(self.sent, self.state.phase)
         if ready is not None:
             acks = acks & np.take_along_axis(ready, self.sent, 1)
-        self._enter(self.state.after(knowledge, self.sent, acks))
+        self._enter(self.state.after(knowledge, action, acks))
         return knowledge.with_prices(knowledge.tracker.costs(self.state), self.sent)
 
     def state_dict(self) -> dict[str, Any]:
@@ -84,59 +94,39 @@ class Simulator:
         saved: dict[str, Any] = {
             name: array for name, array in self.state._asdict().items() if array is not None
         }
-        saved["channels"] = self._channel_state
-        saved["rng"] = self.rng.bit_generator.state
-        return saved
+        return saved | self._air.state_dict()
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         """Go on from where `state_dict` was taken."""
-        self.rng.bit_generator.state = state["rng"]
-        self._channel_state = state["channels"]
+        self._air.load_state_dict(state)
         arrays = {name: state[name] for name in TrueState._fields if name in state}
         self._enter(TrueState(**arrays))
 
     def _enter(self, state: TrueState) -> None:
-        """Make `state` true, and tell the scheduler. It learns of every slot at once."""
+        """Make `state` true, and tell the scheduler."""
         self.state = state
-        quality = self._channel_state if self.channels.levels else None
-        self._observation = state.observed(quality)
+        self._observation = state.observed(self._air.quality(state.phase), self.knowledge.hops)
 
-    def _first_state(self, previous: np.ndarray | None) -> TrueState:
-        """Start the channels, whose last episode ended in `previous`."""
-        self._channel_state, acks = self.channels.start(self.rollouts, self.rng, previous)
-        return TrueState.first(self.knowledge, self.rollouts)._replace(acks=self._checked(acks))
+    def _first_state(self) -> TrueState:
+        first = TrueState.first(self.knowledge, self.rollouts)._replace(acks=self._air.start(self.rollouts))
+        if first.pending is None:
+            return first
+        return first._replace(pending=np.tile(_opening(self.knowledge), (self.rollouts, 1, 1)))
 
-    def _transmit(self, action: np.ndarray) -> np.ndarray:
-        """Step the channels, and return which packets arrive."""
-        if not self.knowledge.radio.idles:
-            return self._step_channels(action)
-        # A channel model is given sensor 0 for an idle channel, and that outcome is thrown away.
-        return self._step_channels(np.maximum(action, 0)) & (action != IDLE)
 
-    def _step_channels(self, action: np.ndarray) -> np.ndarray:
-        channel_state, outcomes = self.channels.step(self._channel_state, action, self.rng)
-        acks = self._checked(outcomes)
-        self._channel_state = channel_state
-        return acks
-
-    def _checked(self, acks: np.ndarray) -> np.ndarray:
-        """Outcomes of 0 and 1 from a user's model would be taken for positions, without a word."""
-        acks = np.asarray(acks)
-        shape = (self.rollouts, self.knowledge.channels)
-        binary = acks.dtype == bool or np.isin(acks, (0, 1)).all()
-        if acks.shape != shape or not binary:
-            raise InputError(
-                f"the channel model must give outcomes as booleans of shape (rollouts, channels) = {shape}, "
-                f"not {acks.dtype} of shape {acks.shape}"
-            )
-        return acks.astype(bool, copy=False)
+def _opening(knowledge: Knowledge) -> np.ndarray:
+    """(d, M): the slots that are under way before the first decision: idle, or else in turn."""
+    shape = (knowledge.radio.delay, knowledge.channels)
+    if knowledge.radio.idles:
+        return np.full(shape, IDLE)
+    return np.arange(np.prod(shape)).reshape(shape) % knowledge.sensors
 
 
 def first_observation(knowledge: Knowledge, rollouts: int = 1) -> Observation:
     """Rollouts in which nothing has been lost yet, with every level 0 if levels are reported."""
     shape = (rollouts, knowledge.sensors, knowledge.channels)
     quality = np.zeros(shape, np.int16) if knowledge.levels else None
-    return TrueState.first(knowledge, rollouts).observed(quality)
+    return TrueState.first(knowledge, rollouts).observed(quality, knowledge.hops)
 
 
 def next_observation(
@@ -147,4 +137,4 @@ def next_observation(
     quality: np.ndarray | None,
 ) -> Observation:
     """What a gateway knows one slot later, by the simulator's rules. An idle channel's ack must be false."""
-    return TrueState.behind(before).after(knowledge, action, acks).observed(quality)
+    return TrueState.behind(before).after(knowledge, action, acks).observed(quality, knowledge.hops)

@@ -48,7 +48,7 @@ def curiosity_for(knowledge: Knowledge) -> Curiosity:
         return DoubtedLinks(knowledge.sensors, knowledge.channels)
     # Reported levels tell when a channel has recovered.
     if knowledge.radio.idles and not knowledge.levels:
-        return IdleChannels(knowledge.channels)
+        return IdleChannels(knowledge.channels_in_use)
     return NoCuriosity()
 
 

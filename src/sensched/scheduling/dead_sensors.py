@@ -67,6 +67,11 @@ class Watch:
         return bool(self.state["troubled"].any())
 
     @property
+    def strain(self) -> np.ndarray:
+        """(R, N): the sum of the success chances of each sensor's losses since its last arrival."""
+        return self.state["strain"][:, :-1]
+
+    @property
     def silent(self) -> np.ndarray:
         """(R, N): which sensors seem dead."""
         return self.state["suspicion"][:, :-1] >= DEAD_EVIDENCE

@@ -1,6 +1,5 @@
 """From the worth of each delivery to an action: forecasts, prices, dead sensors and the assignment."""
 
-from collections.abc import Callable
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
+from sensched.problem.tracking import tracked
 from sensched.scheduling.assignment import assign_under, assignment_for
 from sensched.scheduling.budget_prices import Pricing, pricing_for
 from sensched.scheduling.chances import of_senders
@@ -15,7 +15,10 @@ from sensched.scheduling.curiosity import Curiosity, curiosity_for
 from sensched.scheduling.dead_sensors import Watch, probing_chances, probing_worths
 from sensched.scheduling.forecasts.choice import counting_forecaster
 from sensched.scheduling.forecasts.protocol import Forecaster, repeated
+from sensched.scheduling.outlook import outlook_for
+from sensched.scheduling.pending import Worths, expected_log_worths, mean_observation, under_way
 from sensched.scheduling.protocol import Policy, State
+from sensched.scheduling.recalls import Recalls
 
 
 class _Stateful(Protocol):
@@ -70,13 +73,13 @@ class Dispatcher:
     def __init__(self, knowledge: Knowledge, forecaster: Forecaster, watching: bool = True) -> None:
         self.knowledge = knowledge
         self.forecaster = forecaster
+        self.outlook = outlook_for(knowledge, forecaster)
         self.watching = watching
         self.curiosity = curiosity_for(knowledge)
         self.pricing = pricing_for(knowledge)
         self.assignment = assignment_for(knowledge.radio, self.pricing)
         self.watch = Watch(knowledge.sensors, knowledge.channels)
         self._first_state = _copied(self.state_dict())
-        self._last_forecast: tuple[Observation, np.ndarray] | None = None
 
     def use(self, pricing: Pricing | None = None, curiosity: Curiosity | None = None) -> None:
         """Go on with these parts, as they start, in place of those that suit the problem by default."""
@@ -95,8 +98,36 @@ class Dispatcher:
     # Deciding.
 
     def link_chances(self, observation: Observation) -> np.ndarray:
-        """(R, N or 1, M): the success chances to decide by."""
-        return self.curiosity.in_every_slot(self.forecast(observation))
+        """(R, N or 1, M): the success chances to decide by. They are for the slot after any pending ones."""
+        return self._hoped_for(observation, observation.open_slots)
+
+    def played_chances(self, observation: Observation) -> np.ndarray:
+        """The same for the slot whose outcomes come next."""
+        return self._hoped_for(observation, 0)
+
+    def _hoped_for(self, observation: Observation, ahead: int) -> np.ndarray:
+        chances = self.curiosity.in_every_slot(self.outlook.by_channel(observation, ahead))
+        return self.outlook.by_call(chances, observation, ahead)
+
+    def forecast(self, observation: Observation, ahead: int = 0) -> np.ndarray:
+        """The forecaster's own chances (R, N or 1, M), for the next outcomes or for so many slots `ahead`."""
+        return self.outlook.by_call(self.outlook.by_channel(observation, ahead), observation, ahead)
+
+    def expected(self, observation: Observation, worths: Worths) -> np.ndarray:
+        """(R, N): the log `worths` in the slot being decided, weighed over the outcomes of pending slots."""
+        if not observation.open_slots:
+            return worths(observation)
+        return expected_log_worths(self.knowledge, observation, self._pending_chances(observation), worths)
+
+    def priors(self, observation: Observation) -> np.ndarray:
+        """(R, P, n, n): the mean covariances in the slot being decided, if nothing arrives in it."""
+        if observation.open_slots:
+            observation = mean_observation(self.knowledge, observation, self._pending_chances(observation))
+        covariances, _ = tracked(observation)
+        return self.knowledge.joint_filters.predict(covariances)
+
+    def _pending_chances(self, observation: Observation) -> list[np.ndarray]:
+        return [self.forecast(observation, ahead) for ahead in range(observation.open_slots)]
 
     def log_prices(self, credit: np.ndarray | None) -> np.ndarray:
         """(R or 1, N): the log of what a transmission must be worth. Without `credit`, the usual one."""
@@ -123,16 +154,27 @@ class Dispatcher:
             self.link_chances(observation), self.log_prices(observation.credit), copies
         )
 
-    def spare_the_dead(
-        self, observation: Observation, action: np.ndarray, worths: Callable[[Observation], np.ndarray]
-    ) -> np.ndarray:
+    def spare_the_dead(self, observation: Observation, action: np.ndarray, worths: Worths) -> np.ndarray:
         """`action`, chosen again by the log `worths` wherever a sensor is silent or has to give way."""
         rollouts = self.must_choose_again(action)
         if rollouts.size:
             chances, log_prices, copies, silent, due = self.wary_terms(observation, rollouts)
-            log_worths = probing_worths(worths(observation)[rollouts], log_prices, silent, due)
+            log_worths = probing_worths(self.expected(observation, worths)[rollouts], log_prices, silent, due)
             action[rollouts] = assign_under(self.knowledge.radio, log_worths, chances, log_prices, copies)
         return action
+
+    def call_the_roll(self, observation: Observation, action: np.ndarray, worths: Worths) -> np.ndarray:
+        """`action`, with the calls that a longest silence demands in place of those of least `worths`."""
+        radio = self.knowledge.radio
+        if radio.max_silence is None or observation.uncalled is None:
+            return action
+        return Recalls(radio.max_silence, self.watch).added_to(
+            radio.permitted(action, observation.credit),
+            observation.uncalled,
+            may_send=radio.copies(observation) > 0,
+            chances=self.link_chances(observation),
+            log_worths=lambda: self.expected(observation, worths),
+        )
 
     def must_choose_again(self, action: np.ndarray) -> np.ndarray:
         """The rollouts in which a sensor is silent, or has to give up its channel in `action`."""
@@ -146,7 +188,7 @@ class Dispatcher:
         """The terms of those `rollouts`, in which a silent sensor gets one channel if its probe is due."""
         usual = self.terms(observation)
         silent = self.watch.silent[rollouts]
-        due = self.watch.due[rollouts]
+        due = (self.watch.due & ~under_way(observation))[rollouts]
         chances = probing_chances(usual.chances[rollouts], due, self._barred()[rollouts])
         most_copies = np.where(silent, due, self.knowledge.channels)
         return Terms(
@@ -163,11 +205,10 @@ class Dispatcher:
     # Learning.
 
     def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
-        """Learn that `action` (R, M), as it was sent in `observation`, had the outcomes `acks` (R, M)."""
+        """Learn that the calls `action` (R, M) that followed `observation` had the outcomes `acks`."""
         heard = self._keep_watch(observation, action, acks) if self.watching else action
-        self.forecaster.update(observation, heard, acks)
-        self._last_forecast = None
-        self.curiosity.observe(action, acks)
+        self.outlook.learn(observation, heard, acks)
+        self.curiosity.observe(*next(self.outlook.lessons(observation, action, acks)))
         self.pricing.observe(observation.credit)
 
     def _keep_watch(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> np.ndarray:
@@ -177,12 +218,6 @@ class Dispatcher:
         if was_troubled:
             self.curiosity.observe_suspects(action, acks, blamed=heard != action)
         return heard
-
-    def forecast(self, observation: Observation) -> np.ndarray:
-        """The forecaster's chances. They are kept, since a slot asks for them several times."""
-        if self._last_forecast is None or self._last_forecast[0] is not observation:
-            self._last_forecast = (observation, self.forecaster.link_chances(observation))
-        return self._last_forecast[1]
 
     # The state.
 
@@ -200,10 +235,10 @@ class Dispatcher:
             part.state = {
                 name: state[name] if name in state else self._first_state[name].copy() for name in part.state
             }
-        self._last_forecast = None
+        self.outlook.forget()
 
     def _parts(self) -> list[_Stateful]:
-        return [self.curiosity, self.forecaster, self.watch, self.pricing]
+        return [self.curiosity, self.forecaster, self.outlook, self.watch, self.pricing]
 
 
 def _joined(parts: list[_Stateful]) -> State:
@@ -228,19 +263,27 @@ class Dispatching(Policy):
         self.dispatcher = Dispatcher(knowledge, self.forecaster)
 
     def log_worths(self, observation: Observation) -> np.ndarray:
-        """(R, N), in the units of the cost. Unless overridden: what a delivery saves in this slot alone."""
+        """(R, N), in the units of the cost. Unless overridden: what a delivery saves in this slot alone.
+
+        It may ignore pending slots. Under a delay, it is asked about each way in which they can end.
+        """
         savings = self.knowledge.tracker.savings(observation)
         return np.log(savings.clip(1e-300, 1e300))
 
     def prefer(self, observation: Observation) -> np.ndarray:
         """The actions (R, M) while all sensors are alive."""
-        return self.dispatcher.choose(observation, self.log_worths(observation))
+        return self.dispatcher.choose(observation, self.dispatcher.expected(observation, self.log_worths))
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
         self.dispatcher.reset(rollouts)
 
     def act(self, observation: Observation) -> np.ndarray:
-        return self.dispatcher.spare_the_dead(observation, self.prefer(observation), self.log_worths)
+        action = self.spare_the_dead(observation, self.prefer(observation))
+        return self.dispatcher.call_the_roll(observation, action, self.log_worths)
+
+    def spare_the_dead(self, observation: Observation, action: np.ndarray) -> np.ndarray:
+        """`action`, chosen again wherever a sensor is silent or has to give way."""
+        return self.dispatcher.spare_the_dead(observation, action, self.log_worths)
 
     def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
         self.dispatcher.observe(observation, action, acks)

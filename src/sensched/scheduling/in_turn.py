@@ -13,7 +13,6 @@ from sensched.problem.falls import Falls
 from sensched.problem.joint_filters import JointFilters
 from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE, Radio
-from sensched.problem.tracking import tracked
 from sensched.scheduling.assignment import best_assignment
 from sensched.scheduling.chances import for_each_sensor, same_for_all
 from sensched.scheduling.dispatch import Dispatching, Terms
@@ -101,14 +100,14 @@ class InTurn(Dispatching):
             return super().prefer(observation)
         return self.choose(observation, self.dispatcher.terms(observation))
 
-    def act(self, observation: Observation) -> np.ndarray:
+    def spare_the_dead(self, observation: Observation, action: np.ndarray) -> np.ndarray:
         if self.knowledge.one_sensor_each:
-            return super().act(observation)
-        action = self.prefer(observation)
+            return super().spare_the_dead(observation, action)
         rollouts = self.dispatcher.must_choose_again(action)
         if rollouts.size:
+            prospects = self.prospects(self.priors(observation)[rollouts])
             terms = self.dispatcher.wary_terms(observation, rollouts)
-            action[rollouts] = self.choose(observation.rows(rollouts), terms)
+            action[rollouts] = choose_in_turn(self.knowledge.radio, prospects, terms)
         return action
 
     def choose(self, observation: Observation, terms: Terms) -> np.ndarray:
@@ -116,6 +115,5 @@ class InTurn(Dispatching):
         return choose_in_turn(self.knowledge.radio, self.prospects(self.priors(observation)), terms)
 
     def priors(self, observation: Observation) -> np.ndarray:
-        """(R, P, n, n): the covariances in the coming slot if nothing arrives."""
-        covariances, _ = tracked(observation)
-        return self.knowledge.joint_filters.predict(covariances)
+        """(R, P, n, n): the covariances in the slot being decided, if nothing arrives in it."""
+        return self.dispatcher.priors(observation)

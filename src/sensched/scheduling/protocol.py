@@ -38,7 +38,10 @@ class Policy(Protocol):
         """
 
     def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
-        """Learn that `action`, as it was sent in `observation`, had the outcomes `acks` (R, M)."""
+        """Learn that `action`, as it was sent after `observation`, had the outcomes `acks` (R, M).
+
+        Under a delay, `action` is the oldest pending one, and not what `act` has just returned.
+        """
         return None
 
 

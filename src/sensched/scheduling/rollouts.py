@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sensched.problem.channels.protocol import Layout
+from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.scenario import Scenario
 from sensched.problem.simulator import Simulator
@@ -31,8 +32,20 @@ def play(
         stream: keeps these outcomes apart from those of training and validation with the same seed.
         ready: says for a slot, counted from the warm-up's first, which sensors (R, N) have a reading.
     """
+    return play_with(scenario.knowledge, policy, layout, seed, stream, ready)
+
+
+def play_with(
+    knowledge: Knowledge,
+    policy: Policy,
+    layout: Layout,
+    seed: int,
+    stream: int = 1,
+    ready: Callable[[int], np.ndarray | None] = lambda slot: None,
+) -> Iterator[Played]:
+    """The same as `play`, for whoever has the `knowledge` and no scenario."""
     channel_rng, policy_rng = np.random.default_rng([seed, stream]).spawn(2)
-    simulator = Simulator(scenario.knowledge, layout.channels, channel_rng, layout.rollouts)
+    simulator = Simulator(knowledge, layout.channels, channel_rng, layout.rollouts)
     policy.reset(layout.rollouts, policy_rng)
     for slot in range(layout.warmup + layout.length):
         observation = simulator.observation

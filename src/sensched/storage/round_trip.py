@@ -26,7 +26,7 @@ from sensched.readers.plants.conversion import source_from
 from sensched.storage.json_files import to_json
 
 OUR_SOURCES = (Process, Loop, SharedProcess, SharedLoop, Recording, Age, AgeTable)
-RADIO_ADVICE = "Train without a folder, or state the rules with Radio's own price, budget and repeat"
+RADIO_ADVICE = "Train without a folder, or state the rules with Radio's own settings"
 SOURCE_ADVICE = "Train without a folder, or state the cost with Age.from_function"
 # Rises over longer and longer steps add up to the cost at every holding time up to 2^28 slots.
 COMPARED_STEPS = [2**power for power in range(21)]

@@ -40,7 +40,7 @@ def read_radio(path: str | Path) -> Radio:
             return Radio()
         entry = document.get("radio") or {}
         if not isinstance(entry, dict):
-            raise InputError("`radio` must map price, budget and repeat to their values")
+            raise InputError("`radio` must map settings such as price and delay to their values")
         return call("radio", Radio, **entry)
 
 
@@ -61,7 +61,7 @@ def save_scenario(scenario: Scenario, path: str | Path) -> None:
 def scenario_document(scenario: Scenario) -> dict[str, Any]:
     """The contents of a scenario file. The paper's radio is left out."""
     document = {"processes": process_entries(scenario.processes), "channels": scenario.channels.entry()}
-    if not scenario.radio.plain:
+    if not scenario.radio.plain or scenario.radio.network:
         document["radio"] = scenario.radio.entry()
     return document
 

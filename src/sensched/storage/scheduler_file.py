@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, cast
 
@@ -14,6 +15,7 @@ from sensched.agents.joint.policy import ValuePolicy
 from sensched.agents.matching.policy import WorthPolicy
 from sensched.atomic import replacing
 from sensched.checks import InputError
+from sensched.problem.hopping import Hops
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import Radio
 from sensched.problem.simulator import first_observation
@@ -72,6 +74,7 @@ def save_policy(policy: Any, path: Path) -> None:
         "levels": knowledge.levels,
         "per_link": knowledge.per_link,
         "sensor_labels": knowledge.sensor_labels,
+        "hops": knowledge.hops and asdict(knowledge.hops),
         "kind": stored.kind,
         "settings": stored.settings,
         "radio": knowledge.radio.entry(),
@@ -90,6 +93,7 @@ def load_policy(path: Path) -> Deployable:
             radio=Radio(**header["radio"]),
             per_link=header["per_link"],
             sensor_labels=header["sensor_labels"],
+            hops=header["hops"] and Hops.from_entry(header["hops"]),
         )
         policy = _classes(header["kind"])[0].restore(knowledge, header["settings"], arrays)
         _try_one_slot(policy)

@@ -5,7 +5,7 @@ from typing import Any, Literal
 Kind = Literal["config", "history", "checkpoint", "scheduler", "state"]
 
 # Scenarios and results are not listed, because their older files read as they are.
-FORMATS: dict[Kind, int] = {"config": 5, "history": 3, "checkpoint": 5, "scheduler": 6, "state": 5}
+FORMATS: dict[Kind, int] = {"config": 6, "history": 3, "checkpoint": 6, "scheduler": 7, "state": 6}
 
 
 def upgraded(kind: Kind, document: dict[str, Any], **context: Any) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
+from sensched.problem.radio import IDLE
 from sensched.problem.simulator import first_observation
 from sensched.problem.sources.protocol import TINY
 
@@ -42,7 +43,7 @@ class Encoding:
         return max(excess + knowledge.channels * float(knowledge.prices.mean()), TINY)
 
     def states(self, observation: Observation) -> np.ndarray:
-        """(R, features): the network's input for each rollout, laid out as by `state_vector`."""
+        """(R, features): the network's inputs, laid out by `state_vector` and `with_network`."""
         # Training never sees a longer holding time, and ReLU layers extrapolate without limit.
         holding_times = np.minimum(observation.holding_times, self.episode_slots)
         scaled = Observation(
@@ -53,7 +54,8 @@ class Encoding:
             covariances=self._scaled_covariances(observation.covariances),
         )
         next_costs = self._compressed(self.sizes(observation)) if self.augmented else None
-        return state_vector(scaled, next_costs).astype(np.float32)
+        states = with_network(self.knowledge, observation, state_vector(scaled, next_costs))
+        return states.astype(np.float32)
 
     def sizes(self, observation: Observation) -> np.ndarray:
         """(R, P): tr h(P) for each process, in the network's units and at most the ceiling."""
@@ -89,7 +91,7 @@ def state_size(knowledge: Knowledge, augmented: bool) -> int:
     """The number of features in a state."""
     first = first_observation(knowledge)
     next_costs = knowledge.tracker.costs_if_lost(first) if augmented else None
-    return state_vector(first, next_costs).shape[1]
+    return with_network(knowledge, first, state_vector(first, next_costs)).shape[1]
 
 
 def state_vector(observation: Observation, next_costs: np.ndarray | None = None) -> np.ndarray:
@@ -102,3 +104,22 @@ def state_vector(observation: Observation, next_costs: np.ndarray | None = None)
         parts.append(observation.covariances[..., rows, columns])
     rollouts = len(acks)
     return np.concatenate([part.reshape(rollouts, -1) for part in parts if part is not None], axis=1)
+
+
+def with_network(knowledge: Knowledge, observation: Observation, states: np.ndarray) -> np.ndarray:
+    """The `states`, followed by what a real network adds to them.
+
+    That is a one-hot sensor for each pending call, a one-hot phase, and each sensor's share of `max_silence`.
+    """
+    radio = knowledge.radio
+    parts = [states]
+    if observation.pending is not None:
+        # A gateway may have fewer slots open. They count as the newest, behind idle ones.
+        missing = ((0, 0), (radio.delay - observation.open_slots, 0), (0, 0))
+        pending = np.pad(observation.pending, missing, constant_values=IDLE)
+        parts.append((pending[..., None] == np.arange(knowledge.sensors)).reshape(len(states), -1))
+    if observation.phase is not None and knowledge.hops is not None:
+        parts.append(observation.phase[:, None] == np.arange(len(knowledge.hops.sequence)))
+    if observation.uncalled is not None:
+        parts.append(observation.uncalled / radio.max_silence)
+    return np.concatenate(parts, axis=1) if len(parts) > 1 else states

@@ -23,6 +23,7 @@ from sensched.checks import tell, whole
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.simulator import first_observation
+from sensched.problem.true_state import sent_after
 from sensched.scheduling.dispatch import Dispatcher
 from sensched.scheduling.protocol import Policy
 
@@ -100,16 +101,16 @@ class MatchingAgent(Agent):
         return self.start.features
 
     def greedy(self, observation: Observation) -> np.ndarray:
-        return self.dispatcher.choose(observation, self._log_priorities(observation))
+        return self.dispatcher.choose(observation, self._expected_priorities(observation))
 
     def training_action(self, observation: Observation) -> np.ndarray:
         if not self.sounding.under_way:
             return self.greedy(observation)
         log_prices = self.dispatcher.log_prices(observation.credit)
-        return self.sounding.choose(observation, self._log_priorities(observation), log_prices)
+        return self.sounding.choose(observation, self._expected_priorities(observation), log_prices)
 
     def transition(self, before: Observation, action: np.ndarray, cost: float, after: Observation) -> Batch:
-        sent = self.knowledge.radio.permitted(action, before.credit)
+        sent = sent_after(self.knowledge, before, action)
         self.start.observe(before, sent)
         self.dispatcher.observe(before, sent, after.acks)
         if self.sounding.under_way:
@@ -223,6 +224,9 @@ class MatchingAgent(Agent):
         self.dispatcher.load_state_dict(state["dispatcher"])
         self._context = self._sensor_context()
 
+    def _expected_priorities(self, observation: Observation) -> np.ndarray:
+        return self.dispatcher.expected(observation, self._log_priorities)
+
     def _log_priorities(self, observation: Observation) -> np.ndarray:
         """(1, N): what a decision takes each delivery to be worth, in the units of the cost."""
         states = self.features.states(observation)
@@ -269,8 +273,8 @@ class MatchingAgent(Agent):
         )
 
     def _usual_chances(self) -> np.ndarray:
-        """(N or 1, M): the forecast for a first slot."""
-        return self.forecaster.link_chances(self._first)[0]
+        """(N or 1, channels): the forecast for a first slot."""
+        return self.dispatcher.outlook.by_channel(self._first)[0]
 
     def _usual_log_prices(self) -> np.ndarray | None:
         """(N,): the prices at the usual credit, in the unit of the worths. None if sending is free."""

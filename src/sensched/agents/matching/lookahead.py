@@ -153,7 +153,7 @@ def lookahead_within(work: int, worths: Worths, dispatcher: Dispatcher) -> Looka
     """The deepest lookahead whose decisions take about so much `work`, or None if not even one slot does."""
     knowledge = dispatcher.knowledge
     # Quality levels rule it out, because the next ones are not known.
-    if knowledge.levels or Branching.most_moves(knowledge) > work:
+    if knowledge.levels or knowledge.hops or knowledge.radio.delay or Branching.most_moves(knowledge) > work:
         return None
     after_loss, after_arrival = dispatcher.forecaster.next_link_chances()
     branching = Branching(knowledge, remembers=np.abs(after_arrival - after_loss).max() >= LEAST_MEMORY)

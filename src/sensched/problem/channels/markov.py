@@ -43,6 +43,11 @@ class HiddenMarkov(Channels):
     ) -> tuple[np.ndarray, np.ndarray]:
         return self._enter(self.transition[np.arange(self.count), state], rng)
 
+    def again(
+        self, before: np.ndarray, after: np.ndarray, action: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        return self._outcomes(after, rng)
+
     def chains(self) -> tuple[np.ndarray, np.ndarray]:
         return self.transition[None], self.loss[None]
 
@@ -52,5 +57,7 @@ class HiddenMarkov(Channels):
     def _enter(self, law: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Draw each channel's state from `law` (R, M, S), and then its outcome."""
         state = pick(cumulated(law), rng.random(law.shape[:-1]))
-        acks = rng.random(state.shape) >= self.loss[np.arange(self.count), state]
-        return state, acks
+        return state, self._outcomes(state, rng)
+
+    def _outcomes(self, state: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return rng.random(state.shape) >= self.loss[np.arange(self.count), state]

@@ -5,6 +5,7 @@ Shapes use R rollouts, N sensors, M channels, S hidden states and L quality leve
 
 import inspect
 from collections.abc import Sequence
+from copy import copy
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Protocol
 
 import numpy as np
@@ -21,7 +22,7 @@ RECORDING_WARMUP = 20_000
 MIN_BATCHES = 16
 MAX_ROLLOUTS = 256
 # These methods describe what `start` and `step` do.
-DESCRIPTIONS = ("laws", "chains", "recordings", "entry")
+DESCRIPTIONS = ("again", "laws", "chains", "recordings", "entry")
 # These split a recording into the part that is trained on and the part that is scored.
 SPLITS = ("for_training", "test_layout")
 
@@ -68,6 +69,16 @@ class Channels(Protocol):
 
         An idle channel comes as sensor 0, and its outcome is thrown away.
         """
+
+    def again(
+        self, before: np.ndarray, after: np.ndarray, action: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Under hopping: which further transmissions (R, M) arrive, in the slot from `before` to `after`.
+
+        By default that slot is drawn once more.
+        """
+        _, acks = self.step(copy(before), action, rng)
+        return acks
 
     def labels(self) -> list[str]:
         """The channels' names in tables and figures."""

@@ -32,7 +32,11 @@ class TwoState(Channels):
     @cached_property
     def memoryless(self) -> bool:
         """Whether no link's chance depends on its last outcome."""
-        return bool(np.abs(self.p + self.q - 1).max() < 1e-12)
+        return bool(self._forgets.all())
+
+    @cached_property
+    def _forgets(self) -> np.ndarray:
+        return np.abs(self.p + self.q - 1) < 1e-12
 
     @cached_property
     def delivery(self) -> np.ndarray:
@@ -66,10 +70,18 @@ class TwoState(Channels):
         acks = state if self.shared else used(state, action)
         return state, acks
 
+    def again(
+        self, before: np.ndarray, after: np.ndarray, action: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """A link with bursts is up or down for the whole slot. One without treats each packet afresh."""
+        outcomes = np.where(self._forgets, rng.random(after.shape) < self.q, after)
+        return outcomes if self.shared else used(outcomes, action)
+
     def laws(self) -> "Sequence[TwoState]":
         return (self,)
 
     def chains(self) -> tuple[np.ndarray, np.ndarray]:
         p, q = np.atleast_2d(self.p, self.q)
         transition = np.stack([1 - q, q, p, 1 - p], axis=-1).reshape(*p.shape, 2, 2)
-        return transition, np.broadcast_to([1.0, 0.0], (*p.shape, 2))
+        forgets = np.atleast_2d(self._forgets)[..., None]
+        return transition, np.where(forgets, 1 - q[..., None], [1.0, 0.0])

@@ -52,7 +52,7 @@ class IndexPolicy(Dispatching):
         super().observe(observation, action, acks)
 
     def _estimate_success(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
-        self._tally.add(action, acks, self.dispatcher.link_chances(observation))
+        self._tally.add(action, acks, self.dispatcher.played_chances(observation))
         self._slot += 1
         if self._slot % RECOUNT_SLOTS == 0:
             self._by_level.assume(self._tally.recount())

@@ -8,6 +8,7 @@ from sensched.scheduling.assignment import largest
 from sensched.scheduling.chances import for_each_sensor
 from sensched.scheduling.dispatch import Dispatching
 from sensched.scheduling.in_turn import InTurn, LinearProspects
+from sensched.scheduling.pending import hoped_for
 
 
 class Myopic(InTurn):
@@ -35,5 +36,6 @@ class LongestWait(Dispatching):
         """(R, M): who picks a channel first, second and so on. Sensors without credit come last."""
         radio = self.knowledge.radio
         channels = self.knowledge.channels
-        waits = np.where(radio.copies(observation) > 0, observation.holding_times, -1)
+        holding_times = hoped_for(self.knowledge, observation).holding_times
+        waits = np.where(radio.copies(observation) > 0, holding_times, -1)
         return radio.fill_spare(largest(waits, min(self.knowledge.sensors, channels)), channels)

@@ -39,7 +39,7 @@ def _forecaster(
     knowledge: Knowledge, level_memory: float, by_channel: Callable[[int], Forecaster]
 ) -> Forecaster:
     if knowledge.per_link:
-        return LinkCounts(knowledge.sensors, knowledge.channels)
+        return LinkCounts(knowledge.sensors, knowledge.channels_in_use)
     if knowledge.levels:
         return LevelCounts(knowledge.levels, level_memory)
-    return by_channel(knowledge.channels)
+    return by_channel(knowledge.channels_in_use)

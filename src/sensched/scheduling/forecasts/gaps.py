@@ -53,7 +53,7 @@ class AcrossGaps(Forecaster):
     def __init__(self, knowledge: Knowledge, other: Forecaster) -> None:
         self._other = other
         self._rows = knowledge.sensors if knowledge.per_link else 1
-        self._channels = knowledge.channels
+        self._channels = knowledge.channels_in_use
         cells = (1, self._rows * self._channels + 1)
         self._own = {name: np.zeros(cells) for name in BY_LINK}
         self._own |= {name: np.zeros((len(MEMORIES), *cells)) for name in BY_MEMORY}

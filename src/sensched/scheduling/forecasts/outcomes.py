@@ -24,6 +24,9 @@ class OutcomeCounts(Forecaster):
     def link_chances(self, observation: Observation) -> np.ndarray:
         return counted_chances(self.state, observation)[:, None]
 
+    def next_link_chances(self) -> np.ndarray:
+        return self.state["mean"][:, :, None]
+
     def update(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
         unseen = unseen_channels(action)
         guess: np.ndarray | float = SEEN

@@ -29,6 +29,13 @@ class Forecaster(Protocol):
         after = self.chances_after()
         return np.zeros((2, 1, 1, 1)) if after is None else after[:, :, None]
 
+    def unseen_later(self, chances: np.ndarray) -> np.ndarray:
+        """The chances one slot after a slot with these `chances`, as long as its outcomes are not known."""
+        after_loss, after_arrival = self.next_link_chances()
+        if not (after_loss.any() or after_arrival.any()):
+            return chances
+        return after_loss + chances * (after_arrival - after_loss)
+
     def recovery(self) -> np.ndarray | float:
         """(R, N or 1, M): by how much each chance will rise in one slot, if its link stays unused."""
         return 0.0

@@ -1,6 +1,7 @@
 """Builds the concrete scenario that the settings `system`, `channel` and `radio` describe."""
 
 from collections.abc import Iterator
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,7 @@ def build_radio(config: Config) -> Radio:
     """What the settings leave open is taken from the scenario file that the channels come from."""
     rules = _stored_radio(config["channel"]).entry()
     given = config.get("radio") or {}
-    for name in rules:
+    for name in (field.name for field in fields(Radio)):
         if given.get(name) is not None:
             rules[name] = given[name]
     return Radio(**rules)

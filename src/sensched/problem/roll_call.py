@@ -1,0 +1,83 @@
+"""Keeps `radio.max_silence`: every sensor is called at least once in so many slots.
+
+Shapes use R rollouts, N sensors and M channels. `uncalled` (R, N) counts the slots since each last call.
+"""
+
+import math
+
+import numpy as np
+
+from sensched.checks import InputError
+from sensched.problem.radio import IDLE, ROUNDING, Radio, sends
+
+
+def check_limit(radio: Radio, sensors: int, channels: int) -> None:
+    """Refuse a limit that the channels, or the budget, cannot meet."""
+    if radio.max_silence is None:
+        return
+    one_round = math.ceil(sensors / channels)
+    if radio.max_silence < one_round:
+        raise InputError(
+            f"radio.max_silence={radio.max_silence} cannot be met: with {channels} calls in a slot, "
+            f"it takes {one_round} slots to call all {sensors} sensors"
+        )
+    # Sensors that fall due together queue up, so a call may come a round before its deadline.
+    least = math.ceil(1 / radio.shares(sensors).min() - ROUNDING) + one_round - 1
+    if radio.budgeted and radio.max_silence < least:
+        raise InputError(
+            f"radio.max_silence={radio.max_silence} could call a sensor more often than radio.budget "
+            f"allows: it must be at least {least}"
+        )
+
+
+def uncalled_after(uncalled: np.ndarray | None, action: np.ndarray) -> np.ndarray | None:
+    """The counts once `action` (R, M) is decided."""
+    if uncalled is None:
+        return None
+    return np.where(sends(action, uncalled.shape[1]) > 0, 0, uncalled + 1)
+
+
+def overdue(limit: int, uncalled: np.ndarray, action: np.ndarray) -> np.ndarray:
+    """(R, N): the sensors that this slot must call, or some deadline will be missed.
+
+    They are those with the earliest deadlines. Of equals, those that `action` calls anyway come first.
+    """
+    sensors = uncalled.shape[1]
+    channels = action.shape[1]
+    slots_to_spare = limit - 1 - uncalled
+    if channels * slots_to_spare.min() >= sensors:
+        return np.zeros(uncalled.shape, bool)
+    order = np.lexsort((sends(action, sensors) == 0, slots_to_spare), axis=1)
+    later_calls = channels * np.take_along_axis(slots_to_spare, order, 1)
+    needed_now = (np.arange(1, sensors + 1) - later_calls).max(1, keepdims=True)
+    return order.argsort(1) < np.minimum(needed_now, channels)
+
+
+def with_calls(action: np.ndarray, due: np.ndarray, stakes: np.ndarray) -> np.ndarray:
+    """`action`, changed so that it calls each sensor that is `due` (R, N), as far as it has room.
+
+    An idle channel is taken first, then one with a second copy, and then that with the least `stakes` (R, M).
+    """
+    missing = due & (sends(action, due.shape[1]) == 0)
+    if not missing.any():
+        return action
+    action = action.copy()
+    is_copy = np.tril(action[:, :, None] == action[:, None], -1).any(2)
+    is_free = is_copy | (action == IDLE)
+    is_kept = np.take_along_axis(due, action, 1) & ~is_free
+    order = np.lexsort((stakes, action != IDLE, ~is_free, is_kept), axis=1)
+    for rollout in np.flatnonzero(missing.any(1)):
+        channels = order[rollout, : np.count_nonzero(~is_kept[rollout])]
+        callers = np.flatnonzero(missing[rollout])[: len(channels)]
+        action[rollout, channels[: len(callers)]] = callers
+    return action
+
+
+def within_limit(limit: int | None, uncalled: np.ndarray | None, action: np.ndarray) -> np.ndarray:
+    """Any policy's `action`, in which overdue sensors replace those that were called most recently."""
+    if limit is None or uncalled is None:
+        return action
+    due = overdue(limit, uncalled, action)
+    if not due.any():
+        return action
+    return with_calls(action, due, stakes=np.take_along_axis(uncalled, action, 1))
