@@ -24,6 +24,11 @@ SHARED_PROCESSES = "several sensors on one process"
 PRICE = "radio.price"
 BUDGET = "radio.budget"
 REPEAT = "radio.repeat"
+DELAY = "radio.delay"
+COMMAND_LOSS = "radio.command_loss"
+MAX_SILENCE = "radio.max_silence"
+HANDICAPS = {DELAY, COMMAND_LOSS, MAX_SILENCE}
+HOPPING = {"radio.hopping", "radio.timeslots", "radio.command_timeslots"}
 
 
 def variants(knowledge: Knowledge, laws: Sequence[TwoState]) -> list[str]:
@@ -79,19 +84,23 @@ class Assumptions:
 
 STABILITY = Assumptions(
     "the stability test",
-    handles={LINKS, ROUNDS, RAW, PRICE, BUDGET, REPEAT},
+    handles={LINKS, ROUNDS, RAW, PRICE, BUDGET, REPEAT, *HANDICAPS},
     # It follows "Stability tests and lower bounds do not apply:".
-    reasons={NO_LAW: "they need two-state channels or links"},
+    reasons={
+        NO_LAW: "they need two-state channels or links",
+        "radio.hopping": "they do not cover radio.hopping",
+    },
 )
 BLACKOUT_TEST = replace(STABILITY, handles=STABILITY.handles | {SHARED_PROCESSES})
 PAPER_CONDITION = Assumptions("the paper's stability condition", handles={ROUNDS, PRICE, REPEAT})
 OPTIMUM = Assumptions(
     "the exact optimum",
-    handles={LINKS, ROUNDS, PRICE, REPEAT},
+    handles={LINKS, ROUNDS, PRICE, REPEAT, DELAY},
     reasons={
         NO_LAW: "the exact optimum applies only to Gilbert-Elliott and Bernoulli channels or links",
         RAW: "raw measurements have no exact optimum: their states are covariances, without number",
         BUDGET: "the exact optimum does not cover a budget",
+        COMMAND_LOSS: "the exact optimum covers lost commands only on links without bursts or repeats",
     },
 )
 RELAXATION = Assumptions("the relaxation", handles={LINKS, ROUNDS, RAW, PRICE, BUDGET, REPEAT})
@@ -99,13 +108,16 @@ HISTORY_BOUND = Assumptions("the bound from recent outcomes", handles={LINKS, RA
 JOINT_HISTORY_BOUND = Assumptions(
     "the bound from recent outcomes", handles={SHARED_PROCESSES, LINKS, RAW, PRICE, BUDGET, REPEAT}
 )
-BASELINE_COST = Assumptions("the exact cost of a baseline", handles={LINKS, RAW, PRICE, REPEAT})
+BASELINE_COST = Assumptions("the exact cost of a baseline", handles={LINKS, RAW, PRICE, REPEAT, DELAY})
 # It asks the channels for Markov chains of any size, and not for a two-state law.
-TABLE_COST = Assumptions("the exact cost of a table", handles={NO_LAW, LINKS, RAW, PRICE, BUDGET, REPEAT})
+TABLE_COST = Assumptions(
+    "the exact cost of a table", handles={NO_LAW, LINKS, ROUNDS, RAW, PRICE, BUDGET, REPEAT, *HOPPING}
+)
 TABLE_SEARCH = Assumptions(
     "the search for a repeating table",
-    handles={NO_LAW, LINKS, ROUNDS, SHARED_PROCESSES, RAW, PRICE, BUDGET, REPEAT},
+    handles={NO_LAW, LINKS, ROUNDS, SHARED_PROCESSES, RAW, PRICE, BUDGET, REPEAT, *HANDICAPS, *HOPPING},
 )
 LINK_STATISTICS = Assumptions(
-    "the description of links", handles={NO_LAW, SHARED_PROCESSES, RAW, PRICE, BUDGET, REPEAT}
+    "the description of links",
+    handles={NO_LAW, SHARED_PROCESSES, RAW, PRICE, BUDGET, REPEAT, *HANDICAPS, *HOPPING},
 )

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from sensched.analysis.assumptions import BASELINE_COST, TABLE_COST
+from sensched.analysis.easier import with_losses_in_links
 from sensched.analysis.open_loop import random_cost, round_robin_cost, table_cost
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
@@ -15,8 +16,7 @@ EXACT_COSTS = {"random": random_cost, "round_robin": round_robin_cost}
 
 def exact_cost(scenario: Scenario, policy: str) -> float | None:
     """The long-run cost of the baseline named `policy`: infinity if it diverges, and None if unknown."""
-    knowledge = scenario.knowledge
-    laws = scenario.channels.laws()
+    knowledge, laws = with_losses_in_links(scenario.knowledge, scenario.channels.laws())
     if policy not in EXACT_COSTS or not BASELINE_COST.hold(knowledge, laws):
         return None
     error = EXACT_COSTS[policy](knowledge.own_processes, laws[0])

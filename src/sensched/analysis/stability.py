@@ -12,6 +12,7 @@ import numpy as np
 
 from sensched.analysis import sparse_tries
 from sensched.analysis.assumptions import STABILITY
+from sensched.analysis.easier import without_handicaps
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
 from sensched.scheduling.successors import list_outcomes, outcome_chances
@@ -165,6 +166,8 @@ class _Rates(NamedTuple):
 
 def _decay_rates(knowledge: Knowledge, law: TwoState) -> _Rates:
     radio = knowledge.radio
+    if radio.network:
+        return _rates_with_handicaps(knowledge, law)
     loss_again = law.loss_after_loss(1)
     if not radio.budgeted and (radio.repeat or law.count == 1):
         # The sensor sends on all channels at once.
@@ -177,6 +180,32 @@ def _decay_rates(knowledge: Knowledge, law: TwoState) -> _Rates:
         return _rates_with_unseen_channels(knowledge, law)
     test = stability(1, law)
     return _Rates(test.loss_decay_rate if test.exact else 0.0, test.loss_decay_rate)
+
+
+def _rates_with_handicaps(knowledge: Knowledge, law: TwoState) -> _Rates:
+    """Under a delay, lost commands or a longest silence. A sensor that keeps to one link needs no news."""
+    radio = knowledge.radio
+    easier, [easier_law] = without_handicaps(knowledge, [law])
+    easiest = _decay_rates(easier, easier_law)
+    shares = sparse_tries.lasting_shares(radio, knowledge.sensors)
+    # The others' calls may leave less than one channel in a slot.
+    spare_calls = law.count - (knowledge.sensors - 1) / (radio.max_silence or np.inf)
+    lowest = np.maximum(easiest.lowest, radio.command_loss**shares)
+    shares = np.minimum(shares, spare_calls)
+    in_every_slot = _rate_on_one_link(law, radio.command_loss).min(-1)
+    # Whatever came before, a try arrives with at least this chance.
+    least_chance = (1 - radio.command_loss) * np.minimum(law.q, 1 - law.p)
+    reached = np.where(shares < 1, (1 - least_chance.max(-1)) ** shares, in_every_slot)
+    if law.memoryless and radio.repeat and not (radio.budgeted or radio.max_silence):
+        lowest = reached = radio.command_loss + (1 - radio.command_loss) * (1 - law.q).prod(-1)
+    return _Rates(_met(lowest, reached), reached)
+
+
+def _rate_on_one_link(law: TwoState, command_loss: float) -> np.ndarray:
+    """For a call in every slot: the larger eigenvalue of a link's chain, with the arrivals taken out."""
+    trace = law.loss_after_loss(1) + command_loss * (1 - law.p)
+    determinant = command_loss * (law.loss_after_loss(1) * (1 - law.p) - law.p * law.q)
+    return (trace + np.sqrt((trace**2 - 4 * determinant).clip(0))) / 2
 
 
 def _rates_with_unseen_channels(knowledge: Knowledge, law: TwoState) -> _Rates:

@@ -7,6 +7,7 @@ from sensched.analysis.assumptions import BLACKOUT_TEST, JOINT_HISTORY_BOUND, RE
 from sensched.analysis.blackouts import unbounded_processes
 from sensched.analysis.bounds.joint_history import affordable_memory, joint_history_bound
 from sensched.analysis.bounds.relaxation import history_bound, relax
+from sensched.analysis.easier import with_losses_in_links, without_handicaps
 from sensched.analysis.optimum.policy import Optimum
 from sensched.analysis.stability import verdict
 from sensched.problem.channels.two_state import TwoState
@@ -56,11 +57,17 @@ def lower_bounds(scenario: Scenario, optimum: Optimum | None = None) -> Bounds:
     refusal = (STABILITY if knowledge.one_sensor_each else BLACKOUT_TEST).refusal(knowledge, laws)
     if refusal:
         return Bounds(notes=[f"Stability tests and lower bounds do not apply: {refusal}."])
-    if not knowledge.one_sensor_each:
-        return HOPELESS if unbounded_processes(knowledge, laws) else _joint_bounds(knowledge, laws)
-    if verdict(knowledge, laws).stable is False:
+    if knowledge.one_sensor_each:
+        is_hopeless = verdict(knowledge, laws).stable is False
+    else:
+        is_hopeless = bool(unbounded_processes(knowledge, laws))
+    if is_hopeless:
         return HOPELESS
-    relaxed = _relaxed_bounds(knowledge, laws)
+    relax_easier = _relaxed_bounds if knowledge.one_sensor_each else _joint_bounds
+    easier, easier_laws = without_handicaps(knowledge, laws)
+    relaxed = relax_easier(easier, easier_laws)
+    if relaxed.values and optimum is None:
+        relaxed = replace(relaxed, notes=relaxed.notes + _left_out(knowledge, laws))
     if optimum is None:
         return relaxed
     return Bounds({**relaxed.values, "optimum": optimum.lower_bound}, relaxed.notes + _optimum_notes(optimum))
@@ -111,6 +118,13 @@ def _joint_bounds(knowledge: Knowledge, laws: Sequence[TwoState]) -> Bounds:
     if knowledge.radio.budgeted:
         notes.append("The bound leaves out the budget. It holds, but is loose.")
     return Bounds({"history": bound}, notes + _granted_sight(knowledge, laws[0]))
+
+
+def _left_out(knowledge: Knowledge, laws: Sequence[TwoState]) -> list[str]:
+    """A note, if the relaxation frees the gateway of some settings of the radio."""
+    same, _ = with_losses_in_links(knowledge, laws)
+    settings = " and ".join(f"radio.{name}" for name in same.radio.network)
+    return [f"A relaxation leaves out {settings}. Its bound holds, but may be loose."] if settings else []
 
 
 def _granted_sight(knowledge: Knowledge, law: TwoState) -> list[str]:

@@ -10,6 +10,7 @@ from sensched.analysis.optimum.long_cycles import MAX_FRESH_STATES, evaluate_exa
 from sensched.analysis.progress import Progress
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.observation import Observation
 from sensched.problem.sources.protocol import TINY
 from sensched.scheduling.successors import Successors, list_outcomes, outcome_chances
 
@@ -104,6 +105,13 @@ class CappedProblem:
         costs = excess @ self._missed
         sets = self.successors.set_of
         return self._first[vectors][:, sets] + self._ranks, costs[:, sets]
+
+    def cheapest(
+        self, observation: Observation, excess: np.ndarray, values: np.ndarray, chances: np.ndarray
+    ) -> np.ndarray:
+        """The actions (R, M) with the least fee + E[c(s') + V(s')], given the success `chances`."""
+        states, costs = self.step(observation.holding_times, excess)
+        return self.successors.cheapest(costs + values[states], chances, self.fees)
 
     def improve(self, values: np.ndarray) -> "Improved":
         """One Bellman step from `values`, the actions that attain it, and the states that they lead to."""

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from sensched.analysis.assumptions import OPTIMUM
-from sensched.analysis.optimum.finite_problem import NEGLIGIBLE_COST, CappedProblem, Solved, memories
+from sensched.analysis.easier import with_losses_in_links
+from sensched.analysis.optimum.delayed_problem import problem_for
+from sensched.analysis.optimum.finite_problem import NEGLIGIBLE_COST, Solved, memories
 from sensched.analysis.optimum.overrun import hidden_costs
 from sensched.analysis.optimum.truncation import choose_caps, count_states, raise_caps
 from sensched.analysis.progress import Progress, silent
@@ -28,6 +30,8 @@ MAX_ITERATIONS = 60
 MEMORY_GB = 2
 # Actions times successors at 6 x 3. A problem with more gets fewer states, to take as long.
 REFERENCE_WORK = 120 * 84
+# Under a delay the same holds past so many actions times outcomes.
+DELAYED_WORK = 80
 MAX_WORK = 1_000_000
 SMALLEST_USEFUL_CAP = 4
 # Shares of the excess. A cap that hides more than the first is raised, and past the second nothing is given.
@@ -74,8 +78,7 @@ class Optimum(Policy):
         progress: Progress = silent,
         plan: Plan | None = None,
     ) -> None:
-        knowledge = scenario.knowledge
-        laws = scenario.channels.laws()
+        knowledge, laws = with_losses_in_links(scenario.knowledge, scenario.channels.laws())
         _check_solvable(knowledge, laws)
         law = laws[0]
         self.knowledge = knowledge
@@ -111,10 +114,8 @@ class Optimum(Policy):
         excess = self.knowledge.costs(holding_times + 1) - problem.floors
         extreme = excess.max(1) > COST_RANGE * problem.unit
         excess[extreme] = 0
-        states, costs = problem.step(holding_times, excess / problem.unit)
-        # The action with the least fee + E[c(s') + V(s')].
-        action = problem.successors.cheapest(
-            costs + self._solved[this_round].values[states], chances, problem.fees
+        action = problem.cheapest(
+            observation, excess / problem.unit, self._solved[this_round].values, chances
         )
         if extreme.any():
             action[extreme] = self._act_by_index(holding_times[extreme], chances[extreme])
@@ -175,7 +176,7 @@ class Optimum(Policy):
 
     def _solve(self, max_iterations: int, progress: Progress) -> np.ndarray:
         """Solve each law with the present caps. Returns the cost (N,) that they hide."""
-        problem = CappedProblem(self.knowledge, self.channels, self.caps)
+        problem = problem_for(self.knowledge, self.channels, self.caps)
         self._problem = problem
         self._solved: list[Solved] = []
         chains = []
@@ -213,7 +214,10 @@ def _mean_law(laws: Sequence[TwoState]) -> TwoState:
 
 
 def _state_budget(knowledge: Knowledge, laws: Sequence[TwoState], max_states: int, memory_gb: float) -> int:
-    """How many states the problem may have. Raises `NoOptimum` if they are too few, or too many to hold."""
+    """How many states the problem may have, not counting the pending actions under a delay.
+
+    Raises `NoOptimum` if they are too few, or too many to hold.
+    """
     sensors = knowledge.sensors
     channels = knowledge.channels
     too_large = f"{sensors} sensors on {channels} channels are too large for the exact optimum"
@@ -224,8 +228,14 @@ def _state_budget(knowledge: Knowledge, laws: Sequence[TwoState], max_states: in
         # Each round is solved by itself, and then stepped through again.
         max_states //= 4 * len(laws)
     budget = int(max_states * min(1, REFERENCE_WORK / work))
+    queues = 1
+    if knowledge.radio.delay:
+        too_large += f" under radio.delay={knowledge.radio.delay}"
+        actions = knowledge.radio.count_actions(sensors, channels)
+        queues = min(actions**knowledge.radio.delay, 10**15)
+        budget = int(max_states * min(1, DELAYED_WORK / (actions * 2**channels)))
     ways = memories(knowledge, laws[0]).sum(1)
-    needed = count_states(np.full(sensors, SMALLEST_USEFUL_CAP), channels, ways)
+    needed = queues * count_states(np.full(sensors, SMALLEST_USEFUL_CAP), channels, ways)
     if budget < needed:
         factor = math.ceil(100 * needed / max(budget, 1)) / 100
         raise NoOptimum(f"{too_large}: max_states would have to grow {factor:g}-fold")
@@ -235,4 +245,4 @@ def _state_budget(knowledge: Knowledge, laws: Sequence[TwoState], max_states: in
         raise NoOptimum(
             f"the exact optimum could need {gigabytes:.1f} GB of memory: lower max_states or raise memory_gb"
         )
-    return budget
+    return budget // queues

@@ -10,9 +10,8 @@ from sensched.problem.channels.protocol import Layout
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.cost_table import log_increments
 from sensched.problem.knowledge import Knowledge
-from sensched.problem.scenario import Scenario
 from sensched.scheduling.baselines.index import IndexPolicy
-from sensched.scheduling.rollouts import play
+from sensched.scheduling.rollouts import play_with
 
 # The highest cap that is chosen in advance, and the highest to which one is raised afterward.
 MAX_CAP = 250
@@ -102,11 +101,10 @@ def _log_survival(knowledge: Knowledge, channels: TwoState) -> np.ndarray:
 
 def _count_holding_times(knowledge: Knowledge, channels: TwoState) -> np.ndarray:
     """(N, MAX_CAP + 1): how often each holding time occurs in a simulation of the index policy."""
-    scenario = Scenario(knowledge.processes, channels, knowledge.radio)
     # Other problems solve an assignment for each rollout, which is much slower than sorting.
     rollouts = 512 if channels.shared and knowledge.radio.plain else 24
     layout = Layout(channels, rollouts, warmup=SAMPLED_SLOTS // 3, length=SAMPLED_SLOTS)
-    slots = play(scenario, IndexPolicy(knowledge), layout, 0)
+    slots = play_with(knowledge, IndexPolicy(knowledge), layout, 0)
     seen = np.concatenate([observation.holding_times for observation, *_ in slots])
     return np.array([np.bincount(own, minlength=MAX_CAP + 1) for own in seen.clip(max=MAX_CAP).T])
 

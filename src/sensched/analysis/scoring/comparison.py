@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from sensched.analysis.assumptions import NO_LAW, OPTIMUM, variants
 from sensched.analysis.bounds.best import Bounds
+from sensched.analysis.easier import with_losses_in_links
 from sensched.analysis.scoring.evaluation import Estimate
 from sensched.analysis.scoring.recording_notes import recording_notes
 from sensched.analysis.scoring.results import AGENT, Results, Score
@@ -69,6 +70,6 @@ def _score(
 
 def _has_optimum(scenario: Scenario) -> bool:
     """Channels without a law do not count against it, since they show no bound to improve on."""
-    knowledge = scenario.knowledge
+    knowledge, _ = with_losses_in_links(scenario.knowledge, scenario.channels.laws())
     unhandled = set(variants(knowledge, laws=[])) - OPTIMUM.handles - {NO_LAW}
     return not unhandled and knowledge.sensors <= MOST_SENSORS_FOR_OPTIMUM
