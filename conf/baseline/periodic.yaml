@@ -1,4 +1,5 @@
-# A repeating table. It is saved as periodic.csv.
+# A repeating table. It is saved as periodic.csv or, under hopping, as tsch.json and tsch_schedule.c.
 periodic:
   length: null # in slots; null picks it, and a list gives a row for each
-  table: null # your own: a CSV file, or a list of rows with a sensor for each channel
+  slotframe: null # under hopping, the same in timeslots; null takes 101 if that suits
+  table: null # your own: a tsch.json, a CSV file, or a list of rows with a sensor for each channel

@@ -12,7 +12,8 @@ import numpy as np
 from sensched.agents.settings import Settings
 from sensched.problem.channels.gilbert_elliott import GilbertElliott
 from sensched.problem.channels.links import Links
-from sensched.problem.channels.protocol import Channels, Layout
+from sensched.problem.channels.protocol import Layout
+from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
 from sensched.scheduling.dispatch import Dispatching
 from sensched.scheduling.rollouts import play_with, tapered_means
@@ -39,15 +40,15 @@ def trial_length(knowledge: Knowledge, slots: int, settings: Settings) -> int:
 
 def hold_trial(policy: Dispatching, rival: Dispatching, slots: int, rollouts: int) -> Trial:
     """Both play so many `rollouts` of so many `slots`."""
-    knowledge = _as_learned(policy.knowledge)
-    layout = Layout(_learned_channels(policy), rollouts, 0, slots)
+    knowledge = as_learned(policy.knowledge)
+    layout = Layout(learned_channels(policy), rollouts, 0, slots)
     with np.errstate(over="ignore", invalid="ignore"):
         own = _mean_costs(knowledge, policy, layout)
         leads = _mean_costs(knowledge, rival, layout) - own
         return Trial(own.mean() - knowledge.floor, leads.mean(), leads.std(ddof=1) / np.sqrt(rollouts))
 
 
-def _as_learned(knowledge: Knowledge) -> Knowledge:
+def as_learned(knowledge: Knowledge) -> Knowledge:
     """The learned channels are the visited ones alone, and their losses include the lost commands."""
     if not knowledge.radio.network:
         return knowledge
@@ -57,7 +58,8 @@ def _as_learned(knowledge: Knowledge) -> Knowledge:
     return replace(knowledge, radio=radio, hops=knowledge.hops and knowledge.hops.on_visited())
 
 
-def _learned_channels(policy: Dispatching) -> Channels:
+def learned_channels(policy: Dispatching) -> TwoState:
+    """The two-state law that the policy's forecaster has come to."""
     after_loss, after_arrival = policy.forecaster.next_link_chances()[:, 0]
     if policy.knowledge.per_link:
         return Links(1 - after_arrival, after_loss)

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sensched.analysis.silence import Silence
+from sensched.analysis.silence import IndependentSilence, Silence
 from sensched.analysis.stability import outcome_law, outgrows
 from sensched.problem.channels.chains import stationary
 from sensched.problem.channels.two_state import TwoState
@@ -24,6 +24,8 @@ from sensched.scheduling.successors import list_outcomes, outcome_chances
 MAX_CHANNELS = 8
 # Bounds N x period x 4^M, which the time grows with.
 MAX_WORK = 3e7
+# The same for one sensor of a table: period^2 x links x states.
+MAX_TABLE_WORK = 1e9
 FIRST_TERMS = 128
 MAX_TERMS = 2**18
 
@@ -46,20 +48,38 @@ def round_robin_cost(processes: Sequence[Source], channels: TwoState) -> float |
 
 
 def table_cost(
-    processes: Sequence[Source], chains: tuple[np.ndarray, np.ndarray], table: np.ndarray
+    processes: Sequence[Source],
+    chains: tuple[np.ndarray, np.ndarray],
+    table: np.ndarray,
+    channels: np.ndarray | None = None,
 ) -> float | None:
-    """The cost of a repeating `table` (length, M), on independent links with these `Channels.chains()`."""
+    """The cost of a repeating `table` (length, M), on independent links with these `Channels.chains()`.
+
+    Under hopping, `channels` (length, M) says which channel each cell uses.
+    """
     transitions, losses = chains
+    if channels is None:
+        channels = np.broadcast_to(np.arange(table.shape[1]), table.shape)
     costs = []
     for sensor, process in enumerate(processes):
-        sends = table == sensor
-        # A sensor that never sends still needs one link to carry the recursion.
-        links = np.flatnonzero(sends.any(0)) if sends.any() else np.zeros(1, int)
-        transition = transitions[sensor % len(transitions), links]
-        loss = losses[sensor % len(losses), links]
-        misses = np.where(sends[:, links, None], loss, 1.0)
-        costs.append(_cost([process], Silence(stationary(transition), transition, misses)))
+        packets = np.zeros((len(table), losses.shape[1]))
+        slots, _ = own = np.nonzero(table == sensor)
+        np.add.at(packets, (slots, channels[own]), 1)
+        silence = _silence(transitions[sensor % len(transitions)], losses[sensor % len(losses)], packets)
+        costs.append(None if silence is None else _cost([process], silence))
     return _total(costs)
+
+
+def _silence(transition: np.ndarray, loss: np.ndarray, packets: np.ndarray) -> Silence | None:
+    """That of a sensor which sends so many `packets` (length, links), or None if it would take too long."""
+    links = np.flatnonzero(packets.any(0))
+    misses = loss[links] ** packets[:, links, None]
+    has_memory = (loss[links] != loss[links, :1]).any()
+    if len(packets) * (misses.size if has_memory else len(packets)) > MAX_TABLE_WORK:
+        return None
+    if not has_memory:
+        return IndependentSilence(misses[..., 0].prod(1))
+    return Silence(stationary(transition[links]), transition[links], misses)
 
 
 def _blind_cost(processes: Sequence[Source], channels: TwoState, turns: np.ndarray) -> float | None:

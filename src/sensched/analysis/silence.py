@@ -86,3 +86,21 @@ class Silence:
                 logs += np.log(miss_chances[..., 0]).sum(0)
             weights = weights / np.maximum(miss_chances, 1e-300) @ self._transition
             yield float(np.logaddexp.reduce(logs)) - math.log(period)
+
+
+class IndependentSilence(Silence):
+    """The same for independent slots, with the chances `misses` (period,). One period then tells all."""
+
+    def __init__(self, misses: np.ndarray) -> None:
+        super().__init__(np.ones((1, 1)), np.ones((1, 1, 1)), misses[:, None, None])
+        with np.errstate(divide="ignore"):
+            two_periods = np.log(np.tile(misses, 2))
+        self.log_decay_rate = float(two_periods.mean())
+        # For each place at which the silence may begin, the log of its chance.
+        logs = np.zeros(self.period)
+        for shift in range(self.period):
+            logs += two_periods[shift : shift + self.period]
+            highest = max(logs.max(), -1e300)
+            with np.errstate(divide="ignore"):
+                self._known.append(float(highest + np.log(np.exp(logs - highest).mean())))
+        self.geometric = True

@@ -17,7 +17,8 @@ from sensched.storage.runs import CHECKPOINT, CONFIG, HISTORY, RESULTS, RUN_FILE
 from sensched.storage.scenario_file import digest, scenario_digest
 from sensched.storage.scheduler_file import SCHEDULER_FILE, fingerprint, load_policy
 from sensched.targets import TARGET, imported, source_digests, targets_in
-from sensched.tasks.scoring import Scoreboard, save_repeating_tables
+from sensched.tasks.repeating_tables import save_repeating_tables
+from sensched.tasks.scoring import Scoreboard
 from sensched.tasks.stability_warnings import warn_if_unstable
 
 # A sweep scores a job again if its input files have changed, but not over a job with other settings.
@@ -91,7 +92,8 @@ def _scored(job: Job, config: RunConfig, scenario: Scenario, saved: Run | None) 
     agent = None if saved is None else load_policy(saved.scheduler)
     plan = call("evaluation", Plan, **config.evaluation)
     with job.progress() as progress:
-        return Scoreboard(scenario, plan, config.baseline, config.optimum, progress).scored(agent)
+        board = Scoreboard(scenario, plan, config.baseline, config.optimum, progress, for_agent=bool(agent))
+        return board.scored(agent)
 
 
 def _write(output: Run, config: RunConfig, scenario: Scenario, saved: Run | None, results: Results) -> None:

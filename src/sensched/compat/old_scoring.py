@@ -15,6 +15,7 @@ from sensched.checks import call
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.protocol import Policy
 from sensched.tasks import scoring
+from sensched.tasks.repeating_tables import save_repeating_tables
 
 MADE_FOR = {"longest_wait": "per_link", "myopic": "raw"}
 
@@ -52,4 +53,4 @@ def compare(
 
 
 def save_tables(folder: Path, scenario: Scenario, results: Mapping[str, Any]) -> None:
-    scoring.save_repeating_tables(folder, scenario, Results.from_dict(results))
+    save_repeating_tables(folder, scenario, Results.from_dict(results))

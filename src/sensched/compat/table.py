@@ -446,10 +446,15 @@ HOMES: dict[str, dict[str, str]] = {
     "tasks.meanwhile": {ANY: "tasks.spare_core", "meanwhile": "tasks.spare_core:on_spare_core"},
     "tasks.records": {ANY: "settings.plain_data", "written_config": "compat.old_runs"},
     "tasks.scenarios": {ANY: "tasks.building.assembly", "warn_if_unstable": "tasks.stability_warnings"},
+    "tasks.baselines": {
+        "APPROXIMATE_TABLE": "tasks.repeating_tables",
+        "SHARED_TABLE": "tasks.repeating_tables",
+    },
     "tasks.scoring": {
         "BUILT_IN": "tasks.baselines",
         "MADE_FOR": "compat.old_scoring",
         "RESERVED": "tasks.baselines",
+        "save_repeating_tables": "tasks.repeating_tables",
         "save_tables": "compat.old_scoring",
     },
     "tasks.shown": {

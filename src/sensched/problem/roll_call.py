@@ -4,6 +4,7 @@ Shapes use R rollouts, N sensors and M channels. `uncalled` (R, N) counts the sl
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -28,6 +29,30 @@ def check_limit(radio: Radio, sensors: int, channels: int) -> None:
             f"radio.max_silence={radio.max_silence} could call a sensor more often than radio.budget "
             f"allows: it must be at least {least}"
         )
+
+
+def silences(table: np.ndarray, sensors: int) -> np.ndarray:
+    """(N,): the most slots from one call of each sensor to its next, in a repeating table (length, M)."""
+    longest = np.full(sensors, np.inf)
+    for sensor in np.setdiff1d(table, IDLE):
+        slots = np.flatnonzero((table == sensor).any(1))
+        longest[sensor] = np.diff(slots, append=slots[0] + len(table)).max()
+    return longest
+
+
+def keeps_limit(limit: int | None, table: np.ndarray, sensors: int) -> bool:
+    """Whether a repeating table calls every sensor at least once in `limit` slots."""
+    return limit is None or bool(silences(table, sensors).max() <= limit)
+
+
+def check_silences(limit: int | None, table: np.ndarray, names: Sequence[str]) -> None:
+    """Refuse a repeating table that breaks the limit. `names` are the sensors'."""
+    if keeps_limit(limit, table, len(names)):
+        return
+    longest = silences(table, len(names))
+    name = names[int(longest.argmax())]
+    how = f"never calls {name}" if longest.max() == np.inf else f"lets {name} wait {longest.max():.0f} slots"
+    raise InputError(f"the table {how}, against radio.max_silence={limit}")
 
 
 def uncalled_after(uncalled: np.ndarray | None, action: np.ndarray) -> np.ndarray | None:

@@ -58,7 +58,7 @@ class RunFigures:
         # A sensor that is all but never served would make an empty picture, so those rank last.
         self.ranked = np.lexsort((-busy, -self.excess[scenario.knowledge.process_of], busy < 0.01))
         self.shown = np.sort(self.ranked[:MAX_SENSORS])
-        self.colours = _channel_colours(scenario.channels.count)
+        self.colours = _channel_colours(scenario.knowledge.channels)
 
     def timeline(self) -> Figure:
         """Who sent on which channel in the first slots, and what was lost."""
@@ -185,7 +185,7 @@ class RunFigures:
     def _legend(self, figure: Figure, extra: list[Artist]) -> None:
         """Many channels share a scale of colours, of which a few are named."""
         count = len(self.colours)
-        names = self.scenario.channels.labels()
+        names = self.scenario.call_labels()
         named = range(count) if count <= len(PALETTE) else np.linspace(0, count - 1, 4).astype(int)
         patches = []
         for channel in named:

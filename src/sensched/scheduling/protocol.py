@@ -44,6 +44,15 @@ class Policy(Protocol):
         """
         return None
 
+    def plays_under(self, knowledge: Knowledge) -> Knowledge:
+        """The problem as this policy meets it. A table, which sends no commands, escapes some rules."""
+        return knowledge
+
+
+def knowledge_for(policy: Any, knowledge: Knowledge) -> Knowledge:
+    """`policy.plays_under(knowledge)`, also for a policy that does not inherit from `Policy`."""
+    return policy.plays_under(knowledge) if hasattr(policy, "plays_under") else knowledge
+
 
 class Stored(NamedTuple):
     """The contents of a scheduler file, apart from the knowledge."""
@@ -80,7 +89,10 @@ class Checked(Policy):
             raise InputError(f"policy {name} has no act(observation) method")
         self.name = name
         self.policy = policy
-        self.knowledge = knowledge
+        self.knowledge = knowledge_for(policy, knowledge)
+
+    def plays_under(self, knowledge: Knowledge) -> Knowledge:
+        return knowledge_for(self.policy, knowledge)
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
         if hasattr(self.policy, "reset"):

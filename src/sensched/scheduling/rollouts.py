@@ -9,7 +9,7 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.scenario import Scenario
 from sensched.problem.simulator import Simulator
-from sensched.scheduling.protocol import Policy
+from sensched.scheduling.protocol import Policy, knowledge_for
 
 Played = tuple[Observation, np.ndarray, np.ndarray, np.ndarray]
 
@@ -32,7 +32,7 @@ def play(
         stream: keeps these outcomes apart from those of training and validation with the same seed.
         ready: says for a slot, counted from the warm-up's first, which sensors (R, N) have a reading.
     """
-    return play_with(scenario.knowledge, policy, layout, seed, stream, ready)
+    return play_with(knowledge_for(policy, scenario.knowledge), policy, layout, seed, stream, ready)
 
 
 def play_with(

@@ -13,6 +13,7 @@ import numpy as np
 from sensched.agents.dqn.policy import DqnPolicy
 from sensched.agents.joint.policy import ValuePolicy
 from sensched.agents.matching.policy import WorthPolicy
+from sensched.agents.matching.table_policy import TablePolicy
 from sensched.atomic import replacing
 from sensched.checks import InputError
 from sensched.problem.hopping import Hops
@@ -29,7 +30,12 @@ from sensched.storage.versions import FORMATS, earlier_policies, upgraded
 
 SCHEDULER_FORMAT = FORMATS["scheduler"]
 SCHEDULER_FILE = "scheduler.npz"
-KINDS: dict[str, type[Deployable]] = {"dqn": DqnPolicy, "worths": WorthPolicy, "value": ValuePolicy}
+KINDS: dict[str, type[Deployable]] = {
+    "dqn": DqnPolicy,
+    "worths": WorthPolicy,
+    "value": ValuePolicy,
+    "table": TablePolicy,
+}
 
 
 def write_archive(path: Path, version: int, header: dict[str, Any], arrays: dict[str, Any]) -> None:

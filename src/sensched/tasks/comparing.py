@@ -8,13 +8,13 @@ from typing import Any
 
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.scoring.evaluation import Plan
-from sensched.analysis.scoring.results import Results
+from sensched.analysis.scoring.results import AGENT, Results
 from sensched.checks import InputError
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
 from sensched.report.comparison import results_table
 from sensched.report.formats import Table
-from sensched.scheduling.protocol import Checked, Policy
+from sensched.scheduling.protocol import Checked, Policy, knowledge_for
 from sensched.settings.defaults import Baselines, baseline_settings, overridden
 from sensched.storage.json_files import to_json
 from sensched.storage.runs import RUN_FORMAT
@@ -114,7 +114,8 @@ def compare(
     plan = Plan(**overridden("evaluation", {"slots": slots, "warmup": warmup, "seed": seed}))
     wanted = baseline_settings(baselines)
     with on_threads(threads):
-        scoreboard = Scoreboard(scenario, plan, wanted, overridden("optimum", optimum), progress)
+        limits = overridden("optimum", optimum)
+        scoreboard = Scoreboard(scenario, plan, wanted, limits, progress, for_agent=AGENT in own)
         return Comparison(scoreboard.scored(others=own).to_dict())
 
 
@@ -135,6 +136,6 @@ def _check_fits(name: str, policy: Any, knowledge: Knowledge) -> None:
         return
     for what in ("sensors", "channels", "levels", "raw"):
         expected = getattr(made_for, what)
-        found = getattr(knowledge, what)
+        found = getattr(knowledge_for(policy, knowledge), what)
         if expected != found:
             raise InputError(f"policy {name} was made for {what} = {expected}, not {found}")

@@ -1,30 +1,32 @@
 """Scores the baselines and other policies on the same channel outcomes."""
 
+import logging
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from sensched import atomic
-from sensched.analysis.bounds.best import lower_bounds, with_quick_optimum
+from sensched.analysis.bounds.best import Bounds, lower_bounds, with_quick_optimum
 from sensched.analysis.optimum.policy import NoOptimum, Optimum
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.scoring.comparison import compare_estimates
+from sensched.analysis.scoring.deployment import recommendation
 from sensched.analysis.scoring.evaluation import Estimate, Plan, evaluate
 from sensched.analysis.scoring.quick_optimum import quick_optimum
 from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results
-from sensched.checks import InputError, call
+from sensched.checks import InputError, call, some
 from sensched.problem.scenario import Scenario
-from sensched.readers.repeating_tables import table_records
-from sensched.report.formats import as_csv
 from sensched.scheduling.protocol import Policy
-from sensched.tasks.baselines import Baseline, build_baselines
+from sensched.tasks.baselines import build_baselines
+from sensched.tasks.repeating_tables import PERIODIC, Baseline, repeating_tables
+
+log = logging.getLogger(__name__)
 
 
 class Scoreboard:
     """Scores the baselines when it is made, and then takes other policies on the same channel outcomes.
 
-    `wanted` is the config group `baseline`, and `optimum` the settings of that name.
+    `wanted` is the config group `baseline`, and `optimum` the settings of that name. If it is `for_agent`
+    on a real network, the best table joins the baselines, unless there are none.
     """
 
     def __init__(
@@ -34,26 +36,30 @@ class Scoreboard:
         wanted: Mapping[str, Any],
         optimum: Mapping[str, Any],
         progress: Progress = silent,
+        for_agent: bool = False,
     ) -> None:
         self.scenario = scenario
         self.plan = plan
         self.progress = progress
+        self._for_agent = for_agent
+        self._notes: list[str] = []
         built: dict[str, Baseline] = {}
         for name, options in wanted.items():
             if name != OPTIMAL:
                 built |= build_baselines(scenario, name, options, progress)
+        if for_agent and wanted and PERIODIC not in wanted and scenario.radio.network:
+            built |= self._rival_table()
         # The optimum comes last, since it can take minutes and a misspelt setting should not.
         solved = self._optimum(wanted[OPTIMAL], optimum) if OPTIMAL in wanted else None
         if solved is not None:
             built[OPTIMAL] = Baseline(solved)
-        self.bounds = lower_bounds(scenario, solved)
-        if solved is None:
-            self.bounds = with_quick_optimum(self.bounds, quick_optimum(scenario))
+        self.bounds = _bounds(scenario, solved)
         self.baselines = {name: self._estimate(name, one.policy) for name, one in built.items()}
         # The policies are not kept: they can be large, and a scoreboard may be sent to another process.
         self._exact_costs = {name: one.exact_cost for name, one in built.items()}
         self._tables = {name: one.table for name, one in built.items()}
-        self._notes = list(dict.fromkeys(one.note for one in built.values() if one.note))
+        self._slotframes = {name: one.slotframe for name, one in built.items()}
+        self._notes += list(dict.fromkeys(one.note for one in built.values() if one.note))
 
     def scored(self, agent: Policy | None = None, others: Mapping[str, Policy] | None = None) -> Results:
         """The baselines beside the trained `agent` and the user's `others`."""
@@ -65,9 +71,41 @@ class Scoreboard:
         estimates = {name: self._estimate(name, policy) for name, policy in own.items()} | self.baselines
         if not estimates:
             raise InputError("there is nothing to evaluate: give run=DIR or a baseline")
-        results = compare_estimates(self.scenario, estimates, self.bounds, self._exact_costs)
-        scores = {name: replace(one, table=self._tables.get(name)) for name, one in results.policies.items()}
-        return replace(results, policies=scores, notes=results.notes + self._notes)
+        results = self._compared(estimates, self.bounds)
+        if self.scenario.radio.command_loss and _a_table_escapes(self.bounds, results):
+            results = self._compared(estimates, _bounds_for_tables(self.scenario, self.bounds))
+        for name in own or ([] if self._for_agent else [results.paired_with]):
+            self._warn_of_uncalled(name, estimates[name])
+        advice = (
+            recommendation(results.policies, self.scenario.radio) if self.scenario.radio.network else None
+        )
+        return replace(results, notes=[*results.notes, *self._notes, *filter(None, [advice])])
+
+    def _compared(self, estimates: Mapping[str, Estimate], bounds: Bounds) -> Results:
+        results = compare_estimates(self.scenario, estimates, bounds, self._exact_costs)
+        scores = {
+            name: replace(score, table=self._tables.get(name), slotframe=self._slotframes.get(name))
+            for name, score in results.policies.items()
+        }
+        return replace(results, policies=scores)
+
+    def _rival_table(self) -> dict[str, Baseline]:
+        """Nobody has asked for it, so a search that is refused does not stop the run."""
+        try:
+            return repeating_tables(self.scenario, self.progress)
+        except InputError as refusal:
+            self._notes.append(f"No table is scored beside the agent: {refusal}.")
+            return {}
+
+    def _warn_of_uncalled(self, name: str, estimate: Estimate) -> None:
+        if estimate.never_called and self.scenario.radio.max_silence is None:
+            names = self.scenario.knowledge.names
+            log.warning(
+                "%s never calls %d of the %d sensors, so it would not notice if one of them died: %s. "
+                "With radio.max_silence=100, each is called at least once in 100 slots",
+                *(name, len(estimate.never_called), len(names)),
+                some([names[sensor] for sensor in estimate.never_called]),
+            )
 
     def _optimum(self, options: Any, settings: Mapping[str, Any]) -> Optimum | None:
         try:
@@ -84,9 +122,20 @@ class Scoreboard:
         return evaluate(self.scenario, policy, self.plan, progress)
 
 
-def save_repeating_tables(folder: Path, scenario: Scenario, results: Results) -> None:
-    """Write each repeating table as NAME.csv."""
-    for name, score in results.policies.items():
-        if score.table is not None:
-            records = table_records(score.table, scenario.knowledge, scenario.channels.labels())
-            atomic.write_text(folder / f"{name}.csv", as_csv(records))
+def _bounds(scenario: Scenario, solved: Optimum | None) -> Bounds:
+    bounds = lower_bounds(scenario, solved)
+    return with_quick_optimum(bounds, quick_optimum(scenario)) if solved is None else bounds
+
+
+def _a_table_escapes(bounds: Bounds, results: Results) -> bool:
+    """Whether a table is cheaper than `bounds` that are for schedulers which lose commands."""
+    tables = [score for score in results.policies.values() if score.is_table]
+    return any(bounds.hopeless or (score.gap or 0) < 0 for score in tables)
+
+
+def _bounds_for_tables(scenario: Scenario, per_slot: Bounds) -> Bounds:
+    """Those that hold for a table too, which loses no commands."""
+    bounds = _bounds(replace(scenario, radio=scenario.radio.without("command_loss")), None)
+    least = "has a finite cost" if per_slot.best is None else f"costs less than {per_slot.best:.6g}"
+    note = f"The bound leaves out lost commands, as a table does. No scheduler that sends commands {least}."
+    return replace(bounds, notes=[*bounds.notes, note])

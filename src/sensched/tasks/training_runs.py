@@ -20,8 +20,9 @@ from sensched.storage.runs import CURVE, HISTORY, Run
 from sensched.storage.scheduler_file import can_store, load_policy, save_policy
 from sensched.targets import source_digests
 from sensched.tasks.comparing import Comparison
+from sensched.tasks.repeating_tables import save_repeating_tables
 from sensched.tasks.resuming import check_has_checkpoint
-from sensched.tasks.scoring import Scoreboard, save_repeating_tables
+from sensched.tasks.scoring import Scoreboard
 from sensched.tasks.spare_core import on_spare_core
 from sensched.tasks.stability_warnings import warn_if_unstable
 from sensched.tasks.trained_run import Rows, TrainedRun
@@ -88,7 +89,7 @@ def _prepare(
     check_has_checkpoint(run)
     check_scenario_storable(scenario)
     warn_if_unstable(scenario)
-    score = partial(Scoreboard, scenario, plan, config.baseline, config.optimum)
+    score = partial(Scoreboard, scenario, plan, config.baseline, config.optimum, for_agent=True)
     with run.beginning(saved.to_dict(), scenario), on_spare_core(score, progress, [scenario], fork) as scored:
         return _session(scenario, recipe, run.folder, run.checkpoint), scored()
 

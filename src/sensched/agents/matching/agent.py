@@ -1,6 +1,5 @@
 """The matching agent: Q factored into a worth for each sensor and a chance for each channel."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,27 +10,23 @@ from sensched.agents.matching.features import Described, Features
 from sensched.agents.matching.mechanisms import Mechanisms
 from sensched.agents.matching.policy import WorthPolicy
 from sensched.agents.matching.raw_worths import with_context
+from sensched.agents.matching.rivals import or_index, or_table
 from sensched.agents.matching.sounding import Sounding
 from sensched.agents.matching.starting_point import starting_point_for
+from sensched.agents.matching.table_policy import can_follow_table
 from sensched.agents.matching.value_differences import value_differences
 from sensched.agents.networks import build_network, forward, frozen_copy, infer
 from sensched.agents.protocol import Agent
 from sensched.agents.replay import Batch, slots_within
 from sensched.agents.settings import Settings
-from sensched.agents.trial import hold_trial, trial_length
-from sensched.checks import tell, whole
+from sensched.agents.trial import trial_length
+from sensched.checks import whole
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.simulator import first_observation
 from sensched.problem.true_state import sent_after
 from sensched.scheduling.dispatch import Dispatcher
 from sensched.scheduling.protocol import Policy
-
-# The last trial has from 6 to 16 rollouts, with about so many sensors in all.
-TRIAL_SENSORS = 4000
-# The index must lead there by so many standard errors, and by this share of the excess.
-STANDARD_ERRORS = 4.0
-LEAST_LEAD = 1e-3
 
 
 class MatchingAgent(Agent):
@@ -192,24 +187,12 @@ class MatchingAgent(Agent):
         return policy
 
     def finished(self, policy: Any) -> Policy:
-        """The index takes the place of the worths if it clearly wins a trial."""
+        """A simpler scheduler takes the place of the worths if a trial favours it."""
         slots = trial_length(self.knowledge, self.mechanisms.trial_slots, self.settings)
         if not slots or not isinstance(policy, WorthPolicy):
             return policy
-        worths = self.features.by_index(policy.worths)
-        if worths is None:
-            return policy
-        mechanisms = replace(self.mechanisms, lookahead=False)
-        rival = WorthPolicy(self.knowledge, worths, policy.forecast, mechanisms, policy.credit_prices)
-        rollouts = int(np.clip(TRIAL_SENSORS // self.knowledge.sensors, 6, 16))
-        trial = hold_trial(policy, rival, slots, rollouts)
-        if not -trial.lead > max(STANDARD_ERRORS * trial.error, LEAST_LEAD * trial.excess):
-            return policy
-        tell(
-            "The Whittle index beat the trained worths in a trial, so the scheduler decides by it. "
-            "agent.trial_slots=0 keeps the worths."
-        )
-        return rival
+        policy = or_index(policy, self.features, slots)
+        return or_table(policy, slots) if can_follow_table(self.knowledge, self.mechanisms) else policy
 
     def state_dict(self) -> dict[str, Any]:
         return {

@@ -152,7 +152,8 @@ class Lookahead:
 def lookahead_within(work: int, worths: Worths, dispatcher: Dispatcher) -> Lookahead | None:
     """The deepest lookahead whose decisions take about so much `work`, or None if not even one slot does."""
     knowledge = dispatcher.knowledge
-    # Quality levels rule it out, because the next ones are not known.
+    # It lists the coming slots as if each had the same channels, and its outcomes were known at once.
+    # Quality levels rule it out too, because the next ones are not known.
     if knowledge.levels or knowledge.hops or knowledge.radio.delay or Branching.most_moves(knowledge) > work:
         return None
     after_loss, after_arrival = dispatcher.forecaster.next_link_chances()

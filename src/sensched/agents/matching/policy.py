@@ -13,7 +13,7 @@ from sensched.agents.matching.worths import TabledWorths, Worths
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.scheduling.budget_prices import CreditPrices
-from sensched.scheduling.dispatch import Dispatching
+from sensched.scheduling.dispatch import Dispatcher, Dispatching
 from sensched.scheduling.forecasts.protocol import long_run_chances
 from sensched.scheduling.protocol import TIE, Deployable, State, Stored
 
@@ -47,9 +47,7 @@ class WorthPolicy(Dispatching, Deployable):
         self.credit_prices = credit_prices
         self.dispatcher.use(pricing=credit_prices)
         self.dispatcher.reset(1, forecast)
-        if not knowledge.levels:
-            usual = long_run_chances(self.forecaster.next_link_chances())
-            self.dispatcher.watch.expect(float(np.median(usual.max(-1))))
+        expect_usual_losses(self.dispatcher)
         work = mechanisms.lookahead_work if mechanisms.lookahead else 0
         self.lookahead = lookahead_within(work, worths, self.dispatcher)
         if self.lookahead is not None and mechanisms.lookahead_trust is not None:
@@ -109,6 +107,13 @@ class WorthPolicy(Dispatching, Deployable):
             waits = arrays.get("burst_waits", np.zeros(knowledge.sensors))
             policy.lookahead.bursts = BurstValues(arrays["burst_channels"], arrays["burst_tables"], waits)
         return policy
+
+
+def expect_usual_losses(dispatcher: Dispatcher) -> None:
+    """Tell the watch on dead sensors how often a live one gets through, by the forecast."""
+    if not dispatcher.knowledge.levels:
+        usual = long_run_chances(dispatcher.forecaster.next_link_chances())
+        dispatcher.watch.expect(float(np.median(usual.max(-1))))
 
 
 def forecast_in(arrays: State) -> State:

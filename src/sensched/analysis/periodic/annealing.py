@@ -27,6 +27,8 @@ class Problem(NamedTuple):
     """(N,): the price of a transmission."""
     most_sends: np.ndarray
     """(N,): how often a sensor may appear in the table."""
+    longest_silence: int = 0
+    """The most slots from one call of a sensor to its next, or 0 for any."""
 
 
 @compiled
@@ -36,29 +38,54 @@ def sensor_cost(table: np.ndarray, sensor: int, problem: Problem, scratch: np.nd
         return 0.0
     sums = problem.excess_sums[sensor]
     losses = problem.losses[sensor % len(problem.losses)]
-    length, channel_count = table.shape
-    horizon = len(sums) - 1
-    worst_excess = sums[horizon] - sums[horizon - 1]
-    times = scratch[0]
-    channels = scratch[1]
-    age_of_last_loss = scratch[2]
-    sends = _find_cells(table, sensor, times, channels)
+    length = len(table)
+    sends = _find_cells(table, sensor, scratch[0], scratch[1])
     if sends > problem.most_sends[sensor]:
         return FORBIDDEN
     if sends == 0:
-        return length * worst_excess
-    total = problem.fees[sensor] * sends
+        return FORBIDDEN if problem.longest_silence else length * (sums[-1] - sums[-2])
+    broken = broken_limits(scratch[0], sends, length, problem.longest_silence)
+    if broken:
+        return FORBIDDEN * broken / length
+    # A table uses a channel once in a slot, so no packet follows another there.
+    return problem.fees[sensor] * sends + excess_of_sends(scratch, sends, length, sums, losses, losses[:, 0])
+
+
+@compiled(inline="always")
+def excess_of_sends(
+    scratch: np.ndarray,
+    sends: int,
+    length: int,
+    sums: np.ndarray,
+    losses: np.ndarray,
+    second_losses: np.ndarray,
+) -> float:
+    """One sensor's mean excess over a period of `length` slots, in which it has so many `sends`.
+
+    Args:
+        scratch: the slots of those in its first row, in order, and their channels in the second.
+        sums: the sensor's excess, summed over the holding times below each number.
+        losses: (channels, G), its chance of a loss in general, and then 1 to G - 1 slots after one.
+        second_losses: (channels,), that of a packet which follows a lost one in the same slot.
+    """
+    times = scratch[0]
+    channels = scratch[1]
+    age_of_last_loss = scratch[2]
+    channel_count, gaps = losses.shape
+    horizon = len(sums) - 1
+    worst_excess = sums[horizon] - sums[horizon - 1]
+    total = 0.0
     for newest in range(sends):
         # For the `span` slots until the next transmission, go back to the one that last arrived.
         span = _slots_to_next(times, newest, sends, length)
         send = newest
         age = 0
         all_lost = 1.0
-        age_of_last_loss[:channel_count] = -1
+        age_of_last_loss[:channel_count] = -gaps
         while span and age + span <= horizon:
             channel = channels[send]
-            gap = age - age_of_last_loss[channel] if age_of_last_loss[channel] >= 0 else 0
-            loss = losses[channel, gap]
+            gap = age - age_of_last_loss[channel]
+            loss = losses[channel, gap if gap < gaps else 0] if gap else second_losses[channel]
             excess = sums[age + span] - sums[age]
             # P(this one arrived, and all later ones were lost) x the excess at the ages that follow from it
             total += all_lost * (1 - loss) * excess
@@ -71,6 +98,15 @@ def sensor_cost(table: np.ndarray, sensor: int, problem: Problem, scratch: np.nd
             age += _slots_to_next(times, send, sends, length)
         total += all_lost * span * worst_excess
     return total
+
+
+@compiled(inline="always")
+def broken_limits(times: np.ndarray, sends: int, length: int, longest_silence: int) -> int:
+    """By how many slots in all the pauses between the sends at these `times` exceed the limit."""
+    slots = 0
+    for send in range(sends if longest_silence else 0):
+        slots += max(_slots_to_next(times, send, sends, length) - longest_silence, 0)
+    return slots
 
 
 @compiled(inline="always")

@@ -1,13 +1,15 @@
 """Finds the best repeating table: by listing all short ones, and by annealing long ones."""
 
 import math
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sensched.analysis.assumptions import TABLE_SEARCH
 from sensched.analysis.bounds.relaxation import Relaxed, relax
-from sensched.analysis.periodic.sweeps import Search, joint_search
+from sensched.analysis.periodic.silence_limit import within_silence
+from sensched.analysis.periodic.sweeps import Rating, Search, joint_rating, joint_search, most_sends
 from sensched.analysis.progress import Progress, silent
 from sensched.checks import InputError, whole
 from sensched.problem.channels.fitting import nearest_law
@@ -17,6 +19,7 @@ from sensched.problem.radio import IDLE, sends
 from sensched.problem.scenario import Scenario
 from sensched.problem.sources.protocol import find_total_rise
 from sensched.scheduling.assignment import largest
+from sensched.scheduling.baselines.periodic import without_commands
 
 if TYPE_CHECKING:
     from sensched.analysis.periodic.annealing import Problem
@@ -40,37 +43,57 @@ def best_table(scenario: Scenario, length: int | None = None, progress: Progress
     Other channel models are searched through the two-state law that fits them, and the raw
     measurements of a process's only sensor as if they were estimates. Without a `length`, many are tried.
     """
-    knowledge = scenario.knowledge
-    TABLE_SEARCH.check(knowledge, scenario.channels.laws())
+    TABLE_SEARCH.check(scenario.knowledge, scenario.channels.laws())
+    if scenario.knowledge.hops is not None:
+        raise InputError("under hopping a table is a slotframe: see best_slotframe")
+    return best_table_on(scenario.knowledge, nearest_law(scenario.channels), length, progress)
+
+
+def best_table_on(
+    knowledge: Knowledge, law: TwoState, length: int | None = None, progress: Progress = silent
+) -> np.ndarray:
+    """The same for links with this `law`."""
+    limit = knowledge.radio.max_silence
+    knowledge = without_commands(knowledge)
     lengths = _usual_lengths(knowledge) if length is None else _divisors(whole("length", length))
     if not lengths or lengths[-1] * knowledge.channels > MAX_CELLS:
         raise InputError(f"too large: the search covers tables of up to {MAX_CELLS:,} cells")
-    law = nearest_law(scenario.channels)
-    candidates = (
-        _separate_search(knowledge, law) if knowledge.one_sensor_each else joint_search(knowledge, law)
-    )
+    if knowledge.one_sensor_each:
+        candidates = _separate_search(knowledge, law, limit)
+    else:
+        candidates = joint_search(knowledge, law)
+    if limit is not None:
+        rate = _separate_rating(knowledge, law) if knowledge.one_sensor_each else joint_rating(knowledge, law)
+        candidates = within_silence(knowledge, limit, candidates, rate, length)
+    best = _cheapest(candidates, lengths, progress)
+    return best if length is None else np.tile(best, (lengths[-1] // len(best), 1))
+
+
+def _cheapest(candidates: Search, lengths: list[int], progress: Progress) -> np.ndarray:
     best = np.empty(0)
     least = math.inf
     for done, slots in enumerate(lengths):
         progress("searching for a repeating table", done / len(lengths))
         tables, costs = candidates(slots)
         # A longer table has to be better by more than rounding.
-        if costs.min() < least * (1 - 1e-7) or not best.size:
+        if len(tables) and (costs.min() < least * (1 - 1e-7) or not best.size):
             best = tables[costs.argmin()]
             least = costs.min()
-    if length is None:
-        return best
-    return np.tile(best, (lengths[-1] // len(best), 1))
+    if not best.size:
+        raise InputError("no table was found that keeps radio.max_silence: raise that, or try another length")
+    return best
 
 
-def _separate_search(knowledge: Knowledge, law: TwoState) -> Search:
-    """For one sensor on each process."""
+def _separate_search(knowledge: Knowledge, law: TwoState, limit: int | None) -> Search:
+    """For one sensor on each process. Tables too long to be mended afterward keep the `limit` of silence."""
     from sensched.analysis.periodic.annealing import table_costs
 
     relaxed = relax(knowledge, [law])
 
     def candidates(length: int) -> tuple[np.ndarray, np.ndarray]:
         problem = _problem(knowledge, law, length)
+        if limit is not None and 2 * length > limit:
+            problem = problem._replace(longest_silence=limit)
         if _few_enough_to_list(knowledge, length):
             tables = _all_tables(knowledge, length)
         else:
@@ -78,6 +101,20 @@ def _separate_search(knowledge: Knowledge, law: TwoState) -> Search:
         return tables, table_costs(tables, problem) + _cost_of_neglect(knowledge, problem, tables)
 
     return candidates
+
+
+def _separate_rating(knowledge: Knowledge, law: TwoState) -> Rating:
+    from sensched.analysis.periodic.annealing import table_costs
+
+    problem_of = cache(partial(_problem, knowledge, law))
+    return lambda tables: table_costs(tables, problem_of(tables.shape[1]))
+
+
+def excess_sums(knowledge: Knowledge, length: int) -> np.ndarray:
+    """(N, H + 1): the excess summed over the holding times below each number, far enough for this length."""
+    costs = knowledge.costs.up_to(max(400, 4 * length))
+    excess = np.minimum(costs - costs[:, :1], 1e200)
+    return np.pad(excess.cumsum(1), ((0, 0), (1, 0)))
 
 
 def _divisors(length: int) -> list[int]:
@@ -99,16 +136,13 @@ def _usual_lengths(knowledge: Knowledge) -> list[int]:
 def _problem(knowledge: Knowledge, law: TwoState, length: int) -> "Problem":
     from sensched.analysis.periodic.annealing import Problem
 
-    costs = knowledge.costs.up_to(max(400, 4 * length))
-    excess = np.minimum(costs - costs[:, :1], 1e200)
     after_a_loss = [law.loss_after_loss(gap) for gap in range(1, length + 1)]
     losses = np.stack([1 - law.delivery, *after_a_loss], axis=-1)
-    shares = knowledge.radio.shares(knowledge.sensors, unlimited=knowledge.channels)
     return Problem(
-        excess_sums=np.pad(excess.cumsum(1), ((0, 0), (1, 0))),
+        excess_sums=excess_sums(knowledge, length),
         losses=losses.reshape(-1, law.count, length + 1),
         fees=knowledge.prices,
-        most_sends=np.floor(length * shares + 1e-9),
+        most_sends=most_sends(knowledge, length),
     )
 
 
@@ -160,13 +194,13 @@ def _cooling(cells: int) -> np.ndarray:
     return np.geomspace(first, COLD, tries)
 
 
-def _first_table(knowledge: Knowledge, length: int, rates: np.ndarray, most_sends: np.ndarray) -> np.ndarray:
+def _first_table(knowledge: Knowledge, length: int, rates: np.ndarray, allowed: np.ndarray) -> np.ndarray:
     """In each slot, those send who are furthest behind their `rates`."""
     radio = knowledge.radio
     table = np.full((length, knowledge.channels), IDLE)
     sent = np.zeros(knowledge.sensors)
     for slot, row in enumerate(table):
-        behind = np.where(sent < most_sends, rates * (slot + 1) - sent, -np.inf)
+        behind = np.where(sent < allowed, rates * (slot + 1) - sent, -np.inf)
         senders = largest(behind[None], min(knowledge.channels, knowledge.sensors))
         senders = radio.idle_unless(behind[senders] > 0, senders)
         row[:] = radio.fill_spare(senders, knowledge.channels)[0]

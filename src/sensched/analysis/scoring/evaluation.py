@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sensched.analysis.progress import Progress, silent
+from sensched.analysis.scoring.deployment import CallRecord
 from sensched.analysis.scoring.replay import measure, replay_layout
 from sensched.analysis.scoring.tails import has_heavy_costs, has_heavy_tail, watched_sensors
 from sensched.analysis.scoring.windows import Windows, allow_for_slowness
@@ -17,7 +18,7 @@ from sensched.problem.channels.protocol import MAX_ROLLOUTS, MIN_BATCHES, MIN_SL
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import IDLE
 from sensched.problem.scenario import Scenario
-from sensched.scheduling.protocol import Policy
+from sensched.scheduling.protocol import Policy, knowledge_for
 from sensched.scheduling.rollouts import play, tapered_means
 
 # Long enough for a policy that learns online to have settled for most of each rollout.
@@ -78,6 +79,7 @@ class Estimate:
         drifts: whether the cost had not settled, so that `mean` need not be the long-run cost.
         predicted: on a recording, the mean that the model expects with the same arrivals.
         sensor_errors: on a recording, each sensor's root mean square error in its own units.
+        never_called: the sensors that the policy left out.
     """
 
     mean: float
@@ -89,6 +91,7 @@ class Estimate:
     drifts: bool = False
     predicted: float | None = None
     sensor_errors: list[float | None] | None = None
+    never_called: tuple[int, ...] = ()
 
     @property
     def half_width(self) -> float:
@@ -162,7 +165,7 @@ def evaluate(
     if scenario.recording is not None:
         return _measured(scenario, policy, windows.layout, plan.seed, progress)
     with np.errstate(over="ignore", invalid="ignore"):
-        totals, sends, paid, waits = _simulate(scenario, policy, windows, plan.seed, progress)
+        totals, sends, paid, waits, never_called = _simulate(scenario, policy, windows, plan.seed, progress)
         heavy = has_heavy_tail(scenario, policy, waits) or has_heavy_costs(scenario.knowledge, totals)
         return Estimate(
             mean=float(totals.mean()),
@@ -172,6 +175,7 @@ def evaluate(
             transmissions=float(sends.mean()),
             energy=float(paid.mean()),
             drifts=not windows.recorded and _drifts(totals),
+            never_called=never_called,
         )
 
 
@@ -188,6 +192,7 @@ def _measured(scenario: Scenario, policy: Policy, layout: Layout, seed: int, pro
         energy=float(errors.paid.mean()),
         predicted=errors.predicted + float(errors.paid.mean()),
         sensor_errors=errors.by_sensor,
+        never_called=errors.never_called,
     )
 
 
@@ -200,11 +205,13 @@ class _Sample(NamedTuple):
     """The part of `totals` that is the price of the `sends`."""
     waits: np.ndarray
     """With a last axis: the holding times of the watched sensors."""
+    never_called: tuple[int, ...]
 
 
 def _simulate(scenario: Scenario, policy: Policy, windows: Windows, seed: int, progress: Progress) -> _Sample:
-    knowledge = scenario.knowledge
+    knowledge = knowledge_for(policy, scenario.knowledge)
     layout = windows.played
+    calls = CallRecord(layout.rollouts, knowledge.sensors)
     watched = watched_sensors(knowledge)
     shape = (layout.length, layout.rollouts)
     totals = np.empty(shape)
@@ -214,13 +221,16 @@ def _simulate(scenario: Scenario, policy: Policy, windows: Windows, seed: int, p
     for slot, (observation, action, _, costs) in enumerate(play(scenario, policy, layout, seed)):
         totals[slot] = costs.sum(1)
         waits[slot] = observation.holding_times.take(watched, 1)
+        calls.add(action)
         if knowledge.radio.idles:
             busy = action != IDLE
             sends[slot] = busy.sum(1)
             paid[slot] = (knowledge.prices[action] * busy).sum(1)
         if slot % 256 == 0:
             progress("evaluating", slot / layout.length)
-    return _Sample(windows.cut(totals), windows.cut(sends), windows.cut(paid), windows.cut(waits))
+    return _Sample(
+        windows.cut(totals), windows.cut(sends), windows.cut(paid), windows.cut(waits), calls.never_called()
+    )
 
 
 def _rests_on_bursts(totals: np.ndarray, paid: np.ndarray) -> bool:

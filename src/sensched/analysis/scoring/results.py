@@ -32,6 +32,7 @@ class Score:
             slots alone.
         predicted_cost: on a recording, what the model expects. `average_cost` is measured on the values.
         sensor_errors: on a recording, each sensor's root mean square error in its own units.
+        slotframe: for a TSCH schedule, the contents of its tsch.json.
     """
 
     average_cost: float
@@ -50,6 +51,12 @@ class Score:
     drifts: bool = False
     predicted_cost: float | None = None
     sensor_errors: list[float | None] | None = None
+    slotframe: dict[str, Any] | None = None
+
+    @property
+    def is_table(self) -> bool:
+        """Whether the policy is a repeating table, in slots or in timeslots."""
+        return self.table is not None or self.slotframe is not None
 
     def best_known(self) -> Self:
         """This score with the exact cost, where there is one, in place of the sample mean."""
@@ -66,7 +73,7 @@ class Score:
 
     def to_dict(self) -> dict[str, Any]:
         score = asdict(self)
-        for name in ("table", "predicted_cost", "sensor_errors"):
+        for name in ("table", "predicted_cost", "sensor_errors", "slotframe"):
             if score[name] is None:
                 del score[name]
         if not self.drifts:

@@ -16,7 +16,7 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
 from sensched.problem.sources.age import Age
 from sensched.scheduling.baselines.blind import Random, RoundRobin
-from sensched.scheduling.baselines.periodic import Periodic
+from sensched.scheduling.baselines.periodic import Periodic, SlotframePolicy
 from sensched.scheduling.protocol import Checked, Policy
 
 # A spectral radius up to this is one, but for rounding.
@@ -85,7 +85,7 @@ def _exact_mean_square(scenario: Scenario, policy: Policy) -> float | None:
     """For a fixed schedule, the mean of a cost that grows like the square of the true one, if it is known."""
     if isinstance(policy, Checked):
         policy = policy.policy
-    if type(policy) is Periodic:
+    if type(policy) is Periodic or type(policy) is SlotframePolicy:
         return exact_table_cost(_squared(scenario), policy)
     if type(policy) in BASELINE_NAMES:
         return exact_cost(_squared(scenario), BASELINE_NAMES[type(policy)])

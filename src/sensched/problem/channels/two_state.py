@@ -53,6 +53,11 @@ class TwoState(Channels):
         chance = (1 - self.delivery + self.delivery * memory).clip(0, 1)
         return np.where(self.delivery < 1, chance, 0.0)
 
+    @property
+    def loss_in_same_slot(self) -> np.ndarray:
+        """The chance that a packet is lost, if an earlier one of its slot was lost on the same link."""
+        return np.where(self._forgets, 1 - self.q, 1.0)
+
     def start(
         self, rollouts: int, rng: np.random.Generator, previous: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:

@@ -1,29 +1,39 @@
 """A repeating table, as TSCH and WirelessHART networks run."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sensched.checks import InputError
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.radio import sends
+from sensched.problem.roll_call import check_silences
+from sensched.problem.slotframe import Slotframe
 from sensched.scheduling.protocol import Policy
 
 
 class Periodic(Policy):
     """Sends row k of `table` (length, M) in slot k, k + length, and so on. -1 leaves a channel idle.
 
+    The sensors know the table by heart, so neither a delay nor a lost command touches it.
+
     Attributes:
         rates: (N,), each sensor's transmissions in a slot.
     """
 
     def __init__(self, knowledge: Knowledge, table: np.ndarray) -> None:
-        self.knowledge = knowledge
         self.table = np.asarray(table)
+        self.knowledge = self.plays_under(knowledge)
         columns = self.table.shape[1]
-        if columns != knowledge.channels:
+        if columns != self.knowledge.channels:
             raise InputError(f"it has {columns} columns, but there are {knowledge.channels} channels")
-        knowledge.radio.check_table(self.table, knowledge.names)
+        self.knowledge.radio.check_table(self.table, knowledge.names)
+        check_silences(knowledge.radio.max_silence, self.table, knowledge.names)
         self.rates = sends(self.table, knowledge.sensors).mean(0)
+
+    def plays_under(self, knowledge: Knowledge) -> Knowledge:
+        return without_commands(knowledge)
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
         self.slot = 0
@@ -32,3 +42,27 @@ class Periodic(Policy):
         row = self.table[self.slot % len(self.table)]
         self.slot += 1
         return np.tile(row, (len(observation.acks), 1))
+
+
+class SlotframePolicy(Periodic):
+    """Runs a TSCH `slotframe`. Its `table` has a column for each timeslot, those for commands included."""
+
+    def __init__(self, knowledge: Knowledge, slotframe: Slotframe) -> None:
+        self.slotframe = slotframe
+        table, channels = slotframe.in_slots()
+        # With the offsets worked in, it is one long sequence.
+        self._hops = replace(slotframe.hops, sequence=tuple(channels.ravel().tolist()), command_timeslots=0)
+        super().__init__(knowledge, table)
+
+    def plays_under(self, knowledge: Knowledge) -> Knowledge:
+        """A timeslot may stay free, and a sensor may have two timeslots of one slot."""
+        radio = super().plays_under(knowledge).radio
+        radio = replace(radio, price=0 if radio.price is None else radio.price, repeat=True)
+        return replace(knowledge, channels=self._hops.timeslots, radio=radio, hops=self._hops)
+
+
+def without_commands(knowledge: Knowledge) -> Knowledge:
+    """The problem as a table meets it. Nobody calls the sensors, so a table must keep a limit by itself."""
+    if not knowledge.radio.network:
+        return knowledge
+    return replace(knowledge, radio=knowledge.radio.without("delay", "command_loss", "max_silence"))
