@@ -17,7 +17,7 @@ TRIAL_SENSORS = 4000
 # The index must lead there by so many standard errors, and by this share of the excess.
 STANDARD_ERRORS = 4.0
 LEAST_LEAD = 1e-3
-# The trial with a table has to tell smaller differences. It has from 8 to 128 rollouts, of about so many links.
+# The trial with a table must tell smaller differences. It has 8 to 128 rollouts, with about so many links.
 TRIAL_LINKS = 2500
 
 

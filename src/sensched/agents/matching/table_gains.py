@@ -1,8 +1,8 @@
 """What a packet gains if a repeating table is followed in all later slots.
 
 A sensor costs c(0), and c(j + 1) - c(j) more in each slot that ends a run of j + 1 slots without a delivery.
-A packet gains the rises of all runs that it breaks. Such a run begins in the slot being decided, in one of the
-d pending slots, or earlier. It ends before the first of the table's next packets, or the second, and so on.
+A packet gains the rises of all runs that it breaks. Such a run begins in the slot being decided, in one of
+the d pending slots, or earlier. It ends before the table's next packet, or the one after, and so on.
 
 Shapes use R rollouts, N sensors, M channels, a table of L slots, and J stretches between its packets.
 """
@@ -52,7 +52,7 @@ class TableGains:
         # (L, N, J + 1): the slots from the one being decided to the start of each stretch.
         self._edges = np.full((*places, STRETCHES + 1), self._horizon)
         self._edges[..., 0] = 0
-        # (2, L, N, J, M): that chance, for a link that is down in the slot being decided, and for one that is up.
+        # (2, L, N, J, M): that chance, if the link is down in the slot being decided, and if it is up.
         self._stays_silent = np.ones((2, *places, STRETCHES, holds.shape[2]))
         is_up = np.arange(2.0)[:, None, None, None]
         silent = Silent(1 - is_up, is_up)
@@ -62,11 +62,11 @@ class TableGains:
             silent = silent.later(sends, law.q, 1 - law.p)
             sends = np.roll(holds, -slot, axis=0)
             stretch += sends.any(2)
-            begins = np.nonzero(sends.any(2) & (stretch <= STRETCHES))
-            self._edges[(*begins, stretch[begins])] = slot
-            begins = np.nonzero(sends.any(2) & (stretch < STRETCHES))
+            rows, sensors = np.nonzero(sends.any(2) & (stretch <= STRETCHES))
+            self._edges[rows, sensors, stretch[rows, sensors]] = slot
+            rows, sensors = np.nonzero(sends.any(2) & (stretch < STRETCHES))
             chances = silent.down + silent.up * ~sends
-            self._stays_silent[:, *begins, stretch[begins]] = chances[:, *begins]
+            self._stays_silent[:, rows, sensors, stretch[rows, sensors]] = chances[:, rows, sensors]
 
     def __call__(
         self, place: int, holding_times: np.ndarray, silent: Silent
