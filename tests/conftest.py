@@ -38,3 +38,10 @@ def trained(tmp_path_factory):
         return folders[overrides]
 
     return folder_of
+
+
+@pytest.fixture
+def short_tables(monkeypatch):
+    """Unless told a length, the search for a table tries only the first four."""
+    monkeypatch.setattr("sensched.analysis.periodic.search.SHORT_LENGTHS", range(1, 5))
+    monkeypatch.setattr("sensched.analysis.periodic.search.TURNS", ())

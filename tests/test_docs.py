@@ -102,8 +102,22 @@ PARTS = {
         "price": Radio(price=1),
         "budget": Radio(budget=0.5),
         "repeats": Radio(repeat=True),
+        "delay": Radio(delay=1),
+        "lost commands": Radio(command_loss=0.1),
+        "a longest silence": Radio(max_silence=3),
+        "hopping": Radio(hopping=[1, 0, 1]),
     },
 }
+
+
+def combinations():
+    """A real network's radio meets each cost and each channel model, and the others meet each pair."""
+    first_cost, first_channels, _ = (next(iter(group)) for group in PARTS.values())
+    for cost, channels, radio in itertools.product(*PARTS.values()):
+        is_refused = (channels, radio) == ("fading", "delay")
+        is_needed = cost == first_cost or channels == first_channels or not PARTS["radios"][radio].network
+        if is_needed and not is_refused:
+            yield cost, channels, radio
 
 
 def documented():
@@ -123,8 +137,8 @@ def deployed(scenario, agent):
     return run.policy
 
 
-@pytest.mark.parametrize("names", list(itertools.product(*PARTS.values())), ids=" + ".join)
-def test_each_combination_works_as_the_table_says(names, monkeypatch):
+@pytest.mark.parametrize("names", list(combinations()), ids=" + ".join)
+def test_each_combination_works_as_the_table_says(names, monkeypatch, short_tables):
     # These only make the answers more exact.
     monkeypatch.setattr("sensched.analysis.optimum.truncation.SAMPLED_SLOTS", 20)
     monkeypatch.setattr("sensched.analysis.bounds.relaxation.HISTORY", 9)
@@ -135,7 +149,8 @@ def test_each_combination_works_as_the_table_says(names, monkeypatch):
     env = gymnasium.make("sensched.gym:Scheduling-v0", scenario=scenario, scaled=True)
     env.reset(seed=0)
     agents = {agent: deployed(scenario, agent) for agent in ("matching", "dqn")}
-    baselines = {"all": {}, "periodic": {"length": 2}, "optimal": {"optional": True}}
+    length = {"slotframe": 5} if scenario.radio.hopping else {"length": 2}
+    baselines = {"all": {}, "periodic": length, "optimal": {"optional": True}}
     scores = sensched.compare(
         scenario, agents, slots=64, warmup=2, baselines=baselines, optimum={"max_states": 2000}
     )
@@ -149,4 +164,5 @@ def test_each_combination_works_as_the_table_says(names, monkeypatch):
     }
     expected = {column: all(table[name][column] for name in names) for column in works}
     expected["stability and bound"] &= names[:2] != ("a shared process", "site survey")
+    expected["optimum"] &= names[1:] != ("Gilbert-Elliott or Bernoulli", "lost commands")
     assert works == expected

@@ -113,6 +113,12 @@ class Network
         tuning.phyCurrentChannel = channel;
         for (int node = 0; node <= m_gateway; node++)
         {
+            // A sensor sleeps unless it sends, or waits for a beacon.
+            if (node != sender && node != m_gateway && sender != m_gateway)
+            {
+                m_radios[node]->PlmeSetTRXStateRequest(IEEE_802_15_4_PHY_TRX_OFF);
+                continue;
+            }
             m_radios[node]->PlmeSetAttributeRequest(phyCurrentChannel, &tuning);
             m_radios[node]->PlmeSetTRXStateRequest(node == sender ? IEEE_802_15_4_PHY_TX_ON
                                                                   : IEEE_802_15_4_PHY_RX_ON);

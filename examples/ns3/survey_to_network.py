@@ -11,6 +11,7 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +26,6 @@ DELAY = 1
 LOSSES_DB = [92, 94, 96, 97, 98, 99]
 SENSORS = len(LOSSES_DB)
 GATEWAY = SENSORS
-ROUNDS = 10
 PACKETS_PER_LINK = 200
 IDLE = -1
 BEACON = -2
@@ -33,6 +33,18 @@ MODULES = ("lr-wpan", "spectrum", "propagation", "mobility", "network", "core")
 
 Timeslot = tuple[int, int]
 """A channel, and who sends on it."""
+
+
+class Effort(NamedTuple):
+    """The rounds of the survey, the episodes of training, and the slots for which each schedule runs."""
+
+    rounds: int
+    episodes: int | None
+    slots: int
+
+
+FULL = Effort(rounds=10, episodes=None, slots=50_000)
+BRIEF = Effort(rounds=3, episodes=1, slots=2000)
 
 
 class Network:
@@ -65,11 +77,11 @@ def compile_network(folder: Path) -> Path:
     return program
 
 
-def measure_survey(network: Network, path: Path) -> None:
+def measure_survey(network: Network, path: Path, rounds: int) -> None:
     """In each round all links take turns, so that each is seen at many moments of its fading."""
     links = [(channel, sensor) for sensor in range(SENSORS) for channel in SEQUENCE]
     lines = [json.dumps({"location": "ns-3", "channels": SEQUENCE}), "datetime,src,dst,channel,pdr,tx_count"]
-    for number in range(ROUNDS):
+    for number in range(rounds):
         began = datetime(2000, 1, 1) + number * PACKETS_PER_LINK * len(links) * TIMESLOT
         ratios = np.mean([network.play(links) for _ in range(PACKETS_PER_LINK)], axis=0)
         for (channel, sensor), ratio in zip(links, ratios):
@@ -77,7 +89,7 @@ def measure_survey(network: Network, path: Path) -> None:
     path.write_text("\n".join(lines) + "\n")
 
 
-def plan(survey_file: Path, run: Path, seed: int, episodes: int | None) -> sensched.TrainedRun:
+def plan(survey_file: Path, run: Path, seed: int, effort: Effort) -> sensched.TrainedRun:
     """Train a scheduler, which also searches for the best table and writes its tsch.json."""
     survey = sensched.read_survey(survey_file, GATEWAY)
     radio = sensched.Radio(
@@ -89,7 +101,7 @@ def plan(survey_file: Path, run: Path, seed: int, episodes: int | None) -> sensc
         command_loss=1 - survey.success[: survey.split].mean(),
     )
     scenario = sensched.Scenario(sensched.load_scenario("set_06").processes, survey, radio)
-    return sensched.train(scenario, episodes=episodes, seed=seed, folder=run, baselines="periodic")
+    return sensched.train(scenario, episodes=effort.episodes, seed=seed, folder=run, baselines="periodic")
 
 
 def run_table(network: Network, tsch_file: Path, slots: int) -> Iterator[list[int]]:
@@ -134,9 +146,9 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="a new folder, for the survey, the run and measured.json")
     parser.add_argument("--doppler", type=float, default=5.0, help="how fast the channels fade, in Hz")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--slots", type=int, default=50_000, help="how long each schedule runs")
-    parser.add_argument("--episodes", type=int, help="how long to train")
+    parser.add_argument("--brief", action="store_true", help="only see that it works")
     options = parser.parse_args()
+    effort = BRIEF if options.brief else FULL
     folder = options.folder
     if (folder / "run").exists():
         sys.exit(f"{folder} already holds a run: name a new folder")
@@ -144,8 +156,8 @@ def main() -> None:
     program = compile_network(folder)
 
     with Network(program, 2 * options.seed + 1, options.doppler) as network:
-        measure_survey(network, folder / "survey.k7")
-    trained = plan(folder / "survey.k7", folder / "run", options.seed, options.episodes)
+        measure_survey(network, folder / "survey.k7", effort.rounds)
+    trained = plan(folder / "survey.k7", folder / "run", options.seed, effort)
     print(trained.table)
 
     # Both schedules meet the same fading, which is not that of the survey.
@@ -153,10 +165,10 @@ def main() -> None:
     measured = {}
     with Network(program, 2 * options.seed + 2, options.doppler) as network:
         measured["periodic"] = mean_cost(
-            knowledge, run_table(network, folder / "run/tsch.json", options.slots)
+            knowledge, run_table(network, folder / "run/tsch.json", effort.slots)
         )
     with Network(program, 2 * options.seed + 2, options.doppler) as network:
-        measured["agent"] = mean_cost(knowledge, run_scheduler(network, folder / "run", options.slots))
+        measured["agent"] = mean_cost(knowledge, run_scheduler(network, folder / "run", effort.slots))
     (folder / "measured.json").write_text(json.dumps(measured))
     print(f"\nOn ns-3 at {options.doppler:g} Hz, with the floor at {knowledge.floor:.2f}:")
     for name, cost in measured.items():

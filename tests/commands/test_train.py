@@ -52,7 +52,7 @@ def test_a_run_folder_is_complete(trained):
     assert [value for _, value in logged(folder)] == pytest.approx([cost for cost, _ in curve(folder)])
     assert logged(folder / "baselines" / "index")[1] == (2, pytest.approx(costs(folder)["index"]))
     assert all(len(logged(folder, f"episode/{tag}")) == 2 for tag in ("loss", "epsilon", "learning_rate"))
-    assert torch.load(Run(folder).checkpoint, weights_only=True)["format"] == 5
+    assert torch.load(Run(folder).checkpoint, weights_only=True)["format"] == 6
     assert read(folder / "results.json")["format"] == 2
 
 

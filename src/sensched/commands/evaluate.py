@@ -103,6 +103,8 @@ def _on_new_channels(scenario: Scenario, config: RunConfig) -> Scenario:
         scenario.channels.levels,
     ):
         raise InputError("channel must have as many channels and reported levels as the run trained on")
+    if changed.knowledge.hops != scenario.knowledge.hops:
+        raise InputError("under radio.hopping, the channels must have the names and the order of the run's")
     return changed
 
 

@@ -25,6 +25,7 @@ class Air:
     def __init__(self, knowledge: Knowledge, channels: Channels, rng: np.random.Generator) -> None:
         self._knowledge = knowledge
         self._channels = channels
+        self._count = knowledge.channels if knowledge.hops is None else channels.count
         self._state: Any = None
         self._side_rng: np.random.Generator | None = None
         self.use(rng)
@@ -99,7 +100,7 @@ class Air:
         for turn in range(turn_of[busy].max(initial=0) + 1):
             calls = np.nonzero(busy & (turn_of == turn))
             links = (calls[0], channels[calls])
-            senders = np.zeros((len(action), self._channels.count), np.int64)
+            senders = np.zeros((len(action), self._count), np.int64)
             senders[links] = action[calls]
             outcomes = self._again(before, senders) if turn else self._step(senders)
             acks[calls] = outcomes[links]
@@ -111,7 +112,7 @@ class Air:
     def _checked(self, acks: np.ndarray, rollouts: int) -> np.ndarray:
         """Outcomes of 0 and 1 from a user's model would be taken for positions, without a word."""
         acks = np.asarray(acks)
-        shape = (rollouts, self._channels.count)
+        shape = (rollouts, self._count)
         binary = acks.dtype == bool or np.isin(acks, (0, 1)).all()
         if acks.shape != shape or not binary:
             raise InputError(

@@ -17,6 +17,7 @@ from sensched.storage.scenario_file import read_radio
 from sensched.storage.shipped import frozen_path
 from sensched.targets import is_named
 from sensched.tasks.building.channels import DEFAULT_CHANNELS, Settings, build_channels
+from sensched.tasks.building.hopping_notes import comment_on_hopping
 from sensched.tasks.building.systems import Matrices, PaperSystem, build_system, seeded_generators
 
 Config = dict[str, Any]
@@ -32,7 +33,9 @@ def build_scenario(config: Config) -> Scenario:
         processes, channels = _draw_processes_and_channels(config)
     else:
         processes, channels = _draw_channels_alone(config)
-    return Scenario(processes, channels, build_radio(config))
+    scenario = Scenario(processes, channels, build_radio(config))
+    comment_on_hopping(scenario)
+    return scenario
 
 
 def build_processes(config: Config) -> list[Source]:
