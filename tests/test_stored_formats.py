@@ -10,11 +10,12 @@ from sensched.storage.runs import CONFIG, Run
 
 STORED = ROOT / "tests" / "stored"
 RECORDING = STORED / "format_6" / "recording"
+NETWORKS = sorted(STORED.glob("format_7/*"))
 
 
 @pytest.mark.parametrize(
     "stored",
-    sorted(set(STORED.glob("*/*")) - {RECORDING}),
+    sorted(set(STORED.glob("*/*")) - {RECORDING, *NETWORKS}),
     ids=lambda path: f"{path.parent.name}-{path.name}",
 )
 def test_a_stored_run_opens_whole(stored, tmp_path):
@@ -47,5 +48,26 @@ def test_a_stored_run_on_a_recording_opens_whole(tmp_path):
     gateway = read(folder / "gateway.json")
     assert scheduler.estimates == pytest.approx(gateway["estimates"])
     assert scheduler.schedule() == gateway["schedule"]
+    run("train", folder, f"resume={folder}", "episodes=3")
+    assert len(read(folder / "history.json")["episodes"]) == 3
+
+
+@pytest.mark.parametrize("stored", NETWORKS, ids=lambda path: path.name)
+def test_a_stored_run_on_a_real_network_opens_whole(stored, tmp_path, short_tables):
+    folder = shutil.copytree(stored, tmp_path / "run")
+    [table] = [*folder.glob("tsch.json"), *folder.glob("periodic.csv")]
+    scores = run(
+        "evaluate",
+        tmp_path / "scores",
+        f"run={folder}",
+        "baseline=periodic",
+        f"baseline.periodic.table={table}",
+    )
+    assert costs(scores) == pytest.approx(costs(stored))
+    scheduler = load_scheduler(folder)
+    scheduler.restore_state(folder / "state.npz")
+    scheduler.observe([True, False])
+    found = {"schedule": scheduler.schedule(), "holding_times": scheduler.holding_times}
+    assert found == read(folder / "gateway.json")
     run("train", folder, f"resume={folder}", "episodes=3")
     assert len(read(folder / "history.json")["episodes"]) == 3
