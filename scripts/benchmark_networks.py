@@ -80,9 +80,8 @@ def silence(options: Namespace) -> None:
         policy = trained_policy(limited, seed, options)
         free = evaluate(frozen("set_04"), trained_policy(frozen("set_04"), seed, options), Plan(seed=seed))
         rise = evaluate(limited, policy, Plan(seed=seed)).mean / free.mean - 1
-        print(
-            f"seed {seed}: {rise:+.2%} dearer; listed after at most {slots_until_listed(limited, policy):.0f} slots"
-        )
+        slots = slots_until_listed(limited, policy)
+        print(f"seed {seed}: {rise:+.2%} dearer; listed after at most {slots:.0f} slots", flush=True)
 
 
 def slots_until_listed(scenario: Scenario, policy: Policy, runs: int = 16) -> float:
