@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sensched.checks import InputError
+from sensched.checks import InputError, whole
 from sensched.readers.documents.json_and_yaml import parse_json, parse_yaml
 from sensched.readers.documents.matlab import MAX_ARRAY_BYTES, plain, read_matlab
 from sensched.readers.documents.octave import is_octave_text
@@ -46,7 +46,7 @@ def read_arrays(path: Path) -> dict[str, np.ndarray]:
 def check_format(document: Any, supported: int) -> None:
     """Refuse a format newer than `supported`. A file that a person wrote has none, and counts as 1."""
     version = document.get("format", 1) if isinstance(document, dict) else 1
-    if not isinstance(version, int) or not 1 <= version <= supported:
+    if whole("its `format`", version) > supported:
         raise InputError(
             f"it has format {version}, but this sensched reads up to {supported}: get a newer one"
         )
