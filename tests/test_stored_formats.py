@@ -63,7 +63,7 @@ def test_a_stored_run_on_a_real_network_opens_whole(stored, tmp_path, short_tabl
         "baseline=periodic",
         f"baseline.periodic.table={table}",
     )
-    assert costs(scores) == pytest.approx(costs(stored))
+    assert {name: costs(scores)[name] for name in costs(stored)} == pytest.approx(costs(stored))
     scheduler = load_scheduler(folder)
     scheduler.restore_state(folder / "state.npz")
     scheduler.observe([True, False])

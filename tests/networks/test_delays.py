@@ -212,7 +212,9 @@ def test_a_gateway_ends_the_oldest_slot_and_refuses_one_too_many(tmp_path):
     assert gateway.channels == ["2"]
     [first] = gateway.schedule(asn=3001)
     assert gateway.channels == ["1"]
-    [second] = gateway.schedule()
+    with pytest.raises(InputError, match="does not follow the open slots"):
+        gateway.schedule(asn=3003)
+    [second] = gateway.schedule(asn=3002)
     with pytest.raises(InputError, match="2 slots are open"):
         gateway.schedule()
     gateway.observe([True])

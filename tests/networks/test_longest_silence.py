@@ -12,7 +12,7 @@ from sensched import Age, GilbertElliott, InputError, Radio, Scenario
 from sensched.analysis.open_loop import table_cost
 from sensched.analysis.periodic.search import best_table
 from sensched.problem.channels.protocol import Layout
-from sensched.problem.roll_call import silences
+from sensched.problem.max_silence import silences
 from sensched.problem.simulator import Simulator
 from sensched.scheduling.baselines.index import IndexPolicy
 from sensched.scheduling.baselines.periodic import Periodic

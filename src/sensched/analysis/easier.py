@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.radio import HANDICAPS
 
 Problem = tuple[Knowledge, Sequence[TwoState]]
 
@@ -32,4 +33,4 @@ def without_handicaps(knowledge: Knowledge, laws: Sequence[TwoState]) -> Problem
     if not (radio.delay or radio.command_loss or radio.max_silence):
         return knowledge, laws
     knowledge, laws = with_losses_in_links(knowledge, laws)
-    return replace(knowledge, radio=knowledge.radio.without("delay", "command_loss", "max_silence")), laws
+    return replace(knowledge, radio=knowledge.radio.without(*HANDICAPS)), laws

@@ -1,20 +1,24 @@
 """The true long-run cost of a baseline or a table, where it is known."""
 
 import math
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from sensched.analysis.assumptions import BASELINE_COST, TABLE_COST
 from sensched.analysis.easier import with_losses_in_links
 from sensched.analysis.open_loop import random_cost, round_robin_cost, table_cost
+from sensched.problem.channels.two_state import TwoState
 from sensched.problem.hopping import Hops
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.baselines.periodic import Periodic
 
 EXACT_COSTS = {"random": random_cost, "round_robin": round_robin_cost}
-# In a round of so many slots, the cost is taken to settle at once.
-LONG_ROUND = 500
+# A round has its long-run cost if all but this share of the excess comes from waits within that share of it.
+UNSETTLED = 0.02
+SHORT_WAIT = 0.1
 
 
 def exact_cost(scenario: Scenario, policy: str) -> float | None:
@@ -30,29 +34,35 @@ def exact_cost(scenario: Scenario, policy: str) -> float | None:
 def exact_table_cost(scenario: Scenario, periodic: Periodic) -> float | None:
     """The long-run cost of a repeating table: infinity if it diverges, and None if unknown."""
     knowledge = periodic.plays_under(scenario.knowledge)
-    chains_by_round = _chains_by_round(scenario)
-    if not chains_by_round or not TABLE_COST.hold(knowledge, scenario.channels.laws()):
-        return None
-    if not knowledge.radio.can_afford(periodic.table, knowledge.sensors):
+    laws = scenario.channels.laws()
+    if not TABLE_COST.hold(knowledge, laws) or not knowledge.radio.can_afford(
+        periodic.table, knowledge.sensors
+    ):
         return None
     table, channels = _with_channels(periodic.table, knowledge.hops)
-    errors = [table_cost(knowledge.own_processes, chains, table, channels) for chains in chains_by_round]
-    known = [error for error in errors if error is not None]
-    # A round ends, so a cost that would diverge in it stays finite, and has to be simulated.
-    if len(known) < len(errors) or (math.inf in known and scenario.channels.chains() is None):
-        return None
-    return _with_prices(knowledge, sum(known) / len(known), periodic.rates)
-
-
-def _chains_by_round(scenario: Scenario) -> list[tuple[np.ndarray, np.ndarray]]:
-    """Those of the model or, for a radio that hops over a survey with long rounds, of each scored round."""
+    cost_on = partial(table_cost, knowledge.own_processes, table=table, channels=channels)
     chains = scenario.channels.chains()
     if chains is not None:
-        return [chains]
-    laws = scenario.channels.laws()
-    if scenario.knowledge.hops is None or any((law.round_slots or 0) < LONG_ROUND for law in laws):
-        return []
-    return [law.chains() for law in laws]
+        return _with_prices(knowledge, cost_on(chains), periodic.rates)
+    if knowledge.hops is None or not laws:
+        return None
+    return _with_prices(knowledge, _mean_over_rounds(cost_on, laws, knowledge.floor), periodic.rates)
+
+
+def _mean_over_rounds(
+    cost_on: Callable[..., float | None], laws: Sequence[TwoState], floor: float
+) -> float | None:
+    """None unless the costs settle early in each round. One that diverges does not, since the round ends."""
+    excess = 0.0
+    unsettled = 0.0
+    for law in laws:
+        cost = cost_on(law.chains())
+        early = cost_on(law.chains(), longest_wait=math.ceil(SHORT_WAIT * (law.round_slots or 1)))
+        if cost is None or early is None or cost == math.inf:
+            return None
+        excess += cost - floor
+        unsettled += cost - early
+    return floor + excess / len(laws) if unsettled <= UNSETTLED * excess else None
 
 
 def _with_channels(table: np.ndarray, hops: Hops | None) -> tuple[np.ndarray, np.ndarray | None]:

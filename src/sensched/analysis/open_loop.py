@@ -52,21 +52,29 @@ def table_cost(
     chains: tuple[np.ndarray, np.ndarray],
     table: np.ndarray,
     channels: np.ndarray | None = None,
+    longest_wait: int | None = None,
 ) -> float | None:
     """The cost of a repeating `table` (length, M), on independent links with these `Channels.chains()`.
 
-    Under hopping, `channels` (length, M) says which channel each cell uses.
+    Under hopping, `channels` (length, M) says which channel each cell uses. With `longest_wait`, a cost
+    stops rising after so many slots.
     """
     transitions, losses = chains
     if channels is None:
         channels = np.broadcast_to(np.arange(table.shape[1]), table.shape)
-    costs = []
+    costs: list[float | None] = []
     for sensor, process in enumerate(processes):
         packets = np.zeros((len(table), losses.shape[1]))
         slots, _ = own = np.nonzero(table == sensor)
         np.add.at(packets, (slots, channels[own]), 1)
         silence = _silence(transitions[sensor % len(transitions)], losses[sensor % len(losses)], packets)
-        costs.append(None if silence is None else _cost([process], silence))
+        if silence is None:
+            costs.append(None)
+        elif longest_wait is None:
+            costs.append(_cost([process], silence))
+        else:
+            terms = np.exp(log_increments(process, longest_wait) + silence.log_chances(longest_wait))
+            costs.append(process.floor + float(terms.sum()))
     return _total(costs)
 
 

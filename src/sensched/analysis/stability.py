@@ -185,19 +185,20 @@ def _decay_rates(knowledge: Knowledge, law: TwoState) -> _Rates:
 def _rates_with_handicaps(knowledge: Knowledge, law: TwoState) -> _Rates:
     """Under a delay, lost commands or a longest silence. A sensor that keeps to one link needs no news."""
     radio = knowledge.radio
+    if law.memoryless and radio.repeat and not (radio.budgeted or radio.max_silence):
+        # One command calls the sensor on all channels at once.
+        rate = radio.command_loss + (1 - radio.command_loss) * (1 - law.q).prod(-1)
+        return _Rates(rate, rate)
     easier, [easier_law] = without_handicaps(knowledge, [law])
-    easiest = _decay_rates(easier, easier_law)
-    shares = sparse_tries.lasting_shares(radio, knowledge.sensors)
+    affordable_tries = sparse_tries.lasting_shares(radio, knowledge.sensors)
+    lowest = np.maximum(_decay_rates(easier, easier_law).lowest, radio.command_loss**affordable_tries)
     # The others' calls may leave less than one channel in a slot.
     spare_calls = law.count - (knowledge.sensors - 1) / (radio.max_silence or np.inf)
-    lowest = np.maximum(easiest.lowest, radio.command_loss**shares)
-    shares = np.minimum(shares, spare_calls)
-    in_every_slot = _rate_on_one_link(law, radio.command_loss).min(-1)
+    tries = np.minimum(affordable_tries, spare_calls)
     # Whatever came before, a try arrives with at least this chance.
-    least_chance = (1 - radio.command_loss) * np.minimum(law.q, 1 - law.p)
-    reached = np.where(shares < 1, (1 - least_chance.max(-1)) ** shares, in_every_slot)
-    if law.memoryless and radio.repeat and not (radio.budgeted or radio.max_silence):
-        lowest = reached = radio.command_loss + (1 - radio.command_loss) * (1 - law.q).prod(-1)
+    least_chance = (1 - radio.command_loss) * np.minimum(law.q, 1 - law.p).max(-1)
+    in_every_slot = _rate_on_one_link(law, radio.command_loss).min(-1)
+    reached = np.where(tries < 1, (1 - least_chance) ** tries, in_every_slot)
     return _Rates(_met(lowest, reached), reached)
 
 

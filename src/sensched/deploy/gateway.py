@@ -70,7 +70,9 @@ class Scheduler:
         hops = self.knowledge.hops
         if hops is None or self._observation.phase is None:
             return None
-        [channels] = hops.channels(hops.later(self._observation.phase, self.open_slots))
+        # Without a delay, the next schedule decides an open slot again.
+        ahead = self.open_slots if self.knowledge.radio.delay else 0
+        [channels] = hops.channels(hops.later(self._observation.phase, ahead))
         return [hops.names[channel] for channel in channels]
 
     @property
@@ -104,7 +106,7 @@ class Scheduler:
             quality: for a scheduler trained on fading channels, the level of each sensor (a row) on each
                 channel (a column).
             asn: under hopping, the number of that slot's first timeslot, as the network counts it.
-                Without it the count starts from 0, and no slot may be left out.
+                Without it the count starts from 0. It can jump only while no slot is open.
         """
         delay = self.knowledge.radio.delay
         if delay and self._action is not None:
@@ -164,8 +166,13 @@ class Scheduler:
         if hops is None:
             raise InputError("this scheduler was not trained with radio.hopping, and takes no asn")
         phase = np.array([whole("asn", asn, 0) % len(hops.sequence)])
-        state = TrueState.behind(self._observation)
-        return state._replace(phase=hops.later(phase, -self._observation.open_slots)).observed(None, hops)
+        open_slots = self._observation.open_slots
+        oldest = hops.later(phase, -open_slots)
+        if open_slots and oldest != self._observation.phase:
+            raise InputError(
+                f"asn={asn} does not follow the open slots: observe those before you leave any out"
+            )
+        return TrueState.behind(self._observation)._replace(phase=oldest).observed(None, hops)
 
     def _arrays(self) -> dict[str, np.ndarray]:
         """All that changes from slot to slot."""

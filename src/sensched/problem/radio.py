@@ -22,7 +22,9 @@ SAVED_SLOTS = 96
 ROUNDING = 1e-9
 MAX_LISTED_ACTIONS = 100_000
 LONGEST_DELAY = 100
-NETWORK = ("hopping", "timeslots", "command_timeslots", "delay", "command_loss", "max_silence")
+HANDICAPS = ("delay", "command_loss", "max_silence")
+"""The settings that only hinder a gateway which decides in each slot."""
+NETWORK = ("hopping", "timeslots", "command_timeslots", *HANDICAPS)
 """The settings that describe a real network. The paper has none of them."""
 
 
@@ -324,6 +326,11 @@ def sends(action: np.ndarray, sensors: int) -> np.ndarray:
     bins = action + 1 + (sensors + 1) * np.arange(rollouts)[:, None]
     counts = np.bincount(bins.ravel(), minlength=rollouts * (sensors + 1))
     return counts.reshape(rollouts, -1)[:, 1:]
+
+
+def later_copies(action: np.ndarray) -> np.ndarray:
+    """(R, M): where a channel has the same entry as an earlier one of its action."""
+    return np.tril(action[:, :, None] == action[:, None], -1).any(2)
 
 
 def _one_or_each(name: str, value: Any) -> np.ndarray | None:

@@ -10,8 +10,8 @@ from sensched.problem.channels.own import Adopted
 from sensched.problem.channels.protocol import Channels
 from sensched.problem.hopping import Hops
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.max_silence import check_limit
 from sensched.problem.radio import Radio
-from sensched.problem.roll_call import check_limit
 from sensched.problem.sources.age import Age
 from sensched.problem.sources.protocol import Source, count_sensors
 from sensched.problem.sources.recording import Recording

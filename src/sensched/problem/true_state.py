@@ -6,8 +6,8 @@ import numpy as np
 
 from sensched.problem.hopping import Hops
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.max_silence import uncalled_after, within_limit
 from sensched.problem.observation import Observation
-from sensched.problem.roll_call import uncalled_after, within_limit
 
 
 class TrueState(NamedTuple):

@@ -15,10 +15,10 @@ from sensched.scheduling.curiosity import Curiosity, curiosity_for
 from sensched.scheduling.dead_sensors import Watch, probing_chances, probing_worths
 from sensched.scheduling.forecasts.choice import counting_forecaster
 from sensched.scheduling.forecasts.protocol import Forecaster, repeated
+from sensched.scheduling.max_silence_calls import Recalls
 from sensched.scheduling.outlook import outlook_for
-from sensched.scheduling.pending import Worths, expected_log_worths, mean_observation, under_way
+from sensched.scheduling.pending import WorthsOf, expected_log_worths, mean_observation, under_way
 from sensched.scheduling.protocol import Policy, State
-from sensched.scheduling.recalls import Recalls
 
 
 class _Stateful(Protocol):
@@ -113,7 +113,7 @@ class Dispatcher:
         """The forecaster's own chances (R, N or 1, M), for the next outcomes or for so many slots `ahead`."""
         return self.outlook.by_call(self.outlook.by_channel(observation, ahead), observation, ahead)
 
-    def expected(self, observation: Observation, worths: Worths) -> np.ndarray:
+    def expected(self, observation: Observation, worths: WorthsOf) -> np.ndarray:
         """(R, N): the log `worths` in the slot being decided, weighed over the outcomes of pending slots."""
         if not observation.open_slots:
             return worths(observation)
@@ -154,7 +154,7 @@ class Dispatcher:
             self.link_chances(observation), self.log_prices(observation.credit), copies
         )
 
-    def spare_the_dead(self, observation: Observation, action: np.ndarray, worths: Worths) -> np.ndarray:
+    def spare_the_dead(self, observation: Observation, action: np.ndarray, worths: WorthsOf) -> np.ndarray:
         """`action`, chosen again by the log `worths` wherever a sensor is silent or has to give way."""
         rollouts = self.must_choose_again(action)
         if rollouts.size:
@@ -163,7 +163,7 @@ class Dispatcher:
             action[rollouts] = assign_under(self.knowledge.radio, log_worths, chances, log_prices, copies)
         return action
 
-    def call_the_roll(self, observation: Observation, action: np.ndarray, worths: Worths) -> np.ndarray:
+    def call_the_roll(self, observation: Observation, action: np.ndarray, worths: WorthsOf) -> np.ndarray:
         """`action`, with the calls that a longest silence demands in place of those of least `worths`."""
         radio = self.knowledge.radio
         if radio.max_silence is None or observation.uncalled is None:

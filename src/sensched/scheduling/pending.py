@@ -9,17 +9,17 @@ import numpy as np
 
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
-from sensched.problem.radio import IDLE, sends
+from sensched.problem.radio import IDLE, later_copies, sends
 from sensched.problem.tracking import tracked
 from sensched.problem.true_state import TrueState
 from sensched.scheduling.chances import of_senders
 
-Worths = Callable[[Observation], np.ndarray]
+WorthsOf = Callable[[Observation], np.ndarray]
 """Gives the log worths (R, N) of deliveries in the slot that follows an observation."""
 
 
 def expected_log_worths(
-    knowledge: Knowledge, observation: Observation, chances: Sequence[np.ndarray], worths: Worths
+    knowledge: Knowledge, observation: Observation, chances: Sequence[np.ndarray], worths: WorthsOf
 ) -> np.ndarray:
     """(R, N): the log of the mean worth in the slot being decided."""
     if knowledge.raw:
@@ -92,9 +92,8 @@ def _mean_posteriors(
     knowledge: Knowledge, priors: np.ndarray, sent: np.ndarray, arrives: np.ndarray
 ) -> np.ndarray:
     """Each packet in turn lowers the covariance by what it is expected to bring."""
-    is_copy = np.tril(sent[:, :, None] == sent[:, None], -1).any(2)
     covariances = priors
-    for sensor in np.where(is_copy, IDLE, sent).T[:, :, None]:
+    for sensor in np.where(later_copies(sent), IDLE, sent).T[:, :, None]:
         heard = knowledge.joint_filters.update(covariances, sends(sensor, knowledge.sensors) > 0).covariances
         chance = np.take_along_axis(arrives, sensor, 1)[..., None, None]
         covariances = covariances + chance * (heard - covariances)

@@ -20,7 +20,8 @@ from sensched.scheduling.baselines.index import IndexPolicy
 from sensched.scheduling.baselines.myopic import LongestWait, Myopic
 from sensched.scheduling.protocol import Checked, Policy
 from sensched.targets import TARGET, instantiate
-from sensched.tasks.repeating_tables import PERIODIC, Baseline, repeating_tables
+from sensched.tasks.baseline_record import Baseline
+from sensched.tasks.repeating_tables import PERIODIC, repeating_tables
 
 BUILT_IN: dict[str, Callable[..., Policy]] = {
     "random": Random,

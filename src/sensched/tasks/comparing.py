@@ -139,3 +139,5 @@ def _check_fits(name: str, policy: Any, knowledge: Knowledge) -> None:
         found = getattr(knowledge_for(policy, knowledge), what)
         if expected != found:
             raise InputError(f"policy {name} was made for {what} = {expected}, not {found}")
+    if made_for.hops != knowledge_for(policy, knowledge).hops:
+        raise InputError(f"policy {name} was made for another radio.hopping, or for other timeslots")

@@ -2,7 +2,6 @@
 
 import logging
 import math
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,8 +19,8 @@ from sensched.readers.tsch import TSCH_FORMAT, is_slotframe_file, read_slotframe
 from sensched.report.contiki import contiki_source
 from sensched.report.formats import as_csv
 from sensched.scheduling.baselines.periodic import Periodic, SlotframePolicy
-from sensched.scheduling.protocol import Policy
 from sensched.storage.json_files import write_json
+from sensched.tasks.baseline_record import Baseline
 
 log = logging.getLogger(__name__)
 
@@ -29,17 +28,6 @@ PERIODIC = "periodic"
 APPROXIMATE_TABLE = "The repeating table was chosen for estimates on the two-state law that fits training."
 SHARED_TABLE = "The repeating table was chosen by the mean chance of each link, and need not be the best."
 BY_ROUNDS = "A table's exact cost is the mean of its long-run costs in the scored rounds."
-
-
-@dataclass(frozen=True)
-class Baseline:
-    """A policy to compare with, and what is known of it without a simulation."""
-
-    policy: Policy
-    exact_cost: float | None = None
-    table: list[list[int]] | None = None
-    note: str | None = None
-    slotframe: dict[str, Any] | None = None
 
 
 def repeating_tables(

@@ -9,15 +9,16 @@ from sensched.analysis.bounds.best import Bounds, lower_bounds, with_quick_optim
 from sensched.analysis.optimum.policy import NoOptimum, Optimum
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.scoring.comparison import compare_estimates
-from sensched.analysis.scoring.deployment import recommendation
 from sensched.analysis.scoring.evaluation import Estimate, Plan, evaluate
 from sensched.analysis.scoring.quick_optimum import quick_optimum
+from sensched.analysis.scoring.recommendation import recommendation
 from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results
 from sensched.checks import InputError, call, some
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.protocol import Policy
+from sensched.tasks.baseline_record import Baseline
 from sensched.tasks.baselines import build_baselines
-from sensched.tasks.repeating_tables import PERIODIC, Baseline, repeating_tables
+from sensched.tasks.repeating_tables import PERIODIC, repeating_tables
 
 log = logging.getLogger(__name__)
 
@@ -47,13 +48,16 @@ class Scoreboard:
         for name, options in wanted.items():
             if name != OPTIMAL:
                 built |= build_baselines(scenario, name, options, progress)
-        if for_agent and wanted and PERIODIC not in wanted and scenario.radio.network:
-            built |= self._rival_table()
+        if for_agent and wanted and scenario.radio.network:
+            built |= self._rival_table(wanted.get(PERIODIC))
         # The optimum comes last, since it can take minutes and a misspelt setting should not.
         solved = self._optimum(wanted[OPTIMAL], optimum) if OPTIMAL in wanted else None
         if solved is not None:
             built[OPTIMAL] = Baseline(solved)
         self.bounds = _bounds(scenario, solved)
+        self._commands_are_hopeless = self.bounds.hopeless
+        if scenario.radio.command_loss and any(one.is_table for one in built.values()):
+            self.bounds = _bounds_for_tables(scenario, self.bounds)
         self.baselines = {name: self._estimate(name, one.policy) for name, one in built.items()}
         # The policies are not kept: they can be large, and a scoreboard may be sent to another process.
         self._exact_costs = {name: one.exact_cost for name, one in built.items()}
@@ -71,31 +75,40 @@ class Scoreboard:
         estimates = {name: self._estimate(name, policy) for name, policy in own.items()} | self.baselines
         if not estimates:
             raise InputError("there is nothing to evaluate: give run=DIR or a baseline")
-        results = self._compared(estimates, self.bounds)
-        if self.scenario.radio.command_loss and _a_table_escapes(self.bounds, results):
-            results = self._compared(estimates, _bounds_for_tables(self.scenario, self.bounds))
-        for name in own or ([] if self._for_agent else [results.paired_with]):
+        results = self._compared(estimates)
+        for name in self._deployable(own, results):
             self._warn_of_uncalled(name, estimates[name])
-        advice = (
-            recommendation(results.policies, self.scenario.radio) if self.scenario.radio.network else None
-        )
-        return replace(results, notes=[*results.notes, *self._notes, *filter(None, [advice])])
+        notes = [*results.notes, *self._notes]
+        if self.scenario.radio.network and (advice := recommendation(results.policies, self.scenario.radio)):
+            notes.append(advice)
+        return replace(results, notes=notes)
 
-    def _compared(self, estimates: Mapping[str, Estimate], bounds: Bounds) -> Results:
-        results = compare_estimates(self.scenario, estimates, bounds, self._exact_costs)
-        scores = {
-            name: replace(score, table=self._tables.get(name), slotframe=self._slotframes.get(name))
-            for name, score in results.policies.items()
-        }
+    def _compared(self, estimates: Mapping[str, Estimate]) -> Results:
+        results = compare_estimates(self.scenario, estimates, self.bounds, self._exact_costs)
+        scores = {}
+        for name, score in results.policies.items():
+            score = replace(score, table=self._tables.get(name), slotframe=self._slotframes.get(name))
+            is_hopeless = self._commands_are_hopeless and not score.is_table
+            scores[name] = replace(score, diverges=True) if is_hopeless else score
         return replace(results, policies=scores)
 
-    def _rival_table(self) -> dict[str, Baseline]:
-        """Nobody has asked for it, so a search that is refused does not stop the run."""
-        try:
-            return repeating_tables(self.scenario, self.progress)
-        except InputError as refusal:
-            self._notes.append(f"No table is scored beside the agent: {refusal}.")
+    def _rival_table(self, asked_for: Mapping[str, Any] | None) -> dict[str, Baseline]:
+        """The best table, unless a search is `asked_for` anyway. A refusal of it does not stop the run."""
+        if asked_for is not None and asked_for.get("table") is None:
             return {}
+        try:
+            [best] = repeating_tables(self.scenario, self.progress).values()
+        except InputError as refusal:
+            self._notes.append(f"No table was searched for: {refusal}.")
+            return {}
+        return {PERIODIC if asked_for is None else f"{PERIODIC}_searched": best}
+
+    def _deployable(self, own: Mapping[str, Policy], results: Results) -> list[str]:
+        """The user's policies and the tables, or else the best baseline. None while the agent is to come."""
+        if self._for_agent and not own:
+            return []
+        tables = [name for name, score in results.policies.items() if score.is_table]
+        return [*own, *tables] or [results.paired_with]
 
     def _warn_of_uncalled(self, name: str, estimate: Estimate) -> None:
         if estimate.never_called and self.scenario.radio.max_silence is None:
@@ -125,12 +138,6 @@ class Scoreboard:
 def _bounds(scenario: Scenario, solved: Optimum | None) -> Bounds:
     bounds = lower_bounds(scenario, solved)
     return with_quick_optimum(bounds, quick_optimum(scenario)) if solved is None else bounds
-
-
-def _a_table_escapes(bounds: Bounds, results: Results) -> bool:
-    """Whether a table is cheaper than `bounds` that are for schedulers which lose commands."""
-    tables = [score for score in results.policies.values() if score.is_table]
-    return any(bounds.hopeless or (score.gap or 0) < 0 for score in tables)
 
 
 def _bounds_for_tables(scenario: Scenario, per_slot: Bounds) -> Bounds:

@@ -113,13 +113,22 @@ def with_network(knowledge: Knowledge, observation: Observation, states: np.ndar
     """
     radio = knowledge.radio
     parts = [states]
-    if observation.pending is not None:
-        # A gateway may have fewer slots open. They count as the newest, behind idle ones.
-        missing = ((0, 0), (radio.delay - observation.open_slots, 0), (0, 0))
-        pending = np.pad(observation.pending, missing, constant_values=IDLE)
+    if radio.delay:
+        pending = _newest_pending(observation, radio.delay)
         parts.append((pending[..., None] == np.arange(knowledge.sensors)).reshape(len(states), -1))
-    if observation.phase is not None and knowledge.hops is not None:
+    if knowledge.hops is not None and observation.phase is not None:
         parts.append(observation.phase[:, None] == np.arange(len(knowledge.hops.sequence)))
-    if observation.uncalled is not None:
-        parts.append(observation.uncalled / radio.max_silence)
+    if radio.max_silence:
+        # On a radio without the limit, nobody is ever due.
+        uncalled = 0 * observation.holding_times if observation.uncalled is None else observation.uncalled
+        parts.append(np.minimum(uncalled / radio.max_silence, 1))
     return np.concatenate(parts, axis=1) if len(parts) > 1 else states
+
+
+def _newest_pending(observation: Observation, slots: int) -> np.ndarray:
+    """(R, slots, M). If fewer are open, they stand behind idle ones."""
+    rollouts, channels = observation.acks.shape
+    idle = np.full((rollouts, slots, channels), IDLE)
+    if observation.pending is None:
+        return idle
+    return np.concatenate([idle, observation.pending], axis=1)[:, -slots:]

@@ -13,6 +13,7 @@ import numpy as np
 
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.radio import LONGEST_DELAY
 
 STRETCHES = 10
 # Runs are followed for so many slots, and four lengths of the table.
@@ -37,7 +38,7 @@ class TableGains:
 
     def __init__(self, knowledge: Knowledge, law: TwoState, table: np.ndarray) -> None:
         self._horizon = HORIZON + 4 * len(table)
-        costs = knowledge.costs.up_to(2 * self._horizon + knowledge.radio.delay + 2)
+        costs = knowledge.costs.up_to(2 * self._horizon + LONGEST_DELAY + 2)
         self._excess = np.minimum(costs - costs[:, :1], 1e200)
         self._excess_sums = np.pad(self._excess.cumsum(1), ((0, 0), (1, 0)))
         self._sensors = np.arange(knowledge.sensors)[:, None]

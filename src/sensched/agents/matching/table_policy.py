@@ -2,9 +2,11 @@
 
 Worths take every later decision to see all outcomes. Late news makes a steady rhythm more valuable than that.
 So this policy chooses each slot as well as it can, on the understanding that the table follows. If its law of
-the channels is right, it cannot cost more than that table: this is one step of policy iteration.
+the channels is right, it cannot cost more than sending that table by commands: this is one step of policy
+iteration. The calls of a longest silence come on top.
 """
 
+import math
 from dataclasses import asdict
 from typing import Any, Self
 
@@ -18,7 +20,7 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.scheduling.dispatch import Dispatcher, Dispatching
 from sensched.scheduling.forecasts.protocol import Forecaster
-from sensched.scheduling.pending import Worths
+from sensched.scheduling.pending import WorthsOf
 from sensched.scheduling.protocol import Deployable, State, Stored
 
 
@@ -26,7 +28,9 @@ def can_follow_table(knowledge: Knowledge, mechanisms: Mechanisms) -> bool:
     """Whether there is a delay, a table's gains have a closed form, and a decision is within the work."""
     radio = knowledge.radio
     has_closed_form = not (knowledge.raw or radio.budgeted or knowledge.hops)
-    work = knowledge.sensors * knowledge.channels * (radio.delay + 1)
+    # The longer it takes to serve all sensors, the longer are the table and the runs that must be followed.
+    slots_per_round = math.ceil(knowledge.sensors / knowledge.channels)
+    work = knowledge.sensors * knowledge.channels * (radio.delay + 1) * slots_per_round
     return (
         bool(radio.delay) and has_closed_form and mechanisms.lookahead and work <= mechanisms.lookahead_work
     )
@@ -57,7 +61,7 @@ class TableDispatcher(Dispatcher):
         self._kept: tuple[Observation, tuple[np.ndarray, np.ndarray]] | None = None
         super().__init__(knowledge, forecaster)
 
-    def expected(self, observation: Observation, worths: Worths) -> np.ndarray:
+    def expected(self, observation: Observation, worths: WorthsOf) -> np.ndarray:
         return np.log(self._worths_and_chances(observation)[0])
 
     def link_chances(self, observation: Observation) -> np.ndarray:

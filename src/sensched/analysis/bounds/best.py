@@ -17,6 +17,7 @@ from sensched.problem.scenario import Scenario
 LOOSE_CUT_OFF = 0.01
 # The share of the excess cost that the caps of an optimum may ignore, if nobody asked for it.
 NEXT_TO_NOTHING = 1e-3
+LEFT_OUT = "The relaxation leaves out"
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,9 @@ def with_quick_optimum(bounds: Bounds, optimum: Optimum | None) -> Bounds:
     if optimum is None:
         return bounds
     is_exact = optimum.converged and optimum.cut_off <= NEXT_TO_NOTHING
-    return replace(bounds, values={**bounds.values, "optimum" if is_exact else "capped": optimum.lower_bound})
+    values = {**bounds.values, "optimum" if is_exact else "capped": optimum.lower_bound}
+    notes = [note for note in bounds.notes if not (is_exact and note.startswith(LEFT_OUT))]
+    return replace(bounds, values=values, notes=notes)
 
 
 def _relaxed_bounds(knowledge: Knowledge, laws: Sequence[TwoState]) -> Bounds:
@@ -124,7 +127,7 @@ def _left_out(knowledge: Knowledge, laws: Sequence[TwoState]) -> list[str]:
     """A note, if the relaxation frees the gateway of some settings of the radio."""
     same, _ = with_losses_in_links(knowledge, laws)
     settings = " and ".join(f"radio.{name}" for name in same.radio.network)
-    return [f"A relaxation leaves out {settings}. Its bound holds, but may be loose."] if settings else []
+    return [f"{LEFT_OUT} {settings}. Its bound holds, but may be loose."] if settings else []
 
 
 def _granted_sight(knowledge: Knowledge, law: TwoState) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from sensched.analysis.assumptions import TABLE_SEARCH
 from sensched.analysis.bounds.relaxation import Relaxed, relax
-from sensched.analysis.periodic.silence_limit import within_silence
+from sensched.analysis.periodic.max_silence_tables import within_silence
 from sensched.analysis.periodic.sweeps import Rating, Search, joint_rating, joint_search, most_sends
 from sensched.analysis.progress import Progress, silent
 from sensched.checks import InputError, whole

@@ -15,8 +15,8 @@ from sensched.problem.channels.fitting import nearest_law
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.hopping import Hops
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.max_silence import keeps_limit
 from sensched.problem.radio import IDLE, NETWORK
-from sensched.problem.roll_call import keeps_limit
 from sensched.problem.scenario import Scenario
 from sensched.problem.slotframe import Slotframe, period_of
 
@@ -185,7 +185,7 @@ def _from_joint_table(
     slots = math.ceil((length - 1) / hops.timeslots)
     slots = math.ceil(slots / math.ceil(slots / LONGEST_JOINT_TABLE))
     tables, costs = joint_search(in_slots, TwoState(1 - success, success))(slots)
-    turns = _with_everyone(np.resize(tables[costs.argmin()], length - 1), knowledge.sensors)
+    turns = _give_all_a_turn(np.resize(tables[costs.argmin()], length - 1), knowledge.sensors)
     found = _within_budget(knowledge, hops, turns)
     return found if _keeps_limit(knowledge, found) else equal_shares(knowledge, hops, length)
 
@@ -195,7 +195,7 @@ def _keeps_limit(knowledge: Knowledge, slotframe: Slotframe) -> bool:
     return keeps_limit(knowledge.radio.max_silence, table, knowledge.sensors)
 
 
-def _with_everyone(turns: np.ndarray, sensors: int) -> np.ndarray:
+def _give_all_a_turn(turns: np.ndarray, sensors: int) -> np.ndarray:
     """Sensors without a turn take idle ones, or else those of the busiest, spread over the slotframe."""
     missing = np.setdiff1d(np.arange(sensors), turns)
     for number, sensor in enumerate(missing):

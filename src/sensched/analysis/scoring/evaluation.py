@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sensched.analysis.progress import Progress, silent
-from sensched.analysis.scoring.deployment import CallRecord
+from sensched.analysis.scoring.call_record import CallRecord
 from sensched.analysis.scoring.replay import measure, replay_layout
 from sensched.analysis.scoring.tails import has_heavy_costs, has_heavy_tail, watched_sensors
 from sensched.analysis.scoring.windows import Windows, allow_for_slowness

@@ -6,9 +6,9 @@ import numpy as np
 
 from sensched.checks import InputError
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.max_silence import check_silences
 from sensched.problem.observation import Observation
-from sensched.problem.radio import sends
-from sensched.problem.roll_call import check_silences
+from sensched.problem.radio import HANDICAPS, sends
 from sensched.problem.slotframe import Slotframe
 from sensched.scheduling.protocol import Policy
 
@@ -65,4 +65,4 @@ def without_commands(knowledge: Knowledge) -> Knowledge:
     """The problem as a table meets it. Nobody calls the sensors, so a table must keep a limit by itself."""
     if not knowledge.radio.network:
         return knowledge
-    return replace(knowledge, radio=knowledge.radio.without("delay", "command_loss", "max_silence"))
+    return replace(knowledge, radio=knowledge.radio.without(*HANDICAPS))

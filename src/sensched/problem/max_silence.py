@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sensched.checks import InputError
-from sensched.problem.radio import IDLE, ROUNDING, Radio, sends
+from sensched.problem.radio import IDLE, ROUNDING, Radio, later_copies, sends
 
 
 def check_limit(radio: Radio, sensors: int, channels: int) -> None:
@@ -87,8 +87,7 @@ def with_calls(action: np.ndarray, due: np.ndarray, stakes: np.ndarray) -> np.nd
     if not missing.any():
         return action
     action = action.copy()
-    is_copy = np.tril(action[:, :, None] == action[:, None], -1).any(2)
-    is_free = is_copy | (action == IDLE)
+    is_free = later_copies(action) | (action == IDLE)
     is_kept = np.take_along_axis(due, action, 1) & ~is_free
     order = np.lexsort((stakes, action != IDLE, ~is_free, is_kept), axis=1)
     for rollout in np.flatnonzero(missing.any(1)):

@@ -9,8 +9,8 @@ import numpy as np
 
 from sensched.analysis.periodic.sweeps import Rating, Search, most_sends
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.max_silence import keeps_limit
 from sensched.problem.radio import IDLE, sends
-from sensched.problem.roll_call import keeps_limit
 
 # A table is repeated to at most so many cells. For each sensor that it left out, so many of them are tried.
 MOST_CELLS = 3000
@@ -70,7 +70,8 @@ def _in_turn(knowledge: Knowledge, length: int) -> np.ndarray:
     senders = min(knowledge.channels, knowledge.sensors)
     slots_per_round = math.ceil(knowledge.sensors / senders)
     rounds = max(length // slots_per_round, 1)
+    round_starts = np.arange(rounds) * length // rounds
     slots = np.arange(length)
-    in_round = slots - (slots * rounds // length * length + rounds - 1) // rounds
+    in_round = slots - round_starts[np.searchsorted(round_starts, slots, side="right") - 1]
     turns = (senders * in_round[:, None] + np.arange(senders)) % knowledge.sensors
     return radio.fill_spare(turns, knowledge.channels)
