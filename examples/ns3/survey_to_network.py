@@ -97,6 +97,8 @@ def plan(survey_file: Path, run: Path, seed: int, effort: Effort) -> sensched.Tr
         timeslots=TIMESLOTS,
         command_timeslots=1,
         delay=DELAY,
+        # An urgent sensor can then try all channels as soon as it hears a beacon.
+        repeat=True,
         # A link is as good in both directions, so a beacon is lost as often as a packet.
         command_loss=1 - survey.success[: survey.split].mean(),
     )

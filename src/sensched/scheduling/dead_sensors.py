@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sensched.problem.radio import IDLE
+from sensched.problem.radio import IDLE, later_copies
 
 # The success chances of a sensor's losses since its last arrival add up to its strain, and at this strain
 # it is a suspect. Testing it sooner would cost a live, unstable sensor its best channel when most in need.
@@ -39,9 +39,14 @@ class Watch:
     that it is *silent*. A silent sensor only gets a *probe* now and then, until a packet arrives.
 
     The state's arrays by sensor are (R, N + 1), with a last column that idle channels write to.
+
+    Args:
+        sensors, channels: N and M.
+        loses_commands: whether one lost command can explain the losses of all copies of a packet.
     """
 
-    def __init__(self, sensors: int, channels: int) -> None:
+    def __init__(self, sensors: int, channels: int, loses_commands: bool = False) -> None:
+        self._loses_commands = loses_commands
         self._least_strain = LEAST_STRAIN
         by_sensor = (1, sensors + 1)
         self.state = {
@@ -129,6 +134,8 @@ class Watch:
         channel_works = state["misses"] < RECENT_USES
         telling = suspect & channel_works & ~acks
         evidence = -np.log1p(-chances.clip(*CREDITED_CHANCES))
+        if self._loses_commands:
+            evidence = evidence * ~later_copies(np.where(telling, sent[1], IDLE))
         np.add.at(state["suspicion"], sent, telling * evidence)
         self._plan_probes(sent, probed)
         return telling | (probed & ~acks)

@@ -78,7 +78,7 @@ class Dispatcher:
         self.curiosity = curiosity_for(knowledge)
         self.pricing = pricing_for(knowledge)
         self.assignment = assignment_for(knowledge.radio, self.pricing)
-        self.watch = Watch(knowledge.sensors, knowledge.channels)
+        self.watch = Watch(knowledge.sensors, knowledge.channels, knowledge.radio.command_loss > 0)
         self._first_state = _copied(self.state_dict())
 
     def use(self, pricing: Pricing | None = None, curiosity: Curiosity | None = None) -> None:
