@@ -10,7 +10,7 @@ from hypothesis import given
 import sensched
 from sensched import Age, GilbertElliott, HiddenMarkov, InputError, Links, Radio, Scenario, Survey, Trace
 from sensched.analysis.exact_costs import exact_table_cost
-from sensched.analysis.periodic.slotframes import best_slotframe, equal_shares
+from sensched.analysis.periodic.slotframes import best_slotframe, equal_shares, usual_length
 from sensched.analysis.scoring.evaluation import Plan, evaluate
 from sensched.problem.max_silence import silences
 from sensched.problem.simulator import Simulator
@@ -164,3 +164,18 @@ def test_every_sensor_has_a_cell_within_budget_and_silence(processes):
 def test_a_slotframe_without_room_for_all_is_refused():
     with pytest.raises(InputError, match="must be at least 7"):
         best_slotframe(with_radio("set_04", hopping=[0, 1, 2]), 6)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_agent_that_hops_under_a_delay_can_be_saved(seed):
+    scenario = with_radio("set_04", hopping=[0, 1, 2], timeslots=4, command_timeslots=1, delay=1)
+    sensched.train(scenario, episodes=1, seed=seed, trial_slots=0, validation={"every": 0}).save(
+        "scheduler.npz"
+    )
+    assert sensched.load_scheduler("scheduler.npz").channels == ["1", "2", "0"]
+
+
+def test_the_usual_length_is_101_unless_another_fits_the_budget_better():
+    for budget, length in (None, 101), (0.2, 105):
+        knowledge = with_radio("set_04", hopping=[0, 1, 2, 1], timeslots=3, budget=budget).knowledge
+        assert usual_length(knowledge, knowledge.hops) == length

@@ -92,4 +92,4 @@ def test_without_it_a_run_warns_of_sensors_that_are_never_called(caplog):
             scenario, {"mine": IndexPolicy(scenario.knowledge)}, slots=3200, warmup=0, baselines=[]
         )
         assert ("mine never calls 2 of the 4 sensors" in caplog.text) == warns
-    assert "sensor 2, sensor 3. With radio.max_silence" in caplog.text
+    assert "sensor 2, sensor 3. radio.max_silence" in caplog.text

@@ -78,3 +78,11 @@ def test_a_dqn_can_be_scored_under_another_delay_but_not_under_other_hops():
         assert scores["dqn"]["transmissions"] == 1
     with pytest.raises(InputError, match=r"another radio\.hopping"):
         sensched.compare(with_radio("tiny_2x1", hopping=[0]), {"dqn": policy})
+
+
+def test_a_table_that_never_calls_a_random_walk_diverges_on_a_log_too():
+    log = sensched.Trace(np.ones((100, 1), bool), ("a",))
+    scores = sensched.compare(
+        Scenario([scalar(0.5), scalar(1.0)], log), slots=32, baselines={"periodic": {"table": [0]}}
+    )
+    assert scores["periodic"]["diverges"]

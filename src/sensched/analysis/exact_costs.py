@@ -13,6 +13,7 @@ from sensched.problem.channels.two_state import TwoState
 from sensched.problem.hopping import Hops
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
+from sensched.problem.sources.protocol import find_total_rise
 from sensched.scheduling.baselines.periodic import Periodic
 
 EXACT_COSTS = {"random": random_cost, "round_robin": round_robin_cost}
@@ -34,6 +35,8 @@ def exact_cost(scenario: Scenario, policy: str) -> float | None:
 def exact_table_cost(scenario: Scenario, periodic: Periodic) -> float | None:
     """The long-run cost of a repeating table: infinity if it diverges, and None if unknown."""
     knowledge = periodic.plays_under(scenario.knowledge)
+    if _leaves_to_grow(knowledge, periodic.rates):
+        return math.inf
     laws = scenario.channels.laws()
     if not TABLE_COST.hold(knowledge, laws) or not knowledge.radio.can_afford(
         periodic.table, knowledge.sensors
@@ -47,6 +50,15 @@ def exact_table_cost(scenario: Scenario, periodic: Periodic) -> float | None:
     if knowledge.hops is None or not laws:
         return None
     return _with_prices(knowledge, _mean_over_rounds(cost_on, laws, knowledge.floor), periodic.rates)
+
+
+def _leaves_to_grow(knowledge: Knowledge, rates: np.ndarray) -> bool:
+    """Whether a sensor never sends whose cost has no limit. That diverges on any channels."""
+    if not knowledge.one_sensor_each:
+        return False
+    return any(
+        find_total_rise(knowledge.processes[sensor]) == math.inf for sensor in np.flatnonzero(rates == 0)
+    )
 
 
 def _mean_over_rounds(

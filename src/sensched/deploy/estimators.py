@@ -87,6 +87,9 @@ class RemoteEstimator:
                 The estimates become what they would be had each packet come on time, under the
                 commands that were really applied.
         """
+        for sensor in ages if isinstance(ages, Mapping) else ():
+            if sensor not in range(len(self._places)):
+                raise InputError(f"ages names {sensor!r}, but sensors are 0 to {len(self._places) - 1}")
         checked = [self._checked(sensor, packet, ages) for sensor, packet in packets.items()]
         for index, (past, command) in enumerate(zip(self._pasts, self._last_commands())):
             past.append(_Slot(self.estimates[index], self.covariances.get(index), command, {}))

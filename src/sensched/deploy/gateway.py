@@ -218,7 +218,8 @@ class Scheduler:
         levels = self.knowledge.levels
         shape = (self.knowledge.sensors, self.knowledge.channels)
         if not levels:
-            raise InputError("this scheduler was not trained on fading channels, and takes no quality")
+            hint = "" if self.knowledge.hops is None else "; a timeslot's number is given as asn=NUMBER"
+            raise InputError(f"this scheduler was not trained on fading channels, and takes no quality{hint}")
         given = _array(quality)
         if given.shape != shape or given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= levels:
             raise InputError(f"quality must be {shape[0]} x {shape[1]} whole levels from 0 to {levels - 1}")

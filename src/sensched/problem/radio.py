@@ -22,6 +22,7 @@ SAVED_SLOTS = 96
 ROUNDING = 1e-9
 MAX_LISTED_ACTIONS = 100_000
 LONGEST_DELAY = 100
+LONGEST_SILENCE = 10**9
 HANDICAPS = ("delay", "command_loss", "max_silence")
 """The settings that only hinder a gateway which decides in each slot."""
 NETWORK = ("hopping", "timeslots", "command_timeslots", *HANDICAPS)
@@ -94,6 +95,7 @@ class Radio:
             raise InputError("radio.command_loss must be below 1, or no sensor would ever send")
         if self.max_silence is not None:
             vars(self)["max_silence"] = whole("radio.max_silence", self.max_silence)
+            number("radio.max_silence", self.max_silence, 1, LONGEST_SILENCE)
 
     @property
     def budgeted(self) -> bool:

@@ -162,7 +162,8 @@ class RunFigures:
         starts = shares.cumsum(1) - shares
         for channel, colour in enumerate(self.colours):
             axes.barh(rows, shares[:, channel], left=starts[:, channel], color=colour)
-        axes.set(xlabel="share of slots on each channel", xlim=(0, 1))
+        where = "in each timeslot" if self.scenario.knowledge.hops else "on each channel"
+        axes.set(xlabel=f"share of slots {where}", xlim=(0, 1))
 
     def _draw_costs(self, axes: Axes) -> list[Any]:
         """Returns the two sets of bars, for the legend."""

@@ -223,7 +223,7 @@ class Dispatcher:
 
     def learned(self) -> State:
         """A copy of what is worth keeping from training, which is all but the watch on dead sensors."""
-        return _copied(_joined([self.curiosity, self.forecaster, self.pricing]))
+        return _copied(_joined([self.curiosity, self.forecaster, self.outlook, self.pricing]))
 
     def state_dict(self) -> State:
         """The arrays of all parts, by name. They are not copies."""

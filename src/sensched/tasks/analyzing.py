@@ -121,7 +121,9 @@ def analyze(
                 stability.notes.append("This is about the fitted model, which is always made stable.")
         else:
             # The bounds rest on the stability test, and their note says why neither applies.
-            return Analysis(Findings(processes, lower_bounds(scenario).notes))
+            return Analysis(
+                Findings(processes, lower_bounds(scenario).notes, None, _link_chances(scenario, laws))
+            )
         costs, notes = _costs(scenario, overridden("optimum", optimum), progress)
     return Analysis(Findings(processes, notes, stability, _link_chances(scenario, laws), costs))
 
@@ -152,7 +154,7 @@ def _processes(knowledge: Knowledge) -> ProcessFindings:
 
 
 def _link_chances(scenario: Scenario, laws: Sequence[TwoState]) -> LinkChances | None:
-    if laws[0].shared:
+    if not laws or laws[0].shared:
         return None
     success = np.mean([law.delivery for law in laws], axis=0)
     return LinkChances(success.tolist(), scenario.knowledge.names, scenario.channels.labels())

@@ -80,7 +80,7 @@ class Scoreboard:
             self._warn_of_uncalled(name, estimates[name])
         notes = [*results.notes, *self._notes]
         if self.scenario.radio.network and (advice := recommendation(results.policies, self.scenario.radio)):
-            notes.append(advice)
+            notes += [*self._on_repeats(), advice]
         return replace(results, notes=notes)
 
     def _compared(self, estimates: Mapping[str, Estimate]) -> Results:
@@ -91,6 +91,13 @@ class Scoreboard:
             is_hopeless = self._commands_are_hopeless and not score.is_table
             scores[name] = replace(score, diverges=True) if is_hopeless else score
         return replace(results, policies=scores)
+
+    def _on_repeats(self) -> list[str]:
+        if self.scenario.radio.repeat or not any(self._slotframes.values()):
+            return []
+        return [
+            "A table may give a sensor several timeslots of a slot. radio.repeat=true lets the agent do so too."
+        ]
 
     def _rival_table(self, asked_for: Mapping[str, Any] | None) -> dict[str, Baseline]:
         """The best table, unless a search is `asked_for` anyway. A refusal of it does not stop the run."""
@@ -115,7 +122,7 @@ class Scoreboard:
             names = self.scenario.knowledge.names
             log.warning(
                 "%s never calls %d of the %d sensors, so it would not notice if one of them died: %s. "
-                "With radio.max_silence=100, each is called at least once in 100 slots",
+                "radio.max_silence=100 demands a call of each in every 100 slots",
                 *(name, len(estimate.never_called), len(names)),
                 some([names[sensor] for sensor in estimate.never_called]),
             )

@@ -68,12 +68,20 @@ def best_slotframe(scenario: Scenario, length: int | None = None, progress: Prog
 
 
 def usual_length(knowledge: Knowledge, hops: Hops) -> int:
-    """The first length from 101 on that has room for all, and lets each cell visit every channel."""
-    affordable = math.ceil(hops.timeslots / knowledge.radio.shares(knowledge.sensors).min())
-    length = max(USUAL_LENGTH, USUAL_CELLS * knowledge.sensors + 1, affordable)
-    while math.gcd(length, len(hops.sequence)) > 1:
-        length += 1
-    return length
+    """The first length from 101 on that has room for all, and lets each cell visit every channel.
+
+    Under a budget it is the one nearby in which whole cells waste least of that.
+    """
+    shares = knowledge.radio.shares(knowledge.sensors, unlimited=hops.timeslots)
+    least = max(USUAL_LENGTH, USUAL_CELLS * knowledge.sensors + 1, math.ceil(hops.timeslots / shares.min()))
+    lengths = [length for length in range(least, 2 * least) if math.gcd(length, len(hops.sequence)) == 1]
+
+    def share_of_budget(length: int) -> float:
+        return round(
+            float(np.min(_most_cells(knowledge, hops, length) * hops.timeslots / (length * shares))), 2
+        )
+
+    return max(lengths, key=share_of_budget)
 
 
 def equal_shares(knowledge: Knowledge, hops: Hops, length: int) -> Slotframe:
