@@ -56,9 +56,8 @@ def _leaves_to_grow(knowledge: Knowledge, rates: np.ndarray) -> bool:
     """Whether a sensor never sends whose cost has no limit. That diverges on any channels."""
     if not knowledge.one_sensor_each:
         return False
-    return any(
-        find_total_rise(knowledge.processes[sensor]) == math.inf for sensor in np.flatnonzero(rates == 0)
-    )
+    never_sent = [process for process, rate in zip(knowledge.processes, rates) if rate == 0]
+    return any(find_total_rise(process) == math.inf for process in never_sent)
 
 
 def _mean_over_rounds(

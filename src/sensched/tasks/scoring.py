@@ -96,7 +96,7 @@ class Scoreboard:
         if self.scenario.radio.repeat or not any(self._slotframes.values()):
             return []
         return [
-            "A table may give a sensor several timeslots of a slot. radio.repeat=true lets the agent do so too."
+            "A table may give a sensor several timeslots of a slot. With radio.repeat=true the agent may too."
         ]
 
     def _rival_table(self, asked_for: Mapping[str, Any] | None) -> dict[str, Baseline]:

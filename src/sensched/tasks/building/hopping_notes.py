@@ -18,9 +18,7 @@ def comment_on_hopping(scenario: Scenario) -> None:
     if names != [str(entry) for entry in scenario.radio.hopping or ()]:
         tell(f"radio.hopping is read by position from 0, and so names the channels {some(names, 16)}")
     if scenario.radio.timeslots is None:
-        tell(
-            f"A slot is taken to hold {hops.timeslots} timeslots, one for each channel. Give yours with radio.timeslots"
-        )
+        tell(f"radio.timeslots is not given, and is taken as {hops.timeslots}, the number of channels")
     command_hops = hops.phases[:, None] + np.arange(hops.command_timeslots)
     commanded = np.unique(np.take(hops.sequence, command_hops, mode="wrap"))
     if 0 < len(commanded) < len(hops.visited):
