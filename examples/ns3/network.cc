@@ -23,6 +23,9 @@ using namespace ns3;
 
 const int IDLE = -1;
 const int BEACON = -2;
+const int FIRST_CHANNEL = 11;
+const int LAST_CHANNEL = 26;
+const double UNHEARD_DBM = -1000;
 const int PACKET_BYTES = 40;
 const int TIMESLOT_MS = 10;
 // The radios retune, and turn from listening to sending, in this first part of a timeslot.
@@ -35,18 +38,31 @@ const double WEAK_CHANNEL_DB = 4;
 class Site : public PropagationLossModel
 {
   public:
-    int channel = 0;
-    std::map<Ptr<MobilityModel>, double> lossDb;
+    int channel = FIRST_CHANNEL;
+    Ptr<MobilityModel> gateway = CreateObject<ConstantPositionMobilityModel>();
+
+    // Jakes' model draws a link's fading at its first use. Using each at once gives every schedule the same.
+    Ptr<MobilityModel> AddSensor(double lossDb)
+    {
+        Ptr<MobilityModel> sensor = CreateObject<ConstantPositionMobilityModel>();
+        m_lossDb[sensor] = lossDb;
+        for (int one = FIRST_CHANNEL; one <= LAST_CHANNEL; one++)
+        {
+            m_fading.try_emplace(one, CreateObject<JakesPropagationLossModel>());
+            m_fading[one]->CalcRxPower(0, sensor, gateway);
+        }
+        return sensor;
+    }
 
   private:
     double DoCalcRxPower(double txDbm, Ptr<MobilityModel> from, Ptr<MobilityModel> to) const override
     {
-        if (!m_fading.count(channel))
+        if (from != gateway && to != gateway)
         {
-            m_fading[channel] = CreateObject<JakesPropagationLossModel>();
+            return UNHEARD_DBM;
         }
-        double loss = lossDb.at(from) + lossDb.at(to) + (channel == WEAK_CHANNEL ? WEAK_CHANNEL_DB : 0);
-        return m_fading[channel]->CalcRxPower(txDbm - loss, from, to);
+        double loss = m_lossDb.at(from == gateway ? to : from) + (channel == WEAK_CHANNEL ? WEAK_CHANNEL_DB : 0);
+        return m_fading.at(channel)->CalcRxPower(txDbm - loss, from, to);
     }
 
     int64_t DoAssignStreams(int64_t) override
@@ -54,26 +70,24 @@ class Site : public PropagationLossModel
         return 0;
     }
 
-    mutable std::map<int, Ptr<JakesPropagationLossModel>> m_fading;
+    std::map<Ptr<MobilityModel>, double> m_lossDb;
+    std::map<int, Ptr<JakesPropagationLossModel>> m_fading;
 };
 
 class Network
 {
   public:
     // The gateway is the last radio.
-    explicit Network(std::vector<double> lossDb)
+    explicit Network(const std::vector<double>& lossDb)
         : m_gateway(lossDb.size()),
           m_received(lossDb.size() + 1)
     {
         auto air = CreateObject<SingleModelSpectrumChannel>();
         air->AddPropagationLossModel(m_site);
-        lossDb.push_back(0);
-        for (size_t node = 0; node < lossDb.size(); node++)
+        for (size_t node = 0; node <= lossDb.size(); node++)
         {
-            auto place = CreateObject<ConstantPositionMobilityModel>();
-            m_site->lossDb[place] = lossDb[node];
             auto radio = CreateObject<LrWpanPhy>();
-            radio->SetMobility(place);
+            radio->SetMobility(node < lossDb.size() ? m_site->AddSensor(lossDb[node]) : m_site->gateway);
             radio->SetChannel(air);
             // Without this, any packet above the sensitivity would arrive.
             radio->SetErrorModel(CreateObject<LrWpanErrorModel>());
