@@ -3,7 +3,6 @@
 import codecs
 import gzip
 import io
-import logging
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,8 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from sensched.checks import InputError, blame
-
-log = logging.getLogger(__name__)
+from sensched.readers.audit.doubts import assume
 
 # Logs are streamed, while a document is held in memory whole.
 MAX_BYTES = 4 * 2**30
@@ -25,6 +23,24 @@ CHUNK = 2**22
 GZIP_MARK = b"\x1f\x8b"
 ZIP_MARK = b"PK\x03\x04"
 XLS_MARK = b"\xd0\xcf\x11\xe0"
+# Those of pcap, in both byte orders and with both kinds of timestamp, and that of pcapng.
+CAPTURE_MARKS = (
+    b"\xd4\xc3\xb2\xa1",
+    b"\xa1\xb2\xc3\xd4",
+    b"\x4d\x3c\xb2\xa1",
+    b"\xa1\xb2\x3c\x4d",
+    b"\n\r\r\n",
+)
+BINARY_FORMATS = {
+    (ZIP_MARK, XLS_MARK): "this is a spreadsheet or an archive; save it as text, or a log as .xlsx",
+    CAPTURE_MARKS: (
+        "this is a packet capture. Make a table of it first, for IEEE 802.15.4 with: tshark -r FILE "
+        "-Y wpan.frame_type==1 -T fields -E header=y -e frame.time_epoch -e wpan.src16 -e wpan.seq_no > log.tsv"
+    ),
+    (
+        b"Octave-1-",
+    ): "this is Octave's binary format. In Octave, load it and write it again with: save -v7 FILE.mat",
+}
 # The first bytes by which a text states its encoding.
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -63,14 +79,13 @@ def open_text(path: Path, max_bytes: int = MAX_BYTES, long_lines: bool = False) 
     if encoding != "cp1252":
         return io.TextIOWrapper(_open_bytes(path), encoding)
     # Nothing in a file tells its code page. Numbers read the same in all of them.
-    log.warning("%s is not UTF-8 and is read as Windows-1252; if names look wrong, save it as UTF-8", path)
+    assume(f"{path} is not UTF-8 and is read as Windows-1252; if names look wrong, save it as UTF-8")
     return io.TextIOWrapper(_open_bytes(path), encoding, errors="backslashreplace")
 
 
 def peek(path: Path, size: int = 8192) -> str:
     """The start of a file as text, to tell its format by. Bytes that are no text are left out."""
-    with _open_bytes(path) as file:
-        start = file.read(size)
+    start = first_bytes(path, size)
     return start.decode(_marked_encoding(start), "ignore")
 
 
@@ -78,6 +93,19 @@ def expansion_limit(path: Path, max_bytes: int = MAX_BYTES) -> int:
     """The most bytes to which a compressed file may expand."""
     believable = max(FREE_EXPANSION, MAX_RATIO * path.stat().st_size)
     return min(max_bytes, believable)
+
+
+def refuse_known_binaries(start: bytes) -> None:
+    """Say what a file is, and how to convert it, if its first bytes tell of a format that is not read."""
+    for marks, message in BINARY_FORMATS.items():
+        if start.startswith(marks):
+            raise InputError(message)
+
+
+def first_bytes(path: Path, size: int) -> bytes:
+    """Those of the expanded file."""
+    with _open_bytes(path) as file:
+        return bytes(file.read(size))
 
 
 def _open_bytes(path: Path) -> Any:
@@ -93,8 +121,8 @@ def _checked_chunks(path: Path, max_bytes: int, long_lines: bool) -> Iterator[by
     lines = 0
     with _open_bytes(path) as file:
         for chunk in iter(lambda: file.read(CHUNK), b""):
-            if size == 0 and chunk.startswith((ZIP_MARK, XLS_MARK)):
-                raise InputError("this is a spreadsheet or an archive; save it as text, or a log as .xlsx")
+            if size == 0:
+                refuse_known_binaries(chunk)
             line_ends = chunk.count(b"\n") or chunk.count(b"\r")
             size += len(chunk)
             lines += line_ends

@@ -1,4 +1,4 @@
-"""Packet logs, which `log_file.read_log` reads in three steps.
+"""Packet logs, which `log_file.read_log` reads in three steps, and then has checked by `readers.audit`.
 
 1. `file_formats` opens the file as rows under named columns.
 2. `layout_detection` tells whether a row is a slot or a received packet.

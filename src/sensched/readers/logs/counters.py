@@ -4,12 +4,12 @@ Where a counter falls, it has wrapped, a packet is late, or the sender has resta
 that order. A row's *position* is the value that its counter would have without wraps and restarts.
 """
 
-import logging
 from typing import NamedTuple
 
 import numpy as np
 
 from sensched.checks import InputError
+from sensched.readers.audit.doubts import Advice, Unsettled, assume
 from sensched.readers.logs.sender_counter import (
     ENOUGH_STEPS,
     MAX_GAP,
@@ -17,9 +17,7 @@ from sensched.readers.logs.sender_counter import (
     SenderCounter,
     runs_backwards,
 )
-from sensched.readers.logs.wraps import count_wraps
-
-log = logging.getLogger(__name__)
+from sensched.readers.logs.wraps import count_wraps, skipped_zeros
 
 # So many late packets need no further evidence.
 MAX_LATE_PACKETS = 3
@@ -41,6 +39,8 @@ def to_slots(
     bits: int | None = None,
     step: int | None = None,
     times: np.ndarray | None = None,
+    sessions: np.ndarray | None = None,
+    keep_time: bool = False,
 ) -> Unwrapped:
     """Find the slot of each row of one sender.
 
@@ -50,14 +50,23 @@ def to_slots(
         bits: the counter's width, or 0 if it never wraps. None lets the values decide.
         step: how far it moves for each packet. None lets the values decide.
         times: the time of each row, if the log has any.
+        sessions: a number for each row that changes at a restart, if the log tells of those.
+        keep_time: whether the slots that pass during a restart count, as they must beside other senders.
     """
-    order = _oldest_first(counters, times)
+    order = oldest_first(counters, times)
     values = counters[order]
     step = step or _common_step(np.diff(values))
     counter = SenderCounter(values, lines[order], bits, step, None if times is None else times[order])
-    positions = _without_wraps(counter)
-    shifts = _restart_shifts(counter, positions)
-    _warn_of_restarts(counter, shifts)
+    announced = np.zeros(len(values), bool)
+    if sessions is not None:
+        announced[1:] = np.diff(sessions[order]) != 0
+    positions = _without_wraps(counter, announced[1:])
+    shifts = _restart_shifts(counter, positions, announced)
+    restarts = np.flatnonzero(shifts)
+    if keep_time:
+        slots_passed = np.nan_to_num(counter.elapsed[restarts - 1] / step).round().clip(1, MAX_GAP)
+        shifts[restarts] += step * (slots_passed.astype(np.int64) - 1)
+    _warn_of_restarts(counter, restarts, is_timed=keep_time and np.isfinite(counter.elapsed).any())
     positions = positions + np.cumsum(shifts)
     packets_since_first = (positions - positions[0] + step // 2) // step
     slots = np.empty_like(positions)
@@ -65,7 +74,7 @@ def to_slots(
     return Unwrapped(slots, bool(shifts.any()), step)
 
 
-def _oldest_first(counters: np.ndarray, times: np.ndarray | None) -> np.ndarray:
+def oldest_first(counters: np.ndarray, times: np.ndarray | None) -> np.ndarray:
     """The rows in the file's order, its reverse or the clock's: that in which the counter falls least."""
     order = np.arange(len(counters))
     if runs_backwards(counters):
@@ -85,26 +94,30 @@ def _common_step(moves: np.ndarray) -> int:
     frequent = sizes[counts >= max(counts.max() / 4, 2)]
     step = int(frequent.min(initial=sizes[-1]))
     if step > 1 and (rises % step == 0).mean() >= 0.95:
-        log.warning(
-            "the counter moves in steps of %d, which are taken as one packet; "
-            "if the others were lost, add channel.counter_step=1",
-            step,
+        assume(
+            f"the counter moves in steps of {step}, which are taken as one packet",
+            Advice("if the others were lost", counter_step=1),
         )
         return step
     if counts.max() > len(rises) / 2:
-        usual = sizes[counts.argmax()]
-        raise InputError(
-            f"the counter mostly moves by {usual} and hardly ever by 1: add channel.counter_step={usual} "
-            "if that is one packet, or channel.counter_step=1 if the others were lost"
+        usual = int(sizes[counts.argmax()])
+        raise Unsettled(
+            f"the counter mostly moves by {usual} and hardly ever by 1",
+            Advice("if that is one packet", counter_step=usual),
+            Advice("if the others were lost", counter_step=1),
+            otherwise="give its step with channel.counter_step",
         )
     if len(rises) > 10 * ENOUGH_STEPS:
-        log.warning("the counter hardly ever moves by 1; if that is not loss, add channel.counter_step")
+        assume(
+            "the counter hardly ever moves by 1; if that is not loss, give its step with channel.counter_step"
+        )
     return 1
 
 
-def _without_wraps(counter: SenderCounter) -> np.ndarray:
-    """The value in each row, had the counter no limit."""
-    moves = counter.moves + counter.modulus * count_wraps(counter)
+def _without_wraps(counter: SenderCounter, announced: np.ndarray) -> np.ndarray:
+    """The value in each row, had the counter no limit and no leaps. The `announced` moves are restarts."""
+    wraps = np.where(announced, 0, count_wraps(counter))
+    moves = _without_leaps(counter, counter.moves + counter.modulus * wraps - skipped_zeros(counter, wraps))
     if moves.max(initial=0) > MAX_GAP * counter.step:
         row = int(moves.argmax()) + 1
         raise InputError(
@@ -114,22 +127,39 @@ def _without_wraps(counter: SenderCounter) -> np.ndarray:
     return counter.values[0] + np.append(0, np.cumsum(moves))
 
 
-def _restart_shifts(counter: SenderCounter, positions: np.ndarray) -> np.ndarray:
+def _without_leaps(counter: SenderCounter, moves: np.ndarray) -> np.ndarray:
+    """The `moves`, of which those that outrun a steady clock go only as far as it does."""
+    # The move that follows a late packet first makes up for that.
+    leads = np.diff(np.maximum.accumulate(np.append(0, np.cumsum(moves))))
+    leaps = (counter.elapsed >= 0) & (leads > 2 * counter.elapsed + SHORT_GAP * counter.step)
+    if not leaps.any():
+        return moves
+    first = leaps.argmax()
+    assume(
+        f"line {counter.lines[first + 1]}: the counter leaps from {counter.values[first]} to "
+        f"{counter.values[first + 1]} in too short a time for an outage, so the clock says how many were lost"
+    )
+    packets = np.maximum(np.nan_to_num(counter.elapsed / counter.step).round(), 1).astype(np.int64)
+    return np.where(leaps, moves - leads + counter.step * packets, moves)
+
+
+def _restart_shifts(counter: SenderCounter, positions: np.ndarray, announced: np.ndarray) -> np.ndarray:
     """At each restart, what to add from there on so that the count goes on without a gap. Elsewhere 0."""
     shifts = np.zeros(len(positions), np.int64)
     falls = np.flatnonzero(np.diff(positions) < 0) + 1
     last_restart = 0
     late_until = 0
     for row in falls.tolist():
-        if row < late_until:
-            continue
-        dip = _dip_at(positions, row)
-        if _is_late_packets(counter, dip, earlier=positions[last_restart:row]):
-            late_until = dip.end
-        else:
+        if not announced[row]:
+            if row < late_until:
+                continue
+            dip = _dip_at(counter, positions, row)
+            if _is_late_packets(counter, dip, earlier=positions[last_restart:row]):
+                late_until = dip.end
+                continue
             _check_restart(counter, row)
-            shifts[row] = positions[last_restart:row].max() + counter.step - positions[row]
-            last_restart = row
+        shifts[row] = positions[last_restart:row].max() + counter.step - positions[row]
+        last_restart = row
     return shifts
 
 
@@ -138,12 +168,13 @@ class _Dip(NamedTuple):
 
     positions: np.ndarray  # Each once, lowest first.
     depth: int
+    lands_on: int  # The counter's own value at the lowest of them.
     end: int  # The first row after it.
     recovers: bool
     ends_the_log: bool
 
 
-def _dip_at(positions: np.ndarray, row: int) -> _Dip:
+def _dip_at(counter: SenderCounter, positions: np.ndarray, row: int) -> _Dip:
     high = positions[row - 1]
     # Most dips are short, and a log may have very many.
     ahead = positions[row : row + 8 * MAX_LATE_PACKETS]
@@ -153,7 +184,10 @@ def _dip_at(positions: np.ndarray, row: int) -> _Dip:
     length = int(recovered[0]) if recovered.size else len(ahead)
     low = np.unique(ahead[:length])
     end = row + length
-    return _Dip(low, high - low[0], end, recovers=recovered.size > 0, ends_the_log=end == len(positions))
+    lands_on = counter.values[row + ahead[:length].argmin()]
+    return _Dip(
+        low, high - low[0], lands_on, end, recovers=recovered.size > 0, ends_the_log=end == len(positions)
+    )
 
 
 def _is_late_packets(counter: SenderCounter, dip: _Dip, earlier: np.ndarray) -> bool:
@@ -166,9 +200,14 @@ def _is_late_packets(counter: SenderCounter, dip: _Dip, earlier: np.ndarray) -> 
         return False
     if packets <= MAX_LATE_PACKETS and (dip.recovers or dip.depth <= MAX_LATE_PACKETS * counter.step):
         return True
-    # After a restart the counter runs through values that were seen. Late packets fill holes.
     recent = earlier[-MAX_LATE_ROWS:]
-    shallow = dip.recovers and dip.depth <= counter.believable_gap + packets * counter.step
+    shallow = dip.depth <= counter.believable_gap + packets * counter.step
+    # A restart begins near zero, and then fills its way up as densely as the rows before it.
+    is_sparse = 2 * packets < len(np.unique(recent[recent >= lowest]))
+    if shallow and (dip.lands_on > counter.believable_gap or (dip.recovers and is_sparse)):
+        return True
+    # After a restart the counter runs through values that were seen. Late packets fill holes.
+    shallow = shallow and dip.recovers
     if lowest <= recent.min() and not shallow:
         return False
     return bool(np.isin(dip.positions, recent).mean() <= 0.1)
@@ -184,18 +223,27 @@ def _check_restart(counter: SenderCounter, row: int) -> None:
     too_soon = counter.elapsed[row - 1] < gap / 2
     could_wrap = counter.wrap_gap < gap <= min(4 * counter.wrap_gap, counter.modulus // 4) and not too_soon
     if after > counter.believable_gap or could_wrap:
-        raise InputError(
+        raise Unsettled(
             f"line {counter.lines[row]}: the counter falls from {before} to {after}, which may be a wrap, "
-            "a restart or rows out of order. Sort by time, pick one sender with channel.where, or give "
-            "channel.counter_bits (0 if it never wraps), which makes any other fall a restart"
+            "a restart or rows out of order",
+            *_as_wrap(counter, before),
+            Advice("if it restarts", counter_bits=0),
+            otherwise="sort by time, pick one sender with channel.where, or give channel.counter_bits",
         )
 
 
-def _warn_of_restarts(counter: SenderCounter, shifts: np.ndarray) -> None:
-    restarts = np.flatnonzero(shifts)
+def _as_wrap(counter: SenderCounter, before: int) -> list[Advice]:
+    """The width at which a counter that fell from `before` would have wrapped, if it was near that limit."""
+    bits = int(counter.values.max()).bit_length()
+    is_near_limit = 4 * before > 3 * 2**bits
+    return [Advice("if it wraps", counter_bits=bits)] if counter.bits is None and is_near_limit else []
+
+
+def _warn_of_restarts(counter: SenderCounter, restarts: np.ndarray, is_timed: bool) -> None:
     if not restarts.size:
         return
-    message = "the counter restarts %d time(s), first on line %d; no losses are counted there"
-    if counter.bits is None:
-        message += "; if it wraps instead, add channel.counter_bits"
-    log.warning(message, len(restarts), counter.lines[restarts[0]])
+    losses = "the clock says how many packets were lost there" if is_timed else "no losses are counted there"
+    assume(
+        f"the counter restarts {len(restarts)} time(s), first on line {counter.lines[restarts[0]]}; {losses}",
+        *_as_wrap(counter, before=int(counter.values[restarts[0] - 1])),
+    )

@@ -1,16 +1,16 @@
 """Deals with the rows of a reception log that lack a link or a counter."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
 
 from sensched.checks import InputError
+from sensched.readers.audit.doubts import Advice, Unsettled, assume
 from sensched.readers.logs.received_rows import BLANK, UNREADABLE, Receptions
 from sensched.readers.logs.sender_counter import SHORT_GAP, runs_backwards
 from sensched.readers.tables.rows import Rows
 
-log = logging.getLogger(__name__)
+NO_COUNTER = "without a counter"
 
 
 def with_links(table: Rows, rows: Receptions, link: int | None) -> Receptions:
@@ -21,7 +21,7 @@ def with_links(table: Rows, rows: Receptions, link: int | None) -> Receptions:
     if nameless.any() and not table.sparse:
         line = rows.lines[nameless][0]
         raise InputError(f"line {line}: the cell of {table.names[link]} is empty, but must name a link")
-    return rows.only(~nameless)
+    return rows.without(nameless, "that name no receiver")
 
 
 def with_counters(table: Rows, rows: Receptions, counter: int, blank: str | None) -> Receptions:
@@ -38,12 +38,12 @@ def with_counters(table: Rows, rows: Receptions, counter: int, blank: str | None
     if empty.all():
         raise InputError(f"no row has a value of {name}")
     if not empty.any() or blank == "skip":
-        return rows.only(~empty)
+        return rows.without(empty, NO_COUNTER)
     zero = empty if blank == "zero" else _look_like_zero(rows.counters, empty)
     skipped = empty & ~zero
     if skipped.any() and not table.sparse:
         _check_are_totals(rows, skipped, name)
-    return replace(rows, counters=np.where(zero, 0, rows.counters)).only(~skipped)
+    return replace(rows, counters=np.where(zero, 0, rows.counters)).without(skipped, NO_COUNTER)
 
 
 def _look_like_zero(counters: np.ndarray, empty: np.ndarray) -> np.ndarray:
@@ -66,8 +66,10 @@ def _check_are_totals(rows: Receptions, skipped: np.ndarray, name: str) -> None:
     last_counted = np.flatnonzero(rows.counters != BLANK)[-1]
     line = rows.lines[first_skipped]
     if first_skipped < last_counted:
-        raise InputError(
-            f"line {line}: the cell of {name} is empty: add "
-            "channel.blank=skip to leave such rows out, or channel.blank=zero"
+        raise Unsettled(
+            f"line {line}: the cell of {name} is empty, or holds no counter",
+            Advice("to leave such rows out", blank="skip"),
+            Advice("if that stands for 0", blank="zero"),
+            otherwise="channel.blank says what to do with such rows",
         )
-    log.warning("leaving out line %d, where %s is empty", line, name)
+    assume(f"leaving out line {line}, where {name} is empty")

@@ -6,7 +6,9 @@ from pathlib import Path
 
 from sensched.checks import InputError
 from sensched.readers.k7 import is_k7
-from sensched.readers.logs.free_text import is_ping, pattern_advice, pattern_rows, ping_rows
+from sensched.readers.logs.free_text import pattern_rows, refusal_of_prose
+from sensched.readers.logs.layout_detection import LooksLikeProse
+from sensched.readers.logs.ping import is_ping, ping_rows
 from sensched.readers.logs.settings import LogSettings
 from sensched.readers.tables.delimited import Table
 from sensched.readers.tables.json_rows import is_json, record_rows
@@ -29,7 +31,10 @@ def open_rows(path: Path, settings: LogSettings) -> Iterator[Rows]:
             table = _text_rows(path, settings, open_files)
         table.filters = {table.column(name): key(value) for name, value in settings.filters}
         table.ignored = {table.column(name) for name in settings.ignore}
-        yield table
+        try:
+            yield table
+        except LooksLikeProse as refusal:
+            raise refusal_of_prose(str(refusal), peek(path, START_BYTES)) from None
 
 
 def _workbook_rows(path: Path, settings: LogSettings) -> Rows:
@@ -52,8 +57,8 @@ def _text_rows(path: Path, settings: LogSettings, open_files: ExitStack) -> Rows
         return record_rows(path, start, settings.expected_names)
     lines = open_files.enter_context(open_text(path))
     if is_ping(start):
-        return ping_rows(lines)
+        return ping_rows(lines, start)
     try:
         return Table(lines, settings.expected_names)
     except InputError as error:
-        raise InputError(f"{error}. If this is free text, add {pattern_advice(start)}") from None
+        raise refusal_of_prose(str(error), start) from None

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sensched.checks import InputError, some
-from sensched.readers.logs.free_text import pattern_advice
+from sensched.readers.audit.doubts import Advice, Unsettled
 from sensched.readers.logs.received_rows import MAX_DIGITS
 from sensched.readers.logs.results import RECEPTION, WIDE
 from sensched.readers.logs.roles import counter_columns
@@ -15,6 +15,7 @@ from sensched.readers.tables.vocabulary import (
     CHECKSUM_NAMES,
     COUNTER_NAMES,
     FLAG_NAMES,
+    LOST,
     NOTE_NAMES,
     NUMBERING_NAMES,
     OWNER_NAMES,
@@ -23,12 +24,17 @@ from sensched.readers.tables.vocabulary import (
     TIME_NAMES,
     is_number,
     outcome,
+    word,
 )
 
 # Two words in a row, or something like seq=5.
 PROSE = re.compile(r"[^\W\d]{2,}:? +[^\W\d]{2,}|\w=\d")
 # So many rows tell prose from a table.
 PROSE_ROWS = 50
+
+
+class LooksLikeProse(InputError):
+    """What was opened as a table is none. Whoever has its text can propose a pattern."""
 
 
 def find_layout(table: Rows, wanted: Sequence[str]) -> str:
@@ -42,8 +48,11 @@ def find_layout(table: Rows, wanted: Sequence[str]) -> str:
     return _layout_without_counter(table, outcomes)
 
 
-def outcome_columns(table: Rows) -> list[int]:
-    """Those that mostly hold outcomes: a bad cell is then reported, and does not hide its column."""
+def outcome_columns(table: Rows, in_words: bool = False) -> list[int]:
+    """Those that mostly hold outcomes: a bad cell is then reported, and does not hide its column.
+
+    With `in_words`, only those that say that some packet was lost, and not by a 0 or a "false".
+    """
     flags = set(table.named(f"{FLAG_NAMES}|{NOTE_NAMES}")) - set(table.named(STATUS_NAMES))
     excluded = flags | table.ignored
     numbering = table.named(NUMBERING_NAMES)
@@ -52,12 +61,23 @@ def outcome_columns(table: Rows) -> list[int]:
         least_share = 1 if column in numbering else 0.5
         if name and column not in excluded and _holds_outcomes(table, column, least_share):
             found.append(column)
+    if in_words:
+        return [column for column in found if any(word(cell) in LOST.split() for cell in table.cells(column))]
     if not table.named(COUNTER_NAMES):
         return found
     # Beside a counter, a column called `node` holds the sender's number, even if that is 0 or 1.
     # It is a link only if it shows losses and stands among other links.
     senders = table.named(SENDER_NAMES)
     return [column for column in found if column not in senders or (len(found) > 1 and _loses(table, column))]
+
+
+def counting_columns(table: Rows) -> list[int]:
+    """Those that behave like a counter, whatever their names. The likeliest comes first.
+
+    That is one with gaps, and then the one with the smallest numbers, since a clock has larger ones.
+    """
+    columns = [column for column in range(len(table.names)) if _counts_packets(table, column)]
+    return sorted(columns, key=lambda one: (not _has_gaps(table, one), _whole_numbers(table, one).max()))
 
 
 def measured_columns(table: Rows) -> list[int]:
@@ -84,15 +104,16 @@ def _layout_with_counter(table: Rows, outcomes: list[int], counter: int) -> str:
     if not has_gaps or (varying and not names_owner and not has_measurements):
         return WIDE
     doubtful = (varying or outcomes)[0]
-    raise InputError(
-        f"it has a counter, but {table.names[doubtful]} also looks like outcomes: add "
-        "channel.layout=reception if each row is an arrival, or name the outcome columns with channel.columns"
+    raise Unsettled(
+        f"it has a counter, but {table.names[doubtful]} also looks like outcomes",
+        Advice("if each row is an arrival", layout=RECEPTION),
+        Advice("if each is a slot", columns=tuple(table.names[column] for column in outcomes)),
     )
 
 
 def _layout_without_counter(table: Rows, outcomes: list[int]) -> str:
     """No column is named like a counter. So the table is wide, unless one behaves like a counter."""
-    counting = [column for column in range(len(table.names)) if _counts_packets(table, column)]
+    counting = counting_columns(table)
     with_gaps = [column for column in counting if _has_gaps(table, column)]
     if outcomes:
         shows_losses = any(_loses(table, column) for column in outcomes)
@@ -102,10 +123,13 @@ def _layout_without_counter(table: Rows, outcomes: list[int]) -> str:
     else:
         _refuse_prose(table)
         doubt = "no column holds outcomes"
-    raise InputError(
-        f"{doubt}, and no column is named like a counter. If each row is a received packet, add "
-        f"channel.counter={_likeliest_counter(table, with_gaps or counting)}; "
-        f"if each is a slot, name the links with channel.columns. The columns are {some(table.names, 40)}"
+    advice = [Advice("if each row is a received packet", counter=table.names[one]) for one in counting[:1]]
+    if outcomes:
+        advice.append(Advice("if each is a slot", columns=tuple(table.names[column] for column in outcomes)))
+    raise Unsettled(
+        f"{doubt}, and none of the columns {some(table.names, 40)} is named like a counter",
+        *advice,
+        otherwise="name a counter with channel.counter, or the links of a wide table with channel.columns",
     )
 
 
@@ -113,16 +137,7 @@ def _refuse_prose(table: Rows) -> None:
     rows = table.sample[:PROSE_ROWS]
     text = "\n".join(" ".join(row) for row in rows)
     if not table.sparse and len(PROSE.findall(text)) >= len(rows):
-        raise InputError(
-            f"this is free text and no table: say where the counter stands with {pattern_advice(text)}"
-        )
-
-
-def _likeliest_counter(table: Rows, columns: list[int]) -> str:
-    """The name of the one with the smallest numbers, since a clock has larger ones."""
-    if not columns:
-        return "COLUMN"
-    return table.names[min(columns, key=lambda column: _whole_numbers(table, column).max())]
+        raise LooksLikeProse("this is free text and no table")
 
 
 def _holds_outcomes(table: Rows, column: int, least_share: float) -> bool:
@@ -167,7 +182,7 @@ def _has_gaps(table: Rows, column: int) -> bool:
 def _counts_packets(table: Rows, column: int) -> bool:
     """Whether it holds whole numbers that mostly move one way, and often by one."""
     numbers = _whole_numbers(table, column)
-    if column in table.named(TIME_NAMES) or len(numbers) < max(0.9 * len(table.sample), 3):
+    if column in {*table.named(TIME_NAMES), *table.ignored} or len(numbers) < max(0.9 * len(table.sample), 3):
         return False
     if np.ptp(numbers) < 2:
         return False

@@ -1,51 +1,83 @@
 """Puts the rows of a reception log into slots, and so gives the outcomes of each link."""
 
+from collections.abc import Iterable
+from typing import NamedTuple
+
 import numpy as np
 
 from sensched.checks import InputError, some
-from sensched.readers.logs.counters import to_slots
+from sensched.readers.audit.clock_checks import Timeline
+from sensched.readers.audit.doubts import assume
+from sensched.readers.audit.ledger import DUPLICATES
+from sensched.readers.logs.counters import oldest_first, to_slots
+from sensched.readers.logs.ping import NO_REQUEST
 from sensched.readers.logs.received_rows import Coded, Receptions
 from sensched.readers.logs.results import Link
+from sensched.readers.logs.roles import Roles
 from sensched.readers.logs.settings import LogSettings
+from sensched.readers.logs.wild_counters import wild_rows
 from sensched.readers.tables.rows import Rows
-from sensched.readers.tables.times import parse_times
 from sensched.readers.tables.vocabulary import SENDER_NAMES, is_called, key
 
 MAX_CELLS = 500_000_000
 # A long id may be given by its beginning, if that has so many characters.
 SHORTEST_PREFIX = 6
+# In place of a slot, for a row whose counter is corrupt.
+WILD = np.iinfo(np.int64).min
 
 Members = dict[str, np.ndarray]
 """The indices of each link's rows, by its name."""
 
 
-def line_up(
-    table: Rows, rows: Receptions, link: int | None, arrived: np.ndarray, settings: LogSettings
-) -> tuple[list[Link], int]:
-    """The chosen links, and how far the counter moves for each packet.
+class LinedUp(NamedTuple):
+    """The chosen `links`, how far the counter moves for each packet, and each counter's slots in time."""
 
-    Args:
-        table: the log that `rows` come from.
-        rows: its packets.
-        link: the column that names their links, if any.
-        arrived: for each row, whether its packet arrived.
-        settings: choose the links, and may describe the counter.
-    """
-    count = len(arrived)
-    members = {"link": np.arange(count)} if link is None else _members(rows.columns[link])
+    links: list[Link]
+    step: int
+    timelines: list[Timeline]
+
+
+def line_up(
+    table: Rows, rows: Receptions, roles: Roles, arrived: np.ndarray, settings: LogSettings
+) -> LinedUp:
+    """Put the `rows` of a `table` into slots. `arrived` says for each whether its packet did."""
+    link = roles.link
+    everyone = np.arange(len(arrived))
+    members = {"link": everyone} if link is None else _members(rows.columns[link])
     chosen = _chosen(members, settings.columns)
     apart = link is not None and _count_apart(table.names[link], rows.columns[link], rows.counters, members)
-    senders = [members[name] for name in chosen] if apart else [np.arange(count)]
-    slots, step = _slots(rows, senders, settings)
+    senders = [members[name] for name in chosen] if apart else [everyone]
+    slots, step, timelines = _slots(rows, senders, settings)
+    placed = {name: members[name][slots[members[name]] != WILD] for name in chosen}
+    placed = {name: own for name, own in placed.items() if own.size}
     # Where each record lists all receivers, one that is missing from it has missed the packet.
-    listen_throughout = table.whole_frames and not apart
-    spans = [slots if listen_throughout else slots[members[name]] for name in chosen]
+    listen_throughout = link in table.receiver_columns and not apart
+    spans = [slots[slots != WILD] if listen_throughout else slots[own] for own in placed.values()]
     _check_size(spans)
-    links = []
-    for name, span in zip(chosen, spans):
-        own = members[name]
-        links.append(_link(name, span, heard=slots[own[arrived[own]]]))
-    return links, step
+    links = [
+        _link(name, span, heard=slots[own[arrived[own]]]) for (name, own), span in zip(placed.items(), spans)
+    ]
+    in_chosen = sum(len(members[name]) for name in chosen)
+    rows.ledger.skip("of other links", len(arrived) - in_chosen, by_setting=True)
+    rows.ledger.skip("with a corrupt counter", in_chosen - sum(map(len, placed.values())))
+    _count_fates(rows, slots, arrived, placed.values())
+    return LinedUp(links, step, timelines)
+
+
+def _count_fates(
+    rows: Receptions, slots: np.ndarray, arrived: np.ndarray, links: Iterable[np.ndarray]
+) -> None:
+    """The first row of each link's slot is an arrival or a loss, and any other a duplicate."""
+    fates = {"arrivals": 0, "listed losses": 0, DUPLICATES: 0}
+    for own in links:
+        requests = own[rows.lines[own] >= 0]
+        rows.ledger.skip(NO_REQUEST, len(own) - len(requests))
+        arrivals = len(np.unique(slots[requests[arrived[requests]]]))
+        filled = len(np.unique(slots[requests]))
+        fates["arrivals"] += arrivals
+        fates["listed losses"] += filled - arrivals
+        fates[DUPLICATES] += len(requests) - filled
+    rows.ledger.kept = fates
 
 
 def _members(links: Coded) -> Members:
@@ -86,31 +118,40 @@ def _reversals(counters: np.ndarray) -> int:
     return int(min((steps < 0).sum(), (steps > 0).sum()))
 
 
-def _slots(rows: Receptions, senders: list[np.ndarray], settings: LogSettings) -> tuple[np.ndarray, int]:
-    """Each row's slot, and the counter's step. `senders` holds the indices of the rows of each counter."""
-    times = _times(rows)
-    slots = np.zeros_like(rows.counters)
+def _slots(
+    rows: Receptions, senders: list[np.ndarray], settings: LogSettings
+) -> tuple[np.ndarray, int, list[Timeline]]:
+    """Each row's slot or else WILD, the counter's step, and a timeline for each of the `senders`.
+
+    Those hold the indices of the rows of each counter.
+    """
+    lines = np.abs(rows.lines)
+    slots = np.full_like(rows.counters, WILD)
     step = 1
+    timelines = []
     for own in senders:
-        own_times = None if times is None else times[own]
+        is_wild = wild_rows(rows.counters[own], lines[own], _of(rows.times, own), settings.counter_bits)
+        # Ping's heading and summary are right, however far they lie from its replies.
+        own = own[~is_wild | (rows.lines[own] < 0)]
+        times = _of(rows.times, own)
         slots[own], restarted, step = to_slots(
-            rows.counters[own], rows.lines[own], settings.counter_bits, settings.counter_step, own_times
+            rows.counters[own],
+            lines[own],
+            settings.counter_bits,
+            settings.counter_step,
+            times,
+            _of(rows.sessions, own),
+            keep_time=len(senders) > 1,
         )
-        if restarted and len(senders) > 1:
-            raise InputError(
-                "links whose counters restart cannot be lined up: choose one with channel.columns"
-            )
-    return slots, step
+        if restarted and len(senders) > 1 and times is None:
+            assume("without a clock, the links may be out of step after a restart of one of them")
+        in_order = own[oldest_first(rows.counters[own], times)]
+        timelines.append(Timeline(slots[in_order], lines[in_order], _of(rows.times, in_order)))
+    return slots, step, timelines
 
 
-def _times(rows: Receptions) -> np.ndarray | None:
-    """Each row's time. Parsing is slow, and a wide counter that runs one way does not need it."""
-    if not rows.stamps:
-        return None
-    if rows.counters.max() >= 2**16 and _reversals(rows.counters) == 0:
-        return None
-    times = parse_times(rows.stamps)
-    return None if times is None else times[rows.times]
+def _of(values: np.ndarray | None, rows: np.ndarray) -> np.ndarray | None:
+    return None if values is None else values[rows]
 
 
 def _check_size(spans: list[np.ndarray]) -> None:

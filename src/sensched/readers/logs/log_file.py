@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from sensched.checks import InputError, choice, listed, some, tell
+from sensched.checks import InputError, choice, listed
+from sensched.readers.audit.stage import audited
 from sensched.readers.logs.file_formats import open_rows
-from sensched.readers.logs.free_text import PING_FORMAT
 from sensched.readers.logs.layout_detection import find_layout
+from sensched.readers.logs.ping import PING_FORMAT
 from sensched.readers.logs.reception_layout import read_reception_layout
 from sensched.readers.logs.results import LAYOUTS, RECEPTION, WIDE, Link, Reading
 from sensched.readers.logs.settings import LogSettings
 from sensched.readers.logs.wide_layout import read_wide_layout
 from sensched.readers.tables.rows import Rows
-from sensched.readers.text import reading
 
 log = logging.getLogger(__name__)
 
@@ -76,12 +76,7 @@ def read_log(
         pattern=pattern,
         sheet=sheet,
     )
-    with reading(path) as file:
-        found = _understand(file, settings)
-    if found.layout == RECEPTION:
-        _warn_of_odd_links(found, settings)
-    tell(f"read {Path(path).name}: {found.summary()}")
-    return found.links
+    return audited(path, _understand, settings, "channel").links
 
 
 def common_slots(links: Sequence[Link]) -> np.ndarray:
@@ -104,9 +99,8 @@ def _texts(given: Any) -> tuple[str, ...]:
 
 def _understand(file: Path, settings: LogSettings) -> Reading:
     with open_rows(file, settings) as table:
-        if _layout(table, settings) == WIDE:
-            return read_wide_layout(table, settings)
-        return read_reception_layout(table, settings)
+        read = read_wide_layout if _layout(table, settings) == WIDE else read_reception_layout
+        return read(table, settings)
 
 
 def _layout(table: Rows, settings: LogSettings) -> str:
@@ -115,18 +109,3 @@ def _layout(table: Rows, settings: LogSettings) -> str:
     if settings.role_names or settings.pattern or table.format == PING_FORMAT:
         return RECEPTION
     return find_layout(table, settings.columns)
-
-
-def _warn_of_odd_links(found: Reading, settings: LogSettings) -> None:
-    """Results of a reception log that more often come from a misreading than from a radio."""
-    rare = [link.name for link in found.links if link.outcomes.sum() <= 2]
-    if rare and len(found.links) > 1:
-        log.warning(
-            "heard only once or twice, which may be a misspelt name: %s; choose links with channel.columns",
-            some(rare),
-        )
-    counter_is_guessed = settings.counter is None and "status" not in found.explanation
-    if counter_is_guessed and all(link.outcomes.all() and len(link.outcomes) > 30 for link in found.links):
-        log.warning(
-            "the counter has no gaps; if it only numbers the rows, name the sender's own with channel.counter"
-        )

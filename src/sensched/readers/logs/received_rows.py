@@ -8,8 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sensched.checks import InputError
+from sensched.readers.audit.ledger import Ledger
 from sensched.readers.tables.rows import Rows
-from sensched.readers.tables.vocabulary import key
+from sensched.readers.tables.times import parse_times
+from sensched.readers.tables.vocabulary import COUNTER_WORDS, key
 
 # These stand in place of a counter.
 BLANK = -1
@@ -24,6 +26,7 @@ MAX_DIGITS = 18
 # The digits of a counter may be grouped, or end in zeros after a decimal mark.
 GROUPED = re.compile(r"[1-9]\d{0,2}(?:([\s.,'\u2019])\d{3})(?:\1\d{3}){0,4}")
 DECIMAL = re.compile(r"(\d{1,18})(?:[.,]0+)?")
+WORDED = re.compile(rf"(?i)(?:{COUNTER_WORDS})[ =:#]+(\d{{1,18}})")
 HEXADECIMAL = re.compile(r"0[xX][\da-fA-F]{1,15}")
 
 
@@ -58,23 +61,40 @@ class Receptions:
     Args:
         counters: each row's counter, or BLANK or UNREADABLE.
         lines: each row's line in the file.
-        times: each row's index into `stamps`.
-        stamps: the cells that say when, not yet parsed. Empty if the log has none, or too many.
+        times: each row's time. None if the log has none, or too many.
         columns: the other columns, by their number.
+        ledger: that of the file.
+        sessions: a number that changes where the sender began to count anew, if the log tells of that.
     """
 
     counters: np.ndarray
     lines: np.ndarray
-    times: np.ndarray
-    stamps: list[str]
+    times: np.ndarray | None
     columns: dict[int, Coded]
+    ledger: Ledger
+    sessions: np.ndarray | None = None
 
-    def only(self, kept: np.ndarray) -> "Receptions":
-        """The rows in which `kept` is true."""
-        if kept.all():
+    def without(self, dropped: np.ndarray, reason: str) -> "Receptions":
+        """The other rows. The ledger is told the `reason` for those that are `dropped`."""
+        if not dropped.any():
             return self
-        columns = {column: replace(one, codes=one.codes[kept]) for column, one in self.columns.items()}
-        return Receptions(self.counters[kept], self.lines[kept], self.times[kept], self.stamps, columns)
+        self.ledger.skip(reason, int(dropped.sum()))
+        kept = ~dropped
+        return Receptions(
+            counters=self.counters[kept],
+            lines=self.lines[kept],
+            times=None if self.times is None else self.times[kept],
+            columns={column: replace(one, codes=one.codes[kept]) for column, one in self.columns.items()},
+            ledger=self.ledger,
+            sessions=None if self.sessions is None else self.sessions[kept],
+        )
+
+    def in_sessions(self, columns: list[int]) -> "Receptions":
+        """The same rows, in which these `columns` tell sessions apart, and no longer senders."""
+        if not columns:
+            return self
+        others = {column: one for column, one in self.columns.items() if column not in columns}
+        return replace(self, columns=others, sessions=self.columns[columns[0]].codes)
 
 
 def gather(table: Rows, counter: int, time: list[int], needed: Collection[int], lenient: bool) -> Receptions:
@@ -104,8 +124,8 @@ def gather(table: Rows, counter: int, time: list[int], needed: Collection[int], 
         which = " that match channel.where" if table.filters else ""
         raise InputError(f"it has no received packets{which}")
     columns = {column: coder.finish() for column, coder in coders.items() if column not in table.ignored}
-    lines = np.asarray(reader.lines)
-    return Receptions(reader.counters(), lines, np.arange(len(lines)), stamps, columns)
+    times = parse_times(stamps) if stamps else None
+    return Receptions(reader.counters(), np.asarray(reader.lines), times, columns, table.ledger)
 
 
 class _Coder:
@@ -145,6 +165,7 @@ class _CounterReader:
         self._table = table
         self._column = column
         self._lenient = lenient
+        self._is_worded = any(map(WORDED.fullmatch, table.cells(column)))
         self._grouped_cells = 0
         self._all_end_in_000 = True
 
@@ -179,7 +200,7 @@ class _CounterReader:
         cell = row[self._column].strip()
         if cell.isdecimal() and len(cell) <= MAX_DIGITS:
             return int(cell)
-        if self._table.is_filler(row):
+        if self._table.skips_filler(row):
             return None
         if not cell:
             return BLANK
@@ -188,11 +209,14 @@ class _CounterReader:
             if not re.fullmatch(r"\d+[.,]000", cell):
                 self._all_end_in_000 = False
             return int(re.sub(r"\D", "", cell))
-        decimal = DECIMAL.fullmatch(cell)
+        decimal = DECIMAL.fullmatch(cell) or WORDED.fullmatch(cell)
         if decimal:
             return int(decimal[1])
         if HEXADECIMAL.fullmatch(cell):
             return int(cell, 16)
         if self._lenient:
             return UNREADABLE
+        if self._is_worded:
+            # The column also holds other messages.
+            return BLANK
         raise self._table.bad_cell(row, self._column, "a whole number of at least 0")

@@ -2,16 +2,23 @@
 
 import numpy as np
 
+from sensched.readers.audit.cross_checks import Evidence
+from sensched.readers.audit.doubts import Advice, assume
 from sensched.readers.logs.empty_cells import with_counters, with_links
-from sensched.readers.logs.free_text import PING_FORMAT
-from sensched.readers.logs.lining_up import line_up
-from sensched.readers.logs.received_rows import gather
-from sensched.readers.logs.results import RECEPTION, Reading
+from sensched.readers.logs.layout_detection import counting_columns, outcome_columns
+from sensched.readers.logs.lining_up import LinedUp, line_up
+from sensched.readers.logs.ping import PING_FORMAT
+from sensched.readers.logs.received_rows import Receptions, gather
+from sensched.readers.logs.results import RECEPTION, Reading, deliveries
 from sensched.readers.logs.roles import Roles, find_roles
 from sensched.readers.logs.senders import one_named_sender, refuse_hidden_senders, uplinks
+from sensched.readers.logs.sessions import session_columns
 from sensched.readers.logs.settings import LogSettings
 from sensched.readers.logs.statuses import Status, find_status, without_garbled
 from sensched.readers.tables.rows import Rows
+
+# A counter without a single gap in so many packets may only number the rows.
+TOO_GOOD = 30
 
 
 def read_reception_layout(table: Rows, settings: LogSettings) -> Reading:
@@ -26,16 +33,64 @@ def read_reception_layout(table: Rows, settings: LogSettings) -> Reading:
         rows = without_garbled(rows, status, roles.labels)
     rows = with_links(table, rows, roles.link)
     rows = with_counters(table, rows, roles.counter, settings.blank)
+    rows = rows.in_sessions([one for one in session_columns(table, rows, roles.link) if one != roles.status])
     rows = one_named_sender(table, rows, roles.link)
     refuse_hidden_senders(table, rows, roles.link, roles.status)
 
-    arrived = status.arrivals(rows) if status else np.ones(len(rows.lines), bool)
-    links, step = line_up(table, rows, roles.link, arrived, settings)
-    has_row_for_each_slot = roles.link is None and len(links[0].outcomes) == len(arrived)
+    lined_up = line_up(table, rows, roles, _arrivals(rows, status), settings)
+    links = lined_up.links
+    has_row_for_each_slot = roles.link is None and len(links[0].outcomes) == len(rows.lines)
     if status and has_row_for_each_slot and table.format != PING_FORMAT:
         # This is a wide table as well, in which a link has the name of its column.
-        links = [links[0]._replace(name=status.meaning.name)]
-    return Reading(links, table.format, RECEPTION, _explanation(table, roles, status, step))
+        links[0] = links[0]._replace(name=status.meaning.name)
+    evidence = _evidence(table, roles, status, lined_up)
+    if settings.counter is None and status is None:
+        _doubt_a_counter_without_gaps(evidence)
+    return Reading(
+        links, table.format, RECEPTION, _explanation(table, roles, status, lined_up.step), evidence
+    )
+
+
+def _arrivals(rows: Receptions, status: Status | None) -> np.ndarray:
+    return status.arrivals(rows) if status else np.ones(len(rows.lines), bool)
+
+
+def _evidence(table: Rows, roles: Roles, status: Status | None, lined_up: LinedUp) -> Evidence:
+    used = {roles.counter, roles.link, status and status.column, *roles.senders, *roles.time, *table.filters}
+    table.note_unused(used)
+    other_counters = [table.names[column] for column in counting_columns(table) if column != roles.counter]
+    other_readings = [Advice("if that counts the packets", counter=name) for name in other_counters[:3]]
+    if status is None and not table.sparse:
+        _doubt_unused_outcomes(
+            table, [column for column in outcome_columns(table, in_words=True) if column not in used]
+        )
+    return Evidence(
+        ledger=table.ledger,
+        slots=max(len(link.outcomes) for link in lined_up.links),
+        links=deliveries(lined_up.links),
+        timelines=lined_up.timelines,
+        other_readings=other_readings,
+        names_are_cells=True,
+    )
+
+
+def _doubt_unused_outcomes(table: Rows, columns: list[int]) -> None:
+    for name in (table.names[column] for column in columns):
+        assume(
+            f"{name} holds words such as ok and lost, but every row is taken as an arrival",
+            Advice("if it says which packets arrived", status=name),
+            Advice("if not", ignore=(name,)),
+        )
+
+
+def _doubt_a_counter_without_gaps(evidence: Evidence) -> None:
+    is_confirmed = bool(evidence.ledger.claims)
+    if not is_confirmed and all(link.arrivals == link.slots > TOO_GOOD for link in evidence.links.values()):
+        assume(
+            "the counter has no gaps",
+            *evidence.other_readings,
+            otherwise="if it only numbers the rows, name the sender's own with channel.counter",
+        )
 
 
 def _explanation(table: Rows, roles: Roles, status: Status | None, step: int) -> str:

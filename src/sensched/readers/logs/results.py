@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensched.checks import some
+from sensched.readers.audit.cross_checks import Delivery, Evidence
 
 WIDE = "wide"
 RECEPTION = "reception"
@@ -29,12 +30,14 @@ class Reading:
         format: what the file is, such as "JSON Lines".
         layout: one of `LAYOUTS`.
         explanation: a few words on the columns that were used.
+        evidence: what the reading is checked against.
     """
 
     links: list[Link]
     format: str
     layout: str
     explanation: str
+    evidence: Evidence
 
     def summary(self) -> str:
         """One line from which the user can tell whether the log was understood."""
@@ -44,3 +47,7 @@ class Reading:
         ]
         layout = f"{self.layout} layout ({LAYOUTS[self.layout]})"
         return f"{self.format}, {layout}, {self.explanation}; {len(links)} link(s): {some(links)}"
+
+
+def deliveries(links: list[Link]) -> dict[str, Delivery]:
+    return {link.name: Delivery(len(link.outcomes), int(link.outcomes.sum())) for link in links}

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from sensched.checks import InputError, some
+from sensched.readers.audit.doubts import Advice, Unsettled
+from sensched.readers.logs.received_rows import WORDED
 from sensched.readers.logs.settings import LogSettings
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.times import parse_times
@@ -55,7 +57,7 @@ def find_roles(table: Rows, settings: LogSettings) -> Roles:
     counter = _column_for("counter", table, settings.counter, counter_columns(table))
     if counter is None:
         raise InputError(f"name the counter with channel.counter; the columns are {some(table.names, 40)}")
-    link = _column_for("link", table, settings.link, table.named(LINK_NAMES))
+    link = _column_for("link", table, settings.link, _link_columns(table))
     status = _column_for("status", table, settings.status, _status_columns(table, settings))
     return Roles(
         counter=counter,
@@ -70,7 +72,20 @@ def find_roles(table: Rows, settings: LogSettings) -> Roles:
 def counter_columns(table: Rows) -> list[int]:
     """Those that may count packets, by their names. tshark's frame.number counts the rows of a capture."""
     found = table.named(COUNTER_NAMES) or table.named(FRAME_NAMES)
-    return [column for column in found if table.names[column] != "frame.number"]
+    named = [column for column in found if table.names[column] != "frame.number"]
+    return named or [column for column in range(len(table.names)) if _says_counter(table, column)]
+
+
+def _says_counter(table: Rows, column: int) -> bool:
+    """Whether most of its cells are like "seq 5"."""
+    worded = sum(bool(WORDED.fullmatch(cell)) for cell in table.cells(column))
+    return column not in table.ignored and 2 * worded > len(table.sample) and not table.spaced
+
+
+def _link_columns(table: Rows) -> list[int]:
+    """A list of receivers outranks a plain field, which names the gateway of a downlink."""
+    named = table.named(LINK_NAMES)
+    return [column for column in named if column in table.receiver_columns] or named
 
 
 def _column_for(role: str, table: Rows, given: str | int | None, candidates: list[int]) -> int | None:
@@ -81,7 +96,11 @@ def _column_for(role: str, table: Rows, given: str | int | None, candidates: lis
         candidates = _of_uplinks(table, candidates)
     if len(candidates) > 1:
         names = [table.names[column] for column in candidates]
-        raise InputError(f"choose one of {', '.join(names)}, as with channel.{role}={names[0]}")
+        raise Unsettled(
+            f"{' and '.join(names)} may each be the {role}",
+            *(Advice(**{role: name}) for name in names),
+            otherwise=f"choose one with channel.{role}",
+        )
     return candidates[0] if candidates else None
 
 

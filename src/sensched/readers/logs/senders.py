@@ -1,19 +1,17 @@
 """Keeps rows that count apart from being merged: other senders, and downlinks."""
 
-import logging
 import re
 from typing import NamedTuple
 
 import numpy as np
 
-from sensched.checks import InputError, some
-from sensched.readers.logs.free_text import PING_FORMAT
+from sensched.checks import some
+from sensched.readers.audit.doubts import Advice, Unsettled, assume
+from sensched.readers.logs.ping import PING_FORMAT
 from sensched.readers.logs.received_rows import Coded, Receptions
 from sensched.readers.logs.sender_counter import runs_backwards
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.vocabulary import MEASURE_NAMES, SENDER_NAMES, is_called, key
-
-log = logging.getLogger(__name__)
 
 UP = re.compile(r"(.*[\W_]|.*data)?(up(link)?|ul)")
 DOWN = re.compile(r"(.*[\W_]|.*data)?(down(link)?|dl|dn)")
@@ -23,6 +21,8 @@ EXPLAINED = 0.8
 LEAP = 100
 # Fewer repeats of the counter than this are no sign of another sender.
 FEW_REPEATS = 3
+# A column with more values than this differs between any two rows, by chance.
+FEW_RECEIVERS = 20
 
 
 def uplinks(table: Rows, rows: Receptions) -> Receptions:
@@ -30,12 +30,9 @@ def uplinks(table: Rows, rows: Receptions) -> Receptions:
     for column, coded in rows.columns.items():
         down = _says(coded, DOWN)
         if down.any() and _says(coded, UP).any():
-            log.warning(
-                "leaving out %d downlink(s), by %s: they have a counter of their own",
-                down.sum(),
-                table.names[column],
-            )
-            return uplinks(table, rows.only(~down))
+            reason = f"that {table.names[column]} calls downlinks"
+            assume(f"leaving out {down.sum():,} row(s) {reason}: they have a counter of their own")
+            return uplinks(table, rows.without(down, reason))
     return rows
 
 
@@ -62,8 +59,8 @@ def one_named_sender(table: Rows, rows: Receptions, link: int | None) -> Recepti
         _refuse_second_sender(name, rows.columns[column], rows.lines, may_be_link=link is None)
         # Ping names no host where a reply is missing.
         if nameless.any() and table.format != PING_FORMAT:
-            log.warning("leaving out %d row(s) in which %s is empty", nameless.sum(), name)
-            rows = rows.only(~nameless)
+            assume(f"leaving out {nameless.sum():,} row(s) in which {name} is empty")
+            rows = rows.without(nameless, "that name no sender")
     return rows
 
 
@@ -76,12 +73,22 @@ def _refuse_second_sender(name: str, senders: Coded, lines: np.ndarray, may_be_l
     row = others.argmax()
     first = senders.values[first_code]
     second = senders.values[senders.codes[row]]
-    pick = f"+channel.where.{name}={first}"
-    advice = f"channel.link={name} for a link each, or {pick}" if may_be_link else f"{pick} to pick one"
-    raise InputError(
-        f"line {lines[row]}: {name} changes from {first} to {second}; "
-        f"each sender has its own counter: add {advice}"
+    raise Unsettled(
+        f"line {lines[row]}: {name} changes from {first} to {second}, and each sender has its own counter",
+        *_ways_to_part(name, senders, may_be_link),
+        otherwise="pick one with channel.where",
     )
+
+
+def _ways_to_part(name: str, coded: Coded, may_be_link: bool) -> list[Advice]:
+    commonest = next(value for value in coded.commonest_first() if value)
+    pick = Advice("to pick one", where={name: commonest})
+    if not may_be_link:
+        return [pick]
+    link_each = Advice("for a link each", link=name)
+    # A value with a few stray rows is more likely something to leave out than a link.
+    _, counts = np.unique(coded.codes, return_counts=True)
+    return [link_each, pick] if counts.min() > counts.max() / 5 else [pick, link_each]
 
 
 class _Disorder(NamedTuple):
@@ -114,6 +121,7 @@ def refuse_hidden_senders(table: Rows, rows: Receptions, link: int | None, statu
     # Each sender needs a few rows, and each but the first must cause some of the disorder.
     most_senders = min(len(counters) / 5, sum(merged) + 1)
     suspects = []
+    doubted = []
     for column, coded in rows.columns.items():
         name = table.names[column]
         senders = len(coded.present())
@@ -125,9 +133,17 @@ def refuse_hidden_senders(table: Rows, rows: Receptions, link: int | None, statu
         by_repeats = not is_measurement and _explains_repeats(coded, merged, split)
         if by_repeats or _explains_breaks(senders, merged, split, is_measurement):
             suspects.append(_Suspect(is_measurement, sum(split), senders, column))
+        elif not is_measurement and senders <= FEW_RECEIVERS and _explains_most_repeats(merged, split):
+            doubted.append(column)
     if suspects:
         column = min(suspects).column
         raise _several_senders(table.names[column], rows.columns[column], may_be_link=link is None)
+    for column in doubted[:1]:
+        name = table.names[column]
+        assume(
+            f"rows with the same counter differ in {name}, which may name several receivers. They count as one",
+            *_ways_to_part(name, rows.columns[column], may_be_link=link is None),
+        )
 
 
 def _usual_rise(counters: np.ndarray) -> float:
@@ -144,8 +160,12 @@ def _disorder(counters: np.ndarray, groups: np.ndarray, leap: float) -> _Disorde
     return _Disorder(repeats=int((moves == 0).sum()), breaks=int(((moves < 0) | (moves > leap)).sum()))
 
 
+def _explains_most_repeats(merged: _Disorder, split: _Disorder) -> bool:
+    return merged.repeats >= FEW_REPEATS and split.repeats <= (1 - EXPLAINED) * merged.repeats
+
+
 def _explains_repeats(coded: Coded, merged: _Disorder, split: _Disorder) -> bool:
-    if merged.repeats < FEW_REPEATS or split.repeats > (1 - EXPLAINED) * merged.repeats:
+    if not _explains_most_repeats(merged, split):
         return False
     # A few doubled rows differ in any noisy column. Senders repeat about as often as the rarer ones send.
     counts = np.bincount(coded.codes)
@@ -163,17 +183,12 @@ def _explains_breaks(senders: int, merged: _Disorder, split: _Disorder, is_measu
     return split.breaks <= allowed
 
 
-def _several_senders(name: str, coded: Coded, may_be_link: bool) -> InputError:
+def _several_senders(name: str, coded: Coded, may_be_link: bool) -> Unsettled:
     values = [value or '""' for value in coded.commonest_first()]
-    ways = [f"+channel.where.{name}={values[0]} to pick one"]
-    if may_be_link:
-        ways.append(f"channel.link={name} for a link each")
-    # A value with a few stray rows is more likely something to leave out than a link.
-    _, counts = np.unique(coded.codes, return_counts=True)
-    if counts.min() > counts.max() / 5:
-        ways.reverse()
-    return InputError(
+    return Unsettled(
         f"the counter runs separately for each value of {name} ({some(values, 6)}), so these are "
-        f"several senders or receivers: add {', or '.join(ways)}; "
-        f"if {name} means nothing of the kind, add channel.ignore=[{name}]"
+        "several senders or receivers",
+        *_ways_to_part(name, coded, may_be_link),
+        Advice(f"if {name} means nothing of the kind", ignore=(name,)),
+        otherwise="pick one with channel.where",
     )

@@ -1,6 +1,5 @@
 """What the cells of a column of outcomes mean, given its name."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError, some
+from sensched.readers.audit.doubts import Advice, Unsettled, assume
 from sensched.readers.logs.received_rows import BLANK, Receptions
 from sensched.readers.logs.sender_counter import SHORT_GAP
 from sensched.readers.tables.rows import Rows
@@ -20,8 +20,7 @@ from sensched.readers.tables.vocabulary import (
     is_number,
     word,
 )
-
-log = logging.getLogger(__name__)
+from sensched.readers.tables.workbooks import SAVE_AGAIN, UNSAVED
 
 
 class Meaning:
@@ -52,8 +51,8 @@ class Meaning:
     def warn_if_doubtful(self) -> None:
         """Warn if numbers were read under a name such as `status`, where 0 may mean "no error"."""
         if self._has_read_numbers and is_called(self.name, CODE_NAMES):
-            log.warning(
-                "in %s, 1 is taken as an arrival and 0 as a loss; if not, add channel.arrived=0", self.name
+            assume(
+                f"in {self.name}, 1 is taken as an arrival and 0 as a loss", Advice("if not", arrived=("0",))
             )
 
     def describe(self) -> str:
@@ -83,6 +82,8 @@ def find_status(table: Rows, rows: Receptions, column: int | None, arrived: Sequ
         return None
     meaning = Meaning(table.names[column], arrived)
     values = rows.columns[column].commonest_first()
+    if UNSAVED in values:
+        raise InputError(f"{meaning.name} holds formulas without saved values. {SAVE_AGAIN}")
     if not arrived and len(values) == 1 and (meaning(values[0]) is None or values[0] == "0"):
         # Every row has the same code.
         return None
@@ -105,10 +106,11 @@ def _refuse_unknown_values(rows: Receptions, status: Status, commonest_first: li
     unknown = [repr(value) for value in values if meaning(value) is None]
     if unknown:
         likely = next((value for value in commonest_first if meaning(value)), commonest_first[0])
-        raise InputError(
-            f"{meaning.name} holds {some(unknown, 6)}, which may or may not be arrivals: "
-            f"add channel.arrived={likely} with the values that are, "
-            f"or channel.ignore=[{meaning.name}] if every row is one"
+        raise Unsettled(
+            f"{meaning.name} holds {some(unknown, 6)}, which may or may not be arrivals",
+            Advice("with the values that are", arrived=(likely,)),
+            Advice("if every row is one", ignore=(meaning.name,)),
+            otherwise="list those that are with channel.arrived",
         )
 
 
@@ -129,4 +131,4 @@ def without_garbled(rows: Receptions, checksum: Status, labels: list[int]) -> Re
     for column in set(labels) - {checksum.column}:
         codes = rows.columns[column].codes
         believable &= np.isin(codes, codes[intact])
-    return rows.only(intact | (at_an_end & believable))
+    return rows.without(~intact & ~(at_an_end & believable), "that failed their checksum")

@@ -1,21 +1,23 @@
 """Wide tables: a row for each slot, and a column of outcomes for each link."""
 
-import logging
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from sensched.checks import InputError, some
-from sensched.readers.logs.layout_detection import measured_columns, outcome_columns
-from sensched.readers.logs.results import WIDE, Link, Reading
+from sensched.readers.audit.cross_checks import Evidence
+from sensched.readers.audit.doubts import Advice, Unsettled, assume
+from sensched.readers.audit.ledger import Claim
+from sensched.readers.logs.layout_detection import counting_columns, measured_columns, outcome_columns
+from sensched.readers.logs.results import WIDE, Link, Reading, deliveries
 from sensched.readers.logs.settings import LogSettings
+from sensched.readers.logs.slot_numbering import SlotNumbering
 from sensched.readers.logs.statuses import Meaning
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.vocabulary import (
-    COUNTER_NAMES,
     FLAG_NAMES,
-    FRAME_NAMES,
+    NOTE_NAMES,
     NUMBERING_NAMES,
     OWNER_NAMES,
     STATUS_NAMES,
@@ -23,9 +25,8 @@ from sensched.readers.tables.vocabulary import (
     is_number,
     key,
     outcome,
+    parse_number,
 )
-
-log = logging.getLogger(__name__)
 
 # So many different rows are remembered, and not parsed again.
 MAX_KNOWN_ROWS = 100_000
@@ -41,16 +42,36 @@ def read_wide_layout(table: Rows, settings: LogSettings) -> Reading:
             "with channel.counter"
         )
     meanings = [Meaning(table.names[column], settings.arrived) for column in columns]
-    outcomes, last_row = _SlotReader(table, columns, meanings).read()
+    reader = _SlotReader(table, columns, meanings)
+    outcomes = reader.read()
     links = [Link(table.names[column], 0, own) for column, own in zip(columns, outcomes.T)]
-    _warn_of_missing_rows(table, last_row, len(outcomes))
+    if not table.filters:
+        reader.numbering.doubt_uneven_steps()
     if not settings.columns:
         _check_are_links(table, columns, links)
-        _warn_of_unused_columns(table, columns, last_row)
+        _doubt_unused_columns(table, columns, reader.last_row)
     for meaning in meanings:
         meaning.warn_if_doubtful()
     remarks = [meaning.describe() for meaning in meanings if meaning.marks_losses]
-    return Reading(links, table.format, WIDE, ", ".join(["no counter", *remarks]))
+    return Reading(
+        links, table.format, WIDE, ", ".join(["no counter", *remarks]), _evidence(table, columns, links)
+    )
+
+
+def _evidence(table: Rows, columns: list[int], links: list[Link]) -> Evidence:
+    ledger = table.ledger
+    slots = len(links[0].outcomes)
+    arrivals = sum(int(link.outcomes.sum()) for link in links)
+    ledger.kept = {f"slots with {arrivals:,} arrivals and {slots * len(links) - arrivals:,} losses": slots}
+    table.note_unused({*columns, *table.named(NUMBERING_NAMES), *table.filters})
+    if table.sums is not None:
+        line, row = table.sums
+        for column, link in zip(columns, links):
+            total = parse_number(row[column]) if column < len(row) else np.nan
+            # A row of totals may as well count the losses, or the rows, or give a share.
+            counts_others = total in (slots, slots - link.outcomes.sum()) or not total.is_integer()
+            ledger.claims += [] if counts_others else [Claim(line, None, int(total), link=link.name)]
+    return Evidence(ledger, slots, deliveries(links))
 
 
 class _SlotReader:
@@ -62,21 +83,22 @@ class _SlotReader:
         self._meanings = meanings
         self._owners = [column for column in table.named(OWNER_NAMES) if column not in columns]
         self._numbering = [column for column in table.named(NUMBERING_NAMES) if column not in columns]
+        self.numbering = SlotNumbering(table, self._numbering)
+        self.last_row: list[str] = []
         self._first_row: list[str] = []
         # The error for a row that passes for totals, as long as no slot follows it.
         self._held_error: InputError | None = None
 
-    def read(self) -> tuple[np.ndarray, list[str]]:
-        """The outcomes (slots, links), and the row of the last slot."""
+    def read(self) -> np.ndarray:
+        """The outcomes (slots, links)."""
         table = self._table
         cells_of = itemgetter(*self._columns, *self._owners)
         may_have_labels = 0 not in self._columns
         known: dict[Any, bytes] = {}
         outcomes = bytearray()
-        last_row = []
         for row in table:
             # Totals of 0 or 1 would pass for outcomes, so a row with a label is always looked at.
-            if may_have_labels and not row[0][:1].isdigit() and table.is_filler(row):
+            if may_have_labels and not row[0][:1].isdigit() and table.skips_filler(row):
                 continue
             cells = cells_of(row)
             slot = known.get(cells)
@@ -89,15 +111,16 @@ class _SlotReader:
             if self._held_error:
                 raise self._held_error
             outcomes += slot
-            last_row = row
+            self.last_row = row
+            self.numbering.add(row)
         if not outcomes:
             raise InputError("it has no rows of outcomes")
-        return np.frombuffer(outcomes, bool).reshape(-1, len(self._columns)), last_row
+        return np.frombuffer(outcomes, bool).reshape(-1, len(self._columns))
 
     def _parse(self, row: list[str]) -> bytes | None:
         """A byte for each link, or None if the row is no slot."""
         arrived = [meaning(row[column]) for column, meaning in zip(self._columns, self._meanings)]
-        if self._table.is_filler(row):
+        if self._table.skips_filler(row):
             return None
         if None not in arrived:
             self._check_owners(row)
@@ -108,6 +131,7 @@ class _SlotReader:
         if not self._may_be_totals(row):
             raise error
         self._held_error = error
+        self._table.skip_as_filler(["total", *row[1:]] if 0 not in self._columns else row)
         return None
 
     def _may_be_totals(self, row: list[str]) -> bool:
@@ -124,10 +148,12 @@ class _SlotReader:
             if key(row[column]) != key(self._first_row[column]):
                 name = self._table.names[column]
                 first = self._first_row[column].strip()
-                raise InputError(
+                raise Unsettled(
                     f"line {self._table.line}: {name} changes from {first} to {row[column]}, so the rows "
-                    f"are not the slots of one link: add +channel.where.{name}={first}, "
-                    f"or channel.counter and channel.link={name}"
+                    "are not the slots of one link",
+                    Advice("to pick one", where={name: first}),
+                    Advice("for a link each", link=name),
+                    otherwise="pick one with channel.where",
                 )
 
 
@@ -135,49 +161,45 @@ def _check_are_links(table: Rows, columns: list[int], links: list[Link]) -> None
     """Zeros and ones alone make no link. Beside measurements, or if they never change, there is doubt."""
     doubtful = [link for column, link in zip(columns, links) if _may_be_flag(table, column)]
     constant = [link.name for link in doubtful if link.outcomes.all() or not link.outcomes.any()]
+    others = tuple(link.name for link in links if link.name not in constant)
+    as_links = (
+        Advice("to use those alone", columns=others)
+        if others
+        else Advice("if it is one", columns=tuple(constant))
+    )
     measured = measured_columns(table)
-    if constant and measured:
-        others = ",".join(link.name for link in links if link.name not in constant)
-        raise InputError(
-            f"{constant[0]} never changes, so it may be a flag and no link: name the links with "
-            f"channel.columns=[{others or constant[0]}] or, if each row is a received packet, "
-            "its counter with channel.counter"
+    if constant and (measured or table.sparse):
+        raise Unsettled(
+            f"{constant[0]} never changes, so it may be a flag and no link",
+            *(
+                Advice("if each row is a received packet", counter=table.names[one])
+                for one in counting_columns(table)[:1]
+            ),
+            as_links,
+            otherwise="name the links with channel.columns, or a counter with channel.counter",
         )
     if constant:
-        log.warning("%s never changes; if it is no link, name the links with channel.columns", some(constant))
+        assume(f"{some(constant)} never changes, so it may be no link", *([as_links] if others else []))
     elif doubtful and measured:
-        log.warning(
-            "%s holds 0 and 1 beside measurements such as %s; "
-            "if it is no link, name the links with channel.columns",
-            some([link.name for link in doubtful]),
-            table.names[measured[0]],
+        assume(
+            f"{some([link.name for link in doubtful])} holds 0 and 1 beside measurements such as "
+            f"{table.names[measured[0]]}; if it is no link, name the links with channel.columns"
         )
 
 
 def _may_be_flag(table: Rows, column: int) -> bool:
-    named_like_link = is_called(table.names[column], f"{STATUS_NAMES}|(gw|link|ch).*")
+    last_name = table.names[column].rpartition(".")[2]
+    named_like_link = is_called(last_name, f"{STATUS_NAMES}|(gw|link|ch).*")
     return not named_like_link and all(map(is_number, table.cells(column)))
 
 
-def _warn_of_unused_columns(table: Rows, used: list[int], last_row: list[str]) -> None:
-    """Columns of zeros and ones that were not taken for links."""
-    explained = {*used, *table.ignored, *table.named(NUMBERING_NAMES)}
+def _doubt_unused_columns(table: Rows, used: list[int], last_row: list[str]) -> None:
+    """Columns that hold outcomes in part, or nothing at all, and were not taken for links."""
+    explained = {*used, *table.ignored, *table.named(f"{NUMBERING_NAMES}|{NOTE_NAMES}")}
+    links = tuple(table.names[column] for column in used)
     for column, name in enumerate(table.names):
-        if not name or column in explained:
-            continue
         cells = [cell for cell in (*table.cells(column), last_row[column].strip()) if cell]
-        if cells and all(is_number(cell) and outcome(cell) is not None for cell in cells):
-            reason = "is named like a flag" if is_called(name, FLAG_NAMES) else "is not filled like one"
-            log.warning("%s is not taken for a link, as it %s; to use it, add channel.columns", name, reason)
-
-
-def _warn_of_missing_rows(table: Rows, last_row: list[str], slots: int) -> None:
-    """A missing row of a wide table is no loss, but the user should know that it is missing."""
-    if not table.sample or table.filters:
-        return
-    for column in table.named(f"{COUNTER_NAMES}|{FRAME_NAMES}|slot"):
-        start = table.sample[0][column].strip()
-        end = last_row[column].strip()
-        if start.isdecimal() and end.isdecimal() and int(end) - int(start) + 1 != slots:
-            message = "%s runs from %s to %s over %d rows; each row is taken as the next slot"
-            log.warning(message, table.names[column], start, end, slots)
+        if not name or column in explained or not all(outcome(cell) is not None for cell in cells):
+            continue
+        reason = "is named like a flag" if is_called(name, FLAG_NAMES) else "is not filled like one"
+        assume(f"{name} is not taken for a link, as it {reason}", Advice("to use it", columns=(*links, name)))

@@ -1,12 +1,12 @@
 """Finds where a packet counter passed its limit and went on from zero."""
 
-import logging
-
 import numpy as np
 
+from sensched.readers.audit.doubts import Advice, assume
 from sensched.readers.logs.sender_counter import MAX_GAP, SHORT_GAP, SenderCounter
 
-log = logging.getLogger(__name__)
+# Losses that all fall on the counter 0 are doubted if they have less than this chance.
+UNLIKELY = 0.02
 
 
 def count_wraps(counter: SenderCounter) -> np.ndarray:
@@ -48,19 +48,16 @@ def _by_the_clock(counter: SenderCounter, wraps: np.ndarray, timed: np.ndarray) 
 
 
 def _warn_of_long_outages(counter: SenderCounter, counted: np.ndarray, doubted: np.ndarray) -> None:
+    outage = f"an outage is longer than the counter's range of {counter.modulus}"
     if counted.any():
-        log.warning(
-            "line %d: by the timestamps, an outage is longer than the counter's range of %d, "
-            "and counts in full; if the sender only paused, add channel.counter_bits=0",
-            counter.lines[counted.argmax() + 1],
-            counter.modulus,
+        assume(
+            f"line {counter.lines[counted.argmax() + 1]}: by the timestamps, {outage}, and counts in full",
+            Advice("if the sender only paused", counter_bits=0),
         )
     if doubted.any():
-        log.warning(
-            "line %d: the timestamps leave room for an outage longer than the counter's range of %d, "
-            "but it is taken as a pause of the sender",
-            counter.lines[doubted.argmax() + 1],
-            counter.modulus,
+        assume(
+            f"line {counter.lines[doubted.argmax() + 1]}: by the timestamps, it may be that {outage}, "
+            "but it is taken as a pause of the sender"
         )
 
 
@@ -72,11 +69,9 @@ def _wraps_to_zero(counter: SenderCounter, move: int) -> bool:
     # A narrow counter is often near its limit, so a restart there is no coincidence.
     if gap > counter.longest_gap and counter.modulus <= 2**8:
         return False
-    log.warning(
-        "line %d: the counter is taken to wrap and lose %d packets; "
-        "if it restarted, add channel.counter_bits=0",
-        counter.lines[move + 1],
-        gap // counter.step - 1,
+    assume(
+        f"line {counter.lines[move + 1]}: the counter is taken to wrap and lose {gap // counter.step - 1} packets",
+        Advice("if it restarted", counter_bits=0),
     )
     return True
 
@@ -87,3 +82,18 @@ def _back_over_a_wrap(counter: SenderCounter, wraps: np.ndarray, timed: np.ndarr
     after_a_wrap = (np.cumsum(wraps) > 0) & (wraps == 0)
     took_that_long = timed & (counter.elapsed > counter.modulus / 2)
     return nearly_whole_range & after_a_wrap & ~took_that_long
+
+
+def skipped_zeros(counter: SenderCounter, wraps: np.ndarray) -> np.ndarray:
+    """For each move, how many of its values the counter passed over. Some go on from 1 when they wrap."""
+    wrapped = wraps > 0
+    if not wrapped.any() or counter.step > 1 or (counter.values == 0).any():
+        return np.zeros_like(wraps)
+    surplus = (counter.moves + counter.modulus * wraps - counter.elapsed)[wrapped]
+    if (np.abs(surplus - wraps[wrapped]) < 0.5).all():
+        assume("by the timestamps, the counter passes over 0 when it wraps, so that is not taken as a loss")
+        return wraps
+    loss_rate = 1 - np.count_nonzero(counter.moves) / (counter.moves + counter.modulus * wraps).sum()
+    if np.isnan(surplus).all() and wraps.sum() > 1 and max(loss_rate, 0) ** wraps.sum() < UNLIKELY:
+        assume(f"the counter wraps {wraps.sum()} times and never shows 0, which counts as a loss each time")
+    return np.zeros_like(wraps)

@@ -7,12 +7,22 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from sensched.checks import InputError
+from sensched.readers.audit.ledger import FILLER, Ledger
 from sensched.readers.tables.headers import find_header
-from sensched.readers.tables.rows import SAMPLE_LINES, NumberedRow, Rows, count_filled, is_comment
+from sensched.readers.tables.rows import (
+    SAMPLE_LINES,
+    NumberedRow,
+    Rows,
+    begins_like,
+    count_filled,
+    is_comment,
+)
 from sensched.readers.tables.vocabulary import is_number, key, without_exponents
 
 # Commas come last, because a table with semicolons or tabs may be full of decimal commas.
 DELIMITERS = "\t;|,"
+# A space that does not break, as in "1 000", groups digits and splits no cells.
+THOUSANDS_MARK = re.compile(r"(?<=\d)[\xa0\u202f\u2009](?=\d{3}(?!\d))")
 DATE_AND_TIME = re.compile(r"(\d[-/.]\d\d?[-/.]\d+) (\d\d?:\d\d)")
 
 
@@ -38,9 +48,21 @@ class Table(Rows):
         else:
             format = "table without a header"
             names = [str(column + 1) for column in range(len(names))]
+            start = _with_short_rows_above(first_rows, start) if delimiter == " " else start
+        ledger = Ledger()
+        for line, text in enumerate(head[: start - has_header], 1):
+            ledger.pass_over(FILLER, line, text)
         body = itertools.chain(head[start:], lines)
-        super().__init__(format, names, _numbered_rows(body, delimiter, skipped=start))
+        super().__init__(format, names, _numbered_rows(body, delimiter, skipped=start), ledger)
         self.spaced = delimiter == " "
+
+
+def _with_short_rows_above(rows: list[list[str]], start: int) -> int:
+    """Where a table without a header begins, if its first rows lack their last cells."""
+    whole = rows[start]
+    while start and begins_like(rows[start - 1], whole):
+        start -= 1
+    return start
 
 
 def _prepared(rest: Iterator[str]) -> tuple[Iterator[str], str, int]:
@@ -52,7 +74,9 @@ def _prepared(rest: Iterator[str]) -> tuple[Iterator[str], str, int]:
         rest = (without_exponents(line, delimiter) for line in rest)
     if delimiter == " ":
         # Under a header with one name for both, a date and a time are one cell.
-        join_dates = any(len(line.split()) == width - 1 and not re.search(r"\d", line) for line in head[:3])
+        join_dates = any(
+            len(_cells_between_spaces(line)) == width - 1 and not re.search(r"\d", line) for line in head[:3]
+        )
         head = [_single_spaced(line, join_dates) for line in head]
         rest = (_single_spaced(line, join_dates) for line in rest)
         if join_dates and any(re.search(r"\dT\d", line) for line in head):
@@ -62,8 +86,12 @@ def _prepared(rest: Iterator[str]) -> tuple[Iterator[str], str, int]:
 
 def _single_spaced(line: str, join_dates: bool) -> str:
     """A comment's mark becomes one cell with the word after it, as the line may be the header."""
-    line = re.sub(r"^# ", "#", " ".join(line.split()))
+    line = re.sub(r"^# ", "#", " ".join(_cells_between_spaces(line)))
     return DATE_AND_TIME.sub(r"\1T\2", line) if join_dates else line
+
+
+def _cells_between_spaces(line: str) -> list[str]:
+    return THOUSANDS_MARK.sub("", line).split()
 
 
 def _names(header: list[str]) -> list[str]:
@@ -118,7 +146,7 @@ def _find_delimiter(head: list[str]) -> tuple[str, int]:
         split = [width for width in widths if width > 1]
         if 2 * len(split) > len(lines) and not _marks_decimals(lines, delimiter):
             return delimiter, Counter(split).most_common(1)[0][0]
-    width, count = Counter(len(line.split()) for line in lines).most_common(1)[0]
+    width, count = Counter(len(_cells_between_spaces(line)) for line in lines).most_common(1)[0]
     if width > 1 and 2 * count > len(lines) and not _spaces_mark_thousands(lines):
         return " ", width
     # A single column, for which any delimiter will do that no number holds.

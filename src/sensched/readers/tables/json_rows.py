@@ -3,15 +3,25 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from sensched.checks import InputError
+from sensched.readers.audit.ledger import Ledger
 from sensched.readers.tables.rows import NumberedRow, Rows
 from sensched.readers.tables.vocabulary import COUNTER_NAMES, LINK_NAMES, is_called, key
-from sensched.readers.text import MAX_DOCUMENT_BYTES, open_text
+from sensched.readers.text import MAX_DOCUMENT_BYTES, open_text, peek
 
 MAX_FIELDS = 1000
+COMMENT_MARKS = ("#", "//")
+COMMENT_LINE = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
+PREFIX = re.compile(r'([^{}",;\t]{1,300}?) +(?=\{ ?")')
+# A list holds the receivers of a packet if it is called so, or if its items tell of a signal.
+RECEIVER_LISTS = (
+    r"(gateway|gw|receiver|(base)?station|anchor|sink|hotspot)(s|ids|list|info)|(heard|received)by"
+)
+SIGNAL_NAMES = r".*(rssi|snr|lqi).*"
 SPACE = re.compile(r"[\s,]*")
 
 Record = dict[str, Any]
@@ -21,7 +31,19 @@ Names = dict[str, None]
 
 def is_json(start: str) -> bool:
     """Whether a file that begins with `start` holds JSON records."""
-    return "".join(start[:200].split()).startswith(('{"', "[{", "[]"))
+    text = "\n".join(_lines_with_content(start))
+    return "".join(text[:200].split()).startswith(('{"', "[{", "[]")) or _has_prefixes(start)
+
+
+def _lines_with_content(start: str) -> list[str]:
+    lines = (line.strip() for line in start.replace("\r", "\n").split("\n"))
+    return [line for line in lines if line and not line.startswith(COMMENT_MARKS)]
+
+
+def _has_prefixes(start: str) -> bool:
+    """Whether records follow a few words on their lines, as they follow the topic in what MQTT's tools print."""
+    lines = _lines_with_content(start)[:50]
+    return 2 * sum(bool(PREFIX.match(line)) for line in lines) > len(lines)
 
 
 def record_rows(path: Path, start: str, expected: Sequence[str]) -> Rows:
@@ -33,22 +55,23 @@ def record_rows(path: Path, start: str, expected: Sequence[str]) -> Rows:
         expected: names of columns, which help to find the list of receivers in a record.
     """
     by_line = _is_json_lines(start)
-    fields, list_fields = _find_fields(_records(path, by_line))
+    fields, list_fields = _find_fields(_records(path, by_line, Ledger()))
     receivers = _list_of_receivers(list_fields, expected)
     receiver_fields = list_fields.get(receivers, {})
     names = [*fields, *receiver_fields]
     if not names:
         raise InputError("it holds no records with fields")
-    rows = _rows(_records(path, by_line), names, receivers)
-    table = Rows("JSON Lines" if by_line else "JSON", names, rows)
+    ledger = Ledger()
+    rows = _rows(_records(path, by_line, ledger), names, receivers)
+    table = Rows("JSON Lines" if by_line else "JSON", names, rows, ledger)
     table.sparse = True
-    table.whole_frames = any(is_called(name, LINK_NAMES) for name in receiver_fields)
+    table.receiver_columns = range(len(fields), len(names))
     return table
 
 
 def _is_json_lines(start: str) -> bool:
-    first, _, rest = start.strip().replace("\r", "\n").partition("\n")
-    return first.startswith("{") and first.rstrip().endswith("}") and rest.lstrip().startswith("{")
+    first, second, *_ = [*_lines_with_content(start), "", ""]
+    return (first.startswith("{") and first.endswith("}") and second.startswith("{")) or _has_prefixes(start)
 
 
 def _find_fields(records: Iterable[tuple[int, Record]]) -> tuple[Names, dict[str, Names]]:
@@ -74,12 +97,18 @@ def _add_fields(fields: Names, items: list[Record], prefix: str) -> None:
 
 
 def _list_of_receivers(list_fields: dict[str, Names], expected: Sequence[str]) -> str:
-    """The name of the first list whose items hold a link, a counter or an expected field; else empty."""
+    """The name of the list whose items hold a link, a counter or an expected field, or else a signal.
+
+    It is empty if there is none.
+    """
     endings = tuple(f".{key(name)}" for name in expected)
+    known = f"{LINK_NAMES}|{COUNTER_NAMES}"
     for name, fields in list_fields.items():
-        for field in fields:
-            if f".{key(field)}".endswith(endings) or is_called(field, f"{LINK_NAMES}|{COUNTER_NAMES}"):
-                return name
+        if any(f".{key(field)}".endswith(endings) or is_called(field, known) for field in fields):
+            return name
+    for name, fields in list_fields.items():
+        if is_called(name, RECEIVER_LISTS) or any(is_called(field, SIGNAL_NAMES) for field in fields):
+            return name
     return ""
 
 
@@ -106,15 +135,22 @@ def _flattened(record: Record, prefix: str = "") -> tuple[Record, dict[str, list
             elif isinstance(value, list):
                 if value and all(isinstance(item, dict) for item in value):
                     lists[stem + name] = value
+                elif value and _lists_receivers(name):
+                    lists[stem + name] = [{"receiver": item} for item in value]
             elif value is not None:
                 values[stem + name] = value
     return values, lists
 
 
-def _records(path: Path, by_line: bool) -> Iterator[tuple[int, Record]]:
+@lru_cache(maxsize=MAX_FIELDS)
+def _lists_receivers(name: str) -> bool:
+    return is_called(name, RECEIVER_LISTS)
+
+
+def _records(path: Path, by_line: bool, ledger: Ledger) -> Iterator[tuple[int, Record]]:
     """Each record with its line or, in an array, its number."""
     try:
-        for number, record in _values_by_line(path) if by_line else _values_of_whole_file(path):
+        for number, record in _values_by_line(path, ledger) if by_line else _values_of_whole_file(path):
             if not isinstance(record, dict):
                 raise InputError(f"record {number} is not a JSON object with named fields")
             yield number, record
@@ -122,23 +158,32 @@ def _records(path: Path, by_line: bool) -> Iterator[tuple[int, Record]]:
         raise InputError("it is nested too deeply") from None
 
 
-def _values_by_line(path: Path) -> Iterator[tuple[int, Any]]:
+def _values_by_line(path: Path, ledger: Ledger) -> Iterator[tuple[int, Any]]:
+    has_prefixes = _has_prefixes(peek(path, 2**16))
     with open_text(path) as file:
         for line, text in enumerate(file, 1):
             text = text.strip().lstrip("\ufeff")
-            if not text:
+            prefix = PREFIX.match(text) if has_prefixes else None
+            if not text or text.startswith(COMMENT_MARKS) or (has_prefixes and "{" not in text):
+                ledger.pass_over("without a record", line, text)
                 continue
             try:
-                value = json.loads(text)
+                value = json.loads(text[prefix.end() :] if prefix else text)
             except json.JSONDecodeError as error:
                 raise InputError(f"line {line}: not valid JSON: {error.msg}") from None
-            yield line, value
+            yield line, _with_prefix(value, prefix[1]) if prefix else value
+
+
+def _with_prefix(record: Record, prefix: str) -> Record:
+    """The last word before a record is its topic, and any others may tell the time."""
+    *before, topic = prefix.split()
+    return {"prefix": {"topic": topic, "time": " ".join(before) or None}} | record
 
 
 def _values_of_whole_file(path: Path) -> Iterator[tuple[int, Any]]:
     try:
         with open_text(path, MAX_DOCUMENT_BYTES, long_lines=True) as file:
-            documents = _documents(file.read())
+            documents = _documents(COMMENT_LINE.sub("", file.read()))
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
     return enumerate(_unwrapped(documents), 1)

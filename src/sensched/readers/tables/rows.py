@@ -2,11 +2,12 @@
 
 import itertools
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
 
 from sensched.checks import InputError, some
-from sensched.readers.tables.vocabulary import TOTALS, UNITS, is_called, is_number, key, outcome
+from sensched.readers.audit.ledger import FILLER, Ledger
+from sensched.readers.tables.vocabulary import SUMS, TOTALS, UNITS, is_called, is_number, key, outcome
 
 SAMPLE_LINES = 200
 
@@ -21,6 +22,7 @@ class Rows:
         format: what the file is, in words for the user.
         names: the header.
         rows: the rows below it, each with its line.
+        ledger: holds the lines of the file that never become rows.
     """
 
     sample: list[list[str]]
@@ -31,14 +33,19 @@ class Rows:
     """Columns that play no role, whatever they are called."""
     line: int = 0
     """The line or record of the file from which the row last given comes."""
+    sums: NumberedRow | None = None
+    """The last row that adds up the others."""
     sparse = False
     """Whether a row may lack a value because it records something else, or because the value is zero."""
     spaced = False
     """Whether spaces part the cells, so that an empty cell would shift the later ones."""
-    whole_frames = False
-    """Whether each record lists all the receivers of its packet."""
+    receiver_columns: range = range(0)
+    """The columns that come from a list in each record, which holds all the receivers of its packet."""
 
-    def __init__(self, format: str, names: list[str], rows: Iterable[NumberedRow]) -> None:
+    def __init__(
+        self, format: str, names: list[str], rows: Iterable[NumberedRow], ledger: Ledger | None = None
+    ) -> None:
+        self.ledger = ledger or Ledger()
         self.format = format
         self.names = names
         self.filters = {}
@@ -46,7 +53,7 @@ class Rows:
         rest = iter(rows)
         head = list(itertools.islice(rest, SAMPLE_LINES))
         if _starts_with_underline([row for _, row in head]):
-            del head[0]
+            self.ledger.pass_over(FILLER, head.pop(0)[0], "")
         self.sample = [row for _, row in head if len(row) >= len(names) and not self.is_filler(row)]
         self._rows = itertools.chain(head, rest)
 
@@ -104,25 +111,70 @@ class Rows:
             return False
         return not self.sparse and _are_units(filled)
 
+    def skips_filler(self, row: list[str]) -> bool:
+        """Whether the row last given is a filler. If so, the ledger has it as skipped."""
+        if not self.is_filler(row):
+            return False
+        self.skip_as_filler(row)
+        return True
+
+    def skip_as_filler(self, row: list[str]) -> None:
+        """Put the row last given into the ledger. Totals are kept, to be compared with the reading."""
+        self.ledger.skip(FILLER)
+        self.ledger.look_for_claim(self.line, " ".join(row))
+        if row and SUMS.fullmatch(key(row[0])):
+            self.sums = (self.line, row)
+
+    def note_unused(self, used: Collection[int | None]) -> None:
+        """Put the names of all other columns into the ledger."""
+        self.ledger.unused_columns = [
+            name for column, name in enumerate(self.names) if name and column not in used
+        ]
+
     def numbered(self) -> Iterator[NumberedRow]:
         """All rows as they stand, of any width, each with its line."""
-        return self._rows
+        for self.line, row in self._rows:
+            self.ledger.rows += 1
+            yield self.line, row
 
     def __iter__(self) -> Iterator[list[str]]:
         """Rows of the header's width. For speed, fillers of that width are left to the caller."""
         width = len(self.names)
         filters = self.filters.items()
-        for line, row in self._rows:
-            self.line = line
+        ledger = self.ledger
+        for self.line, row in self._rows:
+            ledger.rows += 1
             if row and row[0][:1].isalpha() and not self.sparse and _is_total(row[0]):
+                self.skip_as_filler(row)
+            elif len(row) != width and not self._fits(row):
                 continue
-            fits = len(row) == width or (len(row) > width and not count_filled(row[width:]))
-            if not fits:
-                if self.is_filler(row):
-                    continue
-                raise InputError(f"line {line}: {len(row)} cells, but the header has {width}")
-            if not filters or all(key(row[column]) == value for column, value in filters):
+            elif not filters or all(key(row[column]) == value for column, value in filters):
                 yield row
+            else:
+                ledger.skip("left out by channel.where", by_setting=True)
+
+    def _fits(self, row: list[str]) -> bool:
+        """Whether a row of another width is one of the table. Between spaces, its last cells may be missing."""
+        width = len(self.names)
+        if len(row) > width and not count_filled(row[width:]):
+            return True
+        if self.skips_filler(row):
+            return False
+        if self.spaced and len(row) < width and self.sample and begins_like(row, self.sample[0]):
+            row += [""] * (width - len(row))
+            return True
+        raise InputError(f"line {self.line}: {len(row)} cells, but the header has {width}")
+
+
+def begins_like(short: list[str], whole: list[str]) -> bool:
+    """Whether a `short` row has the first cells of a `whole` one, and not others that have moved up."""
+    return len(short) > 1 and all(_form(own) == _form(usual) for own, usual in zip(short, whole))
+
+
+def _form(cell: str) -> str:
+    """A cell without its digits, its letters and any decimals."""
+    without_decimals = re.sub(r"(?<=:\d\d)[.,]\d+", "", cell)
+    return re.sub(r"[^\W\d]+", "a", re.sub(r"\d+", "0", without_decimals))
 
 
 def is_comment(text: str) -> bool:

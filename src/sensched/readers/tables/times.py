@@ -13,6 +13,12 @@ DATE = re.compile(r"(\d{1,4})[-/.](\d\d?)[-/.](\d{1,4})")
 CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)\s*([ap]m)?", re.IGNORECASE)
 # Where the year, the month and the day stand in a date: day first, month first, or year first.
 DATE_ORDERS = ((2, 1, 0), (2, 0, 1), (0, 1, 2))
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTH_NAME = rf"(?P<month>{'|'.join(MONTHS)})[a-z]*\.?"
+NAMED_DATES = (
+    re.compile(rf"(?P<day>\d\d?)[-. ]+{MONTH_NAME}[-, ]+(?P<year>\d\d(\d\d)?)\b", re.IGNORECASE),
+    re.compile(rf"{MONTH_NAME} +(?P<day>\d\d?),? +(?P<year>\d{{4}})", re.IGNORECASE),
+)
 # So many cells tell the form of all.
 SAMPLE_CELLS = 50
 
@@ -21,6 +27,8 @@ Date = tuple[str, ...]
 
 def parse_times(cells: Sequence[str]) -> np.ndarray | None:
     """The time in each cell, or None unless nearly all of them hold one. The few others are NaN."""
+    if any(without_month_name(cell) != cell for cell in cells[:SAMPLE_CELLS]):
+        cells = [without_month_name(cell) for cell in cells]
     sample = cells[:SAMPLE_CELLS]
     for parse in (parse_number, _iso, _clock):
         unreadable = sum(np.isnan(parse(cell)) for cell in sample)
@@ -28,6 +36,27 @@ def parse_times(cells: Sequence[str]) -> np.ndarray | None:
             times = np.array([parse(cell) for cell in cells])
             return _with_days(cells, times) if parse is _clock else times
     return None
+
+
+def without_month_name(text: str) -> str:
+    """5 Jan 2014 as 2014-01-05."""
+    for pattern in NAMED_DATES:
+        text = pattern.sub(_as_iso_date, text)
+    return text
+
+
+def _as_iso_date(match: re.Match[str]) -> str:
+    year = match["year"].rjust(4, "#").replace("##", "20")
+    return f"{year}-{MONTHS.index(match['month'].lower()) + 1:02}-{int(match['day']):02}"
+
+
+def has_unread_date(cell: str) -> bool:
+    """Whether there are numbers beside the time of day that `parse_times` does not take for a date."""
+    cell = without_month_name(cell)
+    clock = CLOCK.search(cell)
+    return bool(
+        clock and not DATE.search(cell) and re.search(r"\d", cell[: clock.start()]) and np.isnan(_iso(cell))
+    )
 
 
 def _iso(cell: str) -> float:

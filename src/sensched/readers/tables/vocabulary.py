@@ -12,6 +12,8 @@ COUNTER_NAMES = (
     r"(icmp|mac|app|tx|rx|msg|pkt|packet)?seq(uence)?(n|no|num|number|nr|id)?|sqn|fcnt(up)?"
     r"|(frame|packet|pkt|msg|message|uplink)?(counter|cnt)"
 )
+# In a line of prose, or in a cell such as "seq 5", the counter follows one of these.
+COUNTER_WORDS = r"\w*seq\w*|f?cnt|counter|packet|pkt|frame|msg|hello"
 FRAME_NAMES = r"(frame|packet|pkt)(no|num|number|nr|id)?"
 TIME_NAMES = (
     r"(rx|tx|recv|unix|epoch|utc|gps|frame)?(date)?time(stamp|relative|epoch)?(s|ms|us|utc)?|date|datum|zeit"
@@ -25,6 +27,7 @@ SENDER_NAMES = (
     r"dev(eui|addr|id)|(device|node|sender|sensor|mote|transmitter)(id|name)?|(src|source)(id|addr|"
     r"address|16|64)?|from"
 )
+SESSION_NAMES = r".*session.*|(boot|join)(id|count|counter|nonce)|devnonce"
 # These say whose packet a row is.
 OWNER_NAMES = f"{LINK_NAMES}|{SENDER_NAMES}"
 CHECKSUM_NAMES = r"(bad)?(crc|fcs)(ok|status|valid|check|pass(ed)?|good|err(or)?|bad|fail(ed)?)?"
@@ -77,6 +80,7 @@ UNITS = re.compile(
 TOTALS = re.compile(
     r"\W*((grand|sub) ?)?(totals?|sum(me)?|mean|average|avg|count|gesamt|min|max|median|std)\b.{0,20}"
 )
+SUMS = re.compile(r"\W*(grand ?)?(totals?|sum(me)?|gesamt)\W*")
 
 
 def word(cell: str) -> str:

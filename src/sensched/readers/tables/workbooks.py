@@ -5,18 +5,24 @@ Formulas give their saved values, and never run.
 
 import csv
 import io
+import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from sensched.checks import InputError, some
+from sensched.readers.audit.doubts import assume
 from sensched.readers.tables.vocabulary import key
-from sensched.readers.text import ZIP_MARK, expansion_limit
+from sensched.readers.text import CHUNK, ZIP_MARK, expansion_limit
 
 MAX_ROWS = 2**20
 MAX_COLUMNS = 2000
+FORMULA = re.compile(rb"<(\w+:)?f[ />]")
+UNSAVED = "=formula"
+"""What the cell of a formula holds if its value was never saved, as when a program wrote the workbook."""
+SAVE_AGAIN = "To have them computed, open the workbook in a spreadsheet program, and save it"
 
 
 def is_workbook(path: Path) -> bool:
@@ -38,7 +44,12 @@ def sheet_lines(path: Path, sheet: Any, setting: str = "channel.sheet") -> Itera
             with warnings.catch_warnings(action="ignore"):
                 book = openpyxl.load_workbook(file, read_only=True, data_only=True)
                 chosen = _chosen(book.worksheets, sheet, setting)
-            yield from _lines(chosen)
+                rows = chosen.iter_rows(values_only=True)
+                if _has_formulas(path):
+                    written = openpyxl.load_workbook(file, read_only=True)[chosen.title]
+                    written.reset_dimensions()
+                    rows = _marking_unsaved(chosen.iter_rows(), written.iter_rows())
+            yield from _lines(rows)
     except InputError:
         raise
     except Exception:  # openpyxl raises whatever the damaged bytes lead it to.
@@ -76,11 +87,38 @@ def _has_numbers(sheet: Any) -> bool:
     return len(numeric) > 2
 
 
-def _lines(sheet: Any) -> Iterator[str]:
+def _has_formulas(path: Path) -> bool:
+    """Telling which cells hold one takes a second pass, which most workbooks are spared."""
+    with zipfile.ZipFile(path) as archive:
+        for name in archive.namelist():
+            with archive.open(name) as member:
+                if "worksheets/" in name and any(map(FORMULA.search, iter(lambda: member.read(CHUNK), b""))):
+                    return True
+    return False
+
+
+def _marking_unsaved(saved: Iterable[Any], written: Iterable[Any]) -> Iterator[list[Any]]:
+    """The `saved` values of each row, in which a formula that has none must not pass for an empty cell."""
+    columns = set()
+    for saved_row, written_row in zip(saved, written):
+        values = [cell.value for cell in saved_row]
+        for place, (cell, formula) in enumerate(zip(saved_row, written_row)):
+            # A formula that gave an empty text is saved as text.
+            if formula.data_type == "f" and cell.value is None and cell.data_type == "n":
+                values[place] = UNSAVED
+                if place not in columns:
+                    columns.add(place)
+                    assume(
+                        f"column {formula.column_letter} holds formulas without saved values. {SAVE_AGAIN}"
+                    )
+        yield values
+
+
+def _lines(rows: Iterable[Any]) -> Iterator[str]:
     width = 0
     buffer = io.StringIO()
     writer = csv.writer(buffer, delimiter="\t", lineterminator="\n")
-    for number, row in enumerate(sheet.iter_rows(values_only=True)):
+    for number, row in enumerate(rows):
         if number > MAX_ROWS:
             raise InputError(f"too large: a sheet has at most {MAX_ROWS:,} rows")
         cells = ["" if cell is None else " ".join(str(cell).split()) for cell in row[:MAX_COLUMNS]]

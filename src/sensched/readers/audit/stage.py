@@ -1,0 +1,155 @@
+"""Reads a file, checks the reading, and tries each piece of advice before it is given."""
+
+import logging
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Generic, Protocol, TypeVar
+
+from sensched.checks import InputError, tell
+from sensched.readers.audit.cross_checks import Evidence, cross_check
+from sensched.readers.audit.doubts import Doubt, Unsettled, collecting
+from sensched.readers.text import reading
+
+log = logging.getLogger(__name__)
+
+# Each trial reads the whole file again.
+MOST_TRIALS = 16
+# Advice may lead to a further question. So many are followed up in a row.
+MOST_STEPS = 3
+PLAIN_VALUE = re.compile(r"[\w.:+\-\[\],]+")
+
+Changes = dict[str, Any]
+
+
+class Checkable(Protocol):
+    """What a reader gives."""
+
+    @property
+    def evidence(self) -> Evidence: ...
+
+    def summary(self) -> str:
+        """What was read, in a few words."""
+
+
+Reading = TypeVar("Reading", bound=Checkable)
+
+
+def audited(path: str | Path, read: Callable[[Path, Any], Reading], settings: Any, group: str) -> Reading:
+    """`read(file, settings)`, once it has passed the checks. One line then says how the file was understood.
+
+    Args:
+        path: the file.
+        read: may be called several times.
+        settings: a frozen dataclass, whose fields the advice names.
+        group: the config group of those settings, such as "channel".
+    """
+    with reading(path) as file:
+        trials = _Trials(file, read, settings, group)
+        first = trials.attempt({})
+        for doubt in first.doubts:
+            # Of a file that is refused, only what might be the cause is worth saying.
+            if first.reading is not None or doubt.is_conflict:
+                log.warning("%s", trials.advised(doubt, beside=first.doubts))
+        if first.reading is None:
+            raise InputError(trials.advised(first.refusal, beside=None))
+    tell(f"read {file.name}: {first.reading.summary()}; {first.reading.evidence.ledger.describe()}")
+    return first.reading
+
+
+@dataclass(frozen=True)
+class _Attempt(Generic[Reading]):
+    """Without a `reading`, the `refusal` says why."""
+
+    reading: Reading | None
+    doubts: list[Doubt]
+    refusal: Doubt = Doubt("")
+
+
+class _Trials(Generic[Reading]):
+    """Reads one file with the user's settings, and with changes to them."""
+
+    def __init__(self, file: Path, read: Callable[[Path, Any], Reading], settings: Any, group: str) -> None:
+        self._file = file
+        self._read = read
+        self._settings = settings
+        self._group = group
+        self._left = MOST_TRIALS
+
+    def attempt(self, changes: Changes) -> _Attempt[Reading]:
+        with collecting() as doubts:
+            try:
+                found = self._read(self._file, replace(self._settings, **changes))
+                cross_check(found.evidence)
+            except InputError as error:
+                return _Attempt(
+                    None, doubts, error.doubt if isinstance(error, Unsettled) else Doubt(str(error))
+                )
+        return _Attempt(found, doubts)
+
+    def advised(self, doubt: Doubt, beside: list[Doubt] | None) -> str:
+        """The doubt's text, with the advice that works. A warning stands `beside` others, and a refusal not."""
+        tolerated = None if beside is None else {one.kind for one in beside} - {doubt.kind}
+        ways = {}
+        for advice in doubt.advice:
+            changes = self._completed(self._merged({}, advice.settings), tolerated, MOST_STEPS)
+            if changes is not None:
+                ways.setdefault(self._as_typed(changes), advice.when)
+        if ways:
+            return (
+                f"{doubt.text}: add {', or '.join(f'{typed} {when}'.strip() for typed, when in ways.items())}"
+            )
+        return f"{doubt.text}; {doubt.otherwise}" if doubt.otherwise else doubt.text
+
+    def _completed(self, changes: Changes, tolerated: set[str] | None, steps: int) -> Changes | None:
+        """`changes`, and any more that the file then needs. None if it does not come to read well."""
+        if not self._left or not steps:
+            return None
+        self._left -= 1
+        trial = self.attempt(changes)
+        if trial.reading is not None:
+            return changes if _passes(trial.doubts, tolerated) else None
+        # The answer to a further question is not guessed among several: only the likeliest is followed.
+        for advice in trial.refusal.advice[:1]:
+            return self._completed(self._merged(changes, advice.settings), tolerated, steps - 1)
+        return None
+
+    def _merged(self, changes: Changes, more: Changes) -> Changes:
+        """A mapping gains keys, and a list of what to leave out gains entries. Other values are replaced."""
+        merged = dict(changes)
+        for name, value in more.items():
+            so_far = changes.get(name, getattr(self._settings, name))
+            if isinstance(value, Mapping):
+                value = {**so_far, **value}
+            elif name in ("ignore", "missing") and isinstance(value, tuple):
+                value = (*so_far, *value)
+            merged[name] = value
+        return merged
+
+    def _as_typed(self, changes: Changes) -> str:
+        words = []
+        for name, value in changes.items():
+            if isinstance(value, Mapping):
+                new = {key: one for key, one in value.items() if key not in getattr(self._settings, name)}
+                words += [f"+{self._group}.{name}.{key}={_written(one)}" for key, one in new.items()]
+            else:
+                words.append(f"{self._group}.{name}={_written(value)}")
+        return " ".join(words)
+
+
+def _passes(doubts: list[Doubt], tolerated: set[str] | None) -> bool:
+    """In place of a refusal, a reading may rest on assumptions. In place of a warning, on no new ones."""
+    if tolerated is None:
+        return not any(doubt.is_conflict for doubt in doubts)
+    return all(doubt.kind in tolerated and not doubt.is_conflict for doubt in doubts)
+
+
+def _written(value: Any) -> str:
+    """A value as it is typed in a shell."""
+    if isinstance(value, tuple):
+        items = ",".join(f"{one:.10g}" if isinstance(one, float) else str(one) for one in value)
+        text = f"[{items}]"
+    else:
+        text = str(value).lower() if isinstance(value, bool) else str(value)
+    return text if PLAIN_VALUE.fullmatch(text) else "'" + text.replace("'", "'\\''") + "'"

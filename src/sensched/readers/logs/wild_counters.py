@@ -1,0 +1,87 @@
+"""Finds the rows whose counter is corrupt: far from both of its neighbours, which agree with each other."""
+
+import numpy as np
+
+from sensched.readers.audit.doubts import assume, conflict
+from sensched.readers.logs.counters import oldest_first
+from sensched.readers.logs.sender_counter import COUNTER_BITS, ENOUGH_STEPS, SHORT_GAP, UNLIMITED_BITS
+
+# The first or the last value has one neighbour, and must lie so many times further out than any other.
+AT_AN_END = 10
+# A wait of so many usual ones may hold a real outage.
+LONG_WAIT = 8
+# If more than this share of the values is wild, they are no accidents.
+TOO_MANY = 0.1
+
+
+def wild_rows(
+    counters: np.ndarray, lines: np.ndarray, times: np.ndarray | None, bits: int | None
+) -> np.ndarray:
+    """For each row of one sender, whether its counter is to be left out. `bits` is its width, if given."""
+    order = oldest_first(counters, times)
+    # Copies of a packet, as from several receivers, count as one value.
+    is_new = np.diff(counters[order], prepend=-1) != 0
+    firsts = order[is_new]
+    values = counters[firsts]
+    if len(values) <= ENOUGH_STEPS:
+        return np.zeros(len(counters), bool)
+    modulus = _modulus(values, bits)
+    wild = _far_out(values, modulus) & ~_after_or_before_pause(values, modulus, times, firsts)
+    late = wild & (modulus > 2**8) & (values >= values[0]) & (np.diff(values, prepend=values[0]) < 0)
+    _tell_of(values, lines[firsts], wild & ~late, fills_hole=late & ~np.isin(values, values[~late]))
+    by_row = np.empty(len(counters), bool)
+    by_row[order] = (wild & ~late)[is_new.cumsum() - 1]
+    return by_row
+
+
+def _modulus(values: np.ndarray, bits: int | None) -> int:
+    """A single value does not widen the counter."""
+    top = np.minimum(values[1:], values[:-1]).max()
+    return 2 ** (bits or next((width for width in COUNTER_BITS if top < 2**width), UNLIMITED_BITS))
+
+
+def _distances(start: np.ndarray, end: np.ndarray, modulus: int) -> np.ndarray:
+    """How far it is from `start` to `end`, the short way round if both are within the counter's range."""
+    around = (end - start + modulus // 2) % modulus - modulus // 2
+    return np.where(np.maximum(start, end) < modulus, around, end - start)
+
+
+def _far_out(values: np.ndarray, modulus: int) -> np.ndarray:
+    moves = np.abs(_distances(values[:-1], values[1:], modulus))
+    believable = SHORT_GAP * np.median(moves)
+    nearer = np.minimum(moves[:-1], moves[1:])
+    bridges = np.abs(_distances(values[:-2], values[2:], modulus))
+    inner = (nearer > believable) & (4 * bridges <= nearer)
+    tame_moves = moves[1:-1][~(inner[:-1] | inner[1:])]
+    far = max(believable, AT_AN_END * tame_moves.max(initial=0))
+    first = moves[0] > far and not inner[0]
+    # A last value near zero is a restart.
+    last = moves[-1] > far and not inner[-1] and values[-1] > believable
+    return np.concatenate([[first], inner, [last]])
+
+
+def _after_or_before_pause(
+    values: np.ndarray, modulus: int, times: np.ndarray | None, rows: np.ndarray
+) -> np.ndarray:
+    """Where the clock leaves room for the outage that a value stands for."""
+    if times is None or not np.isfinite(times[rows]).all():
+        return np.zeros(len(values), bool)
+    waits = np.diff(times[rows])
+    usual = np.median(waits)
+    moves = np.diff(values) % modulus
+    has_room = (waits > LONG_WAIT * usual) & (2 * waits * np.median(moves) > usual * moves)
+    return np.append(True, has_room) & np.append(has_room, True) & (values < modulus)
+
+
+def _tell_of(values: np.ndarray, lines: np.ndarray, wild: np.ndarray, fills_hole: np.ndarray) -> None:
+    if wild.any():
+        doubt = conflict if wild.mean() > TOO_MANY and wild.sum() > 2 else assume
+        doubt(
+            f"line {lines[wild][0]}: the counter {values[wild][0]} is far from its neighbours, "
+            f"and is left out as corrupt; there are {wild.sum():,} such values"
+        )
+    if fills_hole.any():
+        assume(
+            f"line {lines[fills_hole][0]}: the counter {values[fills_hole][0]} is far behind its neighbours, "
+            "and is taken as a late packet, but may be corrupt"
+        )
