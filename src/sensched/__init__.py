@@ -24,10 +24,10 @@ from sensched.problem.sources.control import Loop
 from sensched.problem.sources.process import Process
 from sensched.problem.sources.recording import Recording
 from sensched.problem.sources.shared import Sensor, SharedLoop, SharedProcess
-from sensched.readers.k7 import read_survey
 from sensched.readers.logs.log_file import read_log
 from sensched.readers.plants.plant_file import read_processes
 from sensched.readers.recordings.recording_file import read_recording
+from sensched.readers.surveys.k7 import read_survey
 from sensched.scheduling.protocol import Policy
 from sensched.storage.scenario_file import load_scenario, save_scenario
 from sensched.tasks.analyzing import Analysis, analyze

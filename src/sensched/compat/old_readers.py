@@ -1,5 +1,6 @@
 """Old functions of the readers."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,13 +8,18 @@ from typing import Any
 import numpy as np
 
 from sensched.problem.channels.survey import Survey
-from sensched.readers.k7 import read_survey
 from sensched.readers.logs.counters import to_slots
+from sensched.readers.logs.free_text import refusal_of_prose
 from sensched.readers.logs.reception_layout import read_reception_layout
 from sensched.readers.logs.results import Link
 from sensched.readers.logs.settings import LogSettings
 from sensched.readers.logs.wide_layout import read_wide_layout
+from sensched.readers.surveys.k7 import read_survey
 from sensched.readers.tables.rows import Rows
+
+PING_REPLY = re.compile(r"bytes from (.+?):?,? (?:icmp_)?[sr]eq=|^Reply from (\S+): .*time[=<]")
+PING_FAILURE = re.compile(r"^(Request timed out|Reply from|General failure|PING: transmit failed)")
+PING_TOTAL = re.compile(r"^(\d+) packets transmitted")
 
 
 def install() -> None:
@@ -58,3 +64,9 @@ def understand_wide(table: Rows, wanted: list[str], arrived: Sequence[Any]) -> t
 def unwrap(counters: np.ndarray, lines: np.ndarray, bits: int | None = None) -> tuple[np.ndarray, bool]:
     unwrapped = to_slots(counters, lines, bits)
     return unwrapped.slots, unwrapped.restarted
+
+
+def pattern_advice(text: str) -> str:
+    for advice in refusal_of_prose("", text).doubt.advice:
+        return f"channel.pattern='{advice.settings['pattern']}'"
+    return r"channel.pattern='seq (?P<counter>\d+)', with your log's own words"

@@ -35,7 +35,8 @@ BINARY_FORMATS = {
     (ZIP_MARK, XLS_MARK): "this is a spreadsheet or an archive; save it as text, or a log as .xlsx",
     CAPTURE_MARKS: (
         "this is a packet capture. Make a table of it first, for IEEE 802.15.4 with: tshark -r FILE "
-        "-Y wpan.frame_type==1 -T fields -E header=y -e frame.time_epoch -e wpan.src16 -e wpan.seq_no > log.tsv"
+        "-Y wpan.frame_type==1 -T fields -E header=y -e frame.time_epoch -e wpan.src16 -e wpan.seq_no "
+        "> log.tsv"
     ),
     (
         b"Octave-1-",

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from sensched.checks import InputError, real_array, tell
+from sensched.problem.sources.rounding import is_indefinite_by_rounding
 
 # Matrices typed in with few digits miss symmetry and definiteness by about this share.
 ROUNDING = 1e-8
@@ -64,7 +65,7 @@ def checked_plant(A: Any, C: Any, W: Any, V: Any) -> tuple[np.ndarray, ...]:
     """A, C, W and V as matrices that fit each other. A scalar C, W or V multiplies the identity."""
     A = checked_dynamics(A)
     C, V = checked_outputs(C, V, len(A))
-    return A, C, semidefinite("W", W, len(A)), V
+    return A, C, semidefinite("W", W, len(A), may_be_rounded=True), V
 
 
 def checked_dynamics(A: Any) -> np.ndarray:
@@ -96,8 +97,13 @@ def input_matrix(name: str, value: Any, states: int) -> np.ndarray:
     return matrix
 
 
-def semidefinite(name: str, value: Any, size: int, role: str = "a covariance") -> np.ndarray:
-    """`value` as a symmetric matrix with no negative eigenvalue. A refusal says that it is not `role`."""
+def semidefinite(
+    name: str, value: Any, size: int, role: str = "a covariance", may_be_rounded: bool = False
+) -> np.ndarray:
+    """`value` as a symmetric matrix with no negative eigenvalue. A refusal says that it is not `role`.
+
+    If it `may_be_rounded`, an eigenvalue that rounding has pushed below zero is let through.
+    """
     matrix = real_array(name, value)
     # MATLAB saves a scalar as 1 x 1.
     if matrix.size == 1:
@@ -109,7 +115,7 @@ def semidefinite(name: str, value: Any, size: int, role: str = "a covariance") -
         raise InputError(f"{name} is not {role}: it is not symmetric")
     matrix = (matrix + matrix.T) / 2
     least = np.linalg.eigvalsh(matrix)[0]
-    if least < -slack:
+    if least < -slack and not (may_be_rounded and is_indefinite_by_rounding(matrix)):
         raise InputError(f"{name} is not {role}: it has the negative eigenvalue {least:.3g}")
     return matrix
 

@@ -52,7 +52,7 @@ def check_timeline(timeline: Timeline) -> None:
 def _check_order(late: np.ndarray, lines: np.ndarray) -> None:
     if late.sum() > max(DISORDER * len(late), SHORT_MOVE):
         assume(
-            f"{late.sum():,} of {len(late):,} rows come after a later packet, first on line {lines[late][0]}. "
+            f"line {lines[late][0]}: {late.sum():,} of {len(late):,} rows come after a later packet. "
             "They are taken as late, but may be another sender's"
         )
 

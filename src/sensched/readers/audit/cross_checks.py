@@ -37,6 +37,7 @@ class Evidence:
         timelines: the slots beside the clock, for each counter.
         other_readings: settings with which the same rows would be read quite otherwise.
         names_are_cells: whether the links' names stand in the rows, where they can be misspelt.
+        link_word: what a message puts before a link's name.
     """
 
     ledger: Ledger
@@ -45,6 +46,7 @@ class Evidence:
     timelines: Sequence[Timeline] = ()
     other_readings: Sequence[Advice] = ()
     names_are_cells: bool = False
+    link_word: str = ""
 
 
 def cross_check(evidence: Evidence) -> None:
@@ -78,7 +80,7 @@ def _check_links(evidence: Evidence) -> None:
     links = evidence.links
     dead = [name for name, link in links.items() if not link.arrivals]
     if dead:
-        text = f"{some(dead)} never delivers, so it may be no link, or its outcomes may be misread"
+        text = f"{evidence.link_word}{some(dead)} never delivers, so it may be no link, or be misread"
         conflict(text, *_without(dead, links), *evidence.other_readings)
     rare = [name for name, link in links.items() if 0 < link.arrivals <= RARE]
     if rare and len(links) > 1 and evidence.names_are_cells:
@@ -99,13 +101,9 @@ def _check_claim(claim: Claim, evidence: Evidence) -> None:
     slots, arrivals = np.sum(links, axis=0)
     # Some summaries count a duplicate as one more arrival.
     most = arrivals + claim.errors + evidence.ledger.kept.get(DUPLICATES, 0)
-    about = "" if claim.link is None else f" for {claim.link}"
+    summary = f"the summary on line {claim.line}" + ("" if claim.link is None else f" for {claim.link}")
     if not arrivals <= claim.received <= most:
-        conflict(
-            f"the summary on line {claim.line} counts {claim.received:,} arrivals{about}, but {arrivals:,} were read"
-        )
+        conflict(f"{summary} counts {claim.received:,} arrivals, but {arrivals:,} were read")
     # Receivers of one sender share its packets.
     elif claim.sent not in (None, slots, evidence.slots):
-        conflict(
-            f"the summary on line {claim.line} counts {claim.sent:,} packets sent, but {slots:,} slots were read"
-        )
+        conflict(f"{summary} counts {claim.sent:,} packets sent, but {slots:,} slots were read")

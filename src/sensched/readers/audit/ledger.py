@@ -5,6 +5,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from sensched.checks import some
 
 DUPLICATES = "duplicates"
@@ -52,7 +54,7 @@ class Ledger:
     unused_columns: list[str] = field(default_factory=list)
     claims: list[Claim] = field(default_factory=list)
 
-    def skip(self, reason: str, count: int = 1, by_setting: bool = False) -> None:
+    def skip(self, reason: str, count: int | np.integer = 1, by_setting: bool = False) -> None:
         """Leave out so many of the `rows`. The reason follows their number, as in "3 without a counter"."""
         if count:
             self.skipped[reason] += int(count)

@@ -3,9 +3,9 @@
 import logging
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from sensched.checks import InputError, tell
 from sensched.readers.audit.cross_checks import Evidence, cross_check
@@ -58,8 +58,7 @@ def audited(path: str | Path, read: Callable[[Path, Any], Reading], settings: An
     return first.reading
 
 
-@dataclass(frozen=True)
-class _Attempt(Generic[Reading]):
+class _Attempt(NamedTuple, Generic[Reading]):
     """Without a `reading`, the `refusal` says why."""
 
     reading: Reading | None
@@ -89,9 +88,9 @@ class _Trials(Generic[Reading]):
         return _Attempt(found, doubts)
 
     def advised(self, doubt: Doubt, beside: list[Doubt] | None) -> str:
-        """The doubt's text, with the advice that works. A warning stands `beside` others, and a refusal not."""
+        """The doubt's text, with the advice that works. Only a warning stands `beside` others."""
         tolerated = None if beside is None else {one.kind for one in beside} - {doubt.kind}
-        ways = {}
+        ways: dict[str, str] = {}
         for advice in doubt.advice:
             changes = self._completed(self._merged({}, advice.settings), tolerated, MOST_STEPS)
             if changes is not None:

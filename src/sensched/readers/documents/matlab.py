@@ -9,7 +9,7 @@ import numpy as np
 
 from sensched.checks import InputError
 from sensched.readers.documents.octave import is_octave_text, read_octave
-from sensched.readers.text import MAX_DOCUMENT_BYTES
+from sensched.readers.text import MAX_DOCUMENT_BYTES, first_bytes, refuse_known_binaries
 
 MAX_ARRAY_BYTES = 4 * MAX_DOCUMENT_BYTES
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
@@ -23,10 +23,18 @@ COMPRESSED_TYPE = 15
 BYTE_ORDERS = {b"IM": "little", b"MI": "big"}
 
 
+class UnreadString:
+    """Stands for a MATLAB string in double quotes. That is an object, in a format that is not published."""
+
+
 def read_matlab(path: Path) -> dict[str, Any]:
     """The variables of a MAT-file of any version, or of Octave's text file."""
     if is_octave_text(path):
         return read_octave(path)
+    start = first_bytes(path, HEADER_BYTES)
+    refuse_known_binaries(start)
+    if start.startswith(HDF5_MARK):
+        raise InputError("this is plain HDF5, as from Octave's save -hdf5: save it again with -v7")
     if _is_hdf5(path):
         return _read_hdf5(path)
     return _read_with_scipy(path)
@@ -48,7 +56,27 @@ def _read_with_scipy(path: Path) -> dict[str, Any]:
             variables = loadmat(path)
     except Exception:  # SciPy raises whatever the damaged bytes lead it to.
         raise InputError(DAMAGED) from None
-    return {name: plain(value) for name, value in variables.items() if not name.startswith("__")}
+    return {
+        _name_of(name, value): plain(value) for name, value in variables.items() if not name.startswith("__")
+    }
+
+
+def _name_of(key: str, value: Any) -> str:
+    """Some versions of SciPy file an object under "None", and keep its name in its first field."""
+    fields = _object_fields(value)
+    return fields[0] if key == "None" and fields else key
+
+
+def _object_fields(value: Any) -> list[str]:
+    """The texts by which SciPy describes an object of a MATLAB class. Empty for any other value."""
+    if type(value).__name__ != "MatlabOpaque" or not value.size:
+        return []
+    fields = value.ravel()[0].tolist()
+    return [
+        one.decode("latin-1") if isinstance(one, bytes) else one
+        for one in fields
+        if isinstance(one, bytes | str)
+    ]
 
 
 def _expanded_size(path: Path) -> int:
@@ -69,16 +97,20 @@ def _expanded_size(path: Path) -> int:
 
 def plain(value: Any) -> Any:
     """Structs become mappings, cells lists and characters text. Matrices keep their shape."""
+    if "string" in _object_fields(value)[-1:]:
+        return UnreadString()
     # The kinds of NumPy's types: objects, bytes, text and records.
     if not isinstance(value, np.ndarray) or value.dtype.kind not in "OSUV":
         return value
     if value.dtype.kind == "S":
         value = value.astype(str)
     fields = value.dtype.names
+    # MATLAB numbers the cells of an array by columns.
+    cells = value.ravel(order="F")
     if fields:
-        items = [{field: plain(record[field]) for field in fields} for record in value.ravel()]
+        items = [{field: plain(record[field]) for field in fields} for record in cells]
     else:
-        items = [plain(item) for item in value.ravel()]
+        items = [plain(item) for item in cells]
     return items[0] if len(items) == 1 else items
 
 
@@ -129,6 +161,8 @@ class _Hdf5:
         return fields
 
     def _array(self, node: Any, kind: str) -> Any:
+        if kind == "string":
+            return UnreadString()
         if node.external or node.is_virtual or "MATLAB_object_decode" in node.attrs:
             return None
         self._count(node.size * node.dtype.itemsize)
@@ -136,7 +170,7 @@ class _Hdf5:
             return np.empty((0, 0))
         array = np.asarray(node[()]).T
         if array.dtype.kind == "O":
-            items = [self.value(self._file[reference]) for reference in array.ravel()]
+            items = [self.value(self._file[reference]) for reference in array.ravel(order="F")]
             return items[0] if len(items) == 1 else items
         if kind == "char":
             return plain(np.array(["".join(map(chr, row)) for row in np.atleast_2d(array)]))

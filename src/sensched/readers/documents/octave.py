@@ -62,6 +62,10 @@ def _take_value(blocks: deque[_Block]) -> Any:
     """Takes the first variable, with all of its parts, out of `blocks`."""
     block = blocks.popleft()
     kind = block.headings["type"].lower().removeprefix("global ")
+    if kind == "function handle":
+        # An anonymous function keeps copies of the variables that it uses. They are its own.
+        _take_fields(blocks, int(block.headings.get("length", 0)))
+        return None
     if "string" in kind:
         return block.lines[0] if len(block.lines) == 1 else block.lines
     shape = _take_shape(block)

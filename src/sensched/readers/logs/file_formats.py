@@ -5,11 +5,11 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from sensched.checks import InputError
-from sensched.readers.k7 import is_k7
 from sensched.readers.logs.free_text import pattern_rows, refusal_of_prose
 from sensched.readers.logs.layout_detection import LooksLikeProse
 from sensched.readers.logs.ping import is_ping, ping_rows
 from sensched.readers.logs.settings import LogSettings
+from sensched.readers.surveys.k7_rows import is_k7
 from sensched.readers.tables.delimited import Table
 from sensched.readers.tables.json_rows import is_json, record_rows
 from sensched.readers.tables.rows import Rows
@@ -57,7 +57,7 @@ def _text_rows(path: Path, settings: LogSettings, open_files: ExitStack) -> Rows
         return record_rows(path, start, settings.expected_names)
     lines = open_files.enter_context(open_text(path))
     if is_ping(start):
-        return ping_rows(lines, start)
+        return ping_rows(lines)
     try:
         return Table(lines, settings.expected_names)
     except InputError as error:

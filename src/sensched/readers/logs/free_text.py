@@ -77,8 +77,8 @@ def _matches(
         )
     if 0 < counts["other"] < counts["once"] + counts["twice"]:
         assume(
-            f"line {first_lines['other']}: channel.pattern also matches {counts['other']:,} lines that seem to "
-            "tell of a packet sent or lost. They count as arrivals"
+            f"line {first_lines['other']}: channel.pattern also matches {counts['other']:,} lines that "
+            "seem to tell of a packet sent or lost. They count as arrivals"
         )
 
 

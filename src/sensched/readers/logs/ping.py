@@ -1,5 +1,6 @@
 """The output of ping, in any language. Only its numbers and its punctuation are read, and no words."""
 
+import itertools
 import re
 from collections.abc import Iterable, Iterator
 
@@ -8,6 +9,8 @@ from sensched.readers.tables.rows import NumberedRow, Rows
 
 PING_FORMAT = "ping output"
 NO_REQUEST = "with headings, summaries or nothing"
+# So many lines tell what kind of output it is.
+HEAD_LINES = 1000
 MAX_LINE = 1_000_000
 ADDRESS = r"(?:\d{1,3}(?:\.\d{1,3}){3}|[\da-fA-F]{0,4}(?::[\da-fA-F]{0,4}){1,6}:[\da-fA-F]{1,4})"
 MILLISECONDS = r"[=<] ?\d[\d.,]* ?(?:ms|мс|мсек|毫秒|ミリ秒|밀리초)"
@@ -31,15 +34,19 @@ PING = re.compile(
 
 def is_ping(start: str) -> bool:
     """Whether a file that begins with `start` is the output of ping."""
-    lines = [line[:300] for line in start.splitlines()[:1000]]
+    lines = [line[:300] for line in start.splitlines()[:HEAD_LINES]]
     return bool(PING.search("\n".join(lines)))
 
 
-def ping_rows(lines: Iterable[str], start: str) -> Rows:
-    """A row for each request that the output of ping tells of. The file begins with `start`."""
+def ping_rows(lines: Iterable[str]) -> Rows:
+    """A row for each request that the output of ping tells of."""
     ledger = Ledger()
-    requests = _numbered_requests if COUNTER.search(start) else _windows_requests
-    stripped = ((number, line[:MAX_LINE].strip()) for number, line in enumerate(lines, 1))
+    rest = iter(lines)
+    head = list(itertools.islice(rest, HEAD_LINES))
+    requests = _numbered_requests if any(map(COUNTER.search, head)) else _windows_requests
+    stripped = (
+        (number, line[:MAX_LINE].strip()) for number, line in enumerate(itertools.chain(head, rest), 1)
+    )
     return Rows(PING_FORMAT, ["icmp_seq", "from", "reply_status"], requests(stripped, ledger), ledger)
 
 

@@ -28,6 +28,9 @@ def read_reception_layout(table: Rows, settings: LogSettings) -> Reading:
 
     # Each step leaves out rows that are no packet of the sender, or refuses the log.
     rows = uplinks(table, rows)
+    if table.sparse:
+        # Records of other kinds have no checksum that could have failed.
+        rows = with_links(table, rows, roles.link)
     status = find_status(table, rows, roles.status, settings.arrived)
     if status and roles.has_checksum:
         rows = without_garbled(rows, status, roles.labels)
@@ -56,7 +59,14 @@ def _arrivals(rows: Receptions, status: Status | None) -> np.ndarray:
 
 
 def _evidence(table: Rows, roles: Roles, status: Status | None, lined_up: LinedUp) -> Evidence:
-    used = {roles.counter, roles.link, status and status.column, *roles.senders, *roles.time, *table.filters}
+    used = {
+        roles.counter,
+        roles.link,
+        status.column if status else None,
+        *roles.senders,
+        *roles.time,
+        *table.filters,
+    }
     table.note_unused(used)
     other_counters = [table.names[column] for column in counting_columns(table) if column != roles.counter]
     other_readings = [Advice("if that counts the packets", counter=name) for name in other_counters[:3]]

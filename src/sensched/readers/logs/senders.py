@@ -141,7 +141,7 @@ def refuse_hidden_senders(table: Rows, rows: Receptions, link: int | None, statu
     for column in doubted[:1]:
         name = table.names[column]
         assume(
-            f"rows with the same counter differ in {name}, which may name several receivers. They count as one",
+            f"rows with the same counter differ in {name}, which may name receivers. They count as one",
             *_ways_to_part(name, rows.columns[column], may_be_link=link is None),
         )
 

@@ -1,4 +1,4 @@
-"""Follows the column that numbers or times the rows of a wide table, to see whether any is missing or doubled."""
+"""Follows the column that numbers the rows of a wide table, to see whether any is missing or doubled."""
 
 import numpy as np
 
@@ -44,7 +44,8 @@ class SlotNumbering:
         in_order = is_even.all() and usual > 0 and (self._is_clock or round(rows_between_ends) == self._rows)
         if in_order or (self._is_clock and is_even.mean() < EVEN):
             return
+        name = self._table.names[self._column]
         assume(
-            f"{self._table.names[self._column]} runs from {self._cells[0].strip()} to {self._cells[-1].strip()} "
+            f"{name} runs from {self._cells[0].strip()} to {self._cells[-1].strip()} "
             f"over {self._rows:,} rows, and not by even rises; each row is taken as the next slot"
         )

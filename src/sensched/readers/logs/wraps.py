@@ -69,8 +69,9 @@ def _wraps_to_zero(counter: SenderCounter, move: int) -> bool:
     # A narrow counter is often near its limit, so a restart there is no coincidence.
     if gap > counter.longest_gap and counter.modulus <= 2**8:
         return False
+    lost = gap // counter.step - 1
     assume(
-        f"line {counter.lines[move + 1]}: the counter is taken to wrap and lose {gap // counter.step - 1} packets",
+        f"line {counter.lines[move + 1]}: the counter is taken to wrap and lose {lost} packets",
         Advice("if it restarted", counter_bits=0),
     )
     return True

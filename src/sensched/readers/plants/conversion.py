@@ -190,7 +190,7 @@ def _through_gain(W: np.ndarray, G: np.ndarray, inverse: np.ndarray) -> np.ndarr
     """The covariance of E^-1 G w, where `inverse` is E^-1."""
     try:
         gain = inverse @ input_matrix("G", G, len(inverse))
-        return gain @ semidefinite("W", W, gain.shape[1]) @ gain.T
+        return gain @ semidefinite("W", W, gain.shape[1], may_be_rounded=True) @ gain.T
     except InputError as error:
         raise InputError(
             f"with the noise gain G, {error}; if G is something else, add system.ignore=[G]"

@@ -3,7 +3,7 @@
 import logging
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sensched.checks import InputError, blame, listed
 from sensched.problem.scenario import check_size
@@ -11,6 +11,7 @@ from sensched.problem.sources.protocol import Source
 from sensched.readers.documents.loading import SCENARIO_FORMAT, check_format, read_document
 from sensched.readers.documents.variables import Variables
 from sensched.readers.plants.conversion import AGE_NAMES, build_source
+from sensched.readers.plants.other_spellings import with_usual_names, without_unread_strings
 from sensched.readers.plants.settings import PlantSettings
 from sensched.readers.plants.time_base import SAMPLE_TIME_NAMES
 from sensched.readers.plants.workspaces import numbers_of, plants_of
@@ -66,7 +67,7 @@ def read_processes(path: str | Path, **settings: Any) -> list[Any]:
 def _read(path: str | Path, settings: PlantSettings, follow_files: bool) -> list[Source]:
     """With `follow_files`, a process in a list may stand for the plants of another file."""
     with reading(path) as file:
-        plants, in_list = _plants_in_file(file)
+        plants, in_list, in_own_format = _plants_in_file(file, settings)
         check_size(len(plants), 1)
         one_of_several = in_list or len(plants) > 1
         sources = []
@@ -80,7 +81,7 @@ def _read(path: str | Path, settings: PlantSettings, follow_files: bool) -> list
                     continue
                 if in_list:
                     _warn_of_unknown_keys(plant, name)
-                sources.append(build_source(plant, settings.with_defaults(name=name), in_list))
+                sources.append(build_source(plant, settings.with_defaults(name=name), in_own_format))
         return sources
 
 
@@ -103,13 +104,26 @@ def _warn_of_unknown_keys(plant: Variables, name: str) -> None:
         log.warning("%s: ignoring %s", name or "a process", ", ".join(unknown))
 
 
-def _plants_in_file(file: Path) -> tuple[list[Variables], bool]:
-    """The plants, and whether they stand in a list or under names of their own, and not in a workspace."""
+class _Plants(NamedTuple):
+    """A file's `plants`.
+
+    Attributes:
+        in_list: whether they stand in a list or under names of their own, and not in a workspace.
+        in_own_format: whether the file was written for sensched, whose format is in discrete time.
+    """
+
+    plants: list[Variables]
+    in_list: bool
+    in_own_format: bool
+
+
+def _plants_in_file(file: Path, settings: PlantSettings) -> _Plants:
     document = read_document(file)
+    document = with_usual_names(without_unread_strings(document, LISTED_NAMES | {"names"}, settings))
     top = Variables(document if isinstance(document, dict) else {})
+    is_matlab = ".mat" in file.name.lower()
     if "A" in top or (numbers_of(top) and "processes" not in top):
-        stem = file.name.split(".")[0]
-        return plants_of(top, stem, pages_last=".mat" in file.name.lower()), False
+        return _Plants(plants_of(top, file.name.split(".")[0], pages_last=is_matlab), False, False)
     if "processes" in top:
         check_format(document, SCENARIO_FORMAT)
         document = top.get("processes")
@@ -123,7 +137,7 @@ def _plants_in_file(file: Path) -> tuple[list[Variables], bool]:
     for plant in plants:
         unstated = {key: value for key, value in shared.items() if key not in plant}
         plant.values.update(unstated)
-    return plants, True
+    return _Plants(plants, True, "processes" in top or (len(plants) > 1 and not is_matlab))
 
 
 def _plants_in(value: Any, name: str = "") -> list[Variables]:

@@ -1,13 +1,12 @@
 """Finds the numbers, such as -999, that loggers write in place of a reading."""
 
-import logging
 import re
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-log = logging.getLogger(__name__)
+from sensched.readers.audit.doubts import Advice, assume
 
 SENTINEL = re.compile(r"-?9{3,}(\.9+)?|-9{2,}\d?(\.\d+)?|-127|-3276[78]|32767|65535|-?\d(\.\d+)?e\+[23]\d")
 # Such a number is a reading if so many others lie beyond it, or within this share of it. 999 hPa is one.
@@ -43,8 +42,8 @@ def without_sentinels(
         found.update(own)
     doubts = [(name, left[0]) for name, far in zip(names, apart) if (left := sorted(set(far) - by_habit))]
     for name, value in doubts[:MOST_WARNINGS]:
-        message = "%s holds %.10g, far from its other values; if that marks a missing reading, add %s"
-        log.warning(message, name, value, f"system.missing={value:.10g}")
+        text = f"{name} holds {value:.10g}, far from its other values"
+        assume(text, Advice("if that marks a missing reading", missing=(float(value),)))
 
     cleared = np.empty_like(readings)
     cleared[order] = np.concatenate(columns)

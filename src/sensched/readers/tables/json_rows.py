@@ -41,7 +41,7 @@ def _lines_with_content(start: str) -> list[str]:
 
 
 def _has_prefixes(start: str) -> bool:
-    """Whether records follow a few words on their lines, as they follow the topic in what MQTT's tools print."""
+    """Whether records follow a few words on their lines, such as an MQTT topic."""
     lines = _lines_with_content(start)[:50]
     return 2 * sum(bool(PREFIX.match(line)) for line in lines) > len(lines)
 

@@ -133,16 +133,17 @@ class Rows:
 
     def numbered(self) -> Iterator[NumberedRow]:
         """All rows as they stand, of any width, each with its line."""
-        for self.line, row in self._rows:
+        for line, row in self._rows:
             self.ledger.rows += 1
-            yield self.line, row
+            yield line, row
 
     def __iter__(self) -> Iterator[list[str]]:
         """Rows of the header's width. For speed, fillers of that width are left to the caller."""
         width = len(self.names)
         filters = self.filters.items()
         ledger = self.ledger
-        for self.line, row in self._rows:
+        for line, row in self._rows:
+            self.line = line
             ledger.rows += 1
             if row and row[0][:1].isalpha() and not self.sparse and _is_total(row[0]):
                 self.skip_as_filler(row)
@@ -154,7 +155,7 @@ class Rows:
                 ledger.skip("left out by channel.where", by_setting=True)
 
     def _fits(self, row: list[str]) -> bool:
-        """Whether a row of another width is one of the table. Between spaces, its last cells may be missing."""
+        """Whether a row of another width belongs to the table. Between spaces, its end may be missing."""
         width = len(self.names)
         if len(row) > width and not count_filled(row[width:]):
             return True

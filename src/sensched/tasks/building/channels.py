@@ -31,10 +31,10 @@ from sensched.problem.channels.protocol import Channels
 from sensched.problem.channels.trace import Trace
 from sensched.problem.scenario import check_size
 from sensched.readers.documents.variables import Variables
-from sensched.readers.k7 import read_survey
 from sensched.readers.link_matrices import links_in, read_link_matrices
 from sensched.readers.logs.log_file import LOG_SETTINGS, common_slots, read_log
 from sensched.readers.logs.results import Link
+from sensched.readers.surveys.k7 import read_survey
 from sensched.storage.channel_entries import read_channels
 from sensched.storage.shipped import frozen_path
 from sensched.targets import TARGET, imported, instantiate, is_named
@@ -170,11 +170,18 @@ def survey_channels(
     train_fraction: Any,
     columns: Any = None,
     sensors: Any = None,
+    missing: Any = None,
     **_: Any,
 ) -> Channels:
     """The setting `sensors` picks the nodes that send."""
     survey = read_survey(
-        path, gateway, columns, sensors, slots_per_round=slots_per_round, train_fraction=train_fraction
+        path,
+        gateway,
+        columns,
+        sensors,
+        missing,
+        slots_per_round=slots_per_round,
+        train_fraction=train_fraction,
     )
     if survey.sensors != processes:
         raise InputError(

@@ -1,16 +1,13 @@
-"""Signs that a file is not what it was taken for. Each check names the setting that settles its doubt."""
+"""Signs that the rows of a file are not one series in time, but several sensors', or several runs."""
 
 import itertools
-import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sensched.checks import InputError
+from sensched.readers.audit.doubts import Advice, Unsettled, assume
 from sensched.readers.recordings.columns import Column
 from sensched.readers.tables.vocabulary import SENDER_NAMES, is_called, is_number
-
-log = logging.getLogger(__name__)
 
 # If more than this share of the rows repeat a time, those are no accidents.
 REPEATED_TIMES = 0.2
@@ -23,6 +20,7 @@ CALENDAR_NAMES = r".*(day|dow|week|month|season|hour|min(ute)?|sec(ond)?|time|da
 # A column counts the rows or the time if it rises in this share of its steps.
 RISING = 0.98
 FEWEST_STEPS = 20
+LONG = "if each row is one reading, name its columns with system.sensor and system.value"
 
 
 def may_be_label(name: str, sample: Sequence[str]) -> bool:
@@ -39,8 +37,17 @@ def is_label(column: Column) -> bool:
     return few and (named or not (fractions or is_called(column.name, CALENDAR_NAMES)))
 
 
+Parting = Callable[[str], list[Advice]]
+"""Gives the settings that would tell the rows apart by the column of this name."""
+
+
 def check_one_series(
-    times: np.ndarray, senders: np.ndarray, cells: np.ndarray, labels: Sequence[Column], averaged: bool
+    times: np.ndarray,
+    senders: np.ndarray,
+    cells: np.ndarray,
+    labels: Sequence[Column],
+    averaged: bool,
+    parting: Parting,
 ) -> None:
     """Refuse rows of several sensors, or of several quantities, that would be read as one's.
 
@@ -49,26 +56,32 @@ def check_one_series(
         cells: (rows, columns), which tell copies of a row from other rows.
         labels: the columns that might tell the series apart.
         averaged: whether the user has asked for slots that hold several readings.
+        parting: gives the advice.
     """
     rows = np.flatnonzero(np.isfinite(times) & (senders >= 0))
     _, distinct = np.unique(np.column_stack([senders, times, cells])[rows], axis=0, return_index=True)
     rows = rows[distinct]
     keys = np.column_stack([senders, times])[rows]
     if _count_distinct(keys) >= (1 - REPEATED_TIMES) * len(rows):
-        _check_turns(labels, rows)
+        _check_turns(labels, rows, parting)
         return
     for label in sorted(labels, key=lambda column: len(column.texts)):
         if _count_distinct(np.column_stack([keys, label.codes[rows]])) >= 0.95 * len(rows):
-            raise InputError(f"rows of the same time differ in {label.name}. {_advice(label)}")
+            raise Unsettled(
+                f"rows of the same time differ in {label.name}", *parting(label.name), otherwise=LONG
+            )
     if not averaged:
-        raise InputError(
-            "many rows have the same time. To average them, give a slot's length with system.sample_time. "
-            "If the rows are evenly spaced, add system.clock=false. If each is one reading, name the "
-            "columns that say whose in system.sensor, and its value in system.value"
+        steps = np.diff(np.unique(times[rows]))
+        slot = [Advice("to average them", sample_time=float(f"{np.median(steps):.6g}"))] if steps.size else []
+        raise Unsettled(
+            f"many rows have the same time. {LONG.capitalize()}. Otherwise",
+            *slot,
+            Advice("if the rows are evenly spaced", clock=False),
+            otherwise="name another column of times with system.clock",
         )
 
 
-def _check_turns(labels: Sequence[Column], rows: np.ndarray) -> None:
+def _check_turns(labels: Sequence[Column], rows: np.ndarray, parting: Parting) -> None:
     """Sensors whose times are staggered show by a label that keeps changing. The `rows` are in order."""
     for label in labels:
         codes = label.codes[rows]
@@ -76,25 +89,17 @@ def _check_turns(labels: Sequence[Column], rows: np.ndarray) -> None:
         if turn < 2 or np.mean(codes[1:] != codes[:-1]) < 0.3:
             continue
         if is_called(label.name, SENSOR_NAMES):
-            raise InputError(f"{label.name} changes from row to row. {_advice(label)}")
+            raise Unsettled(f"{label.name} changes from row to row", *parting(label.name), otherwise=LONG)
         if np.mean(codes[turn:] == codes[:-turn]) > 0.8:
-            log.warning(
-                "%s goes round in turn, so the rows may be of several sensors. %s", label.name, _advice(label)
-            )
-
-
-def _advice(label: Column) -> str:
-    return (
-        f"If each row is one reading, add system.sensor={label.name} system.value=COLUMN. "
-        f"Beside another such column, write 'system.sensor=[COLUMN,{label.name}]'"
-    )
+            text = f"{label.name} goes round in turn, so the rows may be of several sensors"
+            assume(text, *parting(label.name), otherwise=LONG)
 
 
 def _count_distinct(rows: np.ndarray) -> int:
     return len(np.unique(rows, axis=0))
 
 
-def check_never_restarts(name: str, times: np.ndarray) -> None:
+def check_never_restarts(name: str, times: np.ndarray, labels: Sequence[Column], parting: Parting) -> None:
     """A clock that counts from a device's start begins again at each reboot. `times` are in file order."""
     known = times[np.isfinite(times)]
     steps = np.diff(known)
@@ -105,9 +110,11 @@ def check_never_restarts(name: str, times: np.ndarray) -> None:
         max(min(end, next_end) - start, 0) for (_, end), (start, next_end) in itertools.pairwise(runs)
     )
     if overlap > FEWEST_STEPS * np.median(steps):
-        raise InputError(
-            f"{name} falls back and covers the same times again. If it restarts with the device, add "
-            "system.clock=false. If each row is one reading, add system.sensor=COLUMN system.value=COLUMN"
+        raise Unsettled(
+            f"{name} falls back and covers the same times again",
+            *(advice for label in labels for advice in parting(label.name)),
+            Advice("if it restarts with the device", clock=False),
+            otherwise=LONG,
         )
 
 

@@ -1,0 +1,109 @@
+"""The rows of a K7 site survey: a line of JSON, then a row for each burst and each node that heard it."""
+
+import re
+from array import array
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sensched.checks import InputError
+from sensched.readers.audit.ledger import Ledger
+from sensched.readers.tables.delimited import Table
+from sensched.readers.tables.times import has_unread_date, parse_times
+from sensched.readers.tables.vocabulary import key, parse_number
+from sensched.readers.text import open_text
+
+COLUMNS = ("datetime", "src", "dst", "channel", "pdr")
+EVERY_CHANNEL = ""
+"""The name of the channel of a row that gives none. Such a row holds for all."""
+
+
+class Heard(NamedTuple):
+    """An entry for each row, oldest first. Nodes and channels are indices into the lists of names."""
+
+    times: np.ndarray
+    senders: np.ndarray
+    receivers: np.ndarray
+    channels: np.ndarray
+    ratios: np.ndarray
+    node_names: list[str]
+    channel_names: list[str]
+    ledger: Ledger
+
+
+class _Indices(dict[str, int]):
+    """Numbers the nodes or channels as their cells are looked up. Cells with one name share an index."""
+
+    def __init__(self) -> None:
+        self.by_name: dict[str, int] = {}
+
+    def __missing__(self, cell: str) -> int:
+        self[cell] = self.by_name.setdefault(node_name(cell), len(self.by_name))
+        return self[cell]
+
+
+def is_k7(start: str) -> bool:
+    """Whether a file that begins with `start` has the header of a survey."""
+    return any(
+        {"src", "dst", "channel", "pdr"} <= set(re.findall(r"\w+", line.lower()))
+        for line in start.splitlines()[:10]
+    )
+
+
+def read_rows(file: Path) -> Heard:
+    stamps = []
+    indices = array("i")
+    ratios = array("d")
+    nodes = _Indices()
+    channels = _Indices()
+    with open_text(file) as text:
+        # The line of JSON is blanked, so that the others keep their numbers.
+        table = Table(("\n" if line.lstrip(' "').startswith("{") else line for line in text), COLUMNS)
+        for stamp, sender, receiver, channel, ratio in _checked_rows(table):
+            stamps.append(stamp)
+            indices.extend((nodes[sender], nodes[receiver], channels[channel]))
+            ratios.append(ratio)
+    times = _times(stamps)
+    order = np.argsort(times, kind="stable")
+    senders, receivers, used = np.array(indices, np.int64).reshape(-1, 3)[order].T
+    names = (list(nodes.by_name), list(channels.by_name))
+    return Heard(times[order], senders, receivers, used, np.asarray(ratios)[order], *names, table.ledger)
+
+
+def _times(stamps: list[str]) -> np.ndarray:
+    times = parse_times(stamps) if stamps else None
+    if times is None or not np.isfinite(times).all():
+        raise InputError("it needs rows, and a date and time in each")
+    if has_unread_date(stamps[0]):
+        raise InputError(
+            f"the date in {stamps[0][:40]!r} cannot be read: write dates as in 2026-03-01 09:00:00"
+        )
+    return times
+
+
+def _checked_rows(table: Table) -> Iterator[tuple[str, str, str, str, float]]:
+    """The values of `COLUMNS` in each row."""
+    columns = [table.column(name) for name in COLUMNS]
+    table.note_unused(columns)
+    when, sender, receiver, channel, pdr = columns
+    for row in table:
+        ratio = parse_number(row[pdr])
+        is_ratio = 0 <= ratio <= 1
+        if is_ratio and row[sender].strip() and row[receiver].strip():
+            yield row[when], row[sender], row[receiver], row[channel], ratio
+        elif table.skips_filler(row):
+            continue
+        elif is_ratio:
+            raise InputError(f"line {table.line}: src and dst must not be empty")
+        else:
+            raise table.bad_cell(row, pdr, "a delivery ratio from 0 to 1")
+
+
+def node_name(cell: Any) -> str:
+    """The name of a node or channel, in which 5.0 is 5."""
+    text = str(cell).strip()
+    if key(text) in ("none", "nan", "null"):
+        return EVERY_CHANNEL
+    return text if text.isdecimal() else re.sub(r"^(\d+)[.,]0+$", r"\1", key(text))
