@@ -19,9 +19,12 @@ from sensched import (
     read_processes,
     read_survey,
 )
+from sensched.analysis.link_statistics import describe_link
+from sensched.commands.arguments import as_typed
 from sensched.commands.cli import main
 from sensched.problem.sources.draws import draw_matrices
 from sensched.settings.defaults import config_folder
+from sensched.tasks.building.channels import read_links
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
@@ -116,3 +119,12 @@ def read(path):
 
 def costs(folder):
     return {name: score["average_cost"] for name, score in read(folder / "results.json")["policies"].items()}
+
+
+def links_in(path, overrides):
+    """The slots, the arrivals and the longest outage of each link of a log, with these typed settings."""
+    channel = config("channel=trace", f"channel.path={path}", *map(as_typed, overrides))["channel"]
+    return {
+        link.name: [len(link.outcomes), link.outcomes.sum(), describe_link(link.outcomes).longest_outage]
+        for link in read_links(channel)
+    }

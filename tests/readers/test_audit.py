@@ -10,9 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import SEEDS, simulated_readings, write_readings
+from helpers import SEEDS, links_in, simulated_readings, write_readings
 from hypothesis import given, settings
-from test_inputs import reading
 
 from sensched import InputError, read_log, read_recording
 
@@ -293,7 +292,7 @@ def test_advice_goes_on_to_a_further_question():
     ]
     advice = advice_for(["lfd,node,size", *rows])
     assert advice == ["channel.counter=lfd", "channel.link=node"]
-    found = reading(Path("log.txt").absolute(), shlex.split(" ".join(advice)))
+    found = links_in(Path("log.txt").absolute(), shlex.split(" ".join(advice)))
     assert found == {"a": [39, 34, 1], "b": [39, 34, 1]}
 
 

@@ -6,15 +6,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, config, read
+from helpers import ROOT, config, links_in, read
 from scipy import sparse
 from scipy.io import savemat
 
 from sensched import InputError, read_log, read_processes
-from sensched.analysis.link_statistics import describe_link
-from sensched.commands.arguments import as_typed
 from sensched.tasks.building.assembly import build_processes
-from sensched.tasks.building.channels import read_links
 
 INPUTS = ROOT / "tests" / "inputs"
 EXPECTED = read(INPUTS / "expected.json")
@@ -27,11 +24,7 @@ def settings(name):
 
 
 def reading(name, overrides):
-    channel = config("channel=trace", f"channel.path={INPUTS / name}", *map(as_typed, overrides))["channel"]
-    return {
-        link.name: [len(link.outcomes), link.outcomes.sum(), describe_link(link.outcomes).longest_outage]
-        for link in read_links(channel)
-    }
+    return links_in(INPUTS / name, overrides)
 
 
 @pytest.mark.parametrize("name", PLANTS)

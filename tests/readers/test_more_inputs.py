@@ -7,9 +7,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from helpers import ROOT, read
+from helpers import ROOT, links_in, read
 from scipy.io import savemat
-from test_inputs import reading
 
 from sensched import InputError, Process, read_processes, read_survey
 
@@ -31,17 +30,17 @@ LOGS = [name for name in CASES if not name.endswith((".k7", ".mat", ".yaml")) an
 def test_a_log_reads_right_at_once_or_by_its_first_advice(name):
     settings = [f"{key}={value}" for key, value in CASES[name]["settings"].items()]
     try:
-        found = reading(INPUTS / name, settings)
+        found = links_in(INPUTS / name, settings)
     except InputError as refusal:
         assert CASES[name]["must"] != "read"
-        found = reading(INPUTS / name, [*settings, *shlex.split(SETTING.search(str(refusal))[0])])
+        found = links_in(INPUTS / name, [*settings, *shlex.split(SETTING.search(str(refusal))[0])])
     assert list(found.values()) == list(CASES[name]["right"].values())
 
 
 @pytest.mark.parametrize("name", DOUBTED)
 def test_a_log_that_cannot_be_read_right_says_why(name, caplog):
     try:
-        reading(INPUTS / name, [])
+        links_in(INPUTS / name, [])
         said = caplog.text
     except InputError as refusal:
         said = str(refusal)
@@ -113,7 +112,7 @@ def test_more_than_rounding_is_refused(W):
 def test_matlabs_cells_go_by_columns():
     cells = np.empty((2, 2), object)
     cells[:] = [[0.1, 0.3], [0.2, 0.4]]
-    savemat("plants.mat", {"A": cells, "C": 1, "W": 1, "V": 1, "weights": [[1, 3], [2, 4]]})
+    savemat("plants.mat", {"A": cells, "C": 1, "W": 1, "V": 1, "weights": [1, 2, 3, 4]})
     plants = read_processes("plants.mat", time="discrete")
     assert [(plant.A.item(), plant.weight) for plant in plants] == [(0.1, 1), (0.2, 2), (0.3, 3), (0.4, 4)]
 

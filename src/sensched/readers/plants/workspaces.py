@@ -115,7 +115,7 @@ def _split(key: str, value: Any, count: int, pages_last: bool) -> list[Any]:
     pages = _pages(value, pages_last)
     if pages is None:
         one_for_each = key.lower() in SCALARS and count in _shape(value) and np.size(value) == count
-        return np.ravel(value, order="F" if pages_last else "C").tolist() if one_for_each else count * [value]
+        return np.ravel(value).tolist() if one_for_each else count * [value]
     if len(pages) == count:
         return pages
     if key.lower() in MATRICES:

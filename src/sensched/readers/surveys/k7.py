@@ -12,7 +12,7 @@ from sensched.readers.audit.cross_checks import Delivery, Evidence
 from sensched.readers.audit.doubts import Advice, assume
 from sensched.readers.audit.ledger import DUPLICATES
 from sensched.readers.audit.stage import audited
-from sensched.readers.surveys.k7_rows import EVERY_CHANNEL, Heard, node_name, read_rows
+from sensched.readers.surveys.k7_rows import Heard, node_name, read_rows
 from sensched.readers.surveys.rounds import rounds_by_time, rounds_by_turns
 
 MAX_ENTRIES = 20_000_000
@@ -94,9 +94,7 @@ def _understand(file: Path, settings: SurveySettings) -> Ratios:
     heard = read_rows(file)
     receiver = _chosen_gateway(heard, settings.gateway)
     senders = _chosen_senders(heard, receiver, settings.sensors)
-    offered = [name for name in _in_order(heard.channel_names, heard.channels) if name != EVERY_CHANNEL]
-    if not offered:
-        raise InputError("no row names a channel")
+    offered = _in_order(heard.channel_names, heard.channels)
     channels = _chosen("channel.columns", settings.columns, heard.channel_names, offered, "the channels")
     listed_ratios = _listed_ratios(heard, receiver, senders, channels, by_time=settings.missing == UNCHANGED)
     success = _filled(listed_ratios, settings.missing)
@@ -150,23 +148,24 @@ def _listed_ratios(
     heard: Heard, receiver: int, senders: list[int], channels: list[int], by_time: bool
 ) -> np.ndarray:
     """The delivery ratios to `receiver`, (rounds, senders, channels). They are NaN where no row gives one."""
-    for_all = np.array(heard.channel_names)[heard.channels] == EVERY_CHANNEL
     rounds = rounds_by_time(heard) if by_time else rounds_by_turns(heard)
     shape = (rounds.max() + 1, len(senders), len(channels))
     if np.prod(shape, dtype=float) > MAX_ENTRIES:
         raise InputError(f"too large: rounds times sensors times channels may be at most {MAX_ENTRIES:,}")
     rows = _places(senders, len(heard.node_names))[heard.senders]
     columns = _places(channels, len(heard.channel_names))[heard.channels]
-    used = (heard.receivers == receiver) & (rows >= 0) & ((columns >= 0) | for_all)
+    used = np.flatnonzero((heard.receivers == receiver) & (rows >= 0) & (columns >= 0))
+    cells = np.ravel_multi_index((rounds[used], rows[used], columns[used]), shape)
+    # Of several rows for one burst, the last holds.
+    distinct, from_the_end = np.unique(cells[::-1], return_index=True)
+    holding = used[::-1][from_the_end]
     ratios = np.full(shape, np.nan)
-    # A row with a channel outranks one of the same round without.
-    general = used & for_all
-    ratios[rounds[general], rows[general]] = heard.ratios[general, None]
-    named = used & ~for_all
-    ratios[rounds[named], rows[named], columns[named]] = heard.ratios[named]
-    cells = np.unique(np.column_stack([rounds, rows, columns])[used], axis=0)
-    heard.ledger.kept = {"bursts": len(cells), DUPLICATES: int(used.sum()) - len(cells)}
-    heard.ledger.skip("of other nodes or channels", np.count_nonzero(~used), by_setting=True)
+    ratios.flat[distinct] = heard.ratios[holding]
+    all_rows, used_rows, holding_rows = (
+        len(np.unique(heard.rows[one])) for one in (slice(None), used, holding)
+    )
+    heard.ledger.kept = {"bursts": holding_rows, DUPLICATES: used_rows - holding_rows}
+    heard.ledger.skip("of other nodes or channels", all_rows - used_rows, by_setting=True)
     return ratios
 
 

@@ -21,8 +21,9 @@ EVERY_CHANNEL = ""
 
 
 class Heard(NamedTuple):
-    """An entry for each row, oldest first. Nodes and channels are indices into the lists of names."""
+    """An entry for each row and channel, oldest first. Nodes and channels are indices into the lists of names."""
 
+    rows: np.ndarray
     times: np.ndarray
     senders: np.ndarray
     receivers: np.ndarray
@@ -66,10 +67,23 @@ def read_rows(file: Path) -> Heard:
             indices.extend((nodes[sender], nodes[receiver], channels[channel]))
             ratios.append(ratio)
     times = _times(stamps)
-    order = np.argsort(times, kind="stable")
-    senders, receivers, used = np.array(indices, np.int64).reshape(-1, 3)[order].T
-    names = (list(nodes.by_name), list(channels.by_name))
-    return Heard(times[order], senders, receivers, used, np.asarray(ratios)[order], *names, table.ledger)
+    senders, receivers, named = np.array(indices, np.int64).reshape(-1, 3).T
+    rows, used = _for_each_channel(named, list(channels.by_name))
+    order = np.argsort(times[rows], kind="stable")
+    rows = rows[order]
+    columns = (times[rows], senders[rows], receivers[rows], used[order], np.asarray(ratios)[rows])
+    return Heard(rows, *columns, list(nodes.by_name), list(channels.by_name), table.ledger)
+
+
+def _for_each_channel(channels: np.ndarray, names: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Rows and their channels. A row without one comes once for each, before the rows that name theirs."""
+    real = np.flatnonzero(np.array(names) != EVERY_CHANNEL)
+    if not real.size:
+        raise InputError("no row names a channel")
+    is_named = np.isin(channels, real)
+    general = np.flatnonzero(~is_named)
+    rows = np.append(general.repeat(len(real)), np.flatnonzero(is_named))
+    return rows, np.append(np.tile(real, len(general)), channels[is_named])
 
 
 def _times(stamps: list[str]) -> np.ndarray:

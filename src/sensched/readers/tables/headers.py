@@ -24,7 +24,7 @@ def find_header(rows: list[list[str]], width: int, expected: list[str]) -> tuple
     least_cells = max(width - 1, min(width, 2))
     full = [line for line, row in enumerate(rows) if count_filled(row) >= least_cells]
     for line in full:
-        if _holds_names(rows[line], expected):
+        if _holds_names(rows[line], expected) and not _are_values(rows[line], expected, rows):
             return line, True
     data = _first_data_line(rows, full, width)
     above = [line for line in full if line < data and not _is_title(rows[line], width)]
@@ -43,6 +43,14 @@ def _holds_names(row: list[str], expected: list[str]) -> bool:
         return False
     names = {key(cell) for cell in row}
     return names >= set(expected) and any(outcome(name) is None for name in names)
+
+
+def _are_values(row: list[str], expected: list[str], rows: list[list[str]]) -> bool:
+    """Whether an `expected` name stands in its column of a row that differs, as a receiver's name does."""
+    columns = [column for column, cell in enumerate(row) if key(cell) in expected]
+    others = [other for other in rows if len(other) == len(row) and other != row]
+    has_number = any(map(is_number, row))
+    return has_number and any(other[column] == row[column] for other in others for column in columns)
 
 
 def _first_data_line(rows: list[list[str]], full: list[int], width: int) -> int:
