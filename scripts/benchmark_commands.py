@@ -1,5 +1,8 @@
 """Whole commands, beside an earlier commit or at two sizes. Needs git. Run nothing else beside it."""
 
+import gzip
+import itertools
+import json
 import os
 import subprocess
 import sys
@@ -22,6 +25,13 @@ for acks in outcomes:
     scheduler.schedule()
     scheduler.observe(acks)
 print((time.perf_counter() - started) / 10)
+"""
+READ_LOG = """
+import sys, time, sensched
+read_log = sensched.read_log
+started = time.perf_counter()
+read_log(sys.argv[1])
+print(time.perf_counter() - started)
 """
 
 
@@ -125,6 +135,35 @@ def shared(options: Namespace) -> None:
             print(f"{memory:.2f} GB; a slot at the gateway takes {slot:.2f} ms", flush=True)
 
 
+def reading(options: Namespace) -> None:
+    """Reading the export that --log names, beside the earlier commit, and at ten times its length."""
+    export = str(Path(options.log).absolute())
+    with earlier(options) as before:
+        runs = [[float(python(one, "-c", READ_LOG, export)[0]) for one in (before, ROOT)] for _ in range(5)]
+    then, now = np.min(runs, axis=0)
+    print(f"{now:.2f} s, {now / then:.2f} times as long as at {options.against}")
+    _, _, imports = python(ROOT, "-c", "import sensched; sensched.read_log")
+    with tempfile.TemporaryDirectory() as folder:
+        for copies in (1, 10):
+            path = _repeated_export(export, copies, Path(folder))
+            seconds, _, peak = python(ROOT, "-c", READ_LOG, path)
+            print(f"{copies:2} times the records: {float(seconds):.1f} s, {1000 * (peak - imports):.0f} MB")
+
+
+def _repeated_export(export: str, copies: int, folder: Path) -> str:
+    """The records of a ChirpStack export again and again, with a counter that runs on."""
+    with gzip.open(export, "rt", encoding="utf-8") as file:
+        records = [json.loads(line) for line in file]
+    counters = [record["fCnt"] for record in records if "fCnt" in record]
+    span = max(counters) - min(counters) + 1
+    path = folder / f"{copies}.ndjson"
+    with path.open("w", encoding="utf-8") as file:
+        for copy, record in itertools.product(range(copies), records):
+            counter = {"fCnt": record["fCnt"] + copy * span} if "fCnt" in record else {}
+            print(json.dumps(record | counter), file=file)
+    return str(path)
+
+
 def _field_readings() -> np.ndarray:
     """3,000 slots of heat that spreads among 100 random points of a square."""
     rng = np.random.default_rng(0)
@@ -138,4 +177,4 @@ def _field_readings() -> np.ndarray:
 
 
 if __name__ == "__main__":
-    run_cases(__doc__, defaults, links, scale, shared)
+    run_cases(__doc__, defaults, links, scale, shared, reading)

@@ -99,8 +99,7 @@ def _check_claim(claim: Claim, evidence: Evidence) -> None:
     if not links or evidence.ledger.unwanted:
         return
     slots, arrivals = np.sum(links, axis=0)
-    # Some summaries count a duplicate as one more arrival.
-    most = arrivals + claim.errors + evidence.ledger.kept.get(DUPLICATES, 0)
+    most = arrivals + (evidence.ledger.kept.get(DUPLICATES, 0) if claim.errors is None else claim.errors)
     summary = f"the summary on line {claim.line}" + ("" if claim.link is None else f" for {claim.link}")
     if not arrivals <= claim.received <= most:
         conflict(f"{summary} counts {claim.received:,} arrivals, but {arrivals:,} were read")

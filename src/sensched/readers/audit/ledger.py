@@ -25,12 +25,13 @@ class Claim(NamedTuple):
         sent: how many packets it says were sent, if it says so.
         received: how many it says arrived.
         errors: how many of those may be reports of a failure, which Windows' ping counts as received.
+            None is a summary that may count a duplicate as one more arrival instead.
     """
 
     line: int
     sent: int | None
     received: int
-    errors: int = 0
+    errors: int | None = None
     link: str | None = None
 
 

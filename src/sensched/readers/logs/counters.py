@@ -156,6 +156,7 @@ def _restart_shifts(counter: SenderCounter, positions: np.ndarray, announced: np
             dip = _dip_at(counter, positions, row)
             if _is_late_packets(counter, dip, earlier=positions[last_restart:row]):
                 late_until = dip.end
+                _doubt_if_like_restart(counter, row, dip)
                 continue
             _check_restart(counter, row)
         shifts[row] = positions[last_restart:row].max() + counter.step - positions[row]
@@ -211,6 +212,14 @@ def _is_late_packets(counter: SenderCounter, dip: _Dip, earlier: np.ndarray) -> 
     if lowest <= recent.min() and not shallow:
         return False
     return bool(np.isin(dip.positions, recent).mean() <= 0.1)
+
+
+def _doubt_if_like_restart(counter: SenderCounter, row: int, dip: _Dip) -> None:
+    if len(dip.positions) > MAX_LATE_PACKETS and dip.lands_on <= counter.believable_gap:
+        assume(
+            f"line {counter.lines[row]}: the counter falls to {dip.lands_on}. "
+            "That is taken for late packets, but may be a restart"
+        )
 
 
 def _check_restart(counter: SenderCounter, row: int) -> None:

@@ -93,7 +93,7 @@ def _numbered_requests(lines: Iterable[tuple[int, str]], ledger: Ledger) -> Iter
         else:
             ledger.pass_over(NO_REQUEST, number, "")
         if totals:
-            runs.sum_up(Claim(number, int(totals[1]), int(totals[2])))
+            runs.sum_up(Claim(number, int(totals[1]), int(totals[2]), errors=0))
     runs.finish()
 
 

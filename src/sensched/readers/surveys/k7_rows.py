@@ -21,7 +21,7 @@ EVERY_CHANNEL = ""
 
 
 class Heard(NamedTuple):
-    """An entry for each row and channel, oldest first. Nodes and channels are indices into the lists of names."""
+    """An entry for each row and channel, oldest first. Nodes and channels index the lists of names."""
 
     rows: np.ndarray
     times: np.ndarray
