@@ -16,6 +16,16 @@ from sensched.commands.unused_settings import AGENT_PARTS
 OPEN_SETTINGS = ("trainer.", "callbacks.", "logger.", *(f"agent.{part}." for part in AGENT_PARTS))
 OPTIONAL_TARGETS = ("agent._target_", "channel._target_")
 PATH_SETTINGS = (".path", ".dir", ".table")
+# Each names a column of the user's, which may hold any character.
+COLUMN_SETTINGS = (
+    "channel.counter",
+    "channel.link",
+    "channel.status",
+    "system.sensor",
+    "system.value",
+    "system.clock",
+)
+PLAIN_VALUES = re.compile(r"[\w./,-]*", re.ASCII)
 LISTS_AND_SWEEPS = ("[", "glob(", "range(", "choice(")
 PLAIN_TEXT = re.compile(r"[\w./-]*", re.ASCII)
 NUMBER_OR_FLAG = re.compile(r"[-\d_.e]*\d[-\d_.e]*|inf|nan|true|false", re.IGNORECASE)
@@ -47,6 +57,12 @@ def _texts(name: str, value: str) -> list[str] | None:
     if value in ("", "null") or value.startswith(("'", '"')) or "${" in value:
         return None
     if name == "channel.pattern":
+        return [value]
+    if (
+        name in COLUMN_SETTINGS
+        and not value.startswith(LISTS_AND_SWEEPS)
+        and not PLAIN_VALUES.fullmatch(value)
+    ):
         return [value]
     is_path = name in ("run", "resume") or name.endswith(PATH_SETTINGS)
     if not is_path and not name.startswith("channel.where."):

@@ -9,7 +9,7 @@ import numpy as np
 
 from sensched.problem.channels.survey import Survey
 from sensched.readers.logs.counters import to_slots
-from sensched.readers.logs.free_text import refusal_of_prose
+from sensched.readers.logs.pattern_advice import refusal_of_prose
 from sensched.readers.logs.reception_layout import read_reception_layout
 from sensched.readers.logs.results import Link
 from sensched.readers.logs.settings import LogSettings

@@ -156,7 +156,7 @@ HOMES: dict[str, dict[str, str]] = {
         ANY: "readers.logs.free_text",
         "PING": "readers.logs.ping",
         "PING_FAILURE": "compat.old_readers",
-        "PING_NUMBER": "readers.logs.ping:COUNTER",
+        "PING_NUMBER": "readers.logs.ping_unix:COUNTER",
         "PING_REPLY": "compat.old_readers",
         "PING_TOTAL": "compat.old_readers",
         "pattern_advice": "compat.old_readers",

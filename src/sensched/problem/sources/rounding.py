@@ -2,18 +2,28 @@
 
 import numpy as np
 
-# However few digits were written, rounding explains no more than this, on the scale of correlations.
+# However few digits were written, rounding explains no more than this share of a variance.
 MOST_ROUNDING = 0.01
 MOST_ENTRIES = 10_000
 
 
 def is_indefinite_by_rounding(matrix: np.ndarray) -> bool:
     """Whether the digits that were cut off explain the negative eigenvalue of this symmetric `matrix`."""
-    if matrix.size > MOST_ENTRIES or matrix.diagonal().min() <= 0:
+    if matrix.size > MOST_ENTRIES or matrix.diagonal().min() < 0:
+        return False
+    errors = _rounding_errors(matrix)
+    least = np.linalg.eigvalsh(matrix)[0]
+    # Cut to a few decimals, a small entry may have lost all of its digits.
+    if (
+        -least <= len(matrix) * errors.min() <= MOST_ROUNDING * np.abs(matrix).max()
+        and errors.min() < MOST_ROUNDING
+    ):
+        return True
+    if matrix.diagonal().min() == 0:
         return False
     scales = np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
     shortfall = -np.linalg.eigvalsh(matrix / scales)[0]
-    return bool(shortfall <= min(np.linalg.norm(_rounding_errors(matrix) / scales, 2), MOST_ROUNDING))
+    return bool(shortfall <= min(np.linalg.norm(errors / scales, 2), MOST_ROUNDING))
 
 
 def _rounding_errors(matrix: np.ndarray) -> np.ndarray:

@@ -15,6 +15,8 @@ from sensched.readers.audit.ledger import DUPLICATES, Claim, Ledger
 MANY_DUPLICATES = 3
 FEW_SLOTS = 10
 ROWS_FOR_A_SLOT = 20
+# Beyond this share, the duplicates of a single link may be another receiver's.
+SOME_DUPLICATES = 0.25
 # A link with so few arrivals, beside others, is more often a misspelt name.
 RARE = 2
 
@@ -74,6 +76,14 @@ def _check_rows(evidence: Evidence) -> None:
         conflict(text, *evidence.other_readings)
     elif evidence.slots <= FEW_SLOTS and rows > ROWS_FOR_A_SLOT * evidence.slots:
         conflict(few_slots, *evidence.other_readings)
+    elif (
+        evidence.timelines
+        and len(evidence.links) == 1
+        and duplicates > max(SOME_DUPLICATES * others, FEW_SLOTS)
+    ):
+        assume(
+            f"{duplicates:,} of its {rows:,} rows repeat a packet. They count once, but may be several receivers'"
+        )
 
 
 def _check_links(evidence: Evidence) -> None:

@@ -12,7 +12,11 @@ from sensched.checks import some
 DUPLICATES = "duplicates"
 FILLER = "blank, or with titles, notes or totals"
 # Such as "120 packets sent" or "sent: 120".
-STATED = r"(?i)\b{words}\w*\W{{1,3}}(\d{{1,12}})\b|\b(\d{{1,12}}) (?:\w+ )?{words}"
+# A date, a time or a size is no count.
+STATED = (
+    r"(?i)\b{words}\w*\W{{1,3}}(\d{{1,12}})\b(?![-/.:]\d| ?(?:[kmg]?b|bytes?|bits?|m?s)\b)"
+    r"|(?<![-/.:\d])(\d{{1,12}}) (?:(?:packet|frame|message|uplink)s? )?{words}"
+)
 SENT = re.compile(STATED.format(words="(?:sent|transmitted)"))
 RECEIVED = re.compile(STATED.format(words="(?:received|delivered)"))
 

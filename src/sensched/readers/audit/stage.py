@@ -18,7 +18,14 @@ log = logging.getLogger(__name__)
 MOST_TRIALS = 16
 # Advice may lead to a further question. So many are followed up in a row.
 MOST_STEPS = 3
+# Advice that leaves no more slots than this is of no use, unless the file has only a few rows.
+FEWEST_SLOTS = 2
+FEW_ROWS = 10
+# Columns to ignore, and marks of a missing reading. Advice adds to those that the user has given.
+GROWING_LISTS = ("ignore", "missing")
 PLAIN_VALUE = re.compile(r"[\w.:+\-\[\],]+")
+# Hydra takes no other keys, and other items of a list only in quotes.
+PLAIN_NAME = re.compile(r"[\w.-]+", re.ASCII)
 
 Changes = dict[str, Any]
 
@@ -92,12 +99,14 @@ class _Trials(Generic[Reading]):
         tolerated = None if beside is None else {one.kind for one in beside} - {doubt.kind}
         ways: dict[str, str] = {}
         for advice in doubt.advice:
-            changes = self._completed(self._merged({}, advice.settings), tolerated, MOST_STEPS)
-            if changes is not None:
-                ways.setdefault(self._as_typed(changes), advice.when)
+            # Of several ways to one end, the first that works is enough.
+            if advice.when not in ways and _can_be_typed(advice.settings):
+                changes = self._completed(self._merged({}, advice.settings), tolerated, MOST_STEPS)
+                if changes is not None:
+                    ways[advice.when] = self._as_typed(changes)
         if ways:
-            return (
-                f"{doubt.text}: add {', or '.join(f'{typed} {when}'.strip() for typed, when in ways.items())}"
+            return f"{doubt.text}: add " + ", or ".join(
+                f"{typed} {when}".strip() for when, typed in ways.items()
             )
         return f"{doubt.text}; {doubt.otherwise}" if doubt.otherwise else doubt.text
 
@@ -108,11 +117,14 @@ class _Trials(Generic[Reading]):
         self._left -= 1
         trial = self.attempt(changes)
         if trial.reading is not None:
-            return changes if _passes(trial.doubts, tolerated) else None
-        # The answer to a further question is not guessed among several: only the likeliest is followed.
-        for advice in trial.refusal.advice[:1]:
-            return self._completed(self._merged(changes, advice.settings), tolerated, steps - 1)
-        return None
+            evidence = trial.reading.evidence
+            keeps_enough = evidence.slots > FEWEST_SLOTS or evidence.ledger.rows <= FEW_ROWS
+            return changes if keeps_enough and _passes(trial.doubts, tolerated) else None
+        # Of the answers to a further question, only the likeliest is followed.
+        further = [advice for advice in trial.refusal.advice if _can_be_typed(advice.settings)]
+        if not further:
+            return None
+        return self._completed(self._merged(changes, further[0].settings), tolerated, steps - 1)
 
     def _merged(self, changes: Changes, more: Changes) -> Changes:
         """A mapping gains keys, and a list of what to leave out gains entries. Other values are replaced."""
@@ -121,7 +133,7 @@ class _Trials(Generic[Reading]):
             so_far = changes.get(name, getattr(self._settings, name))
             if isinstance(value, Mapping):
                 value = {**so_far, **value}
-            elif name in ("ignore", "missing") and isinstance(value, tuple):
+            elif name in GROWING_LISTS and isinstance(value, tuple):
                 value = (*so_far, *value)
             merged[name] = value
         return merged
@@ -144,11 +156,16 @@ def _passes(doubts: list[Doubt], tolerated: set[str] | None) -> bool:
     return all(doubt.kind in tolerated and not doubt.is_conflict for doubt in doubts)
 
 
+def _can_be_typed(settings: Changes) -> bool:
+    keys = [key for value in settings.values() if isinstance(value, Mapping) for key in value]
+    return all(PLAIN_NAME.fullmatch(key) for key in keys)
+
+
 def _written(value: Any) -> str:
     """A value as it is typed in a shell."""
     if isinstance(value, tuple):
-        items = ",".join(f"{one:.10g}" if isinstance(one, float) else str(one) for one in value)
-        text = f"[{items}]"
+        items = [f"{one:.10g}" if isinstance(one, float) else str(one) for one in value]
+        text = "[" + ",".join(one if PLAIN_NAME.fullmatch(one) else f'"{one}"' for one in items) + "]"
     else:
         text = str(value).lower() if isinstance(value, bool) else str(value)
     return text if PLAIN_VALUE.fullmatch(text) else "'" + text.replace("'", "'\\''") + "'"

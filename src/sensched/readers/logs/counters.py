@@ -18,6 +18,7 @@ from sensched.readers.logs.sender_counter import (
     runs_backwards,
 )
 from sensched.readers.logs.wraps import count_wraps, skipped_zeros
+from sensched.readers.tables.times import DAY
 
 # So many late packets need no further evidence.
 MAX_LATE_PACKETS = 3
@@ -60,7 +61,10 @@ def to_slots(
     announced = np.zeros(len(values), bool)
     if sessions is not None:
         announced[1:] = np.diff(sessions[order]) != 0
-    positions = _without_wraps(counter, announced[1:])
+    wraps = count_wraps(counter)
+    # A wrap that the clock confirms outranks a column that happens to change with it.
+    announced[1:] &= ~((wraps > 0) & np.isfinite(counter.elapsed))
+    positions = _without_wraps(counter, np.where(announced[1:], 0, wraps))
     shifts = _restart_shifts(counter, positions, announced)
     restarts = np.flatnonzero(shifts)
     if keep_time:
@@ -114,9 +118,8 @@ def _common_step(moves: np.ndarray) -> int:
     return 1
 
 
-def _without_wraps(counter: SenderCounter, announced: np.ndarray) -> np.ndarray:
-    """The value in each row, had the counter no limit and no leaps. The `announced` moves are restarts."""
-    wraps = np.where(announced, 0, count_wraps(counter))
+def _without_wraps(counter: SenderCounter, wraps: np.ndarray) -> np.ndarray:
+    """The value in each row, had the counter no limit and no leaps. It `wraps` so often in each move."""
     moves = _without_leaps(counter, counter.moves + counter.modulus * wraps - skipped_zeros(counter, wraps))
     if moves.max(initial=0) > MAX_GAP * counter.step:
         row = int(moves.argmax()) + 1
@@ -132,15 +135,31 @@ def _without_leaps(counter: SenderCounter, moves: np.ndarray) -> np.ndarray:
     # The move that follows a late packet first makes up for that.
     leads = np.diff(np.maximum.accumulate(np.append(0, np.cumsum(moves))))
     leaps = (counter.elapsed >= 0) & (leads > 2 * counter.elapsed + SHORT_GAP * counter.step)
+    leaps[leaps] = [_clock_can_be_trusted(counter, move, leads[move]) for move in np.flatnonzero(leaps)]
     if not leaps.any():
         return moves
     first = leaps.argmax()
     assume(
         f"line {counter.lines[first + 1]}: the counter leaps from {counter.values[first]} to "
-        f"{counter.values[first + 1]} in too short a time for an outage, so the clock says how many were lost"
+        f"{counter.values[first + 1]} in too short a time for an outage, so the clock says how many were lost",
+        otherwise="if the clock is at fault, leave its column out with channel.ignore",
     )
     packets = np.maximum(np.nan_to_num(counter.elapsed / counter.step).round(), 1).astype(np.int64)
     return np.where(leaps, moves - leads + counter.step * packets, moves)
+
+
+def _clock_can_be_trusted(counter: SenderCounter, move: int, lead: int) -> bool:
+    """Not if the sender has another pace around this `move`, or if a clock without dates may have missed days."""
+    around = slice(max(move - ENOUGH_STEPS, 0), move + ENOUGH_STEPS + 1)
+    keeps_pace = np.abs(counter.moves[around] - counter.elapsed[around]) <= 0.5 * counter.step
+    with np.errstate(invalid="ignore"):
+        days = (
+            (lead - counter.elapsed[move])
+            * np.nanmedian(counter.waits[around] / counter.elapsed[around])
+            / DAY
+        )
+    misses_days = days > 0.5 and abs(days - round(days)) < 0.002
+    return bool(keeps_pace.mean() > 0.6 and not misses_days)
 
 
 def _restart_shifts(counter: SenderCounter, positions: np.ndarray, announced: np.ndarray) -> np.ndarray:
@@ -154,9 +173,10 @@ def _restart_shifts(counter: SenderCounter, positions: np.ndarray, announced: np
             if row < late_until:
                 continue
             dip = _dip_at(counter, positions, row)
-            if _is_late_packets(counter, dip, earlier=positions[last_restart:row]):
+            earlier = positions[last_restart:row]
+            if _is_late_packets(counter, dip, earlier) and not _took_its_time(counter, positions, row, dip):
                 late_until = dip.end
-                _doubt_if_like_restart(counter, row, dip)
+                _doubt_if_like_restart(counter, row, dip, earlier[-MAX_LATE_ROWS:])
                 continue
             _check_restart(counter, row)
         shifts[row] = positions[last_restart:row].max() + counter.step - positions[row]
@@ -214,8 +234,18 @@ def _is_late_packets(counter: SenderCounter, dip: _Dip, earlier: np.ndarray) -> 
     return bool(np.isin(dip.positions, recent).mean() <= 0.1)
 
 
-def _doubt_if_like_restart(counter: SenderCounter, row: int, dip: _Dip) -> None:
-    if len(dip.positions) > MAX_LATE_PACKETS and dip.lands_on <= counter.believable_gap:
+def _took_its_time(counter: SenderCounter, positions: np.ndarray, row: int, dip: _Dip) -> bool:
+    """Whether the clock ran on through a dip. Late packets come between the others, and take no slots."""
+    last = min(dip.end, len(positions) - 1)
+    rise = max(positions[last] - positions[row - 1], 0)
+    surplus = counter.elapsed[row - 1 : last].sum() - rise
+    return len(dip.positions) > MAX_LATE_PACKETS and bool(surplus > len(dip.positions) * counter.step * 0.75)
+
+
+def _doubt_if_like_restart(counter: SenderCounter, row: int, dip: _Dip, recent: np.ndarray) -> None:
+    repeats = np.isin(dip.positions, recent).sum()
+    goes_over_again = repeats > max(MAX_LATE_PACKETS, np.count_nonzero(recent >= dip.positions[0]) / 2)
+    if goes_over_again or (len(dip.positions) > MAX_LATE_PACKETS and dip.lands_on <= counter.believable_gap):
         assume(
             f"line {counter.lines[row]}: the counter falls to {dip.lands_on}. "
             "That is taken for late packets, but may be a restart"

@@ -5,8 +5,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from sensched.checks import InputError
-from sensched.readers.logs.free_text import pattern_rows, refusal_of_prose
+from sensched.readers.audit.doubts import Unsettled
+from sensched.readers.logs.free_text import pattern_rows
 from sensched.readers.logs.layout_detection import LooksLikeProse
+from sensched.readers.logs.pattern_advice import refusal_of_prose
 from sensched.readers.logs.ping import is_ping, ping_rows
 from sensched.readers.logs.settings import LogSettings
 from sensched.readers.surveys.k7_rows import is_k7
@@ -33,8 +35,11 @@ def open_rows(path: Path, settings: LogSettings) -> Iterator[Rows]:
         table.ignored = {table.column(name) for name in settings.ignore}
         try:
             yield table
-        except LooksLikeProse as refusal:
-            raise refusal_of_prose(str(refusal), peek(path, START_BYTES)) from None
+        except InputError as refusal:
+            # Words between spaces can pass for a table, until a cell makes no sense.
+            if isinstance(refusal, LooksLikeProse) or (table.spaced and not isinstance(refusal, Unsettled)):
+                raise refusal_of_prose(str(refusal), peek(path, START_BYTES)) from None
+            raise
 
 
 def _workbook_rows(path: Path, settings: LogSettings) -> Rows:

@@ -15,7 +15,6 @@ from sensched.readers.tables.vocabulary import (
     CHECKSUM_NAMES,
     COUNTER_NAMES,
     FLAG_NAMES,
-    LOST,
     NOTE_NAMES,
     NUMBERING_NAMES,
     OWNER_NAMES,
@@ -24,7 +23,6 @@ from sensched.readers.tables.vocabulary import (
     TIME_NAMES,
     is_number,
     outcome,
-    word,
 )
 
 # Two words in a row, or something like seq=5.
@@ -48,11 +46,8 @@ def find_layout(table: Rows, wanted: Sequence[str]) -> str:
     return _layout_without_counter(table, outcomes)
 
 
-def outcome_columns(table: Rows, in_words: bool = False) -> list[int]:
-    """Those that mostly hold outcomes: a bad cell is then reported, and does not hide its column.
-
-    With `in_words`, only those that say that some packet was lost, and not by a 0 or a "false".
-    """
+def outcome_columns(table: Rows) -> list[int]:
+    """Those that mostly hold outcomes: a bad cell is then reported, and does not hide its column."""
     flags = set(table.named(f"{FLAG_NAMES}|{NOTE_NAMES}")) - set(table.named(STATUS_NAMES))
     excluded = flags | table.ignored
     numbering = table.named(NUMBERING_NAMES)
@@ -61,8 +56,6 @@ def outcome_columns(table: Rows, in_words: bool = False) -> list[int]:
         least_share = 1 if column in numbering else 0.5
         if name and column not in excluded and _holds_outcomes(table, column, least_share):
             found.append(column)
-    if in_words:
-        return [column for column in found if any(word(cell) in LOST.split() for cell in table.cells(column))]
     if not table.named(COUNTER_NAMES):
         return found
     # Beside a counter, a column called `node` holds the sender's number, even if that is 0 or 1.

@@ -10,7 +10,7 @@ from sensched.readers.audit.clock_checks import Timeline
 from sensched.readers.audit.doubts import assume
 from sensched.readers.audit.ledger import DUPLICATES
 from sensched.readers.logs.counters import oldest_first, to_slots
-from sensched.readers.logs.ping import NO_REQUEST
+from sensched.readers.logs.ping_runs import NO_REQUEST
 from sensched.readers.logs.received_rows import Coded, Receptions
 from sensched.readers.logs.results import Link
 from sensched.readers.logs.roles import Roles
@@ -47,9 +47,12 @@ def line_up(
     chosen = _chosen(members, settings.columns)
     apart = link is not None and _count_apart(table.names[link], rows.columns[link], rows.counters, members)
     senders = [members[name] for name in chosen] if apart else [everyone]
-    slots, step, timelines = _slots(rows, senders, settings)
+    is_bound = np.isin(rows.lines, list(table.bounding_lines))
+    slots, step, timelines = _slots(rows, senders, is_bound, settings)
     placed = {name: members[name][slots[members[name]] != WILD] for name in chosen}
     placed = {name: own for name, own in placed.items() if own.size}
+    if not placed:
+        raise InputError(f"{some(chosen)} has no row whose counter can be believed")
     # Where each record lists all receivers, one that is missing from it has missed the packet.
     listen_throughout = link in table.receiver_columns and not apart
     spans = [slots[slots != WILD] if listen_throughout else slots[own] for own in placed.values()]
@@ -60,7 +63,9 @@ def line_up(
     in_chosen = sum(len(members[name]) for name in chosen)
     rows.ledger.skip("of other links", len(arrived) - in_chosen, by_setting=True)
     rows.ledger.skip("with a corrupt counter", in_chosen - sum(map(len, placed.values())))
-    _count_fates(rows, slots, arrived, placed.values())
+    requests = [own[~is_bound[own]] for own in placed.values()]
+    rows.ledger.skip(NO_REQUEST, sum(map(len, placed.values())) - sum(map(len, requests)))
+    _count_fates(rows, slots, arrived, requests)
     return LinedUp(links, step, timelines)
 
 
@@ -69,9 +74,7 @@ def _count_fates(
 ) -> None:
     """The first row of each link's slot is an arrival or a loss, and any other a duplicate."""
     fates = {"arrivals": 0, "listed losses": 0, DUPLICATES: 0}
-    for own in links:
-        requests = own[rows.lines[own] >= 0]
-        rows.ledger.skip(NO_REQUEST, len(own) - len(requests))
+    for requests in links:
         arrivals = len(np.unique(slots[requests[arrived[requests]]]))
         filled = len(np.unique(slots[requests]))
         fates["arrivals"] += arrivals
@@ -119,20 +122,22 @@ def _reversals(counters: np.ndarray) -> int:
 
 
 def _slots(
-    rows: Receptions, senders: list[np.ndarray], settings: LogSettings
+    rows: Receptions, senders: list[np.ndarray], is_bound: np.ndarray, settings: LogSettings
 ) -> tuple[np.ndarray, int, list[Timeline]]:
     """Each row's slot or else WILD, the counter's step, and a timeline for each of the `senders`.
 
-    Those hold the indices of the rows of each counter.
+    Those hold the indices of the rows of each counter. A row that only `is_bound` of the log is never wild.
     """
-    lines = np.abs(rows.lines)
+    lines = rows.lines
     slots = np.full_like(rows.counters, WILD)
     step = 1
     timelines = []
     for own in senders:
-        is_wild = wild_rows(rows.counters[own], lines[own], _of(rows.times, own), settings.counter_bits)
-        # Ping's heading and summary are right, however far they lie from its replies.
-        own = own[~is_wild | (rows.lines[own] < 0)]
+        packets = own[~is_bound[own]]
+        is_wild = wild_rows(
+            rows.counters[packets], lines[packets], _of(rows.times, packets), settings.counter_bits
+        )
+        own = np.setdiff1d(own, packets[is_wild], assume_unique=True)
         times = _of(rows.times, own)
         slots[own], restarted, step = to_slots(
             rows.counters[own],

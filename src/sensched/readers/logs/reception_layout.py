@@ -1,14 +1,14 @@
 """Reception logs: a row for each received packet, the losses being gaps in a counter."""
 
-import numpy as np
 
 from sensched.readers.audit.cross_checks import Evidence
 from sensched.readers.audit.doubts import Advice, assume
 from sensched.readers.logs.empty_cells import with_counters, with_links
-from sensched.readers.logs.layout_detection import counting_columns, outcome_columns
+from sensched.readers.logs.layout_detection import counting_columns
 from sensched.readers.logs.lining_up import LinedUp, line_up
+from sensched.readers.logs.listed_losses import arrivals_without_status
 from sensched.readers.logs.ping import PING_FORMAT
-from sensched.readers.logs.received_rows import Receptions, gather
+from sensched.readers.logs.received_rows import gather
 from sensched.readers.logs.results import RECEPTION, Reading, deliveries
 from sensched.readers.logs.roles import Roles, find_roles
 from sensched.readers.logs.senders import one_named_sender, refuse_hidden_senders, uplinks
@@ -40,7 +40,8 @@ def read_reception_layout(table: Rows, settings: LogSettings) -> Reading:
     rows = one_named_sender(table, rows, roles.link)
     refuse_hidden_senders(table, rows, roles.link, roles.status)
 
-    lined_up = line_up(table, rows, roles, _arrivals(rows, status), settings)
+    arrived = status.arrivals(rows) if status else arrivals_without_status(table, rows, roles)
+    lined_up = line_up(table, rows, roles, arrived, settings)
     links = lined_up.links
     has_row_for_each_slot = roles.link is None and len(links[0].outcomes) == len(rows.lines)
     if status and has_row_for_each_slot and table.format != PING_FORMAT:
@@ -52,10 +53,6 @@ def read_reception_layout(table: Rows, settings: LogSettings) -> Reading:
     return Reading(
         links, table.format, RECEPTION, _explanation(table, roles, status, lined_up.step), evidence
     )
-
-
-def _arrivals(rows: Receptions, status: Status | None) -> np.ndarray:
-    return status.arrivals(rows) if status else np.ones(len(rows.lines), bool)
 
 
 def _evidence(table: Rows, roles: Roles, status: Status | None, lined_up: LinedUp) -> Evidence:
@@ -70,10 +67,6 @@ def _evidence(table: Rows, roles: Roles, status: Status | None, lined_up: LinedU
     table.note_unused(used)
     other_counters = [table.names[column] for column in counting_columns(table) if column != roles.counter]
     other_readings = [Advice("if that counts the packets", counter=name) for name in other_counters[:3]]
-    if status is None and not table.sparse:
-        _doubt_unused_outcomes(
-            table, [column for column in outcome_columns(table, in_words=True) if column not in used]
-        )
     return Evidence(
         ledger=table.ledger,
         slots=max(len(link.outcomes) for link in lined_up.links),
@@ -82,15 +75,6 @@ def _evidence(table: Rows, roles: Roles, status: Status | None, lined_up: LinedU
         other_readings=other_readings,
         names_are_cells=True,
     )
-
-
-def _doubt_unused_outcomes(table: Rows, columns: list[int]) -> None:
-    for name in (table.names[column] for column in columns):
-        assume(
-            f"{name} holds words such as ok and lost, but every row is taken as an arrival",
-            Advice("if it says which packets arrived", status=name),
-            Advice("if not", ignore=(name,)),
-        )
 
 
 def _doubt_a_counter_without_gaps(evidence: Evidence) -> None:

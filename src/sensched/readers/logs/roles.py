@@ -98,7 +98,10 @@ def _column_for(role: str, table: Rows, given: str | int | None, candidates: lis
         names = [table.names[column] for column in candidates]
         raise Unsettled(
             f"{' and '.join(names)} may each be the {role}",
-            *(Advice(**{role: name}) for name in names),
+            *(
+                Advice(f"for the {place}", **{role: name})
+                for place, name in zip(("first", "second", "third"), names)
+            ),
             otherwise=f"choose one with channel.{role}",
         )
     return candidates[0] if candidates else None

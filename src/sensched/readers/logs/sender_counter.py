@@ -37,6 +37,10 @@ class SenderCounter:
     """A fall counts as a wrap if that leaves no longer gap than this."""
     elapsed: np.ndarray
     """How far each move should have gone by the clock. NaN where the clock does not tell."""
+    period: float
+    """The mean time that the counter takes to rise by one, however uneven the clock. NaN without one."""
+    waits: np.ndarray
+    """The time that each move took."""
 
     def __init__(
         self, values: np.ndarray, lines: np.ndarray, bits: int | None, step: int, times: np.ndarray | None
@@ -54,6 +58,10 @@ class SenderCounter:
         near_limit = min(self.modulus // 64, 1024)
         self.wrap_gap = min(max(self.believable_gap, near_limit), half_range)
         self.elapsed = _elapsed(self.moves, times, step)
+        self.waits = np.full(len(self.moves), np.nan) if times is None else np.diff(times)
+        short = np.isfinite(self.waits) & (self.moves > 0) & (self.moves <= SHORT_GAP * step)
+        has_pace = short.sum() >= ENOUGH_STEPS and self.waits[short].sum() > 0
+        self.period = self.waits[short].sum() / self.moves[short].sum() if has_pace else np.nan
 
 
 def runs_backwards(counters: np.ndarray) -> bool:

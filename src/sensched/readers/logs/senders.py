@@ -7,6 +7,7 @@ import numpy as np
 
 from sensched.checks import some
 from sensched.readers.audit.doubts import Advice, Unsettled, assume
+from sensched.readers.logs.pattern_advice import tells_of_no_arrival
 from sensched.readers.logs.ping import PING_FORMAT
 from sensched.readers.logs.received_rows import Coded, Receptions
 from sensched.readers.logs.sender_counter import runs_backwards
@@ -81,9 +82,11 @@ def _refuse_second_sender(name: str, senders: Coded, lines: np.ndarray, may_be_l
 
 
 def _ways_to_part(name: str, coded: Coded, may_be_link: bool) -> list[Advice]:
-    commonest = next(value for value in coded.commonest_first() if value)
-    pick = Advice("to pick one", where={name: commonest})
-    if not may_be_link:
+    # A column that says TX or RX holds the sender's own lines too.
+    values = [value for value in coded.commonest_first() if value]
+    received = [value for value in values if not tells_of_no_arrival(value)] or values
+    pick = Advice("to pick one", where={name: received[0]})
+    if not may_be_link or received != values:
         return [pick]
     link_each = Advice("for a link each", link=name)
     # A value with a few stray rows is more likely something to leave out than a link.

@@ -8,7 +8,7 @@ from sensched.readers.tables.times import parse_times
 from sensched.readers.tables.vocabulary import TIME_NAMES
 
 # The cells of so many rows are kept. Of a longer table, the last one is too.
-MOST_ROWS = 200_000
+MOST_ROWS = 20_000
 # Times may be rounded, or wander. They are judged only if this share of their steps is even.
 EVEN = 0.9
 
@@ -42,10 +42,16 @@ class SlotNumbering:
         is_even = np.abs(steps / usual - 1) < 0.5
         rows_between_ends = (values[-1] - values[0]) / usual + 1
         in_order = is_even.all() and usual > 0 and (self._is_clock or round(rows_between_ends) == self._rows)
-        if in_order or (self._is_clock and is_even.mean() < EVEN):
+        if in_order or (self._is_clock and _is_rough(is_even)):
             return
         name = self._table.names[self._column]
         assume(
             f"{name} runs from {self._cells[0].strip()} to {self._cells[-1].strip()} "
             f"over {self._rows:,} rows, and not by even rises; each row is taken as the next slot"
         )
+
+
+def _is_rough(is_even: np.ndarray) -> bool:
+    """Whether a clock is too uneven to tell. One that is rounded takes a double step at regular distances."""
+    distances = np.diff(np.flatnonzero(~is_even))
+    return bool(is_even.mean() < EVEN or (len(distances) > 1 and np.ptp(distances) <= 1))

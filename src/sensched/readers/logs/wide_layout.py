@@ -168,7 +168,7 @@ def _check_are_links(table: Rows, columns: list[int], links: list[Link]) -> None
         else Advice("if it is one", columns=tuple(constant))
     )
     measured = measured_columns(table)
-    if constant and (measured or table.sparse):
+    if constant and (measured or (table.sparse and not others)):
         raise Unsettled(
             f"{constant[0]} never changes, so it may be a flag and no link",
             *(

@@ -18,6 +18,8 @@ def wild_rows(
     counters: np.ndarray, lines: np.ndarray, times: np.ndarray | None, bits: int | None
 ) -> np.ndarray:
     """For each row of one sender, whether its counter is to be left out. `bits` is its width, if given."""
+    if len(counters) <= ENOUGH_STEPS:
+        return np.zeros(len(counters), bool)
     order = oldest_first(counters, times)
     # Copies of a packet, as from several receivers, count as one value.
     is_new = np.diff(counters[order], prepend=-1) != 0
@@ -28,6 +30,8 @@ def wild_rows(
     modulus = _modulus(values, bits)
     wild = _far_out(values, modulus) & ~_after_or_before_pause(values, modulus, times, firsts)
     late = wild & (modulus > 2**8) & (values >= values[0]) & (np.diff(values, prepend=values[0]) < 0)
+    if times is None:
+        wild &= ~_outages_at_ends(values, lines[firsts], wild, modulus)
     _tell_of(values, lines[firsts], wild & ~late, fills_hole=late & ~np.isin(values, values[~late]))
     by_row = np.empty(len(counters), bool)
     by_row[order] = (wild & ~late)[is_new.cumsum() - 1]
@@ -71,6 +75,18 @@ def _after_or_before_pause(
     moves = np.diff(values) % modulus
     has_room = (waits > LONG_WAIT * usual) & (2 * waits * np.median(moves) > usual * moves)
     return np.append(True, has_room) & np.append(has_room, True) & (values < modulus)
+
+
+def _outages_at_ends(values: np.ndarray, lines: np.ndarray, wild: np.ndarray, modulus: int) -> np.ndarray:
+    """The first or the last value, if an outage would explain it. Without a clock, it is then kept."""
+    rises = _distances(values[:-1], values[1:], modulus) > 0
+    kept = np.zeros(len(values), bool)
+    kept[[0, -1]] = wild[[0, -1]] & rises[[0, -1]]
+    for end in np.flatnonzero(kept):
+        assume(
+            f"line {lines[end]}: the counter {values[end]} lies beyond a long gap. It is kept, but may be corrupt"
+        )
+    return kept
 
 
 def _tell_of(values: np.ndarray, lines: np.ndarray, wild: np.ndarray, fills_hole: np.ndarray) -> None:

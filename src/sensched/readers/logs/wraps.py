@@ -18,6 +18,10 @@ def count_wraps(counter: SenderCounter) -> np.ndarray:
     timed = np.isfinite(counter.elapsed)
     if timed.any():
         wraps = _by_the_clock(counter, wraps, timed)
+    else:
+        roughly_elapsed = counter.waits / counter.period
+        has_room = roughly_elapsed > counter.moves + (wraps + 0.75) * counter.modulus
+        _warn_of_long_outages(counter, counted=timed, doubted=has_room)
     if counter.bits is None:
         lands_on_zero = counter.values[1:] <= counter.step
         for move in np.flatnonzero((wraps > 0) & ~timed & lands_on_zero).tolist():

@@ -25,16 +25,23 @@ def with_usual_names(document: Any, depth: int = DEEPEST) -> Any:
     if not isinstance(document, dict) or not depth:
         return document
     matrices = [str(key) for key, value in document.items() if _may_be_matrix(value)]
-    names: dict[str, str] = {}
-    for other, usual in OTHER_NAMES.items():
-        own = [key for key in matrices if re.fullmatch(other + NUMBER, key, re.IGNORECASE)]
-        capitals = [key for key in own if key[0].isupper()]
-        if not any(re.fullmatch(usual + NUMBER, key, re.IGNORECASE) for key in matrices):
-            names |= {
-                key: (usual if key[0].isupper() else usual.lower()) + key[1:] for key in capitals or own
-            }
     _doubt_small_letters(matrices)
+    names = _new_names(matrices, has_sensors="sensors" in document)
     return {names.get(key, key): with_usual_names(value, depth - 1) for key, value in document.items()}
+
+
+def _new_names(matrices: list[str], has_sensors: bool) -> dict[str, str]:
+    """Alone, a small f is as likely a frequency and a small h a step. And they must complete a plant."""
+
+    def spelled(letter: str, flags: int = re.IGNORECASE) -> list[str]:
+        return [key for key in matrices if re.fullmatch(letter + NUMBER, key, flags)]
+
+    small_pair = bool(spelled("f", 0) and spelled("h", 0)) and not spelled("[AC]") and not spelled("[FH]", 0)
+    dynamics = [] if spelled("A") else spelled("f" if small_pair else "F", 0)
+    outputs = [] if spelled("C") or has_sensors else spelled("h" if small_pair else "H", 0)
+    if not (dynamics or spelled("A")) or not (outputs or spelled("C") or has_sensors):
+        return {}
+    return {key: key[0].translate(str.maketrans("FHfh", "ACac")) + key[1:] for key in dynamics + outputs}
 
 
 def _doubt_small_letters(matrices: list[str]) -> None:

@@ -124,6 +124,7 @@ def _plants_in_file(file: Path, settings: PlantSettings) -> _Plants:
     is_matlab = ".mat" in file.name.lower()
     if "A" in top or (numbers_of(top) and "processes" not in top):
         return _Plants(plants_of(top, file.name.split(".")[0], pages_last=is_matlab), False, False)
+    is_list = "processes" in top or isinstance(document, list)
     if "processes" in top:
         check_format(document, SCENARIO_FORMAT)
         document = top.get("processes")
@@ -137,7 +138,7 @@ def _plants_in_file(file: Path, settings: PlantSettings) -> _Plants:
     for plant in plants:
         unstated = {key: value for key, value in shared.items() if key not in plant}
         plant.values.update(unstated)
-    return _Plants(plants, True, "processes" in top or (len(plants) > 1 and not is_matlab))
+    return _Plants(plants, True, is_list or (len(plants) > 1 and not is_matlab))
 
 
 def _plants_in(value: Any, name: str = "") -> list[Variables]:

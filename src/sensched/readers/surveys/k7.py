@@ -24,6 +24,8 @@ UNCHANGED = "unchanged"
 # each link's last ratio in their place, and if those ratios are this good on average.
 AT_STAKE = 0.1
 GOOD_LINK = 0.7
+# Rounds are doubted if they hold so many duplicates for each burst.
+MERGED = 0.1
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,11 @@ def _understand(file: Path, settings: SurveySettings) -> Ratios:
     offered = _in_order(heard.channel_names, heard.channels)
     channels = _chosen("channel.columns", settings.columns, heard.channel_names, offered, "the channels")
     listed_ratios = _listed_ratios(heard, receiver, senders, channels, by_time=settings.missing == UNCHANGED)
+    if settings.missing is None and heard.ledger.kept[DUPLICATES] > MERGED * heard.ledger.kept["bursts"]:
+        assume(
+            "many links have several rows in what is taken for one round, and the last of them holds",
+            Advice("if the file lists only changes", missing=UNCHANGED),
+        )
     success = _filled(listed_ratios, settings.missing)
     nodes = tuple(heard.node_names[sender] for sender in senders)
     names = tuple(heard.channel_names[channel] for channel in channels)

@@ -13,11 +13,13 @@ from sensched.readers.audit.ledger import Ledger
 from sensched.readers.tables.delimited import Table
 from sensched.readers.tables.times import has_unread_date, parse_times
 from sensched.readers.tables.vocabulary import key, parse_number
-from sensched.readers.text import open_text
+from sensched.readers.text import open_text, peek
 
 COLUMNS = ("datetime", "src", "dst", "channel", "pdr")
 EVERY_CHANNEL = ""
 """The name of the channel of a row that gives none. Such a row holds for all."""
+NO_CHANNEL = ("None", "nan", "NaN", "null")
+LISTED_CHANNELS = re.compile(r'"channels"+: *\[([\d, ]+)\]')
 
 
 class Heard(NamedTuple):
@@ -68,6 +70,8 @@ def read_rows(file: Path) -> Heard:
             ratios.append(ratio)
     times = _times(stamps)
     senders, receivers, named = np.array(indices, np.int64).reshape(-1, 3).T
+    if list(channels.by_name) == [EVERY_CHANNEL] and (stated := LISTED_CHANNELS.search(peek(file))):
+        channels.by_name |= {name: index for index, name in enumerate(re.findall(r"\d+", stated[1]), 1)}
     rows, used = _for_each_channel(named, list(channels.by_name))
     order = np.argsort(times[rows], kind="stable")
     rows = rows[order]
@@ -106,7 +110,8 @@ def _checked_rows(table: Table) -> Iterator[tuple[str, str, str, str, float]]:
         ratio = parse_number(row[pdr])
         is_ratio = 0 <= ratio <= 1
         if is_ratio and row[sender].strip() and row[receiver].strip():
-            yield row[when], row[sender], row[receiver], row[channel], ratio
+            named = EVERY_CHANNEL if row[channel].strip() in NO_CHANNEL else row[channel]
+            yield row[when], row[sender], row[receiver], named, ratio
         elif table.skips_filler(row):
             continue
         elif is_ratio:
@@ -118,6 +123,4 @@ def _checked_rows(table: Table) -> Iterator[tuple[str, str, str, str, float]]:
 def node_name(cell: Any) -> str:
     """The name of a node or channel, in which 5.0 is 5."""
     text = str(cell).strip()
-    if key(text) in ("none", "nan", "null"):
-        return EVERY_CHANNEL
     return text if text.isdecimal() else re.sub(r"^(\d+)[.,]0+$", r"\1", key(text))

@@ -6,6 +6,8 @@ import numpy as np
 
 from sensched.readers.surveys.k7_rows import Heard
 
+FEWEST_ROUNDS = 10
+
 
 class _Burst(NamedTuple):
     """When a node began to send on a channel, in which round, and after how many bursts of that round."""
@@ -41,6 +43,10 @@ def rounds_by_turns(heard: Heard) -> np.ndarray:
 def rounds_by_time(heard: Heard) -> np.ndarray:
     """Each row's round, where only changes are listed. All are equally long, so calm ones count too."""
     length = _short_wait(heard, quantile=0.05)
+    span = np.ptp(heard.times)
+    # Where each link changes once or twice, its own rows say nothing of the time in between.
+    if FEWEST_ROUNDS * length > span > 0:
+        length = min(length, max(np.diff(np.unique(heard.times)).min(), span / (2 * FEWEST_ROUNDS)))
     return np.floor((heard.times - heard.times[0]) / length + 1e-6).astype(np.int64)
 
 

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -16,12 +17,16 @@ from sensched.readers.text import MAX_DOCUMENT_BYTES, open_text, peek
 MAX_FIELDS = 1000
 COMMENT_MARKS = ("#", "//")
 COMMENT_LINE = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
-PREFIX = re.compile(r'([^{}",;\t]{1,300}?) +(?=\{ ?")')
-# A list holds the receivers of a packet if it is called so, or if its items tell of a signal.
+# An MQTT topic, perhaps after a date and a time.
+PREFIX = re.compile(
+    r'((?:[-+\d:.TZ/\[\]]+ +){0,2}(?:[^\s{}"]*[a-zA-Z][^\s{}"]*/[^\s{}"]+|[a-zA-Z_]+)) +(?=\{ ?")'
+)
+# A list holds the receivers of a packet if it is called so. It may if its items tell of a signal.
 RECEIVER_LISTS = (
     r"(gateway|gw|receiver|(base)?station|anchor|sink|hotspot)(s|ids|list|info)|(heard|received)by"
 )
 SIGNAL_NAMES = r".*(rssi|snr|lqi).*"
+NOT_RECEIVERS = re.compile(r"(?i)payload|object|decoded|wifi|neighbo|beacon|scan")
 SPACE = re.compile(r"[\s,]*")
 
 Record = dict[str, Any]
@@ -56,7 +61,7 @@ def record_rows(path: Path, start: str, expected: Sequence[str]) -> Rows:
     """
     by_line = _is_json_lines(start)
     fields, list_fields = _find_fields(_records(path, by_line, Ledger()))
-    receivers = _list_of_receivers(list_fields, expected)
+    receivers = _list_of_receivers(fields, list_fields, expected)
     receiver_fields = list_fields.get(receivers, {})
     names = [*fields, *receiver_fields]
     if not names:
@@ -96,18 +101,23 @@ def _add_fields(fields: Names, items: list[Record], prefix: str) -> None:
         fields.update(dict.fromkeys(values))
 
 
-def _list_of_receivers(list_fields: dict[str, Names], expected: Sequence[str]) -> str:
-    """The name of the list whose items hold a link, a counter or an expected field, or else a signal.
+def _list_of_receivers(plain: Names, list_fields: dict[str, Names], expected: Sequence[str]) -> str:
+    """The name of the list whose items hold a link, a counter or an expected field. Empty if there is none.
 
-    It is empty if there is none.
+    Unless a `plain` field names the link, a list that only looks like receivers will do.
     """
     endings = tuple(f".{key(name)}" for name in expected)
     known = f"{LINK_NAMES}|{COUNTER_NAMES}"
     for name, fields in list_fields.items():
         if any(f".{key(field)}".endswith(endings) or is_called(field, known) for field in fields):
             return name
+    if any(is_called(field, LINK_NAMES) for field in plain):
+        return ""
     for name, fields in list_fields.items():
-        if is_called(name, RECEIVER_LISTS) or any(is_called(field, SIGNAL_NAMES) for field in fields):
+        has_signals = any(is_called(field, SIGNAL_NAMES) for field in fields) and not NOT_RECEIVERS.search(
+            name
+        )
+        if has_signals or _lists_receivers(name):
             return name
     return ""
 
@@ -136,7 +146,7 @@ def _flattened(record: Record, prefix: str = "") -> tuple[Record, dict[str, list
                 if value and all(isinstance(item, dict) for item in value):
                     lists[stem + name] = value
                 elif value and _lists_receivers(name):
-                    lists[stem + name] = [{"receiver": item} for item in value]
+                    lists[stem + name] = [{"name": item} for item in value]
             elif value is not None:
                 values[stem + name] = value
     return values, lists
@@ -171,7 +181,16 @@ def _values_by_line(path: Path, ledger: Ledger) -> Iterator[tuple[int, Any]]:
                 value = json.loads(text[prefix.end() :] if prefix else text)
             except json.JSONDecodeError as error:
                 raise InputError(f"line {line}: not valid JSON: {error.msg}") from None
-            yield line, _with_prefix(value, prefix[1]) if prefix else value
+            yield line, _with_prefix(value, prefix[1]) if prefix else _with_payload(value)
+
+
+def _with_payload(record: Any) -> Any:
+    """Mosquitto's tools may print a message as a text inside the record."""
+    payload = record.get("payload") if isinstance(record, dict) else None
+    if isinstance(payload, str) and payload.startswith('{"'):
+        with suppress(json.JSONDecodeError):
+            return record | {"payload": json.loads(payload)}
+    return record
 
 
 def _with_prefix(record: Record, prefix: str) -> Record:

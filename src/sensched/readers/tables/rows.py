@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
 
 from sensched.checks import InputError, some
+from sensched.readers.audit.doubts import assume
 from sensched.readers.audit.ledger import FILLER, Ledger
 from sensched.readers.tables.vocabulary import SUMS, TOTALS, UNITS, is_called, is_number, key, outcome
 
@@ -35,6 +36,8 @@ class Rows:
     """The line or record of the file from which the row last given comes."""
     sums: NumberedRow | None = None
     """The last row that adds up the others."""
+    bounding_lines: Collection[int] = ()
+    """Lines that are no packet, but whose rows mark the first or the last slot."""
     sparse = False
     """Whether a row may lack a value because it records something else, or because the value is zero."""
     spaced = False
@@ -155,21 +158,47 @@ class Rows:
                 ledger.skip("left out by channel.where", by_setting=True)
 
     def _fits(self, row: list[str]) -> bool:
-        """Whether a row of another width belongs to the table. Between spaces, its end may be missing."""
+        """Whether a row of another width belongs to the table. Between spaces, cells may be missing."""
         width = len(self.names)
         if len(row) > width and not count_filled(row[width:]):
             return True
         if self.skips_filler(row):
             return False
-        if self.spaced and len(row) < width and self.sample and begins_like(row, self.sample[0]):
-            row += [""] * (width - len(row))
+        if self.spaced and len(row) < width and self.sample and self._fill_in(row):
             return True
         raise InputError(f"line {self.line}: {len(row)} cells, but the header has {width}")
 
+    def _fill_in(self, row: list[str]) -> bool:
+        """Put empty cells into a short `row`, where the forms of its cells show that some are missing."""
+        whole = self.sample[0]
+        leftmost = _places_in(whole, row)
+        if leftmost is None:
+            return False
+        rightmost = [len(whole) - 1 - place for place in reversed(_places_in(whole[::-1], row[::-1]) or [])]
+        if leftmost != rightmost:
+            assume(
+                "some rows lack cells, and spaces do not say which. The last ones that fit are taken as missing"
+            )
+        cells = dict(zip(leftmost, row))
+        row[:] = [cells.get(column, "") for column in range(len(self.names))]
+        return True
+
+
+def _places_in(whole: list[str], short: list[str]) -> list[int] | None:
+    """The first places in a `whole` row that have the forms of a `short` one's cells. None if there are none."""
+    forms = [_form(cell) for cell in whole]
+    places: list[int] = []
+    for cell in short:
+        start = places[-1] + 1 if places else 0
+        if _form(cell) not in forms[start:]:
+            return None
+        places.append(forms.index(_form(cell), start))
+    return places if len(places) > 1 else None
+
 
 def begins_like(short: list[str], whole: list[str]) -> bool:
-    """Whether a `short` row has the first cells of a `whole` one, and not others that have moved up."""
-    return len(short) > 1 and all(_form(own) == _form(usual) for own, usual in zip(short, whole))
+    """Whether a `short` row has the first cells of a `whole` one."""
+    return _places_in(whole, short) == list(range(len(short)))
 
 
 def _form(cell: str) -> str:

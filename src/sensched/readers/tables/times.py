@@ -18,6 +18,7 @@ MONTH_NAME = rf"(?P<month>{'|'.join(MONTHS)})[a-z]*\.?"
 NAMED_DATES = (
     re.compile(rf"(?P<day>\d\d?)[-. ]+{MONTH_NAME}[-, ]+(?P<year>\d\d(\d\d)?)\b", re.IGNORECASE),
     re.compile(rf"{MONTH_NAME} +(?P<day>\d\d?),? +(?P<year>\d{{4}})", re.IGNORECASE),
+    re.compile(rf"{MONTH_NAME} +(?P<day>\d\d?)(?= [\d:.]+ (\w+ )?(?P<year>\d{{4}})$)", re.IGNORECASE),
 )
 # So many cells tell the form of all.
 SAMPLE_CELLS = 50

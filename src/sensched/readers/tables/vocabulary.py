@@ -14,10 +14,14 @@ COUNTER_NAMES = (
 )
 # In a line of prose, or in a cell such as "seq 5", the counter follows one of these.
 COUNTER_WORDS = r"\w*seq\w*|f?cnt|counter|packet|pkt|frame|msg|hello"
+# These tell of a packet that arrived, of one that was only sent, and of one that was lost.
+ARRIVAL_WORDS = r"rece?i?v\w*|rcvd?|rx|got|heard|arriv\w*|incoming|empfangen"
+SENDING_WORDS = r"send(?:ing|s)?|sent|tx|transmit\w*|queu\w*|forward\w*|gesendet"
+FAILURE_WORDS = r"not|no|lost|drop\w*|miss\w*|fail\w*|timeout|timed|error|bad|invalid"
 FRAME_NAMES = r"(frame|packet|pkt)(no|num|number|nr|id)?"
 TIME_NAMES = (
     r"(rx|tx|recv|unix|epoch|utc|gps|frame)?(date)?time(stamp|relative|epoch)?(s|ms|us|utc)?|date|datum|zeit"
-    r"|clock|ts|t(rx|tx)?|(received|published|created)at"
+    r"|clock|ts|t(rx|tx)?|(received|published|created)at|millis|micros|(uptime|elapsed)(s|ms|us)?"
 )
 # These number the rows of a table.
 INDEX_NAMES = rf"{FRAME_NAMES}|{TIME_NAMES}|slot|index|id|k|n|no|step|sample"
