@@ -82,7 +82,8 @@ def _check_rows(evidence: Evidence) -> None:
         and duplicates > max(SOME_DUPLICATES * others, FEW_SLOTS)
     ):
         assume(
-            f"{duplicates:,} of its {rows:,} rows repeat a packet. They count once, but may be several receivers'"
+            f"{duplicates:,} of its {rows:,} rows repeat a packet. "
+            "They count once, but may be several receivers'"
         )
 
 

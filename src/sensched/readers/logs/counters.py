@@ -135,13 +135,15 @@ def _without_leaps(counter: SenderCounter, moves: np.ndarray) -> np.ndarray:
     # The move that follows a late packet first makes up for that.
     leads = np.diff(np.maximum.accumulate(np.append(0, np.cumsum(moves))))
     leaps = (counter.elapsed >= 0) & (leads > 2 * counter.elapsed + SHORT_GAP * counter.step)
-    leaps[leaps] = [_clock_can_be_trusted(counter, move, leads[move]) for move in np.flatnonzero(leaps)]
+    for move in np.flatnonzero(leaps).tolist():
+        leaps[move] = _clock_can_be_trusted(counter, move, leads[move])
     if not leaps.any():
         return moves
     first = leaps.argmax()
     assume(
         f"line {counter.lines[first + 1]}: the counter leaps from {counter.values[first]} to "
-        f"{counter.values[first + 1]} in too short a time for an outage, so the clock says how many were lost",
+        f"{counter.values[first + 1]} in too short a time for an outage, "
+        "so the clock says how many were lost",
         otherwise="if the clock is at fault, leave its column out with channel.ignore",
     )
     packets = np.maximum(np.nan_to_num(counter.elapsed / counter.step).round(), 1).astype(np.int64)
@@ -149,7 +151,7 @@ def _without_leaps(counter: SenderCounter, moves: np.ndarray) -> np.ndarray:
 
 
 def _clock_can_be_trusted(counter: SenderCounter, move: int, lead: int) -> bool:
-    """Not if the sender has another pace around this `move`, or if a clock without dates may have missed days."""
+    """Not if the sender has another pace around this `move`, or a clock without dates may miss days."""
     around = slice(max(move - ENOUGH_STEPS, 0), move + ENOUGH_STEPS + 1)
     keeps_pace = np.abs(counter.moves[around] - counter.elapsed[around]) <= 0.5 * counter.step
     with np.errstate(invalid="ignore"):

@@ -1,4 +1,4 @@
-"""Finds the rows of a log without a status that still tell of a loss, as by a round-trip time of "timeout"."""
+"""Finds the rows of a log without a status that tell of a loss, as by a round-trip time of "timeout"."""
 
 import numpy as np
 
@@ -37,7 +37,8 @@ def arrivals_without_status(table: Rows, rows: Receptions, roles: Roles) -> np.n
     is_bare = np.all([coded.blank() for coded in others.values()], axis=0) & bool(others) & arrived
     if 0 < is_bare.sum() < len(arrived) and ROWS_FOR_A_GAP * gaps <= is_bare.sum() and not table.sparse:
         assume(
-            f"{is_bare.sum():,} row(s) hold nothing but a counter, which has hardly a gap. They are taken as losses"
+            f"{is_bare.sum():,} row(s) hold nothing but a counter, which has hardly a gap. "
+            "They are taken as losses"
         )
         arrived &= ~is_bare
     return arrived

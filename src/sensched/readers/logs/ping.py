@@ -18,7 +18,8 @@ UNKNOWN_BYTE = re.compile(r"\\x[\da-f]{2}")
 PING = re.compile(
     rf"icmp_[sr]eq[= ]\d|bytes from \S+ seq=\d|{ADDRESS}: seq=\d+ ttl=|^Pinging \S+ .*bytes of data"
     # Windows' replies end with the time to live or, under IPv6, with the only number after the address.
-    rf"|{ADDRESS}[^\n,;\t]*[=<] ?\d[^\n,;\t]* TTL=\d+ *$|(?=\S*::){ADDRESS} ?: [^\d\s=<]*[=<] ?\d+ ?[^\d\s]* *$",
+    rf"|{ADDRESS}[^\n,;\t]*[=<] ?\d[^\n,;\t]* TTL=\d+ *$"
+    rf"|(?=\S*::){ADDRESS} ?: [^\d\s=<]*[=<] ?\d+ ?[^\d\s]* *$",
     re.MULTILINE,
 )
 

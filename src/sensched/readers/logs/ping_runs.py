@@ -53,7 +53,7 @@ class Runs:
         return line, [str(counter), host, "lost" if replier is None else "ok"]
 
     def bound(self, line: int, request: int) -> NumberedRow:
-        """A lost row for a request that the heading or the summary tells of, so that losses at either end count."""
+        """A lost row for a request that the heading or summary tells of, so losses at either end count."""
         self.bounding_lines.add(line)
         return self.row(line, request, None)
 

@@ -1,6 +1,5 @@
 """Reception logs: a row for each received packet, the losses being gaps in a counter."""
 
-
 from sensched.readers.audit.cross_checks import Evidence
 from sensched.readers.audit.doubts import Advice, assume
 from sensched.readers.logs.empty_cells import with_counters, with_links

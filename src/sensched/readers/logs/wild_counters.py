@@ -84,7 +84,8 @@ def _outages_at_ends(values: np.ndarray, lines: np.ndarray, wild: np.ndarray, mo
     kept[[0, -1]] = wild[[0, -1]] & rises[[0, -1]]
     for end in np.flatnonzero(kept):
         assume(
-            f"line {lines[end]}: the counter {values[end]} lies beyond a long gap. It is kept, but may be corrupt"
+            f"line {lines[end]}: the counter {values[end]} lies beyond a long gap. "
+            "It is kept, but may be corrupt"
         )
     return kept
 

@@ -177,7 +177,7 @@ class Rows:
         rightmost = [len(whole) - 1 - place for place in reversed(_places_in(whole[::-1], row[::-1]) or [])]
         if leftmost != rightmost:
             assume(
-                "some rows lack cells, and spaces do not say which. The last ones that fit are taken as missing"
+                "some rows lack cells, and spaces do not say which. The last that fit are taken as missing"
             )
         cells = dict(zip(leftmost, row))
         row[:] = [cells.get(column, "") for column in range(len(self.names))]
@@ -185,7 +185,7 @@ class Rows:
 
 
 def _places_in(whole: list[str], short: list[str]) -> list[int] | None:
-    """The first places in a `whole` row that have the forms of a `short` one's cells. None if there are none."""
+    """The first places in a `whole` row that have the forms of a `short` one's cells, if any do."""
     forms = [_form(cell) for cell in whole]
     places: list[int] = []
     for cell in short:
