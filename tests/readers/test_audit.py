@@ -277,7 +277,14 @@ def advice_for(lines):
 
 
 def test_advice_that_would_not_read_the_file_is_not_given():
-    assert advice_for([f"packet {count} was queued for sending" for count in range(40)]) == []
+    # A pattern for every line would take the sent packets for arrivals.
+    events = [
+        f"node: {event} seq {count}"
+        for count in range(40)
+        for event in ("sent", "got")[: 1 + bool(count % 7)]
+    ]
+    [pattern] = advice_for(events)
+    assert links_in(Path("log.txt").absolute(), shlex.split(pattern)) == {"link": [39, 34, 1]}
     # Ignoring the column would merge two senders' counters.
     rows = [f"{count + 500 * mote},{'ab'[mote]}" for count in range(40) for mote in (0, 1) if count % 7]
     assert advice_for(["seq,tag", *rows]) == ["channel.link=tag", "+channel.where.tag=a"]

@@ -103,6 +103,12 @@ def test_plants_read_right(caplog):
         read_processes(INPUTS / "octave_binary.mat")
 
 
+def test_a_small_h_is_a_step_size_and_no_output_matrix():
+    Path("plant.yaml").write_text("A: 0.9\nW: 1\nV: 1\nh: 0.01")
+    with pytest.raises(InputError, match="the matrix C is missing"):
+        read_processes("plant.yaml", time="discrete")
+
+
 @pytest.mark.parametrize("W", [[[1, 2], [2, 1]], [[0.4444, 0.668], [0.668, 1]]])
 def test_more_than_rounding_is_refused(W):
     with pytest.raises(InputError, match="negative eigenvalue"):

@@ -1,5 +1,7 @@
 """Reception logs: a row for each received packet, the losses being gaps in a counter."""
 
+import numpy as np
+
 from sensched.readers.audit.cross_checks import Evidence
 from sensched.readers.audit.doubts import Advice, assume
 from sensched.readers.logs.empty_cells import with_counters, with_links
@@ -8,7 +10,7 @@ from sensched.readers.logs.lining_up import LinedUp, line_up
 from sensched.readers.logs.listed_losses import arrivals_without_status
 from sensched.readers.logs.ping import PING_FORMAT
 from sensched.readers.logs.received_rows import gather
-from sensched.readers.logs.results import RECEPTION, Reading, deliveries
+from sensched.readers.logs.results import RECEPTION, Link, Reading, deliveries
 from sensched.readers.logs.roles import Roles, find_roles
 from sensched.readers.logs.senders import one_named_sender, refuse_hidden_senders, uplinks
 from sensched.readers.logs.sessions import session_columns
@@ -18,6 +20,8 @@ from sensched.readers.tables.rows import Rows
 
 # A counter without a single gap in so many packets may only number the rows.
 TOO_GOOD = 30
+# Links that deliver in successive slots so often would also meet in one slot, if each had every packet.
+MANY_TURNS = 20
 
 
 def read_reception_layout(table: Rows, settings: LogSettings) -> Reading:
@@ -49,6 +53,8 @@ def read_reception_layout(table: Rows, settings: LogSettings) -> Reading:
     evidence = _evidence(table, roles, status, lined_up)
     if settings.counter is None and status is None:
         _doubt_a_counter_without_gaps(evidence)
+    if roles.link is not None:
+        _doubt_links_that_take_turns(links, table.names[roles.link])
     return Reading(
         links, table.format, RECEPTION, _explanation(table, roles, status, lined_up.step), evidence
     )
@@ -83,6 +89,21 @@ def _doubt_a_counter_without_gaps(evidence: Evidence) -> None:
             "the counter has no gaps",
             *evidence.other_readings,
             otherwise="if it only numbers the rows, name the sender's own with channel.counter",
+        )
+
+
+def _doubt_links_that_take_turns(links: list[Link], column: str) -> None:
+    heard = [link.first_slot + np.flatnonzero(link.outcomes) for link in links]
+    slots = np.concatenate(heard)
+    order = np.argsort(slots)
+    moves = np.diff(slots[order])
+    hearers = np.repeat(np.arange(len(links)), [len(own) for own in heard])[order]
+    turns = np.count_nonzero((moves == 1) & (np.diff(hearers) != 0))
+    if turns >= MANY_TURNS and moves.all():
+        assume(
+            f"no packet is listed for two values of {column}. If it names only the best receiver, "
+            "or the channel that was used, then each link's delivery is too low",
+            Advice("to read them as one link", ignore=(column,)),
         )
 
 
