@@ -6,10 +6,12 @@ defaults:
   - baseline: all
   - logger: tensorboard
   - launcher: null
+  - search: null
   - experiment: null
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
+scenario: null # a shipped scenario such as set_04, or a saved one; it takes the place of system and channel
 seed: 0 # training: first weights, exploration, replay and channel outcomes
 scenario_seed: 0 # processes and channels that are drawn
 episodes: ${agent.episodes}
@@ -61,13 +63,3 @@ hydra:
   callbacks:
     summary:
       _target_: sensched.commands.sweeps.Summary
-  help:
-    template: |
-      sensched train|evaluate|analyze|report [-m] [SETTING=VALUE ...]
-
-      Choose from these groups, as in agent=dqn:
-
-      $APP_CONFIG_GROUPS
-      Override any of these settings, as in agent.replay=false:
-
-      $CONFIG

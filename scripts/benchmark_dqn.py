@@ -1,4 +1,4 @@
-"""Why the paper's DQN loses on two of the ten sets. Each case changes one thing, and each run takes minutes."""
+"""Why the paper's DQN loses on two of the ten sets. Each case changes one thing. A run takes minutes."""
 
 import math
 from argparse import Namespace

@@ -8,7 +8,7 @@ from helpers import ROOT
 PACKAGE = ROOT / "src" / "sensched"
 # Each may import only from the lines above its own.
 LAYERS = [
-    ["checks", "atomic", "gc_tuning", "jit"],
+    ["checks", "atomic", "gc_tuning", "jit", "version"],
     ["heavy_imports"],
     ["targets"],
     ["problem"],

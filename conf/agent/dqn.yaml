@@ -26,4 +26,7 @@ network: {_target_: null} # your own module, built with `inputs` and `outputs`
 loss: {_target_: null} # your own loss of predictions and targets
 optimizer: {_target_: null} # your own optimiser, built with the parameters and `lr`
 lr_scheduler: {_target_: null} # your own schedule of the learning rate, built with the optimiser
+replay_memory: {_target_: null} # your own sensched.Replay, built with its capacity
+exploration_rule: {_target_: null} # your own sensched.Exploration, in place of the random actions of epsilon
+keep: last # best keeps the network that had the lowest cost in validation
 compiled: false # true runs hand-written loops, which are quicker on some processors; they refuse what they cannot do exactly

@@ -40,4 +40,7 @@ network: {_target_: null}
 loss: {_target_: null}
 optimizer: {_target_: null}
 lr_scheduler: {_target_: null}
+replay_memory: {_target_: null}
+exploration_rule: {_target_: null}
+keep: last
 compiled: false

@@ -4,6 +4,9 @@ Importing this package loads neither torch, Lightning nor Hydra.
 """
 
 from sensched import compat
+from sensched.agents.exploration import Exploration
+from sensched.agents.learner import Learner
+from sensched.agents.replay import Replay
 from sensched.analysis.scoring.evaluation import Plan, evaluate
 from sensched.checks import InputError
 from sensched.deploy.estimators import LocalFilter, RemoteEstimator
@@ -31,20 +34,27 @@ from sensched.readers.surveys.k7 import read_survey
 from sensched.scheduling.protocol import Policy
 from sensched.storage.scenario_file import load_scenario, save_scenario
 from sensched.tasks.analyzing import Analysis, analyze
-from sensched.tasks.comparing import Comparison, compare
+from sensched.tasks.comparing import compare
+from sensched.tasks.comparison import Comparison
+from sensched.tasks.policy_plots import plot_policy
+from sensched.tasks.saved_runs import load_run
 from sensched.tasks.trained_run import TrainedRun
 from sensched.tasks.training import train
+from sensched.version import VERSION
 
+__version__ = VERSION
 __all__ = [
     "Age",
     "Analysis",
     "Channels",
     "Comparison",
+    "Exploration",
     "Fading",
     "GilbertElliott",
     "HiddenMarkov",
     "InputError",
     "Knowledge",
+    "Learner",
     "Links",
     "LocalFilter",
     "Loop",
@@ -55,6 +65,7 @@ __all__ = [
     "Radio",
     "Recording",
     "RemoteEstimator",
+    "Replay",
     "Scenario",
     "Scheduler",
     "Sensor",
@@ -66,8 +77,10 @@ __all__ = [
     "analyze",
     "compare",
     "evaluate",
+    "load_run",
     "load_scenario",
     "load_scheduler",
+    "plot_policy",
     "read_log",
     "read_processes",
     "read_recording",

@@ -1,14 +1,18 @@
 """The error for bad input, and the checks that raise it."""
 
+import difflib
 import inspect
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+
+# Names that are at least so alike, from 0 to 1, count as near.
+NEAR = 0.75
 
 
 class InputError(ValueError):
@@ -30,10 +34,14 @@ def blame(source: object) -> Iterator[None]:
 
 def call(setting: str, factory: Any, *arguments: Any, **options: Any) -> Any:
     """Call `factory` with options from the config, and blame the config if they do not fit."""
+    signature = inspect.signature(factory)
     try:
-        inspect.signature(factory).bind(*arguments, **options)
+        signature.bind(*arguments, **options)
     except TypeError as error:
-        raise InputError(f"{setting}: {error}") from None
+        taken = list(signature.parameters)[len(arguments) :]
+        near = [nearest(name, taken) for name in options if name not in taken and repr(name) in str(error)]
+        advice = f"; did you mean {near[0]}?" if near and near[0] else ""
+        raise InputError(f"{setting}: {error}{advice}") from None
     return factory(*arguments, **options)
 
 
@@ -119,6 +127,18 @@ def some(names: Sequence[str], most: int = 12) -> str:
     if len(names) > most:
         text += f" and {len(names) - most} more"
     return text
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 sensor" or "6 sensors"."""
+    if count == 1:
+        return f"1 {noun}"
+    return f"{count:,} {noun}es" if noun.endswith("s") else f"{count:,} {noun}s"
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The one of the `known` names that `name` is likely a misspelling of."""
+    return next(iter(difflib.get_close_matches(name, list(known), 1, NEAR)), None)
 
 
 def tell(message: str) -> None:

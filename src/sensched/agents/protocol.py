@@ -1,4 +1,7 @@
-"""What the training loop needs from an agent: the parts in which the agents differ."""
+"""What Algorithm 1 needs from an agent: the parts in which its variants differ.
+
+An algorithm that does not learn from replayed targets is a `Learner`, in learner.py.
+"""
 
 from typing import Any, ClassVar, Protocol
 
@@ -60,6 +63,10 @@ class Agent(Protocol):
     def extend(self, batch: Batch, rng: np.random.Generator) -> Batch:
         """Add any further random draws that an update needs."""
         return batch
+
+    def slots_of(self, batch: Batch, predictions: Tensor) -> np.ndarray:
+        """For each prediction, which of the drawn slots it was made from."""
+        return np.arange(len(predictions))
 
     def policy(self) -> Policy | None:
         """The scheduler as trained so far. With None, `greedy` is scored, one rollout at a time."""

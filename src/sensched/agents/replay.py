@@ -8,11 +8,23 @@ Batch = dict[str, np.ndarray]
 
 
 class Replay:
-    """The newest `capacity` transitions. A transition is a batch of one row."""
+    """The newest `capacity` transitions. A transition is a batch of one row.
+
+    For a memory of your own, inherit from it and change `draw`, and perhaps `weights` and `observe`.
+    It is built as `Replay(capacity, **settings)`.
+
+    Args:
+        capacity: how many transitions it holds.
+
+    Attributes:
+        added: how many have been added in all. The next one goes into row `added % capacity`.
+        drawn: the rows of the last mini-batch.
+    """
 
     def __init__(self, capacity: int) -> None:
         self.capacity = capacity
         self.added = 0
+        self.drawn = np.zeros(0, int)
         self._columns: Batch = {}
 
     def __len__(self) -> int:
@@ -23,9 +35,19 @@ class Replay:
         self.added += 1
 
     def sample(self, size: int, rng: np.random.Generator) -> Batch:
-        """Draw uniformly with replacement, which works from the first slot on."""
-        rows = rng.integers(len(self), size=size)
-        return {name: column[rows] for name, column in self._columns.items()}
+        self.drawn = self.draw(size, rng)
+        return {name: column[self.drawn] for name, column in self._columns.items()}
+
+    def draw(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        """The rows of a mini-batch. Ours are uniform with replacement, which works from the first slot on."""
+        return rng.integers(len(self), size=size)
+
+    def weights(self, rows: np.ndarray) -> np.ndarray:
+        """How much each of the drawn `rows` counts in the gradient."""
+        return np.ones(len(rows))
+
+    def observe(self, rows: np.ndarray, errors: np.ndarray) -> None:
+        """Learn the size of the TD error that each of the drawn `rows` had in the update."""
 
     def state_dict(self) -> dict[str, Any]:
         return {

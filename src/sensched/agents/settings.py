@@ -5,8 +5,12 @@ from typing import Any
 
 from sensched.checks import InputError, choice, flag, number, whole
 from sensched.problem.knowledge import Knowledge
+from sensched.targets import is_named
 
 JOINT_EPISODE_ENTRIES = 750_000
+# A user may name a class of their own for each of these, with whatever arguments it takes.
+TRAINING_PARTS = ("loss", "optimizer", "lr_scheduler", "replay_memory", "exploration_rule")
+AGENT_PARTS = ("network", *TRAINING_PARTS)
 
 
 def usual_episode_slots(knowledge: Knowledge, many: int = 2000, idling: int = 1000) -> int:
@@ -45,6 +49,8 @@ class Settings:
     optimizer: Any = None
     lr_scheduler: Any = None
     compiled: bool = False
+    replay_memory: Any = None
+    exploration_rule: Any = None
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -66,6 +72,8 @@ class Settings:
             raise InputError(
                 "agent.double needs agent.target_network: with one network it would change nothing"
             )
+        if is_named(self.replay_memory) and not self.replay:
+            raise InputError("agent.replay_memory needs agent.replay: without it, nothing is replayed")
         if self.episode_slots % self.slots_per_update:
             raise InputError("agent.episode_slots must be a multiple of agent.slots_per_update")
 

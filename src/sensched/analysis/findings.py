@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from sensched.analysis.link_statistics import LinkReport
+from sensched.version import VERSION
 
 # These names are in every analysis.json, also where nothing was found.
 NO_VERDICT = dict.fromkeys(("paper_condition", "loss_decay_rate", "stable", "lower_bound"))
@@ -140,6 +141,7 @@ class Findings:
         notes: what a reader should know, such as why a part is missing.
         link_chances: if each sensor has links of its own.
         measured_links: for a log, the statistics of each link by its name.
+        scenario, version: the name of the one, and the version of sensched.
     """
 
     processes: ProcessFindings
@@ -148,9 +150,12 @@ class Findings:
     link_chances: LinkChances | None = None
     costs: CostFindings | None = None
     measured_links: dict[str, LinkReport] | None = None
+    scenario: str | None = None
+    version: str = VERSION
 
     def to_dict(self) -> dict[str, Any]:
-        entries = self.processes.to_dict()
+        entries: dict[str, Any] = {"scenario": self.scenario, "version": self.version}
+        entries.update(self.processes.to_dict())
         entries.update(self.stability.to_dict() if self.stability else NO_VERDICT)
         if self.link_chances:
             entries.update(self.link_chances.to_dict())

@@ -8,7 +8,8 @@ from sensched.analysis.progress import Progress
 from sensched.checks import tell
 from sensched.commands.jobs import TRAINING, Job, short_path
 from sensched.problem.knowledge import Knowledge
-from sensched.report.formats import print_table
+from sensched.report.terminal import print_table
+from sensched.settings.scenario_names import scenario_name
 from sensched.storage.runs import ANALYSIS, Run
 from sensched.storage.scenario_file import digest, process_entries, scenario_digest
 from sensched.tasks import analyzing
@@ -55,8 +56,9 @@ def _work_on_log(config: dict[str, Any]) -> _Work:
     """No scenario is built, so the links may be more than the sensors, and need not overlap in time."""
     links = {link.name: link.outcomes for link in read_links(config["channel"])}
     knowledge = Knowledge(build_processes(config), len(links))
+    name = scenario_name(config, knowledge.sensors, len(links))
     return _Work(
-        run=lambda progress: analyzing.analyze_log(knowledge, links),
+        run=lambda progress: analyzing.analyze_log(knowledge, links, name),
         inputs=digest([process_entries(knowledge.processes), links]),
     )
 
@@ -66,7 +68,7 @@ def _work_on_scenario(job: Job) -> _Work:
     if config["run"] is None:
         scenario = build_scenario(config)
     else:
-        job.refuse("belongs to the saved run", "system", "channel", "radio", "scenario_seed")
+        job.refuse("belongs to the saved run", "scenario", "system", "channel", "radio", "scenario_seed")
         scenario = Run(Path(str(config["run"])).expanduser()).scenario
     limits = config["optimum"]
     # A scenario's digest holds only the name of a user's own channel model, so its settings are added.

@@ -4,14 +4,35 @@ An override is Hydra's word for an argument that changes a setting, such as `see
 """
 
 import importlib.util
+import itertools
 import os
 import re
+from typing import NamedTuple
 
-from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString, ValueType
 
+from sensched.agents.settings import AGENT_PARTS
+from sensched.checks import tell
+from sensched.commands.completion import SWEEP_FLAGS
 from sensched.commands.sweeps import folder_overrides
-from sensched.commands.unused_settings import AGENT_PARTS
+from sensched.storage.shipped import shipped_names
 
+# Hydra's flags that show settings in place of running, and those that take the next word as their value.
+INFO_FLAGS = ("-i", "--info")
+SHOWING_FLAGS = ("-c", "--cfg", *INFO_FLAGS)
+CONFIG_DIR_FLAGS = ("-cd", "--config-dir")
+VALUED_FLAGS = (
+    *("-c", "--cfg", "-p", "--package", "-cp", "--config-path", "-cn", "--config-name"),
+    *CONFIG_DIR_FLAGS,
+    "--experimental-rerun",
+)
+# For each choice that needs one, Hydra's plugin and our extra that installs it.
+PLUGINS = {
+    "launcher=joblib": ("hydra_joblib_launcher", "joblib"),
+    "launcher=ray": ("hydra_ray_launcher", "ray"),
+    "search=optuna": ("hydra_optuna_sweeper", "optuna"),
+}
 # Any key may be set in these, with or without a leading +.
 OPEN_SETTINGS = ("trainer.", "callbacks.", "logger.", *(f"agent.{part}." for part in AGENT_PARTS))
 OPTIONAL_TARGETS = ("agent._target_", "channel._target_")
@@ -31,13 +52,60 @@ PLAIN_TEXT = re.compile(r"[\w./-]*", re.ASCII)
 NUMBER_OR_FLAG = re.compile(r"[-\d_.e]*\d[-\d_.e]*|inf|nan|true|false", re.IGNORECASE)
 
 
-def hydra_arguments(command: str, arguments: list[str]) -> list[str]:
-    """What Hydra gets for the `arguments` after `command`. It wants flags last; users put -m anywhere."""
-    typed = [argument for argument in arguments if _is_override(argument)]
-    flags = [argument for argument in arguments if not _is_override(argument)]
-    _check_launcher(typed)
-    overrides = [_added_if_open(as_typed(override)) for override in typed]
-    return [f"hydra.job.name={command}", *overrides, *folder_overrides(command, overrides), *flags]
+class Arguments(NamedTuple):
+    """The words after the command: the overrides as Hydra is to read them, and its flags."""
+
+    overrides: list[str]
+    flags: list[str]
+
+    def has(self, *names: str) -> bool:
+        return any(flag.partition("=")[0] in names for flag in self.flags)
+
+    def value_of(self, *names: str) -> str | None:
+        words = [word for flag in self.flags for word in (flag.split("=", 1) if flag[0] == "-" else [flag])]
+        return next((value for name, value in itertools.pairwise(words) if name in names), None)
+
+
+def parse_arguments(command: str, words: list[str]) -> Arguments:
+    """Hydra wants flags last; users put -m anywhere. A folder by itself stands for `run=`."""
+    typed = []
+    flags = []
+    for before, word in zip(["", *words], words):
+        if word.startswith("-") or _is_value_of(before, word):
+            flags.append(word)
+        else:
+            typed.append(word if _is_override(word) else _as_run(command, word))
+    if sum(override.startswith("run=") for override in typed) > 1:
+        raise SystemExit(
+            f"error: {command} takes one folder; for several runs, name the folder that holds them"
+        )
+    _check_plugins(typed)
+    open_settings = (*OPEN_SETTINGS, "agent.") if "agent=own" in typed else OPEN_SETTINGS
+    return Arguments([_added_if_open(as_typed(override), open_settings) for override in typed], flags)
+
+
+def hydra_arguments(command: str, arguments: Arguments) -> list[str]:
+    """What Hydra gets. It can show the settings of one job only, so for a sweep it gets the first."""
+    overrides, flags = arguments
+    if arguments.has(*SHOWING_FLAGS):
+        flags = [flag for flag in flags if flag not in SWEEP_FLAGS]
+        overrides = first_job(overrides)
+        if overrides != arguments.overrides:
+            tell("These are the settings of the sweep's first job.")
+    return [f"hydra.job.name={command}", *overrides, *folder_overrides(command, arguments.overrides), *flags]
+
+
+def first_job(overrides: list[str]) -> list[str]:
+    """Each sweep gives way to its first value, and an interval to its start."""
+    first = []
+    for typed, parsed in zip(overrides, OverridesParser.create().parse_overrides(overrides)):
+        if not parsed.is_sweep_override():
+            first.append(typed)
+        elif parsed.is_interval_sweep():
+            first.append(f"{parsed.get_key_element()}={parsed.value().start}")  # type: ignore[union-attr]
+        elif parsed.value_type is not ValueType.GLOB_CHOICE_SWEEP:
+            first.append(f"{parsed.get_key_element()}={next(parsed.sweep_string_iterator())}")
+    return first
 
 
 def as_typed(override: str) -> str:
@@ -64,7 +132,7 @@ def _texts(name: str, value: str) -> list[str] | None:
         and not PLAIN_VALUES.fullmatch(value)
     ):
         return [value]
-    is_path = name in ("run", "resume") or name.endswith(PATH_SETTINGS)
+    is_path = name in ("run", "resume", "scenario") or name.endswith(PATH_SETTINGS)
     if not is_path and not name.startswith("channel.where."):
         return None
     if value.startswith(LISTS_AND_SWEEPS) and not os.path.exists(value):
@@ -82,27 +150,44 @@ def _quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
 
 
-def _is_override(argument: str) -> bool:
-    if argument.startswith("-"):
+def _is_value_of(flag: str, word: str) -> bool:
+    return flag in VALUED_FLAGS or (flag in INFO_FLAGS and "=" not in word)
+
+
+def _is_override(word: str) -> bool:
+    """The folder of a sweep's job has = in its name, too."""
+    if os.path.isdir(os.path.expanduser(word)):
         return False
-    return "=" in argument or argument.startswith("~")
+    return "=" in word or (word.startswith("~") and not word.startswith("~/"))
 
 
-def _added_if_open(override: str) -> str:
+def _as_run(command: str, word: str) -> str:
+    if command != "train":
+        return f"run={word}"
+    if os.path.isdir(os.path.expanduser(word)):
+        raise SystemExit(f"error: to go on with a run, write resume={word}")
+    example = f"scenario={word}" if word in shipped_names() or os.path.isfile(word) else "agent=dqn"
+    raise SystemExit(f"error: cannot read {word}: a setting is written NAME=VALUE, as in {example}")
+
+
+def _added_if_open(override: str, open_settings: tuple[str, ...]) -> str:
     """With ++ in front, Hydra sets a key whether or not the config has it."""
     bare = override.lstrip("+")
     key, equals, _ = bare.partition("=")
-    if equals and (key.startswith(OPEN_SETTINGS) or key in OPTIONAL_TARGETS):
+    was_added = key == "scenario" and bare != override
+    if equals and (key.startswith(open_settings) or key in OPTIONAL_TARGETS or was_added):
         return f"++{bare}"
     return override
 
 
-def _check_launcher(overrides: list[str]) -> None:
-    for launcher in ("joblib", "ray"):
-        if f"launcher={launcher}" in overrides and not _has_plugin(f"hydra_{launcher}_launcher"):
-            raise SystemExit(
-                f"error: launcher={launcher} needs its extra; in a clone, pip install '.[{launcher}]'"
-            )
+def _check_plugins(overrides: list[str]) -> None:
+    for override, (plugin, extra) in PLUGINS.items():
+        if override in overrides and not _has_plugin(plugin):
+            raise SystemExit(f"error: {override} {needs_extra(extra)}")
+
+
+def needs_extra(extra: str) -> str:
+    return f"needs its extra; in a clone, pip install '.[{extra}]'"
 
 
 def _has_plugin(name: str) -> bool:

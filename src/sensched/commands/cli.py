@@ -17,26 +17,33 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
+from sensched.checks import nearest
 from sensched.commands import completion
-from sensched.commands.arguments import hydra_arguments
+from sensched.commands.arguments import hydra_arguments, parse_arguments
+from sensched.commands.help import help_text
+from sensched.commands.hydra_errors import explained
 from sensched.commands.jobs import run_job
 from sensched.gc_tuning import collect_rarely
 from sensched.heavy_imports import heavy_import
 from sensched.settings.defaults import config_folder
+from sensched.version import VERSION
 
+HELP_FLAGS = ("-h", "--help")
+VERSION_FLAGS = {"-V", "--version"}
 COMMANDS = {
     "train": "train an agent and compare it with the baselines",
-    "evaluate": "score a saved run (run=DIR), or the baselines alone",
+    "evaluate": "score a saved run, or the baselines alone",
     "analyze": "stability, lower bounds and link statistics, without training",
-    "report": "tables, figures and a page for a run or a sweep (run=DIR)",
+    "report": "tables, figures and a page for a run or a sweep",
 }
 USAGE = "\n".join(
     [
-        "usage: sensched COMMAND [-m] [SETTING=VALUE ...]",
+        "usage: sensched COMMAND [DIR] [-m] [SETTING=VALUE ...]",
         "",
         *(f"  {name:10}{purpose}" for name, purpose in COMMANDS.items()),
         "",
-        "-m sweeps over comma-separated values. `sensched train --help` lists the settings.",
+        "-m sweeps over comma-separated values. --version prints the version.",
+        "`sensched COMMAND --help` gives examples, and lists the settings.",
     ]
 )
 
@@ -74,25 +81,33 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _dispatch(arguments: list[str]) -> None:
-    if not arguments or arguments[0] in ("-h", "--help"):
+    if not arguments or arguments[0] in HELP_FLAGS:
         print(USAGE)
+    elif VERSION_FLAGS & set(arguments):
+        print(f"sensched {VERSION}")
     elif completion.is_asked_for(arguments):
         _complete(arguments)
     elif arguments[0] in COMMANDS:
         _run(arguments[0], arguments[1:])
     else:
-        raise SystemExit(f"error: there is no command {arguments[0]}\n\n{USAGE}")
+        near = nearest(arguments[0], COMMANDS)
+        advice = f"; did you mean {near}?" if near else ""
+        raise SystemExit(f"error: there is no command {arguments[0]}{advice}\n\n{USAGE}")
 
 
-def _run(command: str, arguments: list[str]) -> None:
+def _run(command: str, words: list[str]) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
-    _keep_ray_private(arguments)
+    _keep_ray_private(words)
+    arguments = parse_arguments(command, words)
     try:
+        if arguments.has(*HELP_FLAGS):
+            print(help_text(command, arguments))
+            raise SystemExit(0)
         with _unwinding_on_sigterm():
             _run_hydra(f"sensched {command}", hydra_arguments(command, arguments), command)
     except (HydraException, OmegaConfBaseException) as error:
-        raise SystemExit(f"error: {_explained(error)}") from None
+        raise SystemExit(f"error: {explained(error, arguments)}") from None
     except (NotADirectoryError, FileExistsError, PermissionError) as error:
         raise SystemExit(f"error: {error}") from None
     except KeyboardInterrupt as interruption:
@@ -189,14 +204,3 @@ def _keep_ray_private(arguments: list[str]) -> None:
     if not joins_cluster:
         # Despite its name, this is what keeps a local Ray on loopback, on Linux too.
         os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
-
-
-def _explained(error: Exception) -> str:
-    """Hydra's message without its search path and object dumps."""
-    override = getattr(error, "override", None)
-    if override:
-        return f"cannot read {override}; quote a value with odd characters as in name=\"'value'\""
-    message = str(error) or str(error.__cause__)
-    for appendix in ("\nConfig search path", "\n    full_key"):
-        message = message.partition(appendix)[0]
-    return message.strip()

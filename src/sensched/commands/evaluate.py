@@ -11,15 +11,20 @@ from sensched.commands.evaluation_folder import score_into
 from sensched.commands.jobs import TRAINING, Job, short_path
 from sensched.problem.scenario import Scenario
 from sensched.settings.run_config import RunConfig, Section
+from sensched.settings.scenario_names import named_by
 from sensched.storage.runs import CONFIG, RESULTS, Run, find_runs
 from sensched.storage.scheduler_file import SCHEDULER_FILE
 from sensched.targets import TARGET, targets_in
 from sensched.tasks.building.assembly import build_scenario, generators
 from sensched.tasks.building.channels import build_channels
+from sensched.tasks.saved_runs import has_agent
 
 
 def evaluate(job: Job) -> float:
-    """Returns the agent's average cost or, without one, the best baseline's; the mean for a sweep."""
+    """Returns the agent's average cost or else the best baseline's, or in a search the objective.
+
+    For the runs of a sweep it returns the mean.
+    """
     job.refuse("is for train; name the run to score with run=", "resume")
     given = RunConfig.from_dict(job.config)
     if given.run is None:
@@ -37,8 +42,12 @@ def evaluate(job: Job) -> float:
 
 
 def _refuse_saved_settings(job: Job) -> None:
-    reason = "belongs to the saved run; set evaluation, baseline or channel instead"
-    job.refuse(reason, "system", "radio", "experiment", *TRAINING)
+    """Of the agent, only the user's classes may be named again."""
+    fixed = job.given("scenario", "system", "radio", "experiment", *TRAINING)
+    naming_code = [name for name in job.given("agent") if name.endswith(TARGET)]
+    for name in fixed:
+        if name not in naming_code and not (name == "agent" and naming_code):
+            raise InputError(f"{name} belongs to the saved run; set evaluation, baseline or channel instead")
     if not job.given("channel"):
         reason = "draws nothing here: the run keeps its channels unless a channel setting is given"
         job.refuse(reason, "scenario_seed")
@@ -46,10 +55,10 @@ def _refuse_saved_settings(job: Job) -> None:
 
 def _trained_runs(root: Path) -> list[Run]:
     runs = find_runs(root)
-    trained = [run for run in runs if run.scheduler.exists()]
+    trained = [run for run in runs if has_agent(run)]
     if not trained:
         finished = all(run.has(RESULTS) for run in runs)
-        cause = "its agent has no such file" if finished else "finish its training with resume="
+        cause = "no agent was saved" if finished else "finish its training with resume="
         raise InputError(f"{short_path(root)} holds no {SCHEDULER_FILE}; {cause}")
     for run in runs:
         if run not in trained:
@@ -105,7 +114,7 @@ def _on_new_channels(scenario: Scenario, config: RunConfig) -> Scenario:
         raise InputError("channel must have as many channels and reported levels as the run trained on")
     if changed.knowledge.hops != scenario.knowledge.hops:
         raise InputError("under radio.hopping, the channels must have the names and the order of the run's")
-    return changed
+    return named_by(config.to_dict(), changed)
 
 
 def _with_arguments(named: Any, saved: Any) -> Any:

@@ -7,17 +7,21 @@ from pathlib import Path
 from sensched.analysis.scoring.evaluation import Plan
 from sensched.analysis.scoring.results import Results
 from sensched.atomic import replacing
-from sensched.checks import call, tell
+from sensched.checks import InputError, call, tell
 from sensched.commands.jobs import Job, short_path
+from sensched.problem.channels.own import Absent
 from sensched.problem.scenario import Scenario
 from sensched.report.comparison import results_table
-from sensched.report.formats import print_table
+from sensched.report.terminal import print_table
+from sensched.scheduling.protocol import Policy
 from sensched.settings.run_config import RunConfig
-from sensched.storage.runs import CHECKPOINT, CONFIG, HISTORY, RESULTS, RUN_FILES, Run
+from sensched.storage.runs import BEHAVIOUR, CHECKPOINT, CONFIG, HISTORY, RESULTS, RUN_FILES, SNAPSHOT, Run
 from sensched.storage.scenario_file import digest, scenario_digest
-from sensched.storage.scheduler_file import SCHEDULER_FILE, fingerprint, load_policy
+from sensched.storage.scheduler_file import SCHEDULER_FILE, fingerprint
 from sensched.targets import TARGET, imported, source_digests, targets_in
+from sensched.tasks.named_code import NotNamed
 from sensched.tasks.repeating_tables import save_repeating_tables
+from sensched.tasks.saved_runs import save_behaviour_if_needed, saved_policy
 from sensched.tasks.scoring import Scoreboard
 from sensched.tasks.stability_warnings import warn_if_unstable
 
@@ -26,21 +30,24 @@ SETTINGS = ("system", "channel", "radio", "scenario_seed", "evaluation", "optimu
 
 
 def score_into(output: Run, job: Job, config: RunConfig, scenario: Scenario, saved: Run | None) -> float:
-    """Score the agent of `saved`, if any, and the baselines. Returns the reference policy's cost."""
+    """Score the agent of `saved`, if any, and the baselines. Returns the job's result."""
     sources = _own_sources(job, config)
     inputs = _inputs_digest(config, scenario, saved, sources)
     repeated = job.in_sweep and _is_same_job(output, config)
-    if repeated and output.read(CONFIG).get("inputs") == inputs:
+    if repeated and output.read(CONFIG).get("inputs") == inputs and _has_all_scores(output, job):
         print(f"{output.folder.name}: already finished, so its result is reused", flush=True)
         results = Results.from_dict(output.read(RESULTS))
     else:
         _check_may_write(output, job, repeated)
-        results = _scored(job, config, scenario, saved)
+        agent = None if saved is None else _agent_of(saved, job, scenario)
+        results = _scored(job, config, scenario, agent)
         results = replace(results, sources=_saved_sources(saved) | sources)
-        _write(output, replace(config, other=config.other | {"inputs": inputs}), scenario, saved, results)
+        with output.locked():
+            _begin(output, replace(config, other=config.other | {"inputs": inputs}), scenario, saved)
+            _finish(output, scenario, agent, results)
     print_table(results_table(results, config.agent_name))
     print(f"Saved in {short_path(output.folder)}")
-    return results.reference.average_cost
+    return job.result_of(results)
 
 
 def _own_sources(job: Job, config: RunConfig) -> dict[str, str]:
@@ -61,7 +68,7 @@ def _saved_sources(saved: Run | None) -> dict[str, str]:
 
 def _inputs_digest(config: RunConfig, scenario: Scenario, saved: Run | None, sources: dict[str, str]) -> str:
     """Changes whenever a file that the job reads does."""
-    files = [] if saved is None else [saved.scheduler]
+    files = [] if saved is None else [saved.agent_file or saved.checkpoint]
     table = (config.baseline.get("periodic") or {}).get("table")
     if isinstance(table, str):
         files.append(Path(table).expanduser())
@@ -77,6 +84,10 @@ def _is_same_job(output: Run, config: RunConfig) -> bool:
     return not is_training and all(getattr(earlier, name) == getattr(config, name) for name in SETTINGS)
 
 
+def _has_all_scores(output: Run, job: Job) -> bool:
+    return not job.in_search or "objective" in output.read(RESULTS)
+
+
 def _check_may_write(output: Run, job: Job, repeated: bool) -> None:
     if repeated:
         tell(f"{output.folder.name}: its inputs have changed, so it is scored again")
@@ -87,23 +98,36 @@ def _check_may_write(output: Run, job: Job, repeated: bool) -> None:
         output.refuse_to_overwrite(*RUN_FILES)
 
 
-def _scored(job: Job, config: RunConfig, scenario: Scenario, saved: Run | None) -> Results:
+def _agent_of(saved: Run, job: Job, scored_on: Scenario) -> Policy:
+    """It is built for the scenario that it was trained on, unless that has channels which cannot be run."""
+    scenario = scored_on if isinstance(saved.scenario.channels, Absent) else saved.scenario
+    try:
+        return saved_policy(saved, scenario, job.config["agent"])
+    except NotNamed as missing:
+        raise InputError(f"{missing}; to score it, add {' '.join(missing.as_settings())}") from None
+
+
+def _scored(job: Job, config: RunConfig, scenario: Scenario, agent: Policy | None) -> Results:
     warn_if_unstable(scenario)
-    agent = None if saved is None else load_policy(saved.scheduler)
     plan = call("evaluation", Plan, **config.evaluation)
+    purpose = {"for_agent": agent is not None, "for_search": job.in_search}
     with job.progress() as progress:
-        board = Scoreboard(scenario, plan, config.baseline, config.optimum, progress, for_agent=bool(agent))
-        return board.scored(agent)
+        return Scoreboard(scenario, plan, config.baseline, config.optimum, progress, **purpose).scored(agent)
 
 
-def _write(output: Run, config: RunConfig, scenario: Scenario, saved: Run | None, results: Results) -> None:
-    with output.locked():
-        (output.folder / RESULTS).unlink(missing_ok=True)
-        output.begin(config.to_dict(), scenario)
-        # With these the folder is complete, and can be reported like the run that it scores.
-        for name in (SCHEDULER_FILE, HISTORY):
-            if saved is not None and saved.has(name):
-                with replacing(output.folder / name) as scratch:
-                    shutil.copyfile(saved.folder / name, scratch)
-        save_repeating_tables(output.folder, scenario, results)
-        output.write(RESULTS, results.to_dict())
+def _begin(output: Run, config: RunConfig, scenario: Scenario, saved: Run | None) -> None:
+    for name in (RESULTS, SCHEDULER_FILE, SNAPSHOT, BEHAVIOUR):
+        (output.folder / name).unlink(missing_ok=True)
+    output.begin(config.to_dict(), scenario)
+    # With these the folder is complete, and can be reported like the run that it scores.
+    for name in (SCHEDULER_FILE, SNAPSHOT, HISTORY):
+        if saved is not None and saved.has(name):
+            with replacing(output.folder / name) as scratch:
+                shutil.copyfile(saved.folder / name, scratch)
+
+
+def _finish(output: Run, scenario: Scenario, agent: Policy | None, results: Results) -> None:
+    save_repeating_tables(output.folder, scenario, results)
+    if agent is not None:
+        save_behaviour_if_needed(output, scenario, agent)
+    output.write(RESULTS, results.to_dict())

@@ -22,8 +22,12 @@ from rich.console import Console
 from threadpoolctl import threadpool_limits
 
 from sensched.analysis.progress import Progress, silent
+from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError, whole
+from sensched.commands.scenario_setting import with_scenario
+from sensched.commands.searches import is_search
 from sensched.commands.unused_settings import unused_settings
+from sensched.settings.run_config import Role
 from sensched.storage.runs import ANALYSIS, CONFIG, FAILURE, REFUSAL, RESULTS, InUse, Run
 
 log = logging.getLogger(__name__)
@@ -43,11 +47,25 @@ class Job:
         config: all settings, resolved and plain. Under `overrides` it has those that were given, as typed.
         folder: where its output goes.
         in_sweep: whether the command was given -m.
+        in_search: whether a sweeper such as Optuna's chooses the sweep's values by the jobs' results.
     """
 
     config: dict[str, Any]
     folder: Path
     in_sweep: bool
+    in_search: bool = False
+
+    @property
+    def role(self) -> Role:
+        if self.in_search:
+            return Role.TRIAL
+        return Role.JOB if self.in_sweep else Role.ALONE
+
+    def result_of(self, results: Results) -> float:
+        """What the job gives back to Hydra. A search is not told the cost that gets reported."""
+        if self.in_search and results.objective is not None:
+            return results.objective
+        return results.reference.average_cost
 
     def given(self, *groups: str) -> list[str]:
         """The settings that were given within `groups`."""
@@ -105,7 +123,7 @@ def run_job(work: Callable[[Job], float | None], composed: DictConfig) -> float 
     try:
         config = _checked_config(composed, overrides)
         with threadpool_limits(whole("threads", config["threads"])):
-            return work(Job(config, folder, in_sweep))
+            return work(Job(config, folder, in_sweep, in_sweep and is_search(hydra.sweeper)))
     except KeyboardInterrupt as interruption:
         if hydra.job.name == "train" and not in_sweep:
             _note_how_to_resume(interruption, str(composed.get("resume") or short_path(folder)))
@@ -158,7 +176,7 @@ def _checked_config(composed: DictConfig, overrides: dict[str, str]) -> dict[str
     config["overrides"] = overrides
     for name in unused_settings(config, OmegaConf.to_yaml(composed)):
         log.warning("nothing reads the setting %s", name)
-    return config
+    return with_scenario(config)
 
 
 def _resolved(composed: DictConfig) -> Any:

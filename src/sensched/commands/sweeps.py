@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import shlex
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,20 @@ from hydra.core.override_parser.types import Override
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
+from sensched.commands.searches import begin_search, best_trial, is_search
 from sensched.storage.runs import FAILURE, REFUSAL
 
 MAX_NAME = 120
+# Nobody types so many digits: a sweeper has drawn it.
+DRAWN_NUMBER = re.compile(r"(?<==)-?\d+\.\d{12,}(e[-+]?\d+)?(?=,|$)")
 
 
 def job_folder(overrides: Any) -> str:
     """The varied settings as a folder name. One that had to be changed gets a digest, to stay apart."""
     text = str(overrides or "job")
     without_folders = re.sub(r"=[^,=]*/", "=", text)
-    name = re.sub(r"[^\w=,.+-]+", "_", without_folders)[:MAX_NAME]
+    rounded = DRAWN_NUMBER.sub(lambda number: f"{float(number[0]):.3g}", without_folders)
+    name = re.sub(r"[^\w=,.+-]+", "_", rounded)[:MAX_NAME]
     return name if name == text else f"{name}-{_digest(text)}"
 
 
@@ -65,12 +70,16 @@ class Summary(Callback):
 
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
         self._earlier = _failures(Path(config.hydra.sweep.dir))
+        if is_search(config.hydra.sweeper):
+            begin_search(config, Path(config.hydra.sweep.dir))
         print(f"Sweep in {config.hydra.sweep.dir}", flush=True)
 
     def on_multirun_end(self, config: DictConfig, **_: Any) -> None:
         folder = Path(config.hydra.sweep.dir)
+        if is_search(config.hydra.sweeper):
+            print(*best_trial(folder), sep="\n")
         if config.hydra.job.name != "analyze":
-            print(f"For tables and figures: sensched report run={folder}")
+            print(f"For tables and figures: sensched report {shlex.quote(str(folder))}")
         new = sorted(path for path, _ in _failures(folder) - self._earlier)
         for path in new:
             if path.name == REFUSAL:

@@ -12,7 +12,7 @@ from sensched.checks import InputError
 from sensched.commands.jobs import Job, short_path
 from sensched.problem.scenario import Scenario
 from sensched.report.comparison import results_table
-from sensched.report.formats import print_table
+from sensched.report.terminal import print_table
 from sensched.settings.run_config import RunConfig, Section
 from sensched.storage.runs import CONFIG, RESULTS, RUN_FILES, SCENARIO, Run
 from sensched.targets import is_named, targets_in
@@ -29,7 +29,7 @@ MOST_FORKED_SENSORS = 100
 
 
 def train(job: Job) -> float:
-    """Returns the agent's average cost."""
+    """Returns the agent's average cost or, in a search, its objective."""
     given = RunConfig.from_dict(job.config)
     run = _run_folder(job, given)
     with run.locked():
@@ -42,13 +42,13 @@ def train(job: Job) -> float:
             config = _resumed_config(job, run)
             scenario = None
         baselines = _named_baselines(config, given)
-        reused = resuming.is_finished(run, config) and _has_scored(run, baselines)
+        reused = resuming.is_finished(run, config) and _has_scored(run, baselines, job.in_search)
         if not reused:
             _check_parts_are_named(config, given)
             _train(job, run, config, baselines, scenario or _saved_scenario(run, config))
         results = Results.from_dict(run.read(RESULTS))
     _print_results(job, run, config, results, reused)
-    return results.reference.average_cost
+    return job.result_of(results)
 
 
 def _run_folder(job: Job, given: RunConfig) -> Run:
@@ -79,7 +79,13 @@ def _new_scenario(job: Job, run: Run, config: RunConfig) -> Scenario:
 def _resumed_config(job: Job, run: Run) -> RunConfig:
     """The saved config, with those of this command's settings that may change."""
     saved = resuming.saved_training(run, short_path(run.folder))
-    wanted = RunConfig.from_dict(job.applied_to(saved.to_dict(), job.given(*resuming.DEFINING)))
+    defining = job.given(*resuming.DEFINING)
+    if job.given("scenario"):
+        defining += ["system", "channel"]
+    if job.config["agent"].get("kind") == saved.agent.get("kind") == "own":
+        # `agent=own` brings no settings of the learner's, so it takes none away.
+        defining = [name for name in defining if name != "agent"]
+    wanted = RunConfig.from_dict(job.applied_to(saved.to_dict(), defining))
     resuming.refuse_changes(resuming.changes(run, saved, wanted))
     names = job.given(*resuming.ADJUSTABLE, "trainer")
     if "agent.compiled" in job.given("agent"):
@@ -100,7 +106,8 @@ def _named_baselines(config: RunConfig, given: RunConfig) -> Section:
 
 def _check_parts_are_named(config: RunConfig, given: RunConfig) -> None:
     def parts(one: RunConfig) -> Section:
-        return {"agent": one.agent, "channel": one.channel, "callbacks": one.callbacks, "logger": one.logger}
+        agent = resuming.with_targets(one.agent)
+        return {"agent": agent, "channel": one.channel, "callbacks": one.callbacks, "logger": one.logger}
 
     if missing := sorted(_targets(parts(config)) - _targets(parts(given))):
         settings = " ".join(f"{name}={target}" for name, target in missing)
@@ -111,10 +118,12 @@ def _targets(settings: Any) -> set[tuple[str, str]]:
     return {(name, resuming.current_name(target)) for name, target in targets_in(settings)}
 
 
-def _has_scored(run: Run, baselines: Section) -> bool:
+def _has_scored(run: Run, baselines: Section, needs_objective: bool) -> bool:
     """A policy of the user's is missing from the results if an earlier command did not name it."""
-    scored = Results.from_dict(run.read(RESULTS)).policies
-    return all(name in scored for name, options in baselines.items() if _targets(options))
+    results = Results.from_dict(run.read(RESULTS))
+    if needs_objective and results.objective is None:
+        return False
+    return all(name in results.policies for name, options in baselines.items() if _targets(options))
 
 
 def _train(job: Job, run: Run, config: RunConfig, baselines: Section, scenario: Scenario) -> None:
@@ -123,7 +132,8 @@ def _train(job: Job, run: Run, config: RunConfig, baselines: Section, scenario: 
         log.warning("to score your policy again, add %s", " ".join(settings))
     fork = _should_fork(job, config, scenario)
     with job.progress() as progress:
-        trained = train_in_folder(run, scenario, replace(config, baseline=baselines), config, progress, fork)
+        used = replace(config, baseline=baselines)
+        trained = train_in_folder(run, scenario, used, config, progress, fork, job.role)
     if trained.stopped_by == resuming.OUT_OF_TIME:
         how = (
             "repeat the command"
@@ -146,7 +156,8 @@ def _saved_scenario(run: Run, config: RunConfig) -> Scenario:
     saved = run.scenario
     _, rng = generators(config.to_dict())
     if is_named(config.channel):
-        return replace(saved, channels=build_channels(config.channel, saved.knowledge.sensors, rng))
+        channels = build_channels(config.channel, saved.knowledge.sensors, rng)
+        return replace(saved, channels=channels).named(saved.name)
     # A model that came from Python was saved by name alone, and says so when it is started.
     saved.training_channels.start(1, rng, None)
     return saved
@@ -155,8 +166,8 @@ def _saved_scenario(run: Run, config: RunConfig) -> Scenario:
 def _print_results(job: Job, run: Run, config: RunConfig, results: Results, reused: bool) -> None:
     if job.in_sweep:
         remark = "already finished, so reused: " if reused else ""
-        cost = results.reference.average_cost
-        print(f"{run.folder.name}: {remark}average cost {cost:.5g}", flush=True)
+        cost_name = "objective" if job.in_search else "average cost"
+        print(f"{run.folder.name}: {remark}{cost_name} {job.result_of(results):.5g}", flush=True)
         return
     print_table(results_table(results, config.agent_name))
     print("Already finished, so reused from" if reused else "Saved in", short_path(run.folder))

@@ -3,10 +3,12 @@
 from collections.abc import Collection
 from typing import Any
 
+from sensched.agents.settings import AGENT_PARTS
 from sensched.settings.defaults import default, kind_defaults
 from sensched.targets import TARGET, is_named
 
 TOP_LEVEL = (
+    "scenario",
     "system",
     "channel",
     "radio",
@@ -27,8 +29,6 @@ TOP_LEVEL = (
     "optimum",
     "overrides",
 )
-# A user may name a class of their own for each of these, with whatever arguments it takes.
-AGENT_PARTS = ("network", "loss", "optimizer", "lr_scheduler")
 
 
 def unused_settings(config: dict[str, Any], unresolved: str) -> list[str]:
@@ -57,7 +57,8 @@ def _known_keys(config: dict[str, Any]) -> dict[str, Collection[str]]:
 
 def _arguments_without_target(agent: dict[str, Any]) -> list[str]:
     names = []
-    for part in AGENT_PARTS:
+    # A learner's settings are all its own.
+    for part in () if agent.get("kind") == "own" else AGENT_PARTS:
         settings = agent.get(part)
         if isinstance(settings, dict) and not is_named(settings):
             names += [f"agent.{part}.{name}" for name in settings if name != TARGET]

@@ -65,12 +65,22 @@ def _config_6(config: Document) -> Document:
     return config | {"radio": default("radio") | config["radio"]}
 
 
+def _config_7(config: Document) -> Document:
+    """The last network was kept, and neither the memory nor the exploration could be replaced."""
+    later = {"replay_memory": {"_target_": None}, "exploration_rule": {"_target_": None}, "keep": "last"}
+    return {"scenario": None} | config | {"agent": later | config["agent"]}
+
+
 def _history_2(history: Document) -> Document:
     return history | {"validation": []}
 
 
 def _history_3(history: Document) -> Document:
     return history | {"stopped_by": None}
+
+
+def _history_4(history: Document) -> Document:
+    return history | {"kept_episode": None}
 
 
 def _checkpoint_2(checkpoint: Document) -> Document:
@@ -100,6 +110,15 @@ def _checkpoint_5(checkpoint: Document) -> Document:
         return checkpoint
     agent = experience["agent"] | {"sounding": {"slots_left": np.zeros(1, int)}}
     return checkpoint | {"experience": experience | {"agent": agent}}
+
+
+def _checkpoint_7(checkpoint: Document) -> Document:
+    return checkpoint | {"experience": with_slot_count(checkpoint["experience"])}
+
+
+def with_slot_count(experience: Document) -> Document:
+    """The replay memory counted the slots, and exploration had no state."""
+    return {"slots": experience["replay"]["added"], "exploration": {}} | experience
 
 
 def _scheduler_2(header: Document) -> Document:
@@ -174,13 +193,16 @@ STEPS: dict[tuple[Kind, int], Callable[..., Document]] = {
     ("config", 4): _config_4,
     ("config", 5): _config_5,
     ("config", 6): _config_6,
+    ("config", 7): _config_7,
     ("history", 2): _history_2,
     ("history", 3): _history_3,
+    ("history", 4): _history_4,
     ("checkpoint", 2): _checkpoint_2,
     ("checkpoint", 3): _checkpoint_3,
     ("checkpoint", 4): _unchanged,
     ("checkpoint", 5): _checkpoint_5,
     ("checkpoint", 6): _unchanged,
+    ("checkpoint", 7): _checkpoint_7,
     ("scheduler", 2): _scheduler_2,
     ("scheduler", 3): _scheduler_3,
     ("scheduler", 4): _scheduler_4,

@@ -5,6 +5,7 @@ from typing import Any
 
 from lightning.pytorch import Callback
 
+from sensched.compat.formats import with_slot_count
 from sensched.problem.scenario import Scenario
 from sensched.training import building
 from sensched.training.callbacks.checkpoints import Checkpoints
@@ -28,6 +29,10 @@ class QLearning(TrainingModule):
             self.validate = None
             return []
         return [self._stopwatch, self._rows, Checkpoints(None)]
+
+    def load_experience_state(self, state: dict[str, Any]) -> None:
+        """A trainer of the user's own reads an old checkpoint as it is."""
+        super().load_experience_state(with_slot_count(state))
 
     def close_episode(self) -> None:
         History.on_train_epoch_end(self._rows, self.trainer, self)

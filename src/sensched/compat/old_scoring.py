@@ -4,12 +4,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sensched.analysis.bounds.best import Bounds
 from sensched.analysis.exact_costs import exact_cost
 from sensched.analysis.optimum.policy import Optimum
 from sensched.analysis.progress import Progress
+from sensched.analysis.scoring.behaviour import Record
 from sensched.analysis.scoring.comparison import compare_estimates
 from sensched.analysis.scoring.evaluation import Estimate, Plan
+from sensched.analysis.scoring.policy_maps import View, channel_map
 from sensched.analysis.scoring.results import Results
 from sensched.checks import call
 from sensched.problem.scenario import Scenario
@@ -54,3 +58,9 @@ def compare(
 
 def save_tables(folder: Path, scenario: Scenario, results: Mapping[str, Any]) -> None:
     save_repeating_tables(folder, scenario, Results.from_dict(results))
+
+
+def policy_map(policy: Policy, seen: Record, pair: tuple[int, int], size: int) -> np.ndarray:
+    """The other sensors stay at their median holding times, and the channels as they last were."""
+    typical = np.median(seen.holding_times, axis=0).astype(np.int64)
+    return channel_map(policy, View(pair, np.arange(size), seen.last._replace(holding_times=typical[None])))

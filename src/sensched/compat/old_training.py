@@ -11,11 +11,15 @@ from torch import Tensor, nn
 
 from sensched.agents.compiled import perceptron
 from sensched.agents.compiled.passes import layer_outputs
+from sensched.agents.protocol import Agent
 from sensched.analysis.scoring.results import Score
 from sensched.checks import InputError
+from sensched.problem.scenario import Scenario
 from sensched.training import fitting, session, tensorboard
+from sensched.training.callbacks import validation
 from sensched.training.callbacks.checkpoints import check_checkpoint
 from sensched.training.callbacks.history import tagged
+from sensched.training.module import quickly_checked_policy
 
 Scores = Mapping[str, Mapping[str, Any]]
 
@@ -24,7 +28,7 @@ class Board(tensorboard.Board):
     """Takes plain scores, and can be called with the history."""
 
     def __init__(self, folder: Path, settings: Mapping[str, Any], baselines: Scores) -> None:
-        super().__init__(folder, settings, _typed(baselines))
+        super().__init__(folder, settings, tensorboard.BaselineLines(_typed(baselines)))
         self._logged = 0
 
     def __call__(self, history: list[dict[str, float]]) -> None:
@@ -44,7 +48,18 @@ def _logging(self: session.Session, settings: Mapping[str, Any], baselines: Scor
 def _typed(scores: Scores) -> dict[str, Score]:
     """A logger reads only the costs, so the rest may be missing."""
     unknown = dict.fromkeys(Score.__dataclass_fields__)
-    return {name: Score(**unknown | dict(score)) for name, score in scores.items()}  # type: ignore[arg-type]
+    return {name: Score.from_dict(unknown | dict(score)) for name, score in scores.items()}
+
+
+class Validation(validation.Validation):
+    """Is given the agent, and can be called for that agent's cost."""
+
+    def __init__(self, scenario: Scenario, agent: Agent, every: int, slots: int | None = None) -> None:
+        super().__init__(scenario, agent.settings.episode_slots, every, slots)
+        self.agent = agent
+
+    def __call__(self) -> float:
+        return self.cost_of(lambda: quickly_checked_policy(self.scenario, self.agent))
 
 
 Session = session.Session

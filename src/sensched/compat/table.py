@@ -13,7 +13,7 @@ HOMES: dict[str, dict[str, str]] = {
         "sensor_cost": "compat.old_analysis",
         "table_costs": "compat.old_analysis",
     },
-    "analysis.behaviour": {ANY: "analysis.scoring.behaviour"},
+    "analysis.behaviour": {ANY: "analysis.scoring.behaviour", "policy_map": "compat.old_scoring"},
     "analysis.bellman": {
         ANY: "analysis.optimum.bellman",
         "improve": "compat.old_analysis",
@@ -244,7 +244,7 @@ HOMES: dict[str, dict[str, str]] = {
         "TRAINING_SLOTS_PER_STEP": "training.callbacks.validation",
         "VALIDATED_SENSORS": "training.callbacks.validation",
         "VALIDATION_STREAM": "training.callbacks.validation",
-        "Validation": "training.callbacks.validation",
+        "Validation": "compat.old_training",
     },
     "learning.features": {
         ANY: "agents.matching.features",
@@ -444,6 +444,7 @@ HOMES: dict[str, dict[str, str]] = {
         "learning_curve": "compat.old_report",
         "save_learning_curve": "compat.old_report",
     },
+    "report.formats": {"as_text": "report.terminal", "print_table": "report.terminal"},
     "report.frontier": {"MARKERS": "report.style"},
     "report.identity": {
         "INCIDENTAL": "report.labels",
@@ -453,6 +454,10 @@ HOMES: dict[str, dict[str, str]] = {
         "labelled": "report.labels",
     },
     "report.links": {"link_figure": "compat.old_analysis"},
+    "report.run_figures": {
+        "IDLE": "report.policy_maps:UNSERVED",
+        "MAP_SIZE": "analysis.scoring.policy_maps:MOST_CELLS",
+    },
     "report.study": {"INCIDENTAL": "report.labels"},
     "retired": {ANY: "compat.constants"},
     "tasks.analyzing": {"NO_VERDICT": "analysis.findings"},

@@ -11,6 +11,7 @@ from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
 from sensched.problem.simulator import first_observation
 from sensched.problem.true_state import TrueState, granted, on_air
+from sensched.scheduling.protocol import Policy
 from sensched.storage.scheduler_file import (
     SCHEDULER_FILE,
     fingerprint,
@@ -43,6 +44,7 @@ class Scheduler:
         if file.is_dir():
             file = file / SCHEDULER_FILE
         policy = load_policy(file)
+        self._file = file.absolute()
         self._fingerprint = fingerprint(file)
         self.knowledge = policy.knowledge
         self._policy = policy.for_gateway()
@@ -53,6 +55,12 @@ class Scheduler:
         self._readings = Readings(self.knowledge.processes)
         # Levels are left out, because they come anew with each slot.
         self._start = {name: array.copy() for name, array in self._arrays().items() if name != "quality"}
+
+    def fresh_policy(self) -> Policy:
+        """The policy in its file, as it was trained. Scoring that leaves this gateway as it is."""
+        if not self._file.is_file() or fingerprint(self._file) != self._fingerprint:
+            raise InputError(f"{self._file} has changed or gone since this scheduler was loaded from it")
+        return load_policy(self._file)
 
     @property
     def holding_times(self) -> list[int]:

@@ -113,6 +113,11 @@ class Radio:
         return not (self.idles or self.repeat)
 
     @property
+    def is_papers(self) -> bool:
+        """Whether it is the paper's radio in all: plain actions, and none of a real network's settings."""
+        return self.plain and not self.network
+
+    @property
     def network(self) -> dict[str, Any]:
         """Those of the NETWORK settings that are in use."""
         return {name: getattr(self, name) for name in NETWORK if getattr(self, name)}

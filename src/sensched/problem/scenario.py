@@ -1,11 +1,12 @@
 """A scheduling problem: its processes, its channels and its radio."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
-from sensched.checks import InputError, blame
+from sensched.checks import InputError, blame, counted
 from sensched.problem.channels.own import Adopted
 from sensched.problem.channels.protocol import Channels
 from sensched.problem.hopping import Hops
@@ -35,6 +36,7 @@ class Scenario:
 
     Attributes:
         knowledge: the part of the problem that a policy is given.
+        name: what tables and results call it; see `named`.
 
     Example:
         >>> from sensched import GilbertElliott, Process
@@ -45,6 +47,8 @@ class Scenario:
     processes: Sequence[Source]
     channels: Channels
     radio: Radio = field(default_factory=Radio)
+    # It is no argument, so that `dataclasses.replace` drops it: a changed scenario is another one.
+    name: str = field(init=False, default="")
 
     def __post_init__(self) -> None:
         given = [self.processes] if isinstance(self.processes, SharedProcess) else self.processes
@@ -67,6 +71,13 @@ class Scenario:
                 "radio.delay does not go with channels that report levels: "
                 "a slot would be decided before its levels are known"
             )
+        vars(self)["name"] = f"{counted(sensors, 'sensor')} on {counted(self.channels.count, 'channel')}"
+
+    def named(self, name: str) -> Self:
+        """The same scenario, under the `name` that tables and results are to give it."""
+        renamed = copy.copy(self)
+        vars(renamed)["name"] = str(name)
+        return renamed
 
     @cached_property
     def _hops(self) -> Hops | None:

@@ -2,11 +2,13 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 from sensched.analysis.findings import CostFindings, Findings, LinkChances, ProcessFindings, StabilityFindings
 from sensched.analysis.link_statistics import LinkReport
 from sensched.report.comparison import BOUND_NAMES
 from sensched.report.formats import Table, figure
+from sensched.report.provenance import provenance
 
 MAX_PROCESS_ROWS = 30
 MAX_LINK_ROWS = 50
@@ -28,7 +30,8 @@ def findings_tables(findings: Findings) -> list[Table]:
         tables.append(_measured_links(findings.measured_links))
         tables.append(_bursts(findings.measured_links))
     tables[-1].notes.extend(findings.notes)
-    return tables
+    subtitle = provenance([findings.scenario], [findings.version])
+    return [replace(table, subtitle=subtitle) for table in tables]
 
 
 def _processes(processes: ProcessFindings) -> Table:

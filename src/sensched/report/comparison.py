@@ -2,6 +2,7 @@
 
 from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results, Score
 from sensched.report.formats import Table, figure, interval, percent
+from sensched.report.provenance import provenance
 from sensched.report.score_text import (
     ENERGY_HEADER,
     ENERGY_NOTE,
@@ -30,16 +31,18 @@ def results_table(results: Results, agent_name: str | None) -> Table:
         details = _details(name, results)
         if scores[name].diverges:
             details = ["" for _ in details]
-        rows.append([_label(name, agent_name), cost_text(scores[name]), *details])
-    title = f"{results.cost.capitalize()} over {results.slots:,} slots of common outcomes, with 95% intervals"
+        rows.append([policy_label(name, agent_name), cost_text(scores[name]), *details])
+    scoring = f"over {results.slots:,} slots of common outcomes, with 95% intervals"
+    title = f"{results.cost_title.capitalize()} {scoring}"
     cost = "measured" if results.is_measured else "average cost"
     header = ["policy", cost, "predicted", *ENERGY_HEADER, "excess", "gap", f"minus {results.paired_with}"]
     notes = [*shortfalls(results), *mismatch_notes(scores), *_column_notes(results)]
     notes += [*footnotes(list(scores.values())), *results.notes]
-    return Table(title, header, rows, notes).without_empty_columns()
+    subtitle = provenance([results.scenario], [results.version])
+    return Table(title, header, rows, notes, subtitle=subtitle).without_empty_columns()
 
 
-def _label(name: str, agent_name: str | None) -> str:
+def policy_label(name: str, agent_name: str | None) -> str:
     if name == AGENT and agent_name:
         return f"agent ({agent_name})"
     if name == OPTIMAL:

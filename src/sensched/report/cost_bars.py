@@ -4,24 +4,27 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from sensched.analysis.scoring.results import Results, Score
+from sensched.report.comparison import policy_label
 from sensched.report.score_text import cost_text
 from sensched.report.style import (
+    COLUMN,
     EXCESS_SHOWN,
     PALETTE,
     PLOTTABLE,
-    WIDTH,
     Picture,
+    characters_across,
     delivered,
     label_rows,
-    literal,
     styled,
+    wrapped,
     write_beside,
 )
 
 
-def cost_bars(results: Results, path: str | Path | None = None) -> Figure:
+def cost_bars(results: Results, path: str | Path | None = None, agent_name: str | None = None) -> Figure:
     """A bar for each policy, the best on top. `path` also saves the figure.
 
     Bars begin at the floor, which no policy can change. One that is far longer than the rest is cut and pale.
@@ -30,15 +33,17 @@ def cost_bars(results: Results, path: str | Path | None = None) -> Figure:
     names = sorted(scores, key=lambda name: _plotted_cost(scores[name]))
     reach = _reach([_plotted_cost(score) for score in scores.values()], results.floor)
     with styled():
-        figure = Picture((WIDTH, 0.3 * len(names) + 1.1))
+        figure = Picture((COLUMN, 0.2 * len(names) + 0.85))
+        figure.suptitle(wrapped(results.scenario or "", characters_across(figure)))
         axes = figure.subplots()
         for row, name in enumerate(names):
             _draw_bar(axes, row, scores[name], results.floor, reach)
         if results.lower_bound is not None:
             _draw_bound(axes, results.lower_bound)
-        label_rows(axes, [literal(name) for name in names])
+        label_rows(axes, [wrapped(policy_label(name, agent_name), 24) for name in names])
         axes.set_xlim(results.floor, results.floor + reach)
-        axes.set_xlabel(f"average {results.cost}, from the floor up, with 95% intervals")
+        axes.xaxis.set_major_locator(MaxNLocator(3))
+        figure.supxlabel(f"average {results.cost_title}, from the floor up, with 95% intervals")
         return delivered(figure, path)
 
 
@@ -69,4 +74,4 @@ def _draw_bar(axes: Axes, row: int, score: Score, floor: float, reach: float) ->
 
 def _draw_bound(axes: Axes, bound: float) -> None:
     axes.axvline(bound, color="black", lw=0.8)
-    axes.text(bound, 1.01, "lower bound", transform=axes.get_xaxis_transform(), ha="center", size=8)
+    axes.text(bound, 1.01, "lower bound", transform=axes.get_xaxis_transform(), ha="center", size=7)

@@ -8,15 +8,32 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from sensched.analysis.scoring.results import Results
+from sensched.report.cost_axis import scale_costs
 from sensched.report.history import History, Points, training_costs, validation_costs
 from sensched.report.levels import Levels, draw_levels
-from sensched.report.style import EXCESS_SHOWN, PLOTTABLE, WIDTH, Picture, colour, delivered, literal, styled
+from sensched.report.style import (
+    COLUMN,
+    EXCESS_SHOWN,
+    PLOTTABLE,
+    Picture,
+    add_legend,
+    characters_across,
+    colour,
+    delivered,
+    literal,
+    styled,
+    wrapped,
+)
 
 # A baseline alone stretches the axis only to this many times the best excess.
 BASELINES_SHOWN = 1.5
+PANEL_HEIGHT = 2.3
+TRAINING_STYLE: dict[str, Any] = {"lw": 0.6, "alpha": 0.55}
+VALIDATION_STYLE: dict[str, Any] = {"lw": 1.2, "marker": "o", "ms": 2.2}
 
 
 @dataclass(frozen=True)
@@ -41,7 +58,11 @@ class Curve:
 
 
 def history_figure(
-    name: str, history: History, results: Results | None, path: str | Path | None = None
+    name: str,
+    history: History,
+    results: Results | None,
+    path: str | Path | None = None,
+    scenario: str | None = None,
 ) -> Figure:
     """The learning curve of one run.
 
@@ -50,13 +71,15 @@ def history_figure(
         history: its training.
         results: if given, their baselines and bound are drawn as level lines.
         path: if given, the figure is also saved there.
+        scenario: its name, for the title.
     """
     curve = Curve(name, colour(0), training_costs([history]), validation_costs([history]))
     levels = Levels() if results is None else Levels.of(results)
     with styled():
-        figure = Picture((WIDTH, 3.6))
-        draw_learning(figure.subplots(), [curve], levels)
-        figure.legend(loc="outside lower center", ncols=2)
+        figure = Picture((COLUMN, PANEL_HEIGHT))
+        figure.suptitle(wrapped(scenario or "", characters_across(figure)))
+        draw_learning(figure.subplots(), [curve], levels, with_costs=False)
+        add_legend(figure, line_kinds([curve]))
         return delivered(figure, path)
 
 
@@ -65,41 +88,50 @@ def draw_learning(axes: Axes, curves: Sequence[Curve], levels: Levels, with_cost
 
     With `with_costs`, each level's name is followed by its cost.
     """
-    bottom, top = _limits(curves, levels)
+    lines = [curve.training for curve in curves]
+    lines += [curve.validation.costs for curve in curves if curve.is_validated]
+    lowest, knee = _linear_part(lines, levels, has_rivals=len(curves) > 1)
+    # A cost that overflowed is drawn at the height of the highest one that did not.
+    highest = max(knee, *(float(costs[costs < PLOTTABLE].max(initial=0)) for costs in lines))
+    scale_costs(axes, lowest, knee, highest)
     for curve in curves:
-        _draw_curve(axes, curve, ceiling=100 * top)
-    axes.set(xlabel="episode", ylabel="average cost", ylim=(bottom, top))
-    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+        _draw_curve(axes, curve, highest)
+    axes.set(xlabel="episode", ylabel="average cost")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     draw_levels(axes, levels, with_costs)
 
 
+def line_kinds(curves: Sequence[Curve]) -> list[Line2D]:
+    """For a legend, in which the colours name the agents."""
+    if not any(curve.is_validated for curve in curves):
+        return []
+    training = Line2D([], [], color="0.3", label="training", **TRAINING_STYLE)
+    return [training, Line2D([], [], color="0.3", label="validation", **VALIDATION_STYLE)]
+
+
 def _draw_curve(axes: Axes, curve: Curve, ceiling: float) -> None:
-    def draw(kind: str, points: Points, **style: Any) -> None:
+    def draw(points: Points, **style: Any) -> Line2D:
         costs = points.costs.clip(max=ceiling)
-        label = literal(f"{curve.label}, {kind}")
-        axes.plot(points.episodes, np.median(costs, 0), color=curve.colour, label=label, **style)
         axes.fill_between(points.episodes, costs.min(0), costs.max(0), color=curve.colour, alpha=0.12, lw=0)
+        [line] = axes.plot(points.episodes, np.median(costs, 0), color=curve.colour, **style)
+        return line
 
     episodes = np.arange(1, curve.training.shape[1] + 1)
     # So short a line could be overlooked.
     marker = "." if len(episodes) < 3 else ""
-    draw("training", Points(episodes, curve.training), lw=0.7, alpha=0.55, marker=marker)
+    line = draw(Points(episodes, curve.training), marker=marker, **TRAINING_STYLE)
     if curve.is_validated:
-        draw("validation", curve.validation, lw=1.5, marker="o", ms=3)
+        line = draw(curve.validation, **VALIDATION_STYLE)
+    line.set_label(literal(curve.label))
 
 
-def _limits(curves: Sequence[Curve], levels: Levels) -> tuple[float, float]:
-    """The bottom and top of the cost axis."""
-    lines = [curve.training for curve in curves]
-    lines += [curve.validation.costs for curve in curves if curve.is_validated]
+def _linear_part(lines: list[np.ndarray], levels: Levels, has_rivals: bool) -> tuple[float, float]:
+    """The lowest and the highest cost on the linear part of the axis."""
     baselines = [cost for cost in levels.baseline_costs.values() if cost < np.inf]
-    # Between rivals the later differences matter, so their first quarter may leave the axis.
-    ignored_share = 0.25 if len(curves) > 1 else 0
-    top = _highest_shown(lines, baselines, levels.floor, ignored_share)
+    # Between rivals the later differences matter, so more of their start is compressed.
+    top = _highest_shown(lines, baselines, levels.floor, 0.5 if has_rivals else 0.25)
     lowest = [costs.min() for costs in lines]
-    bottom = min(*lowest, *baselines, levels.lower_bound or top, top)
-    margin = 0.06 * (top - bottom) or 0.01 * top or 1
-    return bottom - margin, top + margin
+    return min(*lowest, *baselines, levels.lower_bound or top, top), top
 
 
 def _highest_shown(

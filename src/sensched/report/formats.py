@@ -1,11 +1,11 @@
-"""One table, written for a terminal, a spreadsheet, Markdown, LaTeX or a page. Text stays text."""
+"""One table, written for a spreadsheet, Markdown, LaTeX or a page. Text stays text."""
 
 import csv
 import html
 import io
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 LATEX = {
@@ -29,8 +29,6 @@ LATEX = {
 # A heat map runs from orange for 0, through white, to blue for 1.
 ORANGE = (230, 120, 40)
 BLUE = (86, 180, 233)
-# Output that goes to a file or a pipe has no width of its own, and should not be folded.
-UNFOLDED_WIDTH = 240
 
 
 @dataclass(frozen=True)
@@ -40,6 +38,7 @@ class Table:
     Attributes:
         labels: how many columns at the left hold names. They align left, and the others right.
         shaded: whether the other cells are shares from 0 to 1, to be coloured as a heat map.
+        subtitle: a line below the title, which names the scenario and the version.
     """
 
     title: str
@@ -48,13 +47,17 @@ class Table:
     notes: list[str] = field(default_factory=list)
     labels: int = 1
     shaded: bool = False
+    subtitle: str = ""
 
     def without_empty_columns(self) -> "Table":
         kept = [column for column in range(len(self.header)) if any(row[column] for row in self.rows)]
+        return self.with_columns(kept)
+
+    def with_columns(self, kept: list[int]) -> "Table":
         header = [self.header[column] for column in kept]
         rows = [[row[column] for column in kept] for row in self.rows]
         labels = sum(column < self.labels for column in kept)
-        return Table(self.title, header, rows, self.notes, labels)
+        return replace(self, header=header, rows=rows, labels=labels)
 
 
 def figure(value: float | None, digits: int = 5) -> str:
@@ -91,51 +94,6 @@ def percent(share: float | None) -> str:
     return "over 100x"
 
 
-def print_table(table: Table) -> None:
-    """Write to standard output, with colours if that is a terminal."""
-    _render(table, None)
-
-
-def as_text(table: Table) -> str:
-    """What `print_table` writes, without colours."""
-    buffer = io.StringIO()
-    _render(table, buffer)
-    lines = buffer.getvalue().rstrip().splitlines()
-    return "\n".join(line.rstrip() for line in lines)
-
-
-def _render(table: Table, file: io.StringIO | None) -> None:
-    # A gateway imports this module, and need not have rich.
-    from rich.console import Console
-    from rich.text import Text
-
-    console = Console() if file is None else Console(file=file, force_jupyter=False, force_terminal=False)
-    if not console.is_terminal:
-        console.width = UNFOLDED_WIDTH
-    console.print(Text(_line(table.title), style="bold"), _rich_grid(table), sep="\n")
-    for note in table.notes:
-        console.print(Text(_line(note)))
-    console.print()
-
-
-def _rich_grid(table: Table) -> Any:
-    from rich import box
-    from rich.table import Table as Grid
-    from rich.text import Text
-
-    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for column, name in enumerate(table.header):
-        is_label = column < table.labels
-        grid.add_column(Text(_line(name)), justify="left" if is_label else "right", overflow="fold")
-    for row in table.rows:
-        cells = []
-        for column, cell in enumerate(row):
-            shade = _shade(table, column, cell)
-            cells.append(Text(_line(cell), style=f"black on {shade}" if shade else ""))
-        grid.add_row(*cells)
-    return grid
-
-
 def as_csv(records: list[dict[str, Any]]) -> str:
     """A row for each record, below their keys. All records have the same keys, in the same order."""
     if not records:
@@ -166,18 +124,19 @@ def as_markdown(table: Table) -> str:
     rows = [[_markdown_text(cell) for cell in row] for row in table.rows]
     grid = "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])
     notes = [_markdown_text(note) for note in table.notes]
-    return "\n\n".join([f"## {_markdown_text(table.title)}", grid, *notes]) + "\n"
+    paragraphs = [f"## {_markdown_text(table.title)}", _markdown_text(table.subtitle), grid, *notes]
+    return "\n\n".join(filter(None, paragraphs)) + "\n"
 
 
 def _markdown_text(text: str) -> str:
-    escaped = re.sub(r"([\\`*_\[\]|~$#])", r"\\\1", _line(text))
+    escaped = re.sub(r"([\\`*_\[\]|~$#])", r"\\\1", one_line(text))
     return html.escape(escaped, quote=False)
 
 
 def as_latex(table: Table) -> str:
     """A tabular for the package booktabs. The title and the notes become comments."""
     alignment = "".join("l" if column < table.labels else "r" for column in range(len(table.header)))
-    lines = [f"% {_line(text)}" for text in (table.title, *table.notes)]
+    lines = [f"% {one_line(text)}" for text in (table.title, table.subtitle, *table.notes) if text]
     lines += [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", _latex_row(table.header), r"\midrule"]
     lines += [_latex_row(row) for row in table.rows]
     lines += [r"\bottomrule", r"\end{tabular}"]
@@ -186,7 +145,7 @@ def as_latex(table: Table) -> str:
 
 def _latex_row(cells: list[str]) -> str:
     escapes = str.maketrans(LATEX)
-    return " & ".join(_line(cell).translate(escapes) for cell in cells) + r" \\"
+    return " & ".join(one_line(cell).translate(escapes) for cell in cells) + r" \\"
 
 
 def as_html(table: Table) -> str:
@@ -194,21 +153,26 @@ def as_html(table: Table) -> str:
     rows = [_html_row(table, table.header, "th")]
     rows += [_html_row(table, row, "td") for row in table.rows]
     grid = "\n".join(rows)
-    notes = "".join(f'<p class="note">{html.escape(note)}</p>' for note in table.notes)
-    return f'<h2>{html.escape(table.title)}</h2>\n<div class="scroll"><table>{grid}</table></div>{notes}'
+    heading = f"<h2>{html.escape(table.title)}</h2>{_html_note(table.subtitle)}"
+    notes = "".join(map(_html_note, table.notes))
+    return f'{heading}\n<div class="scroll"><table>{grid}</table></div>{notes}'
+
+
+def _html_note(text: str) -> str:
+    return f'<p class="note">{html.escape(text)}</p>' if text else ""
 
 
 def _html_row(table: Table, cells: list[str], tag: str) -> str:
     elements = []
     for column, cell in enumerate(cells):
         kind = "name" if column < table.labels else "number"
-        shade = _shade(table, column, cell) if tag == "td" else None
+        shade = shade_of(table, column, cell) if tag == "td" else None
         style = f' style="color: black; background: {shade}"' if shade else ""
         elements.append(f'<{tag} class="{kind}"{style}>{html.escape(cell)}</{tag}>')
     return f"<tr>{''.join(elements)}</tr>"
 
 
-def _shade(table: Table, column: int, cell: str) -> str | None:
+def shade_of(table: Table, column: int, cell: str) -> str | None:
     """The cell's colour, as in "#56b4e9", or None if it has none."""
     if not table.shaded or column < table.labels:
         return None
@@ -219,6 +183,6 @@ def _shade(table: Table, column: int, cell: str) -> str | None:
     return f"#{red:02x}{green:02x}{blue:02x}"
 
 
-def _line(text: str) -> str:
+def one_line(text: str) -> str:
     """Control characters in a name could break a row, or steer the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from sensched.report.score_text import rank
 from sensched.report.study import Case, Series, Study, distinct_labels
-from sensched.report.style import WIDTH, colour, literal, marker
+from sensched.report.style import COLUMN, add_legend, colour, literal, marker
 
 MAX_PANELS = 6
 # The axis reaches to this many times the largest excess error of any case's best policy.
@@ -32,9 +32,10 @@ def frontier(study: Study) -> Figure | None:
         return None
     labels = distinct_labels([series for cases in sweeps for case in cases for series in case.series])
     shown = sweeps[:MAX_PANELS]
-    figure = Figure((WIDTH, 3.2 * len(shown) + 0.6))
+    figure = Figure((COLUMN, 2.4 * len(shown)))
     for [axes], cases in zip(figure.subplots(len(shown), squeeze=False), shown):
         _draw_panel(axes, cases, labels)
+    add_legend(figure)
     return figure
 
 
@@ -68,7 +69,6 @@ def _draw_panel(axes: Axes, cases: list[Case], labels: list[str]) -> None:
     _label_points(axes, leaders)
     title = literal(_site_label(cases[0]))
     axes.set(xlabel="transmissions in a slot", ylabel=results.cost, title=title)
-    axes.legend()
 
 
 def _draw_policies(axes: Axes, points: list[_Point], labels: list[str]) -> None:

@@ -13,6 +13,7 @@ from sensched.analysis.scoring.results import AGENT, Results
 from sensched.checks import InputError
 from sensched.report.history import History, Rows
 from sensched.settings.run_config import RunConfig, Section
+from sensched.settings.scenario_names import scenario_name
 from sensched.storage.channel_entries import read_channels
 from sensched.storage.runs import HISTORY, SCENARIO, Run
 from sensched.storage.scenario_file import digest
@@ -76,6 +77,10 @@ class Finished:
     def channel_count(self) -> int:
         return read_channels(self.run.folder / SCENARIO).count
 
+    @cached_property
+    def scenario_name(self) -> str:
+        return self.scores.scenario or scenario_name(self.config, self.sensors, self.channel_count)
+
     @property
     def site(self) -> str:
         """The scenario apart from its price and budget."""
@@ -95,8 +100,8 @@ class Finished:
     @cached_property
     def scheduler(self) -> str:
         """The same for a run and its evaluations."""
-        if self.run.scheduler.exists():
-            return fingerprint(self.run.scheduler)
+        if self.run.agent_file is not None:
+            return fingerprint(self.run.agent_file)
         return digest(self.results["policies"].get(AGENT))
 
     @cached_property
@@ -127,7 +132,7 @@ class Finished:
 
     def value(self, name: str) -> str:
         """A setting as a reader would write it; for a group, the choice that was typed or else its kind."""
-        if name == "agent":
+        if name in ("agent", f"agent.{TARGET}"):
             return self.settings.agent_name
         value = _look_up(self.config, name)
         typed = self.settings.overrides

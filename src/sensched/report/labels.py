@@ -25,8 +25,19 @@ INCIDENTAL = (
 )
 # A run records these, but they would tell a reader nothing.
 UNREADABLE = ("overrides", "trained_on.scenario")
+# A number keeps so many digits in a label, or more where it takes them to tell two apart.
+DIGITS = 3
 # Their values speak for themselves, as set_04 does.
-SELF_EXPLAINING = ("agent", "system", "channel", "system.name", "size", "experiment")
+SELF_EXPLAINING = (
+    "agent",
+    "agent._target_",
+    "scenario",
+    "system",
+    "channel",
+    "system.name",
+    "size",
+    "experiment",
+)
 
 
 def labelled(
@@ -47,7 +58,8 @@ def labelled(
     for run in runs:
         members[identity(run)].append(run)
     names = _telling_names(list(members.values()), groups)
-    labels = {key: _label(own[0], names) for key, own in members.items()}
+    exact = [_label(own[0], names) for own in members.values()]
+    labels = dict(zip(members, _rounded(exact)))
     uses = Counter(labels.values())
     found = []
     for key, label in labels.items():
@@ -93,6 +105,22 @@ def _within(groups: Sequence[str], names: list[str]) -> list[str]:
 
 def _label(run: Finished, names: list[str]) -> Settings:
     return tuple((name, run.value(name)) for name in names)
+
+
+def _rounded(labels: list[Settings]) -> list[Settings]:
+    """The `labels`, which all have the same settings, with as few digits as keep them apart."""
+    for digits in range(DIGITS, 17):
+        short = [tuple((name, _with_digits(value, digits)) for name, value in label) for label in labels]
+        if len(set(short)) == len(set(labels)):
+            return short
+    return labels
+
+
+def _with_digits(value: str, digits: int) -> str:
+    """Whole numbers, and those that someone may have typed, stay as they are."""
+    if not re.fullmatch(r"-?\d+\.\d{6,}(e[-+]?\d+)?", value):
+        return value
+    return f"{float(f'{float(value):.{digits}g}'):.{max(digits, 6)}g}"
 
 
 def _count_labels(runs: list[Finished], names: list[str]) -> int:

@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 
 from sensched.analysis.scoring.results import AGENT, Results
 from sensched.report import formats
+from sensched.report.cost_axis import height_of
 from sensched.report.score_text import AnyScore
 from sensched.report.style import LONGEST_NAME, literal
 
 BOUND = "lower bound"
-LABEL_POINTS = 7.5
+LABEL_POINTS = 6.5
 POINTS_PER_INCH = 72
 DASHED = (0, (4, 2))
 
@@ -55,8 +56,8 @@ def draw_levels(axes: Axes, levels: Levels, with_costs: bool) -> None:
     if levels.lower_bound is not None:
         costs[BOUND] = levels.lower_bound
     names = sorted(costs, key=lambda name: costs[name])
-    bottom, top = axes.get_ylim()
-    heights = [min((costs[name] - bottom) / (top - bottom), 1.0) for name in names]
+    _, top = axes.get_ylim()
+    heights = [height_of(axes, costs[name]) for name in names]
     places = _moved_apart(heights, _label_height(axes))
     for name, height, place in zip(names, heights, places):
         stroke = None if costs[name] > top else _draw_line(axes, name, costs[name])
@@ -81,7 +82,7 @@ def _draw_line(axes: Axes, name: str, cost: float) -> dict[str, Any]:
 def _label(name: str, cost: float, top: float, with_cost: bool) -> str:
     label = literal(name[:LONGEST_NAME])
     if cost == math.inf:
-        return f"{label} diverges"
+        return f"{label} ∞"
     if with_cost:
         label += f" {formats.figure(cost, 4)}"
     if cost > top:
@@ -92,7 +93,7 @@ def _label(name: str, cost: float, top: float, with_cost: bool) -> str:
 def _label_height(axes: Axes) -> float:
     """As a share of the axes' height. That is a guess, since the figure is laid out only when it is drawn."""
     rows = axes.get_gridspec().nrows  # type: ignore[union-attr]
-    axes_inches = 0.7 * axes.figure.bbox.height / axes.figure.dpi / rows
+    axes_inches = 0.62 * axes.figure.bbox.height / axes.figure.dpi / rows
     return 1.2 * LABEL_POINTS / POINTS_PER_INCH / axes_inches
 
 

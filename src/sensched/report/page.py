@@ -3,6 +3,7 @@
 import base64
 import html
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -13,18 +14,28 @@ from sensched import atomic
 from sensched.report import study_figures, summary
 from sensched.report.formats import Table, as_csv, as_html, as_latex, as_markdown
 from sensched.report.frontier import frontier
+from sensched.report.identity import Finished
 from sensched.report.run_figures import MAX_SENSORS, RunFigures
+from sensched.report.setting_figures import cost_by_setting
 from sensched.report.study import Case, Study
 from sensched.report.style import save, styled
 from sensched.report.traffic import traffic
+from sensched.storage.behaviour_file import load_behaviour
+from sensched.storage.runs import BEHAVIOUR
 from sensched.storage.scheduler_file import load_policy
 
 FIGURE_SUFFIXES = ("pdf", "png")
+# On the page, this makes a figure's text as large as the rest.
+PIXELS_PER_INCH = 150
 CAPTIONS = {
     "learning_curves": (
         "Thin lines are the cost in training, and dots that of the greedy policy in validation: "
         "the median over seeds, with their range. "
         "Both cover few slots, so they can lie below the long-run bound."
+    ),
+    "settings": (
+        "The reported cost by each setting that was varied, with 95% intervals. "
+        "A line joins the runs that agree in all other settings."
     ),
     "gaps": "With 95% intervals. A cost over 10,000 times the best counts as diverging.",
     "scaling": "By the number of sensors.",
@@ -45,7 +56,10 @@ CAPTIONS = {
     "tracking": (
         "The served process with most excess cost, and the state whose error grows most while it waits."
     ),
-    "policy_map": "Two served sensors with most excess. Channels are fixed, others at median holding times.",
+    "policy_map": (
+        "The channel that each of two competing sensors gets, by their holding times. "
+        "sensched.plot_policy draws other sensors, states and policies."
+    ),
 }
 FIGURES = tuple(CAPTIONS)
 OWN_FILES = [f"{name}.{suffix}" for name in FIGURES for suffix in FIGURE_SUFFIXES]
@@ -64,7 +78,7 @@ th, td {{ padding: 0.2rem 0.6rem; border-bottom: 1px solid #ddd; }}
 .number {{ text-align: right; }}
 td.number {{ white-space: nowrap; }}
 .note {{ color: #555; margin: 0.4rem 0; }}
-img {{ width: 50rem; max-width: 100%; }}
+img {{ max-width: 100%; }}
 </style>
 <h1>{title}</h1>
 {body}
@@ -104,11 +118,12 @@ def _tables(study: Study) -> dict[str, Table]:
         tables["overview"] = summary.overview(study)
     if study.cases:
         tables["policies"] = summary.details(study)
+        tables["policies"].notes.extend(_note_on_missing_figures(study.cases[0]))
     if sensors := summary.sensor_errors(study):
         tables["sensors"] = sensors
     if study.problems:
         tables["failed"] = summary.problems(study)
-    return tables
+    return {name: replace(table, subtitle=study.provenance) for name, table in tables.items()}
 
 
 def _write_figures(study: Study, folder: Path) -> list[str]:
@@ -120,25 +135,30 @@ def _write_figures(study: Study, folder: Path) -> list[str]:
                 continue
             for suffix in FIGURE_SUFFIXES:
                 save(figure, folder / f"{name}.{suffix}")
-            sections.append(_section(folder / f"{name}.png", CAPTIONS[name] + addition))
+            pixels = round(PIXELS_PER_INCH * figure.get_figwidth())
+            sections.append(_section(folder / f"{name}.png", CAPTIONS[name] + addition, pixels))
     return sections
 
 
-def _section(picture: Path, caption: str) -> str:
+def _section(picture: Path, caption: str, pixels: int) -> str:
     """The picture is embedded, so that the page can be sent on alone."""
     heading = picture.stem.replace("_", " ").capitalize()
     note = f'<p class="note">{html.escape(caption)}</p>'
     encoded = base64.b64encode(picture.read_bytes()).decode()
-    return f'<h2>{heading}</h2>{note}<img alt="{heading}" src="data:image/png;base64,{encoded}">'
+    image = f'<img alt="{heading}" width="{pixels}" src="data:image/png;base64,{encoded}">'
+    return f"<h2>{heading}</h2>{note}{image}"
 
 
 def _study_exhibits(study: Study) -> Iterator[_Exhibit]:
     which_cases = ""
     if len(study.cases) > study_figures.MAX_PANELS:
         which_cases = f" These are the first {study_figures.MAX_PANELS} cases."
+    if any(len(case.agents) > study_figures.MAX_CURVES for case in study.cases):
+        which_cases += f" These are the best {study_figures.MAX_CURVES} agents."
     if any(case.first_run.scores.is_measured for case in study.cases):
         which_cases += " On a recording, all of these costs are the model's predictions."
     yield _Exhibit("learning_curves", study_figures.learning_curves(study), which_cases)
+    yield _Exhibit("settings", cost_by_setting(study))
     yield _Exhibit("gaps", study_figures.gaps(study))
     yield _Exhibit("scaling", study_figures.scaling(study))
     yield _Exhibit("frontier", frontier(study))
@@ -146,22 +166,35 @@ def _study_exhibits(study: Study) -> Iterator[_Exhibit]:
 
 
 def _run_exhibits(case: Case) -> Iterator[_Exhibit]:
-    """What the case's best agent with a scheduler file does."""
-    agents = [series for series in case.agents if series.runs[0].run.scheduler.exists()]
+    """What the case's best agent does, of those that can be drawn."""
+    agents = [series for series in case.agents if _can_be_drawn(series.runs[0])]
     if not agents:
         return
-    best = min(agents, key=lambda series: series.mean.average_cost)
-    finished = best.runs[0]
-    # These figures simulate the run, and a channel model of the user's is never imported for that.
-    if finished.has_own_channels:
-        return
-    figures = RunFigures(finished.run.scenario, load_policy(finished.run.scheduler))
-    who = f"{best.label} on {case.label}" if case.label else best.label
+    best = min(agents, key=lambda series: series.standing)
+    run = best.runs[0].run
+    subject = load_behaviour(run.folder / BEHAVIOUR) if run.has(BEHAVIOUR) else load_policy(run.scheduler)
+    figures = RunFigures(run.scenario, subject)
+    who = f"{best.label} on {case.title}"
     which_sensors = ""
-    if finished.sensors > MAX_SENSORS:
+    if best.runs[0].sensors > MAX_SENSORS:
         which_sensors = f" These are the {MAX_SENSORS} served sensors with most excess, or else the busiest."
     yield _Exhibit("readings", figures.readings(), f" The policy is {who}.")
     yield _Exhibit("timeline", figures.timeline(), f": {who}.{which_sensors}")
     yield _Exhibit("shares", figures.shares(), f", over {len(figures.seen.acks):,} slots.{which_sensors}")
     yield _Exhibit("tracking", figures.tracking())
-    yield _Exhibit("policy_map", figures.policy_map())
+    yield _Exhibit("policy_map", figures.policy_map(best.runs[0].settings.agent_name))
+
+
+def _can_be_drawn(finished: Finished) -> bool:
+    """No code of the user's is imported to simulate a run, so one that needs any has saved its behaviour."""
+    run = finished.run
+    return run.has(BEHAVIOUR) or (run.scheduler.exists() and not finished.has_own_channels)
+
+
+def _note_on_missing_figures(case: Case) -> list[str]:
+    if not case.agents or any(_can_be_drawn(series.runs[0]) for series in case.agents):
+        return []
+    return [
+        "This run did not save what its agent does. For those figures, score it again with "
+        "sensched evaluate, and report that folder."
+    ]

@@ -18,7 +18,7 @@ def recorded_values(recording: Recording, seen: Record, names: list[str]) -> Fig
     """A panel for each of a few sensors, from the one with the largest error to the one with the least."""
     assert seen.replayed is not None
     shown = _spread_by_error(recording, seen.replayed)
-    figure = Figure((WIDTH, 1.45 * len(shown) + 0.8))
+    figure = Figure((WIDTH, 1.2 * len(shown) + 0.6))
     panels = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
     for axes, sensor in zip(panels, shown):
         _draw_sensor(axes, seen, sensor)

@@ -1,38 +1,33 @@
 """Figures of what one trained scheduler does."""
 
-import textwrap
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from sensched.analysis.scoring.behaviour import Record, policy_map, record
+from sensched.analysis.scoring.policy_maps import Behaviour, watch
 from sensched.deploy.signals import simulate_signals
 from sensched.problem.scenario import Scenario
+from sensched.report.channel_colours import channel_colours, channel_patches
+from sensched.report.policy_maps import policy_maps
 from sensched.report.recorded_values import recorded_values
-from sensched.report.style import LONGEST_NAME, PALETTE, PLOTTABLE, WIDTH, label_rows, literal
+from sensched.report.style import COLUMN, PALETTE, add_legend, label_rows, literal, shortened
 from sensched.scheduling.protocol import Policy
 
 MAX_SENSORS = 20
-TIMELINE_SLOTS = 60
+TIMELINE_SLOTS = 40
 SIGNAL_SLOTS = 80
 FEWEST_SIGNAL_SLOTS = 12
-MAP_SIZE = 12
-# The grey of a sensor that gets no channel.
-IDLE = "0.93"
 ARRIVED = "s"
 LOST = "x"
 
 
 class RunFigures:
-    """Runs `policy` on `scenario` once, and draws what it did.
+    """Draws what a policy did on `scenario`. `policy` is run once, unless it is a saved `Behaviour`.
 
     With many sensors, the figures show the served ones with the highest excess cost. Of those that share
     a process, the busiest come first.
@@ -47,22 +42,21 @@ class RunFigures:
         colours: one for each channel.
     """
 
-    def __init__(self, scenario: Scenario, policy: Policy) -> None:
+    def __init__(self, scenario: Scenario, policy: Policy | Behaviour) -> None:
         self.scenario = scenario
         self.policy = policy
-        self.seen: Record = record(scenario, policy)
-        self.names = [literal(_shortened(name)) for name in scenario.knowledge.names]
-        self.costs = self.seen.costs.clip(max=PLOTTABLE).mean(0)
+        self.behaviour = policy if isinstance(policy, Behaviour) else watch(scenario, policy)
+        self.seen = self.behaviour.seen
+        self.names = [literal(shortened(name)) for name in scenario.knowledge.names]
+        self.costs = self.seen.mean_costs
         self.excess = (self.costs - scenario.knowledge.floors).clip(0)
-        busy = self.seen.channel_shares.sum(1)
-        # A sensor that is all but never served would make an empty picture, so those rank last.
-        self.ranked = np.lexsort((-busy, -self.excess[scenario.knowledge.process_of], busy < 0.01))
+        self.ranked = self.seen.ranked_sensors(scenario.knowledge)
         self.shown = np.sort(self.ranked[:MAX_SENSORS])
-        self.colours = _channel_colours(scenario.knowledge.channels)
+        self.colours = channel_colours(scenario.knowledge.channels)
 
     def timeline(self) -> Figure:
         """Who sent on which channel in the first slots, and what was lost."""
-        figure = Figure((WIDTH, 0.24 * len(self.shown) + 1.2))
+        figure = Figure((COLUMN, 0.16 * len(self.shown) + 0.55))
         axes = figure.subplots()
         actions = self.seen.actions[:TIMELINE_SLOTS]
         acks = self.seen.acks[:TIMELINE_SLOTS]
@@ -82,7 +76,7 @@ class RunFigures:
 
         Sensors that share a process have no cost of their own.
         """
-        figure = Figure((WIDTH, 0.26 * len(self.shown) + 1.3))
+        figure = Figure((COLUMN, 0.17 * len(self.shown) + 0.7))
         if self.scenario.knowledge.one_sensor_each:
             usage, cost = figure.subplots(1, 2, sharey=True)
             cost_bars = self._draw_costs(cost)
@@ -93,6 +87,7 @@ class RunFigures:
         self._name_rows(usage)
         for axes in figure.axes:
             _, largest = axes.get_xlim()
+            axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
             axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0 if largest > 0.2 else None))
         self._legend(figure, cost_bars)
         return figure
@@ -116,12 +111,12 @@ class RunFigures:
         state = (signals.state + signals.origin)[:, component]
         estimate = (signals.gateway_estimate + signals.origin)[:, component]
         error = (signals.state - signals.gateway_estimate)[:, component]
-        figure = Figure((WIDTH, 3.6))
+        figure = Figure((COLUMN, 2.3))
         top, bottom = figure.subplots(2, 1, sharex=True, height_ratios=(2, 1))
         _draw_estimate(top, state, estimate, delivered.sum(1) > 0)
-        top.set(ylabel=f"state {component}", title=literal(_shortened(knowledge.process_names[index])))
+        top.set(ylabel=f"state {component}", title=literal(shortened(knowledge.process_names[index])))
         _draw_error(bottom, error)
-        figure.legend(loc="outside lower center", ncols=3)
+        add_legend(figure)
         return figure
 
     def readings(self) -> Figure | None:
@@ -129,23 +124,12 @@ class RunFigures:
         recording = self.scenario.recording
         return None if recording is None else recorded_values(recording, self.seen, self.names)
 
-    def policy_map(self) -> Figure | None:
-        """The channels of the two first-ranked sensors, by their holding times.
-
-        None for one sensor, and for raw measurements, whose state is more than a holding time.
-        """
-        if len(self.ranked) < 2 or self.scenario.knowledge.raw:
+    def policy_map(self, name: str = "the agent") -> Figure | None:
+        """The channels of two sensors that compete, by their holding times. None if there is no map."""
+        view = self.behaviour.view
+        if view is None or self.behaviour.channels is None:
             return None
-        pair = (int(self.ranked[0]), int(self.ranked[1]))
-        first, second = (self.names[sensor] for sensor in pair)
-        maps = policy_map(self.policy, self.seen, pair, MAP_SIZE)
-        figure = Figure((WIDTH, 3.7))
-        for axes, name, channels in zip(figure.subplots(1, 2), (first, second), maps):
-            self._draw_map(axes, channels)
-            axes.set(title=f"channel given to {name}", aspect="equal")
-            axes.set(xlabel=f"holding time of {first}", ylabel=f"holding time of {second}")
-        self._legend(figure, [Patch(color=IDLE, label="none")])
-        return figure
+        return policy_maps(self.scenario, view, {name: self.behaviour.channels})
 
     def _name_rows(self, axes: Axes) -> None:
         label_rows(axes, [self.names[sensor] for sensor in self.shown])
@@ -154,7 +138,7 @@ class RunFigures:
         """`packets` (slots, M) is true where a mark belongs."""
         slots, channels = np.nonzero(packets)
         colours = [self.colours[channel] for channel in channels]
-        axes.scatter(slots, np.full(len(slots), row), s=18, c=colours, marker=marker, linewidths=1.1)
+        axes.scatter(slots, np.full(len(slots), row), s=8, c=colours, marker=marker, linewidths=0.8)
 
     def _draw_usage(self, axes: Axes) -> None:
         rows = np.arange(len(self.shown))
@@ -163,7 +147,7 @@ class RunFigures:
         for channel, colour in enumerate(self.colours):
             axes.barh(rows, shares[:, channel], left=starts[:, channel], color=colour)
         where = "in each timeslot" if self.scenario.knowledge.hops else "on each channel"
-        axes.set(xlabel=f"share of slots {where}", xlim=(0, 1))
+        axes.set(xlabel=f"share of slots\n{where}", xlim=(0, 1))
 
     def _draw_costs(self, axes: Axes) -> list[Any]:
         """Returns the two sets of bars, for the legend."""
@@ -173,37 +157,11 @@ class RunFigures:
         floors = self.costs[self.shown] - excess
         floor_bars = axes.barh(rows, floors / total, color="0.8", label="floor")
         excess_bars = axes.barh(rows, excess / total, left=floors / total, color="0.3", label="excess")
-        axes.set(xlabel="share of the total cost")
+        axes.set(xlabel="share of the\ntotal cost")
         return [floor_bars, excess_bars]
 
-    def _draw_map(self, axes: Axes, channels: np.ndarray) -> None:
-        """`channels` (MAP_SIZE, MAP_SIZE) holds a channel, or -1 for none."""
-        edges = np.arange(MAP_SIZE + 1) - 0.5
-        palette = ListedColormap([IDLE, *self.colours])
-        highest = len(self.colours) - 0.5
-        axes.pcolormesh(edges, edges, channels.T, cmap=palette, vmin=-1.5, vmax=highest, ec="white", lw=0.3)
-
     def _legend(self, figure: Figure, extra: list[Artist]) -> None:
-        """Many channels share a scale of colours, of which a few are named."""
-        count = len(self.colours)
-        names = self.scenario.call_labels()
-        named = range(count) if count <= len(PALETTE) else np.linspace(0, count - 1, 4).astype(int)
-        patches = []
-        for channel in named:
-            patches.append(Patch(color=self.colours[channel], label=literal(names[channel][:LONGEST_NAME])))
-        columns = 5 if max(map(len, names)) < 16 else 2
-        figure.legend(handles=[*patches, *extra], loc="outside lower center", ncols=columns)
-
-
-def _shortened(name: str) -> str:
-    """Cut between words, if there are several."""
-    return textwrap.shorten(name, LONGEST_NAME) if " " in name else name[:LONGEST_NAME]
-
-
-def _channel_colours(count: int) -> Any:
-    if count <= len(PALETTE):
-        return PALETTE[:count]
-    return colormaps["viridis"](np.linspace(0, 1, count))
+        add_legend(figure, [*channel_patches(self.scenario), *extra])
 
 
 def _tracked_slots(spectral_radius: float) -> int:

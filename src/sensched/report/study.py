@@ -13,8 +13,10 @@ from sensched.report.history import History, Points, training_costs, validation_
 from sensched.report.identity import Finished
 from sensched.report.labels import Settings, describe, labelled
 from sensched.report.mean_score import MeanScore
+from sensched.report.provenance import provenance
 from sensched.report.variants import OF_AGENT, find_variants
 from sensched.storage.runs import CONFIG, FAILURE, HISTORY, RESULTS, Run, find_runs
+from sensched.version import VERSION
 
 OF_CASE = ("system", "channel", "radio", "scenario_seed", "evaluation")
 NOT_OF_CASE = (*OF_AGENT, "baseline", "optimum", "logger", "validation")
@@ -29,12 +31,14 @@ class Series:
         label: its name for readers, which is the same in every case.
         runs: those that scored it.
         bound: the best lower bound of any run in the case.
+        settings: those that tell it from the other variants of its policy.
     """
 
     policy: str
     label: str
     runs: list[Finished]
     bound: float | None = None
+    settings: Settings = ()
 
     @property
     def is_agent(self) -> bool:
@@ -57,6 +61,17 @@ class Series:
         evaluation_seeds = {run.settings.evaluation["seed"] for run in self.runs}
         floor = self.runs[0].scores.floor
         return MeanScore.of(scores, len(evaluation_seeds), floor, self.bound or _best_bound(self.runs))
+
+    @property
+    def objective(self) -> float | None:
+        """The mean of what a search was told. None for a baseline, and outside a search."""
+        told = [run.scores.objective for run in self.runs if run.scores.objective is not None]
+        return float(np.mean(told)) if told and self.is_agent else None
+
+    @property
+    def standing(self) -> float:
+        """The lowest is the best. A search's trials go by their objective, and not by what is reported."""
+        return self.mean.average_cost if self.objective is None else self.objective
 
     @property
     def seeds(self) -> int | None:
@@ -104,6 +119,11 @@ class Case:
         return describe(self.settings)
 
     @property
+    def title(self) -> str:
+        """Its label or, if it is the only case and has none, its scenario's name."""
+        return self.label or self.first_run.scenario_name
+
+    @property
     def agents(self) -> list[Series]:
         return [series for series in self.series if series.is_agent]
 
@@ -141,8 +161,14 @@ class Study:
     @property
     def cost_name(self) -> str:
         """What the costs measure, if all cases agree in that."""
-        names = {case.first_run.scores.cost for case in self.cases}
+        names = {case.first_run.scores.cost_title for case in self.cases}
         return names.pop() if len(names) == 1 else "cost"
+
+    @property
+    def provenance(self) -> str:
+        """Names the scenarios, and the versions that scored them."""
+        versions = [run.scores.version for series in self.series for run in series.runs]
+        return provenance([case.first_run.scenario_name for case in self.cases], versions or [VERSION])
 
 
 def distinct_labels(series: list[Series]) -> list[str]:
@@ -190,7 +216,7 @@ def _cases(runs: list[Finished]) -> list[Case]:
         for variant in variants:
             own = [run for run in variant.runs if run.case == members[0].case]
             if own:
-                series.append(Series(variant.policy, variant.label, own, bound))
+                series.append(Series(variant.policy, variant.label, own, bound, variant.settings))
         cases.append(Case(settings, series))
     return cases
 

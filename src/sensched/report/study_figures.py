@@ -1,25 +1,38 @@
 """Figures that compare the runs of a study. Each function gives None if it has nothing to show."""
 
 import math
-import textwrap
 from collections import Counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from sensched.report.curves import Curve, draw_learning
+from sensched.report.curves import PANEL_HEIGHT, Curve, draw_learning, line_kinds
 from sensched.report.levels import Levels
 from sensched.report.study import Case, Series, Study, distinct_labels
-from sensched.report.style import MARKERS, WIDTH, colour, label_rows, literal, marker, write_beside
+from sensched.report.style import (
+    COLUMN,
+    MARKERS,
+    WIDTH,
+    add_legend,
+    characters_across,
+    colour,
+    label_rows,
+    literal,
+    marker,
+    wrapped,
+    write_beside,
+)
 
 MAX_PANELS = 12
+MAX_CURVES = 6
 # An axis of gaps is linear below this many per cent, and logarithmic above.
 LINEAR_BELOW = 0.1
 # A cost of this many times the best counts as diverging.
 LARGEST_GAP = 1e4
+LABEL_CHARACTERS = 24
 
 
 class _Gap(NamedTuple):
@@ -37,37 +50,44 @@ def learning_curves(study: Study) -> Figure | None:
         return None
     columns = min(len(cases), 2)
     rows = math.ceil(len(cases) / columns)
-    size = (WIDTH, 3.6) if len(cases) == 1 else (1.4 * WIDTH, 2.3 * rows + 0.6)
-    figure = Figure(size)
-    agent_labels = distinct_labels([series for series in study.series if series.is_agent])
+    figure = Figure((columns * COLUMN, rows * PANEL_HEIGHT))
+    agent_labels = distinct_labels([series for case in cases for series in _trained(case)])
+    curves = []
     for position, case in enumerate(cases):
-        axes = figure.add_subplot(rows, columns, position + 1, title=_wrapped(case.label, 90 // columns))
-        _draw_case_curves(axes, case, agent_labels)
-        if position % columns > 0:
-            axes.set_ylabel("")
-    _add_legend(figure)
+        title = wrapped(case.title, characters_across(figure) // columns)
+        axes = figure.add_subplot(rows, columns, position + 1)
+        axes.set_title(title, loc="left")
+        curves += _draw_case_curves(axes, case, agent_labels)
+    add_legend(figure, line_kinds(curves))
     return figure
 
 
 def _trained(case: Case) -> list[Series]:
-    return [series for series in case.agents if series.curves.size]
+    """Of many agents, the best few."""
+    trained = [series for series in case.agents if series.curves.size]
+    best = sorted(trained, key=lambda series: series.standing)[:MAX_CURVES]
+    return [series for series in trained if series in best]
 
 
-def _draw_case_curves(axes: Axes, case: Case, agent_labels: list[str]) -> None:
+def _draw_case_curves(axes: Axes, case: Case, agent_labels: list[str]) -> list[Curve]:
     """An agent's place in `agent_labels` gives it the same colour in every panel."""
     curves = []
     for series in _trained(case):
         shade = colour(agent_labels.index(series.label))
         curves.append(Curve(series.label, shade, series.curves, series.validation))
     baselines = {series.label: series.mean for series in case.baselines}
-    draw_learning(axes, curves, Levels(case.first_run.scores.floor, case.lower_bound, baselines))
+    levels = Levels(case.first_run.scores.floor, case.lower_bound, baselines)
+    draw_learning(axes, curves, levels, with_costs=False)
+    return curves
 
 
 def gaps(study: Study) -> Figure | None:
     """A row for each policy, with its gap in each case."""
     labels = distinct_labels(study.series)
-    legend_rows = math.ceil(len(study.cases) / 5)
-    figure = Figure((WIDTH, 0.32 * len(labels) + 1.0 + 0.2 * legend_rows))
+    names = [wrapped(label, LABEL_CHARACTERS) for label in labels]
+    lines = max(name.count("\n") + 1 for name in names)
+    row_height = max(0.13 * lines + 0.05, min(0.06 * len(study.cases), 0.35))
+    figure = Figure((COLUMN, row_height * len(labels) + 0.6))
     axes = figure.subplots()
     shown = []
     for position, case in enumerate(study.cases):
@@ -76,15 +96,16 @@ def gaps(study: Study) -> Figure | None:
             _draw_case_gaps(axes, own, labels, study, position)
         shown += own
     _note_diverging(axes, shown, labels, study)
-    label_rows(axes, [_wrapped(label, 40) for label in labels])
+    label_rows(axes, names)
     axes.set(xlabel=_gap_name(study), ylim=(len(labels) - 0.5, -0.5))
     _percent_scale(axes, "x")
     # A wide interval runs off the left edge, or half of the axis would show gaps that cannot be.
     lowest = min([0.0, *(gap.size for gap in shown)])
     axes.set_xlim(left=max(axes.get_xlim()[0], 1.5 * lowest - LINEAR_BELOW))
     axes.grid(axis="x", color="0.9")
+    axes.tick_params(axis="x", labelrotation=45)
     if len(study.cases) > 1:
-        _add_legend(figure)
+        add_legend(figure)
     return figure
 
 
@@ -110,7 +131,7 @@ def _note_diverging(axes: Axes, shown: list[_Gap], labels: list[str], study: Stu
     for row, label in enumerate(labels):
         missing = scored[label] - drawn[label]
         if missing:
-            note = "diverges" if len(study.cases) == 1 else f"{missing} of {len(study.cases)} diverge"
+            note = "diverges" if len(study.cases) == 1 else f"{missing} diverge"
             write_beside(axes, row, note)
 
 
@@ -119,14 +140,14 @@ def scaling(study: Study) -> Figure | None:
     by_sensors = {case.first_run.sensors: case for case in study.cases}
     if len(study.cases) < 2 or len(by_sensors) < len(study.cases):
         return None
-    figure = Figure((WIDTH, 2.9))
+    figure = Figure((WIDTH, 2.3))
     panels = figure.subplots(1, 3, sharex=True)
     shown = [gap for sensors in sorted(by_sensors) for gap in _gaps_in(by_sensors[sensors], study)]
     for position, label in enumerate(distinct_labels(study.series)):
         own = [gap for gap in shown if gap.series.label == label]
         _draw_scaling(panels, own, label, position)
     _scale_panels(panels, _gap_name(study), list(by_sensors))
-    _add_legend(figure)
+    add_legend(figure)
     return figure
 
 
@@ -192,22 +213,3 @@ def _percent_scale(axes: Axes, which: str) -> None:
 
 def _gap_tick(percent: float, _position: int) -> str:
     return f"{percent:g}%" if percent < 1000 else f"{percent / 100:g}x"
-
-
-def _wrapped(text: str, width: int) -> str:
-    return literal(textwrap.fill(text, width))
-
-
-def _add_legend(figure: Figure) -> None:
-    """One legend below all panels, with each label once."""
-    entries: dict[str, Any] = {}
-    for axes in figure.axes:
-        handles, labels = axes.get_legend_handles_labels()
-        entries.update(zip(labels, handles))
-    # About 105 characters fit across the figure, and an entry's symbol takes the room of 9.
-    longest = max(map(len, entries), default=0)
-    columns = int(np.clip(105 // (longest + 9), 1, 5))
-    figure.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns)
-    # A long legend would otherwise take its room from the plot.
-    extra_rows = max(math.ceil(len(entries) / columns) - 2, 0)
-    figure.set_figheight(figure.get_figheight() + 0.17 * extra_rows)

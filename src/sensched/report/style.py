@@ -1,33 +1,46 @@
 """How figures look, and how they are saved."""
 
 import io
+import math
+import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sensched.atomic import replacing
 from sensched.checks import InputError
 
-# In inches.
+# In inches: a page of a paper, and one of its two columns. Text is sized to be read at these widths.
 WIDTH = 7.0
+COLUMN = 3.5
 # An axis reaches to this many times the best excess; costs above it would flatten the rest.
 EXCESS_SHOWN = 8
 # Matplotlib's own arithmetic overflows on larger numbers.
 PLOTTABLE = 1e300
 LONGEST_NAME = 40
+CHARACTERS_PER_INCH = 17
+LINE_INCHES = 0.15
+# In a legend, an entry's symbol takes the room of so many characters.
+SYMBOL_CHARACTERS = 5
 MARKERS = "osD^v<>P"
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6B4C9A", "#999933")
 STYLE: dict[Any, Any] = {
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "legend.fontsize": 8,
+    "font.size": 7.5,
+    "axes.titlesize": 7.5,
+    "figure.titlesize": 7.5,
+    "figure.labelsize": 7.5,
+    "legend.fontsize": 7,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 1.4,
+    "legend.handletextpad": 0.5,
     "legend.frameon": False,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -53,6 +66,38 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def shortened(name: str) -> str:
+    """Cut between words, if there are several."""
+    return textwrap.shorten(name, LONGEST_NAME) if " " in name else name[:LONGEST_NAME]
+
+
+def wrapped(text: str, characters: int) -> str:
+    """A user's text, in lines of about so many `characters`."""
+    return literal(textwrap.fill(text, characters))
+
+
+def characters_across(figure: Figure) -> int:
+    """About how many fit on one line."""
+    return int(CHARACTERS_PER_INCH * figure.get_figwidth())
+
+
+def add_legend(figure: Figure, extra: Sequence[Artist] = ()) -> None:
+    """One legend below all panels, with each label once. The figure grows by its height."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles))
+    entries.update({str(handle.get_label()): handle for handle in extra})
+    if not entries:
+        return
+    room = characters_across(figure)
+    labels = [textwrap.fill(label, room - SYMBOL_CHARACTERS) for label in entries]
+    columns = max(room // (max(map(len, labels)) + SYMBOL_CHARACTERS), 1)
+    figure.legend(list(entries.values()), labels, loc="outside lower center", ncols=columns)
+    lines = math.ceil(sum(label.count("\n") + 1 for label in labels) / columns)
+    figure.set_figheight(figure.get_figheight() + LINE_INCHES * lines)
+
+
 def label_rows(axes: Axes, names: list[str]) -> None:
     """Name the rows 0, 1, ... of `axes`, from the top down."""
     axes.set_yticks(range(len(names)), names)
@@ -61,7 +106,7 @@ def label_rows(axes: Axes, names: list[str]) -> None:
 
 def write_beside(axes: Axes, row: int, text: str) -> None:
     """Write to the right of `axes`, at the height of a row."""
-    axes.text(1.01, row, text, transform=axes.get_yaxis_transform(), va="center", size=8)
+    axes.text(1.01, row, text, transform=axes.get_yaxis_transform(), va="center", size=7)
 
 
 @contextmanager
@@ -75,7 +120,7 @@ def styled() -> Iterator[None]:
 def save(figure: Figure, path: Path) -> None:
     """Write the whole file or none, in the format that its suffix names."""
     with replacing(path) as scratch:
-        figure.savefig(scratch, format=path.suffix[1:], dpi=200)
+        figure.savefig(scratch, format=path.suffix[1:], dpi=300)
 
 
 class Picture(Figure):
@@ -84,7 +129,7 @@ class Picture(Figure):
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
         with styled():
-            self.savefig(buffer, format="png", dpi=110)
+            self.savefig(buffer, format="png", dpi=170)
         return buffer.getvalue()
 
 

@@ -2,7 +2,9 @@
 
 from typing import Any
 
+from sensched.analysis.scoring.results import KEPT_NOTE
 from sensched.report.formats import Table, figure, percent
+from sensched.report.identity import Finished
 from sensched.report.mean_score import MeanScore
 from sensched.report.score_text import (
     ENERGY_HEADER,
@@ -22,22 +24,44 @@ from sensched.report.study import Case, Series, Study, distinct_labels
 SIMULATED_NOTE = (
     "Excess is over the floor, and gap is to the lower bound. Intervals cover seeds and sampling."
 )
+OBJECTIVE_NOTE = (
+    "The objective is what the search was told, from outcomes of its own. Choose a trial by that, "
+    "and quote its average cost."
+)
 
 
 def records(study: Study) -> list[dict[str, Any]]:
     """The rows of report.csv: unrounded numbers for each policy in each case, all with the same keys."""
     setting_names = [name for case in study.cases for name, _ in case.settings]
     score_names = [name for series in study.series for name in series.mean.to_dict()]
-    columns = [*setting_names, "policy", "seeds", *score_names, "training_seconds"]
+    policy_settings = [name for series in study.series for name, _ in series.settings]
+    columns = [*setting_names, "policy", "seeds", *score_names, "training_seconds", *policy_settings]
+    if _is_search(study):
+        columns.append("objective")
     rows = []
     for case in study.cases:
         for series in case.series:
             row: dict[str, Any] = dict.fromkeys(columns)
-            row.update(case.settings)
+            run = series.runs[0]
+            row.update(
+                {name: _unrounded(run, name, short) for name, short in (*case.settings, *series.settings)}
+            )
             row.update(series.mean.to_dict())
             row.update(policy=series.label, seeds=series.seeds, training_seconds=series.training_seconds)
-            rows.append(row)
+            if series.objective is not None:
+                row["objective"] = series.objective
+            versions = dict.fromkeys(one.scores.version or "" for one in series.runs)
+            rows.append(row | {"scenario_name": run.scenario_name, "version": " ".join(versions)})
     return rows
+
+
+def _unrounded(run: Finished, name: str, short: str) -> str:
+    """A label may also hold a digest, which is no setting."""
+    return short if name in ("scenario", "scheduler", "version") else run.value(name)
+
+
+def _is_search(study: Study) -> bool:
+    return any(series.objective is not None for series in study.series)
 
 
 def overview(study: Study) -> Table:
@@ -69,6 +93,7 @@ def details(study: Study) -> Table:
         *ENERGY_HEADER,
         "excess",
         "gap",
+        "objective",
         "seeds",
         "training",
     ]
@@ -148,7 +173,8 @@ def _detail_row(case: Case, series: Series, shows_energy: bool) -> list[str]:
     seeds = str(series.seeds or "")
     training = "" if series.training_seconds is None else f"{series.training_seconds:.0f} s"
     costs = [cost_text(score), figure(score.predicted_cost, 3)]
-    return [case.label, series.label, *costs, *energy, excess, percent(score.gap), seeds, training]
+    margins = [excess, percent(score.gap)]
+    return [case.label, series.label, *costs, *energy, *margins, figure(series.objective), seeds, training]
 
 
 def _detail_notes(study: Study) -> list[str]:
@@ -159,7 +185,14 @@ def _detail_notes(study: Study) -> list[str]:
             notes.append(note)
     if _shows_energy(study):
         notes.append(ENERGY_NOTE)
+    if _is_search(study):
+        notes.append(OBJECTIVE_NOTE)
     notes += footnotes([series.mean for series in study.series])
-    runs = [run for series in study.series for run in series.runs]
-    notes += dict.fromkeys(note for run in runs for note in run.scores.notes)
-    return notes
+    return notes + _notes_of_runs(study)
+
+
+def _notes_of_runs(study: Study) -> list[str]:
+    """Each once. Which episode one run has kept would say nothing among several."""
+    runs = {run.run.folder: run for series in study.series for run in series.runs}.values()
+    notes = dict.fromkeys(note for run in runs for note in run.scores.notes)
+    return [note for note in notes if len(runs) == 1 or not note.startswith(KEPT_NOTE)]

@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from sensched.report.labels import Settings, describe
 from sensched.report.score_text import rank
 from sensched.report.study import Case, Study, distinct_labels
-from sensched.report.style import PLOTTABLE, WIDTH, colour, literal, marker
+from sensched.report.style import COLUMN, PLOTTABLE, add_legend, colour, literal, marker
 
 MAX_PANELS = 6
 # The axis reaches to this many times the largest cost of any case's best policy.
@@ -27,9 +27,10 @@ def traffic(study: Study) -> Figure | None:
         key=lambda one: (not one.is_agent, rank(one.mean)),
     )
     labels = distinct_labels([*ranked, *study.series])
-    figure = Figure((WIDTH, 3.4 * len(sweeps) + 0.4))
+    figure = Figure((COLUMN, 2.4 * len(sweeps)))
     for [axes], cases in zip(figure.subplots(len(sweeps), squeeze=False), sweeps):
         _draw_panel(axes, cases, labels)
+    add_legend(figure)
     return figure
 
 
@@ -68,10 +69,9 @@ def _draw_panel(axes: Axes, cases: list[Case], labels: list[str]) -> None:
         _draw_policy(axes, cases, label, position)
     common = tuple(setting for setting in cases[0].settings if all(setting in one.settings for one in cases))
     axes.set(xlabel="channels, or packets sent in a slot", title=literal(describe(common)))
-    axes.set(xticks=[_count(case) for case in cases], ylabel=cases[0].first_run.scores.cost)
+    axes.set(xticks=[_count(case) for case in cases], ylabel=cases[0].first_run.scores.cost_title)
     _scale_costs(axes, [min(series.mean.average_cost for series in case.series) for case in cases])
     axes.grid(color="0.9")
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _draw_policy(axes: Axes, cases: list[Case], label: str, position: int) -> None:

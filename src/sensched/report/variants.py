@@ -7,6 +7,7 @@ from sensched.analysis.scoring.results import AGENT
 from sensched.report.identity import Finished
 from sensched.report.labels import Settings, describe, labelled
 from sensched.storage.scenario_file import digest
+from sensched.targets import is_named
 
 OF_AGENT = ("agent", "episodes", "trainer", "callbacks", "trained_on")
 
@@ -17,6 +18,7 @@ class Variant(NamedTuple):
     policy: str
     label: str
     runs: list[Finished]
+    settings: Settings = ()
 
 
 def find_variants(runs: list[Finished]) -> list[Variant]:
@@ -44,7 +46,7 @@ def _baseline_variants(name: str, runs: list[Finished]) -> list[Variant]:
     variants = []
     for settings, own in labelled(runs, lambda run: run.baseline(name), groups, "version"):
         options = describe(settings).replace(f"baseline.{name}.", "")
-        variants.append(Variant(name, f"{name} ({options})", own))
+        variants.append(Variant(name, f"{name} ({options})", own, settings))
     return variants
 
 
@@ -60,7 +62,7 @@ def _agent_variants(runs: list[Finished]) -> list[Variant]:
         return digest([run.agent, run.scheduler])
 
     groups = labelled(runs, identity, OF_AGENT, "scheduler")
-    return [Variant(AGENT, _agent_label(settings, own[0]), own) for settings, own in groups]
+    return [Variant(AGENT, _agent_label(settings, own[0]), own, settings) for settings, own in groups]
 
 
 def _origin(run: Finished) -> tuple:
@@ -69,7 +71,10 @@ def _origin(run: Finished) -> tuple:
 
 
 def _agent_label(settings: Settings, run: Finished) -> str:
-    """An agent that no setting tells from the others goes by its name."""
-    if all(name == "scheduler" for name, _ in settings):
-        settings = (("agent", run.settings.agent_name), *settings)
+    """An agent goes by its name if it is the user's own, or if no setting tells it from the others."""
+    name = run.settings.agent_name
+    others = tuple(setting for setting in settings if setting[1] != name)
+    is_unlabelled = all(setting == "scheduler" for setting, _ in settings)
+    if is_unlabelled or is_named(run.settings.agent):
+        return describe((("agent", name), *others))
     return describe(settings)

@@ -99,24 +99,30 @@ class Checked(Policy):
             self.policy.reset(rollouts, rng)
 
     def act(self, observation: Observation) -> np.ndarray:
-        action = np.array(self.policy.act(_copy_of(observation)))
-        shape = observation.acks.shape
-        if action.shape != shape or action.dtype.kind not in "iu":
-            raise InputError(
-                f"policy {self.name} must return integers of shape (rollouts, channels) = {shape}, "
-                f"not {action.dtype} of shape {action.shape}"
-            )
-        action = action.astype(np.int64)
-        radio = self.knowledge.radio
-        sensors = self.knowledge.sensors
-        if not radio.allows(action, sensors):
-            raise InputError(f"policy {self.name} must give each channel {radio.describe_actions(sensors)}")
-        return action
+        action = self.policy.act(copy_of(observation))
+        return checked_action(f"policy {self.name}", action, observation, self.knowledge)
 
     def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
         if hasattr(self.policy, "observe"):
-            self.policy.observe(_copy_of(observation), action.copy(), acks.copy())
+            self.policy.observe(copy_of(observation), action.copy(), acks.copy())
 
 
-def _copy_of(observation: Observation) -> Observation:
+def checked_action(who: str, given: Any, observation: Observation, knowledge: Knowledge) -> np.ndarray:
+    """A copy of what a user's code has `given` as its action, if that is allowed. Errors call it `who`."""
+    action = np.array(given)
+    shape = observation.acks.shape
+    if action.shape != shape or action.dtype.kind not in "iu":
+        raise InputError(
+            f"{who} must return integers of shape (rollouts, channels) = {shape}, "
+            f"not {action.dtype} of shape {action.shape}"
+        )
+    action = action.astype(np.int64)
+    radio = knowledge.radio
+    if not radio.allows(action, knowledge.sensors):
+        raise InputError(f"{who} must give each channel {radio.describe_actions(knowledge.sensors)}")
+    return action
+
+
+def copy_of(observation: Observation) -> Observation:
+    """For a user's code, which might change the simulator's own arrays."""
     return observation.rows(slice(None))

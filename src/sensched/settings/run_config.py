@@ -1,13 +1,25 @@
 """All the settings of one run, as its config.yaml holds them."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
+from enum import Enum, auto
 from typing import Any, Self, TypedDict
 
 from sensched.checks import InputError
+from sensched.settings.defaults import choices
+from sensched.targets import TARGET, is_named, name_of
 
 Section = dict[str, Any]
 """The arguments of a part. Which there are depends on its `kind` or `_target_`, and the part checks them."""
+
+
+class Role(Enum):
+    """Whether a run stands alone, is a job of a sweep, or is a trial of a search, which is a sweep too."""
+
+    ALONE = auto()
+    JOB = auto()
+    TRIAL = auto()
 
 
 class ValidationSection(TypedDict):
@@ -65,4 +77,10 @@ class RunConfig:
 
     @property
     def agent_name(self) -> str:
-        return str(self.agent["name"])
+        """A user's class goes by its own name, and not by that of the agent whose settings it takes."""
+        name = self.agent.get("name")
+        is_inherited = name in choices("agent") and "agent.name" not in self.overrides
+        if is_named(self.agent) and (name is None or is_inherited):
+            target = self.agent[TARGET]
+            return re.split("[.:]", target if isinstance(target, str) else name_of(target))[-1]
+        return str(name)

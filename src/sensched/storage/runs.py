@@ -16,25 +16,30 @@ from sensched.checks import InputError
 from sensched.problem.scenario import Scenario
 from sensched.readers.documents.loading import SCENARIO_FORMAT, check_format, read_document
 from sensched.readers.text import reading
+from sensched.settings.scenario_names import named_by
 from sensched.storage.json_files import write_json
-from sensched.storage.scenario_file import digest, load_scenario, save_scenario
+from sensched.storage.scenario_file import SCENARIO_FILE, digest, load_scenario, save_scenario
 from sensched.storage.scheduler_file import SCHEDULER_FILE
 from sensched.storage.versions import FORMATS, Kind, upgraded
 
 CONFIG = "config.yaml"
-SCENARIO = "scenario.json"
+SCENARIO = SCENARIO_FILE
 RESULTS = "results.json"
 HISTORY = "history.json"
 ANALYSIS = "analysis.json"
+SEARCH = "search.json"
 FAILURE = "failure.json"
 CURVE = "learning_curve.png"
 CHECKPOINT = "checkpoints/last.ckpt"
+# These stand in for a scheduler file that cannot be written, or cannot be run without the user's code.
+SNAPSHOT = "agent.pt"
+BEHAVIOUR = "behaviour.npz"
 LOCK = ".lock"
 # What a run had finished waits in this folder while it is resumed.
 EARLIER = "before_resume"
 # A refusal concerns a job, and not the run that stands in its folder.
 REFUSAL = "refused.json"
-RUN_FILES = (CONFIG, RESULTS, SCENARIO, HISTORY, CURVE, CHECKPOINT, SCHEDULER_FILE)
+RUN_FILES = (CONFIG, RESULTS, SCENARIO, HISTORY, CURVE, CHECKPOINT, SCHEDULER_FILE, SNAPSHOT, BEHAVIOUR)
 
 # These documents have versions of their own, as a scenario has. All others have `RUN_FORMAT`.
 UPGRADED: dict[str, Kind] = {CONFIG: "config", HISTORY: "history"}
@@ -72,7 +77,13 @@ class Run:
 
     @cached_property
     def scenario(self) -> Scenario:
-        return load_scenario(self.folder / SCENARIO)
+        scenario = load_scenario(self.folder / SCENARIO)
+        return named_by(self.read(CONFIG), scenario) if self.has(CONFIG) else scenario
+
+    @property
+    def agent_file(self) -> Path | None:
+        """The file that holds the trained agent, if there is one."""
+        return next((self.folder / name for name in (SCHEDULER_FILE, SNAPSHOT) if self.has(name)), None)
 
     @cached_property
     def scenario_digest(self) -> str:
@@ -133,11 +144,11 @@ class Run:
     def _set_aside(self) -> None:
         """No scheduler or result may stand beside a config that it was not trained under."""
         earlier = self.folder / EARLIER
-        if (self.has(RESULTS) or self.has(SCHEDULER_FILE)) and not (earlier / CONFIG).exists():
+        if (self.has(RESULTS) or self.agent_file) and not (earlier / CONFIG).exists():
             earlier.mkdir(exist_ok=True)
             for name in filter(self.has, (SCENARIO, CONFIG)):
                 shutil.copyfile(self.folder / name, earlier / name)
-        for name in filter(self.has, (RESULTS, SCHEDULER_FILE, HISTORY, CURVE)):
+        for name in filter(self.has, (RESULTS, SCHEDULER_FILE, SNAPSHOT, BEHAVIOUR, HISTORY, CURVE)):
             if earlier.exists() and not (earlier / name).exists():
                 (self.folder / name).replace(earlier / name)
             (self.folder / name).unlink(missing_ok=True)

@@ -15,21 +15,35 @@ from sensched.readers.text import reading
 from sensched.storage.channel_entries import read_channels
 from sensched.storage.json_files import to_json, write_json
 from sensched.storage.round_trip import check_scenario_storable
-from sensched.storage.shipped import frozen_path
+from sensched.storage.shipped import frozen_path, shipped_names
+
+SCENARIO_FILE = "scenario.json"
 
 
 def load_scenario(source: str | Path, **settings: Any) -> Scenario:
     """Read a whole scenario.
 
     Args:
-        source: a scenario file, or the name of one that ships with the package, such as "set_04".
+        source: a scenario file, a run folder, or the name of a scenario that ships with the package,
+            such as "set_04".
         settings: as for `read_processes`, such as `cost="lqg"` or `sends="measurements"`.
 
     Returns:
         The `Scenario`, with the file's radio if it has one.
     """
-    path = frozen_path(source) if isinstance(source, str) and source.isidentifier() else source
-    return Scenario(read_processes(path, **settings), read_channels(path), read_radio(path))
+    path = scenario_path(source)
+    scenario = Scenario(read_processes(path, **settings), read_channels(path), read_radio(path))
+    changes = [f"{name}={value}" for name, value in settings.items() if value is not None]
+    return scenario.named(", ".join([str(source), *changes]))
+
+
+def scenario_path(source: str | Path) -> Path:
+    """The file that a shipped name, a run folder or a path stands for."""
+    path = Path(source).expanduser()
+    is_name = isinstance(source, str) and source.isidentifier()
+    if is_name and (source in shipped_names() or not path.exists()):
+        return frozen_path(str(source))
+    return path / SCENARIO_FILE if path.is_dir() else path
 
 
 def read_radio(path: str | Path) -> Radio:
@@ -61,7 +75,7 @@ def save_scenario(scenario: Scenario, path: str | Path) -> None:
 def scenario_document(scenario: Scenario) -> dict[str, Any]:
     """The contents of a scenario file. The paper's radio is left out."""
     document = {"processes": process_entries(scenario.processes), "channels": scenario.channels.entry()}
-    if not scenario.radio.plain or scenario.radio.network:
+    if not scenario.radio.is_papers:
         document["radio"] = scenario.radio.entry()
     return document
 

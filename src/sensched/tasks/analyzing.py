@@ -109,7 +109,7 @@ def analyze(
     knowledge = scenario.knowledge
     recordings = scenario.channels.recordings()
     if recordings:
-        return analyze_log(knowledge, recordings)
+        return analyze_log(knowledge, recordings, scenario.name)
     with on_threads(threads):
         laws = scenario.channels.laws()
         processes = _processes(knowledge)
@@ -121,23 +121,27 @@ def analyze(
                 stability.notes.append("This is about the fitted model, which is always made stable.")
         else:
             # The bounds rest on the stability test, and their note says why neither applies.
-            return Analysis(
-                Findings(processes, lower_bounds(scenario).notes, None, _link_chances(scenario, laws))
-            )
+            notes = lower_bounds(scenario).notes
+            links = _link_chances(scenario, laws)
+            return Analysis(Findings(processes, notes, link_chances=links, scenario=scenario.name))
         costs, notes = _costs(scenario, overridden("optimum", optimum), progress)
-    return Analysis(Findings(processes, notes, stability, _link_chances(scenario, laws), costs))
+    links = _link_chances(scenario, laws)
+    return Analysis(Findings(processes, notes, stability, links, costs, scenario=scenario.name))
 
 
-def analyze_log(knowledge: Knowledge, links: Mapping[str, np.ndarray]) -> Analysis:
-    """Describe the `links` of a log, which map names to outcomes. Each may have a span of its own."""
+def analyze_log(knowledge: Knowledge, links: Mapping[str, np.ndarray], name: str | None = None) -> Analysis:
+    """Describe the `links` of a log, which map names to outcomes. Each may have a span of its own.
+
+    `name` is the scenario's.
+    """
     processes = _processes(knowledge)
     notes = ["Stability tests and lower bounds do not apply to a log: it has no known law."]
     refusal = LINK_STATISTICS.refusal(knowledge, laws=())
     if refusal:
         notes.append(f"Its links are left out, because {refusal}.")
-        return Analysis(Findings(processes, notes))
-    measured = {name: describe_link(outcomes) for name, outcomes in links.items()}
-    return Analysis(Findings(processes, notes, measured_links=measured))
+        return Analysis(Findings(processes, notes, scenario=name))
+    measured = {link: describe_link(outcomes) for link, outcomes in links.items()}
+    return Analysis(Findings(processes, notes, measured_links=measured, scenario=name))
 
 
 def _processes(knowledge: Knowledge) -> ProcessFindings:

@@ -1,6 +1,7 @@
 """How the results of the Python interface print, in a terminal and in a notebook."""
 
-from sensched.report.formats import Table, as_html, as_text
+from sensched.report.formats import Table, as_html
+from sensched.report.terminal import as_text
 
 
 class Printable:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from sensched.agents.settings import AGENT_PARTS
 from sensched.checks import InputError
 from sensched.problem.scenario import Scenario
 from sensched.settings.defaults import preset
@@ -83,6 +84,14 @@ def check_has_checkpoint(run: Run) -> None:
         )
 
 
+def check_validation_stays(run: Run, wanted: RunConfig) -> None:
+    keeps_best = wanted.agent.get("keep") == "best"
+    if keeps_best and run.has(CHECKPOINT) and run.read(CONFIG)["validation"] != wanted.validation:
+        raise InputError(
+            "with agent.keep=best a resumed run keeps its validation, or the costs would not compare"
+        )
+
+
 def is_finished(run: Run, wanted: RunConfig) -> bool:
     """Whether the folder already holds what training by `wanted` would leave."""
     if not run.has(RESULTS):
@@ -114,6 +123,14 @@ def current_name(target: str) -> str:
         with suppress(ImportError, AttributeError, ValueError):
             return name_of(pkgutil.resolve_name(target))
     return target
+
+
+def with_targets(agent: Section) -> Section:
+    """A part may be named without the key `_target_`. This puts it in, for `targets_in` to find."""
+    if agent.get("kind") == "own":
+        return agent
+    bare = [part for part in AGENT_PARTS if isinstance(agent.get(part), str)]
+    return agent | {part: {TARGET: agent[part]} for part in bare}
 
 
 def _defining(config: RunConfig, name: str) -> Any:

@@ -10,6 +10,7 @@ from sensched.analysis.optimum.policy import NoOptimum, Optimum
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.scoring.comparison import compare_estimates
 from sensched.analysis.scoring.evaluation import Estimate, Plan, evaluate
+from sensched.analysis.scoring.objective import objective
 from sensched.analysis.scoring.quick_optimum import quick_optimum
 from sensched.analysis.scoring.recommendation import recommendation
 from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results
@@ -27,7 +28,8 @@ class Scoreboard:
     """Scores the baselines when it is made, and then takes other policies on the same channel outcomes.
 
     `wanted` is the config group `baseline`, and `optimum` the settings of that name. If it is `for_agent`
-    on a real network, the best table joins the baselines, unless there are none.
+    on a real network, the best table joins the baselines, unless there are none. If it is `for_search`,
+    its results have an objective: the agent's, or else the best baseline's.
     """
 
     def __init__(
@@ -38,11 +40,13 @@ class Scoreboard:
         optimum: Mapping[str, Any],
         progress: Progress = silent,
         for_agent: bool = False,
+        for_search: bool = False,
     ) -> None:
         self.scenario = scenario
         self.plan = plan
         self.progress = progress
         self._for_agent = for_agent
+        self._for_search = for_search
         self._notes: list[str] = []
         built: dict[str, Baseline] = {}
         for name, options in wanted.items():
@@ -60,6 +64,7 @@ class Scoreboard:
             self.bounds = _bounds_for_tables(scenario, self.bounds)
         self.baselines = {name: self._estimate(name, one.policy) for name, one in built.items()}
         # The policies are not kept: they can be large, and a scoreboard may be sent to another process.
+        self._objectives = {name: self._objective(one.policy) for name, one in built.items()}
         self._exact_costs = {name: one.exact_cost for name, one in built.items()}
         self._tables = {name: one.table for name, one in built.items()}
         self._slotframes = {name: one.slotframe for name, one in built.items()}
@@ -81,7 +86,16 @@ class Scoreboard:
         notes = [*results.notes, *self._notes]
         if self.scenario.radio.network and (advice := recommendation(results.policies, self.scenario.radio)):
             notes += [*self._on_repeats(), advice]
-        return replace(results, notes=notes)
+        return replace(results, notes=notes, objective=self._search_objective(agent))
+
+    def _objective(self, baseline: Policy) -> float | None:
+        is_needed = self._for_search and not self._for_agent
+        return objective(self.scenario, baseline, self.plan) if is_needed else None
+
+    def _search_objective(self, agent: Policy | None) -> float | None:
+        if self._for_search and agent is not None:
+            return objective(self.scenario, agent, self.plan)
+        return min((cost for cost in self._objectives.values() if cost is not None), default=None)
 
     def _compared(self, estimates: Mapping[str, Estimate]) -> Results:
         results = compare_estimates(self.scenario, estimates, self.bounds, self._exact_costs)

@@ -34,7 +34,7 @@ def warn_if_unstable(scenario: Scenario) -> None:
         _warn_by_fitted_law(knowledge, nearest_law(scenario.channels))
     if not STABILITY.hold(knowledge, laws):
         return
-    if laws[0].shared and knowledge.radio.plain and not knowledge.radio.network:
+    if laws[0].shared and knowledge.radio.is_papers:
         _warn_by_paper_condition(radius, laws[0])
         return
     test = verdict(knowledge, laws)

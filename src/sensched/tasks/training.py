@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from sensched.agents.learner import is_learner
 from sensched.analysis.progress import Progress, silent
 from sensched.checks import InputError
 from sensched.problem.scenario import Scenario
@@ -50,7 +51,7 @@ def train(
 
     Args:
         scenario: a `Scenario`, its file, or a name such as "set_04".
-        agent: a name from conf/agent, such as "matching" or "dqn"; or your own `Agent` class.
+        agent: a name from conf/agent, such as "matching" or "dqn"; or your own `Learner` or `Agent` class.
         episodes: how long to train.
         seed: for the first weights, exploration, replay and the channel outcomes.
         folder: if given, the agent is also scored, and a whole run is written there.
@@ -63,9 +64,10 @@ def train(
         accelerator: "cpu", "gpu", "mps" or "auto".
         threads: for linear algebra.
         progress: is called now and then with a task and the share of it that is done.
-        settings: the agent's, such as `discount=0.9` or `double=True`. `network` is called with
+        settings: the agent's, such as `discount=0.9` or `keep="best"`. `network` is called with
             `inputs` and `outputs`, `loss` with predictions and targets, `optimizer` with the parameters,
-            and `lr_scheduler` with the optimiser.
+            and `lr_scheduler` with the optimiser. `replay_memory` is a `Replay` class, and
+            `exploration_rule` an `Exploration` class. A `Learner` is given its own settings by name.
 
     Returns:
         A `TrainedRun`, with `policy`, `history` and `plot()`.
@@ -112,7 +114,8 @@ def train(
 def origin_of(scenario: Scenario) -> dict[str, Any]:
     """What config.yaml says of a scenario from Python. The scenario itself stands in scenario.json."""
     return {
-        "system": {"kind": "python"},
+        "scenario": None,
+        "system": {"kind": "python", "name": scenario.name},
         "channel": {"kind": "python"},
         "radio": scenario.radio.entry(),
         "scenario_seed": default("scenario_seed"),
@@ -128,7 +131,7 @@ def _agent_section(agent: Any, settings: dict[str, Any]) -> Section:
     if not callable(agent):
         return preset("agent", agent) | settings
     # A class starts from the settings of the agent that it inherits from, or else from the default's.
-    base = preset("agent", getattr(agent, "conf_preset", None))
+    base = preset("agent", "own" if is_learner(agent) else getattr(agent, "conf_preset", None))
     return base | {TARGET: agent, "name": getattr(agent, "__name__", "own")} | settings
 
 

@@ -1,4 +1,4 @@
-"""Builds an agent, and the module that trains it, from the config group `agent`."""
+"""Builds an agent or a learner, and the module that trains it, from the config group `agent`."""
 
 import dataclasses
 import logging
@@ -10,27 +10,41 @@ import torch
 from sensched.agents.compiled.perceptron import CompiledPerceptron, refuse
 from sensched.agents.dqn.agent import DqnAgent
 from sensched.agents.joint.agent import JointAgent
+from sensched.agents.learner import Learner, is_learner
 from sensched.agents.matching.agent import MatchingAgent
 from sensched.agents.networks import seeded
 from sensched.agents.protocol import Agent
 from sensched.agents.settings import Settings, usual_episode_slots
-from sensched.checks import InputError, call, choice
+from sensched.checks import InputError, call, choice, nearest
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
 from sensched.settings.defaults import preset
 from sensched.storage.versions import earlier_agent
-from sensched.targets import TARGET, instantiate, is_named
+from sensched.targets import TARGET, imported, instantiate, is_named
+from sensched.training.episodic_module import EpisodicModule
+from sensched.training.learner_module import LearnerExperience, LearnerModule, LearnerSettings
 from sensched.training.module import ResumableExperience, TrainingModule
 
 log = logging.getLogger(__name__)
 
 AGENTS = {"dqn": DqnAgent, "matching": MatchingAgent}
 # These keys of the group are not the agent's arguments.
-LABELS = ("name", "kind", "episodes", "earlier", "earlier_slots", TARGET)
+LABELS = ("name", "kind", "episodes", "keep", "earlier", "earlier_slots", TARGET)
+
+
+def build_module(scenario: Scenario, config: dict[str, Any], seed: int) -> EpisodicModule:
+    """`config` is an entry of the config group `agent`."""
+    if config.get("kind") == "own":
+        return _learner_module(scenario, config, seed)
+    if is_named(config) and is_learner(imported("agent", config[TARGET])):
+        raise InputError(
+            "agent._target_ names a Learner, which has none of our agents' settings: add agent=own"
+        )
+    return build(scenario, config, seed)
 
 
 def build(scenario: Scenario, config: dict[str, Any], seed: int) -> TrainingModule:
-    """`config` is an entry of the config group `agent`."""
+    """The same for an `Agent`."""
     settings, own = _split(config, scenario.knowledge)
     arguments = scenario.knowledge, settings, seed
     with seeded(seed):
@@ -47,6 +61,40 @@ def build(scenario: Scenario, config: dict[str, Any], seed: int) -> TrainingModu
     if is_named(settings.optimizer) or is_named(settings.lr_scheduler):
         module.configure_optimizers()
     return module
+
+
+def _learner_module(scenario: Scenario, config: dict[str, Any], seed: int) -> LearnerModule:
+    if not is_named(config):
+        raise InputError("agent=own needs your class, as in agent._target_=my_module.MyLearner")
+    if Agent in getattr(imported("agent", config[TARGET]), "__mro__", ()):
+        raise InputError(
+            "agent=own is for a Learner; for an Agent, choose the settings of one such as agent=dqn"
+        )
+    options = {key: value for key, value in config.items() if key not in LABELS}
+    settings = LearnerSettings(options.pop("episode_slots", None), options.pop("slots_per_step", None))
+    part = options | {TARGET: config[TARGET]}
+    offered = {"episode_slots": settings.episode_slots}
+
+    def build_learner() -> Learner:
+        learner = instantiate("agent", part, scenario.knowledge, seed, offered=offered)
+        _check_methods(learner)
+        return learner
+
+    module = LearnerModule(LearnerExperience(scenario, build_learner, settings, seed))
+    # A state that cannot be saved is refused now, before anything has been written.
+    module.snapshot()
+    return module
+
+
+def _check_methods(learner: Any) -> None:
+    def lacks(name: str) -> bool:
+        return getattr(type(learner), name, None) in (None, getattr(Learner, name))
+
+    needed = ["act", "learn", "policy"]
+    if not lacks("state_dict"):
+        needed.append("load_state_dict")
+    if missing := [name for name in needed if lacks(name)]:
+        raise InputError(f"{type(learner).__name__} has no method {missing[0]}; see help(sensched.Learner)")
 
 
 def _split(config: dict[str, Any], knowledge: Knowledge) -> tuple[Settings, dict[str, Any]]:
@@ -79,7 +127,14 @@ def _built_in_agent(kind: str, arguments: tuple[Knowledge, Settings, int], own: 
         if chosen is JointAgent:
             _warn_of_unused({"hidden": list(arguments[1].hidden)}, {"hidden"})
         own = {name: value for name, value in own.items() if name not in of_other}
+    _check_spelling(own.keys() - signature(chosen).parameters.keys(), kind)
     return call("agent", chosen, *arguments, **own)
+
+
+def _check_spelling(unknown: set[str], kind: str) -> None:
+    for name in sorted(unknown):
+        if near := nearest(name, preset("agent", kind)):
+            raise InputError(f"there is no setting agent.{name}; did you mean agent.{near}?")
 
 
 def _warn_of_unused(own: dict[str, Any], unused: set[str]) -> None:
@@ -98,7 +153,8 @@ def _own_agent(target: Any, arguments: tuple[Knowledge, Settings, int], own: dic
     has_network = isinstance(getattr(agent, "network", None), torch.nn.Module)
     if Agent not in type(agent).__mro__ or not has_network:
         raise InputError(
-            "agent._target_ must inherit from sensched.agents.protocol.Agent, and set self.network"
+            "agent._target_ must inherit from sensched.agents.protocol.Agent, and set self.network; "
+            "for any other algorithm, write a sensched.Learner"
         )
     agent.settings = getattr(agent, "settings", arguments[1])
     return agent

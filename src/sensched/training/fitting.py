@@ -16,8 +16,8 @@ from sensched.training.callbacks.history import History
 from sensched.training.callbacks.limits import LastingStop, StepLimit, TimeLimit, stopped_by
 from sensched.training.callbacks.timing import Stopwatch
 from sensched.training.callbacks.validation import Validation
+from sensched.training.episodic_module import EpisodicModule
 from sensched.training.isolation import own_torch_state, plain_path, single_process, usual_signals
-from sensched.training.module import TrainingModule
 
 # Arguments of the Trainer that sensched sets, and what to use in their place.
 RESERVED = {
@@ -55,7 +55,7 @@ class Extras:
 
 
 def fit(
-    module: TrainingModule,
+    module: EpisodicModule,
     episodes: int,
     checkpoint: Path | None = None,
     listeners: Sequence[Listener] = (),

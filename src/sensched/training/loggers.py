@@ -7,11 +7,10 @@ from typing import Any
 
 from lightning.pytorch.loggers import CSVLogger, Logger, WandbLogger
 
-from sensched.analysis.scoring.results import Score
 from sensched.checks import InputError, choice
 from sensched.targets import instantiate, is_named
 from sensched.training.isolation import plain_path, single_process
-from sensched.training.tensorboard import Board
+from sensched.training.tensorboard import BaselineLines, Board
 
 
 class RunLogger:
@@ -33,7 +32,7 @@ class RunLogger:
             self.own = _own_logger(part, folder)
 
     @contextmanager
-    def opened(self, settings: Mapping[str, Any], baselines: Mapping[str, Score]) -> Iterator[Logger | None]:
+    def opened(self, settings: Mapping[str, Any], baselines: BaselineLines) -> Iterator[Logger | None]:
         """Yields the logger, if there is one, with the `settings` already logged."""
         with plain_path(self._folder) as folder, single_process():
             logger = self._logger(folder, settings, baselines)
@@ -48,9 +47,7 @@ class RunLogger:
             finally:
                 self._close(logger, succeeded)
 
-    def _logger(
-        self, folder: Path, settings: Mapping[str, Any], baselines: Mapping[str, Score]
-    ) -> Logger | None:
+    def _logger(self, folder: Path, settings: Mapping[str, Any], baselines: BaselineLines) -> Logger | None:
         if self._folder is None or self._kind == "none":
             return self.own
         if self._kind == "tensorboard":

@@ -1,93 +1,133 @@
 """Adds to Algorithm 1 what Lightning's trainer, the callbacks and a user's own parts need of it."""
 
+import copy
 import functools
 import inspect
 from collections.abc import Callable
 from typing import Any
 
-import torch
+import numpy as np
+from lightning.pytorch import Trainer
 from torch import Tensor
 from torch.optim.lr_scheduler import ReduceLROnPlateau
-from torch.utils.data import DataLoader
 
+from sensched.agents.compiled.perceptron import refuse
 from sensched.agents.dqn.algorithm import Experience, QLearning
+from sensched.agents.protocol import Agent
 from sensched.agents.replay import Batch
 from sensched.checks import InputError
+from sensched.problem.scenario import Scenario
+from sensched.scheduling.protocol import Policy
 from sensched.targets import TARGET, imported, instantiate, is_named
+from sensched.training.episodic_module import EpisodicModule, SlotCosts
+from sensched.training.export import trained_policy
+from sensched.training.own_parts import CheckedExploration, own_memory, with_memory
+from sensched.training.plain_state import with_arrays, with_tensors
+
+# In validation, the export of a user's agent is checked on so many slots.
+VALIDATION_CHECK_SLOTS = 10
 
 
-class ResumableExperience(Experience):
-    """Can hand over its whole state between episodes, and take it back."""
+class ResumableExperience(Experience, SlotCosts):
+    """Takes the user's own parts. It can hand over its whole state between episodes, and take it back."""
 
-    @property
-    def slots(self) -> int:
-        """How many have been played in all episodes."""
-        return self.replay.added
-
-    @property
-    def episode_cost(self) -> float:
-        """The average over the slots of this episode so far."""
-        return sum(cost / len(self.costs) for cost in self.costs)
+    def __init__(self, scenario: Scenario, agent: Agent, seed: int) -> None:
+        super().__init__(scenario, agent, seed)
+        if is_named(self.settings.replay_memory):
+            self.replay = own_memory(self.settings.replay_memory, agent.memory_size())
+        if is_named(self.settings.exploration_rule):
+            self.exploration = CheckedExploration(scenario.knowledge, agent, self.settings.exploration_rule)
 
     def state_dict(self) -> dict[str, Any]:
         return {
             "simulator": self.simulator.state_dict(),
             "replay": self.replay.state_dict(),
+            "exploration": self.exploration.state_dict(),
             "agent": self.agent.state_dict(),
             "rng": self.rng.bit_generator.state,
+            "slots": self.slots,
         }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self.simulator.load_state_dict(state["simulator"])
         self.replay.load_state_dict(state["replay"])
+        self.exploration.load_state_dict(state["exploration"])
         self.agent.load_state_dict(state["agent"])
         self.rng.bit_generator.state = state["rng"]
+        self.slots = state["slots"]
 
 
-class TrainingModule(QLearning):
-    """What a callback is handed. One of Lightning's epochs is one episode.
+class TrainingModule(QLearning, EpisodicModule):
+    """Trains an `Agent`.
 
     Attributes:
         online, target: the networks. There is no target if `agent.target_network` is false.
         agent: the `Agent`.
-        history, validation: a row for each episode and each validation so far, which callbacks fill in.
     """
 
     experience: ResumableExperience
 
     def __init__(self, experience: ResumableExperience) -> None:
         super().__init__(experience)
-        self.own_loss: Callable[[Tensor, Tensor], Tensor] | None = None
-        if is_named(self.settings.loss):
-            self.own_loss = _own_loss(self.settings.loss)
-            self.loss = self._users_loss
-        self.history: list[dict[str, float]] = []
-        self.validation: list[dict[str, float]] = []
+        self.own_loss = _own_loss(self.settings.loss) if is_named(self.settings.loss) else None
+        self._losses: list[float] = []
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        # Lightning sets this some forty times a step, and nn.Module's own checks are slow.
-        if name == "_current_fx_name":
-            vars(self)[name] = value
-        else:
-            super().__setattr__(name, value)
+    def batch_loss(self, batch: Batch, predictions: Tensor, targets: Tensor) -> Tensor:
+        if is_named(self.settings.replay_memory):
+            predictions = with_memory(self.experience.replay, self.agent, batch, predictions, targets)
+        if self.own_loss is None:
+            return super().batch_loss(batch, predictions, targets)
+        return self.own_loss(self.agent.in_target_units(predictions), targets).mean()
 
-    def train_dataloader(self) -> DataLoader[Batch]:
-        # Workers would each step their own copy of the simulator, so there are none. With a generator
-        # of its own, the loader leaves torch's to the network.
-        return DataLoader(
-            self.experience, batch_size=None, collate_fn=lambda batch: batch, generator=torch.Generator()
-        )
+    def on_train_epoch_start(self) -> None:
+        self._losses = []
 
-    def transfer_batch_to_device(self, batch: Batch, device: torch.device, dataloader_idx: int) -> Batch:
-        """Batches stay NumPy arrays; agents move only what their network needs."""
-        return batch
+    def on_train_batch_end(self, outputs: Any, *_: Any) -> None:
+        super().on_train_batch_end()
+        # Lightning has divided the loss by the number of batches that it accumulates.
+        self._losses.append(outputs["loss"].item() * self.trainer.accumulate_grad_batches)
 
-    def val_dataloader(self) -> list[int]:
-        """One empty step, which makes Lightning call the callbacks that validate or watch validation."""
-        return [0]
+    def episode_metrics(self) -> dict[str, float]:
+        return {
+            "loss": float(np.mean(self._losses)),
+            **self.experience.exploration.metrics(self.experience.slots),
+            "learning_rate": float(self.trainer.optimizers[0].param_groups[0]["lr"]),
+        }
 
-    def validation_step(self, *_: Any) -> None:
-        """The `Validation` callback does the work."""
+    def present_policy(self) -> Policy:
+        return quickly_checked_policy(self.experience.scenario, self.agent)
+
+    def final_policy(self) -> Policy:
+        return self.agent.finished(trained_policy(self.experience.scenario, self.agent))
+
+    def snapshot(self) -> dict[str, Any]:
+        learned = {"network": self.online.state_dict(), "agent": self.agent.state_dict()}
+        return copy.deepcopy(with_tensors(learned))
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        try:
+            self.online.load_state_dict(snapshot["network"])
+        except RuntimeError:
+            raise InputError(
+                "the saved weights do not fit the network: its code has changed, or it was pruned"
+            ) from None
+        self.agent.load_state_dict(with_arrays(copy.deepcopy(snapshot["agent"])))
+
+    def experience_state(self) -> dict[str, Any]:
+        return with_tensors(self.experience.state_dict())
+
+    def load_experience_state(self, state: dict[str, Any]) -> None:
+        self.experience.load_state_dict(with_arrays(state))
+        self.updates = self.experience.slots // self.settings.slots_per_update
+
+    def check_trainer(self, trainer: Trainer) -> None:
+        """A compiled network would refuse these too, but only once the run has begun."""
+        if not self.settings.compiled:
+            return
+        if self.settings.precision != "float32" or "mixed" in trainer.precision:
+            refuse("mixed precision")
+        if trainer.strategy.root_device.type != "cpu":
+            refuse("any device but the CPU")
 
     def lr_scheduler_step(self, scheduler: Any, metric: Any) -> None:
         if isinstance(scheduler, ReduceLROnPlateau):
@@ -103,19 +143,10 @@ class TrainingModule(QLearning):
             if isinstance(config.scheduler, ReduceLROnPlateau) and self._is_fresh(str(config.monitor)):
                 config.scheduler.step(self._metric(str(config.monitor)))
 
-    def log_by_episode(self, metrics: dict[str, float], episode: int) -> None:
-        """For loggers, and for callbacks that watch a metric. Loggers take `step` for their x axis."""
-        for name, value in (metrics | {"step": episode}).items():
-            self.log(name, torch.tensor(value, dtype=torch.float64).float(), batch_size=1)
-
     def check_finite(self) -> None:
         if not all(parameter.isfinite().all() for parameter in self.online.parameters()):
             episode = len(self.history) + 1
             raise InputError(f"training diverged in episode {episode}: lower agent.learning_rate")
-
-    def _users_loss(self, predictions: Tensor, targets: Tensor) -> Tensor:
-        assert self.own_loss is not None
-        return self.own_loss(self.agent.in_target_units(predictions), targets).mean()
 
     def _is_fresh(self, name: str) -> bool:
         """Validation skips episodes, and its last cost must not count again in those."""
@@ -132,6 +163,12 @@ class TrainingModule(QLearning):
         if name not in self.trainer.callback_metrics:
             raise InputError(f"agent.lr_scheduler.monitor: nothing logs {name}")
         return float(self.trainer.callback_metrics[name])
+
+
+def quickly_checked_policy(scenario: Scenario, agent: Agent) -> Policy:
+    """Only a `greedy` of the user's can differ from the export in a way that `frozen_copy` misses."""
+    is_ours = type(agent).greedy.__module__.startswith("sensched.")
+    return trained_policy(scenario, agent, 0 if is_ours else VALIDATION_CHECK_SLOTS)
 
 
 def _own_loss(part: Any) -> Callable[[Tensor, Tensor], Tensor]:

@@ -1,27 +1,31 @@
 """One training, from the user's settings to the trained policy."""
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from lightning.pytorch import Callback, Trainer
+from lightning.pytorch import Callback
 
-from sensched.agents.compiled.perceptron import refuse
 from sensched.analysis.scoring.results import Score
-from sensched.checks import InputError, whole
+from sensched.checks import InputError, choice, whole
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.protocol import Policy
 from sensched.settings.recipe import Recipe
 from sensched.targets import instantiate, is_named
 from sensched.training import fitting
-from sensched.training.building import build
+from sensched.training.building import build_module
+from sensched.training.callbacks.best import BestInValidation
 from sensched.training.callbacks.checkpoints import Listener, check_checkpoint
 from sensched.training.callbacks.validation import Validation
-from sensched.training.export import trained_policy
 from sensched.training.loggers import RunLogger
-from sensched.training.tensorboard import RESULT_TAG
+from sensched.training.snapshots import save_snapshot, survives_saving
+from sensched.training.tensorboard import RESULT_TAG, BaselineLines
+
+log = logging.getLogger(__name__)
 
 
 class Session:
@@ -30,6 +34,7 @@ class Session:
     Attributes:
         module: holds the agent and the history.
         stopped_by: after `fit`, what ended training early, if anything did.
+        kept_episode: after `fit` with `agent.keep=best`, the episode whose agent it gave.
     """
 
     def __init__(
@@ -37,23 +42,30 @@ class Session:
     ) -> None:
         self.scenario = scenario
         self.recipe = recipe
-        self.module = build(scenario, recipe.agent, recipe.seed)
+        self.module = build_module(scenario, recipe.agent, recipe.seed)
         self.stopped_by: str | None = None
+        self.kept_episode: int | None = None
         self._checkpoint = checkpoint
         self._logger = RunLogger(recipe.logger, folder)
+        validation = self._validation()
+        self._best = self._best_keeper(validation)
         callbacks = [_callback(name, part) for name, part in recipe.callbacks.items() if part is not None]
+        if self._best is not None:
+            callbacks.insert(0, self._best)
         self._extras = fitting.Extras(
-            recipe.trainer, callbacks, self._logger.own, validation=self._validation(), root=folder
+            recipe.trainer, callbacks, self._logger.own, validation=validation, root=folder
         )
-        self._check_compiled(fitting.check_trainer(recipe.accelerator, recipe.episodes, self._extras))
+        self.module.check_trainer(fitting.check_trainer(recipe.accelerator, recipe.episodes, self._extras))
         if checkpoint is not None and checkpoint.exists():
             check_checkpoint(checkpoint, recipe.episodes, self.module)
 
     @contextmanager
-    def logged(self, settings: Mapping[str, Any], baselines: Mapping[str, Score]) -> Iterator[None]:
-        """Keeps the logger open. It is told the `settings`, and may draw the `baselines`."""
+    def logged(
+        self, settings: Mapping[str, Any], baselines: Mapping[str, Score], baseline_runs: bool = True
+    ) -> Iterator[None]:
+        """Keeps the logger open. It is told the `settings`, and may draw the `baselines`, each as a run."""
         settings = {**settings, "agent.episode_slots": self.module.settings.episode_slots}
-        with self._logger.opened(settings, baselines) as logger:
+        with self._logger.opened(settings, BaselineLines(baselines, baseline_runs)) as logger:
             self._extras = replace(self._extras, logger=logger, replayed=self._logger.own is None)
             yield
 
@@ -68,12 +80,33 @@ class Session:
             recipe.threads,
             self._extras,
         )
-        agent = self.module.agent
-        return agent.finished(trained_policy(self.scenario, agent))
+        if self._best is not None:
+            self._go_back_to(self._best)
+        return self.module.final_policy()
+
+    def save_agent(self, path: Path) -> bool:
+        """Write the agent's snapshot, unless that would not give the agent back. Returns whether it did."""
+        if self._has_whole_state:
+            save_snapshot(self.module.snapshot(), path)
+        return self._has_whole_state
 
     def log_result(self, cost: float) -> None:
         if self._extras.logger is not None:
             self._extras.logger.log_metrics({RESULT_TAG: cost}, len(self.module.history))
+
+    @cached_property
+    def _has_whole_state(self) -> bool:
+        return survives_saving(self.module, build_module(self.scenario, self.recipe.agent, self.recipe.seed))
+
+    def _go_back_to(self, best: BestInValidation) -> None:
+        if 0 <= best.episode < len(self.module.history):
+            if is_named(self.recipe.agent) and not self._has_whole_state:
+                log.warning(
+                    "agent.keep=best has no effect, because the agent's state_dict leaves something out"
+                )
+                return
+            self.module.restore(best.snapshot)
+        self.kept_episode = best.episode
 
     def _validation(self) -> Validation | None:
         every = whole("validation.every", self.recipe.validation["every"] or 0, 0)
@@ -82,17 +115,14 @@ class Session:
         slots = self.recipe.validation["slots"]
         if slots is not None:
             slots = whole("validation.slots", slots)
-        return Validation(self.scenario, self.module.agent, every, slots)
+        return Validation(self.scenario, self.module.settings.episode_slots, every, slots)
 
-    def _check_compiled(self, trainer: Trainer) -> None:
-        """The network would refuse these too, but only once the run has begun."""
-        settings = self.module.settings
-        if not settings.compiled:
-            return
-        if settings.precision != "float32" or "mixed" in trainer.precision:
-            refuse("mixed precision")
-        if trainer.strategy.root_device.type != "cpu":
-            refuse("any device but the CPU")
+    def _best_keeper(self, validation: Validation | None) -> BestInValidation | None:
+        if choice("agent.keep", self.recipe.agent.get("keep", "last"), ("last", "best")) == "last":
+            return None
+        if validation is None:
+            raise InputError("agent.keep=best needs validation: set validation.every to 1 or more")
+        return BestInValidation()
 
 
 def _callback(name: str, part: Any) -> Callback:

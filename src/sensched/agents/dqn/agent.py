@@ -56,8 +56,11 @@ class DqnAgent(Agent):
         self._warned = False
 
     def greedy(self, observation: Observation) -> np.ndarray:
-        values = infer(self.network, self._state(observation), self.settings.precision)
-        return self.actions[None, int(values.argmax())]
+        return self.actions[None, int(self.values(observation).argmax())]
+
+    def values(self, observation: Observation) -> np.ndarray:
+        """(1, actions): Q of each row of `actions`, by the online network."""
+        return infer(self.network, self._state(observation), self.settings.precision)
 
     def transition(self, before: Observation, action: np.ndarray, cost: float, after: Observation) -> Batch:
         reward = self.encoding.reward(cost)

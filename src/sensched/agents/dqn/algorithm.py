@@ -13,10 +13,12 @@ from lightning.pytorch import LightningModule
 from torch import Tensor
 from torch.utils.data import IterableDataset
 
+from sensched.agents.exploration import Exploration
 from sensched.agents.networks import detached_copy, evaluating, synchronised
 from sensched.agents.optimizers import build_optimizer, build_schedule
 from sensched.agents.protocol import Agent
 from sensched.agents.replay import Batch, Replay
+from sensched.problem.observation import Observation
 from sensched.problem.scenario import Scenario
 from sensched.problem.simulator import Simulator
 
@@ -27,12 +29,15 @@ class Experience(IterableDataset[Batch]):
     def __init__(self, scenario: Scenario, agent: Agent, seed: int) -> None:
         self.agent = agent
         self.settings = agent.settings
+        self.scenario = scenario
         self.seed = seed
         channel_rng, self.rng = np.random.default_rng(seed).spawn(2)
         self.simulator = Simulator(scenario.knowledge, scenario.training_channels, channel_rng)
         # 1. Without replay, the memory and the mini-batch hold the newest transition alone.
         self.replay = Replay(agent.memory_size() if self.settings.replay else 1)
         self.batch_size = agent.sample_size() if self.settings.replay else 1
+        self.exploration: Exploration = EpsilonGreedy(scenario.knowledge, agent)
+        self.slots = 0
         self.costs: list[float] = []
 
     def __len__(self) -> int:
@@ -49,19 +54,28 @@ class Experience(IterableDataset[Batch]):
             yield self.agent.extend(batch, self.rng)
 
     def play_slot(self) -> None:
-        knowledge = self.simulator.knowledge
         before = self.simulator.observation
-        # 6. With the chance epsilon a random action, and otherwise the one with the highest Q.
-        if self.rng.random() < self.settings.epsilon(self.replay.added):
-            action = knowledge.radio.random_action(knowledge.sensors, knowledge.channels, self.rng)
-        else:
-            action = self.agent.training_action(before)
+        action = self.exploration.act(before, self.slots, self.rng)  # 6. See EpsilonGreedy, below.
         # 7. Send, and see the cost and the next state. In a long outage the cost may be infinite.
         with np.errstate(over="ignore"):
             cost = float(self.simulator.step(action).sum())
         after = self.simulator.observation
         self.replay.add(self.agent.transition(before, action, cost, after))  # 8. Store the transition.
         self.costs.append(cost)
+        self.slots += 1
+
+
+class EpsilonGreedy(Exploration):
+    """6. With the chance epsilon a random action, and otherwise the one with the highest Q."""
+
+    def act(self, observation: Observation, slot: int, rng: np.random.Generator) -> np.ndarray:
+        knowledge = self.knowledge
+        if rng.random() < self.agent.settings.epsilon(slot):
+            return knowledge.radio.random_action(knowledge.sensors, knowledge.channels, rng)
+        return self.agent.training_action(observation)
+
+    def metrics(self, slot: int) -> dict[str, float]:
+        return {"epsilon": self.agent.settings.epsilon(slot)}
 
 
 class QLearning(LightningModule):
@@ -74,7 +88,6 @@ class QLearning(LightningModule):
         self.settings = experience.settings
         self.online = self.agent.network  # 2. Q, with random weights.
         self.target = detached_copy(self.online) if self.settings.target_network else None  # 3. Its copy.
-        self.loss = self.agent.loss  # The paper's agent takes the mean squared error.
         self.updates = 0
 
     def training_step(self, batch: Batch, batch_index: int) -> Tensor:
@@ -82,7 +95,10 @@ class QLearning(LightningModule):
         with evaluating(network):
             targets = self.agent.targets(batch, network)  # 10. The paper's agent calls td_targets, below.
         predictions = self.agent.predictions(batch)
-        return self.loss(predictions, targets)  # 11. Lightning takes the gradient step on this.
+        return self.batch_loss(batch, predictions, targets)  # 11. Lightning takes the gradient step on this.
+
+    def batch_loss(self, batch: Batch, predictions: Tensor, targets: Tensor) -> Tensor:
+        return self.agent.loss(predictions, targets)  # The paper's agent takes the mean squared error.
 
     def on_train_batch_end(self, *_: Any) -> None:
         self.updates += 1

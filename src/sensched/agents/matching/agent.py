@@ -146,6 +146,9 @@ class MatchingAgent(Agent):
     def predictions(self, batch: Batch) -> Tensor:
         return forward(self.network, batch["inputs"], self.settings.precision).reshape(-1)
 
+    def slots_of(self, batch: Batch, predictions: Tensor) -> np.ndarray:
+        return np.repeat(batch["slot"], len(predictions) // len(batch["slot"]))
+
     def targets(self, batch: Batch, network: nn.Module) -> Tensor:
         """exp(x) for the worth g = e + V(the packet is lost) - V(it arrives), where e is saved at once.
 

@@ -7,6 +7,7 @@ import numpy as np
 from sensched.analysis.scoring.evaluation import Plan, lay_out
 from sensched.analysis.scoring.replay import Slot, replay
 from sensched.problem.channels.protocol import MIN_BATCHES
+from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
 from sensched.problem.scenario import Scenario
@@ -14,6 +15,10 @@ from sensched.scheduling.protocol import Policy
 from sensched.scheduling.rollouts import play
 
 SLOTS = 5000
+# A mean of costs up to this does not overflow.
+HIGHEST_COST = 1e300
+# A sensor that sends in a smaller share of the slots would make an empty picture.
+SERVED = 0.01
 
 
 @dataclass(frozen=True)
@@ -42,11 +47,22 @@ class Record:
         counts = [np.bincount(senders[senders != IDLE], minlength=sensors) for senders in self.actions.T]
         return np.array(counts).T / len(self.actions)
 
+    @property
+    def mean_costs(self) -> np.ndarray:
+        """(P,): each process's."""
+        return self.costs.clip(max=HIGHEST_COST).mean(0)
 
-def record(scenario: Scenario, policy: Policy) -> Record:
-    """The first rollout of a scoring, cut to at most `SLOTS`."""
+    def ranked_sensors(self, knowledge: Knowledge) -> np.ndarray:
+        """(N,): the served ones first, by their excess cost. Of those that share a process, the busiest."""
+        excess = (self.mean_costs - knowledge.floors).clip(0)
+        busy = self.channel_shares.sum(1)
+        return np.lexsort((-busy, -excess[knowledge.process_of], busy < SERVED))
+
+
+def record(scenario: Scenario, policy: Policy, slots: int = SLOTS) -> Record:
+    """The first rollout of a scoring, cut to at most so many `slots`."""
     layout = lay_out(scenario, Plan(MIN_BATCHES * SLOTS))
-    layout = layout._replace(rollouts=1, repeats=1, length=min(layout.length, SLOTS))
+    layout = layout._replace(rollouts=1, repeats=1, length=min(layout.length, slots))
     replayed = None
     if scenario.recording is None:
         played = list(play(scenario, policy, layout, seed=0))
@@ -63,20 +79,3 @@ def record(scenario: Scenario, policy: Policy) -> Record:
         last=observations[-1],
         replayed=replayed,
     )
-
-
-def policy_map(policy: Policy, seen: Record, pair: tuple[int, int], size: int) -> np.ndarray:
-    """The channel, or -1, of each sensor of `pair` at each pair of their holding times: (2, size, size).
-
-    The other sensors stay at their median holding times, and the channels as they last were.
-    """
-    typical = np.median(seen.holding_times, axis=0).astype(np.int64)
-    channels = np.full((2, size, size), -1)
-    for first, second in np.ndindex(size, size):
-        holding_times = typical.copy()
-        holding_times[list(pair)] = [first, second]
-        [action] = policy.act(seen.last._replace(holding_times=holding_times[None]))
-        for which, sensor in enumerate(pair):
-            for channel in np.flatnonzero(action == sensor):
-                channels[which, first, second] = channel
-    return channels

@@ -10,6 +10,7 @@ from sensched.analysis.scoring.evaluation import Estimate
 from sensched.analysis.scoring.recording_notes import recording_notes
 from sensched.analysis.scoring.results import AGENT, Results, Score
 from sensched.problem.scenario import Scenario
+from sensched.version import VERSION
 
 MOST_SENSORS_FOR_OPTIMUM = 8
 
@@ -29,8 +30,11 @@ def compare_estimates(
         for name, estimate in estimates.items()
     }
     return Results(
+        scenario=scenario.name,
+        version=VERSION,
         slots=estimates[reference].slots,
         cost=knowledge.cost_name,
+        priced=bool(knowledge.prices.any()),
         idles=scenario.radio.idles,
         has_optimum=_has_optimum(scenario) and "optimum" not in bounds.values,
         floor=knowledge.floor,

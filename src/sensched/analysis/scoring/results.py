@@ -8,6 +8,9 @@ AGENT = "agent"
 """The name under which the trained agent is scored."""
 OPTIMAL = "optimal"
 """That of the exact optimum."""
+KEPT_NOTE = "This is the agent after"
+"""How the note on `agent.keep=best` begins."""
+PRICED_COST = "total cost"
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,8 @@ class Results:
     """Several policies' scores, and what they are measured against.
 
     Attributes:
+        scenario: its name. None in old results, as is the next.
+        version: that of the sensched which did the scoring.
         slots: how many were scored for each policy.
         cost: what the cost measures, in words, such as "estimation error".
         idles: whether channels may stay idle, so that the number of transmissions tells something.
@@ -98,8 +103,12 @@ class Results:
         policies: each policy's score, by name.
         notes: what a reader of the table should know.
         sources: a digest of each part of the user's own code that took part, by its dotted name.
+        priced: whether the costs include a price for each transmission.
+        objective: in a search, the cost that the sweeper was told. It is from outcomes of its own.
     """
 
+    scenario: str | None = None
+    version: str | None = None
     slots: int
     cost: str = "cost"
     idles: bool = False
@@ -111,6 +120,14 @@ class Results:
     policies: dict[str, Score]
     notes: list[str]
     sources: dict[str, str] = field(default_factory=dict)
+    priced: bool = False
+    objective: float | None = None
+
+    @property
+    def cost_title(self) -> str:
+        """What titles and axes call the cost. Old results show a price only in what was paid."""
+        is_priced = self.priced or any(score.energy for score in self.policies.values())
+        return PRICED_COST if is_priced else self.cost
 
     @property
     def reference(self) -> Score:
@@ -133,6 +150,8 @@ class Results:
         results["policies"] = {name: score.to_dict() for name, score in self.policies.items()}
         if not self.sources:
             del results["sources"]
+        if self.objective is None:
+            del results["objective"]
         return results
 
 

@@ -13,6 +13,7 @@ from sensched.problem.radio import Radio
 from sensched.problem.scenario import Scenario
 from sensched.problem.sources.protocol import Source, count_sensors
 from sensched.settings.defaults import preset
+from sensched.settings.scenario_names import named_by
 from sensched.storage.scenario_file import read_radio
 from sensched.storage.shipped import frozen_path
 from sensched.targets import is_named
@@ -35,7 +36,7 @@ def build_scenario(config: Config) -> Scenario:
         processes, channels = _draw_channels_alone(config)
     scenario = Scenario(processes, channels, build_radio(config))
     comment_on_hopping(scenario)
-    return scenario
+    return named_by(config, scenario)
 
 
 def build_processes(config: Config) -> list[Source]:

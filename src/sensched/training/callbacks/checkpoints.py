@@ -5,16 +5,15 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 from lightning.pytorch import Trainer
 from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.plugins import TorchCheckpointIO
-from torch import Tensor, nn
 
 from sensched.atomic import replacing
 from sensched.checks import InputError
 from sensched.storage.versions import FORMATS, upgraded
+from sensched.training.episodic_module import EpisodicModule
 
 CHECKPOINT_FORMAT = FORMATS["checkpoint"]
 
@@ -55,18 +54,17 @@ class Checkpoints(Checkpoint):
     def on_train_end(self, trainer: Trainer, module: Any) -> None:
         """Weight averaging changes the network only now. Further training must not start from that."""
         if self._file is not None and self._between_episodes:
-            checkpoint = _read(self._file)
+            checkpoint = read_tensors(self._file)
             checkpoint["final_weights"] = module.state_dict()
             CheckpointFiles().save_checkpoint(checkpoint, self._file)
 
     def on_save_checkpoint(self, trainer: Trainer, module: Any, checkpoint: dict[str, Any]) -> None:
         checkpoint["format"] = CHECKPOINT_FORMAT
-        checkpoint["experience"] = _converted(module.experience.state_dict(), _without_numpy)
+        checkpoint["experience"] = module.experience_state()
         checkpoint["torch_rng"] = torch.get_rng_state()
 
     def on_load_checkpoint(self, trainer: Trainer, module: Any, checkpoint: dict[str, Any]) -> None:
-        module.experience.load_state_dict(_converted(checkpoint["experience"], _without_tensors))
-        module.updates = module.experience.slots // module.settings.slots_per_update
+        module.load_experience_state(checkpoint["experience"])
         self._final_weights = checkpoint.get("final_weights")
         if checkpoint["torch_rng"] is not None:
             torch.set_rng_state(checkpoint["torch_rng"])
@@ -84,15 +82,17 @@ class CheckpointFiles(TorchCheckpointIO):
             torch.save(checkpoint, scratch)
 
     def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
-        return upgraded("checkpoint", _read(Path(path)))
+        return upgraded("checkpoint", read_tensors(Path(path)))
 
 
-def check_checkpoint(path: Path, episodes: int, module: nn.Module | None = None) -> None:
+def check_checkpoint(path: Path, episodes: int, module: EpisodicModule | None = None) -> None:
     """Refuse a file from which `module` could not go on up to `episodes`."""
-    checkpoint = _read(path)
+    checkpoint = read_tensors(path)
     done = len(checkpoint["history"])
     if done > episodes:
         raise InputError(f"episodes={episodes}, but {path} has already trained for {done}")
+    if module is not None and done:
+        module.check_resumable()
     if module is not None and _shapes(checkpoint["state_dict"]) != _shapes(module.state_dict()):
         raise InputError(
             f"the weights in {path} do not fit the network: its code has changed, "
@@ -100,34 +100,17 @@ def check_checkpoint(path: Path, episodes: int, module: nn.Module | None = None)
         )
 
 
-def _read(path: Path) -> dict[str, Any]:
+def read_tensors(path: Path, newest_format: int = CHECKPOINT_FORMAT) -> dict[str, Any]:
+    """One of our files of tensors and plain values, in the format that it was written in."""
     try:
         checkpoint = torch.load(path, map_location="cpu", weights_only=True)
         version = checkpoint["format"]
     except (pickle.UnpicklingError, RuntimeError, OSError, EOFError, LookupError, TypeError, ValueError):
         raise InputError(f"{path} is damaged, or holds more than tensors and plain values") from None
-    if version not in range(1, CHECKPOINT_FORMAT + 1):
+    if version not in range(1, newest_format + 1):
         raise InputError(f"{path} has format {version}, which needs a newer sensched")
     return checkpoint
 
 
 def _shapes(weights: dict[str, Any]) -> dict[str, Any]:
     return {name: getattr(value, "shape", None) for name, value in weights.items()}
-
-
-def _converted(state: Any, convert: Callable[[Any], Any]) -> Any:
-    if isinstance(state, dict):
-        return {key: _converted(value, convert) for key, value in state.items()}
-    if type(state) in (list, tuple):
-        return type(state)(_converted(value, convert) for value in state)
-    return convert(state)
-
-
-def _without_numpy(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return torch.tensor(np.ascontiguousarray(value).reshape(value.shape))
-    return value.item() if isinstance(value, np.generic) else value
-
-
-def _without_tensors(value: Any) -> Any:
-    return value.numpy() if isinstance(value, Tensor) else value

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from lightning.pytorch import Callback, Trainer
 
 from sensched.training.callbacks.timing import Stopwatch
@@ -19,7 +18,6 @@ class History(Callback):
     def __init__(self, stopwatch: Stopwatch, replayed: bool) -> None:
         self._stopwatch = stopwatch
         self._replayed = replayed
-        self._losses: list[float] = []
 
     def on_fit_start(self, trainer: Trainer, module: Any) -> None:
         if not self._replayed:
@@ -30,21 +28,12 @@ class History(Callback):
             for row in module.validation:
                 logger.log_metrics({VALIDATION_TAG: row["average_cost"]}, row["episode"])
 
-    def on_train_epoch_start(self, trainer: Trainer, module: Any) -> None:
-        self._losses = []
-
-    def on_train_batch_end(self, trainer: Trainer, module: Any, outputs: Any, *_: Any) -> None:
-        # Lightning has divided the loss by the number of batches that it accumulates.
-        self._losses.append(outputs["loss"].item() * trainer.accumulate_grad_batches)
-
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
         module.check_finite()
         earlier_seconds = module.history[-1]["seconds"] if module.history else 0.0
         row = {
             "average_cost": module.experience.episode_cost,
-            "loss": float(np.mean(self._losses)),
-            "epsilon": module.settings.epsilon(module.experience.slots),
-            "learning_rate": float(trainer.optimizers[0].param_groups[0]["lr"]),
+            **module.episode_metrics(),
             "seconds": earlier_seconds + self._stopwatch.seconds,
         }
         module.history.append(row)

@@ -1,17 +1,17 @@
 """Scores the greedy policy during training."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import torch
 from lightning.pytorch import Callback, Trainer
 
-from sensched.agents.protocol import Agent
 from sensched.problem.channels.protocol import Layout
 from sensched.problem.scenario import Scenario
+from sensched.scheduling.protocol import Policy
 from sensched.scheduling.rollouts import play
-from sensched.training.export import trained_policy
 
 VALIDATION_TAG = "validation/average_cost"
 VALIDATION_STREAM = 3
@@ -19,7 +19,6 @@ VALIDATION_STREAM = 3
 TRAINING_SLOTS_PER_STEP = 12
 VALIDATED_SENSORS = 400
 MOST_ROLLOUTS = 64
-CHECKED_SLOTS = 10
 
 
 class Validation(Callback):
@@ -28,25 +27,21 @@ class Validation(Callback):
     It always plays the same outcomes of the training channels. `slots` says how many.
     """
 
-    def __init__(self, scenario: Scenario, agent: Agent, every: int, slots: int | None = None) -> None:
+    def __init__(self, scenario: Scenario, episode_slots: int, every: int, slots: int | None = None) -> None:
         self.scenario = scenario
-        self.agent = agent
         self.every = every
         rollouts = _affordable_rollouts(scenario)
         if slots is None:
-            steps = max(every * agent.settings.episode_slots // TRAINING_SLOTS_PER_STEP, 5)
+            steps = max(every * episode_slots // TRAINING_SLOTS_PER_STEP, 5)
             length = steps - steps // 5
         else:
             length = math.ceil(slots / rollouts)
         self._layout = Layout(scenario.training_channels.scattered(), rollouts, length // 4, length)
 
-    def __call__(self) -> float:
-        """The average cost of the agent as it is now."""
-        # Only a `greedy` of the user's can differ from the export in a way that `frozen_copy` misses.
-        is_ours = type(self.agent).greedy.__module__.startswith("sensched.")
+    def cost_of(self, build_policy: Callable[[], Policy]) -> float:
+        """The policy's average cost. Whatever torch draws for it leaves training alone."""
         with torch.random.fork_rng(devices=[]), np.errstate(over="ignore"):
-            policy = trained_policy(self.scenario, self.agent, 0 if is_ours else CHECKED_SLOTS)
-            slots = play(self.scenario, policy, self._layout, 0, VALIDATION_STREAM)
+            slots = play(self.scenario, build_policy(), self._layout, 0, VALIDATION_STREAM)
             return float(np.mean([costs.sum() for *_, costs in slots]) / self._layout.rollouts)
 
     def on_fit_start(self, trainer: Trainer, module: Any) -> None:
@@ -72,7 +67,7 @@ class Validation(Callback):
             logger.log_metrics({VALIDATION_TAG: cost}, episode)
 
     def _add_row(self, module: Any, episode: int) -> float:
-        cost = self()
+        cost = self.cost_of(module.present_policy)
         module.validation.append({"episode": episode, "average_cost": cost})
         return cost
 

@@ -1,0 +1,103 @@
+"""What `sensched COMMAND --help` prints."""
+
+import textwrap
+from typing import NamedTuple
+
+import yaml
+
+from sensched.commands.arguments import Arguments
+from sensched.commands.composing import chosen_settings
+from sensched.report.terminal import USUAL_WIDTH
+from sensched.settings.defaults import choices
+
+PROBLEM = ("scenario", "scenario_seed", "system", "channel", "radio")
+SCORING = ("baseline", "evaluation", "optimum")
+TRAINING = ("agent", "episodes", "seed", "resume", "validation", "trainer", "callbacks", "logger")
+MACHINE = ("accelerator", "threads")
+
+
+class Help(NamedTuple):
+    """`groups` are the config groups that a command can choose from, and `settings` those that it reads."""
+
+    text: str
+    groups: tuple[str, ...] = ()
+    settings: tuple[str, ...] = ()
+
+
+HELP = {
+    "train": Help(
+        """
+        usage: sensched train [-m] [SETTING=VALUE ...]
+
+        Trains an agent, compares it with the baselines, and saves a run folder.
+
+          sensched train scenario=set_04                     a shipped scenario
+          sensched train agent=dqn_small agent.replay=false  another agent, changed
+          sensched train agent=own agent._target_=my.Class   a learner of your own
+          sensched train resume=outputs/NAME episodes=40     go on with a run
+          sensched train -m seed=0,1,2                       a sweep
+        """,
+        groups=("system", "channel", "agent", "baseline", "logger", "experiment", "search", "launcher"),
+        settings=(*PROBLEM, *TRAINING, *SCORING, *MACHINE),
+    ),
+    "evaluate": Help(
+        """
+        usage: sensched evaluate [DIR] [-m] [SETTING=VALUE ...]
+
+        Scores the baselines. Given the folder of a run or a sweep, it also scores
+        the saved agents, on their own processes.
+
+          sensched evaluate scenario=set_04 baseline=[all,optimal]
+          sensched evaluate outputs/NAME channel=bernoulli        on other channels
+          sensched evaluate outputs/NAME agent._target_=my.Class  your own learner
+        """,
+        groups=("system", "channel", "baseline", "launcher"),
+        settings=("run", *PROBLEM, *SCORING, "threads"),
+    ),
+    "analyze": Help(
+        """
+        usage: sensched analyze [DIR] [-m] [SETTING=VALUE ...]
+
+        Tests stability, finds lower bounds and describes links, without training.
+
+          sensched analyze scenario=set_04
+          sensched analyze channel=trace channel.path=log.csv  a packet log
+          sensched analyze outputs/NAME                        a run's scenario
+        """,
+        groups=("system", "channel", "launcher"),
+        settings=("run", *PROBLEM, "optimum", "threads"),
+    ),
+    "report": Help(
+        """
+        usage: sensched report DIR
+
+        Makes tables, figures and a page for a run, a sweep or any folder of runs.
+        They go into DIR/report/. Runs that differ only in their seeds are averaged.
+
+          sensched report outputs/NAME
+          sensched report outputs/NAME hydra.run.dir=figures  into another folder
+        """
+    ),
+}
+
+
+def help_text(command: str, arguments: Arguments) -> str:
+    """It lists the settings that come with the choices among the `arguments`."""
+    text, groups, names = HELP[command]
+    paragraphs = [textwrap.dedent(text).strip()]
+    if groups:
+        listing = "\n".join(_choices_of(group) for group in groups)
+        paragraphs.append(f"Choose from these groups, as in channel=fading:\n\n{listing}")
+    if names:
+        settings = chosen_settings(arguments)
+        own = {name: settings[name] for name in names if name in settings}
+        paragraphs.append("Change any of these settings, as in radio.price=2. conf/ explains each.")
+        paragraphs.append(yaml.safe_dump(own, sort_keys=False, default_flow_style=None).rstrip())
+    return "\n\n".join(paragraphs)
+
+
+def _choices_of(group: str) -> str:
+    start = f"  {group + ':':12}"
+    return textwrap.fill(
+        ", ".join(choices(group)), USUAL_WIDTH, initial_indent=start, subsequent_indent=" " * len(start)
+    )

@@ -1,0 +1,94 @@
+"""`scenario=`, which takes a shipped or saved scenario whole, and the warning if only half is taken."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+from sensched.checks import InputError, blame
+from sensched.readers.documents.loading import read_document
+from sensched.settings.defaults import preset
+from sensched.storage.scenario_file import scenario_path
+from sensched.storage.shipped import frozen_path, shipped_names
+
+log = logging.getLogger(__name__)
+
+Config = dict[str, Any]
+# These settings of `system` apply to a whole scenario as they do to any plants.
+KEPT = ("cost", "B", "Q", "R", "sends", "split")
+
+
+def with_scenario(config: Config) -> Config:
+    """`config` with the groups `system` and `channel` that its `scenario` stands for."""
+    if config.get("scenario") is None:
+        if config["run"] is None and config["resume"] is None:
+            _warn_of_half(config)
+        return config
+    groups = _groups_for(str(config["scenario"]))
+    groups["system"] |= {name: config["system"][name] for name in KEPT if name in config["system"]}
+    for name in config["overrides"]:
+        _check_agrees(name, config, groups)
+    return config | groups
+
+
+def _groups_for(source: str) -> dict[str, Config]:
+    if source in shipped_names():
+        return {group: preset(group, "frozen") | {"name": source} for group in ("system", "channel")}
+    with blame("scenario"):
+        path = scenario_path(source)
+    return {group: preset(group, "file") | {"path": str(path)} for group in ("system", "channel")}
+
+
+def _check_agrees(name: str, config: Config, groups: dict[str, Config]) -> None:
+    """A setting that `scenario` would override in silence is refused."""
+    group, _, key = name.partition(".")
+    key = key.partition(".")[0] or "kind"
+    if group not in groups or config[group].get(key) == groups[group].get(key):
+        return
+    other = "channel" if group == "system" else "system"
+    half = groups[other]
+    source = f"{other}.name={half['name']}" if half["kind"] == "frozen" else f"{other}.path={half['path']}"
+    raise InputError(
+        f"scenario= gives both the processes and the channels, so it does not go with {name}; "
+        f"to take only one half, use {other}={half['kind']} {source}"
+    )
+
+
+def _warn_of_half(config: Config) -> None:
+    """Whoever has said something about the other half has meant to mix them."""
+    for taken, left, what in (("system", "channel", "channels"), ("channel", "system", "processes")):
+        is_given = any(_concerns(name, left) for name in config["overrides"])
+        if is_given or _without_kept(config[left]) != _without_kept(preset(left)):
+            continue
+        if source := _whole_scenario(config[taken]):
+            log.warning(
+                "this is only half of %s: its %s are left out, and others are drawn. "
+                "For the whole, use scenario=%s",
+                *(source, what, source),
+            )
+
+
+def _concerns(name: str, group: str) -> bool:
+    first, _, key = name.partition(".")
+    return first == group and key not in KEPT
+
+
+def _without_kept(section: Config) -> Config:
+    return {name: value for name, value in section.items() if name not in KEPT}
+
+
+def _whole_scenario(section: Config) -> str | None:
+    """The name or the file that the `section` draws on, if that holds both halves."""
+    if section.get("kind") == "frozen" and section.get("name") in shipped_names():
+        source = section["name"]
+        path = frozen_path(source)
+    elif section.get("kind") == "file" and isinstance(section.get("path"), str):
+        source = section["path"]
+        path = Path(source).expanduser()
+    else:
+        return None
+    try:
+        document = read_document(path)
+    except (InputError, OSError):
+        # Reading it in earnest will say what is wrong.
+        return None
+    return source if isinstance(document, dict) and {"processes", "channels"} <= document.keys() else None

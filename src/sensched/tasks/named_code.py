@@ -1,0 +1,83 @@
+"""Puts the classes that a caller names in the place of the names that a run has saved."""
+
+import logging
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from sensched.agents.settings import TRAINING_PARTS
+from sensched.checks import InputError
+from sensched.settings.run_config import RunConfig, Section
+from sensched.targets import TARGET, imported, name_of, source_digests, targets_in
+from sensched.tasks.resuming import with_targets
+
+log = logging.getLogger(__name__)
+
+
+class NotNamed(InputError):
+    """A run needs code that the caller has not named. `targets` maps its settings to the saved names."""
+
+    def __init__(self, targets: Mapping[str, str]) -> None:
+        super().__init__("opening a run never imports code that its config names")
+        self.targets = targets
+
+    def as_settings(self) -> list[str]:
+        """What the command line lacks."""
+        return [f"agent.{setting}={target}" for setting, target in self.targets.items()]
+
+    def as_arguments(self) -> list[str]:
+        """What a call of `load_run` lacks."""
+        names = [setting.split(".")[0].replace(TARGET, "agent") for setting in self.targets]
+        return [f"{name}={target}" for name, target in zip(names, self.targets.values())]
+
+
+def with_named_code(config: RunConfig, named: Section, sources: Mapping[str, str]) -> Section:
+    """The saved agent's settings, in which all code is that of `named`. `sources` are its saved digests."""
+    saved = with_targets(config.agent)
+    if saved.get("kind") != "own":
+        # These only shaped the training, and a policy does without them.
+        saved = {name: value for name, value in saved.items() if name not in TRAINING_PARTS}
+    given = {setting: _look_up(named, setting) for setting, _ in targets_in(saved)}
+    if missing := {setting: target for setting, target in targets_in(saved) if given[setting] is None}:
+        raise NotNamed(missing)
+    for setting, target in targets_in(saved):
+        _check_is_same(f"agent.{setting}", given[setting], target, sources.get(target))
+    return _replaced(saved, given, "", from_python=config.system["kind"] == "python")
+
+
+def _look_up(named: Any, setting: str) -> Any:
+    """What `named` gives for a dotted setting. A class may stand in the place of its whole part."""
+    for key in setting.split("."):
+        if isinstance(named, list | tuple):
+            named = {str(place): item for place, item in enumerate(named)}
+        if not isinstance(named, Mapping):
+            return named if key == TARGET else None
+        named = named.get(key)
+    return named
+
+
+def _check_is_same(setting: str, given: Any, saved_name: str, saved_digest: str | None) -> None:
+    """Only the last word of the name must agree, since a script's own classes are all in `__main__`."""
+    name = name_of(imported(setting, given) if isinstance(given, str) else given)
+    if _last_word(saved_name) not in (_last_word(name), _last_word(str(given))):
+        raise InputError(f"{setting}: the run was trained with {saved_name}, and not with {name}")
+    digest = source_digests({TARGET: name}).get(name)
+    if saved_digest and digest and digest != saved_digest:
+        log.warning("the file of %s has changed since this run was trained", name)
+
+
+def _last_word(dotted_name: str) -> str:
+    return re.split("[.:]", dotted_name)[-1]
+
+
+def _replaced(saved: Any, given: Mapping[str, Any], prefix: str, from_python: bool) -> Any:
+    if isinstance(saved, list):
+        return [_replaced(item, given, f"{prefix}{place}.", from_python) for place, item in enumerate(saved)]
+    if not isinstance(saved, Mapping):
+        return saved
+    code = given.get(prefix + TARGET)
+    # From Python, such a setting was the class or the object itself.
+    if code is not None and from_python and list(saved) == [TARGET]:
+        return imported(prefix + TARGET, code) if isinstance(code, str) else code
+    settings = {name: _replaced(item, given, f"{prefix}{name}.", from_python) for name, item in saved.items()}
+    return settings if code is None else settings | {TARGET: code}

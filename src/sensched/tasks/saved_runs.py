@@ -1,0 +1,121 @@
+"""`sensched.load_run`: opens a finished run. Code is imported only if the caller names it."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sensched.analysis.scoring.policy_maps import watch
+from sensched.analysis.scoring.results import AGENT, Results
+from sensched.checks import InputError
+from sensched.heavy_imports import heavy_import
+from sensched.problem.channels.protocol import Channels
+from sensched.problem.scenario import Scenario
+from sensched.scheduling.protocol import Policy
+from sensched.settings.run_config import RunConfig, Section
+from sensched.storage.behaviour_file import save_behaviour
+from sensched.storage.runs import BEHAVIOUR, CHECKPOINT, CONFIG, HISTORY, RESULTS, SNAPSHOT, Run
+from sensched.storage.scheduler_file import load_policy
+from sensched.targets import TARGET
+from sensched.tasks.comparison import Comparison
+from sensched.tasks.named_code import NotNamed, with_named_code
+from sensched.tasks.trained_run import TrainedRun
+
+log = logging.getLogger(__name__)
+
+
+def load_run(
+    folder: str | Path,
+    agent: Callable[..., Any] | None = None,
+    *,
+    channels: Channels | None = None,
+    **parts: Any,
+) -> TrainedRun:
+    """Open a finished run. No code that it names is imported, so pass any classes of your own.
+
+    They are needed only if the run has no scheduler file. Their saved settings come back by themselves.
+
+    Args:
+        folder: the run's.
+        agent: the class of your own `Learner` or `Agent`.
+        channels: your own channel model, of which the run has saved only the name.
+        parts: any further classes among the agent's settings, such as `network=MyNetwork`.
+
+    Returns:
+        A `TrainedRun`, with its `policy`, `scenario`, `history` and `table`.
+    """
+    run = Run(Path(folder).expanduser().absolute())
+    _check_is_finished(run, folder)
+    scenario = run.scenario
+    if channels is not None:
+        scenario = replace(scenario, channels=channels).named(scenario.name)
+    try:
+        policy = saved_policy(run, scenario, {TARGET: agent, **parts})
+    except NotNamed as missing:
+        arguments = ", ".join(missing.as_arguments())
+        raise InputError(f"{missing}; open it with sensched.load_run({str(folder)!r}, {arguments})") from None
+    name = RunConfig.from_dict(run.read(CONFIG)).agent_name
+    history = run.read(HISTORY)
+    return TrainedRun(
+        policy,
+        history["episodes"],
+        history["validation"],
+        name,
+        table=Comparison(Results.from_dict(run.read(RESULTS)).to_dict(), name),
+        folder=run.folder,
+        stopped_by=history["stopped_by"],
+        scenario=scenario,
+        kept_episode=history["kept_episode"],
+    )
+
+
+def has_agent(run: Run) -> bool:
+    """Whether `saved_policy` has a file to go by. An old run without a scheduler has only its checkpoint."""
+    if run.agent_file is not None:
+        return True
+    return run.has(RESULTS) and run.has(CHECKPOINT) and Results.from_dict(run.read(RESULTS)).version is None
+
+
+def saved_policy(run: Run, scenario: Scenario, named: Section) -> Policy:
+    """The run's trained policy. `named` is shaped like the group `agent`, and has the caller's classes.
+
+    Raises:
+        NotNamed: if the policy needs code that `named` does not give.
+    """
+    if run.scheduler.exists():
+        return load_policy(run.scheduler)
+    if not has_agent(run):
+        raise InputError(f"{run.folder} holds no file of its agent; the notes in its {RESULTS} say why")
+    config = RunConfig.from_dict(run.read(CONFIG))
+    agent = with_named_code(config, named, Results.from_dict(run.read(RESULTS)).sources)
+    with heavy_import():
+        from sensched.training.building import build_module
+        from sensched.training.snapshots import load_snapshot, snapshot_in_checkpoint
+    module = build_module(scenario, agent, config.seed)
+    if run.has(SNAPSHOT):
+        module.restore(load_snapshot(run.folder / SNAPSHOT))
+    else:
+        if run.read(HISTORY)["stopped_by"] is not None:
+            log.warning("training was stopped early, so the checkpoint may be older than the scored agent")
+        module.restore(snapshot_in_checkpoint(run.checkpoint))
+    return module.final_policy()
+
+
+def save_behaviour_if_needed(run: Run, scenario: Scenario, policy: Policy) -> None:
+    """A report simulates the scheduler file on the saved channels. It cannot if either is a user's code."""
+    entry = scenario.channels.entry()
+    has_own_channels = isinstance(entry, dict) and entry.get("kind") == "own"
+    if has_own_channels or not run.scheduler.exists():
+        save_behaviour(watch(scenario, policy), run.folder / BEHAVIOUR)
+
+
+def _check_is_finished(run: Run, shown_as: object) -> None:
+    if not run.folder.is_dir():
+        raise InputError(f"there is no folder {shown_as}")
+    if not run.has(CONFIG):
+        raise InputError(f"{shown_as} holds no run; of a sweep, name the folder of one job")
+    if not run.has(RESULTS):
+        raise InputError(f"{shown_as} is not finished; go on with: sensched train resume={shown_as}")
+    if AGENT not in run.read(RESULTS)["policies"]:
+        raise InputError(f"{shown_as} holds scores of baselines, and no agent")
