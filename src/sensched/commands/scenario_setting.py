@@ -20,7 +20,7 @@ KEPT = ("cost", "B", "Q", "R", "sends", "split")
 def with_scenario(config: Config) -> Config:
     """`config` with the groups `system` and `channel` that its `scenario` stands for."""
     if config.get("scenario") is None:
-        if config["run"] is None and config["resume"] is None:
+        if config.get("run") is None and config.get("resume") is None:
             _warn_of_half(config)
         return config
     groups = _groups_for(str(config["scenario"]))

@@ -1,6 +1,7 @@
-"""An axis on which every cost has a place: linear where the good ones differ, and logarithmic above."""
+"""An axis on which every cost has a place: linear where the good ones differ, and compressed above."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,11 +9,13 @@ from matplotlib.ticker import MaxNLocator
 
 from sensched.report.style import PLOTTABLE
 
-# The logarithmic part is so high, as a share of the linear one.
+# The compressed part is so high, as a share of the linear one.
 UPPER_SHARE = 0.45
 # Costs that lie less than this share above the linear part only lengthen it.
 STRETCH = 0.5
 MARGIN = 0.06
+# Above the knee, the axis is logarithmic up to about this logarithm, and flatter beyond.
+BEND = 0.5
 
 
 def scale_costs(axes: Axes, lowest: float, knee: float, highest: float) -> None:
@@ -27,24 +30,30 @@ def scale_costs(axes: Axes, lowest: float, knee: float, highest: float) -> None:
     if highest <= knee:
         axes.set_ylim(bottom, knee)
         return
+
+    # Costs of 1e30 do occur, and a single logarithm would leave no room for those just above the knee.
+    def compressed(cost: Any) -> Any:
+        return np.log1p(np.log(np.maximum(cost, knee) / knee) / BEND)
+
+    most = float(compressed(highest))
+    slope = UPPER_SHARE * (knee - bottom) / most
+
+    def height(cost: Any) -> Any:
+        return np.minimum(cost, knee) + slope * compressed(cost)
+
+    def cost(height: Any) -> Any:
+        logarithm = BEND * np.expm1(np.clip((height - knee) / slope, 0, 2 * most))
+        return np.minimum(height, knee) * np.exp(np.minimum(logarithm, math.log(10 * PLOTTABLE / knee)))
+
     # The top lies a little above the highest cost, so that its marker is whole.
-    log_range = 1.1 * math.log(highest / knee)
-    top = knee * math.exp(min(log_range, math.log(10 * PLOTTABLE / knee)))
-    slope = UPPER_SHARE * (knee - bottom) / log_range
-
-    def height(cost: np.ndarray) -> np.ndarray:
-        return np.minimum(cost, knee) + slope * np.log(np.maximum(cost, knee) / knee)
-
-    def cost(height: np.ndarray) -> np.ndarray:
-        above = np.clip((height - knee) / slope, 0, math.log(100 * PLOTTABLE / knee))
-        return np.minimum(height, knee) * np.exp(above)
-
+    top = float(cost(knee + 1.12 * slope * most))
     axes.set_yscale("function", functions=(height, cost))
     axes.set_ylim(bottom, top)
-    axes.axhspan(knee, top, color="0.95", lw=0, zorder=0)
-    axes.text(0.99, 0.99, "log scale", transform=axes.transAxes, ha="right", va="top", size=6.5, color="0.4")
-    ticks = _ticks(bottom, knee, top)
-    axes.set_yticks(ticks, [f"{tick:.0e}" if tick >= 1e6 else f"{tick:g}" for tick in ticks])
+    axes.axhspan(knee, top, color="0.94", lw=0, zorder=0, label="compressed scale")
+    ticks = [float(tick) for tick in MaxNLocator(5).tick_values(bottom, knee) if bottom <= tick <= knee]
+    ticks += [_round_near(float(cost(knee + share * slope * most)), knee) for share in (0.45, 0.95)]
+    ticks = [tick for tick in dict.fromkeys(ticks) if tick <= top]
+    axes.set_yticks(ticks, [f"{tick:.0e}" if tick >= 1e5 else f"{tick:g}" for tick in ticks])
 
 
 def height_of(axes: Axes, cost: float) -> float:
@@ -54,9 +63,6 @@ def height_of(axes: Axes, cost: float) -> float:
     return float((place - low) / (high - low))
 
 
-def _ticks(bottom: float, knee: float, top: float) -> list[float]:
-    linear = [float(tick) for tick in MaxNLocator(5).tick_values(bottom, knee) if bottom <= tick <= knee]
-    # Two round numbers divide the logarithmic part.
-    digits = 1 if top > 4 * knee else 2 if top > 1.3 * knee else 4
-    upper = {float(f"{knee * (top / knee) ** share:.{digits}g}") for share in (0.42, 0.85)}
-    return [*linear, *sorted(tick for tick in upper if knee * (top / knee) ** 0.2 < tick <= top)]
+def _round_near(cost: float, knee: float) -> float:
+    """Rounded as coarsely as its distance from the knee allows."""
+    return round(cost, -math.floor(math.log10((cost - knee) / 3)))

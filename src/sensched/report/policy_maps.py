@@ -47,12 +47,13 @@ def policy_maps(
         characters = characters_across(figure)
         title = wrapped(_situation(scenario, view), characters)
         figure.suptitle(title)
-        figure.set_figheight(rows * (panel + 0.2) + 0.35 + LINE_INCHES * (title.count("\n") + 1))
+        figure.set_figheight(rows * (panel + 0.15) + 0.55 + LINE_INCHES * (title.count("\n") + 1))
         panels = figure.subplots(rows, columns, sharex=True, sharey=True).reshape(2, -1)
         for own_panels, (policy, channels) in zip(panels.T, maps.items()):
             for axes, sensor, own in zip(own_panels, (first, second), channels):
                 _draw_map(axes, view.waits, own, scenario.knowledge.channels)
-                lines = [wrapped(text, characters // columns - 2) for text in (policy, f"gives {sensor}")]
+                heading = [policy] if axes in figure.axes[:columns] else []
+                lines = [wrapped(text, characters // columns - 2) for text in (*heading, f"gives {sensor}")]
                 axes.set_title("\n".join(lines), pad=3)
         figure.supylabel(wrapped(f"holding time of {second}", 60))
         # A label of the whole figure would lie on the legend.
@@ -77,11 +78,12 @@ def _situation(scenario: Scenario, view: View) -> str:
     """The scenario, and what the map holds fixed."""
     [acks] = view.around.acks
     others = np.delete(view.around.holding_times[0], view.pair)
+    outcomes = ", ".join("arrived" if ack else "lost" for ack in acks)
     sentences = [f"{scenario.name}."]
     if len(acks) <= MOST_LISTED:
-        sentences.append(f"Last slot: {', '.join('arrived' if ack else 'lost' for ack in acks)}.")
+        sentences.append(f"Last slot, by channel: {outcomes}.")
     else:
         sentences.append(f"Last slot: {acks.sum()} of {len(acks)} arrived.")
     if 0 < len(others) <= MOST_LISTED:
-        sentences.append(f"Other holding times: {', '.join(map(str, others))}.")
+        sentences.append(f"The others' holding times: {', '.join(map(str, others))}.")
     return " ".join(sentences)

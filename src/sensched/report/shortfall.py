@@ -10,6 +10,8 @@ from sensched.report.formats import figure, percent
 from sensched.report.score_text import AnyScore
 from sensched.report.study import Case, Series
 
+MOST_SENTENCES = 3
+
 
 class Difference(NamedTuple):
     """One cost minus another, and half of that difference's 95% interval."""
@@ -51,9 +53,9 @@ def shortfalls(results: Results) -> list[str]:
 
 
 def case_shortfalls(case: Case) -> list[str]:
-    """A sentence for each agent of a report's `case` that needs one."""
+    """A sentence for each agent of a report's `case` that needs one, or of many for the best."""
     sentences = []
-    for agent in case.agents:
+    for agent in sorted(case.agents, key=lambda series: series.standing):
         rivals = {
             baseline.label: _Rival(baseline.mean, _mean_difference(baseline, agent))
             for baseline in case.baselines
@@ -61,6 +63,8 @@ def case_shortfalls(case: Case) -> list[str]:
         }
         subject = f"On {case.label}, {agent.label}" if case.label else f"Here {agent.label}"
         sentences += _sentences(subject, rivals)
+    if len(sentences) > MOST_SENTENCES:
+        return [f"{sentences[0]} {len(sentences) - 1} more of the agents are behind a baseline."]
     return sentences
 
 

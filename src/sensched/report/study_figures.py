@@ -87,7 +87,7 @@ def gaps(study: Study) -> Figure | None:
     names = [wrapped(label, LABEL_CHARACTERS) for label in labels]
     lines = max(name.count("\n") + 1 for name in names)
     row_height = max(0.13 * lines + 0.05, min(0.06 * len(study.cases), 0.35))
-    figure = Figure((COLUMN, row_height * len(labels) + 0.6))
+    figure = Figure((COLUMN, row_height * len(labels) + 0.8))
     axes = figure.subplots()
     shown = []
     for position, case in enumerate(study.cases):
@@ -106,6 +106,8 @@ def gaps(study: Study) -> Figure | None:
     axes.tick_params(axis="x", labelrotation=45)
     if len(study.cases) > 1:
         add_legend(figure)
+    else:
+        figure.suptitle(wrapped(study.cases[0].title, characters_across(figure)))
     return figure
 
 

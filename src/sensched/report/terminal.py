@@ -8,7 +8,7 @@ from sensched.report.formats import Table, one_line, shade_of
 # For a file or a pipe, which have no width of their own.
 USUAL_WIDTH = 80
 GAP = 2
-# Where the columns do not fit, a column of names wraps at no less than this.
+# Where the columns do not fit, a column of names wraps at no less than this, or than its longest word.
 NARROWEST_LABEL = 22
 
 
@@ -65,7 +65,9 @@ def _column_widths(table: Table, available: int) -> list[int]:
     widths = [max(width, word) for width, word in zip(cells, words)]
     labels = widths[: table.labels]
     room = available - _total(widths[table.labels :]) - GAP * len(labels)
-    return _narrowed(labels, room, min(NARROWEST_LABEL, available // 3)) + widths[table.labels :]
+    words_of_names = [word for row in table.rows for name in row[: table.labels] for word in name.split()]
+    least = min(max(NARROWEST_LABEL, widest(words_of_names)), available // 3)
+    return _narrowed(labels, room, least) + widths[table.labels :]
 
 
 def _narrowed(widths: list[int], room: int, least: int) -> list[int]:

@@ -48,6 +48,11 @@ class Record:
         return np.array(counts).T / len(self.actions)
 
     @property
+    def served(self) -> np.ndarray:
+        """(N,): which sensors send now and then."""
+        return self.channel_shares.sum(1) >= SERVED
+
+    @property
     def mean_costs(self) -> np.ndarray:
         """(P,): each process's."""
         return self.costs.clip(max=HIGHEST_COST).mean(0)
@@ -55,8 +60,7 @@ class Record:
     def ranked_sensors(self, knowledge: Knowledge) -> np.ndarray:
         """(N,): the served ones first, by their excess cost. Of those that share a process, the busiest."""
         excess = (self.mean_costs - knowledge.floors).clip(0)
-        busy = self.channel_shares.sum(1)
-        return np.lexsort((-busy, -excess[knowledge.process_of], busy < SERVED))
+        return np.lexsort((-self.channel_shares.sum(1), -excess[knowledge.process_of], ~self.served))
 
 
 def record(scenario: Scenario, policy: Policy, slots: int = SLOTS) -> Record:

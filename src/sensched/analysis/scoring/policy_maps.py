@@ -18,9 +18,9 @@ from sensched.scheduling.protocol import Policy
 FEWEST_CELLS = 8
 MOST_CELLS = 12
 # The search for a pair tries so many sensors, in so many states of the others, on so coarse a grid.
-CANDIDATES = 6
+CANDIDATES = 5
 STATES = 3
-COARSE_CELLS = 4
+COARSE_CELLS = 5
 
 
 @dataclass(frozen=True)
@@ -104,29 +104,28 @@ def telling_view(
         fixed: attributes of the observation that are given.
         pair, longest: the sensors and the last holding time on the axes, if they are given.
     """
-    candidates = seen.ranked_sensors(knowledge)[:CANDIDATES].tolist()
-    pairs = [pair] if pair else list(itertools.combinations(candidates, 2))
-    states = fixed.get("holding_times", most_common(seen.holding_times, STATES))
+    pairs = [pair] if pair else list(itertools.combinations(_candidates(knowledge, seen), 2))
     views = []
-    for (first, second), state in itertools.product(pairs, states):
-        around = seen.last._replace(**{**fixed, "holding_times": state[None]})
+    for first, second in pairs:
         waits = _waits(seen.holding_times[:, [first, second]], longest)
-        views.append(View((first, second), waits, around))
+        for state in fixed.get("holding_times", _usual_states(seen, (first, second))):
+            around = seen.last._replace(**{**fixed, "holding_times": state[None]})
+            views.append(View((first, second), waits, around))
     return max(views, key=lambda view: competition(channel_map(policy, _coarse(view))))
 
 
 def competition(channels: np.ndarray) -> float:
-    """How much each sensor's lot depends on the other's holding time. Flat bands give 0.
+    """How much the two sensors' lots in a map (2, W, W) depend on both holding times.
 
-    Losing one's turn counts more than moving to another channel.
+    It counts the different rows or columns, whichever are fewer: flat bands have one, and a staircase has
+    many. Who sends at all counts again, and the larger of two like patterns wins.
     """
-    scores = []
-    for own, others_axis in zip(channels, (1, 0)):
-        moves = np.ptp(own, axis=others_axis) > 0
-        loses_turn = np.ptp(np.sign(own - IDLE), axis=others_axis) > 0
-        scores.append(float(moves.mean() + 2 * loses_turn.mean()))
-    # Both should give way. If no pair does, one that yields is still better than none.
-    return min(scores) + 0.1 * max(scores)
+
+    def steps(maps: np.ndarray) -> int:
+        return min(np.unique(maps, axis=axis).shape[axis] for axis in (1, 2))
+
+    _, cells = np.unique(channels.reshape(2, -1), axis=1, return_counts=True)
+    return steps(channels) + steps(channels != IDLE) + float(1 - cells.max() / cells.sum())
 
 
 def most_common(rows: np.ndarray, count: int) -> np.ndarray:
@@ -134,11 +133,24 @@ def most_common(rows: np.ndarray, count: int) -> np.ndarray:
     return distinct[np.argsort(-times, kind="stable")[:count]]
 
 
+def _candidates(knowledge: Knowledge, seen: Record) -> list[int]:
+    """The served sensors that matter most, and at least two."""
+    return seen.ranked_sensors(knowledge)[: np.clip(seen.served.sum(), 2, CANDIDATES)].tolist()
+
+
+def _usual_states(seen: Record, pair: tuple[int, int]) -> np.ndarray:
+    """(STATES, N): the commonest holding times of the other sensors. One that is never served just waits."""
+    varies = seen.served
+    varies[list(pair)] = False
+    medians = np.median(seen.holding_times, axis=0).astype(np.int64)
+    return most_common(np.where(varies, seen.holding_times, medians), STATES)
+
+
 def _waits(holding_times: np.ndarray, longest: int | None) -> np.ndarray:
-    """Unless the `longest` is given, they reach half as far again as nearly all of the `holding_times`."""
+    """Unless the `longest` is given, they reach to twice the usual wait of the sensor that waits less."""
     if longest is not None:
         return np.arange(longest + 1)
-    reach = max(math.ceil(1.5 * np.quantile(holding_times, 0.99, axis=0).max()), FEWEST_CELLS)
+    reach = max(math.ceil(2 * np.median(holding_times, axis=0).min()), FEWEST_CELLS)
     return np.arange(0, reach, math.ceil(reach / MOST_CELLS))
 
 
