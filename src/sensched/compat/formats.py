@@ -171,6 +171,12 @@ def _state_4(state: Document, start: Document) -> Document:
     return state | {"arrays": added | arrays}
 
 
+def _state_7(state: Document, start: Document) -> Document:
+    """Under a budget, the whole reserve of credit was due from the first slot on."""
+    added = {"reserve_due": np.ones((1, 1))} if "reserve_due" in start else {}
+    return state | {"arrays": added | state["arrays"]}
+
+
 def _unchanged(document: Document, **context: Any) -> Document:
     """Only the files of new runs differ."""
     return document
@@ -214,4 +220,5 @@ STEPS: dict[tuple[Kind, int], Callable[..., Document]] = {
     ("state", 4): _state_4,
     ("state", 5): _unchanged,
     ("state", 6): _unchanged,
+    ("state", 7): _state_7,
 }

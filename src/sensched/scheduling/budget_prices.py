@@ -5,6 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.radio import SAVED_SLOTS
 from sensched.problem.true_state import TrueState
 from sensched.scheduling.protocol import State
 from sensched.scheduling.whittle import FIRST_GUESS, whittle_indices
@@ -12,6 +13,9 @@ from sensched.scheduling.whittle import FIRST_GUESS, whittle_indices
 # A sensor's debt is the share of its largest credit that it has spent. At this debt it pays its base
 # price. The credit that is left covers a run of losses, and a sensor in debt wastes no allowance.
 USUAL_DEBT = 0.4
+# A sensor starts with next to no credit. It builds that reserve up from this share of its allowance:
+# counted as a debt from the first slot on, it would keep the sensor silent until it was all saved.
+SAVED_SHARE = 0.15
 # How much the log of the price rises over the whole range of debt.
 STIFFNESS = 3.0
 # How fast the log of the base price follows the debt, and how far it may move from its first guess.
@@ -37,11 +41,21 @@ class Pricing(Protocol):
         """Take in the credit (R, N) with which a slot began."""
         return None
 
+    def learned(self) -> State:
+        """The part of `state` that a new rollout may start from."""
+        return self.state
 
-def pricing_for(knowledge: Knowledge) -> Pricing:
-    if knowledge.radio.budgeted:
-        return BudgetPrices(knowledge)
-    return FixedPrices(knowledge)
+    def settle(self) -> None:
+        """Price as in the long run, and not as in the first slots."""
+        return None
+
+
+def pricing_for(knowledge: Knowledge, settled: bool = False) -> Pricing:
+    """Training and planning are about the long run, and so take `settled` prices."""
+    pricing = BudgetPrices(knowledge) if knowledge.radio.budgeted else FixedPrices(knowledge)
+    if settled:
+        pricing.settle()
+    return pricing
 
 
 class FixedPrices(Pricing):
@@ -89,7 +103,8 @@ class BudgetPrices(Pricing):
         else:
             self._guess = log_guess
             self._gains = np.ones(knowledge.sensors)
-        self.state = {"log_price": self._guess[None].copy()}
+        # `reserve_due` is the share of the usual credit that a sensor should have saved by now.
+        self.state = {"log_price": self._guess[None].copy(), "reserve_due": np.zeros((1, 1))}
 
     def log_totals(self, credit: np.ndarray | None) -> np.ndarray:
         return np.logaddexp(self._fixed.log_totals(credit), self.log_prices(credit))
@@ -102,12 +117,23 @@ class BudgetPrices(Pricing):
         drifted = self.state["log_price"] + DRIFT * self._overdraft(credit)
         reach = LOG_RANGE * self._gains
         self.state["log_price"] = drifted.clip(self._guess - reach, self._guess + reach)
+        saved = SAVED_SHARE / (SAVED_SLOTS * (1 - USUAL_DEBT))
+        self.state["reserve_due"] = np.minimum(self.state["reserve_due"] + saved, 1)
+
+    def learned(self) -> State:
+        return {"log_price": self.state["log_price"]}
+
+    def settle(self) -> None:
+        self.state["reserve_due"] = np.ones_like(self.state["reserve_due"])
 
     def _overdraft(self, credit: np.ndarray | None) -> np.ndarray | float:
         """How far each sensor's debt is above the usual one, times the controller's gain for it."""
         if credit is None:
             return 0.0
-        return self._gains * (1 - credit / self._most_credit - USUAL_DEBT)
+        # The debt is measured by a store that grows with the reserve. In it, the first credit is the usual.
+        first_store = np.minimum(1 / (1 - USUAL_DEBT), self._most_credit)
+        store = first_store + self.state["reserve_due"] * (self._most_credit - first_store)
+        return self._gains * (1 - credit / store - USUAL_DEBT)
 
 
 def _guess_log_prices(knowledge: Knowledge) -> tuple[np.ndarray, np.ndarray]:

@@ -64,7 +64,8 @@ class Dispatcher:
     Args:
         knowledge: the problem.
         forecaster: learns the success chances.
-        watching: whether to look out for dead sensors.
+        watching: whether it serves a policy, which looks out for dead sensors and eases into its budget.
+            In training it does neither.
     """
 
     tests_suspects = True
@@ -76,7 +77,7 @@ class Dispatcher:
         self.outlook = outlook_for(knowledge, forecaster)
         self.watching = watching
         self.curiosity = curiosity_for(knowledge)
-        self.pricing = pricing_for(knowledge)
+        self.pricing = pricing_for(knowledge, settled=not watching)
         self.assignment = assignment_for(knowledge.radio, self.pricing)
         self.watch = Watch(knowledge.sensors, knowledge.channels, knowledge.radio.command_loss > 0)
         self._first_state = _copied(self.state_dict())
@@ -222,8 +223,8 @@ class Dispatcher:
     # The state.
 
     def learned(self) -> State:
-        """A copy of what is worth keeping from training, which is all but the watch on dead sensors."""
-        return _copied(_joined([self.curiosity, self.forecaster, self.outlook, self.pricing]))
+        """A copy of what is worth keeping from training, and so not the watch on dead sensors."""
+        return _copied(_joined([self.curiosity, self.forecaster, self.outlook]) | self.pricing.learned())
 
     def state_dict(self) -> State:
         """The arrays of all parts, by name. They are not copies."""

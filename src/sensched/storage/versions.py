@@ -5,7 +5,7 @@ from typing import Any, Literal
 Kind = Literal["config", "history", "checkpoint", "scheduler", "state"]
 
 # Scenarios and results are not listed, because their older files read as they are.
-FORMATS: dict[Kind, int] = {"config": 7, "history": 4, "checkpoint": 7, "scheduler": 7, "state": 6}
+FORMATS: dict[Kind, int] = {"config": 7, "history": 4, "checkpoint": 7, "scheduler": 7, "state": 7}
 # These have had one format so far.
 SNAPSHOT_FORMAT = 1
 BEHAVIOUR_FORMAT = 1

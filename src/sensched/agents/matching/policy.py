@@ -60,6 +60,7 @@ class WorthPolicy(Dispatching, Deployable):
         return self.worths(observation) + self.worths.log_unit
 
     def endorses(self, observation: Observation, action: np.ndarray) -> bool:
+        self.dispatcher.pricing.settle()
         log_worths = self.dispatcher.expected(observation, self.log_worths)
         own = self.dispatcher.gain(observation, log_worths, super().prefer(observation))
         other = self.dispatcher.gain(observation, log_worths, action)

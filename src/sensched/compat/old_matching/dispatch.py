@@ -14,7 +14,10 @@ from sensched.scheduling.protocol import Stored
 def use_earlier_parts(dispatcher: Dispatcher) -> None:
     knowledge = dispatcher.knowledge
     if knowledge.radio.budgeted:
-        dispatcher.use(pricing=BudgetPrices(knowledge, _guess_log_prices(knowledge)))
+        pricing = BudgetPrices(knowledge, _guess_log_prices(knowledge))
+        # The whole reserve of credit was due from the first slot on.
+        pricing.settle()
+        dispatcher.use(pricing=pricing)
     if isinstance(dispatcher.curiosity, curiosity.IdleChannels):
         dispatcher.use(curiosity=IdleChannels(knowledge.channels))
 
