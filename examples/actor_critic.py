@@ -49,5 +49,5 @@ class ActorCritic(sensched.Learner):
 
 
 if __name__ == "__main__":
-    run = sensched.train("tiny_3x2", ActorCritic, episodes=10)
-    print(sensched.compare("tiny_3x2", {"ActorCritic": run}, slots=80_000, baselines=["all", "optimal"]))
+    run = sensched.train("tiny_2x1", ActorCritic, episodes=6)
+    print(sensched.compare("tiny_2x1", {"ActorCritic": run}, slots=32_000, baselines=["all", "optimal"]))

@@ -38,5 +38,5 @@ class Prioritised(sensched.Replay):
 
 
 if __name__ == "__main__":
-    run = sensched.train("tiny_3x2", "dqn_small", episodes=4, replay_memory=Prioritised)
-    print(sensched.compare("tiny_3x2", {"prioritised": run}, slots=80_000, baselines=["all", "optimal"]))
+    run = sensched.train("tiny_2x1", "dqn_small", episodes=3, replay_memory=Prioritised)
+    print(sensched.compare("tiny_2x1", {"prioritised": run}, slots=32_000, baselines=["all", "optimal"]))

@@ -6,7 +6,7 @@ import sensched
 
 
 class TabularQ(sensched.Learner):
-    def __init__(self, knowledge, seed, rate=0.1, discount=0.8, epsilon=0.2, longest=4):
+    def __init__(self, knowledge, seed, rate=0.05, discount=0.8, epsilon=0.2, longest=4):
         self.rate = rate
         self.discount = discount
         self.epsilon = epsilon
@@ -46,5 +46,5 @@ class TabularQ(sensched.Learner):
 
 
 if __name__ == "__main__":
-    run = sensched.train("tiny_3x2", TabularQ, episodes=20)
-    print(sensched.compare("tiny_3x2", {"TabularQ": run}, slots=80_000, baselines=["all", "optimal"]))
+    run = sensched.train("tiny_2x1", TabularQ, episodes=20)
+    print(sensched.compare("tiny_2x1", {"TabularQ": run}, slots=32_000, baselines=["all", "optimal"]))

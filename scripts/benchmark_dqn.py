@@ -4,11 +4,8 @@ import math
 from argparse import Namespace
 from dataclasses import replace
 from typing import Any
-from unittest.mock import patch
 
 import numpy as np
-import torch
-from benchmark_sb3 import PaperDQN
 from benchmarking import run_cases
 from gaps import chosen
 from lightning.pytorch import Callback, Trainer
@@ -19,7 +16,6 @@ from sensched.agents.dqn.agent import DqnAgent
 from sensched.agents.replay import Batch
 
 LOSING_SETS = ["set_05", "set_06"]
-PAPERS_SLOTS = 100_000
 
 
 class OtherRewards(DqnAgent):
@@ -87,17 +83,5 @@ def rewards(options: Namespace) -> None:
     train_each(options, OtherRewards, normalise=False)
 
 
-def peer(options: Namespace) -> None:
-    """Stable-Baselines3's DQN with the paper's settings, and with the squared error for its Huber loss."""
-    # As in our own training: denormal numbers would make Adam many times slower.
-    torch.set_flush_denormal(True)
-    for seed in range(options.first_seed, options.seeds):
-        for name in chosen(LOSING_SETS, options):
-            rival = PaperDQN(seed, sensched.load_scenario(name))
-            with patch("torch.nn.functional.smooth_l1_loss", torch.nn.functional.mse_loss):
-                rival.go_on(PAPERS_SLOTS)
-            score(name, seed, {"last": rival})
-
-
 if __name__ == "__main__":
-    run_cases(__doc__, paper, discount, normalise, inputs, rewards, peer)
+    run_cases(__doc__, paper, discount, normalise, inputs, rewards)

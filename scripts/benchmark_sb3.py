@@ -35,12 +35,11 @@ PPO_GRID = [{"learning_rate": rate, "gamma": gamma} for rate in (3e-4, 1e-3, 3e-
 class PaperDQN(DQN, Policy):
     """Stable-Baselines3's DQN with the paper's settings and schedules. Its Huber loss is fixed."""
 
-    def __init__(self, seed: int, scenario: Scenario = SCENARIO) -> None:
+    def __init__(self, seed: int) -> None:
         torch.set_num_threads(1)
         # Only our settings are wanted here, and not a large network of ours in the rival's memory.
-        paper = building.build(scenario, config("agent=dqn", "agent.hidden=[1]")["agent"], seed).settings
-        self.knowledge = scenario.knowledge
-        self.world = SchedulingEnv(scenario, paper.episode_slots)
+        paper = building.build(SCENARIO, config("agent=dqn", "agent.hidden=[1]")["agent"], seed).settings
+        self.world = SchedulingEnv(SCENARIO, paper.episode_slots)
         super().__init__(
             "MlpPolicy",
             self.world,
@@ -62,7 +61,7 @@ class PaperDQN(DQN, Policy):
         self.learn(slots, reset_num_timesteps=False)
 
     def act(self, observation: Observation) -> np.ndarray:
-        states = state_vector(observation, self.knowledge.costs(observation.holding_times + 1))
+        states = state_vector(observation, SCENARIO.knowledge.costs(observation.holding_times + 1))
         numbers, _ = self.predict(states.clip(max=1e30).astype(np.float32), deterministic=True)
         return self.world.actions[numbers]
 

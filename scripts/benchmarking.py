@@ -63,9 +63,7 @@ def run_cases(description: str | None, *cases: Callable[[argparse.Namespace], No
     )
     parser.add_argument("cases", nargs="+", choices=list(by_name))
     parser.add_argument("--seeds", type=int, default=3, help="training seeds")
-    parser.add_argument(
-        "--first-seed", type=int, default=0, help="for benchmark_dqn.py: skip the seeds below"
-    )
+    parser.add_argument("--first-seed", type=int, default=0, help="benchmark_dqn.py starts here")
     parser.add_argument("--log", help="the path of saint_eynard_links.csv, or of the export to be read")
     parser.add_argument("--data", help="the folder of the public recordings")
     parser.add_argument("--survey", help="the path of grenoble.k7.gz")

@@ -26,6 +26,13 @@ def isolated(tmp_path, monkeypatch):
     root.handlers = [handler for handler in root.handlers if type(handler).__module__.startswith("_pytest")]
 
 
+@pytest.fixture(autouse=True)
+def quick_figures(monkeypatch):
+    """What figures show of a policy comes from a short run, and their files have few pixels."""
+    monkeypatch.setattr("sensched.analysis.scoring.behaviour.SLOTS", 200)
+    monkeypatch.setattr("sensched.report.style.DOTS_PER_INCH", 50)
+
+
 @pytest.fixture(scope="session")
 def trained(tmp_path_factory):
     """Gives the folder of a brief run on set_04 with these overrides. Tests must not change it."""

@@ -17,6 +17,7 @@ NARROWER = {
     "table1": ["system.name=set_01", "agent=dqn_plain", "hydra.sweep.dir=outputs/table1"],
     "published": ["system.name=three_loops"],
     "ablation": ["seed=0"],
+    "tune": ["hydra.sweeper.n_trials=2"],
 }
 FENCE = re.compile(r"^```(\w+)(?: title=\"(\S+)\")?\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
@@ -30,6 +31,7 @@ def run_page(page, root):
     count, names = 0, {}
     for kind, title, text in FENCE.findall(page.read_text()):
         if title:
+            Path(title).parent.mkdir(parents=True, exist_ok=True)
             Path(title).write_text(text)
         elif kind == "python":
             exec(text, names)

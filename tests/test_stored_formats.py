@@ -1,21 +1,25 @@
 """The runs in stored/ were written by the release of their format. Never write them again."""
 
+import runpy
 import shutil
+import sys
 
 import pytest
 from helpers import ROOT, costs, read, run
 
-from sensched import load_scheduler
+from sensched import Plan, evaluate, load_run, load_scheduler
+from sensched.storage.behaviour_file import load_behaviour
 from sensched.storage.runs import CONFIG, Run
 
 STORED = ROOT / "tests" / "stored"
 RECORDING = STORED / "format_6" / "recording"
+LEARNER = STORED / "format_8" / "learner"
 NETWORKS = sorted(STORED.glob("format_7/*"))
 
 
 @pytest.mark.parametrize(
     "stored",
-    sorted(set(STORED.glob("*/*")) - {RECORDING, *NETWORKS}),
+    sorted(set(STORED.glob("*/*")) - {RECORDING, LEARNER, *NETWORKS}),
     ids=lambda path: f"{path.parent.name}-{path.name}",
 )
 def test_a_stored_run_opens_whole(stored, tmp_path):
@@ -29,10 +33,10 @@ def test_a_stored_run_opens_whole(stored, tmp_path):
         f"baseline.index.success={success}",
     )
     assert costs(scores)["agent"] == pytest.approx(costs(stored)["agent"])
-    # The index policy is not stored, and has since learned a better first price for a budget.
-    tolerance = 0.03 if load_scheduler(folder).knowledge.radio.idles else 1e-6
-    assert costs(scores)["index"] == pytest.approx(costs(stored)["index"], rel=tolerance)
     scheduler = load_scheduler(folder)
+    # The index policy is not stored, and under a budget it has since learned to start better.
+    least, most = (0.9, 1.03) if scheduler.knowledge.radio.idles else (1 - 1e-6, 1 + 1e-6)
+    assert least < costs(scores)["index"] / costs(stored)["index"] < most
     scheduler.restore_state(folder / "state.npz")
     assert sorted(scheduler.holding_times) == [2, 5]
     run("train", folder, f"resume={folder}", "episodes=3")
@@ -71,3 +75,16 @@ def test_a_stored_run_on_a_real_network_opens_whole(stored, tmp_path, short_tabl
     assert found == read(folder / "gateway.json")
     run("train", folder, f"resume={folder}", "episodes=3")
     assert len(read(folder / "history.json")["episodes"]) == 3
+
+
+def test_a_stored_run_of_a_learner_opens_whole(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    folder = shutil.copytree(LEARNER, tmp_path / "run")
+    learner = runpy.run_path(str(ROOT / "examples" / "tabular_q.py"))["TabularQ"]
+    opened = load_run(folder, learner)
+    score = evaluate(opened.scenario, opened.policy, Plan(320, 10))
+    assert score.mean == pytest.approx(costs(LEARNER)["agent"])
+    assert load_behaviour(folder / "behaviour.npz").channels.shape == (2, 8, 8)
+    shutil.copy(ROOT / "examples" / "tabular_q.py", ".")
+    run("train", folder, f"resume={folder}", "episodes=3", "agent._target_=tabular_q.TabularQ")
+    assert read(folder / "history.json")["episodes"][:-1] == read(LEARNER / "history.json")["episodes"]

@@ -59,7 +59,7 @@ def test_a_variant_that_no_analysis_knows_gets_no_table_and_no_verdict():
         best_table(late(1))
     analysis = analyze(late(1))
     assert (analysis["stable"], analysis["lower_bound"]) == (None, None)
-    assert "does not cover radio.lateness" in repr(analysis)
+    assert "does not cover radio.lateness" in " ".join(repr(analysis).split())
 
 
 def test_a_new_variant_gets_no_statistics_of_a_log():

@@ -52,7 +52,7 @@ def test_a_run_folder_is_complete(trained):
     assert [value for _, value in logged(folder)] == pytest.approx([cost for cost, _ in curve(folder)])
     assert logged(folder / "baselines" / "index")[1] == (2, pytest.approx(costs(folder)["index"]))
     assert all(len(logged(folder, f"episode/{tag}")) == 2 for tag in ("loss", "epsilon", "learning_rate"))
-    assert torch.load(Run(folder).checkpoint, weights_only=True)["format"] == 6
+    assert torch.load(Run(folder).checkpoint, weights_only=True)["format"] == 7
     assert read(folder / "results.json")["format"] == 2
 
 
@@ -143,7 +143,7 @@ def test_a_run_is_never_harmed(trained, tmp_path):
         ("episodes=0", "episodes must be"),
         ("evaluation.slots=many", "evaluation.slots"),
         ("accelerator=abacus", "accelerator=abacus"),
-        ("agent.replai=false", "Could not override 'agent.replai'"),
+        ("agent.replai=false", "did you mean agent.replay"),
         ("agent=dqm", "Could not find 'agent/dqm'"),
         ("seed=[1", "cannot read"),
         ("+baseline.mine._target_=absent.Policy", "cannot import absent.Policy"),

@@ -151,7 +151,7 @@ class Findings:
     costs: CostFindings | None = None
     measured_links: dict[str, LinkReport] | None = None
     scenario: str | None = None
-    version: str = VERSION
+    version: str | None = VERSION
 
     def to_dict(self) -> dict[str, Any]:
         entries: dict[str, Any] = {"scenario": self.scenario, "version": self.version}

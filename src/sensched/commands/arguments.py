@@ -155,8 +155,8 @@ def _is_value_of(flag: str, word: str) -> bool:
 
 
 def _is_override(word: str) -> bool:
-    """The folder of a sweep's job has = in its name, too."""
-    if os.path.isdir(os.path.expanduser(word)):
+    """The folder of a sweep's job has = in its name too, as in outputs/sweep/seed=1."""
+    if os.sep in word.partition("=")[0] and os.path.isdir(os.path.expanduser(word)):
         return False
     return "=" in word or (word.startswith("~") and not word.startswith("~/"))
 

@@ -1,7 +1,7 @@
 """What `sensched COMMAND --help` prints."""
 
 import textwrap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -92,8 +92,13 @@ def help_text(command: str, arguments: Arguments) -> str:
         settings = chosen_settings(arguments)
         own = {name: settings[name] for name in names if name in settings}
         paragraphs.append("Change any of these settings, as in radio.price=2. conf/ explains each.")
-        paragraphs.append(yaml.safe_dump(own, sort_keys=False, default_flow_style=None).rstrip())
+        paragraphs.append(_as_yaml(own))
     return "\n\n".join(paragraphs)
+
+
+def _as_yaml(settings: dict[str, Any]) -> str:
+    # PyYAML breaks a line only after the word that passes its width.
+    return yaml.safe_dump(settings, sort_keys=False, default_flow_style=None, width=USUAL_WIDTH - 26).rstrip()
 
 
 def _choices_of(group: str) -> str:

@@ -40,6 +40,8 @@ def _advice(name: str, arguments: Arguments) -> str:
     group, _, key = name.partition(".")
     if owners := _choices_with(group, key):
         return f" here; it comes with {some([f'{group}={owner}' for owner in owners], 4)}"
+    if name.endswith(TARGET) and group == "baseline":
+        return f"; to add a policy of your own, write +{name}=..."
     if near := _near_setting(name, [*GROUPS, *_dotted_names(settings)]):
         return f"; did you mean {near}?"
     if _takes_any_setting(name, settings, arguments):
@@ -55,7 +57,7 @@ def _near_setting(name: str, known: list[str]) -> str | None:
         return siblings[near]
     elsewhere = [one for one in known if one.rpartition(".")[2] == last]
     if elsewhere:
-        return nearest(name, elsewhere) or " or ".join(elsewhere)
+        return nearest(name, elsewhere) or " or ".join(elsewhere[:3])
     return None if siblings and parent else nearest(name, known)
 
 
@@ -70,7 +72,7 @@ def _takes_any_setting(name: str, settings: dict[str, Any], arguments: Arguments
     parent = name.rpartition(".")[0]
     is_typed = any(one.lstrip("+").startswith(f"{parent}.{TARGET}=") for one in arguments.overrides)
     section = settings.get(parent)
-    return is_typed or name.endswith(TARGET) or (isinstance(section, dict) and is_named(section))
+    return is_typed or (isinstance(section, dict) and is_named(section))
 
 
 def _dotted_names(settings: dict[str, Any], prefix: str = "") -> Iterator[str]:

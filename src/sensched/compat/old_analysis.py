@@ -58,6 +58,8 @@ def _typed(entries: Mapping[str, Any]) -> Findings:
         link_chances=chances,
         costs=_costs(entries) if "margin" in entries else None,
         measured_links=links and {name: LinkReport(**link) for name, link in links.items()},
+        scenario=entries.get("scenario"),
+        version=entries.get("version"),
     )
 
 

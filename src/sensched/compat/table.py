@@ -330,6 +330,7 @@ HOMES: dict[str, dict[str, str]] = {
         ANY: "problem.simulator",
         "Observation": "problem.observation",
         "advance": "problem.true_state",
+        "next_observation": "compat.old_actions",
     },
     "model.source": {ANY: "problem.sources.protocol"},
     "model.trace": {ANY: "problem.channels.trace", "transition_counts": "problem.channels.fitting"},

@@ -127,14 +127,3 @@ def first_observation(knowledge: Knowledge, rollouts: int = 1) -> Observation:
     shape = (rollouts, knowledge.sensors, knowledge.channels)
     quality = np.zeros(shape, np.int16) if knowledge.levels else None
     return TrueState.first(knowledge, rollouts).observed(quality, knowledge.hops)
-
-
-def next_observation(
-    knowledge: Knowledge,
-    before: Observation,
-    action: np.ndarray,
-    acks: np.ndarray,
-    quality: np.ndarray | None,
-) -> Observation:
-    """What a gateway knows one slot later, by the simulator's rules. An idle channel's ack must be false."""
-    return TrueState.behind(before).after(knowledge, action, acks).observed(quality, knowledge.hops)

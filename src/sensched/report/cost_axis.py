@@ -50,7 +50,8 @@ def scale_costs(axes: Axes, lowest: float, knee: float, highest: float) -> None:
     axes.set_yscale("function", functions=(height, cost))
     axes.set_ylim(bottom, top)
     axes.axhspan(knee, top, color="0.94", lw=0, zorder=0, label="compressed scale")
-    ticks = [float(tick) for tick in MaxNLocator(5).tick_values(bottom, knee) if bottom <= tick <= knee]
+    round_costs = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(bottom, knee)
+    ticks = [float(tick) for tick in round_costs if bottom <= tick <= knee]
     ticks += [_round_near(float(cost(knee + share * slope * most)), knee) for share in (0.45, 0.95)]
     ticks = [tick for tick in dict.fromkeys(ticks) if tick <= top]
     axes.set_yticks(ticks, [f"{tick:.0e}" if tick >= 1e5 else f"{tick:g}" for tick in ticks])

@@ -1,5 +1,6 @@
 """Learning curves against the baselines and the bound: the paper's Fig. 2."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -146,5 +147,6 @@ def _highest_shown(
 
 
 def _after(share: float, costs: np.ndarray) -> np.ndarray:
-    """`costs` (seeds, episodes) without that share of the episodes at the start."""
-    return costs[:, int(share * costs.shape[1]) :]
+    """`costs` (seeds, episodes) without that share of the episodes at the start. The last one stays."""
+    episodes = costs.shape[1]
+    return costs[:, min(math.ceil(share * episodes), episodes - 1) :]

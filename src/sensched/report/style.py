@@ -20,6 +20,7 @@ from sensched.checks import InputError
 # In inches: a page of a paper, and one of its two columns. Text is sized to be read at these widths.
 WIDTH = 7.0
 COLUMN = 3.5
+DOTS_PER_INCH = 300
 # An axis reaches to this many times the best excess; costs above it would flatten the rest.
 EXCESS_SHOWN = 8
 # Matplotlib's own arithmetic overflows on larger numbers.
@@ -120,7 +121,7 @@ def styled() -> Iterator[None]:
 def save(figure: Figure, path: Path) -> None:
     """Write the whole file or none, in the format that its suffix names."""
     with replacing(path) as scratch:
-        figure.savefig(scratch, format=path.suffix[1:], dpi=300)
+        figure.savefig(scratch, format=path.suffix[1:], dpi=DOTS_PER_INCH)
 
 
 class Picture(Figure):

@@ -27,8 +27,6 @@ from sensched.tasks.baselines import BUILT_IN, build_baselines
 from sensched.tasks.given_policies import Policies, as_policy, by_name
 from sensched.tasks.threads import on_threads
 
-# Each policy first plays so many slots after its warm-up, in which it may learn the channels.
-PLAYED_SLOTS = 1000
 LONGEST_AXIS = 100
 
 
@@ -81,7 +79,8 @@ def plot_policy(
         if not built:
             raise InputError('name a policy to draw, as in {"mine": policy}')
         first = next(iter(built))
-        seen = {name: record(scenario, policy, PLAYED_SLOTS) for name, policy in built.items()}[first]
+        # Each plays for a while first, since it may have to learn the channels.
+        seen = {name: record(scenario, policy) for name, policy in built.items()}[first]
         fixed.setdefault("acks", most_common(seen.acks, 1))
         for policy in built.values():
             tell_outcomes(policy, seen.last._replace(**fixed))

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from sensched.analysis.bounds.best import Bounds, lower_bounds, with_quick_optimum
 from sensched.analysis.optimum.policy import NoOptimum, Optimum
@@ -22,6 +22,14 @@ from sensched.tasks.baselines import build_baselines
 from sensched.tasks.repeating_tables import PERIODIC, repeating_tables
 
 log = logging.getLogger(__name__)
+
+
+class _Facts(NamedTuple):
+    """What is known of a baseline without a simulation."""
+
+    exact_cost: float | None = None
+    table: list[list[int]] | None = None
+    slotframe: dict[str, Any] | None = None
 
 
 class Scoreboard:
@@ -64,10 +72,10 @@ class Scoreboard:
             self.bounds = _bounds_for_tables(scenario, self.bounds)
         self.baselines = {name: self._estimate(name, one.policy) for name, one in built.items()}
         # The policies are not kept: they can be large, and a scoreboard may be sent to another process.
-        self._objectives = {name: self._objective(one.policy) for name, one in built.items()}
-        self._exact_costs = {name: one.exact_cost for name, one in built.items()}
-        self._tables = {name: one.table for name, one in built.items()}
-        self._slotframes = {name: one.slotframe for name, one in built.items()}
+        self._facts = {name: _Facts(one.exact_cost, one.table, one.slotframe) for name, one in built.items()}
+        self._baselines_objective = None
+        if for_search and not for_agent and built:
+            self._baselines_objective = min(objective(scenario, one.policy, plan) for one in built.values())
         self._notes += list(dict.fromkeys(one.note for one in built.values() if one.note))
 
     def scored(self, agent: Policy | None = None, others: Mapping[str, Policy] | None = None) -> Results:
@@ -86,28 +94,26 @@ class Scoreboard:
         notes = [*results.notes, *self._notes]
         if self.scenario.radio.network and (advice := recommendation(results.policies, self.scenario.radio)):
             notes += [*self._on_repeats(), advice]
-        return replace(results, notes=notes, objective=self._search_objective(agent))
+        return replace(results, notes=notes, objective=self._objective(agent))
 
-    def _objective(self, baseline: Policy) -> float | None:
-        is_needed = self._for_search and not self._for_agent
-        return objective(self.scenario, baseline, self.plan) if is_needed else None
-
-    def _search_objective(self, agent: Policy | None) -> float | None:
+    def _objective(self, agent: Policy | None) -> float | None:
         if self._for_search and agent is not None:
             return objective(self.scenario, agent, self.plan)
-        return min((cost for cost in self._objectives.values() if cost is not None), default=None)
+        return self._baselines_objective
 
     def _compared(self, estimates: Mapping[str, Estimate]) -> Results:
-        results = compare_estimates(self.scenario, estimates, self.bounds, self._exact_costs)
+        exact_costs = {name: facts.exact_cost for name, facts in self._facts.items()}
+        results = compare_estimates(self.scenario, estimates, self.bounds, exact_costs)
         scores = {}
         for name, score in results.policies.items():
-            score = replace(score, table=self._tables.get(name), slotframe=self._slotframes.get(name))
+            facts = self._facts.get(name, _Facts())
+            score = replace(score, table=facts.table, slotframe=facts.slotframe)
             is_hopeless = self._commands_are_hopeless and not score.is_table
             scores[name] = replace(score, diverges=True) if is_hopeless else score
         return replace(results, policies=scores)
 
     def _on_repeats(self) -> list[str]:
-        if self.scenario.radio.repeat or not any(self._slotframes.values()):
+        if self.scenario.radio.repeat or not any(facts.slotframe for facts in self._facts.values()):
             return []
         return [
             "A table may give a sensor several timeslots of a slot. With radio.repeat=true the agent may too."

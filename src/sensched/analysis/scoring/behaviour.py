@@ -63,10 +63,10 @@ class Record:
         return np.lexsort((-self.channel_shares.sum(1), -excess[knowledge.process_of], ~self.served))
 
 
-def record(scenario: Scenario, policy: Policy, slots: int = SLOTS) -> Record:
-    """The first rollout of a scoring, cut to at most so many `slots`."""
+def record(scenario: Scenario, policy: Policy) -> Record:
+    """The first rollout of a scoring, cut to at most `SLOTS`."""
     layout = lay_out(scenario, Plan(MIN_BATCHES * SLOTS))
-    layout = layout._replace(rollouts=1, repeats=1, length=min(layout.length, slots))
+    layout = layout._replace(rollouts=1, repeats=1, length=min(layout.length, SLOTS))
     replayed = None
     if scenario.recording is None:
         played = list(play(scenario, policy, layout, seed=0))

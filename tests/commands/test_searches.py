@@ -1,0 +1,135 @@
+"""Tuning with Optuna, and what a sweep leaves for TensorBoard."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+from helpers import BRIEF, costs, read
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from sensched import Age, Plan, Scenario, Trace, evaluate
+from sensched.analysis.scoring.objective import objective
+from sensched.commands.cli import main
+from sensched.scheduling.baselines.blind import RoundRobin
+
+JOB = ["scenario=tiny_4x2", "agent=dqn_small", "agent.hidden=[8]", "baseline=index", *BRIEF]
+SPACE = "agent.learning_rate=tag(log,interval(0.0001,0.1))"
+SCORING = [
+    "evaluate",
+    "scenario=tiny_4x2",
+    "baseline=index",
+    "baseline.index.success=interval(0.1,0.9)",
+    *BRIEF[2:],
+]
+
+
+def search(trials, *more, folder="search"):
+    main(
+        [
+            "train",
+            "search=optuna",
+            *JOB,
+            SPACE,
+            f"hydra.sweeper.n_trials={trials}",
+            f"hydra.sweep.dir={folder}",
+            *more,
+        ]
+    )
+
+
+def trials_in(folder):
+    return {path.parent.name: read(path) for path in Path(folder).glob("*/results.json")}
+
+
+def verdict(folder):
+    return yaml.safe_load(Path(folder, "optimization_results.yaml").read_text())
+
+
+def test_a_search_goes_on_and_picks_by_an_objective_of_its_own(capsys):
+    search(2)
+    written = {path: path.stat().st_mtime_ns for path in Path("search").glob("*/results.json")}
+    capsys.readouterr()
+    search(3)
+    printed = capsys.readouterr().out
+    trials = trials_in("search")
+    assert len(trials) == 3 and {path: path.stat().st_mtime_ns for path in written} == written
+    best = min(trials, key=lambda name: trials[name]["objective"])
+    assert (
+        verdict("search")["best_value"] == trials[best]["objective"] != costs(Path("search", best))["agent"]
+    )
+    rate = verdict("search")["best_params"]["agent.learning_rate"]
+    assert f"Best of 3 trials: search/{best}\n  agent.learning_rate={rate}\n" in printed
+
+    for trials_wanted, more, message in [(2, [], "of 3 trials"), (3, ["seed=1"], "with other settings")]:
+        with pytest.raises(SystemExit, match=f"already holds a search, {message}"):
+            search(trials_wanted, *more)
+    assert trials_in("search") == trials
+
+    main(["report", "search"])
+    rows = csv.DictReader(Path("search/report/report.csv").read_text().splitlines())
+    [row] = [row for row in rows if row["agent.learning_rate"] == str(rate)]
+    assert (row["policy"], float(row["objective"])) == (
+        f"learning_rate={rate:.3g}",
+        trials[best]["objective"],
+    )
+    assert Path("search/report/settings.pdf").exists()
+
+
+def test_a_search_without_a_seed_is_never_overwritten():
+    command = [*SCORING, "-m", "hydra/sweeper=optuna", "hydra.sweeper.n_trials=1", "hydra.sweep.dir=search"]
+    main(command)
+    first = verdict("search")
+    [trial] = trials_in("search").values()
+    assert first["best_value"] == trial["objective"] != trial["policies"]["index"]["average_cost"]
+    with pytest.raises(SystemExit, match="its sampler had no seed"):
+        main(command)
+    assert verdict("search") == first
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_search_in_a_database_goes_on():
+    study = ["hydra.sweeper.storage=sqlite:///study.db", "hydra.sweeper.study_name=mine"]
+    for _ in range(2):
+        main(
+            [
+                *SCORING,
+                "-m",
+                "hydra/sweeper=optuna",
+                "hydra.sweeper.n_trials=1",
+                "hydra.sweep.dir=search",
+                *study,
+            ]
+        )
+    objectives = [trial["objective"] for trial in trials_in("search").values()]
+    assert len(objectives) == 2 and verdict("search")["best_value"] == min(objectives)
+
+
+def test_the_objective_never_meets_the_scored_part_of_a_log():
+    delivers_only_in_training = np.arange(1000)[:, None] < 700
+    scenario = Scenario([Age(1), Age(1)], Trace(delivers_only_in_training, ("link",)))
+    policy = RoundRobin(scenario.knowledge)
+    assert objective(scenario, policy, Plan(600, 10)) == pytest.approx(1 + 2)
+    assert evaluate(scenario, policy, Plan(600, 10)).mean > 10
+
+
+def scalars(folder):
+    events = EventAccumulator(str(folder)).Reload()
+    return {tag: events.Scalars(tag)[-1].value for tag in events.Tags()["scalars"]}
+
+
+def test_each_job_of_a_sweep_is_one_run_in_tensorboard():
+    main(["train", "-m", "scenario=set_04", *BRIEF, "seed=0,1", "hydra.sweep.dir=sweep"])
+    assert {path.parent.name for path in Path("sweep").rglob("events.*")} == {"seed=0", "seed=1"}
+    logged = scalars("sweep/seed=0")
+    assert logged["reference/index"] == pytest.approx(costs(Path("sweep/seed=0"))["index"])
+    assert "reference_distant/greedy_holding_time" in logged
+
+
+def test_a_distant_baseline_stays_off_the_cost_chart(trained):
+    folder = trained("channel=frozen")
+    charts = {path.name: list(scalars(path)) for path in (folder / "baselines").iterdir()}
+    assert charts["index"] == ["episode/average_cost"]
+    assert charts["greedy_holding_time"] == ["episode/distant_cost"]
+    assert charts["random"] == ["episode/diverging_cost"]
