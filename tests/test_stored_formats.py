@@ -35,7 +35,7 @@ def test_a_stored_run_opens_whole(stored, tmp_path):
     assert costs(scores)["agent"] == pytest.approx(costs(stored)["agent"])
     scheduler = load_scheduler(folder)
     # The index policy is not stored, and under a budget it has since learned to start better.
-    least, most = (0.9, 1.03) if scheduler.knowledge.radio.idles else (1 - 1e-6, 1 + 1e-6)
+    least, most = (0.9, 1.03) if scheduler.knowledge.radio.budgeted else (1 - 1e-6, 1 + 1e-6)
     assert least < costs(scores)["index"] / costs(stored)["index"] < most
     scheduler.restore_state(folder / "state.npz")
     assert sorted(scheduler.holding_times) == [2, 5]

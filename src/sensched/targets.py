@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import pkgutil
+import re
 import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -89,6 +90,11 @@ def name_of(part: Any) -> str:
     """The dotted name of a class or function, or of an object's class."""
     named = part if hasattr(part, "__qualname__") else type(part)
     return f"{named.__module__}.{named.__qualname__}"
+
+
+def last_word(dotted_name: str) -> str:
+    """The name of a class or a function, without its module."""
+    return re.split("[.:]", dotted_name)[-1]
 
 
 def source_digests(settings: Any) -> dict[str, str]:

@@ -74,6 +74,14 @@ def test_a_resumed_run_keeps_its_scenario(tmp_path):
     assert read(folder / "results.json")["scenario"] == "tiny_2x1"
 
 
+def test_a_run_on_other_channels_names_the_seed_of_each_half(tmp_path):
+    small = ["system.sensors=2", "channel.count=1"]
+    folder = run("train", tmp_path / "run", *small, "baseline=none", *BRIEF)
+    moved = run("evaluate", tmp_path / "moved", str(folder), small[1], "scenario_seed=5", *SCORING)
+    name = read(moved / "results.json")["scenario"]
+    assert name.endswith("scenario_seed=0 for the processes, scenario_seed=5 for the channels")
+
+
 def test_a_changed_scenario_loses_its_name():
     scenario = sensched.load_scenario("tiny_3x2")
     assert scenario.name == "tiny_3x2"

@@ -77,6 +77,31 @@ def test_a_search_goes_on_and_picks_by_an_objective_of_its_own(capsys):
     assert Path("search/report/settings.pdf").exists()
 
 
+def test_a_search_whose_file_has_changed_is_refused():
+    file = Path("mine/experiment/tune.yaml")
+    file.parent.mkdir(parents=True)
+    file.write_text("# @package _global_\nradio: {price: 1}")
+    command = [
+        *SCORING,
+        "--config-dir",
+        "mine",
+        "experiment=tune",
+        "search=optuna",
+        "hydra.sweeper.n_trials=1",
+    ]
+    main(command)
+    main(command)
+    file.write_text("# @package _global_\nradio: {price: 2}")
+    with pytest.raises(SystemExit, match="with other settings"):
+        main(command)
+
+
+def test_a_baseline_is_tuned_only_if_it_is_scored_alone(capsys):
+    with pytest.raises(SystemExit, match="failed"):
+        main([*SCORING, "baseline=all", "search=optuna", "hydra.sweeper.n_trials=1"])
+    assert "a search judges one policy" in capsys.readouterr().err
+
+
 def test_a_search_without_a_seed_is_never_overwritten():
     command = [*SCORING, "-m", "hydra/sweeper=optuna", "hydra.sweeper.n_trials=1", "hydra.sweep.dir=search"]
     main(command)

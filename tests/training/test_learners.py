@@ -4,7 +4,7 @@ import importlib
 import random
 import shutil
 import sys
-from collections import deque
+from collections import defaultdict, deque
 from pathlib import Path
 
 import numpy as np
@@ -162,6 +162,53 @@ def test_a_state_that_leaves_something_out_is_not_trusted(caplog):
     assert "leaves something out" in " ".join(trained.table.scores.notes)
     with pytest.raises(InputError, match="holds no file of its agent"):
         sensched.load_run("run", Forgetful)
+
+
+def test_a_generator_that_is_left_out_of_the_state_is_named(caplog):
+    class Dicey(Careless):
+        def __init__(self, knowledge, seed):
+            super().__init__(knowledge, seed)
+            self.dice = np.random.default_rng(seed)
+
+        def act(self, observation):
+            return self.dice.integers(2, size=(1, 1))
+
+    sensched.train("tiny_2x1", Dicey, 1, folder="run", **QUICK)
+    assert "state_dict leaves out self.dice." in caplog.text
+
+
+def test_a_defaultdict_and_settings_of_any_plain_kind_come_back_as_they_were(caplog):
+    class Picky(Careless):
+        def __init__(self, knowledge, seed, bonus):
+            self.table = defaultdict(lambda: np.zeros(2))
+            self.bonus = bonus
+
+        def policy(self):
+            def best(row):
+                return (self.table[tuple(row)] + self.bonus.get(row[0], 0) * np.arange(2)).argmax()
+
+            return lambda seen: [[best(row)] for row in seen.holding_times]
+
+        def load_state_dict(self, state):
+            self.table = state["table"]
+
+    trained = sensched.train("tiny_2x1", Picky, 1, folder="run", bonus={0: 1e9, 1: -1e9}, **QUICK)
+    opened = sensched.load_run("run", Picky)
+    again = sensched.evaluate(opened.scenario, opened.policy, sensched.Plan(320, 0))
+    assert again.mean == trained.table["agent"]["average_cost"]
+    assert "state_dict" not in caplog.text
+    with pytest.raises(InputError, match="bonus is no class"):
+        sensched.load_run("run", Picky, bonus={})
+
+
+def test_a_run_is_finished_even_if_its_state_fails_to_load(caplog):
+    class Clumsy(Careless):
+        def load_state_dict(self, state):
+            raise KeyError("tabel")
+
+    sensched.train("tiny_2x1", Clumsy, 1, folder="run", keep="best", **QUICK)
+    assert "fails with KeyError('tabel')" in caplog.text
+    assert "agent" in costs(Path("run"))
 
 
 def test_a_learner_without_a_state_is_not_resumed():

@@ -1,6 +1,7 @@
 """A replay memory and a rule of exploration of the user's own, and keeping the best network."""
 
 import runpy
+from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -31,10 +32,10 @@ class LeastTried(sensched.Exploration):
         return {"tries": self.tries.sum()}
 
     def state_dict(self):
-        return {"tries": self.tries}
+        return {"tries": torch.from_numpy(self.tries), "unused": deque([1])}
 
     def load_state_dict(self, state):
-        self.tries = state["tries"]
+        self.tries = state["tries"].numpy()
 
 
 def without_times(history):

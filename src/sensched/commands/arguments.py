@@ -104,7 +104,8 @@ def first_job(overrides: list[str]) -> list[str]:
         elif parsed.is_interval_sweep():
             first.append(f"{parsed.get_key_element()}={parsed.value().start}")  # type: ignore[union-attr]
         elif parsed.value_type is not ValueType.GLOB_CHOICE_SWEEP:
-            first.append(f"{parsed.get_key_element()}={next(parsed.sweep_string_iterator())}")
+            values = itertools.islice(parsed.sweep_string_iterator(), 1)
+            first += [f"{parsed.get_key_element()}={value}" for value in values]
     return first
 
 

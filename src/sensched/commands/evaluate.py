@@ -27,6 +27,7 @@ def evaluate(job: Job) -> float:
     """
     job.refuse("is for train; name the run to score with run=", "resume")
     given = RunConfig.from_dict(job.config)
+    _check_search_has_one_policy(job, given)
     if given.run is None:
         job.ignore("evaluate without run=", *TRAINING)
         return score_into(Run(job.folder), job, given, build_scenario(job.config), None)
@@ -39,6 +40,16 @@ def evaluate(job: Job) -> float:
         output = Run(job.folder / saved.folder.relative_to(root))
         costs.append(score_into(output, job, config, scenario, saved))
     return float(np.mean(costs))
+
+
+def _check_search_has_one_policy(job: Job, given: RunConfig) -> None:
+    """The objective is the agent's or else the best baseline's, which need not be the one that is tuned."""
+    tunes_a_baseline = any(name != "baseline" for name in job.given("baseline"))
+    if job.in_search and tunes_a_baseline and (len(given.baseline) > 1 or given.run is not None):
+        raise InputError(
+            "a search judges one policy, so score only the baseline that it tunes: "
+            "add baseline=NAME, or baseline=none for one of your own, and give no run"
+        )
 
 
 def _refuse_saved_settings(job: Job) -> None:

@@ -10,10 +10,11 @@ from sensched.commands.composing import chosen_settings
 from sensched.report.terminal import USUAL_WIDTH
 from sensched.settings.defaults import choices
 
-PROBLEM = ("scenario", "scenario_seed", "system", "channel", "radio")
-SCORING = ("baseline", "evaluation", "optimum")
-TRAINING = ("agent", "episodes", "seed", "resume", "validation", "trainer", "callbacks", "logger")
-MACHINE = ("accelerator", "threads")
+# The top-level settings, in the order in which the help lists them.
+OF_PROBLEM = ("scenario", "scenario_seed", "system", "channel", "radio")
+OF_SCORING = ("baseline", "evaluation", "optimum")
+OF_TRAINING = ("agent", "episodes", "seed", "resume", "validation", "trainer", "callbacks", "logger")
+OF_MACHINE = ("accelerator", "threads")
 
 
 class Help(NamedTuple):
@@ -38,7 +39,7 @@ HELP = {
           sensched train -m seed=0,1,2                       a sweep
         """,
         groups=("system", "channel", "agent", "baseline", "logger", "experiment", "search", "launcher"),
-        settings=(*PROBLEM, *TRAINING, *SCORING, *MACHINE),
+        settings=(*OF_PROBLEM, *OF_TRAINING, *OF_SCORING, *OF_MACHINE),
     ),
     "evaluate": Help(
         """
@@ -52,7 +53,7 @@ HELP = {
           sensched evaluate outputs/NAME agent._target_=my.Class  your own learner
         """,
         groups=("system", "channel", "baseline", "launcher"),
-        settings=("run", *PROBLEM, *SCORING, "threads"),
+        settings=("run", *OF_PROBLEM, *OF_SCORING, "threads"),
     ),
     "analyze": Help(
         """
@@ -65,7 +66,7 @@ HELP = {
           sensched analyze outputs/NAME                        a run's scenario
         """,
         groups=("system", "channel", "launcher"),
-        settings=("run", *PROBLEM, "optimum", "threads"),
+        settings=("run", *OF_PROBLEM, "optimum", "threads"),
     ),
     "report": Help(
         """

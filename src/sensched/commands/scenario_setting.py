@@ -27,6 +27,9 @@ def with_scenario(config: Config) -> Config:
     groups["system"] |= {name: config["system"][name] for name in KEPT if name in config["system"]}
     for name in config["overrides"]:
         _check_agrees(name, config, groups)
+    for group, section in groups.items():
+        if config[group].get("kind") != section["kind"] and not _is_default(config, group):
+            log.warning("scenario= takes the place of the %s that the experiment chose", group)
     return config | groups
 
 
@@ -57,7 +60,7 @@ def _warn_of_half(config: Config) -> None:
     """Whoever has said something about the other half has meant to mix them."""
     for taken, left, what in (("system", "channel", "channels"), ("channel", "system", "processes")):
         is_given = any(_concerns(name, left) for name in config["overrides"])
-        if is_given or _without_kept(config[left]) != _without_kept(preset(left)):
+        if is_given or not _is_default(config, left):
             continue
         if source := _whole_scenario(config[taken]):
             log.warning(
@@ -72,8 +75,9 @@ def _concerns(name: str, group: str) -> bool:
     return first == group and key not in KEPT
 
 
-def _without_kept(section: Config) -> Config:
-    return {name: value for name, value in section.items() if name not in KEPT}
+def _is_default(config: Config, group: str) -> bool:
+    defaults = preset(group)
+    return all(value == defaults.get(name) for name, value in config[group].items() if name not in KEPT)
 
 
 def _whole_scenario(section: Config) -> str | None:

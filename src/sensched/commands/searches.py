@@ -25,7 +25,10 @@ def begin_search(config: DictConfig, folder: Path) -> None:
     sweeper: Any = OmegaConf.to_container(config.hydra.sweeper, enum_to_str=True)
     trials = sweeper.pop("n_trials", None)
     overrides = sorted(one for one in config.hydra.overrides.task if not one.startswith("launcher="))
-    search = {"sweeper": sweeper, "overrides": overrides, "trials": trials}
+    # The settings too, since a file of the user's may have changed under the same command.
+    settings: Any = OmegaConf.to_container(config)
+    del settings["hydra"]
+    search = {"sweeper": sweeper, "overrides": overrides, "settings": settings, "trials": trials}
     record = Run(folder)
     if _trials(folder) or record.has(VERDICT):
         earlier = record.read(SEARCH) if record.has(SEARCH) else {}
@@ -63,7 +66,7 @@ def _why_not_continued(earlier: dict[str, Any], search: dict[str, Any]) -> str |
     sweeper = search["sweeper"]
     if not earlier:
         return "whose settings were not recorded: remove it"
-    if (earlier["sweeper"], earlier["overrides"]) != (sweeper, search["overrides"]):
+    if any(earlier.get(part) != search[part] for part in ("sweeper", "overrides", "settings")):
         return f"with other settings: give those in its {SEARCH}"
     if sweeper.get("storage") and sweeper.get("study_name"):
         return None

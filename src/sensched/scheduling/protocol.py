@@ -68,7 +68,10 @@ class Deployable(Policy, Protocol):
     knowledge: Knowledge
 
     def endorses(self, observation: Observation, action: np.ndarray) -> bool:
-        """Whether its network, without guards or lookahead, rates `action` as high as its own choice."""
+        """Whether its network, without guards or lookahead, rates `action` as high as its own choice.
+
+        It judges as in the long run, and may need a `reset` before it plays again.
+        """
 
     def for_gateway(self) -> "Dispatching":
         """The same policy, with a watch on dead sensors."""

@@ -1,6 +1,5 @@
 """All the settings of one run, as its config.yaml holds them."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from enum import Enum, auto
@@ -8,7 +7,7 @@ from typing import Any, Self, TypedDict
 
 from sensched.checks import InputError
 from sensched.settings.defaults import choices
-from sensched.targets import TARGET, is_named, name_of
+from sensched.targets import TARGET, is_named, last_word, name_of
 
 Section = dict[str, Any]
 """The arguments of a part. Which there are depends on its `kind` or `_target_`, and the part checks them."""
@@ -82,5 +81,5 @@ class RunConfig:
         is_inherited = name in choices("agent") and "agent.name" not in self.overrides
         if is_named(self.agent) and (name is None or is_inherited):
             target = self.agent[TARGET]
-            return re.split("[.:]", target if isinstance(target, str) else name_of(target))[-1]
+            return last_word(target if isinstance(target, str) else name_of(target))
         return str(name)

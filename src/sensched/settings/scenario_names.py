@@ -39,12 +39,24 @@ def scenario_name(config: Mapping[str, Any], sensors: int, channels: int) -> str
         words = [source]
     else:
         words = [f"{_processes(system, sensors)} on {_channels(channel, channels)}"]
-    if system["kind"] == "paper" or _draws_channels(channel):
-        words.append(f"scenario_seed={config.get('scenario_seed', 0)}")
+    words += _seeds(config)
     words += _stated("system", {name: system.get(name) for name in ALTERING if system.get(name) != "joint"})
     if system["kind"] != "python":
         words += _stated("radio", config.get("radio") or {})
     return ", ".join(words)
+
+
+def _seeds(config: Mapping[str, Any]) -> list[str]:
+    """Of whatever was drawn. A run that is scored on other channels keeps the processes of its training."""
+    seed = config.get("scenario_seed", 0)
+    seeds = {}
+    if config["system"]["kind"] == "paper":
+        seeds["processes"] = (config.get("trained_on") or {}).get("scenario_seed", seed)
+    if _draws_channels(config["channel"]):
+        seeds["channels"] = seed
+    if len(set(seeds.values())) > 1:
+        return [f"scenario_seed={number} for the {what}" for what, number in seeds.items()]
+    return [f"scenario_seed={number}" for number in set(seeds.values())]
 
 
 def _whole_scenario(section: Section) -> str | None:

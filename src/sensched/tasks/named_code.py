@@ -1,14 +1,13 @@
 """Puts the classes that a caller names in the place of the names that a run has saved."""
 
 import logging
-import re
 from collections.abc import Mapping
 from typing import Any
 
 from sensched.agents.settings import TRAINING_PARTS
 from sensched.checks import InputError
 from sensched.settings.run_config import RunConfig, Section
-from sensched.targets import TARGET, imported, name_of, source_digests, targets_in
+from sensched.targets import TARGET, imported, last_word, name_of, source_digests, targets_in
 from sensched.tasks.resuming import with_targets
 
 log = logging.getLogger(__name__)
@@ -59,15 +58,11 @@ def _look_up(named: Any, setting: str) -> Any:
 def _check_is_same(setting: str, given: Any, saved_name: str, saved_digest: str | None) -> None:
     """Only the last word of the name must agree, since a script's own classes are all in `__main__`."""
     name = name_of(imported(setting, given) if isinstance(given, str) else given)
-    if _last_word(saved_name) not in (_last_word(name), _last_word(str(given))):
+    if last_word(saved_name) not in (last_word(name), last_word(str(given))):
         raise InputError(f"{setting}: the run was trained with {saved_name}, and not with {name}")
     digest = source_digests({TARGET: name}).get(name)
     if saved_digest and digest and digest != saved_digest:
         log.warning("the file of %s has changed since this run was trained", name)
-
-
-def _last_word(dotted_name: str) -> str:
-    return re.split("[.:]", dotted_name)[-1]
 
 
 def _replaced(saved: Any, given: Mapping[str, Any], prefix: str, from_python: bool) -> Any:

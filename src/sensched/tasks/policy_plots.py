@@ -25,6 +25,7 @@ from sensched.settings.defaults import baseline_settings, overridden
 from sensched.storage.scenario_file import as_scenario
 from sensched.tasks.baselines import BUILT_IN, build_baselines
 from sensched.tasks.given_policies import Policies, as_policy, by_name
+from sensched.tasks.repeating_tables import PERIODIC
 from sensched.tasks.threads import on_threads
 
 LONGEST_AXIS = 100
@@ -90,6 +91,8 @@ def plot_policy(
 
 
 def _policy(name: str, given: Any, scenario: Scenario, limits: Mapping[str, Any] | None) -> Policy:
+    if isinstance(given, str) and given == PERIODIC:
+        raise InputError("a repeating table goes by the clock and not by holding times, so it has no map")
     if not isinstance(given, str) or given not in (OPTIMAL, *BUILT_IN):
         return as_policy(name, given, scenario)
     if given == OPTIMAL:

@@ -10,6 +10,7 @@ from sensched.analysis.scoring.policy_maps import watch
 from sensched.analysis.scoring.results import AGENT, Results
 from sensched.checks import InputError
 from sensched.heavy_imports import heavy_import
+from sensched.problem.channels.own import Absent
 from sensched.problem.channels.protocol import Channels
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.protocol import Policy
@@ -17,9 +18,10 @@ from sensched.settings.run_config import RunConfig, Section
 from sensched.storage.behaviour_file import save_behaviour
 from sensched.storage.runs import BEHAVIOUR, CHECKPOINT, CONFIG, HISTORY, RESULTS, SNAPSHOT, Run
 from sensched.storage.scheduler_file import load_policy
-from sensched.targets import TARGET
+from sensched.targets import TARGET, targets_in
 from sensched.tasks.comparison import Comparison
 from sensched.tasks.named_code import NotNamed, with_named_code
+from sensched.tasks.resuming import with_targets
 from sensched.tasks.trained_run import TrainedRun
 
 log = logging.getLogger(__name__)
@@ -48,14 +50,18 @@ def load_run(
     run = Run(Path(folder).expanduser().absolute())
     _check_is_finished(run, folder)
     scenario = run.scenario
+    config = RunConfig.from_dict(run.read(CONFIG))
+    _check_are_parts(parts, config.agent)
     if channels is not None:
+        if not isinstance(scenario.channels, Absent):
+            raise InputError("channels= puts back a model of your own; to score on others, use compare")
         scenario = replace(scenario, channels=channels).named(scenario.name)
     try:
         policy = saved_policy(run, scenario, {TARGET: agent, **parts})
     except NotNamed as missing:
         arguments = ", ".join(missing.as_arguments())
         raise InputError(f"{missing}; open it with sensched.load_run({str(folder)!r}, {arguments})") from None
-    name = RunConfig.from_dict(run.read(CONFIG)).agent_name
+    name = config.agent_name
     history = run.read(HISTORY)
     return TrainedRun(
         policy,
@@ -87,19 +93,26 @@ def saved_policy(run: Run, scenario: Scenario, named: Section) -> Policy:
         return load_policy(run.scheduler)
     if not has_agent(run):
         raise InputError(f"{run.folder} holds no file of its agent; the notes in its {RESULTS} say why")
-    config = RunConfig.from_dict(run.read(CONFIG))
-    agent = with_named_code(config, named, Results.from_dict(run.read(RESULTS)).sources)
     with heavy_import():
         from sensched.training.building import build_module
-        from sensched.training.snapshots import load_snapshot, snapshot_in_checkpoint
+    config = RunConfig.from_dict(run.read(CONFIG))
+    snapshot, exact_settings = _snapshot_of(run)
+    config = replace(config, agent=config.agent | exact_settings)
+    agent = with_named_code(config, named, Results.from_dict(run.read(RESULTS)).sources)
     module = build_module(scenario, agent, config.seed)
-    if run.has(SNAPSHOT):
-        module.restore(load_snapshot(run.folder / SNAPSHOT))
-    else:
-        if run.read(HISTORY)["stopped_by"] is not None:
-            log.warning("training was stopped early, so the checkpoint may be older than the scored agent")
-        module.restore(snapshot_in_checkpoint(run.checkpoint))
+    module.restore(snapshot)
     return module.final_policy()
+
+
+def _snapshot_of(run: Run) -> tuple[dict[str, Any], Section]:
+    """What the agent has learned, and those of its settings that were saved with it."""
+    from sensched.training.snapshots import load_snapshot, snapshot_in_checkpoint
+
+    if run.has(SNAPSHOT):
+        return load_snapshot(run.folder / SNAPSHOT)
+    if run.read(HISTORY)["stopped_by"] is not None:
+        log.warning("training was stopped early, so the checkpoint may be older than the scored agent")
+    return snapshot_in_checkpoint(run.checkpoint), {}
 
 
 def save_behaviour_if_needed(run: Run, scenario: Scenario, policy: Policy) -> None:
@@ -108,6 +121,13 @@ def save_behaviour_if_needed(run: Run, scenario: Scenario, policy: Policy) -> No
     has_own_channels = isinstance(entry, dict) and entry.get("kind") == "own"
     if has_own_channels or not run.scheduler.exists():
         save_behaviour(watch(scenario, policy), run.folder / BEHAVIOUR)
+
+
+def _check_are_parts(parts: Section, agent: Section) -> None:
+    known = [name for name, value in with_targets(agent).items() if any(targets_in(value))]
+    for name in parts.keys() - known:
+        others = f"; this run has {', '.join(known)}" if known else ""
+        raise InputError(f"{name} is no class among the agent's settings, which are saved with it{others}")
 
 
 def _check_is_finished(run: Run, shown_as: object) -> None:

@@ -36,10 +36,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 NO_FILE = "a scheduler file cannot express this agent's network or decisions, so none is written"
-NO_SNAPSHOT = (
-    "the agent decides otherwise once its state_dict is loaded, so that leaves something out. "
-    "This run cannot be opened again, and resuming it would go wrong"
-)
+NO_SNAPSHOT = "This run cannot be opened again, and resuming it would go wrong"
 
 
 def train_in_memory(scenario: Scenario, config: RunConfig, progress: Progress) -> TrainedRun:
@@ -136,9 +133,9 @@ def _saved(session: "Session", policy: Policy, run: Run) -> tuple[Policy, list[s
     if session.recipe.agent.get("kind") != "own":
         log.warning("%s; the table scores the agent itself", NO_FILE)
     notes = [f"No gateway can run this agent: {NO_FILE}."]
-    if not session.save_agent(run.folder / SNAPSHOT):
-        log.warning(NO_SNAPSHOT)
-        notes.append(f"Warning: {NO_SNAPSHOT}.")
+    if fault := session.save_agent(run.folder / SNAPSHOT):
+        log.warning("%s. %s", fault, NO_SNAPSHOT)
+        notes.append(f"Warning: {fault}. {NO_SNAPSHOT}.")
     return policy, notes
 
 

@@ -60,6 +60,8 @@ def build(scenario: Scenario, config: dict[str, Any], seed: int) -> TrainingModu
     # The user's own are tried now, before anything has been written.
     if is_named(settings.optimizer) or is_named(settings.lr_scheduler):
         module.configure_optimizers()
+    if is_named(settings.replay_memory) or is_named(settings.exploration_rule):
+        module.experience_state()
     return module
 
 
@@ -72,6 +74,10 @@ def _learner_module(scenario: Scenario, config: dict[str, Any], seed: int) -> Le
         )
     options = {key: value for key, value in config.items() if key not in LABELS}
     settings = LearnerSettings(options.pop("episode_slots", None), options.pop("slots_per_step", None))
+    for name in signature(imported("agent", config[TARGET])).parameters.keys() & set(LABELS):
+        log.warning(
+            "agent.%s is a setting of ours, and never reaches your learner: rename its argument", name
+        )
     part = options | {TARGET: config[TARGET]}
     offered = {"episode_slots": settings.episode_slots}
 

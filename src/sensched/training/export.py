@@ -56,4 +56,5 @@ def _agrees(scenario: Scenario, agent: Agent, policy: Deployable, slots: int) ->
         agreed = [policy.endorses(observation, agent.greedy(observation)) for observation in seen]
     finally:
         agent.settings = settings
+        policy.reset(1, np.random.default_rng(0))
     return bool(np.mean(agreed) >= LEAST_AGREEMENT)

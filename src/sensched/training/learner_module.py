@@ -83,8 +83,8 @@ class LearnerExperience(IterableDataset[Metrics], SlotCosts):
         """Into a new learner, so that nothing stays of what the present one has learned since."""
         with GlobalGenerators(self.seed).in_use():
             self.learner = self._build_learner()
-        if hasattr(self.learner, "load_state_dict"):
-            self.learner.load_state_dict(unpacked(state))
+            if hasattr(self.learner, "state_dict"):
+                self.learner.load_state_dict(unpacked(state, like=self.learner.state_dict()))
 
     def _play_step(self) -> Metrics:
         metrics: Metrics = defaultdict(list)

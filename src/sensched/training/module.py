@@ -22,7 +22,7 @@ from sensched.targets import TARGET, imported, instantiate, is_named
 from sensched.training.episodic_module import EpisodicModule, SlotCosts
 from sensched.training.export import trained_policy
 from sensched.training.own_parts import CheckedExploration, own_memory, with_memory
-from sensched.training.plain_state import with_arrays, with_tensors
+from sensched.training.plain_state import packed, unpacked, with_arrays, with_tensors
 
 # In validation, the export of a user's agent is checked on so many slots.
 VALIDATION_CHECK_SLOTS = 10
@@ -114,10 +114,14 @@ class TrainingModule(QLearning, EpisodicModule):
         self.agent.load_state_dict(with_arrays(copy.deepcopy(snapshot["agent"])))
 
     def experience_state(self) -> dict[str, Any]:
-        return with_tensors(self.experience.state_dict())
+        state = self.experience.state_dict()
+        own = {key: packed(state.pop(key), f"the state of agent.{part}") for key, part in self._own_parts()}
+        return with_tensors(state) | own
 
     def load_experience_state(self, state: dict[str, Any]) -> None:
-        self.experience.load_state_dict(with_arrays(state))
+        present = self.experience.state_dict()
+        own = {key: unpacked(state[key], like=present[key]) for key, _ in self._own_parts()}
+        self.experience.load_state_dict(with_arrays(state) | own)
         self.updates = self.experience.slots // self.settings.slots_per_update
 
     def check_trainer(self, trainer: Trainer) -> None:
@@ -147,6 +151,11 @@ class TrainingModule(QLearning, EpisodicModule):
         if not all(parameter.isfinite().all() for parameter in self.online.parameters()):
             episode = len(self.history) + 1
             raise InputError(f"training diverged in episode {episode}: lower agent.learning_rate")
+
+    def _own_parts(self) -> list[tuple[str, str]]:
+        """Those of the user's, whose states may hold more than arrays: each one's key, and its setting."""
+        parts = [("replay", "replay_memory"), ("exploration", "exploration_rule")]
+        return [(key, part) for key, part in parts if is_named(getattr(self.settings, part))]
 
     def _is_fresh(self, name: str) -> bool:
         """Validation skips episodes, and its last cost must not count again in those."""

@@ -14,7 +14,6 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.scheduling.protocol import checked_action, copy_of
 from sensched.targets import instantiate
-from sensched.training.plain_state import packed, unpacked
 
 
 class CheckedExploration(Exploration):
@@ -34,18 +33,16 @@ class CheckedExploration(Exploration):
         return {name: float(value) for name, value in self.rule.metrics(slot).items()}
 
     def state_dict(self) -> dict[str, Any]:
-        return {"rule": packed(self.rule.state_dict(), "the state of agent.exploration_rule")}
+        return self.rule.state_dict()
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.rule.load_state_dict(unpacked(state["rule"]))
+        self.rule.load_state_dict(state)
 
 
 def own_memory(part: Any, capacity: int) -> Replay:
     memory = instantiate("agent.replay_memory", part, capacity)
     if not isinstance(memory, Replay):
         raise InputError("agent.replay_memory must inherit from sensched.Replay")
-    # Refused now, and not by the first checkpoint that cannot be read back.
-    packed(memory.state_dict(), "the state of agent.replay_memory")
     return memory
 
 

@@ -1,5 +1,6 @@
 """Turns a state into tensors and plain values and back, so that loading it never runs code."""
 
+import copy
 from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -47,8 +48,11 @@ def packed(value: Any, place: str) -> Any:
     raise InputError(f"{place} holds a {name_of(value)}, which a checkpoint cannot: {_advice(value)}")
 
 
-def unpacked(value: Any) -> Any:
-    """The reverse of `packed`. Any kind of mapping comes back as a dictionary."""
+def unpacked(value: Any, like: Any = None) -> Any:
+    """The reverse of `packed`. A mapping comes back as the kind that `like` has in its place, or else a dict.
+
+    That is how a defaultdict gets its factory back, which no file can hold.
+    """
     if type(value) in PLAIN:
         return value
     kind, content, *details = value
@@ -61,10 +65,30 @@ def unpacked(value: Any) -> Any:
     if kind == "bytes":
         return content.encode("latin-1")
     if kind == "dict":
-        return {unpacked(key): unpacked(item) for key, item in content}
+        return _unpacked_mapping(content, like if isinstance(like, dict) else {})
     if kind == "deque":
         return deque(map(unpacked, content), *details)
-    return COLLECTIONS[kind](map(unpacked, content))
+    models = like if isinstance(like, list | tuple) and len(like) == len(content) else [None] * len(content)
+    return COLLECTIONS[kind](map(unpacked, content, models))
+
+
+def is_packable(value: Any) -> bool:
+    try:
+        packed(value, "")
+    except InputError:
+        return False
+    return True
+
+
+def _unpacked_mapping(pairs: list[tuple[Any, Any]], like: dict[Any, Any]) -> dict[Any, Any]:
+    factory = getattr(like, "default_factory", None)
+    usual_item = None if factory is None else factory()
+    mapping = copy.copy(like)
+    mapping.clear()
+    for packed_key, item in pairs:
+        key = unpacked(packed_key)
+        mapping[key] = unpacked(item, like.get(key, usual_item))
+    return mapping
 
 
 def _advice(value: Any) -> str:

@@ -22,7 +22,8 @@ from sensched.training.callbacks.best import BestInValidation
 from sensched.training.callbacks.checkpoints import Listener, check_checkpoint
 from sensched.training.callbacks.validation import Validation
 from sensched.training.loggers import RunLogger
-from sensched.training.snapshots import save_snapshot, survives_saving
+from sensched.training.snapshots import save_snapshot
+from sensched.training.state_checks import fault_in_state
 from sensched.training.tensorboard import RESULT_TAG, BaselineLines
 
 log = logging.getLogger(__name__)
@@ -84,26 +85,24 @@ class Session:
             self._go_back_to(self._best)
         return self.module.final_policy()
 
-    def save_agent(self, path: Path) -> bool:
-        """Write the agent's snapshot, unless that would not give the agent back. Returns whether it did."""
-        if self._has_whole_state:
-            save_snapshot(self.module.snapshot(), path)
-        return self._has_whole_state
+    def save_agent(self, path: Path) -> str | None:
+        """Write the agent's snapshot. If that would not give the agent back, write nothing and say why."""
+        if self._fault_in_state is None:
+            save_snapshot(self.module.snapshot(), self.recipe.agent, path)
+        return self._fault_in_state
 
     def log_result(self, cost: float) -> None:
         if self._extras.logger is not None:
             self._extras.logger.log_metrics({RESULT_TAG: cost}, len(self.module.history))
 
     @cached_property
-    def _has_whole_state(self) -> bool:
-        return survives_saving(self.module, build_module(self.scenario, self.recipe.agent, self.recipe.seed))
+    def _fault_in_state(self) -> str | None:
+        return fault_in_state(self.module, build_module(self.scenario, self.recipe.agent, self.recipe.seed))
 
     def _go_back_to(self, best: BestInValidation) -> None:
         if 0 <= best.episode < len(self.module.history):
-            if is_named(self.recipe.agent) and not self._has_whole_state:
-                log.warning(
-                    "agent.keep=best has no effect, because the agent's state_dict leaves something out"
-                )
+            if is_named(self.recipe.agent) and self._fault_in_state is not None:
+                log.warning("agent.keep=best has no effect: %s", self._fault_in_state)
                 return
             self.module.restore(best.snapshot)
         self.kept_episode = best.episode

@@ -2,33 +2,49 @@
 
 import io
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import torch
 
-from sensched.agents.networks import seeded
 from sensched.atomic import replacing
-from sensched.problem.channels.protocol import Layout
-from sensched.scheduling.rollouts import play
+from sensched.checks import InputError
 from sensched.storage.versions import SNAPSHOT_FORMAT
 from sensched.training.callbacks.checkpoints import CheckpointFiles, read_tensors
-from sensched.training.episodic_module import EpisodicModule
-from sensched.training.export import CHECK_STREAM, CHECKED_SLOTS
+from sensched.training.plain_state import is_packable, packed, unpacked
 
-CHECKED_ROLLOUTS = 4
+INCIDENTAL = ("episodes", "compiled")
 
 
-def save_snapshot(snapshot: dict[str, Any], path: Path) -> None:
+class Saved(NamedTuple):
+    """What agent.pt holds.
+
+    Attributes:
+        snapshot: the module's.
+        settings: those of the agent that are plain data. config.yaml has them too, but there a tuple or an
+            array has become a list, and every key text.
+    """
+
+    snapshot: dict[str, Any]
+    settings: dict[str, Any]
+
+
+def save_snapshot(snapshot: dict[str, Any], settings: dict[str, Any], path: Path) -> None:
+    # How long and how quickly it trained may differ between two runs that hold the same agent.
+    data = {name: one for name, one in settings.items() if is_packable(one) and name not in INCIDENTAL}
+    content = {"format": SNAPSHOT_FORMAT, "snapshot": snapshot, "settings": packed(data, "agent")}
     # Through a buffer, the bytes do not depend on the file's name. Reports tell agents apart by them.
     buffer = io.BytesIO()
-    torch.save({"format": SNAPSHOT_FORMAT, "snapshot": snapshot}, buffer)
+    torch.save(content, buffer)
     with replacing(path) as scratch:
         scratch.write_bytes(buffer.getvalue())
 
 
-def load_snapshot(path: Path) -> dict[str, Any]:
-    return read_tensors(path, SNAPSHOT_FORMAT)["snapshot"]
+def load_snapshot(path: Path) -> Saved:
+    content = read_tensors(path, SNAPSHOT_FORMAT)
+    try:
+        return Saved(content["snapshot"], unpacked(content["settings"]))
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"{path} is damaged, or sensched did not write it") from None
 
 
 def snapshot_in_checkpoint(path: Path) -> dict[str, Any]:
@@ -39,17 +55,3 @@ def snapshot_in_checkpoint(path: Path) -> dict[str, Any]:
         name.removeprefix("online."): one for name, one in weights.items() if name.startswith("online.")
     }
     return {"network": online, "agent": checkpoint["experience"]["agent"]}
-
-
-def survives_saving(trained: EpisodicModule, untrained: EpisodicModule) -> bool:
-    """Whether a module that was built anew decides as the `trained` one does, once it has its snapshot."""
-    untrained.restore(trained.snapshot())
-    return np.array_equal(_actions(trained), _actions(untrained))
-
-
-def _actions(module: EpisodicModule) -> np.ndarray:
-    scenario = module.experience.scenario
-    layout = Layout(scenario.training_channels.scattered(), CHECKED_ROLLOUTS, 0, CHECKED_SLOTS)
-    with seeded(0), np.errstate(over="ignore"):
-        slots = play(scenario, module.present_policy(), layout, 0, CHECK_STREAM)
-        return np.array([action for _, action, _, _ in slots])

@@ -1,6 +1,7 @@
 """Which channels two sensors get at each pair of their holding times, while all else is held fixed."""
 
 import itertools
+import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.protocol import Policy
+
+log = logging.getLogger(__name__)
 
 FEWEST_CELLS = 8
 MOST_CELLS = 12
@@ -61,9 +64,14 @@ def watch(scenario: Scenario, policy: Policy) -> Behaviour:
     if why_no_map(scenario.knowledge):
         return Behaviour(seen)
     fixed = {"acks": most_common(seen.acks, 1)}
-    tell_outcomes(policy, seen.last._replace(**fixed))
-    view = telling_view(scenario.knowledge, policy, seen, fixed)
-    return Behaviour(seen, view, channel_map(policy, view))
+    try:
+        tell_outcomes(policy, seen.last._replace(**fixed))
+        view = telling_view(scenario.knowledge, policy, seen, fixed)
+        return Behaviour(seen, view, channel_map(policy, view))
+    # A map asks about states that may never occur. A user's policy need not know them.
+    except Exception as error:
+        log.warning("there is no map of the policy, which fails on one of its states with %r", error)
+        return Behaviour(seen)
 
 
 def tell_outcomes(policy: Policy, around: Observation) -> None:
