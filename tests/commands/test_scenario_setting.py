@@ -9,6 +9,8 @@ from helpers import BRIEF, costs, read, run, with_radio
 
 import sensched
 from sensched.commands.cli import main
+from sensched.report.study import load_study
+from sensched.report.study_figures import learning_curves
 
 SCORING = ["baseline=index", *BRIEF[2:]]
 MADE_BY = f"Made by sensched {sensched.__version__}."
@@ -77,9 +79,12 @@ def test_a_resumed_run_keeps_its_scenario(tmp_path):
 def test_a_run_on_other_channels_names_the_seed_of_each_half(tmp_path):
     small = ["system.sensors=2", "channel.count=1"]
     folder = run("train", tmp_path / "run", *small, "baseline=none", *BRIEF)
-    moved = run("evaluate", tmp_path / "moved", str(folder), small[1], "scenario_seed=5", *SCORING)
+    moved = run("evaluate", tmp_path / "moved", str(folder), "channel=bernoulli", "scenario_seed=5", *SCORING)
     name = read(moved / "results.json")["scenario"]
     assert name.endswith("scenario_seed=0 for the processes, scenario_seed=5 for the channels")
+    assert "trained on other channels" in read(moved / "results.json")["notes"][-1]
+    [axes] = learning_curves(load_study(moved)).axes
+    assert "other channels" in axes.get_title("left") and not axes.texts
 
 
 def test_a_changed_scenario_loses_its_name():

@@ -87,6 +87,7 @@ def test_a_learner_is_told_each_slot_and_the_end_of_each_episode():
 
         def end_episode(self):
             told.append("end")
+            return {"late": 7}
 
         def policy(self):
             return lambda observation: 0 * observation.acks
@@ -100,7 +101,7 @@ def test_a_learner_is_told_each_slot_and_the_end_of_each_episode():
         (pytest.approx(26), 1.5),
         (pytest.approx(26), 4.5),
     ]
-    assert trained.name == "Spy"
+    assert (trained.name, trained.history[0]["late"]) == ("Spy", 7)
 
 
 @pytest.mark.parametrize("target", [TABULAR, "agent._target_=actor_critic.ActorCritic"])

@@ -84,7 +84,33 @@ def test_a_memory_that_changes_nothing_trains_as_ours_does(scenario, agent):
     assert without_times(own.history) == without_times(ours.history)
 
 
-def test_both_parts_resume_exactly():
+def test_a_part_that_forgets_its_state_is_named(caplog):
+    class Forgetful(LeastTried):
+        state_dict = sensched.Exploration.state_dict
+        load_state_dict = sensched.Exploration.load_state_dict
+
+    sensched.train("tiny_3x2", "dqn_small", 1, folder="run", exploration_rule=Forgetful, **QUICK)
+    assert "agent.exploration_rule leaves out self.tries" in caplog.text
+
+
+def test_a_short_validation_does_not_flatter():
+    class Starving(sensched.Learner):
+        def act(self, observation):
+            return 0 * observation.acks
+
+        def learn(self, *_):
+            return None
+
+        def policy(self):
+            return self.act
+
+    scenario = sensched.Scenario([sensched.Age(1), sensched.Age(1)], sensched.GilbertElliott(0, 1))
+    run = sensched.train(scenario, Starving, 1, episode_slots=1, validation={"slots": 100})
+    # The second sensor's age runs from 27 to 51 in the scored slots.
+    assert run.validation[0]["average_cost"] == pytest.approx(1 + 39)
+
+
+def test_both_parts_resume_exactly(caplog):
     settings = {"replay_memory": Prioritised, "exploration_rule": LeastTried, **QUICK}
     whole = sensched.train("tiny_3x2", "dqn_small", 3, folder="whole", **settings)
     sensched.train("tiny_3x2", "dqn_small", 1, folder="parts", **settings)
@@ -92,6 +118,7 @@ def test_both_parts_resume_exactly():
     assert without_times(parts.history) == without_times(whole.history)
     assert [row["tries"] for row in whole.history] == [40, 80, 120]
     assert "epsilon" not in whole.history[0]
+    assert "leaves out" not in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -100,6 +127,7 @@ def test_both_parts_resume_exactly():
         ({"replay_memory": lambda capacity: []}, r"must inherit from sensched\.Replay"),
         ({"replay_memory": Prioritised, "replay": False}, r"needs agent\.replay"),
         ({"exploration_rule": type("Odd", (LeastTried,), {"act": lambda *_: [[0, 0]]})}, "its own sensor"),
+        ({"replay_memory": type("Odd", (Prioritised,), {"draw": lambda *_: np.array([99])})}, "not filled"),
         ({"keep": "first"}, r"agent\.keep must be one of last, best"),
         ({"keep": "best", "validation": {"every": 0}}, "needs validation"),
     ],

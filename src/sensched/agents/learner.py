@@ -43,8 +43,11 @@ class Learner(Protocol):
             Any numbers to log, such as {"loss": 0.3}. Each is averaged over the episode.
         """
 
-    def end_episode(self) -> None:
-        """The simulator is about to start afresh. The last state was not terminal: the problem has no end."""
+    def end_episode(self) -> Mapping[str, float] | None:
+        """The simulator is about to start afresh. The last state was not terminal: the problem has no end.
+
+        Like `learn`, it may return numbers to log.
+        """
         return None
 
     def policy(self) -> Policy | Callable[[Observation], np.ndarray]:

@@ -98,15 +98,20 @@ def _config_for(saved: Run, job: Job, given: RunConfig) -> RunConfig:
         config,
         run=given.run,
         baseline=baselines,
-        channel=_new_channel(job, given, earlier) if job.given("channel") else earlier.channel,
+        channel=_new_channel(job, given, earlier, saved) if job.given("channel") else earlier.channel,
         overrides=earlier.overrides | typed,
         other=earlier.other | {"trained_on": trained_on},
     )
 
 
-def _new_channel(job: Job, given: RunConfig, earlier: RunConfig) -> Section:
-    """`channel=frozen` alone means the channels of the scenario that the run is on."""
+def _new_channel(job: Job, given: RunConfig, earlier: RunConfig, saved: Run) -> Section:
+    """There are as many as the run has, unless the command says more than their kind.
+
+    `channel=frozen` alone means the channels of the scenario that the run is on.
+    """
     channel = _with_arguments(given.channel, earlier.channel)
+    if "count" in channel and job.given("channel") == ["channel"]:
+        return channel | {"count": saved.scenario.channels.count}
     if channel.get("kind") != "frozen" or "channel.name" in job.given("channel"):
         return channel
     for group in (earlier.system, earlier.channel):
@@ -122,7 +127,11 @@ def _on_new_channels(scenario: Scenario, config: RunConfig) -> Scenario:
         scenario.channels.count,
         scenario.channels.levels,
     ):
-        raise InputError("channel must have as many channels and reported levels as the run trained on")
+        raise InputError(
+            "channel must have as many channels and reported levels as the run trained on: "
+            f"{scenario.channels.count} and {scenario.channels.levels}, "
+            f"where these have {changed.channels.count} and {changed.channels.levels}"
+        )
     if changed.knowledge.hops != scenario.knowledge.hops:
         raise InputError("under radio.hopping, the channels must have the names and the order of the run's")
     return named_by(config.to_dict(), changed)

@@ -42,6 +42,8 @@ def score_into(output: Run, job: Job, config: RunConfig, scenario: Scenario, sav
         agent = None if saved is None else _agent_of(saved, job, scenario)
         results = _scored(job, config, scenario, agent)
         results = replace(results, sources=_saved_sources(saved) | sources)
+        if saved is not None and saved.scenario_digest != scenario_digest(scenario):
+            results.notes.append("The agent was trained on other channels than these.")
         with output.locked():
             _begin(output, replace(config, other=config.other | {"inputs": inputs}), scenario, saved)
             _finish(output, scenario, agent, results)

@@ -38,6 +38,8 @@ def _advice(name: str, arguments: Arguments) -> str:
     except HydraException:
         return ""
     group, _, key = name.partition(".")
+    if group == "agent" and any(one.startswith(("run=", "resume=")) for one in arguments.overrides):
+        return " to change: a saved run keeps the settings of its agent"
     if owners := _choices_with(group, key):
         return f" here; it comes with {some([f'{group}={owner}' for owner in owners], 4)}"
     if name.endswith(TARGET) and group == "baseline":

@@ -44,6 +44,8 @@ def best_trial(folder: Path) -> list[str]:
     trials = _trials(folder)
     if not trials:
         return []
+    # Of trials that tie, Optuna names the earliest.
+    trials.sort(key=lambda trial: (trial[0].folder / RESULTS).stat().st_mtime_ns)
     run, results = min(trials, key=lambda trial: trial[1].objective or 0)
     typed = run.read(CONFIG)["overrides"]
     return [

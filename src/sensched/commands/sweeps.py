@@ -15,13 +15,15 @@ from sensched.commands.searches import begin_search, best_trial, is_search
 from sensched.storage.runs import FAILURE, REFUSAL
 
 MAX_NAME = 120
+# We put this ++ in front of the settings of a learner.
+LEARNERS_SETTING = re.compile(r"\+\+(?=agent\.[^_.=][^.=]*=)")
 # Nobody types so many digits: a sweeper has drawn it.
 DRAWN_NUMBER = re.compile(r"(?<==)-?\d+\.\d{12,}(e[-+]?\d+)?(?=,|$)")
 
 
 def job_folder(overrides: Any) -> str:
     """The varied settings as a folder name. One that had to be changed gets a digest, to stay apart."""
-    text = str(overrides or "job")
+    text = LEARNERS_SETTING.sub("", str(overrides or "job"))
     without_folders = re.sub(r"=[^,=]*/", "=", text)
     rounded = DRAWN_NUMBER.sub(lambda number: f"{float(number[0]):.3g}", without_folders)
     name = re.sub(r"[^\w=,.+-]+", "_", rounded)[:MAX_NAME]

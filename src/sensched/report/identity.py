@@ -82,6 +82,10 @@ class Finished:
         return self.scores.scenario or scenario_name(self.config, self.sensors, self.channel_count)
 
     @property
+    def was_trained_elsewhere(self) -> bool:
+        return self._trained_elsewhere() is not None
+
+    @property
     def site(self) -> str:
         """The scenario apart from its price and budget."""
         return self._outline.site

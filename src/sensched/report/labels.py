@@ -128,10 +128,10 @@ def _count_labels(runs: list[Finished], names: list[str]) -> int:
 
 
 def _natural_order(label: Settings) -> list[list[tuple[str, float]]]:
-    return [_words_and_numbers(value) for _, value in label]
+    return [words_and_numbers(value) for _, value in label]
 
 
-def _words_and_numbers(text: str) -> list[tuple[str, float]]:
+def words_and_numbers(text: str) -> list[tuple[str, float]]:
     """Sorts 6x3 before 20x10, and 1e-05 before 0.001."""
     pieces = re.findall(r"(\D*)(\d+\.?\d*(?:e[-+]?\d{1,2}\b)?)?", text)
     return [(word, float(number or 0)) for word, number in pieces]

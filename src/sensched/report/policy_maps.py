@@ -58,7 +58,7 @@ def policy_maps(
         figure.supylabel(wrapped(f"holding time of {second}", 60))
         # A label of the whole figure would lie on the legend.
         bottom_row = figure.axes[-columns:]
-        for axes in bottom_row if columns == 2 else [bottom_row[columns // 2]]:
+        for axes in bottom_row if columns == 2 else bottom_row[1::PANELS_ACROSS]:
             axes.set_xlabel(wrapped(f"holding time of {first}", 26))
         add_legend(figure, [*channel_patches(scenario), Patch(color=UNSERVED, label="none")])
         return delivered(figure, path)
@@ -77,7 +77,7 @@ def _draw_map(axes: Axes, waits: np.ndarray, channels: np.ndarray, count: int) -
 def _situation(scenario: Scenario, view: View) -> str:
     """The scenario, and what the map holds fixed."""
     [acks] = view.around.acks
-    others = np.delete(view.around.holding_times[0], view.pair)
+    others = np.delete(np.arange(scenario.knowledge.sensors), view.pair)
     outcomes = ", ".join("arrived" if ack else "lost" for ack in acks)
     sentences = [f"{scenario.name}."]
     if len(acks) <= MOST_LISTED:
@@ -85,5 +85,7 @@ def _situation(scenario: Scenario, view: View) -> str:
     else:
         sentences.append(f"Last slot: {acks.sum()} of {len(acks)} arrived.")
     if 0 < len(others) <= MOST_LISTED:
-        sentences.append(f"The others' holding times: {', '.join(map(str, others))}.")
+        waits = ", ".join(map(str, view.around.holding_times[0, others]))
+        who = "sensor" if len(others) == 1 else "sensors"
+        sentences.append(f"Holding time of {who} {', '.join(map(str, others))}: {waits}.")
     return " ".join(sentences)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from sensched.report.cost_axis import scale_costs
-from sensched.report.labels import describe
+from sensched.report.labels import describe, words_and_numbers
 from sensched.report.study import Case, Series, Study
 from sensched.report.style import COLUMN, PALETTE, PLOTTABLE, add_legend, colour, literal, marker, wrapped
 
@@ -74,32 +74,36 @@ def _draw_panel(axes: Axes, name: str, points: list[_Point], labels: list[str]) 
     for point in points:
         lines[point.line(name)].append(point)
     # In a search every trial differs in all settings at once, so no line joins any two.
-    is_grid = len(lines) < len(points) and len(lines) <= len(PALETTE)
+    is_grid = len(lines) < len(points)
+    # With more lines than colours, one symbol would have two meanings.
+    is_named = is_grid and len({*labels, *lines}) <= len(PALETTE)
     for label, own in (lines if is_grid else {"": points}).items():
-        if label not in labels:
-            labels.append(label)
+        style: dict[str, Any] = {"color": "0.35", "marker": "o"}
+        if is_named and label:
+            if label not in labels:
+                labels.append(label)
+            place = labels.index(label)
+            style = {"color": colour(place), "marker": marker(place), "label": literal(label)}
         own = sorted(own, key=lambda point: places[point.settings[name]])
         axes.errorbar(
             [places[point.settings[name]] for point in own],
             [min(point.series.mean.average_cost, highest) for point in own],
             yerr=[_drawn_half_width(point, highest) for point in own],
-            color=colour(labels.index(label)),
-            marker=marker(labels.index(label)),
             ls="-" if is_grid and is_numeric else "",
             ms=3,
             lw=0.8,
-            label=literal(label) or None,
+            **style,
         )
     searched = [point for point in points if point.series.objective is not None]
     if searched:
         best = min(searched, key=lambda point: point.series.standing)
-        place = (places[best.settings[name]], min(best.series.mean.average_cost, highest))
-        axes.plot(*place, "o", ms=8, mfc="none", mec="black", mew=0.8, label="the search's best trial")
+        spot = (places[best.settings[name]], min(best.series.mean.average_cost, highest))
+        axes.plot(*spot, "o", ms=8, mfc="none", mec="black", mew=0.8, label="the search's best trial")
 
 
 def _lay_out_values(axes: Axes, values: list[str]) -> tuple[dict[str, float], bool]:
     """Scale the horizontal axis. Returns each value's place on it, and whether the values are numbers."""
-    distinct = list(dict.fromkeys(values))
+    distinct = sorted(set(values), key=words_and_numbers)
     numbers = [_number(value) for value in distinct]
     if any(map(math.isnan, numbers)):
         is_crowded = sum(map(len, distinct)) > 36

@@ -64,9 +64,10 @@ class Series:
 
     @property
     def objective(self) -> float | None:
-        """The mean of what a search was told. None for a baseline, and outside a search."""
-        told = [run.scores.objective for run in self.runs if run.scores.objective is not None]
-        return float(np.mean(told)) if told and self.is_agent else None
+        """The mean of what a search was told. None unless it judged this policy."""
+        judged = [run.scores for run in self.runs if run.scores.paired_with == self.policy]
+        told = [scores.objective for scores in judged if scores.objective is not None]
+        return float(np.mean(told)) if told else None
 
     @property
     def standing(self) -> float:

@@ -54,9 +54,9 @@ def learning_curves(study: Study) -> Figure | None:
     agent_labels = distinct_labels([series for case in cases for series in _trained(case)])
     curves = []
     for position, case in enumerate(cases):
-        title = wrapped(case.title, characters_across(figure) // columns)
+        title = f"training on other channels than: {case.title}" if _has_moved(case) else case.title
         axes = figure.add_subplot(rows, columns, position + 1)
-        axes.set_title(title, loc="left")
+        axes.set_title(wrapped(title, characters_across(figure) // columns - 10), loc="left")
         curves += _draw_case_curves(axes, case, agent_labels)
     add_legend(figure, line_kinds(curves))
     return figure
@@ -69,6 +69,11 @@ def _trained(case: Case) -> list[Series]:
     return [series for series in trained if series in best]
 
 
+def _has_moved(case: Case) -> bool:
+    """Whether an agent was trained on other channels, where the baselines have other costs."""
+    return any(series.runs[0].was_trained_elsewhere for series in _trained(case))
+
+
 def _draw_case_curves(axes: Axes, case: Case, agent_labels: list[str]) -> list[Curve]:
     """An agent's place in `agent_labels` gives it the same colour in every panel."""
     curves = []
@@ -76,7 +81,8 @@ def _draw_case_curves(axes: Axes, case: Case, agent_labels: list[str]) -> list[C
         shade = colour(agent_labels.index(series.label))
         curves.append(Curve(series.label, shade, series.curves, series.validation))
     baselines = {series.label: series.mean for series in case.baselines}
-    levels = Levels(case.first_run.scores.floor, case.lower_bound, baselines)
+    floor = case.first_run.scores.floor
+    levels = Levels(floor) if _has_moved(case) else Levels(floor, case.lower_bound, baselines)
     draw_learning(axes, curves, levels, with_costs=False)
     return curves
 
@@ -209,7 +215,9 @@ def _percent_scale(axes: Axes, which: str) -> None:
     getattr(axes, f"{which}axis").set_major_formatter(FuncFormatter(_gap_tick))
     least, most = getattr(axes.dataLim, f"interval{which}")
     if math.isfinite(most):
-        limits = (1.5 * min(least, 0) - 0.02, 1.6 * max(most, LINEAR_BELOW))
+        # The axis ends on a tick, or the largest gaps could not be read off.
+        next_tick = 10 ** math.ceil(math.log10(max(most, LINEAR_BELOW)))
+        limits = (1.5 * min(least, 0) - 0.02, 1.3 * next_tick)
         axes.set(**{f"{which}lim": limits})
 
 

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from sensched.checks import InputError
+from sensched.checks import InputError, nearest
 from sensched.deploy.gateway import Scheduler
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.protocol import Checked, Policy, knowledge_for
+from sensched.settings.defaults import choices
 from sensched.storage.runs import CONFIG
 from sensched.storage.scheduler_file import SCHEDULER_FILE, load_policy
 from sensched.tasks.saved_runs import load_run
@@ -55,7 +56,9 @@ def _opened(name: str, given: Any) -> Any:
         return given
     path = Path(given).expanduser()
     if not path.exists():
-        raise InputError(f"policy {name}: there is no run folder or scheduler file {path}")
+        near = nearest(str(given).replace("optimum", "optimal"), choices("baseline"))
+        advice = f"; the baseline is called {near}, and compare takes it in baselines=" if near else ""
+        raise InputError(f"policy {name}: there is no run folder or scheduler file {path}{advice}")
     if (path / CONFIG).is_file() and not (path / SCHEDULER_FILE).exists():
         return load_run(path).policy
     return load_policy(path / SCHEDULER_FILE if path.is_dir() else path)

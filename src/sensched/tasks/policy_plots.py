@@ -79,13 +79,12 @@ def plot_policy(
         built = {name: _policy(name, given, scenario, optimum) for name, given in by_name(policies).items()}
         if not built:
             raise InputError('name a policy to draw, as in {"mine": policy}')
-        first = next(iter(built))
         # Each plays for a while first, since it may have to learn the channels.
-        seen = {name: record(scenario, policy) for name, policy in built.items()}[first]
+        seen, *rivals = (record(scenario, policy) for policy in built.values())
         fixed.setdefault("acks", most_common(seen.acks, 1))
         for policy in built.values():
             tell_outcomes(policy, seen.last._replace(**fixed))
-        view = telling_view(knowledge, built[first], seen, fixed, pair, longest)
+        view = telling_view(knowledge, next(iter(built.values())), seen, fixed, pair, longest, rivals)
         maps = {name: channel_map(policy, view) for name, policy in built.items()}
     return policy_maps(scenario, view, maps, path)
 

@@ -93,7 +93,8 @@ class LearnerExperience(IterableDataset[Metrics], SlotCosts):
             for name, value in self._play_slot().items():
                 metrics[name].append(value)
         if len(self.costs) == self.settings.episode_slots and hasattr(self.learner, "end_episode"):
-            self.learner.end_episode()
+            for name, value in self._numbers(self.learner.end_episode()).items():
+                metrics[name].append(value)
         return metrics
 
     def _play_slot(self) -> dict[str, float]:
@@ -109,7 +110,7 @@ class LearnerExperience(IterableDataset[Metrics], SlotCosts):
         return self._numbers(self.learner.learn(copy_of(before), action.copy(), cost, copy_of(after)))
 
     def _numbers(self, returned: Any) -> dict[str, float]:
-        """What `learn` has `returned`, by name. A single number is taken for its loss."""
+        """What the learner has `returned`, by name. A single number is taken for its loss."""
         if returned is None:
             return {}
         named = returned if isinstance(returned, Mapping) else {"loss": returned}

@@ -124,6 +124,14 @@ class TrainingModule(QLearning, EpisodicModule):
         self.experience.load_state_dict(with_arrays(state) | own)
         self.updates = self.experience.slots // self.settings.slots_per_update
 
+    def own_objects(self) -> dict[str, Any]:
+        """The user's replay memory and rule of exploration, if there are any, by their settings."""
+        objects = {
+            "replay": self.experience.replay,
+            "exploration": getattr(self.experience.exploration, "rule", None),
+        }
+        return {part: objects[key] for key, part in self._own_parts()}
+
     def check_trainer(self, trainer: Trainer) -> None:
         """A compiled network would refuse these too, but only once the run has begun."""
         if not self.settings.compiled:

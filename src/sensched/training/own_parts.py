@@ -51,6 +51,8 @@ def with_memory(memory: Replay, agent: Agent, batch: Batch, predictions: Tensor,
     rows = memory.drawn
     if not len(rows):
         raise InputError("agent.replay_memory must choose its rows in draw, or set self.drawn in sample")
+    if np.min(rows) < 0 or np.max(rows) >= len(memory):
+        raise InputError("agent.replay_memory has drawn a row that is not filled: they end at len(self)")
     slots = agent.slots_of(batch, predictions)
     weights = np.asarray(memory.weights(rows))
     if weights.shape != (len(rows),):

@@ -17,13 +17,14 @@ from sensched.scheduling.protocol import Policy
 from sensched.settings.recipe import Recipe
 from sensched.targets import instantiate, is_named
 from sensched.training import fitting
-from sensched.training.building import build_module
+from sensched.training.building import build, build_module
 from sensched.training.callbacks.best import BestInValidation
 from sensched.training.callbacks.checkpoints import Listener, check_checkpoint
 from sensched.training.callbacks.validation import Validation
 from sensched.training.loggers import RunLogger
+from sensched.training.module import TrainingModule
 from sensched.training.snapshots import save_snapshot
-from sensched.training.state_checks import fault_in_state
+from sensched.training.state_checks import check_own_parts, fault_in_state
 from sensched.training.tensorboard import RESULT_TAG, BaselineLines
 
 log = logging.getLogger(__name__)
@@ -81,6 +82,8 @@ class Session:
             recipe.threads,
             self._extras,
         )
+        if self._checkpoint and isinstance(self.module, TrainingModule) and self.module.own_objects():
+            check_own_parts(self.module, build(self.scenario, recipe.agent, recipe.seed))
         if self._best is not None:
             self._go_back_to(self._best)
         return self.module.final_policy()

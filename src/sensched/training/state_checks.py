@@ -13,7 +13,7 @@ from sensched.problem.channels.protocol import Layout
 from sensched.scheduling.rollouts import play
 from sensched.training.episodic_module import EpisodicModule
 from sensched.training.export import CHECK_STREAM, CHECKED_SLOTS
-from sensched.training.learner_module import LearnerModule
+from sensched.training.module import TrainingModule
 from sensched.training.plain_state import is_packable, packed
 
 log = logging.getLogger(__name__)
@@ -28,18 +28,31 @@ def fault_in_state(trained: EpisodicModule, untrained: EpisodicModule) -> str | 
     """
     try:
         untrained.restore(trained.snapshot())
-        left_out = _unlike_attributes(trained, untrained)
+        left_out = _unlike(getattr(trained, "learner", None), getattr(untrained, "learner", None))
         decides_alike = np.array_equal(_actions(trained), _actions(untrained))
     # The user's code may raise anything, and that must not cost them the training.
     except Exception as error:
         return f"once its state_dict is loaded, the agent fails with {error!r}"
     if not decides_alike:
         return "once its state_dict is loaded, the agent decides otherwise, so that leaves something out"
+    _warn_of(left_out, "state_dict")
+    return None
+
+
+def check_own_parts(trained: TrainingModule, untrained: TrainingModule) -> None:
+    """Warn if a user's replay memory or rule of exploration does not come back whole from a checkpoint."""
+    untrained.load_experience_state(trained.experience_state())
+    restored = untrained.own_objects()
+    for setting, part in trained.own_objects().items():
+        left_out = [name for name in _unlike(part, restored[setting]) if name != "self.drawn"]
+        _warn_of(left_out, f"the state_dict of agent.{setting}")
+
+
+def _warn_of(left_out: list[str], what: str) -> None:
     if left_out:
         log.warning(
-            "state_dict leaves out %s. If training depends on that, a resumed run will differ", some(left_out)
+            "%s leaves out %s. If training depends on that, a resumed run will differ", what, some(left_out)
         )
-    return None
 
 
 def _actions(module: EpisodicModule) -> np.ndarray:
@@ -50,12 +63,10 @@ def _actions(module: EpisodicModule) -> np.ndarray:
         return np.array([action for _, action, _, _ in slots])
 
 
-def _unlike_attributes(trained: EpisodicModule, restored: EpisodicModule) -> list[str]:
-    """Of a learner. One that starts as None is taken for a note from `act` to `learn`."""
-    if not isinstance(trained, LearnerModule) or not isinstance(restored, LearnerModule):
-        return []
-    own = getattr(trained.learner, "__dict__", {})
-    others = getattr(restored.learner, "__dict__", {})
+def _unlike(trained: Any, restored: Any) -> list[str]:
+    """The attributes in which two objects differ. One that starts as None is taken for a passing note."""
+    own = getattr(trained, "__dict__", {})
+    others = getattr(restored, "__dict__", {})
     compared = [name for name in own if others.get(name) is not None]
     return [f"self.{name}" for name in compared if _outline(own[name]) != _outline(others[name])]
 

@@ -102,6 +102,7 @@ def telling_view(
     fixed: Mapping[str, Any],
     pair: Sequence[int] | None = None,
     longest: int | None = None,
+    rivals: Sequence[Record] = (),
 ) -> View:
     """Of the views that the arguments leave open, the one in which the two sensors compete most.
 
@@ -111,12 +112,13 @@ def telling_view(
         seen: gives the sensors that matter, and the usual states of the others.
         fixed: attributes of the observation that are given.
         pair, longest: the sensors and the last holding time on the axes, if they are given.
+        rivals: what the other policies in the figure have played.
     """
     pairs = [pair] if pair else list(itertools.combinations(_candidates(knowledge, seen), 2))
     views = []
     for first, second in pairs:
         waits = _waits(seen.holding_times[:, [first, second]], longest)
-        for state in fixed.get("holding_times", _usual_states(seen, (first, second))):
+        for state in fixed.get("holding_times", _usual_states(seen, rivals, (first, second))):
             around = seen.last._replace(**{**fixed, "holding_times": state[None]})
             views.append(View((first, second), waits, around))
     return max(views, key=lambda view: competition(channel_map(policy, _coarse(view))))
@@ -146,11 +148,15 @@ def _candidates(knowledge: Knowledge, seen: Record) -> list[int]:
     return seen.ranked_sensors(knowledge)[: np.clip(seen.served.sum(), 2, CANDIDATES)].tolist()
 
 
-def _usual_states(seen: Record, pair: tuple[int, int]) -> np.ndarray:
-    """(STATES, N): the commonest holding times of the other sensors. One that is never served just waits."""
+def _usual_states(seen: Record, rivals: Sequence[Record], pair: tuple[int, int]) -> np.ndarray:
+    """(STATES, N): the commonest holding times of the other sensors.
+
+    One that is never served waits as long as it does under any rival that serves it. That rival has
+    never met a longer wait, and would be drawn in a state that it knows nothing of.
+    """
     varies = seen.served
     varies[list(pair)] = False
-    medians = np.median(seen.holding_times, axis=0).astype(np.int64)
+    medians = np.min([np.median(one.holding_times, axis=0) for one in (seen, *rivals)], 0).astype(np.int64)
     return most_common(np.where(varies, seen.holding_times, medians), STATES)
 
 

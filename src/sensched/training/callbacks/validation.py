@@ -19,6 +19,8 @@ VALIDATION_STREAM = 3
 TRAINING_SLOTS_PER_STEP = 12
 VALIDATED_SENSORS = 400
 MOST_ROLLOUTS = 64
+# A rollout starts at the floor. A shorter warm-up, or a shorter rest, would make any policy look good.
+FEWEST_STEPS = 25
 
 
 class Validation(Callback):
@@ -32,11 +34,13 @@ class Validation(Callback):
         self.every = every
         rollouts = _affordable_rollouts(scenario)
         if slots is None:
-            steps = max(every * episode_slots // TRAINING_SLOTS_PER_STEP, 5)
-            length = steps - steps // 5
+            steps = every * episode_slots // TRAINING_SLOTS_PER_STEP
+            length = max(steps - steps // 5, FEWEST_STEPS)
         else:
+            rollouts = int(np.clip(slots // FEWEST_STEPS, 1, rollouts))
             length = math.ceil(slots / rollouts)
-        self._layout = Layout(scenario.training_channels.scattered(), rollouts, length // 4, length)
+        warmup = max(length // 4, FEWEST_STEPS)
+        self._layout = Layout(scenario.training_channels.scattered(), rollouts, warmup, length)
 
     def cost_of(self, build_policy: Callable[[], Policy]) -> float:
         """The policy's average cost. Whatever torch draws for it leaves training alone."""
