@@ -5,6 +5,11 @@ from helpers import BRIEF, run
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from sensched.analysis.scoring.quick_optimum import quick_optimum
+from sensched.gc_tuning import collect_rarely
+from sensched.storage.shipped import shipped_names
+
+collect_rarely()
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=25)
 settings.load_profile("seeded")
 
@@ -31,6 +36,24 @@ def quick_figures(monkeypatch):
     """What figures show of a policy comes from a short run, and their files have few pixels."""
     monkeypatch.setattr("sensched.analysis.scoring.behaviour.SLOTS", 200)
     monkeypatch.setattr("sensched.report.style.DOTS_PER_INCH", 50)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def each_quick_optimum_once():
+    """Most runs are on a few shipped scenarios, and their bound would take longer than their training."""
+    shipped = shipped_names()
+    solved = {}
+
+    def remembered(scenario):
+        if scenario.name not in shipped:
+            return quick_optimum(scenario)
+        if scenario.name not in solved:
+            solved[scenario.name] = quick_optimum(scenario)
+        return solved[scenario.name]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sensched.tasks.scoring.quick_optimum", remembered)
+        yield
 
 
 @pytest.fixture(scope="session")
