@@ -17,7 +17,7 @@ NARROWER = {
     "table1": ["system.name=set_01", "agent=dqn_plain", "hydra.sweep.dir=outputs/table1"],
     "published": ["system.name=three_loops"],
     "ablation": ["seed=0"],
-    "tune": ["hydra.sweeper.n_trials=2"],
+    "tune": ["hydra.sweeper.n_trials=2", "hydra.sweep.dir=outputs/tune"],
 }
 FENCE = re.compile(r"^```(\w+)(?: title=\"(\S+)\")?\n(.*?)^```", re.DOTALL | re.MULTILINE)
 
