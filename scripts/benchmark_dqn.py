@@ -1,4 +1,4 @@
-"""Why the paper's DQN loses on two of the ten sets. Each case changes one thing. A run takes minutes."""
+"""Why the paper's DQN loses on two of the ten sets. Each case changes it a little. A run takes minutes."""
 
 import math
 from argparse import Namespace
@@ -73,6 +73,11 @@ def normalise(options: Namespace) -> None:
     train_each(options, normalise=True)
 
 
+def both(options: Namespace) -> None:
+    """With agent.normalise=true and agent.discount=0.7."""
+    train_each(options, normalise=True, discount=0.7)
+
+
 def inputs(options: Namespace) -> None:
     """With the inputs scaled, and the paper's rewards."""
     train_each(options, OtherRewards, normalise=True)
@@ -84,4 +89,4 @@ def rewards(options: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    run_cases(__doc__, paper, discount, normalise, inputs, rewards)
+    run_cases(__doc__, paper, discount, normalise, both, inputs, rewards)

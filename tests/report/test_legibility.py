@@ -32,6 +32,12 @@ def test_a_table_fits_eighty_columns_and_keeps_each_number_whole(names, headings
     assert all(cell in text for cells in numbers for cell in cells)
 
 
+def test_columns_that_go_on_below_list_only_the_rows_that_fill_them():
+    rows = [["agent", 60 * "1", 20 * "2"], ["index", 60 * "3", ""]]
+    text = as_text(Table("title", ["policy", "cost", "training"], rows, [], labels=1))
+    assert (text.count("agent"), text.count("index")) == (2, 1)
+
+
 @pytest.mark.parametrize("start", [17, 60, 1e9, 1e250, np.inf])
 @pytest.mark.filterwarnings("error")
 def test_a_learning_curve_stays_on_its_chart_and_its_end_is_not_flattened(start):

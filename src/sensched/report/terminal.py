@@ -1,6 +1,7 @@
 """A table for a terminal. Names and headings wrap, numbers never do, and further columns go on below."""
 
 import io
+from dataclasses import replace
 from typing import Any
 
 from sensched.report.formats import Table, one_line, shade_of
@@ -42,9 +43,11 @@ def _render(table: Table, console: Any) -> None:
         console.print(Text(one_line(table.subtitle)))
     widths = _column_widths(table, console.width)
     for number, columns in enumerate(_blocks(widths, table.labels, console.width)):
+        block = table.with_columns(columns)
         if number:
             console.print()
-        console.print(_grid(table.with_columns(columns), [widths[column] for column in columns]))
+            block = replace(block, rows=[row for row in block.rows if any(row[block.labels :])])
+        console.print(_grid(block, [widths[column] for column in columns]))
     for note in table.notes:
         console.print(Text(one_line(note)))
     console.print()

@@ -17,7 +17,7 @@ RECOUNT_SLOTS = 32
 
 
 class IndexPolicy(Dispatching):
-    """Pairs the highest Whittle indices with the channels or links that have delivered most.
+    """Pairs the highest Whittle indices with the channels or links that are likeliest to deliver.
 
     Args:
         knowledge: the problem.
