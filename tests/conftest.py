@@ -5,9 +5,11 @@ from helpers import BRIEF, run
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from sensched.analysis.optimum import truncation
 from sensched.analysis.scoring.quick_optimum import quick_optimum
 from sensched.gc_tuning import collect_rarely
 from sensched.storage.shipped import shipped_names
+from sensched.training.export import trained_policy
 
 collect_rarely()
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=25)
@@ -47,9 +49,10 @@ def each_quick_optimum_once():
     def remembered(scenario):
         if scenario.name not in shipped:
             return quick_optimum(scenario)
-        if scenario.name not in solved:
-            solved[scenario.name] = quick_optimum(scenario)
-        return solved[scenario.name]
+        key = (scenario.name, truncation.SAMPLED_SLOTS)
+        if key not in solved:
+            solved[key] = quick_optimum(scenario)
+        return solved[key]
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("sensched.tasks.scoring.quick_optimum", remembered)
@@ -72,6 +75,19 @@ def trained(tmp_path_factory):
 
 @pytest.fixture
 def short_tables(monkeypatch):
-    """Unless told a length, the search for a table tries only the first four."""
+    """Unless told a length, the search for a table tries only the first four. A slotframe gets few tries."""
     monkeypatch.setattr("sensched.analysis.periodic.search.SHORT_LENGTHS", range(1, 5))
     monkeypatch.setattr("sensched.analysis.periodic.search.TURNS", ())
+    monkeypatch.setattr("sensched.analysis.periodic.slotframes.TRIES_PER_CELL", 20)
+
+
+@pytest.fixture
+def rough(monkeypatch, short_tables):
+    """Cuts short the simulations that only make an answer more exact, for tests of how parts fit together."""
+    monkeypatch.setattr(truncation, "SAMPLED_SLOTS", 20)
+    monkeypatch.setattr("sensched.scheduling.future_weights.SLOTS", 20)
+
+    def briefly_checked(scenario, agent, slots=10):
+        return trained_policy(scenario, agent, slots)
+
+    monkeypatch.setattr("sensched.training.module.trained_policy", briefly_checked)

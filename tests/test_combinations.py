@@ -1,7 +1,6 @@
 """The manual's table of what works together holds, and on each combination the agent schedules well."""
 
 import itertools
-from functools import partial
 from pathlib import Path
 
 import gymnasium
@@ -15,7 +14,6 @@ from sensched.problem.channels.protocol import Layout
 from sensched.scheduling.baselines.blind import Random
 from sensched.scheduling.dispatch import Dispatching
 from sensched.scheduling.rollouts import play
-from sensched.training.export import trained_policy
 
 RNG, POLES = np.random.default_rng(0), (1.05, 0.9, 0.5)
 PARTS = {
@@ -122,12 +120,9 @@ def test_the_papers_algorithm_learns_on_other_problems(names):
 
 
 @pytest.mark.parametrize("names", list(combinations()), ids=" + ".join)
-def test_each_combination_works_as_the_table_says(names, monkeypatch, short_tables):
-    # These only make the answers more exact.
-    monkeypatch.setattr("sensched.analysis.optimum.truncation.SAMPLED_SLOTS", 20)
+def test_each_combination_works_as_the_table_says(names, monkeypatch, rough):
+    # A longer history only makes the bound tighter.
     monkeypatch.setattr("sensched.analysis.bounds.relaxation.HISTORY", 9)
-    monkeypatch.setattr("sensched.scheduling.future_weights.SLOTS", 20)
-    monkeypatch.setattr("sensched.training.module.trained_policy", partial(trained_policy, slots=10))
     scenario = scenario_of(names)
     table = documented()
     env = gymnasium.make("sensched.gym:Scheduling-v0", scenario=scenario, scaled=True)

@@ -34,15 +34,13 @@ TUTORIALS = [
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if page.stem in TUTORIALS], ids=lambda page: page.stem
 )
-def test_the_commands_and_code_run(page, monkeypatch, short_tables):
+def test_the_commands_and_code_run(page, monkeypatch, rough):
     monkeypatch.setattr(sys, "path", list(sys.path))
     # The code on a page takes the defaults, which spend most of their time on being exact.
     config = defaults._read("config")
     monkeypatch.setitem(config["optimum"], "max_states", 30_000)
     monkeypatch.setitem(config, "evaluation", config["evaluation"] | {"slots": 320, "warmup": 10})
     monkeypatch.setitem(defaults._read("agent/matching"), "episodes", 2)
-    monkeypatch.setattr("sensched.analysis.periodic.slotframes.TRIES_PER_CELL", 20)
-    monkeypatch.setattr("sensched.scheduling.future_weights.SLOTS", 20)
     assert run_page(page, ROOT) > 1
 
 

@@ -52,7 +52,7 @@ def test_every_released_name_is_still_in_its_module():
     assert [pair for pair in names if not hasattr(importlib.import_module(pair[0]), pair[1])] == []
 
 
-def test_the_first_releases_docs_and_example(first):
+def test_the_first_releases_docs_and_example(first, rough):
     page = first / "docs" / "own-data.md"
     Path("plants.yaml").write_text(blocks(page, "yaml")[0])
     Path("log.csv").write_text(blocks(page, "csv")[0])
@@ -73,7 +73,7 @@ def test_the_first_releases_scripts(first):
 
 
 @pytest.mark.parametrize("page", ["your-algorithm", "python"])
-def test_the_second_releases_docs(page, second, monkeypatch):
+def test_the_second_releases_docs(page, second, monkeypatch, rough):
     """These are the pages that import from inside the package."""
     monkeypatch.setattr(sys, "path", list(sys.path))
     assert run_page(second / "docs" / f"{page}.md", second) > 2

@@ -12,6 +12,8 @@ from sensched.commands.cli import main
 from sensched.report.study import load_study
 from sensched.report.study_figures import learning_curves
 
+pytestmark = pytest.mark.usefixtures("rough")
+
 SCORING = ["baseline=index", *BRIEF[2:]]
 MADE_BY = f"Made by sensched {sensched.__version__}."
 

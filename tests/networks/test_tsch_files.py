@@ -1,6 +1,7 @@
 """tsch.json, the C file, and the example on ns-3."""
 
 import json
+import runpy
 import shutil
 import subprocess
 import sys
@@ -99,11 +100,12 @@ def has_ns3():
     return bool(shutil.which("g++")) and subprocess.run(probe, capture_output=True).returncode == 0
 
 
-def test_ns3_runs_what_was_planned_from_its_survey(tmp_path):
+def test_ns3_runs_what_was_planned_from_its_survey(tmp_path, monkeypatch, rough):
     if not has_ns3():
         pytest.skip("ns-3 is not installed")
     script = ROOT / "examples" / "ns3" / "survey_to_network.py"
-    subprocess.run([sys.executable, script, tmp_path, "--brief"], check=True, capture_output=True)
+    monkeypatch.setattr(sys, "argv", [str(script), str(tmp_path), "--brief"])
+    runpy.run_path(str(script), run_name="__main__")
     results = read(tmp_path / "run" / "results.json")
     measured = read(tmp_path / "measured.json")
     excess = measured["periodic"] - results["floor"]

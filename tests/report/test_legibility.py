@@ -16,6 +16,8 @@ from sensched.report.setting_figures import cost_by_setting
 from sensched.report.study import load_study
 from sensched.report.terminal import as_text
 
+pytestmark = pytest.mark.usefixtures("rough")
+
 WORDS = st.text("abc_=.,測 ", min_size=1, max_size=70)
 
 

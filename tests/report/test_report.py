@@ -11,6 +11,8 @@ from scipy import stats
 from sensched.commands.cli import main
 from sensched.report.formats import Table, as_csv, as_html, as_latex, as_markdown, figure, interval, percent
 
+pytestmark = pytest.mark.usefixtures("rough")
+
 NAMES = ["=1+1", "<b>a_b</b> 5%", r"$\oops$|[x]"]
 FIGURES = ["learning_curves", "gaps", "timeline", "shares", "tracking", "policy_map"]
 

@@ -21,6 +21,8 @@ from sensched import InputError
 from sensched.commands.cli import main
 from sensched.training.plain_state import packed, unpacked
 
+pytestmark = pytest.mark.usefixtures("rough")
+
 SCORING = ["baseline=index", "evaluation.slots=320", "evaluation.warmup=10"]
 BRIEF = ["scenario=tiny_4x2", "agent=own", "agent.episode_slots=70", "episodes=2", *SCORING]
 TABULAR = "agent._target_=tabular_q.TabularQ"

@@ -13,6 +13,8 @@ import sensched
 from sensched import Age, InputError, Process, Scenario
 from sensched.agents.dqn.agent import DqnAgent
 
+pytestmark = pytest.mark.usefixtures("rough")
+
 # Three episodes of 40 updates.
 SETTINGS = ["system.sensors=3", "channel.count=2", "agent=dqn_small", "baseline=none", *BRIEF, "episodes=3"]
 BRIEFLY = {"episode_slots": 8, "folder": "run", "baselines": [], "evaluation": {"slots": 32, "warmup": 0}}
