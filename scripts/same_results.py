@@ -40,6 +40,14 @@ KINDS = {
     "price": shipped("tiny_3x2", "radio.price=2"),
     "budget": shipped("links_3x2", "radio.budget=0.25"),
     "repeats": shipped("tiny_3x2", "radio.repeat=true"),
+    "delay": shipped("tiny_3x2", "radio.delay=1", "radio.command_loss=0.1"),
+    "max_silence": shipped("tiny_4x2", "radio.max_silence=8", "radio.budget=0.4"),
+    "hopping": shipped("links_4x2", "radio.hopping=[0,1,1]", "radio.timeslots=2"),
+    "dqn_network": shipped(
+        "tiny_3x2", "agent=dqn_small", "radio.hopping=[0,1,1]", "radio.delay=1", "radio.max_silence=6"
+    ),
+    "shared": shipped("shared_4x2_a"),
+    "recording": ["system=recording", "system.path=readings.csv", "channel.count=1"],
     "fading": ["experiment=fading_10x5"],
     "markov": ["channel=markov"],
     "plants": ["system=plants"],
@@ -56,7 +64,7 @@ BASELINES = [
 
 
 def write_inputs(folder: Path) -> None:
-    """An invented packet log, and an invented survey."""
+    """An invented packet log, survey and recording."""
     rng = np.random.default_rng(0)
     outcomes = rng.random((2000, 2)) < (0.9, 0.7)
     np.savetxt(folder / "log.csv", outcomes, "%d", ",", header="a,b", comments="")
@@ -65,6 +73,8 @@ def write_inputs(folder: Path) -> None:
         time = f"2020-01-01 0{hour}:{node}{channel}:00"
         rows.append(f"{time},{node + 1},0,{channel + 11},-80,{rng.uniform(0.6, 1):.2f},100")
     (folder / "survey.k7").write_text("\n".join(rows) + "\n")
+    readings = rng.normal(size=(1500, 3)).cumsum(0) @ rng.normal(size=(3, 3))
+    np.savetxt(folder / "readings.csv", readings, "%.3f", ",", header="a,b,c", comments="")
 
 
 def run_commands(checkout: Path, folder: Path, commands: list[list[str]]) -> None:

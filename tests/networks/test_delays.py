@@ -16,8 +16,8 @@ from sensched.analysis.optimum.policy import NoOptimum, Optimum
 from sensched.analysis.periodic.search import best_table
 from sensched.analysis.scoring.evaluation import Plan, evaluate
 from sensched.analysis.stability import verdict
+from sensched.problem.parts.protocol import Outcome
 from sensched.problem.simulator import Simulator, first_observation
-from sensched.problem.true_state import TrueState
 from sensched.scheduling.baselines.periodic import Periodic
 from sensched.scheduling.pending import expected_log_worths, mean_observation
 from sensched.storage.scheduler_file import load_policy
@@ -63,12 +63,13 @@ def test_gymnasium_shows_the_pending_actions():
 
 def outcomes_of(scenario, observation, chances):
     """Each way in which the pending slots can end: its chance, and the observation after it."""
+    pipeline = scenario.knowledge.pipeline
     flat = np.ravel(chances)
     for outcomes in itertools.product([False, True], repeat=flat.size):
-        state = TrueState.behind(observation)
+        state = observation.arrays()
         for acks in np.reshape(outcomes, (len(chances), 1, -1)):
-            state = state.played(scenario.knowledge, state.pending[:, 0], acks)
-        yield np.where(outcomes, flat, 1 - flat).prod(), state
+            state = pipeline.advance(state, Outcome.acknowledged(state["pending"][:, 0], acks))
+        yield np.where(outcomes, flat, 1 - flat).prod(), pipeline.observation(state)
 
 
 @given(SEEDS)
@@ -185,11 +186,12 @@ def test_a_gateway_with_open_slots_decides_as_in_the_simulator_across_restarts(t
     policy = load_policy(path)
     policy.reset(1, None)
     simulator = simulator_of(scenario)
-    state = TrueState.first(scenario.knowledge, 1)
+    pipeline = scenario.knowledge.pipeline
+    state = pipeline.start(1)
     for _ in range(2):
         opening = [-1 if sensor is None else sensor for sensor in gateway.schedule()]
-        state = state.decided(scenario.knowledge, np.array([opening]))
-    simulator.observation = state.observed(None, scenario.knowledge.hops)
+        state = pipeline.decide(state, np.array([opening]))
+    simulator.observation = pipeline.observation(state)
     for _ in range(25):
         seen = simulator.observation
         simulator.step(policy.act(seen))

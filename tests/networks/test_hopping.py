@@ -12,7 +12,7 @@ from sensched import Age, GilbertElliott, HiddenMarkov, InputError, Links, Radio
 from sensched.analysis.exact_costs import exact_table_cost
 from sensched.analysis.periodic.slotframes import best_slotframe, equal_shares, usual_length
 from sensched.analysis.scoring.evaluation import Plan, evaluate
-from sensched.problem.max_silence import silences
+from sensched.problem.parts.max_silence import silences
 from sensched.problem.simulator import Simulator
 from sensched.problem.slotframe import Slotframe
 from sensched.scheduling.baselines.index import IndexPolicy

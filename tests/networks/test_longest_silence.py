@@ -12,7 +12,7 @@ from sensched import Age, GilbertElliott, InputError, Radio, Scenario
 from sensched.analysis.open_loop import table_cost
 from sensched.analysis.periodic.search import best_table
 from sensched.problem.channels.protocol import Layout
-from sensched.problem.max_silence import silences
+from sensched.problem.parts.max_silence import silences
 from sensched.problem.simulator import Simulator
 from sensched.scheduling.baselines.index import IndexPolicy
 from sensched.scheduling.baselines.periodic import Periodic
@@ -37,7 +37,7 @@ def test_no_policy_can_break_the_limit_or_the_budget(seed):
         # It favours the first few sensors.
         simulator.step(radio.random_action(3, channels, rng))
         assert radio.allows(simulator.sent, sensors)
-        assert budget is None or simulator.state.credit.min() > 0
+        assert budget is None or simulator.state["credit"].min() > 0
         sent.append(simulator.sent[0])
     for start in range(radio.delay, len(sent) - limit):
         assert set(range(sensors)) <= set(np.ravel(sent[start : start + limit]))

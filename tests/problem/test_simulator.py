@@ -46,7 +46,7 @@ def test_an_assigned_observation_becomes_the_true_state():
     world = simulator(GilbertElliott(0, 1))
     world.observation = observation([4, 7], [True])
     assert world.step(np.array([[0]]))[0] == pytest.approx((5**0.5 - 1) / 2 + np.array([0, 8]))
-    assert world.state.holding_times.tolist() == world.observation.holding_times.tolist() == [[0, 8]]
+    assert world.state["holding_times"].tolist() == world.observation.holding_times.tolist() == [[0, 8]]
 
 
 class Watched(Process):

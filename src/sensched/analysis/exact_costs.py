@@ -10,8 +10,8 @@ from sensched.analysis.assumptions import BASELINE_COST, TABLE_COST
 from sensched.analysis.easier import with_losses_in_links
 from sensched.analysis.open_loop import random_cost, round_robin_cost, table_cost
 from sensched.problem.channels.two_state import TwoState
-from sensched.problem.hopping import Hops
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.parts.hopping import Hops
 from sensched.problem.scenario import Scenario
 from sensched.problem.sources.protocol import find_total_rise
 from sensched.scheduling.baselines.periodic import Periodic

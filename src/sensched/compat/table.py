@@ -307,7 +307,7 @@ HOMES: dict[str, dict[str, str]] = {
         "MAX_LISTED_ACTIONS": "problem.radio",
         "best_assignment": "scheduling.assignment",
         "state_size": "agents.dqn.encoding",
-        "state_vector": "agents.dqn.encoding",
+        "state_vector": "compat.old_actions",
     },
     "model.observation": {ANY: "problem.observation"},
     "model.outcomes": {ANY: "problem.channels.fitting"},
@@ -329,7 +329,7 @@ HOMES: dict[str, dict[str, str]] = {
     "model.simulator": {
         ANY: "problem.simulator",
         "Observation": "problem.observation",
-        "advance": "problem.true_state",
+        "advance": "problem.parts.arrivals",
         "next_observation": "compat.old_actions",
     },
     "model.source": {ANY: "problem.sources.protocol"},

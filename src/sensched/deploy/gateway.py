@@ -7,10 +7,8 @@ import numpy as np
 
 from sensched.checks import InputError, whole
 from sensched.deploy.readings import Readings
-from sensched.problem.observation import Observation
+from sensched.problem.parts.protocol import Outcome, State, is_like
 from sensched.problem.radio import IDLE
-from sensched.problem.simulator import first_observation
-from sensched.problem.true_state import TrueState, granted, on_air
 from sensched.scheduling.protocol import Policy
 from sensched.storage.scheduler_file import (
     SCHEDULER_FILE,
@@ -49,12 +47,12 @@ class Scheduler:
         self.knowledge = policy.knowledge
         self._policy = policy.for_gateway()
         self._policy.reset(1, np.random.default_rng(0))
-        self._observation = first_observation(self.knowledge)
-        # The observation holds up to d open slots as pending. This is the newest, if there is one more.
-        self._action: np.ndarray | None = None
+        self._pipeline = self.knowledge.pipeline
+        self._enter(self._pipeline.start(1))
+        # The state holds up to d open slots as pending. This is the newest, if there is one more.
+        self._action: Any = None
         self._readings = Readings(self.knowledge.processes)
-        # Levels are left out, because they come anew with each slot.
-        self._start = {name: array.copy() for name, array in self._arrays().items() if name != "quality"}
+        self._start = {name: array.copy() for name, array in self._arrays().items()}
 
     def fresh_policy(self) -> Policy:
         """The policy in its file, as it was trained. Scoring that leaves this gateway as it is."""
@@ -76,7 +74,7 @@ class Scheduler:
     def channels(self) -> list[str] | None:
         """Under hopping, the name of the channel that each of the next schedule's timeslots will use."""
         hops = self.knowledge.hops
-        if hops is None or self._observation.phase is None:
+        if hops is None:
             return None
         # Without a delay, the next schedule decides an open slot again.
         ahead = self.open_slots if self.knowledge.radio.delay else 0
@@ -119,15 +117,17 @@ class Scheduler:
         delay = self.knowledge.radio.delay
         if delay and self._action is not None:
             raise InputError(f"{delay + 1} slots are open, the most for radio.delay={delay}: call observe()")
-        seen = self._observation if asn is None else self._at_timeslot(asn)
+        state, seen = self._state, self._observation
+        if asn is not None:
+            state = state | {"phase": self._oldest_phase(asn)}
+            seen = self._pipeline.observation(state)
         if quality is not None or self.knowledge.levels:
             seen = seen._replace(quality=self._checked_quality(quality))
-        action = granted(self.knowledge, seen, self._policy.act(seen))
+        action = self._pipeline.restrict(state, self._policy.act(seen))
         if seen.open_slots < delay:
-            self._enter(TrueState.behind(seen).decided(self.knowledge, action))
+            self._enter(self._pipeline.decide(state, action))
         else:
-            self._observation = seen
-            self._action = action
+            self._state, self._observation, self._action = state, seen, action
         return [None if sensor == IDLE else sensor for sensor in action[0].tolist()]
 
     def observe(self, acks: Any, readings: Any = None) -> None:
@@ -140,17 +140,15 @@ class Scheduler:
             readings: what it held, or None if it was lost. Only the `estimates` need them. A packet holds
                 the sensor's reading or, if it sends estimates, its estimate of the state.
         """
-        state = TrueState.behind(self._observation)
-        sent = on_air(state, self._action) if self.open_slots else None
-        outcomes = self._checked_acks(acks, sent)
-        if sent is None:
+        calls = self._pipeline.route(self._state, self._action).sensors if self.open_slots else None
+        checked_acks = self._checked_acks(acks, calls)
+        if calls is None:
             raise InputError("call schedule() before observe() in each slot")
-        outcomes &= sent != IDLE
-        self._readings.step(self._readings.checked(readings, sent[0], outcomes[0]))
-        self._policy.observe(self._observation, sent, outcomes)
-        if self._action is not None:
-            state = state.decided(self.knowledge, self._action)
-        self._enter(state.played(self.knowledge, sent, outcomes))
+        outcome = Outcome.acknowledged(calls, checked_acks)
+        self._readings.step(self._readings.checked(readings, calls[0], outcome.arrived[0]))
+        self._policy.observe(self._observation, calls, outcome.arrived)
+        state = self._state if self._action is None else self._pipeline.decide(self._state, self._action)
+        self._enter(self._pipeline.advance(state, outcome))
         self._action = None
 
     def save_state(self, path: str | Path) -> None:
@@ -161,15 +159,15 @@ class Scheduler:
         """Go on exactly where `save_state(path)` left off."""
         arrays, self._readings = self._read_state(Path(path))
         self._policy.dispatcher.load_state_dict(arrays)
-        seen = {name: arrays[name] for name in self._observation.arrays() if name != "quality"}
-        self._observation = Observation(quality=arrays.get("quality"), **seen)
+        self._enter(self._pipeline.state_in(arrays), arrays.get("quality"))
         self._action = arrays.get("action")
 
-    def _enter(self, state: TrueState) -> None:
-        self._observation = state.observed(None, self.knowledge.hops)
+    def _enter(self, state: State, quality: np.ndarray | None = None) -> None:
+        self._state = state
+        self._observation = self._pipeline.observation(state, quality)
 
-    def _at_timeslot(self, asn: int) -> Observation:
-        """The observation, if the slot to be scheduled begins with this timeslot."""
+    def _oldest_phase(self, asn: int) -> np.ndarray:
+        """The phase of the oldest open slot, if the slot to be scheduled begins with this timeslot."""
         hops = self.knowledge.hops
         if hops is None:
             raise InputError("this scheduler was not trained with radio.hopping, and takes no asn")
@@ -180,7 +178,7 @@ class Scheduler:
             raise InputError(
                 f"asn={asn} does not follow the open slots: observe those before you leave any out"
             )
-        return TrueState.behind(self._observation)._replace(phase=oldest).observed(None, hops)
+        return oldest
 
     def _arrays(self) -> dict[str, np.ndarray]:
         """All that changes from slot to slot."""
@@ -197,17 +195,11 @@ class Scheduler:
             if header["scheduler"] != self._fingerprint:
                 raise InputError("this state belongs to another scheduler")
             arrays = upgraded("state", header | {"arrays": stored}, start=self._start)["arrays"]
-            for name, first in self._start.items():
-                if not self._fits(name, arrays[name], first):
-                    raise InputError("the file is damaged")
+            others = self._start.keys() - self._state.keys()
+            others_fit = all(is_like(arrays[name], self._start[name]) for name in others)
+            if not (others_fit and self._pipeline.fits(arrays)):
+                raise InputError("the file is damaged")
             return arrays, self._readings.restored(arrays)
-
-    def _fits(self, name: str, array: np.ndarray, first: np.ndarray) -> bool:
-        """Whether a stored `array` is like the `first` one of its name. Only the pending slots vary."""
-        shape = first.shape
-        if name == "pending":
-            shape = (1, min(array.shape[1], self.knowledge.radio.delay), self.knowledge.channels)
-        return array.shape == shape and array.dtype == first.dtype
 
     def _checked_acks(self, acks: Any, sent: np.ndarray | None) -> np.ndarray:
         channels = self.knowledge.channels

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from sensched.agents.dqn.encoding import Encoding, state_size, state_vector, with_network
+from sensched.agents.dqn.encoding import Encoding, plain_states, state_size
 from sensched.checks import InputError, choice, flag, whole
 from sensched.problem.observation import Observation
 from sensched.problem.scenario import Scenario
@@ -62,8 +62,7 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, Any]):
             self.action_space = gymnasium.spaces.Discrete(len(self.actions))
         else:
             self.action_space = gymnasium.spaces.Box(-1, 1, (knowledge.sensors, knowledge.channels))
-        # Of all that a state holds, only covariances can be negative.
-        lowest = -LARGEST if knowledge.raw else 0
+        lowest = -LARGEST if knowledge.pipeline.signed else 0
         self.observation_space = gymnasium.spaces.Box(lowest, LARGEST, (state_size(knowledge, augmented),))
         self._channels = scenario.training_channels.scattered()
         self._simulator = Simulator(knowledge, self._channels, self.np_random)
@@ -103,7 +102,7 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, Any]):
         """An image with a black bar for each sensor's holding time, or None without a `render_mode`."""
         if self.render_mode is None:
             return None
-        bars = np.arange(BAR_SLOTS) <= self._simulator.state.holding_times.T
+        bars = np.arange(BAR_SLOTS) <= self._simulator.observation.holding_times.T
         shades = np.where(bars, 0, 255)
         return np.kron(shades[..., None], np.ones((BAR_PIXELS, BAR_PIXELS, 3))).astype(np.uint8)
 
@@ -111,8 +110,7 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, Any]):
         """The environment's observation for each rollout of the simulator's."""
         if self._scaling:
             return self._scaling.states(observation)
-        next_costs = self.knowledge.tracker.costs_if_lost(observation) if self.augmented else None
-        states = with_network(self.knowledge, observation, state_vector(observation, next_costs))
+        states = plain_states(self.knowledge, observation, self.augmented)
         return states.clip(-LARGEST, LARGEST).astype(np.float32)
 
     def decode(self, actions: Any) -> np.ndarray:

@@ -10,8 +10,10 @@ from sensched.checks import InputError
 from sensched.problem.cost_table import CostTable
 from sensched.problem.filters import Filters
 from sensched.problem.grid import Grid
-from sensched.problem.hopping import Hops
 from sensched.problem.joint_filters import JointFilters
+from sensched.problem.parts.hopping import Hops
+from sensched.problem.parts.kinds import PARTS
+from sensched.problem.pipeline import Pipeline
 from sensched.problem.radio import Radio
 from sensched.problem.sources.protocol import Source, count_sensors
 from sensched.problem.tracking import Covariances, HoldingTimes, JointCovariances, Tracker
@@ -41,6 +43,11 @@ class Knowledge:
     per_link: bool = False
     sensor_labels: Sequence[str] | None = None
     hops: Hops | None = None
+
+    @cached_property
+    def pipeline(self) -> Pipeline:
+        """The parts of this problem, which take its state from one slot to the next."""
+        return Pipeline(part for kind in PARTS if (part := kind.of(self)))
 
     # Sensors, and the processes that they watch.
 

@@ -1,16 +1,20 @@
 """What the gateway knows when it decides."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-OPTIONAL = ("credit", "covariances", "surplus", "pending", "uncalled", "phase", "channels")
+from sensched.problem.parts.kinds import PARTS
 
 
 class _Always(NamedTuple):
     holding_times: np.ndarray
     acks: np.ndarray
     quality: np.ndarray | None = None
+
+
+DECLARED = [name for part in PARTS for name in (*part.arrays, *part.derived)]
+ABSENT = dict.fromkeys(name for name in DECLARED if name not in _Always._fields)
 
 
 class Observation(_Always):
@@ -35,35 +39,22 @@ class Observation(_Always):
             by its position in the channel model.
     """
 
-    credit: np.ndarray | None = None
-    covariances: np.ndarray | None = None
-    surplus: np.ndarray | None = None
-    pending: np.ndarray | None = None
-    uncalled: np.ndarray | None = None
-    phase: np.ndarray | None = None
-    channels: np.ndarray | None = None
-
     def __new__(
-        cls,
-        holding_times: np.ndarray,
-        acks: np.ndarray,
-        quality: np.ndarray | None = None,
-        *,
-        credit: np.ndarray | None = None,
-        covariances: np.ndarray | None = None,
-        surplus: np.ndarray | None = None,
-        pending: np.ndarray | None = None,
-        uncalled: np.ndarray | None = None,
-        phase: np.ndarray | None = None,
-        channels: np.ndarray | None = None,
+        cls, holding_times: np.ndarray, acks: np.ndarray, quality: np.ndarray | None = None, **others: Any
     ) -> "Observation":
+        attributes = ABSENT | others
+        if len(attributes) > len(ABSENT):
+            raise TypeError(f"an observation has no attribute {min(others.keys() - ABSENT)!r}")
         observation = tuple.__new__(cls, (holding_times, acks, quality))
-        vars(observation).update(credit=credit, covariances=covariances, surplus=surplus)
-        vars(observation).update(pending=pending, uncalled=uncalled, phase=phase, channels=channels)
+        vars(observation).update(attributes)
         return observation
 
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
+
     def __setattr__(self, name: str, value: Any) -> None:
-        if name not in OPTIONAL:
+        if name not in ABSENT:
             raise AttributeError(f"an observation has no attribute {name!r} that can be set")
         super().__setattr__(name, value)
 
@@ -98,4 +89,4 @@ class Observation(_Always):
     __replace__ = _replace
 
     def _attributes(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*self._fields, *OPTIONAL)}
+        return dict(zip(self._fields, self)) | vars(self)

@@ -7,13 +7,15 @@ the M channels. N is the number of sensors.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sensched.checks import InputError, flag, number, real_array, whole
-from sensched.problem.hopping import Hops, channel_names, checked_sequence, positions_of
-from sensched.problem.observation import Observation
+from sensched.problem.parts.hopping import Hops, channel_names, checked_sequence, positions_of
+
+if TYPE_CHECKING:
+    from sensched.problem.observation import Observation
 
 IDLE = -1
 """In an action, a channel on which nobody sends."""
@@ -294,7 +296,7 @@ class Radio:
         left = credit - sends(action, credit.shape[1])
         return np.minimum(left + self.budget, self.most_credit)
 
-    def copies(self, observation: Observation) -> np.ndarray:
+    def copies(self, observation: "Observation") -> np.ndarray:
         """(R, N): how many channels each sensor's credit pays for. Without a budget, all M."""
         if observation.credit is None:
             return np.full(observation.holding_times.shape, observation.acks.shape[1])

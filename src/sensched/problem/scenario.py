@@ -9,9 +9,9 @@ from typing import Any, Self
 from sensched.checks import InputError, blame, counted
 from sensched.problem.channels.own import Adopted
 from sensched.problem.channels.protocol import Channels
-from sensched.problem.hopping import Hops
 from sensched.problem.knowledge import Knowledge
-from sensched.problem.max_silence import check_limit
+from sensched.problem.parts.hopping import Hops
+from sensched.problem.parts.max_silence import check_limit
 from sensched.problem.radio import Radio
 from sensched.problem.sources.age import Age
 from sensched.problem.sources.protocol import Source, count_sensors

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sensched.problem.air import Air
 from sensched.problem.channels.protocol import Channels
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.medium import Medium
 from sensched.problem.observation import Observation
-from sensched.problem.radio import IDLE
-from sensched.problem.true_state import TrueState, granted, on_air
+from sensched.problem.parts.protocol import Outcome, State
 
 
 class Simulator:
@@ -25,13 +24,12 @@ class Simulator:
         rollouts: R, how many independent copies of the problem are stepped together.
 
     Attributes:
-        state: what is true of the sensors and processes. The channels' own state stays hidden.
-        sent: (R, M), the calls of the last slot, as the radio's rules left them. Under a delay of d,
-            they were decided d steps earlier.
+        state: the arrays of the problem's parts, by name. The channels' own state stays hidden.
+        outcome: what became of the calls of the last slot.
     """
 
-    state: TrueState
-    sent: np.ndarray
+    state: State
+    outcome: Outcome
     _observation: Observation
 
     def __init__(
@@ -40,18 +38,20 @@ class Simulator:
         self.knowledge = knowledge
         self.channels = channels
         self.rollouts = rollouts
-        self._air = Air(knowledge, channels, rng)
-        self._enter(self._first_state())
+        self.state = {}
+        self._pipeline = knowledge.pipeline
+        self._medium = Medium(knowledge, channels, rng)
+        self.reset()
 
     @property
     def rng(self) -> np.random.Generator:
         """The source of the random draws. Another can be assigned."""
-        return self._air.rng
+        return self._medium.rng
 
     @rng.setter
     def rng(self, rng: np.random.Generator) -> None:
-        if rng is not self._air.rng:
-            self._air.use(rng)
+        if rng is not self._medium.rng:
+            self._medium.use(rng)
 
     @property
     def observation(self) -> Observation:
@@ -60,18 +60,21 @@ class Simulator:
 
     @observation.setter
     def observation(self, observation: Observation) -> None:
-        self.state = TrueState.behind(observation)
+        self.state = self.state | self._pipeline.state_in(observation.arrays())
         self._observation = observation
 
-    def reset(self) -> None:
-        """Begin an episode: holding times at zero and random channels in their stationary law.
+    @property
+    def sent(self) -> np.ndarray:
+        """(R, M): the calls that the last slot played, as the radio's rules left them."""
+        return self.outcome.calls
 
-        Credit carries on, because a budget is about the long run.
-        """
-        self._enter(self._first_state()._replace(credit=self.state.credit))
+    def reset(self) -> None:
+        """Begin an episode: holding times at zero and random channels in their stationary law."""
+        state = self._pipeline.start_episode(self.rollouts, previous=self.state)
+        self._enter(state | {"acks": self._medium.start(self.rollouts)})
 
     def step(self, action: np.ndarray, ready: np.ndarray | None = None) -> np.ndarray:
-        """Take a decision, and play one slot. Under a delay, that is the oldest pending one.
+        """Take a decision, and play the oldest open slot.
 
         Args:
             action: (R, M), the sensor that is called on each channel.
@@ -80,50 +83,30 @@ class Simulator:
         Returns:
             (R, P): each process's cost in this slot, with the prices that its sensors paid.
         """
-        knowledge = self.knowledge
-        action = granted(knowledge, self.state, action)
-        self.sent = on_air(self.state, action)
-        acks = self._air.carry(self.sent, self.state.phase)
-        if ready is not None:
-            acks = acks & np.take_along_axis(ready, self.sent, 1)
-        self._enter(self.state.after(knowledge, action, acks))
-        return knowledge.with_prices(knowledge.tracker.costs(self.state), self.sent)
+        pipeline = self._pipeline
+        action = pipeline.restrict(self.state, action)
+        self.outcome = self._medium.carry(pipeline.route(self.state, action), ready)
+        self._enter(pipeline.advance(pipeline.decide(self.state, action), self.outcome))
+        return pipeline.costs(self.state, self.outcome)
 
     def state_dict(self) -> dict[str, Any]:
         """All that `load_state_dict` needs to go on from here, with the same random draws."""
-        saved: dict[str, Any] = {
-            name: array for name, array in self.state._asdict().items() if array is not None
-        }
-        return saved | self._air.state_dict()
+        return self.state | self._medium.state_dict()
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         """Go on from where `state_dict` was taken."""
-        self._air.load_state_dict(state)
-        arrays = {name: state[name] for name in TrueState._fields if name in state}
-        self._enter(TrueState(**arrays))
+        self._medium.load_state_dict(state)
+        self._enter(self._pipeline.state_in(state))
 
-    def _enter(self, state: TrueState) -> None:
+    def _enter(self, state: State) -> None:
         """Make `state` true, and tell the scheduler."""
         self.state = state
-        self._observation = state.observed(self._air.quality(state.phase), self.knowledge.hops)
-
-    def _first_state(self) -> TrueState:
-        first = TrueState.first(self.knowledge, self.rollouts)._replace(acks=self._air.start(self.rollouts))
-        if first.pending is None:
-            return first
-        return first._replace(pending=np.tile(_opening(self.knowledge), (self.rollouts, 1, 1)))
-
-
-def _opening(knowledge: Knowledge) -> np.ndarray:
-    """(d, M): the slots that are under way before the first decision: idle, or else in turn."""
-    shape = (knowledge.radio.delay, knowledge.channels)
-    if knowledge.radio.idles:
-        return np.full(shape, IDLE)
-    return np.arange(np.prod(shape)).reshape(shape) % knowledge.sensors
+        shown = self._pipeline.shown(state)
+        self._observation = Observation(quality=self._medium.quality(shown.get("channels")), **shown)
 
 
 def first_observation(knowledge: Knowledge, rollouts: int = 1) -> Observation:
     """Rollouts in which nothing has been lost yet, with every level 0 if levels are reported."""
     shape = (rollouts, knowledge.sensors, knowledge.channels)
     quality = np.zeros(shape, np.int16) if knowledge.levels else None
-    return TrueState.first(knowledge, rollouts).observed(quality, knowledge.hops)
+    return knowledge.pipeline.observation(knowledge.pipeline.start(rollouts), quality)

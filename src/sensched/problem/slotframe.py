@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError
-from sensched.problem.hopping import Hops
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.parts.hopping import Hops
 from sensched.problem.radio import IDLE
 
 # The most timeslots after which slotframe, sequence and slots all begin together again.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError, blame, some, whole
-from sensched.problem.hopping import Hops, checked_sequence, positions_of
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.parts.hopping import Hops, checked_sequence, positions_of
 from sensched.problem.radio import IDLE
 from sensched.problem.slotframe import Slotframe, node_ids
 from sensched.readers.documents.loading import check_format, read_document

@@ -6,7 +6,7 @@ import numpy as np
 
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import SAVED_SLOTS
-from sensched.problem.true_state import TrueState
+from sensched.problem.simulator import first_observation
 from sensched.scheduling.protocol import State
 from sensched.scheduling.whittle import FIRST_GUESS, whittle_indices
 
@@ -153,7 +153,7 @@ def _guess_log_prices(knowledge: Knowledge) -> tuple[np.ndarray, np.ndarray]:
 def _log_savings_in_turn(knowledge: Knowledge, waits: np.ndarray) -> np.ndarray:
     """(N,): shared sensors have no index. This is what each saves if they take turns after their `waits`."""
     phases = np.arange(knowledge.sensors) * (waits + 1) // knowledge.sensors
-    state = TrueState.first(knowledge, 1)
+    state = first_observation(knowledge)
     savings = np.zeros(knowledge.sensors)
     for slot in range(min(2 * waits.max() + 2, LONGEST_GUESS)):
         heard = (slot + phases) % (waits + 1) == 0

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sensched.problem.max_silence import overdue, with_calls
+from sensched.problem.parts.max_silence import overdue, with_calls
 from sensched.problem.radio import sends
 from sensched.scheduling.chances import for_each_sensor, of_senders
 from sensched.scheduling.dead_sensors import SUSPECT_STRAIN, Watch

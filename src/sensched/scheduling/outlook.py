@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from sensched.checks import InputError
-from sensched.problem.hopping import Hops, turns
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
+from sensched.problem.parts.hopping import Hops, turns
 from sensched.problem.radio import IDLE
 from sensched.scheduling.forecasts.protocol import Forecaster
 from sensched.scheduling.protocol import State

@@ -9,9 +9,9 @@ import numpy as np
 
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
+from sensched.problem.parts.protocol import Outcome
 from sensched.problem.radio import IDLE, later_copies, sends
 from sensched.problem.tracking import tracked
-from sensched.problem.true_state import TrueState
 from sensched.scheduling.chances import of_senders
 
 WorthsOf = Callable[[Observation], np.ndarray]
@@ -68,10 +68,11 @@ def hoped_for(knowledge: Knowledge, observation: Observation) -> Observation:
     """The observation if all pending packets arrive. A simple rule would else call a sensor d times over."""
     if not observation.open_slots:
         return observation
-    state = TrueState.behind(observation)
+    pipeline = knowledge.pipeline
+    state = pipeline.state_in(observation.arrays())
     for sent in _pending_slots(observation):
-        state = state.played(knowledge, sent, sent != IDLE)
-    return state.observed(observation.quality, knowledge.hops)
+        state = pipeline.advance(state, Outcome.acknowledged(sent, np.ones(sent.shape, bool)))
+    return pipeline.observation(state, observation.quality)
 
 
 def under_way(observation: Observation) -> np.ndarray:

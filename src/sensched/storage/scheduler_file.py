@@ -16,8 +16,8 @@ from sensched.agents.matching.policy import WorthPolicy
 from sensched.agents.matching.table_policy import TablePolicy
 from sensched.atomic import replacing
 from sensched.checks import InputError
-from sensched.problem.hopping import Hops
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.parts.hopping import Hops
 from sensched.problem.radio import Radio
 from sensched.problem.simulator import first_observation
 from sensched.problem.sources.kinds import restore_source

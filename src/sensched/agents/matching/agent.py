@@ -24,7 +24,6 @@ from sensched.checks import whole
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.simulator import first_observation
-from sensched.problem.true_state import sent_after
 from sensched.scheduling.dispatch import Dispatcher
 from sensched.scheduling.protocol import Policy
 
@@ -105,7 +104,7 @@ class MatchingAgent(Agent):
         return self.sounding.choose(observation, self._expected_priorities(observation), log_prices)
 
     def transition(self, before: Observation, action: np.ndarray, cost: float, after: Observation) -> Batch:
-        sent = sent_after(self.knowledge, before, action)
+        sent = self.knowledge.pipeline.played_after(before, action)
         self.start.observe(before, sent)
         self.dispatcher.observe(before, sent, after.acks)
         if self.sounding.under_way:

@@ -9,7 +9,7 @@ import numpy as np
 
 from sensched.analysis.periodic.sweeps import Rating, Search, most_sends
 from sensched.problem.knowledge import Knowledge
-from sensched.problem.max_silence import keeps_limit
+from sensched.problem.parts.max_silence import keeps_limit
 from sensched.problem.radio import IDLE, sends
 
 # A table is repeated to at most so many cells. For each sensor that it left out, so many of them are tried.

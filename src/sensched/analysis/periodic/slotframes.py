@@ -13,9 +13,9 @@ from sensched.analysis.progress import Progress, silent
 from sensched.checks import InputError, whole
 from sensched.problem.channels.fitting import nearest_law
 from sensched.problem.channels.two_state import TwoState
-from sensched.problem.hopping import Hops
 from sensched.problem.knowledge import Knowledge
-from sensched.problem.max_silence import keeps_limit
+from sensched.problem.parts.hopping import Hops
+from sensched.problem.parts.max_silence import keeps_limit
 from sensched.problem.radio import IDLE, NETWORK
 from sensched.problem.scenario import Scenario
 from sensched.problem.slotframe import Slotframe, period_of

@@ -21,7 +21,6 @@ from sensched.compat.old_matching.worths import LOG_RATIO_RANGE
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.simulator import first_observation
-from sensched.problem.true_state import sent_after
 from sensched.scheduling.dispatch import Dispatcher
 from sensched.scheduling.forecasts.choice import adaptive_forecaster
 from sensched.scheduling.protocol import Policy
@@ -77,7 +76,7 @@ class MatchingAgent(Agent):
         return self.dispatcher.choose(observation, logs + (self.features.log_unit + surplus))
 
     def transition(self, before: Observation, action: np.ndarray, cost: float, after: Observation) -> Batch:
-        sent = sent_after(self.knowledge, before, action)
+        sent = self.knowledge.pipeline.played_after(before, action)
         self.dispatcher.observe(before, sent, after.acks)
         if self._context.size:
             self._context = self._sensor_context()

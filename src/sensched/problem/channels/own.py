@@ -49,3 +49,9 @@ class Adopted(Channels):
 
     def entry(self) -> Any:
         return own_entry(self, self._model)
+
+
+def own_name(channels: Channels) -> str | None:
+    """The name of a model that the user wrote, or None for one of ours."""
+    name = name_of(channels._model if isinstance(channels, Adopted) else channels)
+    return None if name.startswith("sensched.") else name

@@ -40,11 +40,14 @@ class Channels(Protocol):
         count: M, the number of channels.
         levels: L, or 0 if no quality is reported. If positive, the state is that report: (R, N, M).
         sensors: N if the model describes each sensor, or None if all sensors fare alike.
+        sees_idle: whether `step` is to be told of a channel on which nobody sends. Set it to True if
+            sending changes the model's state, as with a battery, and else to False.
     """
 
     count: int = 0
     levels: int = 0
     sensors: int | None = None
+    sees_idle: bool | None = None
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -67,7 +70,8 @@ class Channels(Protocol):
     ) -> tuple[np.ndarray, np.ndarray]:
         """The next state, and which of the transmissions `action` (R, M) arrive.
 
-        An idle channel comes as sensor 0, and its outcome is thrown away.
+        A channel on which nobody sends comes as -1 if the model `sees_idle`, and else as sensor 0.
+        Its outcome is thrown away.
         """
 
     def again(

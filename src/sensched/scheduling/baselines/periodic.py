@@ -6,8 +6,8 @@ import numpy as np
 
 from sensched.checks import InputError
 from sensched.problem.knowledge import Knowledge
-from sensched.problem.max_silence import check_silences
 from sensched.problem.observation import Observation
+from sensched.problem.parts.max_silence import check_silences
 from sensched.problem.radio import HANDICAPS, sends
 from sensched.problem.slotframe import Slotframe
 from sensched.scheduling.protocol import Policy

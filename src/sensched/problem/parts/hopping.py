@@ -8,11 +8,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from sensched.checks import InputError
+from sensched.problem.parts.protocol import Calls, Outcome, Part, State
+
+if TYPE_CHECKING:
+    from sensched.problem.knowledge import Knowledge
+    from sensched.problem.observation import Observation
 
 LONGEST_SEQUENCE = 256
 
@@ -78,6 +83,39 @@ class Hops:
     @cached_property
     def _sequence(self) -> np.ndarray:
         return np.array(self.sequence)
+
+
+@dataclass(frozen=True, eq=False)
+class Hopping(Part):
+    """Puts each call on its timeslot's channel. Its phase is that of the oldest slot without an outcome."""
+
+    arrays = ("phase",)
+    derived = ("channels",)
+
+    hops: Hops
+
+    @classmethod
+    def of(cls, knowledge: "Knowledge") -> Self | None:
+        return None if knowledge.hops is None else cls(knowledge.hops)
+
+    def start(self, rollouts: int) -> State:
+        return {"phase": np.zeros(rollouts, np.int64)}
+
+    def route(self, state: State, calls: Calls) -> Calls:
+        return calls._replace(channels=self.hops.channels(state["phase"]))
+
+    def advance(self, state: State, outcome: Outcome) -> State:
+        return {"phase": self.hops.later(state["phase"])}
+
+    def shown(self, state: State) -> State:
+        """A policy decides the slot that follows the pending ones, and is shown the channels of that."""
+        ahead = state["pending"].shape[1] if "pending" in state else 0
+        phase = state["phase"]
+        return {"phase": phase, "channels": self.hops.channels(self.hops.later(phase, ahead))}
+
+    def features(self, observation: "Observation", scaled: bool) -> list[np.ndarray]:
+        """The phase, one-hot."""
+        return [observation.phase[:, None] == np.arange(len(self.hops.sequence))]
 
 
 def checked_sequence(given: Any) -> tuple[int | str, ...]:

@@ -5,11 +5,52 @@ Shapes use R rollouts, N sensors and M channels. `uncalled` (R, N) counts the sl
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from sensched.checks import InputError
+from sensched.problem.parts.protocol import Part, State
 from sensched.problem.radio import IDLE, ROUNDING, Radio, later_copies, sends
+
+if TYPE_CHECKING:
+    from sensched.problem.knowledge import Knowledge
+    from sensched.problem.observation import Observation
+
+
+@dataclass(frozen=True, eq=False)
+class MaxSilence(Part):
+    """Puts overdue sensors into any policy's action, in place of those that were called most recently."""
+
+    arrays = ("uncalled",)
+
+    limit: int
+    sensors: int
+
+    @classmethod
+    def of(cls, knowledge: "Knowledge") -> Self | None:
+        limit = knowledge.radio.max_silence
+        return None if limit is None else cls(limit, knowledge.sensors)
+
+    def start(self, rollouts: int) -> State:
+        return {"uncalled": np.zeros((rollouts, self.sensors), np.int64)}
+
+    def restrict(self, state: State, action: np.ndarray) -> np.ndarray:
+        uncalled = state["uncalled"]
+        due = overdue(self.limit, uncalled, action)
+        if not due.any():
+            return action
+        return with_calls(action, due, stakes=np.take_along_axis(uncalled, action, 1))
+
+    def decide(self, state: State, action: np.ndarray) -> State:
+        return {"uncalled": np.where(sends(action, self.sensors) > 0, 0, state["uncalled"] + 1)}
+
+    def features(self, observation: "Observation", scaled: bool) -> list[np.ndarray]:
+        """Each sensor's share of the limit. Scored on a radio without the limit, nobody is ever due."""
+        if observation.uncalled is None:
+            return [np.zeros(observation.holding_times.shape)]
+        return [np.minimum(observation.uncalled / self.limit, 1)]
 
 
 def check_limit(radio: Radio, sensors: int, channels: int) -> None:
@@ -31,35 +72,28 @@ def check_limit(radio: Radio, sensors: int, channels: int) -> None:
         )
 
 
-def silences(table: np.ndarray, sensors: int) -> np.ndarray:
-    """(N,): the most slots from one call of each sensor to its next, in a repeating table (length, M)."""
+def silences(schedule: np.ndarray, sensors: int) -> np.ndarray:
+    """(N,): the most slots from one call of each sensor to its next, in a periodic `schedule` (length, M)."""
     longest = np.full(sensors, np.inf)
-    for sensor in np.setdiff1d(table, IDLE):
-        slots = np.flatnonzero((table == sensor).any(1))
-        longest[sensor] = np.diff(slots, append=slots[0] + len(table)).max()
+    for sensor in np.setdiff1d(schedule, IDLE):
+        slots = np.flatnonzero((schedule == sensor).any(1))
+        longest[sensor] = np.diff(slots, append=slots[0] + len(schedule)).max()
     return longest
 
 
-def keeps_limit(limit: int | None, table: np.ndarray, sensors: int) -> bool:
-    """Whether a repeating table calls every sensor at least once in `limit` slots."""
-    return limit is None or bool(silences(table, sensors).max() <= limit)
+def keeps_limit(limit: int | None, schedule: np.ndarray, sensors: int) -> bool:
+    """Whether a periodic schedule calls every sensor at least once in `limit` slots."""
+    return limit is None or bool(silences(schedule, sensors).max() <= limit)
 
 
-def check_silences(limit: int | None, table: np.ndarray, names: Sequence[str]) -> None:
-    """Refuse a repeating table that breaks the limit. `names` are the sensors'."""
-    if keeps_limit(limit, table, len(names)):
+def check_silences(limit: int | None, schedule: np.ndarray, names: Sequence[str]) -> None:
+    """Refuse a periodic schedule that breaks the limit. `names` are the sensors'."""
+    if keeps_limit(limit, schedule, len(names)):
         return
-    longest = silences(table, len(names))
+    longest = silences(schedule, len(names))
     name = names[int(longest.argmax())]
     how = f"never calls {name}" if longest.max() == np.inf else f"lets {name} wait {longest.max():.0f} slots"
     raise InputError(f"the table {how}, against radio.max_silence={limit}")
-
-
-def uncalled_after(uncalled: np.ndarray | None, action: np.ndarray) -> np.ndarray | None:
-    """The counts once `action` (R, M) is decided."""
-    if uncalled is None:
-        return None
-    return np.where(sends(action, uncalled.shape[1]) > 0, 0, uncalled + 1)
 
 
 def overdue(limit: int, uncalled: np.ndarray, action: np.ndarray) -> np.ndarray:
@@ -95,13 +129,3 @@ def with_calls(action: np.ndarray, due: np.ndarray, stakes: np.ndarray) -> np.nd
         callers = np.flatnonzero(missing[rollout])[: len(channels)]
         action[rollout, channels[: len(callers)]] = callers
     return action
-
-
-def within_limit(limit: int | None, uncalled: np.ndarray | None, action: np.ndarray) -> np.ndarray:
-    """Any policy's `action`, in which overdue sensors replace those that were called most recently."""
-    if limit is None or uncalled is None:
-        return action
-    due = overdue(limit, uncalled, action)
-    if not due.any():
-        return action
-    return with_calls(action, due, stakes=np.take_along_axis(uncalled, action, 1))

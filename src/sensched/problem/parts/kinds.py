@@ -1,0 +1,12 @@
+"""All the parts that a problem can have."""
+
+from sensched.problem.parts.arrivals import Arrivals, RawMeasurements
+from sensched.problem.parts.budget import Budget, Price
+from sensched.problem.parts.delay import Delay
+from sensched.problem.parts.hopping import Hopping
+from sensched.problem.parts.max_silence import MaxSilence
+from sensched.problem.parts.protocol import Part
+
+# They run in this order, so a longest silence has the last word on an action.
+# A stored network takes its inputs in this order too: a new part goes at the end.
+PARTS: tuple[type[Part], ...] = (Arrivals, Budget, Price, RawMeasurements, Delay, Hopping, MaxSilence)
