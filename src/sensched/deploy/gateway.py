@@ -7,6 +7,7 @@ import numpy as np
 
 from sensched.checks import InputError, whole
 from sensched.deploy.readings import Readings
+from sensched.problem.observation import Observation
 from sensched.problem.parts.protocol import Outcome, State, is_like
 from sensched.problem.radio import IDLE
 from sensched.scheduling.protocol import Policy
@@ -36,6 +37,9 @@ class Scheduler:
     Attributes:
         knowledge: the processes, the radio and the number of channels that it was trained for.
     """
+
+    _state: State
+    _observation: Observation
 
     def __init__(self, path: str | Path) -> None:
         file = Path(path).expanduser()
