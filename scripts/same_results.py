@@ -56,11 +56,7 @@ KINDS = {
     "survey": ["system.sensors=3", "channel=survey", "channel.path=survey.k7", "channel.gateway=0"],
 }
 SCORING = ["evaluation.slots=3200", "evaluation.warmup=100", "optimum.max_states=30000"]
-BASELINES = [
-    "baseline=[all,optimal,periodic]",
-    "baseline.optimal.optional=true",
-    "baseline.periodic.length=4",
-]
+BASELINES = ["baseline=[all,optimal,periodic]", "baseline.optimal.optional=true"]
 
 
 def write_inputs(folder: Path) -> None:
@@ -98,9 +94,12 @@ def training(kind: str, folder: str) -> list[str]:
 
 
 def scoring(kind: str, trained: Path, folder: str) -> list[list[str]]:
+    hops = any(setting.startswith("radio.hopping") for setting in KINDS[kind])
+    period = "baseline.periodic.slotframe=11" if hops else "baseline.periodic.length=4"
+    output = f"hydra.run.dir={folder}/{kind}"
     return [
-        ["evaluate", f"run={trained / kind}", *SCORING, *BASELINES, f"hydra.run.dir={folder}/{kind}"],
-        ["analyze", *KINDS[kind], SCORING[-1], f"hydra.run.dir={folder}/{kind}"],
+        ["evaluate", f"run={trained / kind}", *SCORING, *BASELINES, period, output],
+        ["analyze", *KINDS[kind], SCORING[-1], output],
     ]
 
 
