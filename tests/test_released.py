@@ -1,9 +1,15 @@
-"""Programs that were written against a release keep working. Its docs and scripts come from git."""
+"""Programs that were written against a release keep working. Its source and docs come from git.
 
+The first two releases promised all their names. The third promised its public interface.
+"""
+
+import ast
 import importlib
 import io
 import os
+import pkgutil
 import re
+import runpy
 import subprocess
 import sys
 import tarfile
@@ -12,12 +18,23 @@ from pathlib import Path
 import pytest
 from helpers import ROOT
 from manual import blocks, run_page
+from released.interface import definitions, faults
 
 from sensched import load_scenario
+from sensched.compat.imports import PACKAGE, RELEASED
+from sensched.settings import defaults
+
+# An old constant is the live one, so that setting it still has an effect. These have other values on purpose.
+CHANGED_CONSTANTS = {
+    *("SCENARIO_FORMAT", "SCHEDULER_FORMAT", "STATE_FORMAT", "CHECKPOINT_FORMAT", "RUN_FORMAT"),
+    *("TIME_NAMES", "COUNTER_NAMES", "SENDER_NAMES"),  # The readers know more words.
+    *("MAX_TERMS", "SWEEPS_PER_ITERATION"),  # The solvers make more effort.
+    *("LABEL_POINTS", "TIMELINE_SLOTS", "PAGE"),  # Reports look different.
+}
 
 
 def checkout(commit, folder):
-    parts = ["README.md", "docs", "examples", "scripts", "tests"]
+    parts = ["README.md", "docs", "examples", "scripts", "tests", "src", "conf"]
     archive = subprocess.run(["git", "archive", commit, *parts], cwd=ROOT, capture_output=True)
     if archive.returncode:
         pytest.skip(f"this checkout does not hold commit {commit}")
@@ -36,6 +53,11 @@ def second(tmp_path_factory):
     return checkout("9e2bdc1", tmp_path_factory.mktemp("second"))
 
 
+@pytest.fixture(scope="module")
+def third(tmp_path_factory):
+    return checkout("a3bc970", tmp_path_factory.mktemp("third"))
+
+
 def printed_by(code, release):
     env = os.environ | {"PYTHONPATH": os.pathsep.join([str(release / "scripts"), *sys.path])}
     return subprocess.run(
@@ -43,15 +65,125 @@ def printed_by(code, release):
     ).stdout
 
 
-def test_every_released_name_is_still_in_its_module():
-    lines = [
-        line.split(": ") for line in (ROOT / "tests" / "released" / "names.txt").read_text().splitlines()
+def find(name):
+    """The object with this dotted name, reached as `from module import name` would."""
+    module, _, attribute = name.rpartition(".")
+    return getattr(importlib.import_module(module), attribute)
+
+
+def shortfalls(released):
+    """What is wrong today with each of these definitions, by dotted name."""
+    found = {}
+    for name, node in released.items():
+        if name.rpartition(".")[2] not in CHANGED_CONSTANTS:
+            try:
+                found |= faults(name, node, find(name))
+            except (ImportError, AttributeError) as error:
+                found[name] = f"cannot be found: {error}"
+    return found
+
+
+def require_none(found):
+    assert not found, "".join(f"\n{name} {fault}" for name, fault in found.items())
+
+
+def test_every_released_name_can_be_found():
+    """After a move or a renaming, this says what compat/table.py lacks."""
+    lost = {}
+    for module, names in RELEASED.items():
+        for name in names:
+            try:
+                find(f"{module}.{name}")
+            except (ImportError, AttributeError) as error:
+                is_live = "__file__" in vars(sys.modules.get(module, object))
+                hint = " Does the module end with compat.keep_old_names(__name__)?" * is_live
+                lost[f"{module}.{name}"] = f"is lost: {error}.{hint}"
+    assert len(RELEASED) > 150
+    require_none(lost)
+
+
+def test_every_released_module_is_an_attribute_of_its_package():
+    """A program may say `sensched.model.age` after a mere `import sensched`."""
+    former = [module for module in RELEASED if "__file__" not in vars(importlib.import_module(module))]
+    packages = {module.rpartition(".")[0] for module in former}
+    assert [package for package in packages if not hasattr(sys.modules[package], "__getattr__")] == []
+
+
+def test_no_live_name_hides_the_adapter_that_was_written_for_it():
+    adapters = {
+        f"sensched.compat.{file.stem}.{node.name}": node.name
+        for file in PACKAGE.glob("compat/old_*.py")
+        for node in ast.parse(file.read_text()).body
+        if isinstance(node, ast.FunctionDef | ast.ClassDef)
+    }
+    hidden = []
+    for adapter, name in adapters.items():
+        given = [find(f"{module}.{name}") for module, names in RELEASED.items() if name in names]
+        if given and find(adapter) not in given:
+            hidden.append(adapter)
+    assert hidden == []
+
+
+@pytest.mark.parametrize("release", ["first", "second"])
+def test_old_calls_bind_and_old_constants_and_members_are_there(release, request, monkeypatch):
+    # The suite changes constants to save time.
+    monkeypatch.undo()
+    released = definitions(request.getfixturevalue(release))
+    assert len(released) > 300
+    found = shortfalls(released)
+    # It takes `findings` both by position and by name, but calls the position `found`.
+    found.pop("sensched.tasks.analyzing.Analysis", None)
+    require_none(found)
+
+
+def test_the_third_releases_public_interface(third):
+    defined = definitions(third)
+    public = {
+        f"sensched.{alias.name}": defined.get(f"{node.module}.{alias.name}")
+        for node in ast.parse((third / "src" / "sensched" / "__init__.py").read_text()).body
+        if isinstance(node, ast.ImportFrom)
+        for alias in node.names
+        if alias.name not in ("compat", "VERSION")
+    }
+    files = [
+        third / "README.md",
+        *third.glob("docs/*.md"),
+        *third.glob("examples/*.py"),
+        *third.glob("conf/**/*.yaml"),
     ]
-    names = [(module, name) for module, names in lines for name in names.split()]
-    assert len(names) > 300
-    assert [pair for pair in names if not hasattr(importlib.import_module(pair[0]), pair[1])] == []
+    text = "\n".join(file.read_text() for file in files)
+    used = set(re.findall(r"(?<![\w/])sensched(?:\.\w+)+", text)) - {"sensched.NAME"}
+    for module, names in re.findall(r"from (sensched\S*) import ([\w, ]+)", text):
+        used |= {f"{module}.{name}" for name in names.split(", ")}
+    for name in used:
+        pkgutil.resolve_name(name)
+    public |= {name: defined[name] for name in used & defined.keys()}
+    assert len(public) > 45 and None not in public.values()
+    require_none(shortfalls(public))
 
 
+@pytest.mark.parametrize(
+    ("old", "today"),
+    [
+        ("def f(a, b): ...", lambda b, a: 0),
+        ("def f(a): ...", lambda a, b: 0),
+        ("def f(a, b=1): ...", lambda a, b: 0),
+        ("def f(a, b=1): ...", lambda a, *, b=1: 0),
+        ("def f(*, a=1): ...", lambda *, b=1: 0),
+        ("def f(**a): ...", lambda: 0),
+        ("class A:\n def f(self): ...", type("A", (), {})),
+        ("class A:\n def f(self): ...", type("A", (), {"f": lambda self, a: 0})),
+        ("class A:\n def __init__(self): self.a = 1", type("A", (), {})),
+        ("class A(NamedTuple):\n a: int", type("A", (), {"a": 1})),
+        ("2 ** 3", 9),
+    ],
+)
+def test_a_break_is_noticed(old, today):
+    [node] = ast.parse(old).body
+    assert dict(faults("name", getattr(node, "value", node), today))
+
+
+@pytest.mark.slow
 def test_the_first_releases_docs_and_example(first, rough):
     page = first / "docs" / "own-data.md"
     Path("plants.yaml").write_text(blocks(page, "yaml")[0])
@@ -61,6 +193,7 @@ def test_the_first_releases_docs_and_example(first, rough):
     assert [run_page(page, first) for page in pages] == [3, 1, 7, 1]
 
 
+@pytest.mark.slow
 def test_the_first_releases_scripts(first):
     code = (
         "import argparse, benchmark_quality, benchmark_sb3, benchmark_speed as speed, sensched;"
@@ -72,6 +205,7 @@ def test_the_first_releases_scripts(first):
     assert abs(float(re.search(r"agent (\S+)%", printed_by(code, first))[1])) < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["your-algorithm", "python"])
 def test_the_second_releases_docs(page, second, monkeypatch, rough):
     """These are the pages that import from inside the package."""
@@ -79,6 +213,7 @@ def test_the_second_releases_docs(page, second, monkeypatch, rough):
     assert run_page(second / "docs" / f"{page}.md", second) > 2
 
 
+@pytest.mark.slow
 def test_the_second_releases_scripts_and_examples(second):
     lines = [
         line
@@ -94,6 +229,41 @@ def test_the_second_releases_scripts_and_examples(second):
         "print(sensched.evaluate(scenario, policy, sensched.Plan(32_000)).mean)"
     )
     assert float(printed_by(code, second)) == pytest.approx(7.9464, rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page",
+    [
+        "../README",
+        "tutorial",
+        "tuning",
+        "reproduce",
+        "your-algorithm",
+        "your-problem",
+        "your-data",
+        "recordings",
+        "deploy",
+        "python",
+        "commands",
+    ],
+)
+def test_the_third_releases_docs(page, third, monkeypatch, rough):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    config = defaults._read("config")
+    monkeypatch.setitem(config["optimum"], "max_states", 30_000)
+    monkeypatch.setitem(config, "evaluation", config["evaluation"] | {"slots": 320, "warmup": 10})
+    monkeypatch.setitem(defaults._read("agent/matching"), "episodes", 2)
+    assert run_page(third / "docs" / f"{page}.md", third) > 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "example", ["tabular_q", "actor_critic", "prioritised_replay", "train_and_compare", "own_parts", "ppo"]
+)
+def test_the_third_releases_examples(example, third):
+    """Its docs run the others."""
+    runpy.run_path(str(third / "examples" / f"{example}.py"), run_name="__main__")
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -3,6 +3,8 @@
 Importing this package loads neither torch, Lightning nor Hydra.
 """
 
+import sys
+
 from sensched import compat
 from sensched.agents.exploration import Exploration
 from sensched.agents.learner import Learner
@@ -89,4 +91,5 @@ __all__ = [
     "train",
 ]
 
-compat.install()
+sys.meta_path.insert(0, compat.FormerModules())
+compat.keep_old_names(__name__)

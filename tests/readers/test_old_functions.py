@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from sensched.compat.old_readers import Hints, read_receptions, understand_receptions, understand_wide, unwrap
+from sensched.compat.old_readers import (
+    Hints,
+    gather,
+    read_receptions,
+    understand_receptions,
+    understand_wide,
+    unwrap,
+)
 from sensched.readers.tables.delimited import Table
 
 RECEPTIONS = ["n,by,state", "4,a,up", "4,b,up", "5,b,up", "6,a,up", "6,b,gone"]
@@ -23,3 +30,11 @@ def test_a_wide_table():
 def test_a_counter_that_wraps():
     slots, restarted = unwrap(np.array([14, 15, 1]), np.arange(3), bits=4)
     assert (slots.tolist(), restarted) == ([14, 15, 17], False)
+
+
+def test_gathered_rows_keep_their_stamps():
+    table = Table(["n,day,clock", "4,2024-01-01,10:00", "5,2024-01-01,10:01", "7,2024-01-02,10:00"])
+    rows = gather(table, 0, [1, 2], [], False).only(np.array([False, True, True]))
+    assert rows.counters.tolist() == [5, 7]
+    assert [rows.stamps[time] for time in rows.times] == ["2024-01-01 10:01", "2024-01-02 10:00"]
+    assert not table.whole_frames

@@ -1,46 +1,72 @@
-"""Makes each old name in `table.py` importable from its old place, so that no other module has to."""
+"""Finds each released name where the source defines it today, so that a move needs no record.
 
-import importlib
-import sys
-from collections.abc import Sequence
-from functools import partial
-from importlib.abc import Loader, MetaPathFinder
-from importlib.machinery import ModuleSpec, PathFinder
+Where several modules define a name, it is taken from the one that has most of its old neighbours.
+`table.py` has the exceptions.
+"""
+
+import re
+from functools import cache
+from importlib import import_module
+from importlib.abc import Loader
+from importlib.machinery import ModuleSpec
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from sensched.compat.table import ANY, HOMES
+from sensched.compat.table import HOMES, RENAMED
 
-OLD_MODULES = {f"sensched.{module}": homes for module, homes in HOMES.items()}
-OLD_PACKAGES = {module.rpartition(".")[0] for module in OLD_MODULES}
-OLD_PLACES = OLD_PACKAGES | set(OLD_MODULES)
-
-
-def install() -> None:
-    """Serve the modules that are already imported, and those that are imported later."""
-    for name in OLD_PLACES & set(sys.modules):
-        _add_old_names(sys.modules[name])
-    sys.meta_path.insert(0, _Finder())
+PACKAGE = Path(__file__).parents[1]
+DEFINITION = re.compile(r"^(?:def|class) (\w+)|^(\w+(?:, \w+)*)(?::.*)? = ", re.MULTILINE)
+RELEASED = {
+    module.removesuffix(":"): names
+    for module, *names in map(str.split, (PACKAGE / "compat" / "names.txt").read_text().splitlines())
+}
+OLD_PACKAGES = {module.rpartition(".")[0] for module in RELEASED}
+OLD_PLACES = OLD_PACKAGES | set(RELEASED)
 
 
-def _home(module: str, name: str) -> tuple[ModuleType, str]:
-    """The module that now holds an old name, and what it is called there."""
-    homes = OLD_MODULES.get(module, {})
-    home = homes.get(name, homes.get(ANY))
-    if home is None or name.startswith("__"):
-        raise AttributeError(f"module {module!r} has no attribute {name!r}")
-    new_module, _, new_name = home.partition(":")
-    return importlib.import_module(f"sensched.{new_module}"), new_name or name
+def former_spec(module: str) -> ModuleSpec | None:
+    if module not in OLD_PLACES:
+        return None
+    return ModuleSpec(module, _FormerLoader(), is_package=module in OLD_PACKAGES)
 
 
-def _look_up(module: str, name: str) -> Any:
+def look_up(module: str, name: str) -> Any:
+    """What a released module had by this name: a submodule, or something that it defined."""
     if f"{module}.{name}" in OLD_PLACES:
-        return importlib.import_module(f"{module}.{name}")
+        return import_module(f"{module}.{name}")
     return getattr(*_home(module, name))
 
 
-def _add_old_names(module: ModuleType) -> None:
-    vars(module)["__getattr__"] = partial(_look_up, module.__name__)
+def _home(module: str, name: str) -> tuple[ModuleType, str]:
+    """The module that holds an old name today, and what it is called there."""
+    if name not in RELEASED.get(module, []):
+        raise AttributeError(f"module {module!r} has no attribute {name!r}")
+    key = f"{module}.{name}".removeprefix("sensched.")
+    new_name = RENAMED.get(key, name)
+    homes = [HOMES[key]] if key in HOMES else _likeliest_homes(new_name, RELEASED[module])
+    if len(homes) != 1:
+        where = " and ".join(homes) or "no module"
+        raise AttributeError(f"compat/table.py needs an entry for {key}: {new_name} is defined in {where}")
+    return import_module(f"sensched.{homes[0]}"), new_name
+
+
+def _likeliest_homes(name: str, neighbours: list[str]) -> list[str]:
+    shared = {
+        home: len(names.intersection(neighbours)) for home, names in _defined().items() if name in names
+    }
+    return [home for home, count in shared.items() if count == max(shared.values())]
+
+
+@cache
+def _defined() -> dict[str, set[str]]:
+    """The names that each module defines. They are read off its text, since importing it could load torch."""
+    defined = {}
+    for file in sorted(PACKAGE.rglob("*.py")):
+        module = ".".join(file.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__")
+        found = DEFINITION.findall(file.read_text(encoding="utf-8"))
+        defined[module] = {name for groups in found for name in "".join(groups).split(", ")}
+    return defined
 
 
 class _FormerModule(ModuleType):
@@ -48,24 +74,34 @@ class _FormerModule(ModuleType):
 
     def __getattr__(self, name: str) -> Any:
         if name == "__all__":
-            return [one for one in dir(self) if not one.startswith("_")]
-        return _look_up(self.__name__, name)
+            return dir(self)
+        # A program may have taken a name from a module that only imported it.
+        owners = [module for module, names in RELEASED.items() if name in names]
+        if owners and self.__name__ not in owners and f"{self.__name__}.{name}" not in OLD_PLACES:
+            return self._imported(name, owners)
+        return look_up(self.__name__, name)
+
+    def _imported(self, name: str, owners: list[str]) -> Any:
+        first, *others = (getattr(import_module(owner), name) for owner in owners)
+        return first if all(other is first for other in others) else look_up(self.__name__, name)
 
     def __dir__(self) -> list[str]:
-        homes = OLD_MODULES.get(self.__name__, {})
-        names = set(homes) - {ANY}
-        if ANY in homes:
-            names.update(vars(importlib.import_module(f"sensched.{homes[ANY]}")))
-        return sorted(name for name in names if not name.startswith("__"))
+        return RELEASED.get(self.__name__, [])
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name.startswith("__") or isinstance(value, _FormerModule):
             super().__setattr__(name, value)
         else:
-            setattr(*_home(self.__name__, name), value)
+            home = _home(self.__name__, name)
+            vars(self).setdefault("_replaced", {}).setdefault(name, []).append(getattr(*home))
+            setattr(*home, value)
 
     def __delattr__(self, name: str) -> None:
-        delattr(*_home(self.__name__, name))
+        """This is how `mock.patch` and pytest take back what they have set."""
+        replaced = vars(self).get("_replaced", {}).get(name)
+        if not replaced:
+            raise AttributeError(name)
+        setattr(*_home(self.__name__, name), replaced.pop())
 
 
 class _FormerLoader(Loader):
@@ -74,29 +110,3 @@ class _FormerLoader(Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         """It has no code of its own."""
-
-
-class _AddingLoader(Loader):
-    """Loads a module that still exists, and gives it back the names that have left it."""
-
-    def __init__(self, loader: Loader) -> None:
-        self._loader = loader
-
-    def exec_module(self, module: ModuleType) -> None:
-        self._loader.exec_module(module)
-        _add_old_names(module)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._loader, name)
-
-
-class _Finder(MetaPathFinder):
-    def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> ModuleSpec | None:
-        if name not in OLD_PLACES:
-            return None
-        spec = PathFinder.find_spec(name, path)
-        # A checkout may keep an old folder for its caches alone. That has no loader.
-        if spec is None or spec.loader is None:
-            return ModuleSpec(name, _FormerLoader(), is_package=name in OLD_PACKAGES)
-        spec.loader = _AddingLoader(spec.loader)
-        return spec

@@ -1,7 +1,4 @@
-"""Findings as dictionaries, and the compiled loops with their arrays as separate arguments.
-
-Numba and Matplotlib are imported inside the functions, because `install` runs whenever sensched is imported.
-"""
+"""Findings as dictionaries, and the compiled loops with their arrays as separate arguments."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sensched.analysis.bounds import best_responses as responses
 from sensched.analysis.findings import (
     CostFindings,
     Findings,
@@ -19,33 +17,22 @@ from sensched.analysis.findings import (
     StabilityFindings,
 )
 from sensched.analysis.link_statistics import LinkReport
+from sensched.analysis.optimum import bellman
+from sensched.analysis.periodic import annealing
 from sensched.report.analysis import findings_tables
 from sensched.report.formats import Table
 from sensched.tasks.analyzing import Analysis
 
 
-def install() -> None:
-    Analysis.__init__ = _init_analysis  # type: ignore[method-assign]
-
-
-def _init_analysis(self: Analysis, found: Any = None, *, findings: Any = None) -> None:
-    """An `Analysis` may also be built from its `findings` as plain data."""
-    given = found if findings is None else findings
-    if isinstance(given, Findings):
-        vars(self).update(found=given)
-    else:
-        vars(self).update(found=_typed(given), findings=given)
-
-
 def analysis_tables(analysis: dict[str, Any]) -> list[Table]:
-    return findings_tables(_typed(analysis))
+    return findings_tables(typed_findings(analysis))
 
 
 def link_figure(analysis: dict[str, Any], path: str | Path | None = None) -> Any:
-    return Analysis(_typed(analysis)).plot(path)
+    return Analysis(typed_findings(analysis)).plot(path)
 
 
-def _typed(entries: Mapping[str, Any]) -> Findings:
+def typed_findings(entries: Mapping[str, Any]) -> Findings:
     """From the content of an analysis.json of either format."""
     links = entries.get("links")
     chances = None
@@ -121,8 +108,6 @@ def improve(
     fees: np.ndarray,
     results: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> None:
-    from sensched.analysis.optimum import bellman
-
     states = bellman.States(digits, memory_of, first, offsets, excess)
     moves = bellman.Moves(sets, successors, reached, fees)
     bellman.improve(values, states, moves, bellman.Chances(by_memory, by_action), bellman.Improved(*results))
@@ -136,8 +121,6 @@ def sweep(
     damping: float,
     sweeps: int,
 ) -> np.ndarray:
-    from sensched.analysis.optimum import bellman
-
     return bellman.sweep(gains, bellman.Chain(following, chances, rows), damping, sweeps)
 
 
@@ -149,19 +132,15 @@ def respond_by_holding_time(
     gains: np.ndarray,
     usage: np.ndarray,
 ) -> bool:
-    from sensched.analysis.bounds import best_responses as live
-
-    return live.respond_by_holding_time(
-        live.CostRows(costs, ends), live.Options(chances, prices), gains, usage
+    return responses.respond_by_holding_time(
+        responses.CostRows(costs, ends), responses.Options(chances, prices), gains, usage
     )
 
 
 def respond_by_history(
     costs: np.ndarray, chances: np.ndarray, prices: np.ndarray, values: np.ndarray, shares: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    from sensched.analysis.bounds import best_responses as live
-
-    return live.respond_by_history(costs, live.Options(chances, prices), values, shares)
+    return responses.respond_by_history(costs, responses.Options(chances, prices), values, shares)
 
 
 def respond_for_slots(
@@ -172,26 +151,20 @@ def respond_for_slots(
     values: np.ndarray,
     slots: int,
 ) -> None:
-    from sensched.analysis.bounds import best_responses as live
-
-    live.respond_for_slots(live.CostRows(costs, ends), live.Options(chances, prices), values, slots)
+    responses.respond_for_slots(
+        responses.CostRows(costs, ends), responses.Options(chances, prices), values, slots
+    )
 
 
 def sensor_cost(table: np.ndarray, sensor: int, problem: tuple, scratch: np.ndarray) -> float:
-    from sensched.analysis.periodic import annealing
-
     return annealing.sensor_cost(table, sensor, annealing.Problem(*problem), scratch)
 
 
 def table_costs(tables: np.ndarray, problem: tuple) -> np.ndarray:
-    from sensched.analysis.periodic import annealing
-
     return annealing.table_costs(tables, annealing.Problem(*problem))
 
 
 def anneal(
     table: np.ndarray, problem: tuple, lowest: int, repeat: bool, temperatures: np.ndarray, draws: np.ndarray
 ) -> None:
-    from sensched.analysis.periodic import annealing
-
     annealing.anneal(table, annealing.Problem(*problem), lowest, repeat, temperatures, draws)

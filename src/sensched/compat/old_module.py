@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from lightning.pytorch import Callback
+from torch import Tensor
 
 from sensched.compat.formats import with_slot_count
 from sensched.problem.scenario import Scenario
@@ -33,6 +34,13 @@ class QLearning(TrainingModule):
     def load_experience_state(self, state: dict[str, Any]) -> None:
         """A trainer of the user's own reads an old checkpoint as it is."""
         super().load_experience_state(with_slot_count(state))
+
+    def on_before_backward(self, loss: Tensor) -> None:
+        self._last_loss = loss.detach()
+
+    def on_train_batch_end(self, *arguments: Any) -> None:
+        """A subclass need not pass Lightning's arguments on."""
+        super().on_train_batch_end(*arguments or [{"loss": self._last_loss}])
 
     def close_episode(self) -> None:
         History.on_train_epoch_end(self._rows, self.trainer, self)

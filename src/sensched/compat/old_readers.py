@@ -1,13 +1,14 @@
 """Old functions of the readers."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sensched.problem.channels.survey import Survey
+from sensched.readers.logs import received_rows
 from sensched.readers.logs.counters import to_slots
 from sensched.readers.logs.pattern_advice import refusal_of_prose
 from sensched.readers.logs.reception_layout import read_reception_layout
@@ -22,13 +23,35 @@ PING_FAILURE = re.compile(r"^(Request timed out|Reply from|General failure|PING:
 PING_TOTAL = re.compile(r"^(\d+) packets transmitted")
 
 
-def install() -> None:
-    Survey.read = classmethod(_read_survey)  # type: ignore[attr-defined]
-
-
-def _read_survey(kind: type[Survey], *arguments: Any, **named: Any) -> Survey:
+def survey_from_file(kind: type[Survey], *arguments: Any, **named: Any) -> Survey:
     survey = read_survey(*arguments, **named)
     return kind(survey.success, survey.nodes, survey.names, survey.slots_per_round, survey.train_fraction)
+
+
+def whole_frames(table: Rows) -> bool:
+    return bool(table.receiver_columns)
+
+
+@dataclass(frozen=True)
+class Receptions:
+    """The rows of a reception log. `times` index `stamps`, the cells that say when."""
+
+    counters: np.ndarray
+    lines: np.ndarray
+    times: np.ndarray
+    stamps: list[str]
+    columns: dict[int, received_rows.Coded]
+
+    def only(self, kept: np.ndarray) -> "Receptions":
+        columns = {column: replace(one, codes=one.codes[kept]) for column, one in self.columns.items()}
+        return Receptions(self.counters[kept], self.lines[kept], self.times[kept], self.stamps, columns)
+
+
+def gather(table: Rows, counter: int, time: list[int], needed: Collection[int], lenient: bool) -> Receptions:
+    rows = received_rows.gather(table, counter, [], [*needed, *time], lenient)
+    cells = [np.array(rows.columns[column].values)[rows.columns[column].codes] for column in time]
+    stamps = [" ".join(row) for row in zip(*cells)]
+    return Receptions(rows.counters, rows.lines, np.arange(len(rows.lines)), stamps, rows.columns)
 
 
 @dataclass(frozen=True)

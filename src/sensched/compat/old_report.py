@@ -1,39 +1,33 @@
-"""Tables and figures as earlier releases offered them, with results and scores as plain dictionaries.
-
-This module is loaded with the package, so whatever needs Matplotlib is imported inside a function.
-"""
+"""Tables and figures as earlier releases offered them, with results and scores as plain dictionaries."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from sensched.analysis.scoring.results import Results, Score
 from sensched.report import score_text
 from sensched.report.comparison import results_table
+from sensched.report.cost_bars import cost_bars
+from sensched.report.curves import Curve, draw_learning, history_figure
 from sensched.report.formats import Table
 from sensched.report.history import History, Points, Rows
+from sensched.report.levels import Levels
 from sensched.report.study import Case, Series
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from sensched.report.style import colour
 
 Document = dict[str, Any]
 
 
-def install() -> None:
-    Series.score = property(_series_score)  # type: ignore[attr-defined]
-    Case.results = property(_case_results)  # type: ignore[attr-defined]
-
-
-def _series_score(series: Series) -> Document:
+def series_score(series: Series) -> Document:
     return series.mean.to_dict()
 
 
-def _case_results(case: Case) -> Document:
+def case_results(case: Case) -> Document:
     return case.first_run.results | {"lower_bound": case.lower_bound}
 
 
@@ -79,17 +73,13 @@ def comparison_table(results: Document, agent_name: str | None) -> Table:
     return results_table(_as_results(results), agent_name)
 
 
-def cost_figure(results: Document, path: str | Path | None = None) -> "Figure":
-    from sensched.report.cost_bars import cost_bars
-
+def cost_figure(results: Document, path: str | Path | None = None) -> Figure:
     return cost_bars(_as_results(results), path)
 
 
 def learning_curve(
     name: str, history: Rows, validation: Rows, results: Any, path: str | Path | None = None
-) -> "Figure":
-    from sensched.report.curves import history_figure
-
+) -> Figure:
     scores = _as_results(results) if results else None
     return history_figure(name, History.from_rows(history, validation), scores, path)
 
@@ -99,17 +89,13 @@ def save_learning_curve(path: Path, name: str, history: Rows, results: Document)
 
 
 def draw_curves(
-    axes: "Axes",
+    axes: Axes,
     curves: Mapping[str, np.ndarray],
     results: Document,
     values: bool = True,
     validation: Mapping[str, tuple[np.ndarray, np.ndarray]] | None = None,
     order: Sequence[str] = (),
 ) -> None:
-    from sensched.report.curves import Curve, draw_learning
-    from sensched.report.levels import Levels
-    from sensched.report.style import colour
-
     names = list(order or curves)
     no_points = (np.empty(0), np.empty(0))
     typed = []

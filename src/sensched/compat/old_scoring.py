@@ -24,11 +24,7 @@ from sensched.tasks.repeating_tables import save_repeating_tables
 MADE_FOR = {"longest_wait": "per_link", "myopic": "raw"}
 
 
-def install() -> None:
-    scoring.Scoreboard.results = _results  # type: ignore[attr-defined]
-
-
-def _results(
+def scoreboard_results(
     self: scoring.Scoreboard, agent: Policy | None = None, others: Mapping[str, Policy] | None = None
 ) -> dict[str, Any]:
     return self.scored(agent, others).to_dict()

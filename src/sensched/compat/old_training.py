@@ -41,10 +41,6 @@ class Board(tensorboard.Board):
         self.log_metrics({tensorboard.RESULT_TAG: cost}, self._logged)
 
 
-def _logging(self: session.Session, settings: Mapping[str, Any], baselines: Scores) -> AbstractContextManager:
-    return self.logged(settings, _typed(baselines))
-
-
 def _typed(scores: Scores) -> dict[str, Score]:
     """A logger reads only the costs, so the rest may be missing."""
     unknown = dict.fromkeys(Score.__dataclass_fields__)
@@ -62,8 +58,9 @@ class Validation(validation.Validation):
         return self.cost_of(lambda: quickly_checked_policy(self.scenario, self.agent))
 
 
-Session = session.Session
-Session.logging = _logging  # type: ignore[attr-defined]
+class Session(session.Session):
+    def logging(self, settings: Mapping[str, Any], baselines: Scores) -> AbstractContextManager:
+        return self.logged(settings, _typed(baselines))
 
 
 def check_can_train(
@@ -94,3 +91,7 @@ class ByHand(perceptron.HandWrittenPasses):
     @staticmethod
     def forward(context: Any, inputs: Any, *parameters: Tensor) -> Tensor:
         return perceptron.HandWrittenPasses.forward(context, torch.from_numpy(inputs), *parameters)
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+        return perceptron.HandWrittenPasses.backward(context, gradient)
