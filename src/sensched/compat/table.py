@@ -42,7 +42,7 @@ HOMES = {
     "analysis.bellman.improve": "compat.old_analysis",
     "analysis.bellman.sweep": "compat.old_analysis",
     "analysis.comparison.compare": "compat.old_scoring",
-    "analysis.optimum.CHUNK": "compat.constants",
+    "analysis.optimum.CHUNK": "compat.old_leftovers",
     "analysis.responses.respond_by_history": "compat.old_analysis",
     "analysis.responses.respond_by_holding_time": "compat.old_analysis",
     "analysis.responses.respond_for_slots": "compat.old_analysis",

@@ -1,8 +1,15 @@
-"""The helper with which modules once kept their old names."""
+"""Released constants and a helper that sensched no longer uses."""
 
 import importlib
 from collections.abc import Callable
 from typing import Any
+
+from sensched.problem.channels.fading import Fading
+from sensched.problem.channels.markov import HiddenMarkov
+
+CHUNK = 1024
+CHAINS = {"markov": HiddenMarkov, "fading": Fading}
+BASELINE_STYLES = ("--", "-.", ":", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 3)), (0, (1, 3)))
 
 
 def moved(**homes: str) -> Callable[[str], Any]:
