@@ -259,10 +259,20 @@ def test_the_third_releases_docs(page, third, monkeypatch, rough):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "example", ["tabular_q", "actor_critic", "prioritised_replay", "train_and_compare", "own_parts", "ppo"]
+    "command",
+    [
+        "tabular_q",
+        "actor_critic",
+        "prioritised_replay",
+        "train_and_compare 1",
+        "own_parts 1",
+        "ppo 2048 tiny_3x2",
+    ],
 )
-def test_the_third_releases_examples(example, third):
+def test_the_third_releases_examples(command, third, monkeypatch):
     """Its docs run the others."""
+    example, *arguments = command.split()
+    monkeypatch.setattr(sys, "argv", [example, *arguments])
     runpy.run_path(str(third / "examples" / f"{example}.py"), run_name="__main__")
 
 

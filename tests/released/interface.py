@@ -9,6 +9,8 @@ from inspect import Parameter
 from pathlib import Path
 from types import MethodType
 
+from sensched import Observation
+
 POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 STARRED = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 
@@ -123,7 +125,8 @@ def _set_on_self(node):
 
 def _attributes(kind):
     """Those of a class, and those that its source gives to an instance."""
-    names = set(dir(kind))
+    # An observation gets its attributes from the parts of a slot, so only an instance shows them.
+    names = set(dir(Observation(None, None) if kind is Observation else kind))
     for parent in kind.__mro__:
         names |= set(inspect.get_annotations(parent))
         if parent.__module__.startswith("sensched."):

@@ -62,6 +62,7 @@ HOMES = {
     "model.costs.TINY": "problem.sources.protocol",
     "model.mdp.state_vector": "compat.old_actions",
     "policies.forecast.Forecaster": "compat.old_scheduling",
+    "policies.forecast.State": "scheduling.protocol",
     "policies.raw_worths.CovarianceInputs": "compat.old_matching.raw_worths",
     "policies.raw_worths.RawWorths": "compat.old_matching.raw_worths",
     "report.run_figures.MAP_SIZE": "analysis.scoring.policy_maps",
