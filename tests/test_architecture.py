@@ -1,6 +1,7 @@
 """The rules of docs/architecture.md that can be read off the source."""
 
 import ast
+import re
 
 import pytest
 from helpers import ROOT
@@ -52,7 +53,8 @@ def package_of(file):
 
 
 def test_imports_run_one_way():
-    ours = [(file, module) for file, module in IMPORTS if module.startswith("sensched.")]
+    # compat/__init__.py imports nothing of ours, so any layer may point old programs to it.
+    ours = [(file, module) for file, module in IMPORTS if re.match(r"sensched\.(?!compat$)", module)]
     upward = [
         (file, module)
         for file, module in ours

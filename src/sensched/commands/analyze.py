@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sensched import compat
 from sensched.analysis.progress import Progress
 from sensched.checks import tell
 from sensched.commands.jobs import TRAINING, Job, short_path
@@ -86,3 +87,6 @@ def _show(analysis: Analysis, folder: Path) -> None:
     if analysis.found.link_chances:
         analysis.plot(folder / HEAT_MAP)
         print(f"The heat map is in {short_path(folder / HEAT_MAP)}")
+
+
+compat.keep_old_names(__name__)

@@ -17,6 +17,7 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
+from sensched import compat
 from sensched.checks import nearest
 from sensched.commands import completion
 from sensched.commands.arguments import hydra_arguments, parse_arguments
@@ -204,3 +205,6 @@ def _keep_ray_private(arguments: list[str]) -> None:
     if not joins_cluster:
         # Despite its name, this is what keeps a local Ray on loopback, on Linux too.
         os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
+
+
+compat.keep_old_names(__name__)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sensched import compat
 from sensched.checks import InputError, tell
 from sensched.commands.evaluation_folder import score_into
 from sensched.commands.jobs import TRAINING, Job, short_path
@@ -145,3 +146,6 @@ def _with_arguments(named: Any, saved: Any) -> Any:
         return named
     kept = {name: value for name, value in saved.items() if not any(targets_in(value))}
     return kept | {name: value for name, value in named.items() if value is not None or name not in kept}
+
+
+compat.keep_old_names(__name__)

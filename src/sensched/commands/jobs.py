@@ -21,6 +21,7 @@ from rich import progress as bars
 from rich.console import Console
 from threadpoolctl import threadpool_limits
 
+from sensched import compat
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError, whole
@@ -218,3 +219,6 @@ def _show_warnings() -> None:
     logger = logging.getLogger("sensched")
     logger.handlers = [_Warnings(logging.WARNING)]
     logger.propagate = False
+
+
+compat.keep_old_names(__name__)

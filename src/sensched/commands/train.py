@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from sensched import compat
 from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError
 from sensched.commands.jobs import Job, short_path
@@ -171,3 +172,6 @@ def _print_results(job: Job, run: Run, config: RunConfig, results: Results, reus
         return
     print_table(results_table(results, config.agent_name))
     print("Already finished, so reused from" if reused else "Saved in", short_path(run.folder))
+
+
+compat.keep_old_names(__name__)

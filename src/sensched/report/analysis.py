@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import replace
 
+from sensched import compat
 from sensched.analysis.findings import CostFindings, Findings, LinkChances, ProcessFindings, StabilityFindings
 from sensched.analysis.link_statistics import LinkReport
 from sensched.report.comparison import BOUND_NAMES
@@ -130,3 +131,6 @@ def _bursts(links: dict[str, LinkReport]) -> Table:
         rows.append([name, "seen", *seen, str(link.longest_outage), FIT_WORDS[link.fits]])
         rows.append(["", "model", *expected, "", ""])
     return Table("Runs of losses by length, against the fitted Gilbert-Elliott model", header, rows, labels=2)
+
+
+compat.keep_old_names(__name__)

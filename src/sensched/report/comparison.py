@@ -1,5 +1,6 @@
 """The table that compares the policies of one run."""
 
+from sensched import compat
 from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results, Score
 from sensched.report.formats import Table, figure, interval, percent
 from sensched.report.provenance import provenance
@@ -78,3 +79,6 @@ def _column_notes(results: Results) -> list[str]:
     if method in ("relaxation", "capped") and results.has_optimum and OPTIMAL not in results.policies:
         notes.append("With few sensors that bound can be loose; baseline=[all,optimal] gives a tight one.")
     return notes
+
+
+compat.keep_old_names(__name__)

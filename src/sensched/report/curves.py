@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from sensched import compat
 from sensched.analysis.scoring.results import Results
 from sensched.report.cost_axis import scale_costs
 from sensched.report.history import History, Points, training_costs, validation_costs
@@ -150,3 +151,6 @@ def _after(share: float, costs: np.ndarray) -> np.ndarray:
     """`costs` (seeds, episodes) without that share of the episodes at the start. The last one stays."""
     episodes = costs.shape[1]
     return costs[:, min(math.ceil(share * episodes), episodes - 1) :]
+
+
+compat.keep_old_names(__name__)

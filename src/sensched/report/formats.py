@@ -8,6 +8,8 @@ import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from sensched import compat
+
 LATEX = {
     "&": r"\&",
     "%": r"\%",
@@ -186,3 +188,6 @@ def shade_of(table: Table, column: int, cell: str) -> str | None:
 def one_line(text: str) -> str:
     """Control characters in a name could break a row, or steer the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
+
+
+compat.keep_old_names(__name__)

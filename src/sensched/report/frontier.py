@@ -6,6 +6,7 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sensched import compat
 from sensched.report.score_text import rank
 from sensched.report.study import Case, Series, Study, distinct_labels
 from sensched.report.style import COLUMN, add_legend, colour, literal, marker
@@ -120,3 +121,6 @@ def _site_label(case: Case) -> str:
 def _radio_label(case: Case) -> str:
     settings = [(name, value) for name, value in case.settings if name.startswith("radio")]
     return ", ".join(f"{name.removeprefix('radio.')} {value}" for name, value in settings)
+
+
+compat.keep_old_names(__name__)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from sensched import compat
 from sensched.analysis.scoring.results import AGENT, Results
 from sensched.checks import InputError
 from sensched.report.history import History, Rows
@@ -214,3 +215,6 @@ def _look_up(config: dict[str, Any], dotted_name: str) -> Any:
             return None
         value = value.get(part)
     return value
+
+
+compat.keep_old_names(__name__)

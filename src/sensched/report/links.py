@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from sensched import compat
 from sensched.analysis.findings import LinkChances, StabilityFindings
 from sensched.report.style import Picture, delivered, literal, styled
 
@@ -61,3 +62,6 @@ def _write_chances(axes: Axes, success: np.ndarray) -> None:
     for (row, column), chance in np.ndenumerate(success):
         color = "black" if chance > 0.6 else "white"
         axes.text(column, row, f"{chance:.2f}", ha="center", va="center", size=7, color=color)
+
+
+compat.keep_old_names(__name__)

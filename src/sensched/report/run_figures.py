@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from sensched import compat
 from sensched.analysis.scoring.policy_maps import Behaviour, watch
 from sensched.deploy.signals import simulate_signals
 from sensched.problem.scenario import Scenario
@@ -182,3 +183,6 @@ def _draw_error(axes: Axes, error: np.ndarray) -> None:
     axes.plot(np.arange(len(error)), error, color=PALETTE[1], lw=1)
     axes.set(xlabel="slot", ylabel="error")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+compat.keep_old_names(__name__)

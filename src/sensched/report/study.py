@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sensched import compat
 from sensched.analysis.scoring.results import AGENT
 from sensched.checks import InputError
 from sensched.report.history import History, Points, training_costs, validation_costs
@@ -102,6 +103,8 @@ class Series:
         """The episodes after which every seed was validated, and the costs (seeds, episodes)."""
         return validation_costs(self.histories)
 
+    score = compat.OldMember("old_report.series_score", property)
+
 
 @dataclass(frozen=True)
 class Case:
@@ -140,6 +143,8 @@ class Case:
     @property
     def lower_bound(self) -> float | None:
         return self.series[0].mean.lower_bound
+
+    results = compat.OldMember("old_report.case_results", property)
 
 
 @dataclass(frozen=True)
@@ -231,3 +236,6 @@ def _case_groups(runs: list[Finished]) -> list[str]:
 
 def _best_bound(runs: list[Finished]) -> float | None:
     return max((run.scores.lower_bound for run in runs if run.scores.lower_bound), default=None)
+
+
+compat.keep_old_names(__name__)

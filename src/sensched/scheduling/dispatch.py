@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
+from sensched import compat
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
@@ -72,6 +73,8 @@ class Dispatcher:
     """Whether a sensor that keeps losing must let the others try its channel."""
 
     def __init__(self, knowledge: Knowledge, forecaster: Forecaster, watching: bool = True) -> None:
+        if compat.overrides(self, "chances", "copies") or compat.overrides(forecaster, "chances"):
+            forecaster = compat.old("old_scheduling.adopt_overrides")(self, forecaster)
         self.knowledge = knowledge
         self.forecaster = forecaster
         self.outlook = outlook_for(knowledge, forecaster)
@@ -240,6 +243,11 @@ class Dispatcher:
 
     def _parts(self) -> list[_Stateful]:
         return [self.curiosity, self.forecaster, self.outlook, self.watch, self.pricing]
+
+    chances = compat.OldMember("old_scheduling.dispatcher_chances")
+    copies = compat.OldMember("old_scheduling.copies")
+    budget = compat.OldMember("old_scheduling.budget", property)
+    state = compat.OldMember("old_scheduling.own_state", property)
 
 
 def _joined(parts: list[_Stateful]) -> State:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sensched import compat
 from sensched.analysis.assumptions import BLACKOUT_TEST, LINK_STATISTICS, PAPER_CONDITION, STABILITY
 from sensched.analysis.blackouts import blackout_rate, unbounded_processes
 from sensched.analysis.bounds.best import lower_bounds
@@ -48,7 +49,7 @@ from sensched.tasks.threads import on_threads
 MOST_NAMES = 30
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, init=False)
 class Analysis(Printable):
     """The result of `analyze`. It prints as tables, and `analysis["stable"]` is one of its findings.
 
@@ -57,6 +58,14 @@ class Analysis(Printable):
     """
 
     found: Findings
+
+    def __init__(self, found: Any = None, *, findings: Any = None) -> None:
+        """Takes the `Findings`, or the same as plain data."""
+        found = found if findings is None else findings
+        if not isinstance(found, Findings):
+            vars(self)["findings"] = found
+            found = compat.old("old_analysis.typed_findings")(found)
+        vars(self)["found"] = found
 
     @cached_property
     def findings(self) -> dict[str, Any]:
@@ -269,3 +278,6 @@ def _costs(scenario: Scenario, limits: dict[str, Any], progress: Progress) -> tu
         bounds = lower_bounds(scenario, optimum)
     exact_costs = {name: exact_cost(scenario, name) for name in EXACT_COSTS}
     return CostFindings(bounds.best, bounds.method, bounds.values, solved, exact_costs), notes + bounds.notes
+
+
+compat.keep_old_names(__name__)

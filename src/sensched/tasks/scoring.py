@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from sensched import compat
 from sensched.analysis.bounds.best import Bounds, lower_bounds, with_quick_optimum
 from sensched.analysis.optimum.policy import NoOptimum, Optimum
 from sensched.analysis.progress import Progress, silent
@@ -161,6 +162,8 @@ class Scoreboard:
 
         return evaluate(self.scenario, policy, self.plan, progress)
 
+    results = compat.OldMember("old_scoring.scoreboard_results")
+
 
 def _bounds(scenario: Scenario, solved: Optimum | None) -> Bounds:
     bounds = lower_bounds(scenario, solved)
@@ -173,3 +176,6 @@ def _bounds_for_tables(scenario: Scenario, per_slot: Bounds) -> Bounds:
     least = "has a finite cost" if per_slot.best is None else f"costs less than {per_slot.best:.6g}"
     note = f"The bound leaves out lost commands, as a table does. No scheduler that sends commands {least}."
     return replace(bounds, notes=[*bounds.notes, note])
+
+
+compat.keep_old_names(__name__)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from sensched import compat
 from sensched.agents.learner import is_learner
 from sensched.analysis.progress import Progress, silent
 from sensched.checks import InputError
@@ -171,3 +172,6 @@ def _resumed(run: Run, config: RunConfig, scenario: Scenario) -> RunConfig:
     for name in changed:
         log.warning("the run began with other settings of its %s, and config.yaml keeps only the new", name)
     return config
+
+
+compat.keep_old_names(__name__)

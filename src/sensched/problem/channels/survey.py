@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sensched import compat
 from sensched.checks import InputError, number, probabilities, whole
 from sensched.problem.channels.protocol import (
     MAX_ROLLOUTS,
@@ -141,3 +142,5 @@ class Survey(Channels):
 
     def _rounds(self, which: slice) -> Rounds:
         return Rounds(self.success[which], self.slots_per_round)
+
+    read = compat.OldMember("old_readers.survey_from_file", classmethod)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
 
+from sensched import compat
 from sensched.checks import InputError, some
 from sensched.readers.audit.doubts import assume
 from sensched.readers.audit.ledger import FILLER, Ledger
@@ -182,6 +183,8 @@ class Rows:
         cells = dict(zip(leftmost, row))
         row[:] = [cells.get(column, "") for column in range(len(self.names))]
         return True
+
+    whole_frames = compat.OldMember("old_readers.whole_frames", property)
 
 
 def _places_in(whole: list[str], short: list[str]) -> list[int] | None:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sensched import compat
 from sensched.checks import InputError
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
@@ -42,6 +43,8 @@ class Periodic(Policy):
         row = self.table[self.slot % len(self.table)]
         self.slot += 1
         return np.tile(row, (len(observation.acks), 1))
+
+    runs_unhindered = compat.OldMember("old_scheduling.runs_unhindered")
 
 
 class SlotframePolicy(Periodic):

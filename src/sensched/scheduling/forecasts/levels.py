@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sensched import compat
 from sensched.problem.channels.protocol import used
 from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
@@ -35,3 +36,5 @@ class LevelCounts(Forecaster):
         """(R, N, M): where each link's level stands in the flattened arrays of the state."""
         rollouts, levels = self.state["mean"].shape
         return levels * np.arange(rollouts)[:, None, None] + np.asarray(observation.quality)
+
+    chances = compat.OldMember("old_scheduling.chances_by_link")

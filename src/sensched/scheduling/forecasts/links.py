@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sensched import compat
 from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
 from sensched.scheduling.forecasts.protocol import Forecaster
@@ -138,6 +139,8 @@ class LinkCounts(Forecaster):
 
     def _as_links(self, cells: np.ndarray) -> np.ndarray:
         return cells[..., :-1].reshape(*cells.shape[:-1], *self._shape)
+
+    chances = compat.OldMember("old_scheduling.chances_by_link")
 
 
 def _from_similar_links(sent: np.ndarray, arrived: np.ndarray) -> np.ndarray:

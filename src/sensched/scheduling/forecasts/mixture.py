@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
+from sensched import compat
 from sensched.problem.observation import Observation
 from sensched.scheduling.forecasts.outcomes import (
     SEEN,
@@ -100,6 +101,8 @@ class HistoryMixture(Forecaster):
         if self._cache.evidence is not self.state["evidence"]:
             self._cache = _Derived(self.state)
         return self._cache
+
+    chances = compat.OldMember("old_scheduling.chances_by_channel")
 
 
 class _Derived:

@@ -6,6 +6,7 @@ An idle channel shows no outcome, so `guess` (R, M) keeps the chance that it wou
 
 import numpy as np
 
+from sensched import compat
 from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE
 from sensched.scheduling.forecasts.protocol import Forecaster
@@ -34,6 +35,8 @@ class OutcomeCounts(Forecaster):
             guess = np.where(unseen, counted_chances(self.state, observation), SEEN)
         count_outcomes(self.state, observation, acks, unseen, np.inf)
         self.state["guess"][:] = guess
+
+    chances = compat.OldMember("old_scheduling.chances_by_channel")
 
 
 def first_counts(shape: tuple[int, ...]) -> State:
