@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 from sensched.analysis.optimum import truncation
 from sensched.analysis.scoring.quick_optimum import quick_optimum
 from sensched.gc_tuning import collect_rarely
-from sensched.storage.shipped import shipped_names
+from sensched.storage.scenario_file import shipped_names
 from sensched.training.export import trained_policy
 
 collect_rarely()

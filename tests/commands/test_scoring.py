@@ -8,7 +8,7 @@ from manual import blocks
 
 from sensched.analysis.stability import meets_paper_condition
 from sensched.storage.runs import CONFIG, Run
-from sensched.storage.shipped import frozen_path
+from sensched.storage.scenario_file import frozen_path
 from sensched.tasks.building.assembly import build_scenario
 
 FILE = [

@@ -42,6 +42,13 @@ def test_a_sweep_does_not_reuse_another_sweeps_results():
     assert costs(Path("sweep/seed=0")) == before
 
 
+def test_a_sweep_does_not_take_an_evaluation_for_its_training(capsys):
+    main(["evaluate", "-m", *JOB, "scenario_seed=0", "hydra.sweep.dir=sweep"])
+    with pytest.raises(SystemExit, match="failed"):
+        main(["train", "-m", *JOB, "scenario_seed=0", "hydra.sweep.dir=sweep"])
+    assert "holds an evaluation, not a training run" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("launcher", ["joblib", pytest.param("ray", marks=pytest.mark.slow)])
 def test_results_do_not_depend_on_the_launcher(tmp_path, launcher):
     python = ROOT / ".venv" / "ray" / "bin" / "python" if launcher == "ray" else sys.executable

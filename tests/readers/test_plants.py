@@ -13,9 +13,8 @@ from scipy import io, sparse
 from sensched import InputError, Process, load_scenario, read_processes, save_scenario
 from sensched.problem.sources.draws import draw_matrices
 from sensched.storage.channel_entries import read_channels
-from sensched.storage.json_files import to_json
-from sensched.storage.scenario_file import scenario_document
-from sensched.storage.shipped import SHIPPED
+from sensched.storage.scenario_file import SHIPPED, scenario_document
+from sensched.storage.versions import to_json
 from sensched.tasks.building.assembly import build_scenario
 
 PLANT = {"A": [[1.1, 0.2], [0, 0.5]], "C": [[1, 1]]}

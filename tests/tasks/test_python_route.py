@@ -10,6 +10,7 @@ from lightning.pytorch.callbacks import EarlyStopping
 import sensched
 from sensched import InputError, Plan, evaluate
 from sensched.scheduling.baselines.index import IndexPolicy
+from sensched.storage.runs import Run
 
 BRIEFLY = {"episodes": 2, "episode_slots": 40}
 SCORED = {"slots": 320, "warmup": 10}
@@ -22,10 +23,11 @@ def test_both_routes_give_the_same_numbers(trained, tmp_path):
     assert [row["loss"] for row in result.history] == [
         row["loss"] for row in read(folder / "history.json")["episodes"]
     ]
-    table = sensched.compare("set_04", {"agent": result.policy}, **SCORED)
-    assert table.to_dict() == read(folder / "results.json")
-    assert table.to_pandas().loc["index", "cost"] == costs(folder)["index"]
-    assert "greedy_covariance" in str(table) and "<table" in table._repr_html_() and "episode" in str(result)
+    results = sensched.compare("set_04", {"agent": result.policy}, **SCORED)
+    assert results.to_dict() == read(folder / "results.json")
+    assert results.to_pandas().loc["index", "cost"] == costs(folder)["index"]
+    assert "greedy_covariance" in str(results) and "<table" in results._repr_html_()
+    assert "episode" in str(result)
 
 
 def test_a_folder_from_python_resumes_on_the_command_line(tmp_path):
@@ -35,6 +37,27 @@ def test_a_folder_from_python_resumes_on_the_command_line(tmp_path):
     assert costs(Path("parts")) == costs(whole.folder)
     with pytest.raises(InputError, match="already holds"):
         sensched.train("tiny_3x2", **BRIEFLY, folder="parts")
+
+
+def test_python_goes_on_with_a_folder_of_the_command_line():
+    scoring = [f"evaluation.{name}={value}" for name, value in SCORED.items()]
+    run(
+        "train",
+        "parts",
+        "scenario=tiny_3x2",
+        "episodes=2",
+        "agent.episode_slots=40",
+        "baseline=none",
+        *scoring,
+    )
+    settings = {"episodes": 3, "episode_slots": 40, "evaluation": SCORED, "baselines": []}
+    for scenario, change, kept in [("tiny_3x2", {"seed": 1}, "seed"), ("tiny_2x1", {}, "scenario")]:
+        with pytest.raises(InputError, match=f"keeps its {kept};"):
+            sensched.train(scenario, folder="parts", resume=True, **settings, **change)
+    parts = sensched.train("tiny_3x2", folder="parts", resume=True, **settings)
+    whole = sensched.train("tiny_3x2", folder="whole", **settings)
+    assert costs(parts.folder) == costs(whole.folder)
+    assert Run(parts.folder).config.system["kind"] == "frozen"
 
 
 def test_importing_loads_no_training_library():

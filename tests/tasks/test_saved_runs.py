@@ -67,8 +67,8 @@ def test_compare_takes_folders_files_runs_and_schedulers(trained):
     gateway.schedule()
     gateway.observe([False] * 3)
     given = [folder, str(folder / "scheduler.npz"), sensched.load_run(folder), gateway]
-    table = sensched.compare(folder, dict(zip("abcd", given)), baselines=[], **SCORING)
-    assert [table[name]["average_cost"] for name in "abcd"] == 4 * [costs(folder)["agent"]]
+    results = sensched.compare(folder, dict(zip("abcd", given)), baselines=[], **SCORING)
+    assert [results[name]["average_cost"] for name in "abcd"] == 4 * [costs(folder)["agent"]]
     assert gateway.holding_times == 6 * [1]
     assert list(sensched.compare("set_04", [folder], baselines=[], **SCORING).scores.policies) == [
         folder.name

@@ -147,8 +147,8 @@ def test_its_run_is_reported_without_its_code_and_scored_again_only_with_it(tmp_
     lossless = ["channel=bernoulli", "channel.success=[1,1]"]
     moved = run("evaluate", tmp_path / "moved", str(folder), TABULAR, "baseline=index", *lossless)
     opened = sensched.load_run(moved, sys.modules["tabular_q"].TabularQ)
-    table = sensched.compare(opened.scenario, {"agent": opened}, slots=320, warmup=10, baselines=[])
-    assert table["agent"]["average_cost"] == costs(moved)["agent"] != costs(folder)["agent"]
+    results = sensched.compare(opened.scenario, {"agent": opened}, slots=320, warmup=10, baselines=[])
+    assert results["agent"]["average_cost"] == costs(moved)["agent"] != costs(folder)["agent"]
     with pytest.raises(InputError, match=r"trained with tabular_q\.TabularQ, and not with"):
         sensched.load_run(folder, Careless)
 

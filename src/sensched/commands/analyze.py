@@ -2,17 +2,19 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from sensched import compat
 from sensched.analysis.progress import Progress
 from sensched.checks import tell
-from sensched.commands.jobs import TRAINING, Job, short_path
+from sensched.commands.jobs import Job, short_path
 from sensched.problem.knowledge import Knowledge
 from sensched.report.terminal import print_table
+from sensched.settings.run_config import PROBLEM, TRAINING, RunConfig
 from sensched.settings.scenario_names import scenario_name
 from sensched.storage.runs import ANALYSIS, Run
 from sensched.storage.scenario_file import digest, process_entries, scenario_digest
+from sensched.targets import is_named
 from sensched.tasks import analyzing
 from sensched.tasks.analyzing import Analysis
 from sensched.tasks.building.assembly import build_processes, build_scenario
@@ -34,7 +36,7 @@ def analyze(job: Job) -> float | None:
     job.ignore("analyze", *TRAINING, "baseline", "evaluation")
     if not job.in_sweep:
         output.refuse_to_overwrite(ANALYSIS)
-    reads_log = job.config["run"] is None and job.config["channel"].get("kind") == "trace"
+    reads_log = job.config.run is None and job.config.channel.get("kind") == "trace"
     work = _work_on_log(job.config) if reads_log else _work_on_scenario(job)
     if output.has(ANALYSIS):
         earlier = output.read(ANALYSIS)
@@ -53,9 +55,9 @@ def analyze(job: Job) -> float | None:
     return analysis["lower_bound"]
 
 
-def _work_on_log(config: dict[str, Any]) -> _Work:
+def _work_on_log(config: RunConfig) -> _Work:
     """No scenario is built, so the links may be more than the sensors, and need not overlap in time."""
-    links = {link.name: link.outcomes for link in read_links(config["channel"])}
+    links = {link.name: link.outcomes for link in read_links(config.channel)}
     knowledge = Knowledge(build_processes(config), len(links))
     name = scenario_name(config, knowledge.sensors, len(links))
     return _Work(
@@ -66,17 +68,17 @@ def _work_on_log(config: dict[str, Any]) -> _Work:
 
 def _work_on_scenario(job: Job) -> _Work:
     config = job.config
-    if config["run"] is None:
+    if config.run is None:
         scenario = build_scenario(config)
     else:
-        job.refuse("belongs to the saved run", "scenario", "system", "channel", "radio", "scenario_seed")
-        scenario = Run(Path(str(config["run"])).expanduser()).scenario
-    limits = config["optimum"]
+        job.refuse("belongs to the saved run", *PROBLEM)
+        scenario = Run(Path(str(config.run)).expanduser()).scenario
+    limits = config.optimum
     # A scenario's digest holds only the name of a user's own channel model, so its settings are added.
-    own_channel = config["channel"] if config["channel"].get("_target_") else None
+    own_channel = config.channel if is_named(config.channel) else None
 
     def run(progress: Progress) -> Analysis:
-        return analyzing.analyze(scenario, optimum=limits, threads=config["threads"], progress=progress)
+        return analyzing.analyze(scenario, optimum=limits, threads=config.threads, progress=progress)
 
     return _Work(run, inputs=digest([scenario_digest(scenario), limits, own_channel]))
 

@@ -7,17 +7,21 @@ import importlib.util
 import itertools
 import os
 import re
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
+from hydra import compose, initialize_config_dir
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString, ValueType
+from omegaconf import OmegaConf
 
 from sensched.agents.settings import AGENT_PARTS
 from sensched.checks import tell
-from sensched.commands.completion import SWEEP_FLAGS
 from sensched.commands.sweeps import folder_overrides
-from sensched.storage.shipped import shipped_names
+from sensched.settings.defaults import config_folder
+from sensched.storage.scenario_file import shipped_names
 
+SWEEP_FLAGS = ("-m", "--multirun")
 # Hydra's flags that show settings in place of running, and those that take the next word as their value.
 INFO_FLAGS = ("-i", "--info")
 SHOWING_FLAGS = ("-c", "--cfg", *INFO_FLAGS)
@@ -50,6 +54,8 @@ PLAIN_VALUES = re.compile(r"[\w./,-]*", re.ASCII)
 LISTS_AND_SWEEPS = ("[", "glob(", "range(", "choice(")
 PLAIN_TEXT = re.compile(r"[\w./-]*", re.ASCII)
 NUMBER_OR_FLAG = re.compile(r"[-\d_.e]*\d[-\d_.e]*|inf|nan|true|false", re.IGNORECASE)
+# The folders of conf/, from each of which one entry is chosen.
+GROUPS = ("system", "channel", "agent", "baseline", "logger", "experiment", "search", "launcher")
 
 
 class Arguments(NamedTuple):
@@ -195,3 +201,13 @@ def _has_plugin(name: str) -> bool:
     if importlib.util.find_spec("hydra_plugins") is None:
         return False
     return importlib.util.find_spec(f"hydra_plugins.{name}") is not None
+
+
+def chosen_settings(arguments: Arguments) -> dict[str, Any]:
+    """For help and messages: the unresolved settings, with only the first job's choices from the groups."""
+    choices = [one for one in first_job(arguments.overrides) if one.partition("=")[0].lstrip("+") in GROUPS]
+    if own_folder := arguments.value_of(*CONFIG_DIR_FLAGS):
+        choices.append(f"hydra.searchpath=['file://{Path(own_folder).absolute()}']")
+    with initialize_config_dir(str(config_folder()), version_base="1.3"):
+        settings: Any = OmegaConf.to_container(compose("config", choices))
+    return settings

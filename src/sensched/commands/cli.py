@@ -19,8 +19,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from sensched import compat
 from sensched.checks import nearest
-from sensched.commands import completion
-from sensched.commands.arguments import hydra_arguments, parse_arguments
+from sensched.commands.arguments import SWEEP_FLAGS, hydra_arguments, parse_arguments
 from sensched.commands.help import help_text
 from sensched.commands.hydra_errors import explained
 from sensched.commands.jobs import run_job
@@ -31,6 +30,8 @@ from sensched.version import VERSION
 
 HELP_FLAGS = ("-h", "--help")
 VERSION_FLAGS = {"-V", "--version"}
+COMPLETION_FLAGS = {"-sc", "--shell-completion"}
+# Each is the function of its name in the module of its name, and has an entry in help.py.
 COMMANDS = {
     "train": "train an agent and compare it with the baselines",
     "evaluate": "score a saved run, or the baselines alone",
@@ -86,7 +87,7 @@ def _dispatch(arguments: list[str]) -> None:
         print(USAGE)
     elif VERSION_FLAGS & set(arguments):
         print(f"sensched {VERSION}")
-    elif completion.is_asked_for(arguments):
+    elif COMPLETION_FLAGS & set(arguments):
         _complete(arguments)
     elif arguments[0] in COMMANDS:
         _run(arguments[0], arguments[1:])
@@ -116,22 +117,35 @@ def _run(command: str, words: list[str]) -> None:
 
 
 def _complete(arguments: list[str]) -> None:
-    """Hydra installs completion, and completes the settings. It knows nothing of our commands."""
+    """Hydra installs completion, and completes the settings. It knows nothing of our commands.
+
+    `sensched -sc install=bash` prints a script for the shell. At each Tab, that script runs
+    `sensched -sc query=bash`, with the typed line in the environment, and offers the words that it prints.
+    """
     request = [argument for argument in arguments if argument not in COMMANDS]
-    if not completion.is_query(request):
+    if not any(argument.startswith("query=") for argument in request):
         try:
             _run_hydra("sensched", request)
         except ValueError as error:
             raise SystemExit(f"error: {error}") from None
         return
-    settings = completion.typed_settings()
-    if settings is None:
+    words = _words_before_cursor()[2:]
+    if not words:
         print("\n".join(COMMANDS))
         return
-    os.environ[completion.LINE] = f"sensched {settings}"
+    # Hydra would print its usage for a flag that is half typed.
+    settings = [word for word in words if word in SWEEP_FLAGS or not word.startswith("-")]
+    os.environ["COMP_LINE"] = f"sensched {' '.join(settings)}"
     # A line that is still being typed may well be wrong, and a message would land in the middle of it.
     with suppress(Exception):
         _run_hydra("sensched", request)
+
+
+def _words_before_cursor() -> list[str]:
+    """The last is the one that is being typed, and may be empty."""
+    line = os.environ.get("COMP_LINE", "")
+    line = line[: int(os.environ.get("COMP_POINT") or len(line))]
+    return [*line.split(), ""] if line.endswith(" ") else line.split()
 
 
 def _run_hydra(program: str, arguments: list[str], command: str = "") -> None:

@@ -5,16 +5,13 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from sensched.commands.arguments import Arguments
-from sensched.commands.composing import chosen_settings
+from sensched.commands.arguments import GROUPS, Arguments, chosen_settings
 from sensched.report.terminal import USUAL_WIDTH
 from sensched.settings.defaults import choices
+from sensched.settings.run_config import PROBLEM, SCORING
 
-# The top-level settings, in the order in which the help lists them.
-OF_PROBLEM = ("scenario", "scenario_seed", "system", "channel", "radio")
-OF_SCORING = ("baseline", "evaluation", "optimum")
-OF_TRAINING = ("agent", "episodes", "seed", "resume", "validation", "trainer", "callbacks", "logger")
-OF_MACHINE = ("accelerator", "threads")
+# In the order in which the help lists them.
+TRAINING_SHOWN = ("agent", "episodes", "seed", "resume", "validation", "trainer", "callbacks", "logger")
 
 
 class Help(NamedTuple):
@@ -38,8 +35,8 @@ HELP = {
           sensched train resume=outputs/NAME episodes=40     go on with a run
           sensched train -m seed=0,1,2                       a sweep
         """,
-        groups=("system", "channel", "agent", "baseline", "logger", "experiment", "search", "launcher"),
-        settings=(*OF_PROBLEM, *OF_TRAINING, *OF_SCORING, *OF_MACHINE),
+        groups=GROUPS,
+        settings=(*PROBLEM, *TRAINING_SHOWN, *SCORING, "accelerator", "threads"),
     ),
     "evaluate": Help(
         """
@@ -53,7 +50,7 @@ HELP = {
           sensched evaluate outputs/NAME agent._target_=my.Class  your own learner
         """,
         groups=("system", "channel", "baseline", "launcher"),
-        settings=("run", *OF_PROBLEM, *OF_SCORING, "threads"),
+        settings=("run", *PROBLEM, *SCORING, "threads"),
     ),
     "analyze": Help(
         """
@@ -66,7 +63,7 @@ HELP = {
           sensched analyze outputs/NAME                        a run's scenario
         """,
         groups=("system", "channel", "launcher"),
-        settings=("run", *OF_PROBLEM, "optimum", "threads"),
+        settings=("run", *PROBLEM, "optimum", "threads"),
     ),
     "report": Help(
         """

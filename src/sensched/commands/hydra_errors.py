@@ -7,8 +7,7 @@ from typing import Any
 from hydra.errors import HydraException
 
 from sensched.checks import nearest, some
-from sensched.commands.arguments import Arguments, needs_extra
-from sensched.commands.composing import GROUPS, chosen_settings
+from sensched.commands.arguments import GROUPS, Arguments, chosen_settings, needs_extra
 from sensched.settings.defaults import choices, preset
 from sensched.targets import TARGET, is_named
 

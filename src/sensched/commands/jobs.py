@@ -1,22 +1,20 @@
 """What every command does around its own work: settings, messages, progress and failures."""
 
 import contextlib
-import copy
 import logging
 import math
 import shlex
 import sys
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+from omegaconf import DictConfig
 from rich import progress as bars
 from rich.console import Console
 from threadpoolctl import threadpool_limits
@@ -25,17 +23,13 @@ from sensched import compat
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError, whole
-from sensched.commands.scenario_setting import with_scenario
+from sensched.commands.hydra_config import run_config
 from sensched.commands.searches import is_search
-from sensched.commands.unused_settings import unused_settings
-from sensched.settings.run_config import Role
+from sensched.settings.run_config import RunConfig
 from sensched.storage.runs import ANALYSIS, CONFIG, FAILURE, REFUSAL, RESULTS, InUse, Run
 
 log = logging.getLogger(__name__)
 
-TRAINING = ("agent", "episodes", "seed", "trainer", "callbacks", "logger", "validation", "accelerator")
-GROUPS = ("system", "channel", "radio", "agent", "evaluation", "optimum", "validation", "trainer", "logger")
-OPTIONAL_GROUPS = ("baseline", "callbacks")
 # These are the user's to mend, so they are shown without a traceback.
 EXPECTED_ERRORS = (InputError, OSError, MemoryError)
 
@@ -45,22 +39,20 @@ class Job:
     """One run of a command. A sweep has a job for each combination of its values.
 
     Attributes:
-        config: all settings, resolved and plain. Under `overrides` it has those that were given, as typed.
+        config: all settings. A dictionary of them will do too.
         folder: where its output goes.
         in_sweep: whether the command was given -m.
         in_search: whether a sweeper such as Optuna's chooses the sweep's values by the jobs' results.
     """
 
-    config: dict[str, Any]
+    config: RunConfig
     folder: Path
     in_sweep: bool
     in_search: bool = False
 
-    @property
-    def role(self) -> Role:
-        if self.in_search:
-            return Role.TRIAL
-        return Role.JOB if self.in_sweep else Role.ALONE
+    def __post_init__(self) -> None:
+        if not isinstance(self.config, RunConfig):
+            vars(self)["config"] = RunConfig.from_dict(self.config)
 
     def result_of(self, results: Results) -> float:
         """What the job gives back to Hydra. A search is not told the cost that gets reported."""
@@ -70,26 +62,21 @@ class Job:
 
     def given(self, *groups: str) -> list[str]:
         """The settings that were given within `groups`."""
-        return [name for name in self.config["overrides"] if name.split(".")[0] in groups]
+        return self.config.typed(*groups)
 
     def refuse(self, reason: str, *groups: str) -> None:
         """Raise an InputError if a setting within `groups` was given. `reason` follows its name."""
-        given = self.given(*groups)
-        if given:
+        if given := self.given(*groups):
             raise InputError(f"{given[0]} {reason}")
 
     def ignore(self, command: str, *groups: str) -> None:
         """Only warn of settings that do no harm, so that one list of them can serve several commands."""
-        given = self.given(*groups)
-        if given:
+        if given := self.given(*groups):
             log.warning("%s does not read %s", command, ", ".join(given))
 
-    def applied_to(self, saved: dict[str, Any], names: Iterable[str]) -> dict[str, Any]:
+    def applied_to(self, saved: Mapping[str, Any], names: Iterable[str]) -> RunConfig:
         """A saved config, with this job's values for the settings `names`."""
-        merged = copy.deepcopy(saved)
-        for name in names:
-            _copy_setting(name, self.config, merged)
-        return merged
+        return RunConfig.from_dict(saved).updated(self.config, names)
 
     @contextlib.contextmanager
     def progress(self) -> Iterator[Progress]:
@@ -122,8 +109,8 @@ def run_job(work: Callable[[Job], float | None], composed: DictConfig) -> float 
     for name in (FAILURE, REFUSAL):
         (folder / name).unlink(missing_ok=True)
     try:
-        config = _checked_config(composed, overrides)
-        with threadpool_limits(whole("threads", config["threads"])):
+        config = run_config(composed, overrides)
+        with threadpool_limits(whole("threads", config.threads)):
             return work(Job(config, folder, in_sweep, in_sweep and is_search(hydra.sweeper)))
     except KeyboardInterrupt as interruption:
         if hydra.job.name == "train" and not in_sweep:
@@ -147,46 +134,12 @@ def short_path(path: Path) -> str:
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
-def _copy_setting(name: str, source: dict[str, Any], target: dict[str, Any]) -> None:
-    """A dotted name that `source` lacks is removed from `target`."""
-    *parents, last = name.split(".")
-    for parent in parents:
-        source = source.get(parent, {})
-        target = target.setdefault(parent, {})
-    if last in source:
-        target[last] = source[last]
-    else:
-        target.pop(last, None)
-
-
 def _by_name(overrides: Iterable[str]) -> dict[str, str]:
     values = {}
     for override in overrides:
         key, _, value = override.partition("=")
         values[key.lstrip("+~")] = value
     return values
-
-
-def _checked_config(composed: DictConfig, overrides: dict[str, str]) -> dict[str, Any]:
-    config = _resolved(composed)
-    for group in GROUPS:
-        if not isinstance(config.get(group), dict):
-            raise InputError(f"the group {group} must not be removed or replaced by a single value")
-    for group in OPTIONAL_GROUPS:
-        config[group] = config.get(group) or {}
-    config["overrides"] = overrides
-    for name in unused_settings(config, OmegaConf.to_yaml(composed)):
-        log.warning("nothing reads the setting %s", name)
-    return with_scenario(config)
-
-
-def _resolved(composed: DictConfig) -> Any:
-    try:
-        return OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
-    except MissingMandatoryValue as error:
-        raise InputError(f"{error.full_key} is missing: add {error.full_key}=...") from None
-    except OmegaConfBaseException as error:
-        raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
 
 
 def _note_how_to_resume(interruption: KeyboardInterrupt, folder: str) -> None:
@@ -202,7 +155,7 @@ def _record_failure(error: Exception, folder: Path, overrides: dict[str, str]) -
         cause = "".join(traceback.format_exception_only(error)).strip()
         details = "".join(traceback.format_exception(error))
     run = Run(folder)
-    # What is refused here is the job: a run that is finished or under way in its folder has not failed.
+    # A run that is finished or under way in this folder has not failed. Only the job was refused.
     taken = isinstance(error, InUse) or run.has(RESULTS) or run.has(ANALYSIS)
     record = {"error": cause, "traceback": details, "overrides": overrides, "time": time.time()}
     run.write(REFUSAL if taken else FAILURE, record)

@@ -5,34 +5,24 @@ from pathlib import Path
 from hydra.core.hydra_config import HydraConfig
 
 from sensched.checks import InputError
-from sensched.commands.jobs import TRAINING, Job, short_path
+from sensched.commands.jobs import Job, short_path
 from sensched.report.page import write_report
 from sensched.report.study import load_study
 from sensched.report.terminal import print_table
+from sensched.settings.run_config import PROBLEM, SCORING, TRAINING
 from sensched.targets import TARGET
-
-SCORING = (
-    "scenario",
-    "system",
-    "channel",
-    "radio",
-    "scenario_seed",
-    "baseline",
-    "evaluation",
-    "optimum",
-    "experiment",
-)
 
 
 def report(job: Job) -> None:
     """Write the report of the folder that `run=` names, and print its tables."""
-    if job.config["run"] is None:
+    if job.config.run is None:
         raise InputError("name the run or sweep to report, as in: sensched report outputs/NAME")
     reason = "does not apply to report, which shows the runs as they were saved"
     # A report needs none of the user's classes, but naming them as for `evaluate` does no harm.
     names_code = any(name.endswith(TARGET) for name in job.given("agent"))
-    job.refuse(reason, "resume", *SCORING, *[name for name in TRAINING if name != "agent" or not names_code])
-    source = Path(str(job.config["run"])).expanduser().absolute()
+    training = [name for name in TRAINING if name != "agent" or not names_code]
+    job.refuse(reason, "resume", "experiment", *PROBLEM, *SCORING, *training)
+    source = Path(str(job.config.run)).expanduser().absolute()
     folder = job.folder if _names_own_folder() else source / "report"
     tables = write_report(load_study(source), f"sensched: {source.name}", folder)
     for table in tables:

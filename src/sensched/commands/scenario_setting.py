@@ -1,39 +1,38 @@
 """`scenario=`, which takes a shipped or saved scenario whole, and the warning if only half is taken."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from sensched.checks import InputError, blame
 from sensched.readers.documents.loading import read_document
-from sensched.settings.defaults import preset
-from sensched.storage.scenario_file import scenario_path
-from sensched.storage.shipped import frozen_path, shipped_names
+from sensched.settings.defaults import Section, preset
+from sensched.settings.run_config import RunConfig
+from sensched.storage.scenario_file import frozen_path, scenario_path, shipped_names
 
 log = logging.getLogger(__name__)
 
-Config = dict[str, Any]
 # These settings of `system` apply to a whole scenario as they do to any plants.
 KEPT = ("cost", "B", "Q", "R", "sends", "split")
 
 
-def with_scenario(config: Config) -> Config:
+def with_scenario(config: RunConfig) -> RunConfig:
     """`config` with the groups `system` and `channel` that its `scenario` stands for."""
-    if config.get("scenario") is None:
-        if config.get("run") is None and config.get("resume") is None:
+    if config.scenario is None:
+        if config.run is None and config.resume is None:
             _warn_of_half(config)
         return config
-    groups = _groups_for(str(config["scenario"]))
-    groups["system"] |= {name: config["system"][name] for name in KEPT if name in config["system"]}
-    for name in config["overrides"]:
+    groups = _groups_for(str(config.scenario))
+    groups["system"] |= {name: config.system[name] for name in KEPT if name in config.system}
+    for name in config.overrides:
         _check_agrees(name, config, groups)
     for group, section in groups.items():
         if config[group].get("kind") != section["kind"] and not _is_default(config, group):
             log.warning("scenario= takes the place of the %s that the experiment chose", group)
-    return config | groups
+    return replace(config, system=groups["system"], channel=groups["channel"])
 
 
-def _groups_for(source: str) -> dict[str, Config]:
+def _groups_for(source: str) -> dict[str, Section]:
     if source in shipped_names():
         return {group: preset(group, "frozen") | {"name": source} for group in ("system", "channel")}
     with blame("scenario"):
@@ -41,7 +40,7 @@ def _groups_for(source: str) -> dict[str, Config]:
     return {group: preset(group, "file") | {"path": str(path)} for group in ("system", "channel")}
 
 
-def _check_agrees(name: str, config: Config, groups: dict[str, Config]) -> None:
+def _check_agrees(name: str, config: RunConfig, groups: dict[str, Section]) -> None:
     """A setting that `scenario` would override in silence is refused."""
     group, _, key = name.partition(".")
     key = key.partition(".")[0] or "kind"
@@ -56,10 +55,10 @@ def _check_agrees(name: str, config: Config, groups: dict[str, Config]) -> None:
     )
 
 
-def _warn_of_half(config: Config) -> None:
+def _warn_of_half(config: RunConfig) -> None:
     """Whoever has said something about the other half has meant to mix them."""
     for taken, left, what in (("system", "channel", "channels"), ("channel", "system", "processes")):
-        is_given = any(_concerns(name, left) for name in config["overrides"])
+        is_given = any(_concerns(name, left) for name in config.overrides)
         if is_given or not _is_default(config, left):
             continue
         if source := _whole_scenario(config[taken]):
@@ -75,12 +74,12 @@ def _concerns(name: str, group: str) -> bool:
     return first == group and key not in KEPT
 
 
-def _is_default(config: Config, group: str) -> bool:
+def _is_default(config: RunConfig, group: str) -> bool:
     defaults = preset(group)
     return all(value == defaults.get(name) for name, value in config[group].items() if name not in KEPT)
 
 
-def _whole_scenario(section: Config) -> str | None:
+def _whole_scenario(section: Section) -> str | None:
     """The name or the file that the `section` draws on, if that holds both halves."""
     if section.get("kind") == "frozen" and section.get("name") in shipped_names():
         source = section["name"]
@@ -93,6 +92,6 @@ def _whole_scenario(section: Config) -> str | None:
     try:
         document = read_document(path)
     except (InputError, OSError):
-        # Reading it in earnest will say what is wrong.
+        # Building the scenario will say what is wrong.
         return None
     return source if isinstance(document, dict) and {"processes", "channels"} <= document.keys() else None

@@ -1,4 +1,4 @@
-"""A search is a sweep whose values a sweeper such as Optuna's chooses. This guards one, and sums it up."""
+"""A search is a sweep whose values a sweeper such as Optuna's chooses. This records one, and sums it up."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -10,10 +10,10 @@ from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError
 from sensched.report.formats import figure
 from sensched.report.score_text import cost_text
-from sensched.storage.runs import CONFIG, RESULTS, SEARCH, Run
+from sensched.storage.runs import RESULTS, SEARCH, Run
 
-# Optuna's sweeper writes its verdict into this file.
-VERDICT = "optimization_results.yaml"
+# Optuna's sweeper writes its best trial into this file.
+OPTUNA_RESULT = "optimization_results.yaml"
 
 
 def is_search(sweeper: Any) -> bool:
@@ -30,7 +30,7 @@ def begin_search(config: DictConfig, folder: Path) -> None:
     del settings["hydra"]
     search = {"sweeper": sweeper, "overrides": overrides, "settings": settings, "trials": trials}
     record = Run(folder)
-    if _trials(folder) or record.has(VERDICT):
+    if _trials(folder) or record.has(OPTUNA_RESULT):
         earlier = record.read(SEARCH) if record.has(SEARCH) else {}
         if reason := _why_not_continued(earlier, search):
             raise SystemExit(
@@ -47,7 +47,7 @@ def best_trial(folder: Path) -> list[str]:
     # Of trials that tie, Optuna names the earliest.
     trials.sort(key=lambda trial: (trial[0].folder / RESULTS).stat().st_mtime_ns)
     run, results = min(trials, key=lambda trial: trial[1].objective or 0)
-    typed = run.read(CONFIG)["overrides"]
+    typed = run.config.overrides
     return [
         f"Best of {len(trials)} trials: {run.folder}",
         *(f"  {name}={typed[name]}" for name in _swept([one for one, _ in trials]) if name in typed),
@@ -58,7 +58,7 @@ def best_trial(folder: Path) -> list[str]:
 
 def _swept(trials: list[Run]) -> list[str]:
     """The settings in which the trials differ. Of a single trial, all that it was given."""
-    typed = [run.read(CONFIG)["overrides"] for run in trials]
+    typed = [run.config.overrides for run in trials]
     names = dict.fromkeys(name for one in typed for name in one)
     return [name for name in names if len(typed) == 1 or len({one.get(name) for one in typed}) > 1]
 

@@ -11,7 +11,6 @@ from sensched.problem.scenario import Scenario
 from sensched.training import building
 from sensched.training.callbacks.checkpoints import Checkpoints
 from sensched.training.callbacks.history import History
-from sensched.training.callbacks.timing import Stopwatch
 from sensched.training.callbacks.validation import VALIDATION_TAG
 from sensched.training.module import ResumableExperience, TrainingModule
 
@@ -22,14 +21,13 @@ class QLearning(TrainingModule):
     def __init__(self, experience: ResumableExperience) -> None:
         super().__init__(experience)
         self.validate: Callable[[], float] | None = None
-        self._stopwatch = Stopwatch()
-        self._rows = _OnRequest(self._stopwatch, replayed=False)
+        self._rows = _OnRequest(replayed=False)
 
     def configure_callbacks(self) -> list[Callback]:
         if any(type(one) is History for one in self.trainer.callbacks):  # type: ignore[attr-defined]
             self.validate = None
             return []
-        return [self._stopwatch, self._rows, Checkpoints(None)]
+        return [self._rows, Checkpoints(None)]
 
     def load_experience_state(self, state: dict[str, Any]) -> None:
         """A trainer of the user's own reads an old checkpoint as it is."""

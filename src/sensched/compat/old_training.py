@@ -19,7 +19,8 @@ from sensched.training import fitting, session, tensorboard
 from sensched.training.callbacks import validation
 from sensched.training.callbacks.checkpoints import check_checkpoint
 from sensched.training.callbacks.history import tagged
-from sensched.training.module import quickly_checked_policy
+from sensched.training.export import trained_policy
+from sensched.training.module import VALIDATION_CHECK_SLOTS
 
 Scores = Mapping[str, Mapping[str, Any]]
 
@@ -55,10 +56,15 @@ class Validation(validation.Validation):
         self.agent = agent
 
     def __call__(self) -> float:
-        return self.cost_of(lambda: quickly_checked_policy(self.scenario, self.agent))
+        slots = 0 if type(self.agent).greedy.__module__.startswith("sensched.") else VALIDATION_CHECK_SLOTS
+        return self.cost_of(lambda: trained_policy(self.scenario, self.agent, slots))
 
 
 class Session(session.Session):
+    def __init__(self, scenario: Scenario, recipe: Any, folder: Path | None, checkpoint: Path | None) -> None:
+        super().__init__(scenario, recipe, folder, checkpoint)
+        self.recipe = recipe
+
     def logging(self, settings: Mapping[str, Any], baselines: Scores) -> AbstractContextManager:
         return self.logged(settings, _typed(baselines))
 

@@ -46,7 +46,7 @@ HOMES = {
     "analysis.responses.respond_by_history": "compat.old_analysis",
     "analysis.responses.respond_by_holding_time": "compat.old_analysis",
     "analysis.responses.respond_for_slots": "compat.old_analysis",
-    "commands.evaluate.SETTINGS": "commands.evaluation_folder",
+    "commands.evaluate.SETTINGS": "commands.evaluate",
     "files.columns.Receptions": "compat.old_readers",
     "files.columns.gather": "compat.old_readers",
     "files.free_text.MAX_LINE": "readers.logs.free_text",

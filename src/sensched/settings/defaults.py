@@ -1,15 +1,19 @@
-"""The defaults of all settings. They stand once, in conf/, for Python and the command line alike."""
+"""Reads the defaults in conf/ without Hydra, and applies to them what a caller gives from Python."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from sensched.checks import InputError, choice, listed
+from sensched.agents.learner import is_learner
+from sensched.checks import InputError, choice, listed, whole
 from sensched.readers.documents.loading import read_document
 from sensched.targets import TARGET
 
+Section = dict[str, Any]
+"""The arguments of a part. Which there are depends on its `kind` or `_target_`, and the part checks them."""
 Baselines = str | Sequence[str] | Mapping[str, Mapping[str, Any]] | None
 
 
@@ -78,3 +82,36 @@ def baseline_settings(baselines: Baselines) -> dict[str, Any]:
         if options:
             settings[name] = found.get(name, {}) | dict(options)
     return settings
+
+
+def agent_settings(agent: Any, settings: Section) -> Section:
+    """The config group `agent` for a name, a class or a mapping, with further `settings`."""
+    if isinstance(agent, Mapping):
+        return agent_settings(agent.get(TARGET) or agent.get("kind"), dict(agent) | settings)
+    if not callable(agent):
+        return preset("agent", agent) | settings
+    # A class starts from the settings of the agent that it inherits from, or else from the default's.
+    base = preset("agent", "own" if is_learner(agent) else getattr(agent, "conf_preset", None))
+    return base | {TARGET: agent, "name": getattr(agent, "__name__", "own")} | settings
+
+
+def callback_settings(callbacks: Sequence[Any] | Mapping[str, Any]) -> Section:
+    if isinstance(callbacks, Mapping):
+        return dict(callbacks)
+    return {str(place): callback for place, callback in enumerate(callbacks)}
+
+
+def logger_settings(logger: Any) -> Any:
+    """The config group `logger` for a name. A logger itself stays as it is."""
+    if isinstance(logger, str | bool | None):
+        return preset("logger", "none" if logger is False else logger)
+    return logger
+
+
+@contextmanager
+def on_threads(threads: int | None) -> Iterator[None]:
+    """Limit linear algebra to so many threads. The number changes the rounding, so None takes the default."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(whole("threads", default("threads") if threads is None else threads)):
+        yield

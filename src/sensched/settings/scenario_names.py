@@ -6,7 +6,7 @@ from typing import Any
 
 from sensched.checks import counted, listed, some
 from sensched.problem.scenario import Scenario
-from sensched.settings.run_config import Section
+from sensched.settings.defaults import Section
 from sensched.targets import TARGET, is_named
 
 # These settings of `system` make another problem of the same plants.

@@ -1,6 +1,5 @@
 """What a policy did, saved for reports that cannot run it: they never import a user's code."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +7,8 @@ import numpy as np
 from sensched.analysis.scoring.behaviour import Record
 from sensched.analysis.scoring.policy_maps import Behaviour, View
 from sensched.analysis.scoring.replay import Slot
-from sensched.checks import InputError
 from sensched.problem.observation import Observation
-from sensched.readers.documents.loading import check_format, read_arrays
-from sensched.readers.text import reading
-from sensched.storage.scheduler_file import write_archive
+from sensched.storage.scheduler_file import reading_archive, write_archive
 from sensched.storage.versions import BEHAVIOUR_FORMAT
 
 Arrays = dict[str, np.ndarray]
@@ -31,15 +27,9 @@ def save_behaviour(behaviour: Behaviour, path: Path) -> None:
 
 
 def load_behaviour(path: Path) -> Behaviour:
-    with reading(path) as file:
-        arrays = read_arrays(file)
-        try:
-            check_format(json.loads(arrays["header"].tobytes()), BEHAVIOUR_FORMAT)
-            return _behaviour(arrays)
-        except InputError:
-            raise
-        except (LookupError, TypeError, ValueError, AttributeError):
-            raise InputError("the file is damaged, or sensched did not write it") from None
+    # A cost that has overflowed is infinite.
+    with reading_archive(path, BEHAVIOUR_FORMAT, "a record of behaviour", finite=False) as (_, arrays):
+        return _behaviour(arrays)
 
 
 def _behaviour(arrays: Arrays) -> Behaviour:

@@ -7,7 +7,7 @@ the model's `entry()` writes, and one function in `RESTORERS` reads.
 import base64
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 
@@ -24,29 +24,7 @@ from sensched.readers.documents.variables import Variables
 from sensched.readers.link_matrices import links_in
 from sensched.readers.text import reading
 
-
-class ChainEntry(TypedDict, total=False):
-    """Of fading and of hidden Markov channels."""
-
-    transition: Any
-    loss: Any
-
-
-class SurveyEntry(TypedDict):
-    success: Any
-    nodes: list[str]
-    names: list[str]
-    slots_per_round: int
-    train_fraction: float
-
-
-class TraceEntry(TypedDict):
-    names: list[str]
-    slots: int
-    bits: str
-    """The outcomes (slots, channels), packed eight to a byte, in Base64."""
-    train_fraction: float
-    train_on: str
+Entry = dict[str, Any]
 
 
 def read_channels(path: str | Path) -> Channels:
@@ -76,34 +54,31 @@ def restore_channels(entry: Mapping[str, Any]) -> Channels:
         raise InputError(f"its {kind} channels are damaged") from None
 
 
-def restore_fading(entry: ChainEntry) -> Channels:
+def restore_fading(entry: Entry) -> Channels:
     return Fading(*_matrices(entry))
 
 
-def restore_links(entry: dict[str, Any]) -> Channels:
+def restore_links(entry: Entry) -> Channels:
     return links_in(Variables(entry))
 
 
-def restore_markov(entry: ChainEntry) -> Channels:
+def restore_markov(entry: Entry) -> Channels:
     return HiddenMarkov(*_matrices(entry))
 
 
-def _matrices(entry: ChainEntry) -> tuple[Any, Any]:
+def _matrices(entry: Entry) -> tuple[Any, Any]:
     """One that is missing becomes None, which the model then refuses by name."""
     return entry.get("transition"), entry.get("loss")
 
 
-def restore_own(entry: Mapping[str, Any]) -> Channels:
-    return Absent(entry)
-
-
-def restore_survey(entry: SurveyEntry) -> Channels:
+def restore_survey(entry: Entry) -> Channels:
     nodes = tuple(entry["nodes"])
     names = tuple(entry["names"])
     return Survey(entry["success"], nodes, names, entry["slots_per_round"], entry["train_fraction"])
 
 
-def restore_trace(entry: TraceEntry) -> Channels:
+def restore_trace(entry: Entry) -> Channels:
+    """`bits` holds the outcomes (slots, channels), packed eight to a byte, in Base64."""
     names = tuple(entry["names"])
     slots = entry["slots"]
     packed = np.frombuffer(base64.b64decode(entry["bits"]), np.uint8)
@@ -116,7 +91,7 @@ RESTORERS: dict[str, Callable[[Any], Channels]] = {
     "fading": restore_fading,
     "links": restore_links,
     "markov": restore_markov,
-    "own": restore_own,
+    "own": Absent,
     "survey": restore_survey,
     "trace": restore_trace,
 }

@@ -1,7 +1,7 @@
 """Checks that a problem is still the same after it has been saved and loaded.
 
 A file holds numbers and no code, so loading always gives one of our own classes. What a user's class
-does differently would be lost without a word.
+does differently would be lost in silence. A channel model needs no check, since it is saved by name.
 """
 
 import inspect
@@ -13,7 +13,6 @@ import numpy as np
 
 from sensched.checks import InputError, some
 from sensched.problem.radio import Radio
-from sensched.problem.scenario import Scenario
 from sensched.problem.sources.age import Age, AgeTable
 from sensched.problem.sources.control import Loop
 from sensched.problem.sources.kinds import restore_source
@@ -23,7 +22,7 @@ from sensched.problem.sources.recording import Recording
 from sensched.problem.sources.shared import SharedLoop, SharedProcess
 from sensched.readers.documents.variables import Variables
 from sensched.readers.plants.conversion import source_from
-from sensched.storage.json_files import to_json
+from sensched.storage.versions import to_json
 
 OUR_SOURCES = (Process, Loop, SharedProcess, SharedLoop, Recording, Age, AgeTable)
 RADIO_ADVICE = "Train without a folder, or state the rules with Radio's own settings"
@@ -32,11 +31,6 @@ SOURCE_ADVICE = "Train without a folder, or state the cost with Age.from_functio
 COMPARED_STEPS = [2**power for power in range(21)]
 COMPARED_RISES = 256
 TOLERANCE = 1e-9
-
-
-def check_scenario_storable(scenario: Scenario) -> None:
-    """As `check_storable`. A user's own channel model needs no check, since it is saved by name."""
-    check_storable(scenario.processes, scenario.radio)
 
 
 def check_storable(processes: Sequence[Source], radio: Radio) -> None:
@@ -79,7 +73,7 @@ def _check(label: str, original: Any, restore: Callable[[Any], Any], advice: str
 
 def _differences(original: Any, loaded: Any) -> list[str]:
     """The attributes and methods of `loaded` that are not those of `original`."""
-    names = sorted(_behaviour(loaded).intersection(dir(original)))
+    names = sorted(_member_names(loaded).intersection(dir(original)))
     lost = [name for name in names if not _same(_value(original, name), _value(loaded, name))]
     # A source that is no subclass must have a method of its own for its costs, so its answers decide.
     if "log_rises" in lost and not isinstance(original, type(loaded)) and _same_rises(original, loaded):
@@ -87,7 +81,7 @@ def _differences(original: Any, loaded: Any) -> list[str]:
     return ["costs (log_rises)" if name == "log_rises" else name for name in lost]
 
 
-def _behaviour(loaded: Any) -> set[str]:
+def _member_names(loaded: Any) -> set[str]:
     """The names of all that an object has, apart from the ways to build it and to save it."""
     kind = type(loaded)
     constructors = [
@@ -108,7 +102,7 @@ def _value(owner: Any, name: str) -> Any:
 
 
 def _same(original: Any, loaded: Any) -> bool:
-    """No trial could show that two methods always agree, so they must be the same function."""
+    """No sample of calls could show that two methods always agree, so they must be the same function."""
     if inspect.ismethod(loaded):
         return getattr(original, "__func__", None) is loaded.__func__
     try:

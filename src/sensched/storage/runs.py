@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,11 +16,11 @@ from sensched.checks import InputError
 from sensched.problem.scenario import Scenario
 from sensched.readers.documents.loading import SCENARIO_FORMAT, check_format, read_document
 from sensched.readers.text import reading
+from sensched.settings.run_config import RunConfig
 from sensched.settings.scenario_names import named_by
-from sensched.storage.json_files import write_json
 from sensched.storage.scenario_file import SCENARIO_FILE, digest, load_scenario, save_scenario
 from sensched.storage.scheduler_file import SCHEDULER_FILE
-from sensched.storage.versions import FORMATS, Kind, upgraded
+from sensched.storage.versions import FORMATS, Kind, upgraded, write_json
 
 CONFIG = "config.yaml"
 SCENARIO = SCENARIO_FILE
@@ -37,7 +37,7 @@ BEHAVIOUR = "behaviour.npz"
 LOCK = ".lock"
 # What a run had finished waits in this folder while it is resumed.
 EARLIER = "before_resume"
-# A refusal concerns a job, and not the run that stands in its folder.
+# Takes the place of FAILURE if the job's folder already holds a run, which has not failed.
 REFUSAL = "refused.json"
 RUN_FILES = (CONFIG, RESULTS, SCENARIO, HISTORY, CURVE, CHECKPOINT, SCHEDULER_FILE, SNAPSHOT, BEHAVIOUR)
 
@@ -75,6 +75,11 @@ class Run:
     def scheduler(self) -> Path:
         return self.folder / SCHEDULER_FILE
 
+    @property
+    def config(self) -> RunConfig:
+        """Read anew each time, since resuming replaces it."""
+        return RunConfig.from_dict(self.read(CONFIG))
+
     @cached_property
     def scenario(self) -> Scenario:
         scenario = load_scenario(self.folder / SCENARIO)
@@ -102,7 +107,7 @@ class Run:
                 raise InputError("the file is damaged, or sensched did not write it")
             return upgraded(UPGRADED[name], document) if name in UPGRADED else document
 
-    def write(self, name: str, document: dict[str, Any]) -> None:
+    def write(self, name: str, document: Mapping[str, Any]) -> None:
         content = {key: value for key, value in document.items() if key != "format"}
         if name == CONFIG:
             content = {"format": _format_of(name)} | content
@@ -111,14 +116,14 @@ class Run:
         else:
             write_json(self.folder / name, _format_of(name), content)
 
-    def begin(self, config: dict[str, Any], scenario: Scenario) -> None:
+    def begin(self, config: Mapping[str, Any], scenario: Scenario) -> None:
         """The config comes first: it marks the folder as a run's, and the scenario follows from it."""
         self.write(CONFIG, config)
         save_scenario(scenario, self.folder / SCENARIO)
 
     @contextmanager
-    def beginning(self, config: dict[str, Any], scenario: Scenario) -> Iterator[None]:
-        """Begin around the checks before training, which leave the folder as it was if they fail.
+    def beginning(self, config: Mapping[str, Any], scenario: Scenario) -> Iterator[None]:
+        """Wraps the checks before training. If they fail, the folder stays as it was.
 
         A new run is written before them, so that it can be resumed however early it is killed.
         """

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from sensched.checks import InputError, call
+from sensched.checks import InputError, call, choice
 from sensched.problem.radio import Radio
 from sensched.problem.scenario import Scenario
 from sensched.problem.sources.protocol import Source
@@ -13,11 +13,11 @@ from sensched.readers.documents.loading import SCENARIO_FORMAT, read_document
 from sensched.readers.plants.plant_file import read_processes
 from sensched.readers.text import reading
 from sensched.storage.channel_entries import read_channels
-from sensched.storage.json_files import to_json, write_json
-from sensched.storage.round_trip import check_scenario_storable
-from sensched.storage.shipped import frozen_path, shipped_names
+from sensched.storage.round_trip import check_storable
+from sensched.storage.versions import to_json, write_json
 
 SCENARIO_FILE = "scenario.json"
+SHIPPED = Path(__file__).parents[1] / "scenarios"
 
 
 def load_scenario(source: str | Path, **settings: Any) -> Scenario:
@@ -68,7 +68,7 @@ def save_scenario(scenario: Scenario, path: str | Path) -> None:
     Raises:
         InputError: if a process or the radio is of a class of your own that a file cannot express.
     """
-    check_scenario_storable(scenario)
+    check_storable(scenario.processes, scenario.radio)
     write_json(Path(path), SCENARIO_FORMAT, scenario_document(scenario), indent=None)
 
 
@@ -103,3 +103,12 @@ def as_scenario(scenario: Any) -> Scenario:
             f"scenario must be a Scenario, a file or a name such as set_04, not {scenario!r:.80}"
         )
     return load_scenario(scenario)
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.json"))
+
+
+def frozen_path(name: str) -> Path:
+    """The file of a shipped scenario, such as "set_04"."""
+    return SHIPPED / f"{choice('the name of a frozen scenario', name, shipped_names())}.json"

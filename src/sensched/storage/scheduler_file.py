@@ -24,9 +24,8 @@ from sensched.problem.sources.kinds import restore_source
 from sensched.readers.documents.loading import check_format, read_arrays
 from sensched.readers.text import reading
 from sensched.scheduling.protocol import Deployable, Policy
-from sensched.storage.json_files import to_json
 from sensched.storage.round_trip import check_storable
-from sensched.storage.versions import FORMATS, earlier_policies, upgraded
+from sensched.storage.versions import FORMATS, earlier_policies, to_json, upgraded
 
 SCHEDULER_FORMAT = FORMATS["scheduler"]
 SCHEDULER_FILE = "scheduler.npz"
@@ -46,15 +45,15 @@ def write_archive(path: Path, version: int, header: dict[str, Any], arrays: dict
 
 @contextmanager
 def reading_archive(
-    path: Path, version: int, what: str
+    path: Path, version: int, what: str, finite: bool = True
 ) -> Iterator[tuple[dict[str, Any], dict[str, np.ndarray]]]:
-    """Yield the header and arrays. Whatever turns out to be missing or misshapen counts as damage."""
+    """Yield the header and arrays. Missing or misshapen ones are damage, and with `finite` infinite ones."""
     with reading(path) as file:
         arrays = read_arrays(file)
         try:
             header = json.loads(arrays.pop("header").tobytes())
             check_format(header, version)
-            if not all(np.isfinite(array).all() for array in arrays.values()):
+            if finite and not all(np.isfinite(array).all() for array in arrays.values()):
                 raise ValueError
             yield header, arrays
         except InputError:

@@ -1,6 +1,11 @@
-"""The version of each stored format, and the one way from an older version to the present one."""
+"""The version of each stored format: writing it into JSON, and the one way up from an older one."""
 
+import json
+import re
+from pathlib import Path
 from typing import Any, Literal
+
+from sensched import atomic
 
 Kind = Literal["config", "history", "checkpoint", "scheduler", "state"]
 
@@ -9,6 +14,20 @@ FORMATS: dict[Kind, int] = {"config": 7, "history": 4, "checkpoint": 7, "schedul
 # These have had one format so far.
 SNAPSHOT_FORMAT = 1
 BEHAVIOUR_FORMAT = 1
+
+# Strings are matched too, so that the word is left alone inside them.
+STRING_OR_INFINITY = re.compile(r'("(?:[^"\\]|\\.)*+")|Infinity')
+
+
+def to_json(document: Any, indent: int | None = 1) -> str:
+    """JSON has no word for infinity, so an overflowed cost is written 1e999, which reads back as it."""
+    text = json.dumps(document, indent=indent, ensure_ascii=False, default=lambda array: array.tolist())
+    return STRING_OR_INFINITY.sub(lambda match: match[1] or "1e999", text)
+
+
+def write_json(path: Path, version: int, document: dict[str, Any], indent: int | None = 1) -> None:
+    """Replace the file atomically. `version` goes in as its first key, `format`."""
+    atomic.write_text(path, to_json({"format": version, **document}, indent) + "\n")
 
 
 def upgraded(kind: Kind, document: dict[str, Any], **context: Any) -> dict[str, Any]:

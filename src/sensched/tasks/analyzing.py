@@ -39,12 +39,11 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
 from sensched.report.analysis import findings_tables
 from sensched.report.formats import Table
-from sensched.settings.defaults import overridden
-from sensched.storage.json_files import to_json
+from sensched.settings.defaults import on_threads, overridden
 from sensched.storage.runs import RUN_FORMAT
 from sensched.storage.scenario_file import as_scenario
+from sensched.storage.versions import to_json
 from sensched.tasks.printable import Printable
-from sensched.tasks.threads import on_threads
 
 MOST_NAMES = 30
 

@@ -8,12 +8,11 @@ from sensched.analysis.progress import Progress, silent
 from sensched.analysis.scoring.evaluation import Plan
 from sensched.analysis.scoring.results import AGENT
 from sensched.problem.scenario import Scenario
-from sensched.settings.defaults import Baselines, baseline_settings, overridden
+from sensched.settings.defaults import Baselines, baseline_settings, on_threads, overridden
 from sensched.storage.scenario_file import as_scenario
 from sensched.tasks.comparison import Comparison
 from sensched.tasks.given_policies import Policies, as_policy, by_name
 from sensched.tasks.scoring import Scoreboard
-from sensched.tasks.threads import on_threads
 
 
 def compare(

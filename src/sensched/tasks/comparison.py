@@ -9,8 +9,8 @@ from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError
 from sensched.report.comparison import results_table
 from sensched.report.formats import Table
-from sensched.storage.json_files import to_json
 from sensched.storage.runs import RUN_FORMAT
+from sensched.storage.versions import to_json
 from sensched.tasks.printable import Printable
 
 

@@ -1,23 +1,26 @@
-"""Puts the classes that a caller names in the place of the names that a run has saved."""
+"""A run folder may come from anyone, so code that it names is imported only if the caller names it too."""
 
 import logging
+import pkgutil
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
-from sensched.agents.settings import TRAINING_PARTS
+from sensched.agents.settings import AGENT_PARTS, TRAINING_PARTS
 from sensched.checks import InputError
 from sensched.settings.run_config import RunConfig, Section
 from sensched.targets import TARGET, imported, last_word, name_of, source_digests, targets_in
-from sensched.tasks.resuming import with_targets
 
 log = logging.getLogger(__name__)
+
+NEVER_IMPORTED = "opening a run never imports code that its config names"
 
 
 class NotNamed(InputError):
     """A run needs code that the caller has not named. `targets` maps its settings to the saved names."""
 
     def __init__(self, targets: Mapping[str, str]) -> None:
-        super().__init__("opening a run never imports code that its config names")
+        super().__init__(NEVER_IMPORTED)
         self.targets = targets
 
     def as_settings(self) -> list[str]:
@@ -42,6 +45,47 @@ def with_named_code(config: RunConfig, named: Section, sources: Mapping[str, str
     for setting, target in targets_in(saved):
         _check_is_same(f"agent.{setting}", given[setting], target, sources.get(target))
     return _replaced(saved, given, "", from_python=config.system["kind"] == "python")
+
+
+def named_baselines(saved: RunConfig, given: RunConfig) -> Section:
+    """Those of the `saved` baselines that need no code but what is `given`."""
+    return {
+        name: options
+        for name, options in saved.baseline.items()
+        if _targets(options) <= _targets(given.baseline.get(name))
+    }
+
+
+def check_parts_are_named(saved: RunConfig, given: RunConfig) -> None:
+    """Refuse to train by `saved` if that needs code which is not `given`."""
+
+    def parts(one: RunConfig) -> Section:
+        agent = with_targets(one.agent)
+        return {"agent": agent, "channel": one.channel, "callbacks": one.callbacks, "logger": one.logger}
+
+    if missing := sorted(_targets(parts(saved)) - _targets(parts(given))):
+        settings = " ".join(f"{name}={target}" for name, target in missing)
+        raise InputError(f"{NEVER_IMPORTED}; to go on, add {settings}")
+
+
+def current_name(target: str) -> str:
+    """A dotted name as it is written today, since ours may have moved. A user's is never imported."""
+    if target.startswith("sensched."):
+        with suppress(ImportError, AttributeError, ValueError):
+            return name_of(pkgutil.resolve_name(target))
+    return target
+
+
+def with_targets(agent: Section) -> Section:
+    """A part may be named without the key `_target_`. This puts it in, for `targets_in` to find."""
+    if agent.get("kind") == "own":
+        return agent
+    bare = [part for part in AGENT_PARTS if isinstance(agent.get(part), str)]
+    return agent | {part: {TARGET: agent[part]} for part in bare}
+
+
+def _targets(settings: Any) -> set[tuple[str, str]]:
+    return {(name, current_name(target)) for name, target in targets_in(settings)}
 
 
 def _look_up(named: Any, setting: str) -> Any:

@@ -19,7 +19,7 @@ from sensched.readers.tsch import TSCH_FORMAT, is_slotframe_file, read_slotframe
 from sensched.report.contiki import contiki_source
 from sensched.report.formats import as_csv
 from sensched.scheduling.baselines.periodic import Periodic, SlotframePolicy
-from sensched.storage.json_files import write_json
+from sensched.storage.versions import write_json
 from sensched.tasks.baseline_record import Baseline
 
 log = logging.getLogger(__name__)

@@ -14,14 +14,13 @@ from sensched.problem.channels.own import Absent
 from sensched.problem.channels.protocol import Channels
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.protocol import Policy
-from sensched.settings.run_config import RunConfig, Section
+from sensched.settings.run_config import Section
 from sensched.storage.behaviour_file import save_behaviour
 from sensched.storage.runs import BEHAVIOUR, CHECKPOINT, CONFIG, HISTORY, RESULTS, SNAPSHOT, Run
 from sensched.storage.scheduler_file import load_policy
 from sensched.targets import TARGET, targets_in
 from sensched.tasks.comparison import Comparison
-from sensched.tasks.named_code import NotNamed, with_named_code
-from sensched.tasks.resuming import with_targets
+from sensched.tasks.named_code import NotNamed, with_named_code, with_targets
 from sensched.tasks.trained_run import TrainedRun
 
 log = logging.getLogger(__name__)
@@ -50,7 +49,7 @@ def load_run(
     run = Run(Path(folder).expanduser().absolute())
     _check_is_finished(run, folder)
     scenario = run.scenario
-    config = RunConfig.from_dict(run.read(CONFIG))
+    config = run.config
     _check_are_parts(parts, config.agent)
     if channels is not None:
         if not isinstance(scenario.channels, Absent):
@@ -95,7 +94,7 @@ def saved_policy(run: Run, scenario: Scenario, named: Section) -> Policy:
         raise InputError(f"{run.folder} holds no file of its agent; the notes in its {RESULTS} say why")
     with heavy_import():
         from sensched.training.building import build_module
-    config = RunConfig.from_dict(run.read(CONFIG))
+    config = run.config
     snapshot, exact_settings = _snapshot_of(run)
     config = replace(config, agent=config.agent | exact_settings)
     agent = with_named_code(config, named, Results.from_dict(run.read(RESULTS)).sources)

@@ -29,7 +29,7 @@ class TrainedRun(Printable):
             A `Learner` has its own metrics between the first and the last.
         validation: the greedy policy's `average_cost` on fixed outcomes, by `episode`; 0 is untrained.
         name: the agent's.
-        table: with a folder, the `Comparison` with the baselines.
+        table: with a folder, the results: a `Comparison` with the baselines.
         folder: where the run was written, if anywhere.
         stopped_by: what ended training early, such as "trainer.max_time" or "a callback". Otherwise None.
         scenario: the one that it was trained on.

@@ -1,31 +1,57 @@
-"""`sensched.train`: trains an agent and, given a folder, scores it and leaves a whole run there."""
+"""Trains an agent and, given a folder, scores it and leaves a whole run there.
+
+`train` turns its arguments into a `RunConfig`. The command has one already, and joins at `train_in_folder`.
+"""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sensched import compat
-from sensched.agents.learner import is_learner
 from sensched.analysis.progress import Progress, silent
-from sensched.checks import InputError
+from sensched.analysis.scoring.evaluation import Plan
+from sensched.analysis.scoring.results import KEPT_NOTE, Results
+from sensched.checks import InputError, call
+from sensched.heavy_imports import heavy_import
 from sensched.problem.scenario import Scenario
-from sensched.settings.defaults import Baselines, baseline_settings, default, overridden, preset
-from sensched.settings.plain_data import as_plain
-from sensched.settings.run_config import RunConfig, Section
-from sensched.storage.runs import RUN_FILES, Run
+from sensched.scheduling.protocol import Policy
+from sensched.settings.defaults import (
+    Baselines,
+    agent_settings,
+    baseline_settings,
+    callback_settings,
+    default,
+    logger_settings,
+    on_threads,
+    overridden,
+)
+from sensched.settings.run_config import RunConfig, as_plain, hyperparameters
+from sensched.storage.round_trip import check_storable
+from sensched.storage.runs import CURVE, HISTORY, RUN_FILES, SNAPSHOT, Run
 from sensched.storage.scenario_file import as_scenario
-from sensched.targets import TARGET
-from sensched.tasks import resuming
-from sensched.tasks.threads import on_threads
-from sensched.tasks.trained_run import TrainedRun
-from sensched.tasks.training_runs import train_in_folder, train_in_memory
+from sensched.storage.scheduler_file import can_store, load_policy, save_policy
+from sensched.targets import source_digests
+from sensched.tasks.comparison import Comparison
+from sensched.tasks.repeating_tables import save_repeating_tables
+from sensched.tasks.resuming import check_can_train_in, resumed_config
+from sensched.tasks.saved_runs import save_behaviour_if_needed
+from sensched.tasks.scoring import Scoreboard
+from sensched.tasks.spare_core import on_spare_core
+from sensched.tasks.stability_warnings import warn_if_unstable
+from sensched.tasks.trained_run import Rows, TrainedRun
+from sensched.version import VERSION
+
+if TYPE_CHECKING:
+    from sensched.training.session import Session
 
 log = logging.getLogger(__name__)
 
-# From Python these are often objects, of which a run can save no more than the class.
-UNVERIFIABLE = ("trainer", "callbacks")
+
+NO_FILE = "a scheduler file cannot express this agent's network or decisions, so none is written"
+NO_SNAPSHOT = "This run cannot be opened again, and resuming it would go wrong"
 
 
 def train(
@@ -78,22 +104,21 @@ def train(
         2
     """
     scenario = as_scenario(scenario)
-    chosen = _agent_section(agent, settings)
-    given = {"seed": seed, "accelerator": accelerator, "threads": threads}
-    config = RunConfig.from_dict(
-        {name: default(name) if value is None else value for name, value in given.items()}
-        | origin_of(scenario)
-        | {
-            "episodes": chosen["episodes"] if episodes is None else episodes,
-            "agent": chosen,
-            "trainer": default("trainer") | dict(trainer or {}),
-            "callbacks": _callback_section(callbacks),
-            "logger": _logger_section(logger),
-            "validation": overridden("validation", validation),
-            "baseline": baseline_settings(baselines),
-            "evaluation": overridden("evaluation", evaluation),
-            "optimum": overridden("optimum", optimum),
-        }
+    agent = agent_settings(agent, settings)
+    config = RunConfig(
+        seed=default("seed") if seed is None else seed,
+        episodes=agent["episodes"] if episodes is None else episodes,
+        accelerator=default("accelerator") if accelerator is None else accelerator,
+        threads=default("threads") if threads is None else threads,
+        agent=agent,
+        trainer=default("trainer") | dict(trainer or {}),
+        callbacks=callback_settings(callbacks),
+        logger=logger_settings(logger),
+        validation=overridden("validation", validation),
+        baseline=baseline_settings(baselines),
+        evaluation=overridden("evaluation", evaluation),
+        optimum=overridden("optimum", optimum),
+        **origin_of(scenario),
     )
     scoring = any(one is not None for one in (baselines, evaluation, optimum))
     if folder is None and (resume or scoring or logger in ("tensorboard", "csv")):
@@ -102,14 +127,16 @@ def train(
         )
     with on_threads(threads):
         if folder is None:
-            return train_in_memory(scenario, config, progress)
+            return _train_in_memory(scenario, config, progress)
         run = Run(Path(folder).expanduser().absolute())
         with run.locked():
             if resume:
-                config = resuming.with_saved_agent(resuming.saved_training(run, run.folder), config)
-            saved = RunConfig.from_dict(as_plain(config.to_dict()))
-            saved = _resumed(run, saved, scenario) if resume else _new(run, saved)
-            return train_in_folder(run, scenario, config, saved, progress)
+                config = resumed_config(run, config, scenario)
+            elif held := next(filter(run.has, RUN_FILES), None):
+                raise InputError(
+                    f"{run.folder} already holds {held}: choose another folder, or add resume=True"
+                )
+            return train_in_folder(run, scenario, config, as_plain(config), progress)
 
 
 def origin_of(scenario: Scenario) -> dict[str, Any]:
@@ -126,52 +153,129 @@ def origin_of(scenario: Scenario) -> dict[str, Any]:
     }
 
 
-def _agent_section(agent: Any, settings: dict[str, Any]) -> Section:
-    if isinstance(agent, Mapping):
-        return _agent_section(agent.get(TARGET) or agent.get("kind"), dict(agent) | settings)
-    if not callable(agent):
-        return preset("agent", agent) | settings
-    # A class starts from the settings of the agent that it inherits from, or else from the default's.
-    base = preset("agent", "own" if is_learner(agent) else getattr(agent, "conf_preset", None))
-    return base | {TARGET: agent, "name": getattr(agent, "__name__", "own")} | settings
+def train_in_folder(
+    run: Run,
+    scenario: Scenario,
+    config: RunConfig,
+    saved: Mapping[str, Any],
+    progress: Progress,
+    fork: bool = False,
+    in_sweep: bool = False,
+    in_search: bool = False,
+) -> TrainedRun:
+    """Train and score by `config` in a locked folder, going on from any checkpoint.
 
-
-def _callback_section(callbacks: Sequence[Any] | Mapping[str, Any]) -> Section:
-    if isinstance(callbacks, Mapping):
-        return dict(callbacks)
-    return {str(place): callback for place, callback in enumerate(callbacks)}
-
-
-def _logger_section(logger: Any) -> Any:
-    if logger is False:
-        return preset("logger", "none")
-    if isinstance(logger, str | bool | None):
-        return preset("logger", logger)
-    return logger
-
-
-def _new(run: Run, config: RunConfig) -> RunConfig:
-    if held := [name for name in RUN_FILES if run.has(name)]:
-        raise InputError(f"{run.folder} already holds {held[0]}: choose another folder, or add resume=True")
-    return config
-
-
-def _resumed(run: Run, config: RunConfig, scenario: Scenario) -> RunConfig:
-    """The run keeps its own account of where its scenario came from."""
-    saved = resuming.saved_training(run, run.folder)
-    config = replace(
-        config,
-        system=saved.system,
-        channel=saved.channel,
-        radio=saved.radio,
-        scenario_seed=saved.scenario_seed,
-        overrides=saved.overrides,
+    Args:
+        saved: becomes config.yaml. It has names in place of objects, and may list further baselines.
+        fork: whether a second process scores the baselines while torch loads.
+        in_sweep, in_search: whether this is a job of a sweep, and whether that is a search.
+    """
+    plan = call("evaluation", Plan, **config.evaluation)
+    check_can_train_in(run, config)
+    check_storable(scenario.processes, scenario.radio)
+    warn_if_unstable(scenario)
+    score = partial(
+        Scoreboard, scenario, plan, config.baseline, config.optimum, for_agent=True, for_search=in_search
     )
-    changed = resuming.changes(run, saved, config, scenario)
-    resuming.refuse_changes([name for name in changed if name not in UNVERIFIABLE])
-    for name in changed:
-        log.warning("the run began with other settings of its %s, and config.yaml keeps only the new", name)
-    return config
+    with run.beginning(saved, scenario), on_spare_core(score, progress, [scenario], fork) as scored:
+        session = _session(scenario, config, run.folder, run.checkpoint)
+        scoreboard = scored()
+    baselines = scoreboard.scored().policies if scoreboard.baselines else {}
+    with session.logged(_logged_settings(saved, session), baselines, baseline_runs=not in_sweep):
+        policy, notes_on_files = _save_agent(session, _fit(session, progress), run)
+        results = scoreboard.scored(policy)
+        session.log_result(results.reference.average_cost)
+    notes = [*results.notes, *notes_on_files, *_notes_on_training(session)]
+    return _finish(run, session, policy, replace(results, notes=notes, sources=source_digests(saved)))
+
+
+def _train_in_memory(scenario: Scenario, config: RunConfig, progress: Progress) -> TrainedRun:
+    warn_if_unstable(scenario)
+    session = _session(scenario, config, None, None)
+    logged = as_plain({"agent": config.agent, "seed": session.seed, "episodes": session.episodes})
+    with session.logged(_logged_settings(logged, session), {}):
+        return _trained_run(session, _fit(session, progress))
+
+
+def _session(
+    scenario: Scenario, config: RunConfig, folder: Path | None, checkpoint: Path | None
+) -> "Session":
+    with heavy_import():
+        from sensched.training.session import Session
+    return Session(scenario, config, folder, checkpoint)
+
+
+def _logged_settings(settings: Mapping[str, Any], session: "Session") -> dict[str, Any]:
+    names = {"agent.name": session.config.agent_name, "scenario": session.scenario.name, "version": VERSION}
+    return hyperparameters(settings) | names
+
+
+def _fit(session: "Session", progress: Progress) -> Policy:
+    def report(history: Rows) -> None:
+        done, episodes = len(history), session.episodes
+        progress(f"episode {done}/{episodes}, cost {history[-1]['average_cost']:.4g}", done / episodes)
+
+    return session.fit([report])
+
+
+def _finish(run: Run, session: "Session", policy: Policy, results: Results) -> TrainedRun:
+    """Write the run's remaining files."""
+    comparison = Comparison(results.to_dict(), session.config.agent_name)
+    trained = replace(_trained_run(session, policy), table=comparison, folder=run.folder)
+    history = {
+        "episodes": trained.history,
+        "validation": trained.validation,
+        "stopped_by": trained.stopped_by,
+        "kept_episode": trained.kept_episode,
+    }
+    run.write(HISTORY, history)
+    trained.plot(run.folder / CURVE)
+    save_repeating_tables(run.folder, session.scenario, results)
+    save_behaviour_if_needed(run, session.scenario, policy)
+    run.finish(results.to_dict())
+    return trained
+
+
+def _save_agent(session: "Session", policy: Policy, run: Run) -> tuple[Policy, list[str]]:
+    """Write the trained agent to a file. Returns the policy to score, and what its reader should know."""
+    if can_store(policy):
+        save_policy(policy, run.scheduler)
+        # The score is to be that of what a gateway runs.
+        return load_policy(run.scheduler), []
+    # Most networks fit a scheduler file, so that deserves a warning. Most learners do not.
+    if session.config.agent.get("kind") != "own":
+        log.warning("%s; the table scores the agent itself", NO_FILE)
+    notes = [f"No gateway can run this agent: {NO_FILE}."]
+    if fault := session.save_agent(run.folder / SNAPSHOT):
+        log.warning("%s. %s", fault, NO_SNAPSHOT)
+        notes.append(f"Warning: {fault}. {NO_SNAPSHOT}.")
+    return policy, notes
+
+
+def _notes_on_training(session: "Session") -> list[str]:
+    notes = []
+    episodes = len(session.module.history)
+    if session.stopped_by is not None:
+        episode = f"episode {episodes} of {session.episodes}"
+        notes.append(f"Training was stopped by {session.stopped_by}, in {episode}.")
+    if session.kept_episode == 0:
+        notes.append("An untrained agent was kept: no episode had a lower cost in validation.")
+    elif session.kept_episode is not None:
+        episode = f"episode {session.kept_episode} of {episodes}"
+        notes.append(f"{KEPT_NOTE} {episode}, which had the lowest cost in validation.")
+    return notes
+
+
+def _trained_run(session: "Session", policy: Policy) -> TrainedRun:
+    return TrainedRun(
+        policy,
+        session.module.history,
+        session.module.validation,
+        session.config.agent_name,
+        stopped_by=session.stopped_by,
+        scenario=session.scenario,
+        kept_episode=session.kept_episode,
+    )
 
 
 compat.keep_old_names(__name__)

@@ -68,13 +68,14 @@ def build(scenario: Scenario, config: dict[str, Any], seed: int) -> TrainingModu
 def _learner_module(scenario: Scenario, config: dict[str, Any], seed: int) -> LearnerModule:
     if not is_named(config):
         raise InputError("agent=own needs your class, as in agent._target_=my_module.MyLearner")
-    if Agent in getattr(imported("agent", config[TARGET]), "__mro__", ()):
+    learner_class = imported("agent", config[TARGET])
+    if Agent in getattr(learner_class, "__mro__", ()):
         raise InputError(
             "agent=own is for a Learner; for an Agent, choose the settings of one such as agent=dqn"
         )
     options = {key: value for key, value in config.items() if key not in LABELS}
     settings = LearnerSettings(options.pop("episode_slots", None), options.pop("slots_per_step", None))
-    for name in signature(imported("agent", config[TARGET])).parameters.keys() & set(LABELS):
+    for name in signature(learner_class).parameters.keys() & set(LABELS):
         log.warning(
             "agent.%s is a setting of ours, and never reaches your learner: rename its argument", name
         )
@@ -112,13 +113,9 @@ def _split(config: dict[str, Any], knowledge: Knowledge) -> tuple[Settings, dict
         if field.name in own or field.default is dataclasses.MISSING:
             shared[field.name] = own.pop(field.name, None)
     if shared["episode_slots"] is None:
-        shared["episode_slots"] = _episode_slots(config, knowledge)
+        # An old run goes on with episodes of the length that it began with.
+        shared["episode_slots"] = usual_episode_slots(knowledge, **config.get("earlier_slots", {}))
     return Settings(**shared), own
-
-
-def _episode_slots(config: dict[str, Any], knowledge: Knowledge) -> int:
-    """An old run goes on with episodes of the length that it began with."""
-    return usual_episode_slots(knowledge, **config.get("earlier_slots", {}))
 
 
 def _built_in_agent(kind: str, arguments: tuple[Knowledge, Settings, int], own: dict[str, Any]) -> Agent:

@@ -1,7 +1,7 @@
 """Turns a trained agent into a policy that decides as it does."""
 
 import dataclasses
-from typing import cast
+from typing import Any
 
 import numpy as np
 
@@ -15,12 +15,12 @@ from sensched.scheduling.rollouts import play
 
 CHECK_STREAM = 4
 CHECKED_SLOTS = 100
-# Far out, a table only interpolates the network.
+# Below 1, because at long holding times an exported lookup table only interpolates the network.
 LEAST_AGREEMENT = 0.97
 
 
 class Greedy(Policy):
-    """Asks the agent itself, for one rollout after another."""
+    """Makes a policy of an agent that has no usable export. An agent decides for one rollout at a time."""
 
     def __init__(self, agent: Agent) -> None:
         self.agent = agent
@@ -32,14 +32,12 @@ class Greedy(Policy):
 
 def trained_policy(scenario: Scenario, agent: Agent, slots: int = CHECKED_SLOTS) -> Policy:
     """The agent's export if that decides as the agent does in so many `slots`, or else the agent itself."""
-    policy = agent.policy()
-    if policy is None:
-        return Checked("agent", Greedy(agent), scenario.knowledge)
-    if not hasattr(policy, "endorses"):
-        return Checked("agent", policy, scenario.knowledge)
-    if slots and not _agrees(scenario, agent, cast(Deployable, policy), slots):
-        return Checked("agent", Greedy(agent), scenario.knowledge)
-    return policy
+    policy: Any = agent.policy()
+    if hasattr(policy, "endorses"):
+        if not slots or _agrees(scenario, agent, policy, slots):
+            return policy
+        policy = None
+    return Checked("agent", Greedy(agent) if policy is None else policy, scenario.knowledge)
 
 
 def _agrees(scenario: Scenario, agent: Agent, policy: Deployable, slots: int) -> bool:

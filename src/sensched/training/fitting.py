@@ -1,4 +1,7 @@
-"""Runs Lightning's trainer on a module, with our callbacks and the user's."""
+"""Runs Lightning's trainer on a module, with our callbacks and the user's.
+
+It takes any `EpisodicModule`, and knows nothing of agents or of a run's settings. Those are session.py's.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +17,6 @@ from sensched.checks import InputError, call
 from sensched.training.callbacks.checkpoints import CheckpointFiles, Checkpoints, Listener
 from sensched.training.callbacks.history import History
 from sensched.training.callbacks.limits import LastingStop, StepLimit, TimeLimit, stopped_by
-from sensched.training.callbacks.timing import Stopwatch
 from sensched.training.callbacks.validation import Validation
 from sensched.training.episodic_module import EpisodicModule
 from sensched.training.isolation import own_torch_state, plain_path, single_process, usual_signals
@@ -93,15 +95,14 @@ def fit(
 
 
 def check_trainer(accelerator: str, episodes: int, extras: Extras) -> Trainer:
-    """Raise what building the trainer would, before anything has been written. It is only for looking at."""
+    """Raise what building the trainer would, before anything has been written. Do not train with it."""
     with single_process():
         return _trainer(accelerator, episodes, extras, extras.root, _callbacks(extras))
 
 
 def _callbacks(extras: Extras) -> list[Callback]:
     """Ours come first, so that the user's see their metrics."""
-    stopwatch = Stopwatch()
-    callbacks: list[Callback] = [LastingStop(), stopwatch, History(stopwatch, extras.replayed)]
+    callbacks: list[Callback] = [LastingStop(), History(extras.replayed)]
     if extras.validation is not None:
         callbacks.append(extras.validation)
     if extras.trainer.get("max_steps") not in (None, -1):

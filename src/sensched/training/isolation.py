@@ -1,7 +1,8 @@
-"""Keeps Lightning from reacting to the machine: its job scheduler, its signals and its file names."""
+"""Keeps a training apart from its surroundings: SLURM, signals, odd paths and the global generators."""
 
 import logging
 import os
+import random
 import signal
 import tempfile
 import threading
@@ -9,7 +10,9 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import torch
 from lightning.pytorch.utilities import rank_zero_only
 from lightning.pytorch.utilities.exceptions import SIGTERMException
@@ -17,7 +20,8 @@ from lightning.pytorch.utilities.exceptions import SIGTERMException
 from sensched.agents.networks import seeded
 
 # Lightning's remarks on devices, epochs and checkpoints come from files with these in their paths.
-CHATTY = ("/trainer/", "/loops/", "/accelerators/", "/strategies/")
+VERBOSE_PATHS = ("/trainer/", "/loops/", "/accelerators/", "/strategies/")
+States = tuple[Any, Any, torch.Tensor]
 
 
 @contextmanager
@@ -36,11 +40,11 @@ def single_process() -> Iterator[None]:
 
 @contextmanager
 def _without_advice() -> Iterator[None]:
-    """Lightning's advice on data sets and hardware does not apply. Profilers and callbacks are heard."""
+    """Lightning's advice on data sets and hardware does not apply. Profilers and callbacks still log."""
 
     def is_wanted(record: logging.LogRecord) -> bool:
         path = Path(record.pathname).as_posix().rpartition("/lightning")[2]
-        return record.levelno >= logging.ERROR or not any(part in path for part in CHATTY)
+        return record.levelno >= logging.ERROR or not any(part in path for part in VERBOSE_PATHS)
 
     names = [name for name in logging.root.manager.loggerDict if name.startswith("lightning")]
     loggers = [logging.getLogger(name) for name in names]
@@ -99,3 +103,36 @@ def plain_path(folder: Path | None) -> Iterator[Path]:
             folder.mkdir(parents=True, exist_ok=True)
             Path(scratch, "run").symlink_to(folder.absolute(), target_is_directory=True)
         yield Path(scratch, "run")
+
+
+class GlobalGenerators:
+    """A user's code gets its own copies. Inside `in_use` it draws from these, and nothing else does.
+
+    Attributes:
+        states: those of Python's, NumPy's and torch's generator.
+    """
+
+    def __init__(self, seed: int) -> None:
+        self.states: States = (
+            random.Random(seed).getstate(),
+            np.random.RandomState(np.random.MT19937(seed)).get_state(),
+            torch.Generator().manual_seed(seed).get_state(),
+        )
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        outside = _swapped_for(self.states)
+        try:
+            yield
+        finally:
+            self.states = _swapped_for(outside)
+
+
+def _swapped_for(states: States) -> States:
+    """Puts `states` in place, and returns those that were there."""
+    before = (random.getstate(), np.random.get_state(), torch.get_rng_state())
+    python_state, numpy_state, torch_state = states
+    random.setstate(python_state)
+    np.random.set_state(numpy_state)
+    torch.set_rng_state(torch_state)
+    return before

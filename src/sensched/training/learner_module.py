@@ -20,7 +20,7 @@ from sensched.problem.scenario import Scenario
 from sensched.problem.simulator import Simulator
 from sensched.scheduling.protocol import Checked, Deployable, Policy, checked_action, copy_of
 from sensched.training.episodic_module import EpisodicModule, SlotCosts
-from sensched.training.global_generators import GlobalGenerators
+from sensched.training.isolation import GlobalGenerators
 from sensched.training.plain_state import packed, unpacked
 
 log = logging.getLogger(__name__)
@@ -125,7 +125,10 @@ class LearnerExperience(IterableDataset[Metrics], SlotCosts):
 
 
 class SeededPolicy(Checked):
-    """A learner's policy. If that draws from a global generator, the same seed still gives the same score."""
+    """A learner's policy. If that draws from a global generator, the same seed still gives the same score.
+
+    `Checked` cannot do this for all policies, because swapping the generators is slow and needs torch.
+    """
 
     def __init__(self, name: str, policy: Policy, knowledge: Knowledge) -> None:
         super().__init__(name, policy, knowledge)

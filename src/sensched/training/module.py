@@ -95,7 +95,9 @@ class TrainingModule(QLearning, EpisodicModule):
         }
 
     def present_policy(self) -> Policy:
-        return quickly_checked_policy(self.experience.scenario, self.agent)
+        # Only a `greedy` of the user's can differ from the export in a way that `frozen_copy` misses.
+        is_ours = type(self.agent).greedy.__module__.startswith("sensched.")
+        return trained_policy(self.experience.scenario, self.agent, 0 if is_ours else VALIDATION_CHECK_SLOTS)
 
     def final_policy(self) -> Policy:
         return self.agent.finished(trained_policy(self.experience.scenario, self.agent))
@@ -180,12 +182,6 @@ class TrainingModule(QLearning, EpisodicModule):
         if name not in self.trainer.callback_metrics:
             raise InputError(f"agent.lr_scheduler.monitor: nothing logs {name}")
         return float(self.trainer.callback_metrics[name])
-
-
-def quickly_checked_policy(scenario: Scenario, agent: Agent) -> Policy:
-    """Only a `greedy` of the user's can differ from the export in a way that `frozen_copy` misses."""
-    is_ours = type(agent).greedy.__module__.startswith("sensched.")
-    return trained_policy(scenario, agent, 0 if is_ours else VALIDATION_CHECK_SLOTS)
 
 
 def _own_loss(part: Any) -> Callable[[Tensor, Tensor], Tensor]:

@@ -33,7 +33,7 @@ def packed(value: Any, place: str) -> Any:
     if isinstance(value, Tensor):
         return ("tensor", value.detach().cpu().clone())
     if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufcSU":
-        # A table may have thousands of small arrays, and each tensor would be a file in the checkpoint.
+        # A state may have thousands of small arrays, and each tensor would be a file in the checkpoint.
         kind = "array" if isinstance(value, np.ndarray) else "scalar"
         return (kind, value.tobytes().decode("latin-1"), value.dtype.str, value.shape)
     if isinstance(value, bytes):

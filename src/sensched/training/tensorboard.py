@@ -67,7 +67,7 @@ class _Line(NamedTuple):
 class Board(Logger):
     """The default logger.
 
-    A resumed run logs its history again from the start, which leaves no episode twice or missing.
+    A resumed run logs its history again from the start, so that each episode appears once.
     """
 
     def __init__(self, folder: Path, settings: Mapping[str, Any], baselines: BaselineLines) -> None:

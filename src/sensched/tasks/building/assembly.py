@@ -1,27 +1,28 @@
 """Builds the concrete scenario that the settings `system`, `channel` and `radio` describe."""
 
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterator, Mapping
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from sensched.analysis.stability import meets_paper_condition
-from sensched.checks import call, tell
+from sensched.checks import call, some, tell
 from sensched.problem.channels.protocol import Channels
 from sensched.problem.radio import Radio
 from sensched.problem.scenario import Scenario
 from sensched.problem.sources.protocol import Source, count_sensors
 from sensched.settings.defaults import preset
 from sensched.settings.scenario_names import named_by
-from sensched.storage.scenario_file import read_radio
-from sensched.storage.shipped import frozen_path
+from sensched.storage.scenario_file import frozen_path, read_radio
 from sensched.targets import is_named
 from sensched.tasks.building.channels import DEFAULT_CHANNELS, Settings, build_channels
-from sensched.tasks.building.hopping_notes import comment_on_hopping
 from sensched.tasks.building.systems import Matrices, PaperSystem, build_system, seeded_generators
 
-Config = dict[str, Any]
+log = logging.getLogger(__name__)
+
+Config = Mapping[str, Any]
 MAX_DRAWS = 200
 
 
@@ -35,7 +36,7 @@ def build_scenario(config: Config) -> Scenario:
     else:
         processes, channels = _draw_channels_alone(config)
     scenario = Scenario(processes, channels, build_radio(config))
-    comment_on_hopping(scenario)
+    _explain_hopping(scenario)
     return named_by(config, scenario)
 
 
@@ -48,9 +49,7 @@ def build_radio(config: Config) -> Radio:
     """What the settings leave open is taken from the scenario file that the channels come from."""
     rules = _stored_radio(config["channel"]).entry()
     given = config.get("radio") or {}
-    for name in (field.name for field in fields(Radio)):
-        if given.get(name) is not None:
-            rules[name] = given[name]
+    rules |= {field.name: given[field.name] for field in fields(Radio) if given.get(field.name) is not None}
     return Radio(**rules)
 
 
@@ -112,7 +111,7 @@ def _channel_draws(channel: Settings, sensors: int, rng: np.random.Generator) ->
 
 
 def _is_acceptable(radius: float, channels: Channels) -> bool:
-    """A survey is what it is, and only a law that holds for ever can be tested."""
+    """Only channels with one fixed law can be tested. Any others, such as a survey, pass."""
     # A user's model need not inherit the protocol's defaults.
     laws = channels.laws() if hasattr(channels, "laws") else ()
     if len(laws) != 1 or laws[0].round_slots is not None:
@@ -132,3 +131,23 @@ def _stored_radio(channel: Settings) -> Radio:
     if kind == "file":
         return read_radio(str(channel["path"]))
     return Radio()
+
+
+def _explain_hopping(scenario: Scenario) -> None:
+    """Say how the sequence was understood, and warn if the commands do not hop."""
+    hops = scenario.knowledge.hops
+    if hops is None:
+        return
+    names = [hops.names[hop] for hop in hops.sequence]
+    if names != [str(entry) for entry in scenario.radio.hopping or ()]:
+        tell(f"radio.hopping is read by position from 0, and so names the channels {some(names, 16)}")
+    if scenario.radio.timeslots is None:
+        tell(f"radio.timeslots is not given, and is taken as {hops.timeslots}, the number of channels")
+    command_hops = hops.phases[:, None] + np.arange(hops.command_timeslots)
+    commanded = np.unique(np.take(hops.sequence, command_hops, mode="wrap"))
+    if 0 < len(commanded) < len(hops.visited):
+        log.warning(
+            "the commands never leave channel %s, so a fade there silences a sensor on all channels. They "
+            "visit every channel if radio.timeslots and the length of radio.hopping are coprime",
+            " and ".join(hops.names[channel] for channel in commanded),
+        )

@@ -1,7 +1,7 @@
 """Builds the channel model that the config group `channel` describes.
 
 Each kind has one function in `BUILDERS`. It takes the number of sensors, a generator for what it draws, and
-by name the settings of conf/channel/KIND.yaml. It passes over any others, of which the command has warned.
+by name the settings of conf/channel/KIND.yaml. It ignores any others, of which the command has warned.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -36,14 +36,14 @@ from sensched.readers.logs.log_file import LOG_SETTINGS, common_slots, read_log
 from sensched.readers.logs.results import Link
 from sensched.readers.surveys.k7 import read_survey
 from sensched.storage.channel_entries import read_channels
-from sensched.storage.shipped import frozen_path
+from sensched.storage.scenario_file import frozen_path
 from sensched.targets import TARGET, imported, instantiate, is_named
-from sensched.tasks.building.counts import agreed_count
+from sensched.tasks.building.systems import agreed_count
 
 Settings = Mapping[str, Any]
 """One entry of the config group `channel`."""
 DEFAULT_CHANNELS = 3
-# A drawn link is as good as its sensor's place, less a share that differs from channel to channel.
+# A drawn link's success chance is its sensor's quality times a share that differs between channels.
 SENSOR_QUALITY = (0.6, 1.0)
 CHANNEL_SHARE = (0.6, 1.0)
 # Of a bursty link's outcomes in two slots in a row.

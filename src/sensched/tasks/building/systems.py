@@ -1,7 +1,7 @@
 """Builds the processes that the config group `system` describes.
 
 Each kind has one function in `BUILDERS`. It takes the scenario's seed, and by name the settings of
-conf/system/KIND.yaml. It passes over any others, of which the command has warned.
+conf/system/KIND.yaml. It ignores any others, of which the command has warned.
 """
 
 import dataclasses
@@ -21,8 +21,7 @@ from sensched.readers.plants.conversion import source_from
 from sensched.readers.plants.plant_file import SETTINGS, read_processes
 from sensched.readers.recordings.recording_file import read_recording
 from sensched.settings.defaults import preset
-from sensched.storage.shipped import SHIPPED, frozen_path
-from sensched.tasks.building.counts import agreed_count
+from sensched.storage.scenario_file import SHIPPED, frozen_path
 
 Matrices = dict[str, np.ndarray]
 """A, C, W and V of one plant."""
@@ -186,3 +185,11 @@ def _each_with(field: str, values: list[Any], processes: list[Any]) -> list[Sour
         if len(values) != len(processes):
             raise InputError(f"there are {len(values)} entries for {len(processes)} processes")
         return [dataclasses.replace(process, **{field: value}) for process, value in zip(processes, values)]
+
+
+def agreed_count(things: str, counts: dict[str, int], default: int) -> int:
+    """The one number of `things` in `counts`, which maps settings to what they imply, or else `default`."""
+    if len(set(counts.values())) > 1:
+        found = ", ".join(f"{count} in {setting}" for setting, count in counts.items())
+        raise InputError(f"the settings disagree on the number of {things}: {found}")
+    return next(iter(counts.values()), default)

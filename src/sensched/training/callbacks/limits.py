@@ -21,7 +21,7 @@ def stopped_by(trainer: Trainer) -> str | None:
     if not trainer.should_stop:
         return None
     callbacks = trainer.callbacks  # type: ignore[attr-defined]
-    # A limit that is reached in the same episode must not hide this verdict.
+    # A limit that is reached in the same episode must not hide early stopping.
     if any(
         isinstance(one, EarlyStopping) and 0 < one.stopped_epoch == trainer.current_epoch for one in callbacks
     ):
@@ -35,7 +35,7 @@ def stopped_by(trainer: Trainer) -> str | None:
 
 
 class LastingStop(Callback):
-    """A callback's verdict, such as early stopping, holds until the user asks for other episodes."""
+    """A run that a callback has stopped stays stopped, until the user asks for another number of episodes."""
 
     def on_save_checkpoint(self, trainer: Trainer, module: Any, checkpoint: dict[str, Any]) -> None:
         is_final = stopped_by(trainer) == BY_CALLBACK

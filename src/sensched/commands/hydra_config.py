@@ -1,38 +1,49 @@
-"""Finds the settings that nothing reads. Hydra lets `+name=value` add any key."""
+"""Turns the settings that Hydra has composed into a `RunConfig`, and warns of those that nothing reads."""
 
-from collections.abc import Collection
+import logging
+from collections.abc import Collection, Mapping
 from typing import Any
 
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+
 from sensched.agents.settings import AGENT_PARTS
+from sensched.checks import InputError
+from sensched.commands.scenario_setting import with_scenario
 from sensched.settings.defaults import default, kind_defaults
+from sensched.settings.run_config import PROBLEM_GROUPS, TOP_LEVEL, RunConfig
 from sensched.targets import TARGET, is_named
 
-TOP_LEVEL = (
-    "scenario",
-    "system",
-    "channel",
-    "radio",
-    "agent",
-    "baseline",
-    "trainer",
-    "callbacks",
-    "logger",
-    "validation",
-    "seed",
-    "scenario_seed",
-    "episodes",
-    "resume",
-    "run",
-    "accelerator",
-    "threads",
-    "evaluation",
-    "optimum",
-    "overrides",
-)
+log = logging.getLogger(__name__)
+
+NEEDED_GROUPS = (*PROBLEM_GROUPS, "agent", "evaluation", "optimum", "validation", "trainer", "logger")
+OPTIONAL_GROUPS = ("baseline", "callbacks")
 
 
-def unused_settings(config: dict[str, Any], unresolved: str) -> list[str]:
-    """The dotted names of the settings in `config` that have no effect.
+def run_config(composed: DictConfig, overrides: dict[str, str]) -> RunConfig:
+    """`overrides` are the settings that were typed, by their dotted names."""
+    settings = _resolved(composed)
+    for group in NEEDED_GROUPS:
+        if not isinstance(settings.get(group), dict):
+            raise InputError(f"the group {group} must not be removed or replaced by a single value")
+    settings |= {group: settings.get(group) or {} for group in OPTIONAL_GROUPS}
+    config = RunConfig.from_dict(settings | {"overrides": overrides})
+    for name in unused_settings(config, OmegaConf.to_yaml(composed)):
+        log.warning("nothing reads the setting %s", name)
+    return with_scenario(config)
+
+
+def _resolved(composed: DictConfig) -> Any:
+    try:
+        return OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+    except MissingMandatoryValue as error:
+        raise InputError(f"{error.full_key} is missing: add {error.full_key}=...") from None
+    except OmegaConfBaseException as error:
+        raise InputError(f"{error.full_key}: {str(error).splitlines()[0]}") from None
+
+
+def unused_settings(config: Mapping[str, Any], unresolved: str) -> list[str]:
+    """The dotted names of the settings in `config` that have no effect. `+name=value` can add any key.
 
     `unresolved` is the config's text, in which an interpolation may read a setting. Parts that take their
     settings as arguments are left out, since they refuse unknown ones themselves.
@@ -45,7 +56,7 @@ def unused_settings(config: dict[str, Any], unresolved: str) -> list[str]:
     return [name for name in unknown if not _is_interpolated(name, unresolved)]
 
 
-def _known_keys(config: dict[str, Any]) -> dict[str, Collection[str]]:
+def _known_keys(config: Mapping[str, Any]) -> dict[str, Collection[str]]:
     """For each group whose keys are ours to say."""
     known = {group: default(group) for group in ("radio", "validation")}
     known["system"] = kind_defaults("system", config["system"].get("kind"))
