@@ -22,8 +22,8 @@ from sensched import (
     save_scenario,
 )
 from sensched.deploy.signals import simulate_signals
-from sensched.problem.falls import Falls
 from sensched.problem.simulator import Simulator
+from sensched.problem.variance_reductions import VarianceReductions
 
 CHANNELS = GilbertElliott([0.3, 0.2], [0.7, 0.8])
 
@@ -58,16 +58,16 @@ def test_a_second_copy_of_a_packet_tells_nothing_new():
 
 
 @given(SEEDS)
-def test_the_falls_are_those_of_a_textbook_update(seed):
+def test_the_reductions_are_those_of_a_textbook_update(seed):
     process = random_shared(seed)
-    filters = Scenario(process, CHANNELS).knowledge.joint_filters
+    filters = Scenario(process, CHANNELS).knowledge.filters
     prior = process.prior + np.eye(3)
     weight = process.W + np.eye(3)
-    falls = Falls(filters, prior[None, None], weight[None])
-    falls.expect(np.array([0]), np.array([0.6]))
+    reductions = VarianceReductions(filters, prior[None, None], weight[None])
+    reductions.expect(np.array([0]), np.array([0.6]))
     expected = 0.4 * prior + 0.6 * textbook_update(prior, process.sensors[:1])
     direct = [np.trace(weight @ (expected - textbook_update(expected, [one]))) for one in process.sensors]
-    assert falls.by_sensor()[0][0] == pytest.approx(direct, rel=1e-6)
+    assert reductions.by_sensor()[0][0] == pytest.approx(direct, rel=1e-6)
 
 
 @pytest.mark.parametrize("control", [False, True])

@@ -9,9 +9,8 @@ import numpy as np
 
 from sensched.checks import InputError
 from sensched.problem.cost_table import CostTable
-from sensched.problem.falls import Falls
 from sensched.problem.filters import Filters
-from sensched.problem.joint_filters import JointFilters
+from sensched.problem.variance_reductions import VarianceReductions
 
 # The log of a factor that is more than rounding.
 AT_CEILING = 1e-6
@@ -113,9 +112,11 @@ class Covariances(Tracker):
 
 
 class JointCovariances(Covariances):
-    """For sensors that share processes. `surplus` lasts for as long as a covariance is at the ceiling."""
+    """For sensors that share processes.
 
-    _filters: JointFilters
+    One arrival may show only a part of such a process. So `surplus` does not end with it, but lasts for as
+    long as the covariance is at the ceiling.
+    """
 
     def advance(self, observation: Tracked, holding_times: np.ndarray) -> dict[str, np.ndarray]:
         covariances, surplus = tracked(observation)
@@ -127,9 +128,10 @@ class JointCovariances(Covariances):
     def savings(self, observation: Tracked) -> np.ndarray:
         """What each sensor saves if no other is heard."""
         covariances, surplus = tracked(observation)
-        falls, _ = Falls(self._filters, self._filters.predict(covariances), self._filters.weight).by_sensor()
+        priors = self._filters.predict(covariances)
+        reductions, _ = VarianceReductions(self._filters, priors, self._filters.weight).by_sensor()
         with np.errstate(over="ignore"):
-            return np.maximum(falls, 1e-300) * np.exp(surplus[:, self._filters.process_of])
+            return np.maximum(reductions, 1e-300) * np.exp(surplus[:, self._filters.process_of])
 
     def costs_by_sensor(self, observation: Tracked) -> np.ndarray:
         filters = self._filters

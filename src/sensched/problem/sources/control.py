@@ -7,9 +7,9 @@ import numpy as np
 
 from sensched.checks import InputError, number
 from sensched.problem.sources.matrices import checked_plant, held_input, input_matrix, semidefinite
+from sensched.problem.sources.noise import has_undriven_mode
 from sensched.problem.sources.process import Process
 from sensched.problem.sources.riccati import hidden_mode, solve_riccati
-from sensched.problem.sources.undriven import has_undriven_mode
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

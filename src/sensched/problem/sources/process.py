@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,10 +15,8 @@ from sensched.problem.sources.matrices import (
     plant_radius,
     square_root,
 )
-from sensched.problem.sources.measurements import Outputs, independent_outputs
 from sensched.problem.sources.protocol import TINY, Source
-from sensched.problem.sources.riccati import DOUBTFUL, stein
-from sensched.problem.sources.scaled_matrices import Scaled
+from sensched.problem.sources.riccati import INACCURATE, stein
 from sensched.problem.sources.steady_filter import solve_filter
 
 log = logging.getLogger(__name__)
@@ -124,11 +122,6 @@ class Process(Source):
         """L with L L' = h(P-bar) - P-bar, the error that one missed packet adds."""
         return self.gain @ square_root(self.C @ self.prior @ self.C.T + self.V)
 
-    @cached_property
-    def outputs(self) -> Outputs:
-        """The measurements, as outputs with independent noises."""
-        return independent_outputs(self.C, self.V)
-
     def packets(self, measurement: np.ndarray, estimate: np.ndarray) -> list[np.ndarray]:
         """What each of its sensors sends, given this slot's measurement and the estimate from all so far."""
         return [measurement if self.raw else estimate]
@@ -193,9 +186,56 @@ class Process(Source):
         return cls(model.A, model.C, W, V, **labels)
 
     def _check_accuracy(self, equation: str, error: float) -> None:
-        doubt = f"the {equation}'s Riccati equation is badly conditioned"
+        warning = f"the {equation}'s Riccati equation is badly conditioned"
         if error > 0.01:
-            raise InputError(f"{doubt}, and no solution passes the check of its residual: rescale the states")
-        if error > DOUBTFUL:
+            raise InputError(
+                f"{warning}, and no solution passes the check of its residual: rescale the states"
+            )
+        if error > INACCURATE:
             message = "%s: %s, and its solution may be off by a share of %.0e; rescaling the states may help"
-            log.warning(message, self.name or "a process", doubt, error)
+            log.warning(message, self.name or "a process", warning, error)
+
+
+class Scaled(NamedTuple):
+    """K matrices whose powers neither overflow nor vanish: each has the largest entry 1, and a factor.
+
+    Attributes:
+        matrices: (K, rows, columns).
+        logs: (K,), the logarithms of the factors.
+    """
+
+    matrices: np.ndarray
+    logs: np.ndarray
+
+    @classmethod
+    def of(cls, matrices: np.ndarray, logs: np.ndarray | float = 0.0) -> "Scaled":
+        """`matrices` times exp(`logs`)."""
+        # Dividing by the largest entry cannot overflow, as a sum of squares could.
+        norms = np.maximum(np.abs(matrices).max((1, 2)), TINY)
+        return cls(matrices / norms[:, None, None], logs + np.log(norms))
+
+    def __matmul__(self, other: "Scaled") -> "Scaled":
+        return Scaled.of(self.matrices @ other.matrices, self.logs + other.logs)
+
+    def applied(self, times: int, other: "Scaled") -> "Scaled":
+        """self^times @ other, by repeated squaring."""
+        power = self
+        while times:
+            if times % 2:
+                other = power @ other
+            power = power @ power
+            times //= 2
+        return other
+
+    def plus(self, other: "Scaled") -> "Scaled":
+        """For single matrices L and R, an F with F F' = L L' + R R' and no more columns than rows."""
+        log_unit = np.maximum(self.logs, other.logs)
+        left = self.matrices[0] * np.exp(self.logs - log_unit)
+        right = other.matrices[0] * np.exp(other.logs - log_unit)
+        triangle = np.asarray(np.linalg.qr(np.hstack([left, right]).T, "r"))
+        return Scaled.of(triangle.T[None], log_unit)
+
+    def followed_by(self, other: "Scaled") -> "Scaled":
+        """The matrices of both in one stack."""
+        matrices = np.concatenate([self.matrices, other.matrices])
+        return Scaled(matrices, np.concatenate([self.logs, other.logs]))

@@ -9,7 +9,7 @@ from scipy import linalg
 
 # Relative errors: below the first the search ends, and above the second the user is warned.
 SETTLED = 1e-11
-DOUBTFUL = 1e-6
+INACCURATE = 1e-6
 # Extended precision has no BLAS, and is too slow above this many states.
 MAX_EXTENDED = 48
 NEWTON_STEPS = 12

@@ -6,9 +6,8 @@ import numpy as np
 
 from sensched.checks import InputError
 from sensched.problem.sources.matrices import spectral_radius
-from sensched.problem.sources.measurements import Outputs, independent_outputs, is_singular
-from sensched.problem.sources.riccati import DOUBTFUL, hidden_mode, kalman_gain, solve_riccati, stein
-from sensched.problem.sources.undriven import has_undriven_mode
+from sensched.problem.sources.noise import Outputs, has_undriven_mode, independent_outputs, is_singular
+from sensched.problem.sources.riccati import INACCURATE, hidden_mode, kalman_gain, solve_riccati, stein
 
 # The share of noise that is added to each state to find a stable gain. The covariances err by its square.
 FAINT = 1e-10
@@ -58,7 +57,7 @@ def _with_fresh_outputs(A: np.ndarray, W: np.ndarray, outputs: Outputs) -> Stead
     C = outputs.rows
     V = np.diag(outputs.noise)
     solution = solve_riccati(A, C, W, V)
-    if solution is None or solution.error > DOUBTFUL:
+    if solution is None or solution.error > INACCURATE:
         return None
     prior = solution.prior
     innovation = C @ prior @ C.T + V

@@ -1,17 +1,17 @@
 """How much each sensor's packet would lower the error, given the packets that are already expected.
 
-A reading with the rows C and the noise V lowers P by D'D, where D = (C P C' + V)^(-1/2) C P. So tr(S P)
-falls by tr(D S D'), and the variance u'P u along a direction u falls by |D u|^2.
+A reading with the rows C and the noise V lowers P by D'D, where D = (C P C' + V)^(-1/2) C P. So it reduces
+tr(S P) by tr(D S D'), and the variance u'P u along a direction u by |D u|^2.
 """
 
 import numpy as np
 
-from sensched.problem.joint_filters import JointFilters
+from sensched.problem.filters import Filters, with_rounding
 from sensched.problem.radio import IDLE
 
 
-class Falls:
-    """Follows C P for every sensor, which takes far less work than following P.
+class VarianceReductions:
+    """Follows C P for every sensor, which takes far less work than an update of P for each.
 
     Args:
         filters: those of the problem.
@@ -22,7 +22,7 @@ class Falls:
 
     def __init__(
         self,
-        filters: JointFilters,
+        filters: Filters,
         priors: np.ndarray,
         weight: np.ndarray,
         directions: np.ndarray | None = None,
@@ -30,33 +30,33 @@ class Falls:
         self._filters = filters
         self._states = weight.shape[-1]
         directions = weight[..., :0] if directions is None else directions
-        seen = filters.by_process(filters.sensor_rows, priors)
+        seen = filters.by_process(filters.rows, priors)
         # (R, N, o, 2n + K): C P, C P S and C P u side by side, since one step lowers them all alike.
         products = filters.by_process(seen, np.concatenate([weight, directions], axis=-1))
         self._products = np.concatenate([seen, products], axis=-1)
-        self._noise = filters.noise_at(priors)
+        state_variances = priors.diagonal(0, 2, 3)[:, filters.process_of]
+        self._noise = with_rounding(filters.noise, filters.rows, state_variances)
         self._whitening = self._find_whitening()
         # A sensor that sends estimates takes away all of the error above the steady one.
         self._estimating = np.flatnonzero(~filters.raw[filters.process_of])
         own = filters.process_of[self._estimating]
         own_directions = directions[..., own, :, :]
         above = priors[:, own] - filters.steady[own]
-        self._whole_falls = (above * weight[..., own, :, :]).sum((2, 3))
-        self._whole_falls_along = ((above @ own_directions) * own_directions).sum(2)
+        self._excess = (above * weight[..., own, :, :]).sum((2, 3))
+        self._excess_along = ((above @ own_directions) * own_directions).sum(2)
 
     def by_sensor(self) -> tuple[np.ndarray, np.ndarray]:
-        """The falls of tr(S P), (R, N), and of each u'P u, (R, N, K), if that sensor alone is added."""
+        """The reductions of tr(S P), (R, N), and of each u'P u, (R, N, K), if that sensor alone is added."""
         states = self._states
         seen = self._products[..., :states]
         weighted = self._products[..., states : 2 * states]
-        whitening = self._whitening
-        inverse = np.einsum("rska,rskb->rsab", whitening, whitening)
-        falls = (inverse * np.einsum("rsai,rsbi->rsab", seen, weighted)).sum((2, 3))
-        along = np.einsum("rska,rsau->rsku", whitening, self._products[..., 2 * states :])
+        inverse = np.einsum("rska,rskb->rsab", self._whitening, self._whitening)
+        reductions = (inverse * np.einsum("rsai,rsbi->rsab", seen, weighted)).sum((2, 3))
+        along = np.einsum("rska,rsau->rsku", self._whitening, self._products[..., 2 * states :])
         along = np.einsum("rsku,rsku->rsu", along, along)
-        falls[:, self._estimating] = self._whole_falls
-        along[:, self._estimating] = self._whole_falls_along
-        return falls, along
+        reductions[:, self._estimating] = self._excess
+        along[:, self._estimating] = self._excess_along
+        return reductions, along
 
     def expect(self, sensors: np.ndarray, chances: np.ndarray) -> None:
         """Lower P by the step of one sensor (R,) in each rollout, times its chance (R,). IDLE is nobody."""
@@ -64,20 +64,20 @@ class Falls:
         chosen = (np.arange(len(sensors)), sensors)
         chances = np.where(sensors == IDLE, 0, chances)
         step = self._whitening[chosen] @ self._products[chosen]  # D, D S and D u
-        rows = filters.sensor_rows.reshape(-1, self._states)
+        rows = filters.rows.reshape(-1, self._states)
         overlaps = rows @ step[..., : self._states].swapaxes(1, 2)  # C D'
         same_process = filters.process_of == filters.process_of[sensors, None]
         shares = (same_process * chances[:, None]).repeat(step.shape[1], axis=1)
         self._products -= ((shares[..., None] * overlaps) @ step).reshape(self._products.shape)
         self._whitening = self._find_whitening()
         left = 1 - (self._estimating == sensors[:, None]) * chances[:, None]
-        self._whole_falls *= left
-        self._whole_falls_along *= left[..., None]
+        self._excess *= left
+        self._excess_along *= left[..., None]
 
     def _find_whitening(self) -> np.ndarray:
         """(R, N, o, o): (C P C' + V)^(-1/2)."""
         seen = self._products[..., : self._states]
-        variances = np.einsum("rsai,sbi->rsab", seen, self._filters.sensor_rows)
+        variances = np.einsum("rsai,sbi->rsab", seen, self._filters.rows)
         if variances.shape[-1] == 1:
             # NumPy's matrix routines are slow on so many single numbers.
             return 1 / np.sqrt(np.abs(variances) + self._noise)
