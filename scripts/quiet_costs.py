@@ -23,7 +23,7 @@ def quiet_costs(
     scenario: Scenario, policy: Policy, value: Callable[[np.ndarray], np.ndarray], slots: int, seed: int = 0
 ) -> np.ndarray:
     """The mean of each rollout. The channels must be memoryless, and `value` is U."""
-    filters = scenario.knowledge.joint_filters
+    filters = scenario.knowledge.filters
     success = scenario.channels.delivery
     assert np.allclose(scenario.channels.p + scenario.channels.q, 1)
     outcomes = list_outcomes(len(success))

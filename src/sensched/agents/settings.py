@@ -17,7 +17,7 @@ def usual_episode_slots(knowledge: Knowledge, many: int = 2000, idling: int = 10
     """Many sensors, their own links and covariances each leave more to learn. Idle channels need sounding."""
     if not knowledge.one_sensor_each:
         # Its agent starts from a good rule. A slot's work grows with the sensors times the states.
-        entries = knowledge.sensors * knowledge.joint_filters.A.shape[-1]
+        entries = knowledge.sensors * knowledge.filters.A.shape[-1]
         return min(max(round(JOINT_EPISODE_ENTRIES // entries, -2), 300), 1000)
     if knowledge.sensors > 8 or knowledge.per_link or knowledge.raw:
         return many

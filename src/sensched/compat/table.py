@@ -28,6 +28,7 @@ RENAMED = {
     "files.schedulers.Trained": "Deployable",
     "learning.adam.default_optimizer": "quickest_adam",
     "learning.experience.Experience": "ResumableExperience",
+    "model.riccati.DOUBTFUL": "INACCURATE",
     "report.run_figures.IDLE": "UNSERVED",
     "report.run_figures.MAP_SIZE": "MOST_CELLS",
     "tasks.meanwhile.meanwhile": "on_spare_core",

@@ -16,7 +16,11 @@ COVARIANCES = "estimator_covariances"
 
 
 class Readings:
-    """Follows the estimates from the first reading on. A gateway that gives none pays nothing for them."""
+    """A scheduler's view of `JointEstimator`: it takes packets by channel, and answers by sensor.
+
+    The estimator starts in the slot of the first reading, from the wide prior. So a gateway that gives no
+    readings pays nothing for it.
+    """
 
     def __init__(self, processes: Sequence[Any]) -> None:
         self._processes = processes

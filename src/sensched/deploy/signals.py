@@ -41,6 +41,9 @@ class Signals:
 def simulate_signals(process: Process, delivered: np.ndarray, rng: np.random.Generator) -> Signals:
     """Run a process, both estimators and any controller.
 
+    The first state is drawn from the filter's steady error covariance, and both estimators know that. So the
+    errors are those of the steady state from the first slot on, as in the simulator.
+
     Args:
         process: a `Process`, a `Loop` or a `SharedProcess`.
         delivered: (slots,), true where its packet arrives. With several sensors, (slots, sensors).
@@ -71,8 +74,8 @@ class _System:
         self.process = process
         self.state = state
         self.origin = np.zeros(len(state))
-        self.sensor = LocalFilter(process)
-        self.gateway = RemoteEstimator([process])
+        self.sensor = LocalFilter(process, prior="steady")
+        self.gateway = RemoteEstimator([process], prior="steady")
         [self.command] = self.gateway.commands
         # A controller holds its plant near zero, and the cost depends on that origin.
         self.limit = np.inf if self.command.size else RECENTRE_AT * np.sqrt(np.trace(process.prior))

@@ -10,7 +10,6 @@ from sensched.checks import InputError
 from sensched.problem.cost_table import CostTable
 from sensched.problem.filters import Filters
 from sensched.problem.grid import Grid
-from sensched.problem.joint_filters import JointFilters
 from sensched.problem.parts.hopping import Hops
 from sensched.problem.parts.kinds import PARTS
 from sensched.problem.pipeline import Pipeline
@@ -142,18 +141,13 @@ class Knowledge:
     @cached_property
     def filters(self) -> Filters:
         """The gateway's Kalman filter of each process, for raw measurements."""
-        return Filters(self.processes) if self.one_sensor_each else self.joint_filters
-
-    @cached_property
-    def joint_filters(self) -> JointFilters:
-        """The same filters, in the form that takes in any set of sensors."""
-        return JointFilters(self.processes, self.process_of)
+        return Filters(self.processes)
 
     @cached_property
     def tracker(self) -> Tracker:
         """Follows the costs from slot to slot: `tracker.costs(observation)` is each process's cost."""
         if not self.one_sensor_each:
-            return JointCovariances(self.joint_filters)
+            return JointCovariances(self.filters)
         return Covariances(self.filters) if self.raw else HoldingTimes(self.costs)
 
     def with_prices(self, costs: np.ndarray, action: np.ndarray) -> np.ndarray:

@@ -128,7 +128,7 @@ class Dispatcher:
         if observation.open_slots:
             observation = mean_observation(self.knowledge, observation, self._pending_chances(observation))
         covariances, _ = tracked(observation)
-        return self.knowledge.joint_filters.predict(covariances)
+        return self.knowledge.filters.predict(covariances)
 
     def _pending_chances(self, observation: Observation) -> list[np.ndarray]:
         return [self.forecast(observation, ahead) for ahead in range(observation.open_slots)]

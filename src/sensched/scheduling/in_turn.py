@@ -9,10 +9,10 @@ from typing import Protocol
 
 import numpy as np
 
-from sensched.problem.falls import Falls
-from sensched.problem.joint_filters import JointFilters
+from sensched.problem.filters import Filters
 from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE, Radio
+from sensched.problem.variance_reductions import VarianceReductions
 from sensched.scheduling.assignment import best_assignment
 from sensched.scheduling.chances import for_each_sensor, same_for_all
 from sensched.scheduling.dispatch import Dispatching, Terms
@@ -33,8 +33,8 @@ class Prospects(Protocol):
 class LinearProspects(Prospects):
     """For the cost tr(S P), where `weight` (P, n, n) is S and `priors` (R, P, n, n) are the covariances P."""
 
-    def __init__(self, filters: JointFilters, priors: np.ndarray, weight: np.ndarray) -> None:
-        self._falls = Falls(filters, priors, weight)
+    def __init__(self, filters: Filters, priors: np.ndarray, weight: np.ndarray) -> None:
+        self._falls = VarianceReductions(filters, priors, weight)
 
     def worths(self) -> np.ndarray:
         falls, _ = self._falls.by_sensor()

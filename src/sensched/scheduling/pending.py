@@ -54,7 +54,7 @@ def mean_observation(
     knowledge: Knowledge, observation: Observation, chances: Sequence[np.ndarray]
 ) -> Observation:
     """For raw measurements: the mean covariances after the pending slots, and the likelier holding times."""
-    filters = knowledge.joint_filters
+    filters = knowledge.filters
     covariances, _ = tracked(observation)
     holding_times = observation.holding_times
     for sent, arrives in zip(_pending_slots(observation), arrival_chances(observation, chances)):
@@ -95,7 +95,7 @@ def _mean_posteriors(
     """Each packet in turn lowers the covariance by what it is expected to bring."""
     covariances = priors
     for sensor in np.where(later_copies(sent), IDLE, sent).T[:, :, None]:
-        heard = knowledge.joint_filters.update(covariances, sends(sensor, knowledge.sensors) > 0).covariances
+        heard = knowledge.filters.update(covariances, sends(sensor, knowledge.sensors) > 0).covariances
         chance = np.take_along_axis(arrives, sensor, 1)[..., None, None]
         covariances = covariances + chance * (heard - covariances)
     return covariances

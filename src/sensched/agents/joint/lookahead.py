@@ -16,7 +16,7 @@ class Lookahead:
     """Takes the action with the least price plus expected `value` of the covariance after it."""
 
     def __init__(self, knowledge: Knowledge, value: ConcaveValue) -> None:
-        self._filters = knowledge.joint_filters
+        self._filters = knowledge.filters
         self._value = value
         self._successors = Successors(knowledge.sensors, knowledge.channels, knowledge.radio)
 
@@ -49,6 +49,6 @@ def lookahead_within(work: int, knowledge: Knowledge, value: ConcaveValue) -> Lo
     channels = knowledge.channels
     sets = count_sets(sensors, channels)
     moves = knowledge.radio.count_actions(sensors, channels) * 2**channels
-    if channels == 1 or WORK_PER_ENTRY * sets * knowledge.joint_filters.A.size + channels * moves > work:
+    if channels == 1 or WORK_PER_ENTRY * sets * knowledge.filters.A.size + channels * moves > work:
         return None
     return Lookahead(knowledge, value)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensched.problem.falls import Falls
-from sensched.problem.joint_filters import JointFilters
+from sensched.problem.filters import Filters
 from sensched.problem.radio import IDLE
+from sensched.problem.variance_reductions import VarianceReductions
 from sensched.scheduling.in_turn import Prospects
 
 
@@ -59,10 +59,10 @@ class ConcaveValue(NamedTuple):
 class ConcaveProspects(Prospects):
     """Values each packet by the fall in U. `priors` (R, P, n, n) are the covariances before any packet."""
 
-    def __init__(self, filters: JointFilters, priors: np.ndarray, value: ConcaveValue) -> None:
+    def __init__(self, filters: Filters, priors: np.ndarray, value: ConcaveValue) -> None:
         self._filters = filters
         self._value = value
-        self._falls = Falls(filters, priors, value.weight, value.directions)
+        self._falls = VarianceReductions(filters, priors, value.weight, value.directions)
         # (R, N, J): each sensor has a copy of the pieces of its process.
         self._pieces = value.pieces(priors)[:, filters.process_of]
         self._softness = value.softness[filters.process_of]

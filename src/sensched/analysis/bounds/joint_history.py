@@ -49,7 +49,7 @@ def affordable_memory(knowledge: Knowledge, law: TwoState) -> int:
     work = actions * (4**channels if _is_followed(law) else 1)
     if max(work, sets, 2**channels) > MOST_HISTORIES:
         return 0
-    histories = min(MOST_HISTORIES, MOST_ENTRIES / knowledge.joint_filters.A.size, STEP_WORK / work)
+    histories = min(MOST_HISTORIES, MOST_ENTRIES / knowledge.filters.A.size, STEP_WORK / work)
     return min(int(math.log(histories, sets) + 1e-9), LONGEST_MEMORY)
 
 
@@ -87,7 +87,7 @@ def _success(law: TwoState, actions: np.ndarray, outcomes: np.ndarray) -> np.nda
 
 def _excess_costs(knowledge: Knowledge, heard_sets: np.ndarray, memory: int) -> np.ndarray:
     """(H^(m-1), H): the cost above the floor, by who was heard in the earlier slots and in the last."""
-    filters = knowledge.joint_filters
+    filters = knowledge.filters
     covariances = filters.steady[None]
     rows = max(CHUNK // (filters.A.size * len(heard_sets)), 1)
     for _ in range(memory):

@@ -121,7 +121,7 @@ def usual_slots(knowledge: Knowledge) -> int:
     slots = int(np.clip(SENSOR_SLOTS // knowledge.sensors, MIN_SLOTS, MAX_SLOTS))
     if knowledge.one_sensor_each:
         return slots
-    entries = knowledge.sensors * knowledge.joint_filters.A.shape[-1]
+    entries = knowledge.sensors * knowledge.filters.A.shape[-1]
     return int(np.clip(ENTRY_SLOTS // entries, MIN_JOINT_SLOTS, slots))
 
 

@@ -15,7 +15,7 @@ class Myopic(InTurn):
     """Minimises the expected cost of the coming slot: tr(prior) - tr(posterior) is a delivery's worth."""
 
     def prospects(self, priors: np.ndarray) -> LinearProspects:
-        filters = self.knowledge.joint_filters
+        filters = self.knowledge.filters
         return LinearProspects(filters, priors, filters.weight)
 
 
