@@ -10,9 +10,9 @@ from sensched import GilbertElliott, InputError, Radio, Scenario, Sensor, Shared
 from sensched.analysis.assumptions import OPTIMUM, STABILITY, variants
 from sensched.analysis.bounds.best import lower_bounds
 from sensched.analysis.bounds.relaxation import history_bound, relaxation_bound
-from sensched.analysis.exact_costs import exact_cost, exact_table_cost
+from sensched.analysis.exact_costs import exact_cost, exact_schedule_cost
 from sensched.analysis.optimum.policy import NoOptimum, Optimum
-from sensched.analysis.periodic.search import best_table
+from sensched.analysis.periodic.search import best_schedule
 from sensched.analysis.stability import verdict
 from sensched.scheduling.baselines.periodic import Periodic
 from sensched.tasks.stability_warnings import warn_if_unstable
@@ -50,13 +50,13 @@ def test_a_new_variant_is_refused_by_name(variant):
 def test_a_new_variant_gets_no_figure(variant):
     scenario = NEW_VARIANTS[variant]
     assert exact_cost(scenario, "round_robin") is None
-    assert exact_table_cost(scenario, Periodic(scenario.knowledge, np.array([[0], [1]]))) is None
+    assert exact_schedule_cost(scenario, Periodic(scenario.knowledge, np.array([[0], [1]]))) is None
     assert history_bound(scenario.knowledge, CHANNEL) is None
 
 
 def test_a_variant_that_no_analysis_knows_gets_no_table_and_no_verdict():
     with pytest.raises(InputError, match=r"the search for a repeating table does not cover radio\.lateness"):
-        best_table(late(1))
+        best_schedule(late(1))
     analysis = analyze(late(1))
     assert (analysis["stable"], analysis["lower_bound"]) == (None, None)
     assert "does not cover radio.lateness" in " ".join(repr(analysis).split())

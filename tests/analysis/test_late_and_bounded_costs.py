@@ -7,8 +7,8 @@ import pytest
 from helpers import scalar
 
 from sensched import Age, GilbertElliott, Process, Radio, Scenario, load_scenario, save_scenario
-from sensched.analysis.exact_costs import exact_cost, exact_table_cost
-from sensched.analysis.periodic.search import best_table
+from sensched.analysis.exact_costs import exact_cost, exact_schedule_cost
+from sensched.analysis.periodic.search import best_schedule
 from sensched.problem.cost_table import CostTable
 from sensched.problem.sources.age import AgeTable
 from sensched.problem.sources.protocol import Source
@@ -23,8 +23,8 @@ def deadline(age, before=0):
     return lambda now: before + 100 * (now > age)
 
 
-def table_cost(scenario, table):
-    return exact_table_cost(scenario, Periodic(scenario.knowledge, np.array(table)))
+def cost_of(scenario, table):
+    return exact_schedule_cost(scenario, Periodic(scenario.knowledge, np.array(table)))
 
 
 class OwnDeadline(Source):
@@ -98,13 +98,13 @@ def test_a_sum_that_has_not_settled_is_not_given():
 
 def test_the_best_table_may_leave_out_a_bounded_cost():
     scenario = Scenario([lambda age: min(age, 5), lambda age: 10 * age], bernoulli(0.9))
-    assert table_cost(scenario, best_table(scenario, 4)) == pytest.approx(5 + 10 / 0.9)
-    assert table_cost(scenario, [[0]]) == math.inf
+    assert cost_of(scenario, best_schedule(scenario, 4)) == pytest.approx(5 + 10 / 0.9)
+    assert cost_of(scenario, [[0]]) == math.inf
 
 
 def test_the_best_table_leaves_out_no_cost_without_limit():
     scenario = Scenario([scalar(1)], bernoulli(0.8), Radio(price=1e5))
-    assert best_table(scenario, 4).max() == 0
+    assert best_schedule(scenario, 4).max() == 0
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_the_best_table_leaves_out_no_cost_without_limit():
     [(scalar(0.999999), 1 / (1 - 0.999999**2)), (lambda age: 2 - age**-0.5, 2), (deadline(9000), 100)],
 )
 def test_a_sensor_that_is_never_served_costs_its_limit(source, limit):
-    assert table_cost(Scenario([source, Age()], bernoulli(0.5)), [[1]]) == pytest.approx(limit + 2)
+    assert cost_of(Scenario([source, Age()], bernoulli(0.5)), [[1]]) == pytest.approx(limit + 2)
 
 
 def test_a_limit_is_saved(tmp_path):
@@ -126,7 +126,7 @@ def test_a_cost_that_no_table_can_follow_is_reported(caplog):
 
 
 def test_a_long_table_diverges_where_a_short_one_does():
-    assert table_cost(Scenario([scalar(4)], bernoulli(0.9)), [[0]] * 400) == math.inf
+    assert cost_of(Scenario([scalar(4)], bernoulli(0.9)), [[0]] * 400) == math.inf
 
 
 @pytest.mark.parametrize(

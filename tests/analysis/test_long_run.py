@@ -7,10 +7,9 @@ import pytest
 from helpers import REFERENCE, scalar
 
 from sensched import Age, GilbertElliott, Plan, Policy, Radio, Scenario, compare, evaluate, load_scenario
-from sensched.analysis.bounds.best import lower_bounds
+from sensched.analysis.bounds.best import lower_bounds, quick_optimum
 from sensched.analysis.exact_costs import exact_cost
 from sensched.analysis.scoring.evaluation import choose_windows, lay_out
-from sensched.analysis.scoring.quick_optimum import quick_optimum
 from sensched.analysis.scoring.tails import has_heavy_tail, measured_rate, watched_sensors
 from sensched.analysis.scoring.time_scales import time_scales
 from sensched.analysis.scoring.windows import LONGEST_ROLLOUT

@@ -6,7 +6,7 @@ from helpers import scalar, with_radio
 
 import sensched
 from sensched import GilbertElliott, InputError, Radio, Scenario, Survey
-from sensched.analysis.scoring.recommendation import recommendation
+from sensched.analysis.scoring.comparison import recommendation
 from sensched.analysis.scoring.results import Score
 from sensched.scheduling.baselines.blind import RoundRobin
 from sensched.scheduling.baselines.index import IndexPolicy

@@ -2,6 +2,7 @@
 
 A variant is a way in which a problem departs from the paper's. Each analysis lists the variants that it
 handles, and is refused on all others. So a new variant gets no figure until an analysis has learned it.
+The last two functions restate a problem with fewer variants, so that more analyses apply to it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,7 +14,7 @@ import numpy as np
 from sensched.checks import InputError
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
-from sensched.problem.radio import Radio
+from sensched.problem.radio import HANDICAPS, Radio
 
 NO_LAW = "channels without a two-state law"
 LINKS = "a link for each sensor"
@@ -27,7 +28,7 @@ REPEAT = "radio.repeat"
 DELAY = "radio.delay"
 COMMAND_LOSS = "radio.command_loss"
 MAX_SILENCE = "radio.max_silence"
-HANDICAPS = {DELAY, COMMAND_LOSS, MAX_SILENCE}
+COMMAND_RULES = {DELAY, COMMAND_LOSS, MAX_SILENCE}
 HOPPING = {"radio.hopping", "radio.timeslots", "radio.command_timeslots"}
 
 
@@ -84,7 +85,7 @@ class Assumptions:
 
 STABILITY = Assumptions(
     "the stability test",
-    handles={LINKS, ROUNDS, RAW, PRICE, BUDGET, REPEAT, *HANDICAPS},
+    handles={LINKS, ROUNDS, RAW, PRICE, BUDGET, REPEAT, *COMMAND_RULES},
     # It follows "Stability tests and lower bounds do not apply:".
     reasons={
         NO_LAW: "they need two-state channels or links",
@@ -110,14 +111,42 @@ JOINT_HISTORY_BOUND = Assumptions(
 )
 BASELINE_COST = Assumptions("the exact cost of a baseline", handles={LINKS, RAW, PRICE, REPEAT, DELAY})
 # It asks the channels for Markov chains of any size, and not for a two-state law.
-TABLE_COST = Assumptions(
+SCHEDULE_COST = Assumptions(
     "the exact cost of a table", handles={NO_LAW, LINKS, ROUNDS, RAW, PRICE, BUDGET, REPEAT, *HOPPING}
 )
-TABLE_SEARCH = Assumptions(
+SCHEDULE_SEARCH = Assumptions(
     "the search for a repeating table",
-    handles={NO_LAW, LINKS, ROUNDS, SHARED_PROCESSES, RAW, PRICE, BUDGET, REPEAT, *HANDICAPS, *HOPPING},
+    handles={NO_LAW, LINKS, ROUNDS, SHARED_PROCESSES, RAW, PRICE, BUDGET, REPEAT, *COMMAND_RULES, *HOPPING},
 )
 LINK_STATISTICS = Assumptions(
     "the description of links",
-    handles={NO_LAW, SHARED_PROCESSES, RAW, PRICE, BUDGET, REPEAT, *HANDICAPS, *HOPPING},
+    handles={NO_LAW, SHARED_PROCESSES, RAW, PRICE, BUDGET, REPEAT, *COMMAND_RULES, *HOPPING},
 )
+
+
+def with_losses_in_links(
+    knowledge: Knowledge, laws: Sequence[TwoState]
+) -> tuple[Knowledge, Sequence[TwoState]]:
+    """The same problem without `radio.command_loss`, where a lost command is just another lost packet.
+
+    That is not so on bursty links, whose state it hides, nor with repeats, which one command calls together.
+    """
+    radio = knowledge.radio
+    if not radio.command_loss or radio.repeat or not all(law.memoryless for law in laws):
+        return knowledge, laws
+    heard = 1 - radio.command_loss
+    price = None if radio.price is None else heard * radio.price
+    thinned = [TwoState(1 - heard * law.q, heard * law.q, law.round_slots) for law in laws]
+    return replace(knowledge, radio=replace(radio, command_loss=0.0, price=price)), thinned
+
+
+def without_handicaps(knowledge: Knowledge, laws: Sequence[TwoState]) -> tuple[Knowledge, Sequence[TwoState]]:
+    """The problem of a gateway that decides at once, is always heard, and need not call everyone.
+
+    It can imitate one that has these handicaps, so its lower bounds hold for that one too.
+    """
+    radio = knowledge.radio
+    if not (radio.delay or radio.command_loss or radio.max_silence):
+        return knowledge, laws
+    knowledge, laws = with_losses_in_links(knowledge, laws)
+    return replace(knowledge, radio=knowledge.radio.without(*HANDICAPS)), laws

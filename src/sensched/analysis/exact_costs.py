@@ -1,4 +1,4 @@
-"""The true long-run cost of a baseline or a table, where it is known."""
+"""The true long-run cost of a baseline or a periodic schedule, where it is known."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,9 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from sensched.analysis.assumptions import BASELINE_COST, TABLE_COST
-from sensched.analysis.easier import with_losses_in_links
-from sensched.analysis.open_loop import random_cost, round_robin_cost, table_cost
+from sensched.analysis.assumptions import BASELINE_COST, SCHEDULE_COST, with_losses_in_links
+from sensched.analysis.open_loop import random_cost, round_robin_cost, schedule_cost
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.parts.hopping import Hops
@@ -32,18 +31,18 @@ def exact_cost(scenario: Scenario, policy: str) -> float | None:
     return _with_prices(knowledge, error, rates)
 
 
-def exact_table_cost(scenario: Scenario, periodic: Periodic) -> float | None:
-    """The long-run cost of a repeating table: infinity if it diverges, and None if unknown."""
+def exact_schedule_cost(scenario: Scenario, periodic: Periodic) -> float | None:
+    """The long-run cost of a periodic schedule: infinity if it diverges, and None if unknown."""
     knowledge = periodic.plays_under(scenario.knowledge)
     if _leaves_to_grow(knowledge, periodic.rates):
         return math.inf
     laws = scenario.channels.laws()
-    if not TABLE_COST.hold(knowledge, laws) or not knowledge.radio.can_afford(
+    if not SCHEDULE_COST.hold(knowledge, laws) or not knowledge.radio.can_afford(
         periodic.table, knowledge.sensors
     ):
         return None
-    table, channels = _with_channels(periodic.table, knowledge.hops)
-    cost_on = partial(table_cost, knowledge.own_processes, table=table, channels=channels)
+    schedule, channels = _with_channels(periodic.table, knowledge.hops)
+    cost_on = partial(schedule_cost, knowledge.own_processes, table=schedule, channels=channels)
     chains = scenario.channels.chains()
     if chains is not None:
         return _with_prices(knowledge, cost_on(chains), periodic.rates)
@@ -76,12 +75,12 @@ def _mean_over_rounds(
     return floor + excess / len(laws) if unsettled <= UNSETTLED * excess else None
 
 
-def _with_channels(table: np.ndarray, hops: Hops | None) -> tuple[np.ndarray, np.ndarray | None]:
-    """Under hopping, the table repeated until its channels repeat too, and those channels."""
+def _with_channels(schedule: np.ndarray, hops: Hops | None) -> tuple[np.ndarray, np.ndarray | None]:
+    """Under hopping, the schedule repeated until its channels repeat too, and those channels."""
     if hops is None:
-        return table, None
-    slots = np.arange(math.lcm(len(table), len(hops.phases)))
-    return table.take(slots, 0, mode="wrap"), hops.channels(hops.phases.take(slots, mode="wrap"))
+        return schedule, None
+    slots = np.arange(math.lcm(len(schedule), len(hops.phases)))
+    return schedule.take(slots, 0, mode="wrap"), hops.channels(hops.phases.take(slots, mode="wrap"))
 
 
 def _with_prices(knowledge: Knowledge, error: float | None, rates: np.ndarray) -> float | None:

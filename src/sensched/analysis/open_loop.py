@@ -24,8 +24,8 @@ from sensched.scheduling.successors import list_outcomes, outcome_chances
 MAX_CHANNELS = 8
 # Bounds N x period x 4^M, which the time grows with.
 MAX_WORK = 3e7
-# The same for one sensor of a table: period^2 x links x states.
-MAX_TABLE_WORK = 1e9
+# The same for one sensor of a periodic schedule: period^2 x links x states.
+MAX_SCHEDULE_WORK = 1e9
 FIRST_TERMS = 128
 MAX_TERMS = 2**18
 
@@ -47,14 +47,14 @@ def round_robin_cost(processes: Sequence[Source], channels: TwoState) -> float |
     return _blind_cost(processes, channels, np.array(turns, float))
 
 
-def table_cost(
+def schedule_cost(
     processes: Sequence[Source],
     chains: tuple[np.ndarray, np.ndarray],
     table: np.ndarray,
     channels: np.ndarray | None = None,
     longest_wait: int | None = None,
 ) -> float | None:
-    """The cost of a repeating `table` (length, M), on independent links with these `Channels.chains()`.
+    """The cost of the periodic schedule with the rows `table` (length, M), on these `Channels.chains()`.
 
     Under hopping, `channels` (length, M) says which channel each cell uses. With `longest_wait`, a cost
     stops rising after so many slots.
@@ -83,7 +83,7 @@ def _silence(transition: np.ndarray, loss: np.ndarray, packets: np.ndarray) -> S
     links = np.flatnonzero(packets.any(0))
     misses = loss[links] ** packets[:, links, None]
     has_memory = (loss[links] != loss[links, :1]).any()
-    if len(packets) * (misses.size if has_memory else len(packets)) > MAX_TABLE_WORK:
+    if len(packets) * (misses.size if has_memory else len(packets)) > MAX_SCHEDULE_WORK:
         return None
     if not has_memory:
         return IndependentSilence(misses[..., 0].prod(1))

@@ -68,9 +68,9 @@ class Silence:
         if self.log_decay_rate == -math.inf:
             return False
         lag = max(len(logs) - self.period, 0) // self.period * self.period
-        falls = logs[lag:] - logs[: len(logs) - lag]
+        changes = logs[lag:] - logs[: len(logs) - lag]
         expected = lag * self.log_decay_rate
-        return lag > 0 and bool(np.allclose(falls, expected, rtol=1e-12, atol=1e-12))
+        return lag > 0 and bool(np.allclose(changes, expected, rtol=1e-12, atol=1e-12))
 
     def _recursion(self) -> Iterator[float]:
         period = self.period

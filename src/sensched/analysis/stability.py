@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensched.analysis import sparse_tries
-from sensched.analysis.assumptions import STABILITY
-from sensched.analysis.easier import without_handicaps
+from sensched.analysis.assumptions import BLACKOUT_TEST, STABILITY, without_handicaps
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
 from sensched.scheduling.successors import list_outcomes, outcome_chances
@@ -155,6 +154,25 @@ def starved_by_budget(knowledge: Knowledge, laws: Sequence[TwoState]) -> np.ndar
         return np.zeros(0, int)
     unlimited = replace(knowledge, radio=replace(knowledge.radio, budget=None))
     return np.setdiff1d(verdict(knowledge, laws).unbounded, verdict(unlimited, laws).unbounded)
+
+
+def blackout_rate(knowledge: Knowledge, laws: Sequence[TwoState]) -> float:
+    """All channels lose for k slots with a chance of at least rate^k. Of several rounds, the least rate."""
+    BLACKOUT_TEST.check(knowledge, laws)
+    again = [
+        law.loss_after_loss(1) if law.shared else np.minimum(law.loss_after_loss(1), law.p).min(0)
+        for law in laws
+    ]
+    return float(np.prod(again, axis=1).min())
+
+
+def unbounded_processes(knowledge: Knowledge, laws: Sequence[TwoState]) -> list[str]:
+    """Where sensors share a process: the names of the processes that blackouts alone make unbounded.
+
+    This test is only necessary, since a few packets may not show the whole state.
+    """
+    lost = outgrows(knowledge.process_radii**2, blackout_rate(knowledge, laws))
+    return [knowledge.process_names[process] for process in np.flatnonzero(lost)]
 
 
 class _Rates(NamedTuple):

@@ -4,7 +4,7 @@ import io
 from dataclasses import replace
 from typing import Any
 
-from sensched.report.formats import Table, one_line, shade_of
+from sensched.report.formats import Table, as_html, one_line, shade_of
 
 # For a file or a pipe, which have no width of their own.
 USUAL_WIDTH = 80
@@ -114,3 +114,16 @@ def _grid(table: Table, widths: list[int]) -> Any:
             cells.append(Text(one_line(cell), style=f"black on {shade}" if shade else ""))
         grid.add_row(*cells)
     return grid
+
+
+class Printable:
+    """A result of the Python interface. It prints, and displays in a notebook, through its `tables`."""
+
+    def tables(self) -> list[Table]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(as_text, self.tables()))
+
+    def _repr_html_(self) -> str:
+        return "\n".join(map(as_html, self.tables()))

@@ -11,7 +11,6 @@ import numpy as np
 
 from sensched import compat
 from sensched.analysis.assumptions import BLACKOUT_TEST, LINK_STATISTICS, PAPER_CONDITION, STABILITY
-from sensched.analysis.blackouts import blackout_rate, unbounded_processes
 from sensched.analysis.bounds.best import lower_bounds
 from sensched.analysis.exact_costs import EXACT_COSTS, exact_cost
 from sensched.analysis.findings import (
@@ -29,8 +28,10 @@ from sensched.analysis.progress import Progress, silent
 from sensched.analysis.stability import (
     MAX_EXACT_CHANNELS,
     Verdict,
+    blackout_rate,
     paper_decay_rate,
     starved_by_budget,
+    unbounded_processes,
     verdict,
 )
 from sensched.checks import InputError, call, some
@@ -39,11 +40,12 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
 from sensched.report.analysis import findings_tables
 from sensched.report.formats import Table
-from sensched.settings.defaults import on_threads, overridden
+from sensched.report.terminal import Printable
+from sensched.settings.defaults import overridden
+from sensched.storage.json_files import to_json
 from sensched.storage.runs import RUN_FORMAT
 from sensched.storage.scenario_file import as_scenario
-from sensched.storage.versions import to_json
-from sensched.tasks.printable import Printable
+from sensched.tasks.threads import on_threads
 
 MOST_NAMES = 30
 

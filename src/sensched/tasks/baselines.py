@@ -1,13 +1,25 @@
-"""Builds the policies that the config group `baseline` names."""
+"""Builds the policies that the config group `baseline` names, and saves the periodic ones into a run."""
 
+import logging
+import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-from sensched.analysis.exact_costs import exact_cost
+from sensched import atomic
+from sensched.analysis.exact_costs import exact_cost, exact_schedule_cost
+from sensched.analysis.periodic.search import best_schedule
+from sensched.analysis.periodic.slotframes import best_slotframe
 from sensched.analysis.progress import Progress
-from sensched.analysis.scoring.results import AGENT, OPTIMAL
-from sensched.checks import InputError, blame, call, flag
+from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results
+from sensched.checks import InputError, blame, call, flag, listed
 from sensched.problem.scenario import Scenario
+from sensched.problem.slotframe import Slotframe, node_ids
+from sensched.readers.repeating_tables import read_table, table_records
+from sensched.readers.tsch import TSCH_FORMAT, is_slotframe_file, read_slotframe
+from sensched.report.contiki import contiki_source
+from sensched.report.formats import as_csv
 from sensched.scheduling.baselines.blind import (
     GreedyCovariance,
     GreedyHoldingTime,
@@ -18,11 +30,17 @@ from sensched.scheduling.baselines.blind import (
 from sensched.scheduling.baselines.cost_to_go import CostToGo
 from sensched.scheduling.baselines.index import IndexPolicy
 from sensched.scheduling.baselines.myopic import LongestWait, Myopic
+from sensched.scheduling.baselines.periodic import Periodic, SlotframePolicy
 from sensched.scheduling.protocol import Checked, Policy
+from sensched.storage.json_files import write_json
 from sensched.targets import TARGET, instantiate
-from sensched.tasks.baseline_record import Baseline
-from sensched.tasks.repeating_tables import PERIODIC, repeating_tables
 
+log = logging.getLogger(__name__)
+
+PERIODIC = "periodic"
+FITTED_LAW_NOTE = "The repeating table was chosen for estimates on the two-state law that fits training."
+MEAN_LINKS_NOTE = "The repeating table was chosen by the mean chance of each link, and need not be the best."
+ROUNDS_NOTE = "A table's exact cost is the mean of its long-run costs in the scored rounds."
 BUILT_IN: dict[str, Callable[..., Policy]] = {
     "random": Random,
     "round_robin": RoundRobin,
@@ -47,6 +65,17 @@ RESERVED = (*BUILT_IN, OPTIMAL, PERIODIC, AGENT)
 REPLACEABLE = ("cost_to_go", "last_value")
 
 
+@dataclass(frozen=True)
+class Baseline:
+    """A policy to compare with, and what is known of it without a simulation."""
+
+    policy: Policy
+    exact_cost: float | None = None
+    note: str | None = None
+    schedule: dict[str, Any] = field(default_factory=dict)
+    """For a periodic schedule, the field of `Score` that holds it: `table` or `slotframe`."""
+
+
 def build_baselines(scenario: Scenario, name: str, options: Any, progress: Progress) -> dict[str, Baseline]:
     """The policies of one entry of the group, by name: usually one, but perhaps none or several."""
     knowledge = scenario.knowledge
@@ -63,7 +92,7 @@ def build_baselines(scenario: Scenario, name: str, options: Any, progress: Progr
         return {}
     with blame(setting):
         if name == PERIODIC:
-            return call("its settings", repeating_tables, scenario, progress, **options)
+            return call("its settings", periodic_baselines, scenario, progress, **options)
         if name == "last_value" and scenario.recording is None:
             raise InputError("it needs recorded values: use system=recording, or baseline=round_robin")
         exact = exact_cost(scenario, name)
@@ -80,3 +109,85 @@ def _check_entry(name: str, options: Any) -> None:
     raise InputError(
         f"baseline.{name}: name your own policy as in +baseline.mine._target_=my_module.MyPolicy"
     )
+
+
+def periodic_baselines(
+    scenario: Scenario, progress: Progress, /, length: Any = None, table: Any = None, slotframe: Any = None
+) -> dict[str, Baseline]:
+    """The user's schedule, or else the best one of each length. Under hopping that is a TSCH slotframe."""
+    hops = scenario.knowledge.hops
+    if table is not None and (length is not None or slotframe is not None):
+        raise InputError(f"give its {'slotframe' if length is None else 'length'} or its table, not both")
+    if table is not None:
+        return {PERIODIC: _users_schedule(scenario, table)}
+    if hops is not None and length is not None:
+        raise InputError("under hopping a table is counted in timeslots: give its slotframe, not its length")
+    in_timeslots = hops is not None or slotframe is not None
+    lengths = listed(slotframe if in_timeslots else length)
+    names = [f"{PERIODIC}_{one}" for one in lengths] if len(lengths) > 1 else [PERIODIC]
+    search = _searched_slotframe if in_timeslots else _searched_rows
+    return {name: search(scenario, one, progress) for name, one in zip(names, lengths)}
+
+
+def save_schedules(folder: Path, scenario: Scenario, results: Results) -> None:
+    """Write each periodic schedule as NAME.csv, and the cheapest slotframe for a TSCH stack."""
+    knowledge = scenario.knowledge
+    for name, score in results.policies.items():
+        if score.table is not None:
+            records = table_records(score.table, knowledge, scenario.call_labels())
+            atomic.write_text(folder / f"{name}.csv", as_csv(records))
+    scores = [score.best_known() for score in results.policies.values() if score.slotframe is not None]
+    if scores and knowledge.hops is not None:
+        schedule = min(scores, key=lambda score: (score.diverges, score.average_cost)).slotframe or {}
+        write_json(folder / "tsch.json", TSCH_FORMAT, schedule)
+        source = contiki_source(schedule, node_ids(knowledge), knowledge.hops.sequence)
+        atomic.write_text(folder / "tsch_schedule.c", source)
+
+
+def _users_schedule(scenario: Scenario, source: Any) -> Baseline:
+    if is_slotframe_file(source):
+        return _of_slotframe(scenario, read_slotframe(source, scenario.knowledge), None)
+    return _of_rows(scenario, read_table(source, scenario.knowledge, scenario.call_labels()), None)
+
+
+def _searched_rows(scenario: Scenario, length: Any, progress: Progress) -> Baseline:
+    is_fitted = len(scenario.training_channels.laws()) != 1
+    return _of_rows(scenario, best_schedule(scenario, length, progress), _note_on_search(scenario, is_fitted))
+
+
+def _searched_slotframe(scenario: Scenario, length: Any, progress: Progress) -> Baseline:
+    note = _note_on_search(scenario, is_fitted=not scenario.training_channels.laws())
+    return _of_slotframe(scenario, best_slotframe(scenario, length, progress), note)
+
+
+def _note_on_search(scenario: Scenario, is_fitted: bool) -> str | None:
+    if not scenario.knowledge.one_sensor_each:
+        return MEAN_LINKS_NOTE
+    return FITTED_LAW_NOTE if scenario.knowledge.raw or is_fitted else None
+
+
+def _of_rows(scenario: Scenario, rows: Any, note: str | None) -> Baseline:
+    policy = Periodic(scenario.knowledge, rows)
+    return Baseline(policy, exact_schedule_cost(scenario, policy), note, {"table": rows.tolist()})
+
+
+def _of_slotframe(scenario: Scenario, slotframe: Slotframe, note: str | None) -> Baseline:
+    policy = SlotframePolicy(scenario.knowledge, slotframe)
+    _warn_of_missed_channels(slotframe)
+    exact = exact_schedule_cost(scenario, policy)
+    if exact is not None and len(scenario.channels.laws()) > 1:
+        note = " ".join(filter(None, [note, ROUNDS_NOTE]))
+    return Baseline(policy, exact, note, {"slotframe": slotframe.entry(scenario.knowledge)})
+
+
+def _warn_of_missed_channels(slotframe: Slotframe) -> None:
+    length = len(slotframe.sensors)
+    hops = len(slotframe.hops.sequence)
+    common = math.gcd(length, hops)
+    if common > 1:
+        coprime = next(longer for longer in range(length, length + hops + 1) if math.gcd(longer, hops) == 1)
+        log.warning(
+            "a cell of this slotframe does not visit every channel, but only %d of the %d hops: the lengths "
+            "%d and %d are not coprime. With baseline.periodic.slotframe=%d each cell visits all",
+            *(hops // common, hops, length, hops, coprime),
+        )

@@ -9,14 +9,14 @@ from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError
 from sensched.report.comparison import results_table
 from sensched.report.formats import Table
+from sensched.report.terminal import Printable
+from sensched.storage.json_files import to_json
 from sensched.storage.runs import RUN_FORMAT
-from sensched.storage.versions import to_json
-from sensched.tasks.printable import Printable
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Printable):
-    """The result of `compare`. It prints as a table, and `table["index"]` is one policy's scores.
+    """The result of `compare`. It prints as a table, and `comparison["index"]` is one policy's scores.
 
     Attributes:
         results: the scores, as plain data.
@@ -28,7 +28,7 @@ class Comparison(Printable):
 
     @property
     def scores(self) -> Results:
-        """The same with attributes, as in `table.scores.policies["index"].average_cost`."""
+        """The same with attributes, as in `comparison.scores.policies["index"].average_cost`."""
         return Results.from_dict(self.results)
 
     def __getitem__(self, policy: str) -> dict[str, Any]:

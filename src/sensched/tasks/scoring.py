@@ -3,42 +3,28 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
-from sensched import compat
-from sensched.analysis.bounds.best import Bounds, lower_bounds, with_quick_optimum
+from sensched.analysis.bounds.best import Bounds, lower_bounds, quick_optimum, with_quick_optimum
 from sensched.analysis.optimum.policy import NoOptimum, Optimum
 from sensched.analysis.progress import Progress, silent
-from sensched.analysis.scoring.comparison import compare_estimates
-from sensched.analysis.scoring.evaluation import Estimate, Plan, evaluate
-from sensched.analysis.scoring.objective import objective
-from sensched.analysis.scoring.quick_optimum import quick_optimum
-from sensched.analysis.scoring.recommendation import recommendation
+from sensched.analysis.scoring.comparison import compare_estimates, recommendation
+from sensched.analysis.scoring.evaluation import Estimate, Plan, evaluate, objective
 from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results
 from sensched.checks import InputError, call, some
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.protocol import Policy
-from sensched.tasks.baseline_record import Baseline
-from sensched.tasks.baselines import build_baselines
-from sensched.tasks.repeating_tables import PERIODIC, repeating_tables
+from sensched.tasks.baselines import PERIODIC, Baseline, build_baselines, periodic_baselines
 
 log = logging.getLogger(__name__)
-
-
-class _Facts(NamedTuple):
-    """What is known of a baseline without a simulation."""
-
-    exact_cost: float | None = None
-    table: list[list[int]] | None = None
-    slotframe: dict[str, Any] | None = None
 
 
 class Scoreboard:
     """Scores the baselines when it is made, and then takes other policies on the same channel outcomes.
 
     `wanted` is the config group `baseline`, and `optimum` the settings of that name. If it is `for_agent`
-    on a real network, the best table joins the baselines, unless there are none. If it is `for_search`,
-    its results have an objective: the agent's, or else the best baseline's.
+    on a real network, the best periodic schedule joins the baselines, unless there are none. If it is
+    `for_search`, its results have an objective: the agent's, or else the best baseline's.
     """
 
     def __init__(
@@ -62,18 +48,19 @@ class Scoreboard:
             if name != OPTIMAL:
                 built |= build_baselines(scenario, name, options, progress)
         if for_agent and wanted and scenario.radio.network:
-            built |= self._rival_table(wanted.get(PERIODIC))
+            built |= self._best_periodic(wanted.get(PERIODIC))
         # The optimum comes last, since it can take minutes and a misspelt setting should not.
         solved = self._optimum(wanted[OPTIMAL], optimum) if OPTIMAL in wanted else None
         if solved is not None:
             built[OPTIMAL] = Baseline(solved)
-        self.bounds = _bounds(scenario, solved)
-        self._commands_are_hopeless = self.bounds.hopeless
-        if scenario.radio.command_loss and any(one.is_table for one in built.values()):
-            self.bounds = _bounds_for_tables(scenario, self.bounds)
-        self.baselines = {name: self._estimate(name, one.policy) for name, one in built.items()}
         # The policies are not kept: they can be large, and a scoreboard may be sent to another process.
-        self._facts = {name: _Facts(one.exact_cost, one.table, one.slotframe) for name, one in built.items()}
+        self._exact_costs = {name: one.exact_cost for name, one in built.items()}
+        self._schedules = {name: one.schedule for name, one in built.items() if one.schedule}
+        self.bounds = _bounds(scenario, solved)
+        self._commands_diverge = self.bounds.hopeless
+        if scenario.radio.command_loss and self._schedules:
+            self.bounds = _bounds_without_commands(scenario, self.bounds)
+        self.baselines = {name: self._estimate(name, one.policy) for name, one in built.items()}
         self._baselines_objective = None
         if for_search and not for_agent and built:
             self._baselines_objective = min(objective(scenario, one.policy, plan) for one in built.values())
@@ -103,40 +90,38 @@ class Scoreboard:
         return self._baselines_objective
 
     def _compared(self, estimates: Mapping[str, Estimate]) -> Results:
-        exact_costs = {name: facts.exact_cost for name, facts in self._facts.items()}
-        results = compare_estimates(self.scenario, estimates, self.bounds, exact_costs)
-        scores = {}
+        results = compare_estimates(self.scenario, estimates, self.bounds, self._exact_costs)
+        scores = dict(results.policies)
         for name, score in results.policies.items():
-            facts = self._facts.get(name, _Facts())
-            score = replace(score, table=facts.table, slotframe=facts.slotframe)
-            is_hopeless = self._commands_are_hopeless and not score.is_table
-            scores[name] = replace(score, diverges=True) if is_hopeless else score
+            if name in self._schedules:
+                scores[name] = replace(score, **self._schedules[name])
+            elif self._commands_diverge:
+                scores[name] = replace(score, diverges=True)
         return replace(results, policies=scores)
 
     def _on_repeats(self) -> list[str]:
-        if self.scenario.radio.repeat or not any(facts.slotframe for facts in self._facts.values()):
+        if self.scenario.radio.repeat or not any("slotframe" in one for one in self._schedules.values()):
             return []
         return [
             "A table may give a sensor several timeslots of a slot. With radio.repeat=true the agent may too."
         ]
 
-    def _rival_table(self, asked_for: Mapping[str, Any] | None) -> dict[str, Baseline]:
-        """The best table, unless a search is `asked_for` anyway. A refusal of it does not stop the run."""
+    def _best_periodic(self, asked_for: Mapping[str, Any] | None) -> dict[str, Baseline]:
+        """The best periodic schedule, unless it is `asked_for` anyway. A refusal does not stop the run."""
         if asked_for is not None and asked_for.get("table") is None:
             return {}
         try:
-            [best] = repeating_tables(self.scenario, self.progress).values()
+            [best] = periodic_baselines(self.scenario, self.progress).values()
         except InputError as refusal:
             self._notes.append(f"No table was searched for: {refusal}.")
             return {}
         return {PERIODIC if asked_for is None else f"{PERIODIC}_searched": best}
 
     def _deployable(self, own: Mapping[str, Policy], results: Results) -> list[str]:
-        """The user's policies and the tables, or else the best baseline. None while the agent is to come."""
+        """The user's and the periodic policies, or else the best baseline. None before the agent is in."""
         if self._for_agent and not own:
             return []
-        tables = [name for name, score in results.policies.items() if score.is_table]
-        return [*own, *tables] or [results.paired_with]
+        return [*own, *self._schedules] or [results.paired_with]
 
     def _warn_of_uncalled(self, name: str, estimate: Estimate) -> None:
         if estimate.never_called and self.scenario.radio.max_silence is None:
@@ -170,8 +155,8 @@ def _bounds(scenario: Scenario, solved: Optimum | None) -> Bounds:
     return with_quick_optimum(bounds, quick_optimum(scenario)) if solved is None else bounds
 
 
-def _bounds_for_tables(scenario: Scenario, per_slot: Bounds) -> Bounds:
-    """Those that hold for a table too, which loses no commands."""
+def _bounds_without_commands(scenario: Scenario, per_slot: Bounds) -> Bounds:
+    """Those that hold for a periodic schedule too, which loses no commands."""
     bounds = _bounds(replace(scenario, radio=scenario.radio.without("command_loss")), None)
     least = "has a finite cost" if per_slot.best is None else f"costs less than {per_slot.best:.6g}"
     note = f"The bound leaves out lost commands, as a table does. No scheduler that sends commands {least}."

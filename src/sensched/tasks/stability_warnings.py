@@ -6,8 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from sensched.analysis.assumptions import BLACKOUT_TEST, STABILITY
-from sensched.analysis.blackouts import unbounded_processes
-from sensched.analysis.stability import meets_paper_condition, stability, starved_by_budget, verdict
+from sensched.analysis.stability import (
+    meets_paper_condition,
+    stability,
+    starved_by_budget,
+    unbounded_processes,
+    verdict,
+)
 from sensched.checks import some
 from sensched.problem.channels.fitting import nearest_law
 from sensched.problem.channels.two_state import TwoState
@@ -16,8 +21,8 @@ from sensched.problem.scenario import Scenario
 
 log = logging.getLogger(__name__)
 
-BUDGET_DOUBT = "radio.budget is too small to be sure of keeping"
-LINK_DOUBT = "no link is sure to keep"
+BUDGET_WARNING = "radio.budget is too small to be sure of keeping"
+LINK_WARNING = "no link is sure to keep"
 
 
 def warn_if_unstable(scenario: Scenario) -> None:
@@ -41,7 +46,7 @@ def warn_if_unstable(scenario: Scenario) -> None:
     starved = starved_by_budget(knowledge, laws)
     _name_sensors(knowledge, np.setdiff1d(test.unbounded, starved), "no scheduler can keep")
     _name_sensors(knowledge, starved, "radio.budget is too small to keep")
-    _name_sensors(knowledge, test.doubtful, BUDGET_DOUBT if knowledge.radio.budgeted else LINK_DOUBT)
+    _name_sensors(knowledge, test.doubtful, BUDGET_WARNING if knowledge.radio.budgeted else LINK_WARNING)
 
 
 def _warn_of_blackouts(knowledge: Knowledge, laws: Sequence[TwoState]) -> None:
@@ -50,10 +55,10 @@ def _warn_of_blackouts(knowledge: Knowledge, laws: Sequence[TwoState]) -> None:
 
 
 def _warn_by_fitted_law(knowledge: Knowledge, fitted: TwoState) -> None:
-    """A small budget is a danger on any channels. A law that was only fitted raises doubt, and no more."""
+    """A small budget is a danger on any channels. A fitted law shows a risk, but proves nothing."""
     if STABILITY.hold(knowledge, [fitted]):
         test = verdict(knowledge, [fitted])
-        _name_sensors(knowledge, np.union1d(test.unbounded, test.doubtful), BUDGET_DOUBT)
+        _name_sensors(knowledge, np.union1d(test.unbounded, test.doubtful), BUDGET_WARNING)
 
 
 def _warn_by_paper_condition(radius: float, law: TwoState) -> None:

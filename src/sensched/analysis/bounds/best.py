@@ -3,21 +3,32 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from sensched.analysis.assumptions import BLACKOUT_TEST, JOINT_HISTORY_BOUND, RELAXATION, STABILITY
-from sensched.analysis.blackouts import unbounded_processes
+from sensched.analysis.assumptions import (
+    BLACKOUT_TEST,
+    JOINT_HISTORY_BOUND,
+    RELAXATION,
+    STABILITY,
+    with_losses_in_links,
+    without_handicaps,
+)
 from sensched.analysis.bounds.joint_history import affordable_memory, joint_history_bound
 from sensched.analysis.bounds.relaxation import history_bound, relax
-from sensched.analysis.easier import with_losses_in_links, without_handicaps
-from sensched.analysis.optimum.policy import Optimum
-from sensched.analysis.stability import verdict
+from sensched.analysis.optimum.policy import NoOptimum, Optimum
+from sensched.analysis.stability import unbounded_processes, verdict
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
+from sensched.scheduling.successors import Successors
 
 LOOSE_CUT_OFF = 0.01
 # The share of the excess cost that the caps of an optimum may ignore, if nobody asked for it.
 NEXT_TO_NOTHING = 1e-3
 LEFT_OUT = "The relaxation leaves out"
+# The limits of `quick_optimum`: its states, and those times the multiplications for each in a Bellman step.
+QUICK_STATES = 25_000
+QUICK_WORK = 100_000_000
+# With fewer holding times for each sensor, the caps cut off too much for a try to pay.
+FEWEST_HOLDING_TIMES = 5
 
 
 @dataclass(frozen=True)
@@ -74,8 +85,28 @@ def lower_bounds(scenario: Scenario, optimum: Optimum | None = None) -> Bounds:
     return Bounds({**relaxed.values, "optimum": optimum.lower_bound}, relaxed.notes + _optimum_notes(optimum))
 
 
+def quick_optimum(scenario: Scenario) -> Optimum | None:
+    """The optimum on as few states as take under a second. Its bound holds even if it would need more.
+
+    The work is counted and never timed, so a busy machine gives the same results as an idle one.
+    """
+    knowledge = scenario.knowledge
+    needed = FEWEST_HOLDING_TIMES**knowledge.sensors
+    # The chance of each outcome after each other one is tabulated too.
+    if max(needed, 4**knowledge.channels) > QUICK_STATES:
+        return None
+    work = Successors.work(knowledge.sensors, knowledge.channels, knowledge.radio)
+    states = min(QUICK_STATES, QUICK_WORK // work)
+    if needed > states:
+        return None
+    try:
+        return Optimum(scenario, max_states=states)
+    except NoOptimum:
+        return None
+
+
 def with_quick_optimum(bounds: Bounds, optimum: Optimum | None) -> Bounds:
-    """`bounds`, and that of an `optimum` which was solved on a small budget of states."""
+    """`bounds`, and that of an `optimum` which was solved on few states."""
     if optimum is None:
         return bounds
     is_exact = optimum.converged and optimum.cut_off <= NEXT_TO_NOTHING

@@ -1,7 +1,7 @@
 """A sensor's best response to prices, compiled. Importing Numba is slow, so import this only when needed.
 
-An option is a way to spend a slot, with a chance of success and a price. The worth of an arrival is the
-future cost that it saves. A sensor takes the option with the least price - chance x worth. Its gain is its
+An option is a way to spend a slot, with a chance of success and a price. The delivery value is the future
+cost that an arrival saves. A sensor takes the option with the least price - chance x that. Its gain is its
 long-run cost per slot, prices included.
 
 The named tuples stay in this file, because Numba's cache notices changes to no other. Their arrays are
@@ -35,13 +35,13 @@ class CostRows(NamedTuple):
 
 
 class _Menu(NamedTuple):
-    """The options that are best at some worth. A choice is a place in this menu."""
+    """The options that are best at some delivery value. A choice is a place in this menu."""
 
     options: np.ndarray
     chances: np.ndarray
     prices: np.ndarray
     thresholds: np.ndarray
-    """The worths at which each gives way to the next."""
+    """The delivery values at which each gives way to the next."""
 
 
 @compiled_part
@@ -80,11 +80,11 @@ def _take(values: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 @compiled(inline="always")
-def _choose(thresholds: np.ndarray, worth: float, choice: int) -> int:
-    """The best choice at `worth`. The search starts from `choice`, which is seldom far off."""
-    while choice < len(thresholds) and thresholds[choice] < worth:
+def _choose(thresholds: np.ndarray, delivery_value: float, choice: int) -> int:
+    """The best choice at `delivery_value`. The search starts from `choice`, which is seldom far off."""
+    while choice < len(thresholds) and thresholds[choice] < delivery_value:
         choice += 1
-    while choice > 0 and thresholds[choice - 1] >= worth:
+    while choice > 0 and thresholds[choice - 1] >= delivery_value:
         choice -= 1
     return choice
 
@@ -142,7 +142,7 @@ def respond_by_holding_time(rows: CostRows, options: Options, gains: np.ndarray,
 def _choose_backward(cost: np.ndarray, menu: _Menu, gain: float, choices: np.ndarray) -> None:
     """Fill in the best choice at each holding time tau, given the gain g.
 
-    With h(0) = 0, the relative value h(tau + 1) is also the worth of an arrival at tau.
+    With h(0) = 0, the relative value h(tau + 1) is also the delivery value at tau.
     """
     _, chances, prices, thresholds = menu
     cap = len(cost) - 1
@@ -250,11 +250,11 @@ def _iterate_values(cost: np.ndarray, menu: _Menu, value: np.ndarray) -> tuple[f
             lost = 2 * state
             arrived = 2 * state + 1
             if_lost = cost[lost] + value[lost & kept_bits]
-            worth = if_lost - cost[arrived] - value[arrived & kept_bits]
-            choice = _choose(thresholds, worth, choices[state])
+            delivery_value = if_lost - cost[arrived] - value[arrived & kept_bits]
+            choice = _choose(thresholds, delivery_value, choices[state])
             choices[state] = choice
             # (T h)(s) - h(s)
-            gains[state] = if_lost + prices[choice] - chances[choice] * worth - value[state]
+            gains[state] = if_lost + prices[choice] - chances[choice] * delivery_value - value[state]
         # For any h, no policy's gain is below the least of these.
         bound = max(bound, gains.min() - 1e-15 * value.max())
         value += DAMPING * (gains - gains[-1])

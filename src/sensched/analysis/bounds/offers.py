@@ -81,7 +81,7 @@ _Bundle = tuple[float, float, tuple[int, ...]]
 
 
 def _best_bundles(success: np.ndarray, prices: np.ndarray, channels: np.ndarray) -> np.ndarray:
-    """(K, J): the members of each bundle that is the best buy at some worth. Channels join one by one."""
+    """(K, J): the members of each bundle that is best at some delivery value. Channels join one by one."""
     hull: list[_Bundle] = [(0.0, 0.0, ())]
     for channel in np.unique(channels):
         grown = []

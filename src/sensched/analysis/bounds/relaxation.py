@@ -113,7 +113,7 @@ def _for_ever(knowledge: Knowledge, law: TwoState, sensors: "ByHoldingTime", uni
 def _by_thresholds(law: TwoState, sensors: "ByHoldingTime") -> Relaxed:
     """When all sensors face the same options, there is a search that suits any size.
 
-    It sets prices through the thresholds of worth at which a sensor moves up to the next option.
+    It sets prices through the thresholds, the delivery values at which a sensor moves up to the next option.
     The bound is on the excess, in the sensors' unit.
     """
     chances, supply = _options(law)

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sensched.analysis.assumptions import OPTIMUM
-from sensched.analysis.optimum.long_cycles import MAX_FRESH_STATES, evaluate_exactly
 from sensched.analysis.progress import Progress
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
@@ -22,6 +21,10 @@ DAMPING = 0.75
 SWEEPS_PER_ITERATION = 50
 # If so many iterations with sweeps do not settle the values, the schedule has long cycles.
 SWEPT_ITERATIONS = 12
+# The states just after an arrival end up in one dense matrix.
+MAX_FRESH_STATES = 4000
+# A slight discount keeps the equations solvable if the chain has several closed sets.
+DISCOUNT = 1 - 1e-10
 # Where rounding hides more than this share of the cost, the iteration ends without having converged.
 MOST_ROUNDING = 1e-3
 TOLERANCE = 1e-6
@@ -208,3 +211,27 @@ def _order_sets(delivered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     for members in ordered[1:]:
         growth[place_of[members]] = (place_of[members[:-1]], members[-1])
     return growth, np.array([place_of[members] for members in sets])
+
+
+def evaluate_exactly(gains: np.ndarray, chain: "Chain", fresh: np.ndarray) -> np.ndarray:
+    """What keeping to `chain` for ever adds to values V whose one-step `gains` are T V - V.
+
+    It is one linear solve, where sweeps take about k^2 steps to settle a wait of k slots.
+    `fresh` (states,) is true where a holding time is zero. Any other state is reached only from states with
+    lower numbers, or from itself. So eliminating those first, in their order, fills in next to nothing.
+    """
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    states, outcomes = chain.following.shape
+    origins = np.arange(states).repeat(outcomes)
+    entries = (chain.chances[chain.rows].ravel(), (origins, chain.following.ravel()))
+    transition = sparse.csr_array(entries, shape=(states, states))
+    order = np.argsort(fresh, kind="stable")
+    equations = (sparse.eye_array(states) - DISCOUNT * transition).tocsr()[order][:, order]
+    factors = splu(equations.tocsc(), permc_spec="NATURAL", diag_pivot_thresh=0)
+    # x = (gains - g) + P x. Taking off the mean gain g keeps x small, and so keeps its digits.
+    mean_gain = (1 - DISCOUNT) * factors.solve(gains[order])[-1]
+    added = np.empty(states)
+    added[order] = factors.solve(gains[order] - mean_gain)
+    return added

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sensched.analysis.assumptions import OPTIMUM
-from sensched.analysis.easier import with_losses_in_links
+from sensched.analysis.assumptions import OPTIMUM, with_losses_in_links
 from sensched.analysis.optimum.delayed_problem import problem_for
 from sensched.analysis.optimum.finite_problem import NEGLIGIBLE_COST, Solved, memories
 from sensched.analysis.optimum.overrun import hidden_costs

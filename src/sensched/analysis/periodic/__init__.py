@@ -1,1 +1,1 @@
-"""The search for the best repeating table."""
+"""The search for the best periodic schedule."""

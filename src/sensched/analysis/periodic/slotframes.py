@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sensched.analysis.periodic.search import excess_sums
-from sensched.analysis.periodic.sweeps import joint_search
+from sensched.analysis.periodic.sweeps import Sweeps, most_cells
 from sensched.analysis.progress import Progress, silent
 from sensched.checks import InputError, whole
 from sensched.problem.channels.fitting import nearest_law
@@ -19,9 +18,10 @@ from sensched.problem.parts.max_silence import keeps_limit
 from sensched.problem.radio import IDLE, NETWORK
 from sensched.problem.scenario import Scenario
 from sensched.problem.slotframe import Slotframe, period_of
+from sensched.scheduling.baselines.periodic import without_commands
 
 if TYPE_CHECKING:
-    from sensched.analysis.periodic.cell_annealing import HoppingProblem
+    from sensched.analysis.periodic.annealing import Problem
 
 # OpenWSN's length. With many sensors, a slotframe is made long enough for so many cells each.
 USUAL_LENGTH = 101
@@ -40,8 +40,8 @@ DESCENT = 0.05
 HOT = 1.0
 COLD = 0.005
 STAGES = 10
-# Where sensors share a process, tables of about so many slots at most are searched, and then repeated.
-LONGEST_JOINT_TABLE = 100
+# Where sensors share a process, schedules of about so many slots at most are searched, and then repeated.
+LONGEST_JOINT_SCHEDULE = 100
 
 
 def best_slotframe(scenario: Scenario, length: int | None = None, progress: Progress = silent) -> Slotframe:
@@ -56,8 +56,8 @@ def best_slotframe(scenario: Scenario, length: int | None = None, progress: Prog
         raise InputError("a slotframe is for a radio that hops: give radio.hopping, as in [15,25,26,20]")
     length = usual_length(knowledge, hops) if length is None else whole("slotframe", length, 2)
     _check_length(knowledge, hops, length)
-    laws = [_on_channels(law, hops.visited) for law in _training_laws(scenario)]
-    search = _annealed if knowledge.one_sensor_each else _from_joint_table
+    laws = [TwoState(law.p[..., hops.visited], law.q[..., hops.visited]) for law in _training_laws(scenario)]
+    search = _annealed if knowledge.one_sensor_each else _from_sweeps
     found = search(knowledge, hops, laws, length, progress)
     if not _keeps_limit(knowledge, found):
         raise InputError(
@@ -78,7 +78,8 @@ def usual_length(knowledge: Knowledge, hops: Hops) -> int:
 
     def share_of_budget(length: int) -> float:
         return round(
-            float(np.min(_most_cells(knowledge, hops, length) * hops.timeslots / (length * shares))), 2
+            float(np.min(most_cells(knowledge, length, hops.timeslots) * hops.timeslots / (length * shares))),
+            2,
         )
 
     return max(lengths, key=share_of_budget)
@@ -98,22 +99,17 @@ def _check_length(knowledge: Knowledge, hops: Hops, length: int) -> None:
         )
     if length > LONGEST:
         raise InputError(f"too large: the search covers slotframes of up to {LONGEST:,} timeslots")
-    if _most_cells(knowledge, hops, length).min() < 1:
+    if most_cells(knowledge, length, hops.timeslots).min() < 1:
         least = math.ceil(hops.timeslots / knowledge.radio.shares(knowledge.sensors).min())
         raise InputError(
             f"one cell in {length} timeslots is above radio.budget: slotframe must be at least {least}"
         )
 
 
-def _most_cells(knowledge: Knowledge, hops: Hops, length: int) -> np.ndarray:
-    shares = knowledge.radio.shares(knowledge.sensors, unlimited=hops.timeslots)
-    return np.floor(shares * length / hops.timeslots + 1e-9).astype(np.int64)
-
-
 def _within_budget(knowledge: Knowledge, hops: Hops, turns: np.ndarray) -> Slotframe:
     """The sensors `turns` in the timeslots from 1 on. One that has too many keeps a few, evenly spread."""
     sensors = np.append(IDLE, turns)
-    for sensor, most in enumerate(_most_cells(knowledge, hops, len(sensors))):
+    for sensor, most in enumerate(most_cells(knowledge, len(sensors), hops.timeslots)):
         own = np.flatnonzero(sensors == sensor)
         if len(own) > most:
             sensors[own] = IDLE
@@ -127,15 +123,11 @@ def _training_laws(scenario: Scenario) -> Sequence[TwoState]:
     return [TwoState(*group.mean(0)) for group in groups]
 
 
-def _on_channels(law: TwoState, channels: np.ndarray) -> TwoState:
-    return TwoState(law.p[..., channels], law.q[..., channels])
-
-
 def _annealed(
     knowledge: Knowledge, hops: Hops, laws: Sequence[TwoState], length: int, progress: Progress
 ) -> Slotframe:
     """For one sensor on each process."""
-    from sensched.analysis.periodic.cell_annealing import anneal_cells
+    from sensched.analysis.periodic import annealing
 
     problem = _problem(knowledge, hops, laws, length)
     first = equal_shares(knowledge, hops, length)
@@ -147,7 +139,7 @@ def _annealed(
 
     def anneal(temperatures: np.ndarray) -> np.ndarray:
         draws = rng.random((len(temperatures), 5))
-        return anneal_cells(frame, problem, knowledge.radio.lowest_entry, temperatures, draws)
+        return annealing.anneal(frame, problem, knowledge.radio.lowest_entry, True, temperatures, draws)
 
     costs = anneal(np.zeros(int(DESCENT * tries)))
     descended = frame.copy()
@@ -162,45 +154,39 @@ def _annealed(
     return Slotframe(sensors, np.where(sensors == IDLE, 0, offsets), hops)
 
 
-def _problem(knowledge: Knowledge, hops: Hops, laws: Sequence[TwoState], length: int) -> "HoppingProblem":
-    from sensched.analysis.periodic.cell_annealing import HoppingProblem
+def _problem(knowledge: Knowledge, hops: Hops, laws: Sequence[TwoState], length: int) -> "Problem":
+    from sensched.analysis.periodic.annealing import problem_of
 
-    gaps = range(1, 1 if all(law.memoryless for law in laws) else LONGEST_BURST)
-    losses = [np.stack([1 - law.delivery, *map(law.loss_after_loss, gaps)], axis=-1) for law in laws]
-    shape = (len(laws), -1, len(hops.visited))
-    return HoppingProblem(
-        excess_sums=excess_sums(knowledge, length // hops.timeslots + 1),
-        losses=np.reshape(losses, (*shape, len(gaps) + 1)),
-        second_losses=np.reshape([law.loss_in_same_slot for law in laws], shape),
-        fees=knowledge.radio.without("command_loss").prices(knowledge.sensors),
-        most_cells=_most_cells(knowledge, hops, length),
-        longest_silence=knowledge.radio.max_silence or 0,
+    longest_gap = 0 if all(law.memoryless for law in laws) else LONGEST_BURST - 1
+    slots = length // hops.timeslots + 1
+    return problem_of(without_commands(knowledge), laws, length, hops.timeslots, slots, longest_gap)._replace(
         sequence=np.array(hops.on_visited().sequence),
-        timeslots=hops.timeslots,
         period=period_of(length, hops),
+        max_silence=knowledge.radio.max_silence or 0,
+        is_slotframe=True,
     )
 
 
-def _from_joint_table(
+def _from_sweeps(
     knowledge: Knowledge, hops: Hops, laws: Sequence[TwoState], length: int, progress: Progress
 ) -> Slotframe:
-    """For sensors that share a process: a table for each sensor's mean link, laid into the timeslots."""
+    """For sensors that share a process: a schedule for each sensor's mean link, laid into the timeslots."""
     progress("searching for a slotframe", 0)
     by_hop = np.mean([law.delivery for law in laws], axis=0)[..., hops.on_visited().sequence]
     success = by_hop.mean(-1, keepdims=True).repeat(hops.timeslots, axis=-1)
     radio = replace(knowledge.radio.without(*NETWORK), repeat=True)
     in_slots = replace(knowledge, channels=hops.timeslots, levels=0, radio=radio, hops=None)
     slots = math.ceil((length - 1) / hops.timeslots)
-    slots = math.ceil(slots / math.ceil(slots / LONGEST_JOINT_TABLE))
-    tables, costs = joint_search(in_slots, TwoState(1 - success, success))(slots)
-    turns = _give_all_a_turn(np.resize(tables[costs.argmin()], length - 1), knowledge.sensors)
+    slots = math.ceil(slots / math.ceil(slots / LONGEST_JOINT_SCHEDULE))
+    schedules, costs = Sweeps(in_slots, TwoState(1 - success, success)).candidates(slots)
+    turns = _give_all_a_turn(np.resize(schedules[costs.argmin()], length - 1), knowledge.sensors)
     found = _within_budget(knowledge, hops, turns)
     return found if _keeps_limit(knowledge, found) else equal_shares(knowledge, hops, length)
 
 
 def _keeps_limit(knowledge: Knowledge, slotframe: Slotframe) -> bool:
-    table, _ = slotframe.in_slots()
-    return keeps_limit(knowledge.radio.max_silence, table, knowledge.sensors)
+    schedule, _ = slotframe.in_slots()
+    return keeps_limit(knowledge.radio.max_silence, schedule, knowledge.sensors)
 
 
 def _give_all_a_turn(turns: np.ndarray, sensors: int) -> np.ndarray:

@@ -1,14 +1,13 @@
-"""Sets policies' estimated costs against the lower bound, and against each other."""
+"""Sets policies' estimated costs against the lower bound and each other, and says which to deploy."""
 
 import math
 from collections.abc import Mapping
 
-from sensched.analysis.assumptions import NO_LAW, OPTIMUM, variants
+from sensched.analysis.assumptions import NO_LAW, OPTIMUM, variants, with_losses_in_links
 from sensched.analysis.bounds.best import Bounds
-from sensched.analysis.easier import with_losses_in_links
-from sensched.analysis.scoring.evaluation import Estimate
-from sensched.analysis.scoring.recording_notes import recording_notes
-from sensched.analysis.scoring.results import AGENT, Results, Score
+from sensched.analysis.scoring.replay import recording_notes
+from sensched.analysis.scoring.results import AGENT, Estimate, Results, Score
+from sensched.problem.radio import Radio
 from sensched.problem.scenario import Scenario
 from sensched.version import VERSION
 
@@ -77,3 +76,56 @@ def _has_optimum(scenario: Scenario) -> bool:
     knowledge, _ = with_losses_in_links(scenario.knowledge, scenario.channels.laws())
     unhandled = set(variants(knowledge, laws=[])) - OPTIMUM.handles - {NO_LAW}
     return not unhandled and knowledge.sensors <= MOST_SENSORS_FOR_OPTIMUM
+
+
+def recommendation(scores: Mapping[str, Score], radio: Radio) -> str | None:
+    """One sentence on the agent and the cheapest periodic schedule, if the `scores` have both.
+
+    A tie goes to the schedule, which needs no commands.
+    """
+    schedules = {name: score.best_known() for name, score in scores.items() if score.is_periodic}
+    if AGENT not in scores or not schedules:
+        return None
+    name = min(schedules, key=lambda name: (_diverges(schedules[name]), schedules[name].average_cost))
+    agent = scores[AGENT]
+    schedule = schedules[name]
+    if _diverges(schedule):
+        return _without_schedule(agent, name, radio)
+    if _diverges(agent):
+        return f"Deploy the table `{name}`: the agent diverges."
+    lead, margin = _lead(agent, schedule)
+    if lead > margin:
+        caveat = ", though rare long waits may make it dearer" if agent.rare_bursts else ""
+        return f"Deploy the agent{_proviso(radio)}: {_costs(agent, schedule)} for `{name}`{caveat}."
+    if -lead > margin:
+        return f"Deploy the table `{name}`: {_costs(schedule, agent)} for the agent."
+    return f"Deploy the table `{name}`: the agent is not shown to be cheaper, and a table needs no commands."
+
+
+def _without_schedule(agent: Score, name: str, radio: Radio) -> str:
+    """The agent has only a sample mean, which is finite even if its long-run cost is not."""
+    if _diverges(agent):
+        return f"Deploy neither: both the agent and `{name}` diverge."
+    if agent.rare_bursts or agent.drifts:
+        return f"Deploy neither yet: `{name}` diverges, and the agent is not shown to be stable."
+    return f"Deploy the agent{_proviso(radio)}: `{name}` diverges."
+
+
+def _diverges(score: Score) -> bool:
+    return score.diverges or math.isinf(score.average_cost)
+
+
+def _proviso(radio: Radio) -> str:
+    return "" if radio.command_loss else ", provided that no command is lost"
+
+
+def _lead(agent: Score, schedule: Score) -> tuple[float, float]:
+    """By how much the agent is cheaper, and the half-width of that."""
+    lead = schedule.average_cost - agent.average_cost
+    if schedule.exact_cost is not None or agent.drifts or schedule.difference_half_width is None:
+        return lead, agent.half_width
+    return lead, schedule.difference_half_width
+
+
+def _costs(better: Score, worse: Score) -> str:
+    return f"it costs {better.average_cost:.5g}, against {worse.average_cost:.5g}"

@@ -1,16 +1,20 @@
-"""Monte Carlo evaluation on common channel outcomes, with intervals from batch means."""
+"""Monte Carlo evaluation on common channel outcomes, with intervals from batch means.
+
+One loop scores every policy. A `Meter` gives it the cost of each slot: the one that the model expects, or on
+a recording the one that is measured on its values. Shapes use R rollouts, N sensors and M channels.
+"""
 
 import itertools
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
-from scipy.special import stdtrit
 
 from sensched.analysis.progress import Progress, silent
-from sensched.analysis.scoring.call_record import CallRecord
-from sensched.analysis.scoring.replay import measure, replay_layout
+from sensched.analysis.scoring.replay import RecordedErrors, replay_layout
+from sensched.analysis.scoring.results import Estimate, half_width
 from sensched.analysis.scoring.tails import has_heavy_costs, has_heavy_tail, watched_sensors
 from sensched.analysis.scoring.windows import Windows, allow_for_slowness
 from sensched.checks import whole
@@ -32,13 +36,16 @@ ENTRY_SLOTS = 20_000_000
 MIN_JOINT_SLOTS = 8000
 # Replays of one recording are no new evidence, so it gets only this part of those slots.
 REPLAYED_SHARE = 4
-# An interval is doubtful when this share of the slots carries that share of the cost.
+# An interval may be too narrow when this share of the slots carries that share of the cost.
 RARE_SHARE = 0.001
 RARE_WEIGHT = 0.1
 # A change within this share of the cost does not count as a drift.
 STEADY = 1e-3
 # A trend may have much further to go than it shows.
 STEADY_TREND = 1e-4
+# With fewer calls than this for each sensor, one may be left out by chance.
+ENOUGH_CALLS = 20
+OBJECTIVE_STREAM = 5
 
 
 @dataclass(frozen=True)
@@ -62,58 +69,6 @@ class Plan:
         if self.warmup is not None:
             object.__setattr__(self, "warmup", whole("evaluation.warmup", self.warmup, 0))
         object.__setattr__(self, "seed", whole("evaluation.seed", self.seed, 0))
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """One policy's simulated cost.
-
-    Attributes:
-        mean: the average cost of a slot.
-        batches: means over equal, nearly independent shares of the slots, alike for all policies.
-        slots: how many were scored.
-        rare_bursts: whether rare long waits weigh so much that the interval may be too narrow. Either the
-            cost's variance is or may be infinite, or a few of the scored slots carry much of the cost.
-        transmissions: packets sent in a slot, on average.
-        energy: the part of `mean` that is the price of those.
-        drifts: whether the cost had not settled, so that `mean` need not be the long-run cost.
-        predicted: on a recording, the mean that the model expects with the same arrivals.
-        sensor_errors: on a recording, each sensor's root mean square error in its own units.
-        never_called: the sensors that the policy left out.
-    """
-
-    mean: float
-    batches: np.ndarray
-    slots: int
-    rare_bursts: bool
-    transmissions: float | None = None
-    energy: float = 0.0
-    drifts: bool = False
-    predicted: float | None = None
-    sensor_errors: list[float | None] | None = None
-    never_called: tuple[int, ...] = ()
-
-    @property
-    def half_width(self) -> float:
-        """Of the 95% interval for the long-run cost. A cost that `drifts` could end anywhere."""
-        return math.inf if self.drifts else half_width(self.batches)
-
-    def minus(self, other: "Estimate") -> tuple[float, float] | None:
-        """The paired difference and its 95% half-width; None if either cost overflowed."""
-        if math.isinf(self.mean) or math.isinf(other.mean):
-            return None
-        return self.mean - other.mean, half_width(self.batches - other.batches)
-
-
-def half_width(samples: np.ndarray) -> float:
-    """Of Student's 95% interval for the mean of independent `samples`."""
-    # Scaling keeps the squares of huge costs from overflowing.
-    scale = float(np.abs(samples).max()) or 1.0
-    if len(samples) < 2 or math.isinf(scale):
-        return math.inf
-    quantile = stdtrit(len(samples) - 1, 0.975)
-    deviation = (samples / scale).std(ddof=1)
-    return scale * float(quantile * deviation / len(samples) ** 0.5)
 
 
 def usual_slots(knowledge: Knowledge) -> int:
@@ -162,79 +117,97 @@ def evaluate(
     """
     plan = plan or Plan()
     windows = choose_windows(scenario, plan)
-    if scenario.recording is not None:
-        return _measured(scenario, policy, windows.layout, plan.seed, progress)
+    kind = _ExpectedCosts if scenario.recording is None else RecordedErrors
+    meter = kind(scenario, policy, windows, plan.seed)
     with np.errstate(over="ignore", invalid="ignore"):
-        totals, sends, paid, waits, never_called = _simulate(scenario, policy, windows, plan.seed, progress)
-        heavy = has_heavy_tail(scenario, policy, waits) or has_heavy_costs(scenario.knowledge, totals)
-        return Estimate(
-            mean=float(totals.mean()),
-            batches=_batches(totals, windows.layout),
-            slots=totals.size,
-            rare_bursts=heavy or _rests_on_bursts(totals, paid),
-            transmissions=float(sends.mean()),
-            energy=float(paid.mean()),
-            drifts=not windows.recorded and _drifts(totals),
-            never_called=never_called,
-        )
+        return _score(meter, knowledge_for(policy, scenario.knowledge), windows, progress)
 
 
-def _measured(scenario: Scenario, policy: Policy, layout: Layout, seed: int, progress: Progress) -> Estimate:
-    """The estimate on the values of a recording."""
-    errors = measure(scenario, policy, layout, seed, progress)
-    totals = errors.measured + errors.paid
-    return Estimate(
-        mean=float(totals.mean()),
-        batches=_batches(totals, layout),
-        slots=totals.size,
-        rare_bursts=_rests_on_bursts(totals, errors.paid),
-        transmissions=errors.transmissions,
-        energy=float(errors.paid.mean()),
-        predicted=errors.predicted + float(errors.paid.mean()),
-        sensor_errors=errors.by_sensor,
-        never_called=errors.never_called,
-    )
+def objective(scenario: Scenario, policy: Policy, plan: Plan) -> float:
+    """The average cost over as many slots as `plan` scores, on outcomes that nothing else meets.
+
+    The luckiest of many trials looks too good on the outcomes that picked it, so the reported cost must
+    come from others. For the same reason this keeps to the training part of a log, a survey or a recording.
+    """
+    layout = lay_out(scenario, plan)._replace(channels=scenario.training_channels.scattered())
+    with np.errstate(over="ignore"):
+        slots = play(scenario, policy, layout, plan.seed, OBJECTIVE_STREAM)
+        return float(np.mean([costs.sum(1).mean() for *_, costs in slots]))
 
 
-class _Sample(NamedTuple):
-    """What happened in each slot and rollout: (slots, R)."""
+class Meter(Protocol):
+    """Plays one policy, and says what each slot costs."""
 
-    totals: np.ndarray
-    sends: np.ndarray
-    paid: np.ndarray
-    """The part of `totals` that is the price of the `sends`."""
-    waits: np.ndarray
-    """With a last axis: the holding times of the watched sensors."""
-    never_called: tuple[int, ...]
+    def slots(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each slot after the warm-up, the action (R, M) as sent, and the cost (R,) with the prices."""
+
+    def complete(self, estimate: Estimate, totals: np.ndarray) -> Estimate:
+        """Add what only this meter knows to the `estimate` from the scored costs `totals` (slots, R)."""
 
 
-def _simulate(scenario: Scenario, policy: Policy, windows: Windows, seed: int, progress: Progress) -> _Sample:
-    knowledge = knowledge_for(policy, scenario.knowledge)
+class _ExpectedCosts(Meter):
+    """The simulator's costs. They can grow without limit, so it also checks for a heavy tail."""
+
+    def __init__(self, scenario: Scenario, policy: Policy, windows: Windows, seed: int) -> None:
+        self._scenario = scenario
+        self._policy = policy
+        self._windows = windows
+        self._played = play(scenario, policy, windows.played, seed)
+        self._watched = watched_sensors(scenario.knowledge)
+        shape = (windows.played.length, windows.played.rollouts, len(self._watched))
+        self._holding_times = np.empty(shape, np.int32)
+
+    def slots(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for slot, (observation, sent, _, costs) in enumerate(self._played):
+            self._holding_times[slot] = observation.holding_times.take(self._watched, 1)
+            yield sent, costs.sum(1)
+
+    def complete(self, estimate: Estimate, totals: np.ndarray) -> Estimate:
+        long_waits = has_heavy_tail(self._scenario, self._policy, self._windows.cut(self._holding_times))
+        heavy = long_waits or has_heavy_costs(self._scenario.knowledge, totals)
+        return replace(estimate, rare_bursts=heavy or estimate.rare_bursts)
+
+
+def _score(meter: Meter, knowledge: Knowledge, windows: Windows, progress: Progress) -> Estimate:
     layout = windows.played
-    calls = CallRecord(layout.rollouts, knowledge.sensors)
-    watched = watched_sensors(knowledge)
-    shape = (layout.length, layout.rollouts)
-    totals = np.empty(shape)
-    sends = np.full(shape, knowledge.channels, np.int32)
-    paid = np.zeros(shape)
-    waits = np.empty((*shape, len(watched)), np.int32)
-    for slot, (observation, action, _, costs) in enumerate(play(scenario, policy, layout, seed)):
-        totals[slot] = costs.sum(1)
-        waits[slot] = observation.holding_times.take(watched, 1)
-        calls.add(action)
+    totals = np.empty((layout.length, layout.rollouts))
+    sends = np.full(totals.shape, knowledge.channels, np.int32)
+    paid = np.zeros(totals.shape)
+    # Idle channels write to a last column.
+    called = np.zeros((layout.rollouts, knowledge.sensors + 1), bool)
+    rollouts = np.arange(layout.rollouts)[:, None]
+    for slot, (sent, costs) in enumerate(meter.slots()):
+        totals[slot] = costs
+        called[rollouts, sent] = True
         if knowledge.radio.idles:
-            busy = action != IDLE
+            busy = sent != IDLE
             sends[slot] = busy.sum(1)
-            paid[slot] = (knowledge.prices[action] * busy).sum(1)
+            paid[slot] = (knowledge.prices[sent] * busy).sum(1)
         if slot % 256 == 0:
             progress("evaluating", slot / layout.length)
-    return _Sample(
-        windows.cut(totals), windows.cut(sends), windows.cut(paid), windows.cut(waits), calls.never_called()
+    totals, sends, paid = map(windows.cut, (totals, sends, paid))
+    estimate = Estimate(
+        mean=float(totals.mean()),
+        batches=_batches(totals, windows.layout),
+        slots=totals.size,
+        rare_bursts=_rests_on_bursts(totals, paid),
+        transmissions=float(sends.mean()),
+        energy=float(paid.mean()),
+        drifts=not windows.recorded and _drifts(totals),
+        never_called=_never_called(called[:, :-1], calls=layout.length * knowledge.channels),
     )
+    return meter.complete(estimate, totals)
+
+
+def _never_called(called: np.ndarray, calls: int) -> tuple[int, ...]:
+    """The sensors that most rollouts went without. `called` is (R, N), after so many `calls` in each."""
+    if calls < ENOUGH_CALLS * called.shape[1]:
+        return ()
+    return tuple(np.flatnonzero(called.mean(0) < 0.5).tolist())
 
 
 def _rests_on_bursts(totals: np.ndarray, paid: np.ndarray) -> bool:
-    """A high price also falls in few slots. Those come regularly, and are no bursts."""
+    """A high price is also paid in few slots. Those come regularly, and are no bursts."""
     count = math.ceil(RARE_SHARE * totals.size)
     worst = np.partition((totals - paid).ravel(), -count)[-count:]
     return bool(worst.sum() >= RARE_WEIGHT * totals.sum() > 0)

@@ -1,8 +1,12 @@
-"""The scores of several policies on the same channel outcomes: what results.json holds."""
+"""What scoring gives: one policy's `Estimate`, and the `Results` of several, which results.json holds."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Self
+
+import numpy as np
+from scipy.special import stdtrit
 
 AGENT = "agent"
 """The name under which the trained agent is scored."""
@@ -11,6 +15,58 @@ OPTIMAL = "optimal"
 KEPT_NOTE = "This is the agent after"
 """How the note on `agent.keep=best` begins."""
 PRICED_COST = "total cost"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One policy's simulated cost.
+
+    Attributes:
+        mean: the average cost of a slot.
+        batches: means over equal, nearly independent shares of the slots, alike for all policies.
+        slots: how many were scored.
+        rare_bursts: whether rare long waits weigh so much that the interval may be too narrow. Either the
+            cost's variance is or may be infinite, or a few of the scored slots carry much of the cost.
+        transmissions: packets sent in a slot, on average.
+        energy: the part of `mean` that is the price of those.
+        drifts: whether the cost had not settled, so that `mean` need not be the long-run cost.
+        predicted: on a recording, the mean that the model expects with the same arrivals.
+        sensor_errors: on a recording, each sensor's root mean square error in its own units.
+        never_called: the sensors that the policy left out.
+    """
+
+    mean: float
+    batches: np.ndarray
+    slots: int
+    rare_bursts: bool
+    transmissions: float | None = None
+    energy: float = 0.0
+    drifts: bool = False
+    predicted: float | None = None
+    sensor_errors: list[float | None] | None = None
+    never_called: tuple[int, ...] = ()
+
+    @property
+    def half_width(self) -> float:
+        """Of the 95% interval for the long-run cost. A cost that `drifts` could end anywhere."""
+        return math.inf if self.drifts else half_width(self.batches)
+
+    def minus(self, other: "Estimate") -> tuple[float, float] | None:
+        """The paired difference and its 95% half-width; None if either cost overflowed."""
+        if math.isinf(self.mean) or math.isinf(other.mean):
+            return None
+        return self.mean - other.mean, half_width(self.batches - other.batches)
+
+
+def half_width(samples: np.ndarray) -> float:
+    """Of Student's 95% interval for the mean of independent `samples`."""
+    # Scaling keeps the squares of huge costs from overflowing.
+    scale = float(np.abs(samples).max()) or 1.0
+    if len(samples) < 2 or math.isinf(scale):
+        return math.inf
+    quantile = stdtrit(len(samples) - 1, 0.975)
+    deviation = (samples / scale).std(ddof=1)
+    return scale * float(quantile * deviation / len(samples) ** 0.5)
 
 
 @dataclass(frozen=True)
@@ -30,7 +86,7 @@ class Score:
         error: the average cost without the price of the transmissions.
         energy: that price, in a slot.
         transmissions: packets sent in a slot. It is None in results of format 1, as are the last two.
-        table: for a repeating table, its rows.
+        table: for a periodic schedule, its rows.
         drifts: whether the cost had not settled. The mean and the difference then hold for the scored
             slots alone.
         predicted_cost: on a recording, what the model expects. `average_cost` is measured on the values.
@@ -57,8 +113,8 @@ class Score:
     slotframe: dict[str, Any] | None = None
 
     @property
-    def is_table(self) -> bool:
-        """Whether the policy is a repeating table, in slots or in timeslots."""
+    def is_periodic(self) -> bool:
+        """Whether the policy is a periodic schedule, in slots or in timeslots."""
         return self.table is not None or self.slotframe is not None
 
     def best_known(self) -> Self:
@@ -101,7 +157,7 @@ class Results:
         lower_bound_method: how it was found.
         paired_with: the reference policy, from which differences are taken.
         policies: each policy's score, by name.
-        notes: what a reader of the table should know.
+        notes: what a reader of the results should know.
         sources: a digest of each part of the user's own code that took part, by its dotted name.
         priced: whether the costs include a price for each transmission.
         objective: in a search, the cost that the sweeper was told. It is from outcomes of its own.

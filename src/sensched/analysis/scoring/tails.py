@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from sensched.analysis.assumptions import STABILITY
-from sensched.analysis.exact_costs import exact_cost, exact_table_cost
+from sensched.analysis.exact_costs import exact_cost, exact_schedule_cost
 from sensched.analysis.stability import verdict
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
@@ -76,9 +76,9 @@ def measured_rate(holding_times: np.ndarray) -> float:
     waits_reaching = np.bincount(holding_times.ravel())
     enough = min(LONG_WAITS, waits_reaching.max() / 4)
     long = np.flatnonzero(waits_reaching >= enough)[-1]
-    trials = waits_reaching[long:].sum()
-    rate = 1 - waits_reaching[long] / trials
-    return float(rate + 2 * math.sqrt(rate * (1 - rate) / trials))
+    chances_to_end = waits_reaching[long:].sum()
+    rate = 1 - waits_reaching[long] / chances_to_end
+    return float(rate + 2 * math.sqrt(rate * (1 - rate) / chances_to_end))
 
 
 def _exact_mean_square(scenario: Scenario, policy: Policy) -> float | None:
@@ -86,7 +86,7 @@ def _exact_mean_square(scenario: Scenario, policy: Policy) -> float | None:
     if isinstance(policy, Checked):
         policy = policy.policy
     if type(policy) is Periodic or type(policy) is SlotframePolicy:
-        return exact_table_cost(_squared(scenario), policy)
+        return exact_schedule_cost(_squared(scenario), policy)
     if type(policy) in BASELINE_NAMES:
         return exact_cost(_squared(scenario), BASELINE_NAMES[type(policy)])
     return None
@@ -99,7 +99,7 @@ def _squared(scenario: Scenario) -> Scenario:
     return Scenario(squares, scenario.channels, scenario.radio)
 
 
-# All the policies of a table ask in turn.
+# All the policies of a comparison ask in turn.
 @lru_cache(maxsize=1)
 def _heavy_for_all_policies(scenario: Scenario) -> bool:
     """No scheduler has a lower rate than that of the stability test."""

@@ -34,7 +34,7 @@ class TimeScales(NamedTuple):
     """From one packet of a sensor to its next, under a good scheduler. It is 0 if that is short."""
 
 
-# All the policies of a table ask in turn.
+# All the policies of a comparison ask in turn.
 @lru_cache(maxsize=1)
 def time_scales(scenario: Scenario) -> TimeScales:
     """Those of a problem with one sensor on each process."""
