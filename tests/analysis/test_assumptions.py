@@ -54,7 +54,7 @@ def test_a_new_variant_gets_no_figure(variant):
     assert history_bound(scenario.knowledge, CHANNEL) is None
 
 
-def test_a_variant_that_no_analysis_knows_gets_no_table_and_no_verdict():
+def test_a_variant_that_no_analysis_knows_gets_no_schedule_and_no_verdict():
     with pytest.raises(InputError, match=r"the search for a repeating table does not cover radio\.lateness"):
         best_schedule(late(1))
     analysis = analyze(late(1))

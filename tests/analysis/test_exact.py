@@ -6,10 +6,11 @@ import pytest
 from helpers import LARGE, REFERENCE, SEEDS, SMALL, random_scenario, scalar
 from hypothesis import given, settings
 
-from sensched import GilbertElliott, Plan, Scenario, evaluate, load_scenario
+from sensched import Age, GilbertElliott, Plan, Radio, Scenario, evaluate, load_scenario
 from sensched.analysis.bounds.best import lower_bounds
-from sensched.analysis.bounds.relaxation import relaxation_bound
+from sensched.analysis.bounds.relaxation import relaxation_bound, typical_excess
 from sensched.analysis.open_loop import random_cost, round_robin_cost
+from sensched.analysis.optimum.finite_problem import CappedProblem
 from sensched.analysis.optimum.policy import NoOptimum, Optimum
 from sensched.analysis.stability import loss_decay_rate, stability
 from sensched.problem.observation import Observation
@@ -105,3 +106,21 @@ def test_the_optimum_refuses_what_it_cannot_do():
         Optimum(load_scenario("set_01"), max_states=10**9)
     with pytest.raises(NoOptimum, match="no scheduler has a finite cost"):
         Optimum(Scenario([scalar(2), scalar(0.5)], GilbertElliott(0.5, 0.1)))
+
+
+@pytest.mark.parametrize("radio", [Radio(), Radio(price=[1, 1, 2, 0], repeat=True)])
+def test_a_bellman_step_on_three_channels_is_the_least_mean_over_the_actions(radio):
+    channels = GilbertElliott([0.1, 0.3, 0.2], [0.5, 0.4, 0.9])
+    knowledge = Scenario([scalar(a) for a in (1.1, 0.9, 0.7, 1.0)], channels, radio).knowledge
+    problem = CappedProblem(knowledge, channels, np.array([4, 3, 5, 4]))
+    values = np.random.default_rng(0).random(len(problem.digits))
+    digits = problem.digits.astype(int)
+    states, costs = problem.step(digits, (knowledge.costs(digits + 1) - problem.floors) / problem.unit)
+    means = problem.successors.expected(costs + values[states], problem.transition[problem.outcome_of])
+    assert problem.improve(values).values == pytest.approx((means + problem.fees).min(1))
+
+
+@pytest.mark.parametrize(("budget", "wait"), [(0.1, 9), (1 / 512, 511)])
+def test_the_typical_excess_is_that_of_the_wait_that_a_budget_forces(budget, wait):
+    knowledge = Scenario([Age()], GilbertElliott(0.1, 0.5), Radio(budget=budget)).knowledge
+    assert typical_excess(knowledge) == pytest.approx(wait + 1)

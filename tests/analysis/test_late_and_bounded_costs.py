@@ -76,7 +76,7 @@ def test_a_source_of_ones_own_may_rise_late():
     assert exact_cost(Scenario([OwnDeadline()], bernoulli(0)), "random") == pytest.approx(100)
 
 
-def test_no_flat_stretch_ends_a_table_of_costs():
+def test_no_flat_stretch_ends_a_schedule_of_costs():
     table = CostTable([OwnDeadline(), Age.from_function(deadline(5000))])
     np.testing.assert_allclose(
         table(np.array([[699, 4999], [10**12, 10**12]])), [[0, 0], [100, 100]], atol=1e-9
@@ -96,13 +96,13 @@ def test_a_sum_that_has_not_settled_is_not_given():
     assert exact_cost(Scenario([Age(power=3)], bernoulli(1e-6)), "random") is None
 
 
-def test_the_best_table_may_leave_out_a_bounded_cost():
+def test_the_best_schedule_may_leave_out_a_bounded_cost():
     scenario = Scenario([lambda age: min(age, 5), lambda age: 10 * age], bernoulli(0.9))
     assert cost_of(scenario, best_schedule(scenario, 4)) == pytest.approx(5 + 10 / 0.9)
     assert cost_of(scenario, [[0]]) == math.inf
 
 
-def test_the_best_table_leaves_out_no_cost_without_limit():
+def test_the_best_schedule_leaves_out_no_cost_without_limit():
     scenario = Scenario([scalar(1)], bernoulli(0.8), Radio(price=1e5))
     assert best_schedule(scenario, 4).max() == 0
 
@@ -120,12 +120,12 @@ def test_a_limit_is_saved(tmp_path):
     assert exact_cost(load_scenario(tmp_path / "saved.json"), "random") == pytest.approx(1)
 
 
-def test_a_cost_that_no_table_can_follow_is_reported(caplog):
+def test_a_cost_that_no_schedule_can_follow_is_reported(caplog):
     Age.from_function(lambda age: max(age - 10**6, 0), "tank")
     assert "tank: its cost past age 65536 is only estimated" in caplog.text
 
 
-def test_a_long_table_diverges_where_a_short_one_does():
+def test_a_long_schedule_diverges_where_a_short_one_does():
     assert cost_of(Scenario([scalar(4)], bernoulli(0.9)), [[0]] * 400) == math.inf
 
 
@@ -133,7 +133,7 @@ def test_a_long_table_diverges_where_a_short_one_does():
     ("costs", "total_rise"),
     [([0, 0, 0, 0, 0, 1, 1, 1], 1), ([1, 2, 3, 4, 5, 5, 5, 5], 4), ([0, 0, 1, 1, 2, 2, 3, 3], math.inf)],
 )
-def test_a_table_stays_flat_if_it_ends_with_its_longest_pause(costs, total_rise):
+def test_a_schedule_stays_flat_if_it_ends_with_its_longest_pause(costs, total_rise):
     assert AgeTable(costs).total_rise == total_rise
 
 

@@ -87,7 +87,7 @@ def test_a_cost_that_has_not_settled_gets_no_interval(slots):
     assert estimate.drifts and estimate.half_width == math.inf
 
 
-def test_the_table_says_that_a_cost_drifts():
+def test_the_schedule_says_that_a_cost_drifts():
     table = compare(
         alone(Age(), budget=0.5), {"agent": Every(NEVER)}, slots=800, warmup=0, baselines="random"
     )

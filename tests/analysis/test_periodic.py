@@ -2,10 +2,18 @@ import csv
 import itertools
 from pathlib import Path
 
+import numpy as np
 import pytest
-from helpers import read, run, with_radio
+from helpers import read, run, scalar, with_radio
 
-from sensched import InputError, compare
+from sensched import GilbertElliott, InputError, Radio, Scenario, compare
+from sensched.analysis.exact_costs import exact_schedule_cost
+from sensched.analysis.periodic import annealing, slotframes
+from sensched.problem.slotframe import Slotframe
+from sensched.scheduling.baselines.periodic import Periodic, SlotframePolicy
+
+PLANTS = [scalar(1.05), scalar(0.9), scalar(0.5)]
+BURSTY = GilbertElliott([0.1, 0.2], [0.5, 0.6])
 
 
 def scored(scenario, slots=320, **settings):
@@ -13,13 +21,31 @@ def scored(scenario, slots=320, **settings):
 
 
 @pytest.mark.parametrize("name", ["tiny_3x2", "links_3x2"])
-def test_a_tables_exact_cost_agrees_with_simulation(name):
+def test_a_schedules_exact_cost_agrees_with_simulation(name):
     score = scored(with_radio(name, price=1), 160_000, table=[[0, 1], [2, "idle"], [1, 2], [2, 0]])
     assert score["exact_cost"] == pytest.approx(score["average_cost"], abs=2 * score["half_width"])
     assert score["energy"] == pytest.approx(7 / 4)
 
 
-def test_the_search_finds_the_best_of_all_tables():
+def test_annealing_rates_rows_by_their_exact_cost():
+    scenario = Scenario(PLANTS, BURSTY, Radio(price=0.5))
+    knowledge = scenario.knowledge
+    rows = np.array([[0, 1], [2, -1], [1, 0]])
+    problem = annealing.problem_of(knowledge, [BURSTY], cells=6, cells_per_slot=2, slots=3, longest_gap=3)
+    [excess] = annealing.frame_costs(annealing.frames_of(rows[None]), problem)
+    assert knowledge.floor + excess == pytest.approx(exact_schedule_cost(scenario, Periodic(knowledge, rows)))
+
+
+def test_annealing_rates_a_slotframe_by_its_exact_cost():
+    scenario = Scenario(PLANTS, BURSTY, Radio(price=0.5, hopping=[0, 1, 1], timeslots=2))
+    knowledge = scenario.knowledge
+    frame = np.array([[-1, 0, 0, 1, 2], [0, 1, 0, 2, 0]])
+    [excess] = annealing.frame_costs(frame[None], slotframes._problem(knowledge, knowledge.hops, [BURSTY], 5))
+    policy = SlotframePolicy(knowledge, Slotframe(*frame, knowledge.hops))
+    assert knowledge.floor + excess == pytest.approx(exact_schedule_cost(scenario, policy))
+
+
+def test_the_search_finds_the_best_of_all_schedules():
     every = [
         scored("tiny_2x1", 16, table=[[0], *rest])["exact_cost"]
         for rest in itertools.product([[0], [1]], repeat=3)
@@ -31,7 +57,7 @@ def test_annealing_does_as_well_as_the_best_short_cycle_twice_over():
     assert scored("three_loops", length=14)["exact_cost"] == pytest.approx(380.4944, abs=1e-4)
 
 
-def test_the_saved_table_loads_again():
+def test_the_saved_schedule_loads_again():
     common = [
         "system=frozen",
         "channel=frozen",
@@ -58,11 +84,11 @@ def test_the_saved_table_loads_again():
         ([[0]], "2 channels"),
     ],
 )
-def test_a_bad_table_is_explained(table, message):
+def test_a_bad_schedule_is_explained(table, message):
     with pytest.raises(InputError, match=message):
         scored("tiny_3x2", table=table)
 
 
-def test_a_tables_columns_are_found_by_name():
+def test_a_schedules_columns_are_found_by_name():
     Path("table.csv").write_text("slot;channel 1;note;Channel 0\n0;1;first;0\n1;0;;2\n")
     assert scored("tiny_3x2", table="table.csv")["table"] == [[0, 1], [2, 0]]

@@ -40,21 +40,21 @@ def test_the_sentence(agent, table_diverges, sentence):
     assert recommendation(scores, Radio(delay=1)).startswith(sentence)
 
 
-def test_an_agent_that_lost_commands_doom_diverges_beside_a_table_that_does_not():
+def test_an_agent_that_lost_commands_doom_diverges_beside_a_schedule_that_does_not():
     scenario = Scenario([scalar(2.0)], GilbertElliott.bernoulli([0.8]), Radio(command_loss=0.1))
     scores = compared(scenario)
     assert (scores["agent"]["diverges"], scores["periodic"]["diverges"]) == (True, False)
     assert scores.results["notes"][-1] == "Deploy the table `periodic`: the agent diverges."
 
 
-def test_a_users_poor_table_hides_neither_the_best_one_nor_its_bound():
+def test_a_users_poor_schedule_hides_neither_the_best_one_nor_its_bound():
     scenario = with_radio("links_3x2", delay=1, command_loss=0.1)
     scores = compared(scenario, baselines={"periodic": {"table": [[0, 1], [2, 0], [1, 2]]}})
     assert scores.results["lower_bound"] <= scores["periodic_searched"]["exact_cost"] + 1e-9
     assert scores.results["notes"][-1].startswith("Deploy the table `periodic_searched`")
 
 
-def test_a_table_that_leaves_sensors_out_gets_the_warning_too(caplog):
+def test_a_schedule_that_leaves_sensors_out_gets_the_warning_too(caplog):
     plants = [scalar(1.3), scalar(1.2), scalar(0.1)]
     compared(Scenario(plants, GilbertElliott.bernoulli([0.9]), Radio(delay=1)), RoundRobin)
     assert "periodic never calls 1 of the 3 sensors" in caplog.text
@@ -80,7 +80,7 @@ def test_a_dqn_can_be_scored_under_another_delay_but_not_under_other_hops():
         sensched.compare(with_radio("tiny_2x1", hopping=[0]), {"dqn": policy})
 
 
-def test_a_table_that_never_calls_a_random_walk_diverges_on_a_log_too():
+def test_a_schedule_that_never_calls_a_random_walk_diverges_on_a_log_too():
     log = sensched.Trace(np.ones((100, 1), bool), ("a",))
     scores = sensched.compare(
         Scenario([scalar(0.5), scalar(1.0)], log), slots=32, baselines={"periodic": {"table": [0]}}

@@ -6,6 +6,7 @@ of a run of k losses falls like rate^k. So the mean cost is finite if rho^2 x ra
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -73,8 +74,14 @@ def stability(spectral_radius: float, channels: TwoState) -> Stability:
     """Test a process with this `spectral_radius` on `channels` that all sensors share."""
     # Leaving channels out can only slow the decay, so the best few give a sufficient test.
     best = np.lexsort((-channels.q, channels.delivery < 1))[:MAX_EXACT_CHANNELS]
-    rate = loss_decay_rate(TwoState(channels.p[best], channels.q[best]))
+    rate = _cached_decay_rate(tuple(channels.p[best]), tuple(channels.q[best]))
     return Stability(spectral_radius, paper_decay_rate(channels), rate, exact=len(best) == channels.count)
+
+
+# The test, the optimum and the bounds each ask in turn.
+@lru_cache(maxsize=1)
+def _cached_decay_rate(p: tuple[float, ...], q: tuple[float, ...]) -> float:
+    return loss_decay_rate(TwoState(np.array(p), np.array(q)))
 
 
 @dataclass(frozen=True)

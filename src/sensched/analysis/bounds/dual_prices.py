@@ -8,14 +8,17 @@ is a lower bound on the excess cost. L is concave, and is maximised by cutting p
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sensched.analysis.bounds.offers import Offers, list_goods, offer_in_bundles, offer_singly
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
+
+# The paper's problem needs no market, so it is spared this import.
+if TYPE_CHECKING:
+    from scipy import sparse
 
 TOLERANCE = 2e-6
 # Each step adds a cut for each group of sensors.
@@ -53,6 +56,8 @@ class Market:
     """Sells the channels of `law` to the sensors. Costs and prices are in multiples of `unit`."""
 
     def __init__(self, knowledge: Knowledge, law: TwoState, unit: float) -> None:
+        from scipy import sparse
+
         radio = knowledge.radio
         sensors = knowledge.sensors
         self._goods = list_goods(law)
@@ -100,8 +105,10 @@ class Market:
         rows = 1 if all_alike else len(fees)
         return self._offer(self._goods, good_prices + fees[:rows, None])
 
-    def _slopes(self, used: np.ndarray) -> sparse.csr_array:
+    def _slopes(self, used: np.ndarray) -> "sparse.csr_array":
         """(groups, limits): a group's cost rises with each price by its use of that limit."""
+        from scipy import sparse
+
         of_goods = sparse.csr_array(self._sum_by_group @ used)
         if not self._budgeted.size:
             return of_goods
@@ -117,14 +124,17 @@ class _Cuts:
         self._rows: list[sparse.sparray] = []
         self._heights: list[np.ndarray] = []
 
-    def add(self, prices: np.ndarray, costs: np.ndarray, slopes: sparse.sparray) -> None:
+    def add(self, prices: np.ndarray, costs: np.ndarray, slopes: "sparse.sparray") -> None:
         """The policies that had these `costs` at `prices` are open to the sensors at any y."""
+        from scipy import sparse
+
         # z - slopes . y <= costs - slopes . prices
         self._rows.append(sparse.hstack([-slopes, sparse.eye_array(self._groups)]))
         self._heights.append(costs - slopes @ prices)
 
     def maximise_near(self, centre: np.ndarray) -> tuple[np.ndarray, float] | None:
         """The prices near `centre` with the highest estimate, and that estimate. None on a failure."""
+        from scipy import sparse
         from scipy.optimize import linprog
 
         slack = 0.02 * centre.mean() + 1e-6

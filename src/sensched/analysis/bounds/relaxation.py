@@ -4,6 +4,8 @@ The problem then falls apart into one for each sensor. Any prices give a valid b
 says how. The functions here search for good ones, and return the best bound that they met.
 """
 
+import bisect
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,7 +14,10 @@ import numpy as np
 from sensched.analysis.assumptions import HISTORY_BOUND, RELAXATION
 from sensched.analysis.bounds.dual_prices import Market
 from sensched.problem.channels.two_state import TwoState
+from sensched.problem.cost_table import log_excess
+from sensched.problem.grid import DENSE
 from sensched.problem.knowledge import Knowledge
+from sensched.problem.sources.protocol import TINY, find_total_rise
 
 if TYPE_CHECKING:
     from sensched.analysis.bounds.sensor_problems import ByHoldingTime
@@ -84,22 +89,34 @@ def typical_excess(knowledge: Knowledge) -> float:
 
     It is the lowest level such that the channels suffice if each sensor sends only on passing it.
     """
-    logs = knowledge.grid.log_excess
-    holding_times = np.append(knowledge.grid.knots, np.inf)
+    processes = knowledge.own_processes
     supply = min(knowledge.channels, knowledge.radio.shares(knowledge.sensors).sum())
-    levels = np.sort(logs[logs > -600], axis=None)
-    low = 0
-    high = len(levels) - 1
-    while low < high:
-        middle = (low + high) // 2
-        waits = holding_times[(logs < levels[middle]).sum(1)]
-        demand = (1 / (1 + waits)).sum()
-        if demand > supply:
-            low = middle + 1
-        else:
-            high = middle
-    level = float(np.exp(min(levels[low], 600))) if levels.size else 1.0
-    return max(level, float(knowledge.prices.mean()))
+    logs = log_excess(processes, DENSE)
+    below, level = _log_levels(logs, np.arange(DENSE), supply)
+    # The grid's long waits are slow to compute. They matter only if a cost may reach the level that late.
+    late = np.flatnonzero(logs[:, -1] < level)
+    limits = [max(find_total_rise(processes[sensor]), TINY) for sensor in late]
+    if level == math.inf or (np.log(limits) > below - 1e-6).any():
+        logs = knowledge.grid.log_excess
+        below, level = _log_levels(logs, knowledge.grid.knots, supply)
+    if level == math.inf:
+        level = below if below > -math.inf else 0.0
+    return max(float(np.exp(min(level, 600))), float(knowledge.prices.mean()))
+
+
+def _log_levels(logs: np.ndarray, knots: np.ndarray, supply: float) -> tuple[float, float]:
+    """Of the log excesses (N, knots), the highest at which the demand exceeds the `supply`, and the next.
+
+    Either is infinite if there is none.
+    """
+    waits = np.append(knots, np.inf)
+    levels = np.concatenate([[-np.inf], np.sort(logs[logs > -600]), [np.inf]])
+
+    def suffices(level: float) -> bool:
+        return bool((1 / (1 + waits[(logs < level).sum(1)])).sum() <= supply)
+
+    first = bisect.bisect_left(levels, True, 1, len(levels) - 1, key=suffices)
+    return levels[first - 1], levels[first]
 
 
 def _for_ever(knowledge: Knowledge, law: TwoState, sensors: "ByHoldingTime", unit: float) -> Relaxed:

@@ -13,7 +13,8 @@ import numpy as np
 from sensched.jit import compiled, compiled_part
 
 # So many states go through the actions together, which lets the compiler use vector instructions.
-LANES = 256
+# Rows whose length is a power of two would compete for the same places in the processor's cache.
+LANES = 240
 CACHE_LINE = 64
 
 
@@ -81,7 +82,7 @@ class _Block(NamedTuple):
     firsts: np.ndarray  # by set: the first state that has it
     costs: np.ndarray  # by set
     weighed: np.ndarray  # by successor
-    partial: np.ndarray  # an action's mean over the outcomes so far
+    partial: np.ndarray  # by twin: an action's mean over the outcomes so far
     least: np.ndarray
     chosen: np.ndarray
 
@@ -93,13 +94,35 @@ def improve(values: np.ndarray, states: States, moves: Moves, chances: Chances, 
     (T V)(s) = min over a of fee(a) + sum over outcomes of P(outcome | s, a) (c(s') + V(s')).
     """
     block = _new_block(states.digits.shape[1], moves)
+    twins = _find_twins(moves, chances.by_action)
     for start in range(0, len(values), LANES):
         lanes = min(LANES, len(values) - start)
         _miss_everyone(block, states, chances.by_memory, start, lanes)
         _deliver_sets(block, moves.sets, states.first, lanes)
         _weigh_successors(block, moves.successors, values, lanes)
-        _cheapest(block, moves, chances.by_action)
+        _cheapest(block, moves, chances.by_action, twins)
         _write(block, moves, result, start, lanes)
+
+
+@compiled_part
+def _find_twins(moves: Moves, by_action: np.ndarray) -> np.ndarray:
+    """(A,): the first action with the same fee and the same first four terms, whose sum each can reuse.
+
+    On three shared channels, the paper's size, those are the outcomes in which channel 0 loses. So it does
+    not matter who has that channel, and a step has less to add up. Elsewhere each action is its own twin.
+    """
+    _, _, reached, fees = moves
+    twins = np.arange(len(fees))
+    for action in range(len(fees) if reached.shape[1] == 8 else 0):
+        for other in range(action):
+            same = fees[other] == fees[action]
+            for outcome in range(4):
+                same &= reached[other, outcome] == reached[action, outcome]
+                same &= by_action[other, outcome] == by_action[action, outcome]
+            if same:
+                twins[action] = other
+                break
+    return twins
 
 
 @compiled_part
@@ -112,7 +135,7 @@ def _new_block(sensors: int, moves: Moves) -> _Block:
         firsts=_lanes(len(moves.sets), np.uint32),
         costs=_lanes(len(moves.sets), np.float64),
         weighed=_lanes(len(moves.successors), np.float64),
-        partial=_lanes(1, np.float64)[0],
+        partial=_lanes(len(moves.fees), np.float64),
         least=_lanes(1, np.float64)[0],
         chosen=_lanes(1, np.uint64)[0],
     )
@@ -135,23 +158,28 @@ def _miss_everyone(block: _Block, states: States, by_memory: np.ndarray, start: 
     own_excess = block.own_excess
     vectors = block.vectors
     costs = block.costs
-    for lane in range(lanes):
-        state = np.uint64(start + lane)
-        for outcome in range(len(chances)):
-            chances[outcome, lane] = by_memory[memory_of[state], outcome]
-        vectors[0, lane] = 0
-        costs[0, lane] = 0.0
-        for sensor in range(len(own_offsets)):
-            digit = digits[state, sensor]
-            own_offsets[sensor, lane] = offsets[sensor, digit]
-            own_excess[sensor, lane] = excess[sensor, digit]
+    vectors[0] = 0
+    costs[0] = 0.0
+    memories = memory_of[start:]
+    own_digits = digits[start:]
+    for outcome in range(len(chances)):
+        for lane in range(lanes):
+            chances[outcome, lane] = by_memory[memories[lane], outcome]
+    for sensor in range(len(own_offsets)):
+        for lane in range(lanes):
+            own_offsets[sensor, lane] = offsets[sensor, own_digits[lane, sensor]]
+            own_excess[sensor, lane] = excess[sensor, own_digits[lane, sensor]]
+        for lane in range(lanes):
             vectors[0, lane] += own_offsets[sensor, lane]
             costs[0, lane] += own_excess[sensor, lane]
 
 
 @compiled_part(fastmath=True)
 def _deliver_sets(block: _Block, sets: np.ndarray, first: np.ndarray, lanes: int) -> None:
-    """The same for the other sets. A sensor that is delivered has the digit 0, and no excess."""
+    """The same for the other sets. A sensor that is delivered has the digit 0, and no excess.
+
+    Integers and floats have a loop each, which the compiler turns into quicker code.
+    """
     own_offsets = block.own_offsets
     own_excess = block.own_excess
     vectors = block.vectors
@@ -162,6 +190,7 @@ def _deliver_sets(block: _Block, sets: np.ndarray, first: np.ndarray, lanes: int
         member = sets[index, 1]
         for lane in range(lanes):
             vectors[index, lane] = vectors[parent, lane] - own_offsets[member, lane]
+        for lane in range(lanes):
             costs[index, lane] = costs[parent, lane] - own_excess[member, lane]
     for index in range(len(sets)):
         for lane in range(lanes):
@@ -177,29 +206,31 @@ def _weigh_successors(block: _Block, successors: np.ndarray, values: np.ndarray,
     for index in range(len(successors)):
         delivered = successors[index, 0]
         outcome = successors[index, 1]
-        rank = successors[index, 2]
+        ranked = values[successors[index, 2] :]
         for lane in range(lanes):
-            value = values[firsts[delivered, lane] + rank]
+            value = ranked[firsts[delivered, lane]]
             # P(outcome | memory) (c(s') + V(s'))
             weighed[index, lane] = chances[outcome, lane] * (costs[delivered, lane] + value)
 
 
 @compiled_part(fastmath=True)
-def _cheapest(block: _Block, moves: Moves, by_action: np.ndarray) -> None:
+def _cheapest(block: _Block, moves: Moves, by_action: np.ndarray, twins: np.ndarray) -> None:
     """Find each lane's least fee plus mean over the outcomes, and the action that has it.
 
     Four outcomes a, b, c and d are added at a time, which saves most of the writes.
     """
     _, _, reached, fees = moves
     weighed = block.weighed
-    partial = block.partial
+    partials = block.partial
     least = block.least
     chosen = block.chosen
     outcomes = reached.shape[1]
     least[:] = 1e300
     for action in range(len(reached)):
         fee = fees[action]
-        for first in range(0, outcomes, 4):
+        twin = twins[action]
+        partial = partials[twin if outcomes == 8 else 0]
+        for first in range(0 if twin == action else 4, outcomes, 4):
             # A single channel has only two outcomes. They come again as c and d, with no chance.
             third = first + 2 if outcomes > 2 else 0
             a = weighed[reached[action, first]]

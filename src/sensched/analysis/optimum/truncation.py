@@ -104,9 +104,12 @@ def _count_holding_times(knowledge: Knowledge, channels: TwoState) -> np.ndarray
     # Other problems solve an assignment for each rollout, which is much slower than sorting.
     rollouts = 512 if channels.shared and knowledge.radio.plain else 24
     layout = Layout(channels, rollouts, warmup=SAMPLED_SLOTS // 3, length=SAMPLED_SLOTS)
-    slots = play_with(knowledge, IndexPolicy(knowledge), layout, 0)
-    seen = np.concatenate([observation.holding_times for observation, *_ in slots])
-    return np.array([np.bincount(own, minlength=MAX_CAP + 1) for own in seen.clip(max=MAX_CAP).T])
+    counts = np.zeros((knowledge.sensors, MAX_CAP + 1), np.int64)
+    row_starts = (MAX_CAP + 1) * np.arange(knowledge.sensors)
+    for observation, *_ in play_with(knowledge, IndexPolicy(knowledge), layout, 0):
+        places = np.minimum(observation.holding_times, MAX_CAP) + row_starts
+        counts += np.bincount(places.ravel(), minlength=counts.size).reshape(counts.shape)
+    return counts
 
 
 def _tail_sums(rows: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from sensched.checks import InputError, whole
 from sensched.problem.channels.fitting import nearest_law
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
-from sensched.problem.max_silence import keeps_limit
+from sensched.problem.parts.max_silence import keeps_limit
 from sensched.problem.radio import IDLE, sends
 from sensched.problem.scenario import Scenario
 from sensched.problem.sources.protocol import find_total_rise
