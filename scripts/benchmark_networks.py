@@ -13,9 +13,9 @@ from benchmarking import ROOT, SETS, run_cases, timed, untrained
 from gaps import chosen, frozen, gaps, trained_policy
 
 from sensched import Plan, Policy, Radio, Scenario, evaluate, read_processes, read_survey
-from sensched.analysis.exact_costs import exact_table_cost
+from sensched.analysis.exact_costs import exact_schedule_cost
 from sensched.analysis.optimum.policy import Optimum
-from sensched.analysis.periodic.search import best_table
+from sensched.analysis.periodic.search import best_schedule
 from sensched.analysis.periodic.slotframes import best_slotframe, equal_shares
 from sensched.problem.channels.protocol import Layout
 from sensched.scheduling.baselines.index import IndexPolicy
@@ -39,7 +39,7 @@ def hopping(options: Namespace) -> None:
         ("searched", found),
         ("equal shares", equal_shares(knowledge, knowledge.hops, 101)),
     ):
-        print(f"{name}: {exact_table_cost(scenario, SlotframePolicy(knowledge, slotframe)):.4f}")
+        print(f"{name}: {exact_schedule_cost(scenario, SlotframePolicy(knowledge, slotframe)):.4f}")
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "sensched", "train", f"hydra.run.dir={folder}"]
         _, run_seconds = timed(lambda: subprocess.run(command, check=True, capture_output=True))
@@ -60,7 +60,7 @@ def delays(options: Namespace) -> None:
     """The cost above the best table's exact cost, on the ten sets."""
     for name in chosen(SETS, options):
         plain = frozen(name)
-        table = exact_table_cost(plain, Periodic(plain.knowledge, best_table(plain)))
+        table = exact_schedule_cost(plain, Periodic(plain.knowledge, best_schedule(plain)))
         for delay in (1, 2):
             scenario = on_radio(name, delay=delay)
             policies = {

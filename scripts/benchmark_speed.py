@@ -18,7 +18,7 @@ import sensched
 from sensched import InputError, Plan, Scenario, evaluate, load_scenario, load_scheduler, read_log
 from sensched.analysis.bounds.relaxation import relaxation_bound
 from sensched.analysis.optimum.policy import Optimum
-from sensched.analysis.periodic.search import best_table
+from sensched.analysis.periodic.search import best_schedule
 from sensched.storage.scheduler_file import save_policy
 from sensched.tasks.baselines import BUILT_IN
 
@@ -95,7 +95,7 @@ def gateway(options: Namespace) -> None:
 
 def table(options: Namespace) -> None:
     """The search for a repeating table at 20 x 10, which also picks its length."""
-    found, seconds = timed(best_table, load_scenario("large_20x10"))
+    found, seconds = timed(best_schedule, load_scenario("large_20x10"))
     print(f"{len(found)} slots, found in {seconds:.0f} s")
 
 

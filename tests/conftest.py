@@ -5,8 +5,8 @@ from helpers import BRIEF, run
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
+from sensched.analysis.bounds.best import quick_optimum
 from sensched.analysis.optimum import truncation
-from sensched.analysis.scoring.quick_optimum import quick_optimum
 from sensched.gc_tuning import collect_rarely
 from sensched.storage.scenario_file import shipped_names
 from sensched.training.export import trained_policy

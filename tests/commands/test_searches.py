@@ -10,7 +10,7 @@ from helpers import BRIEF, costs, read
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from sensched import Age, Plan, Scenario, Trace, evaluate
-from sensched.analysis.scoring.objective import objective
+from sensched.analysis.scoring.evaluation import objective
 from sensched.commands.cli import main
 from sensched.scheduling.baselines.blind import RoundRobin
 

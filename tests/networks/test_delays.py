@@ -11,9 +11,9 @@ from hypothesis import given
 import sensched
 from sensched import Age, GilbertElliott, InputError, Loop, Process, Radio, RemoteEstimator, Scenario
 from sensched.agents.matching.table_gains import Silent, TableGains
-from sensched.analysis.open_loop import table_cost
+from sensched.analysis.open_loop import schedule_cost
 from sensched.analysis.optimum.policy import NoOptimum, Optimum
-from sensched.analysis.periodic.search import best_table
+from sensched.analysis.periodic.search import best_schedule
 from sensched.analysis.scoring.evaluation import Plan, evaluate
 from sensched.analysis.stability import verdict
 from sensched.problem.parts.protocol import Outcome
@@ -151,7 +151,7 @@ def test_under_a_delay_the_agent_keeps_up_with_the_best_table(tmp_path):
     scenario = with_radio("set_04", delay=2)
     sensched.train(scenario, episodes=4, validation={"every": 0}).save(tmp_path / "scheduler.npz")
     policy = load_policy(tmp_path / "scheduler.npz")
-    best = table_cost(scenario.processes, scenario.channels.chains(), best_table(scenario))
+    best = schedule_cost(scenario.processes, scenario.channels.chains(), best_schedule(scenario))
     # The worths alone are 4% above it.
     assert evaluate(scenario, policy, Plan(40_000, 20)).mean < 1.005 * best
 

@@ -9,7 +9,7 @@ from hypothesis import given
 
 import sensched
 from sensched import Age, GilbertElliott, HiddenMarkov, InputError, Links, Radio, Scenario, Survey, Trace
-from sensched.analysis.exact_costs import exact_table_cost
+from sensched.analysis.exact_costs import exact_schedule_cost
 from sensched.analysis.periodic.slotframes import best_slotframe, equal_shares, usual_length
 from sensched.analysis.scoring.evaluation import Plan, evaluate
 from sensched.problem.parts.max_silence import silences
@@ -23,7 +23,7 @@ PLANTS = [scalar(1.1), scalar(0.9), scalar(0.5)]
 
 
 def cost_of(scenario, slotframe):
-    return exact_table_cost(scenario, SlotframePolicy(scenario.knowledge, slotframe))
+    return exact_schedule_cost(scenario, SlotframePolicy(scenario.knowledge, slotframe))
 
 
 def survey(success, names=("11", "12", "13")):

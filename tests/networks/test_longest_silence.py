@@ -9,8 +9,8 @@ from hypothesis import given
 
 import sensched
 from sensched import Age, GilbertElliott, InputError, Radio, Scenario
-from sensched.analysis.open_loop import table_cost
-from sensched.analysis.periodic.search import best_table
+from sensched.analysis.open_loop import schedule_cost
+from sensched.analysis.periodic.search import best_schedule
 from sensched.problem.channels.protocol import Layout
 from sensched.problem.parts.max_silence import silences
 from sensched.problem.simulator import Simulator
@@ -60,21 +60,21 @@ def test_it_costs_little_and_any_one_dead_sensor_is_listed():
 
 @pytest.mark.parametrize(("limit", "length"), [(4, None), (5, 14), (40, None), (40, 80)])
 def test_a_table_keeps_the_limit(limit, length):
-    table = best_table(with_radio(UNEQUAL, max_silence=limit), length)
+    table = best_schedule(with_radio(UNEQUAL, max_silence=limit), length)
     assert silences(table, 4).max() <= limit
     assert length in (None, len(table))
 
 
 def test_a_long_limit_takes_one_cell_for_each_sensor_that_the_best_table_leaves_out():
-    tables = [best_table(with_radio(UNEQUAL, max_silence=limit)) for limit in (None, 400)]
-    free, limited = (table_cost(UNEQUAL.processes, UNEQUAL.channels.chains(), table) for table in tables)
+    tables = [best_schedule(with_radio(UNEQUAL, max_silence=limit)) for limit in (None, 400)]
+    free, limited = (schedule_cost(UNEQUAL.processes, UNEQUAL.channels.chains(), table) for table in tables)
     assert np.bincount(tables[1].ravel())[2:].tolist() == [1, 1]
     assert free < limited < 1.01 * free
 
 
 def test_a_table_for_a_shared_process_keeps_the_limit():
     scenario = Scenario([random_shared(3, sensors=4)], UNEQUAL.channels, Radio(max_silence=6))
-    assert silences(best_table(scenario, 12), 4).max() <= 6
+    assert silences(best_schedule(scenario, 12), 4).max() <= 6
 
 
 def test_a_users_table_that_breaks_it_is_refused():

@@ -34,10 +34,10 @@ from sensched.storage.runs import (
 from sensched.storage.scenario_file import digest, scenario_digest
 from sensched.storage.scheduler_file import SCHEDULER_FILE, fingerprint
 from sensched.targets import TARGET, imported, source_digests, targets_in
+from sensched.tasks.baselines import save_schedules
 from sensched.tasks.building.assembly import build_scenario, generators
 from sensched.tasks.building.channels import build_channels
 from sensched.tasks.named_code import NotNamed
-from sensched.tasks.repeating_tables import save_repeating_tables
 from sensched.tasks.saved_runs import has_agent, save_behaviour_if_needed, saved_policy
 from sensched.tasks.scoring import Scoreboard
 from sensched.tasks.stability_warnings import warn_if_unstable
@@ -269,7 +269,7 @@ def _begin(output: Run, config: RunConfig, scenario: Scenario, saved: Run | None
 
 
 def _finish(output: Run, scenario: Scenario, agent: Policy | None, results: Results) -> None:
-    save_repeating_tables(output.folder, scenario, results)
+    save_schedules(output.folder, scenario, results)
     if agent is not None:
         save_behaviour_if_needed(output, scenario, agent)
     output.write(RESULTS, results.to_dict())

@@ -156,15 +156,33 @@ def respond_for_slots(
     )
 
 
+def _annealing_problem(problem: tuple, table: np.ndarray) -> Any:
+    sums, losses, prices, most_cells = problem
+    channels = table.shape[1]
+    return annealing.Problem(
+        sums,
+        losses[None],
+        losses[None, ..., 0],
+        prices,
+        most_cells,
+        np.arange(channels),
+        channels,
+        table.size,
+    )
+
+
 def sensor_cost(table: np.ndarray, sensor: int, problem: tuple, scratch: np.ndarray) -> float:
-    return annealing.sensor_cost(table, sensor, annealing.Problem(*problem), scratch)
+    [frame] = annealing.frames_of(table[None])
+    return annealing.sensor_cost(frame, sensor, _annealing_problem(problem, table), scratch)
 
 
 def table_costs(tables: np.ndarray, problem: tuple) -> np.ndarray:
-    return annealing.table_costs(tables, annealing.Problem(*problem))
+    return annealing.frame_costs(annealing.frames_of(tables), _annealing_problem(problem, tables[0]))
 
 
 def anneal(
     table: np.ndarray, problem: tuple, lowest: int, repeat: bool, temperatures: np.ndarray, draws: np.ndarray
 ) -> None:
-    annealing.anneal(table, annealing.Problem(*problem), lowest, repeat, temperatures, draws)
+    [frame] = annealing.frames_of(table[None])
+    annealing.anneal(frame, _annealing_problem(problem, table), lowest, repeat, temperatures, draws)
+    table[:] = frame[0].reshape(table.shape)

@@ -19,7 +19,7 @@ from sensched.checks import call
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.protocol import Policy
 from sensched.tasks import scoring
-from sensched.tasks.repeating_tables import save_repeating_tables
+from sensched.tasks.baselines import save_schedules
 
 MADE_FOR = {"longest_wait": "per_link", "myopic": "raw"}
 
@@ -53,7 +53,7 @@ def compare(
 
 
 def save_tables(folder: Path, scenario: Scenario, results: Mapping[str, Any]) -> None:
-    save_repeating_tables(folder, scenario, Results.from_dict(results))
+    save_schedules(folder, scenario, Results.from_dict(results))
 
 
 def policy_map(policy: Policy, seen: Record, pair: tuple[int, int], size: int) -> np.ndarray:

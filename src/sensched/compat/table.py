@@ -5,6 +5,8 @@ A name that only moves needs no entry. `tests/test_released.py` says when one do
 
 # What it is called today.
 RENAMED = {
+    "analysis.cycles.best_table": "best_schedule",
+    "analysis.open_loop.table_cost": "schedule_cost",
     "channels.bernoulli.build": "build_bernoulli",
     "channels.fading.build": "build_fading",
     "channels.fading.restore": "restore_fading",

@@ -41,11 +41,10 @@ from sensched.problem.scenario import Scenario
 from sensched.report.analysis import findings_tables
 from sensched.report.formats import Table
 from sensched.report.terminal import Printable
-from sensched.settings.defaults import overridden
-from sensched.storage.json_files import to_json
+from sensched.settings.defaults import on_threads, overridden
 from sensched.storage.runs import RUN_FORMAT
 from sensched.storage.scenario_file import as_scenario
-from sensched.tasks.threads import on_threads
+from sensched.storage.versions import to_json
 
 MOST_NAMES = 30
 

@@ -32,7 +32,7 @@ from sensched.scheduling.baselines.index import IndexPolicy
 from sensched.scheduling.baselines.myopic import LongestWait, Myopic
 from sensched.scheduling.baselines.periodic import Periodic, SlotframePolicy
 from sensched.scheduling.protocol import Checked, Policy
-from sensched.storage.json_files import write_json
+from sensched.storage.versions import write_json
 from sensched.targets import TARGET, instantiate
 
 log = logging.getLogger(__name__)

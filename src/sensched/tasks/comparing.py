@@ -16,14 +16,13 @@ from sensched.deploy.gateway import Scheduler
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.protocol import Checked, Policy, knowledge_for
-from sensched.settings.defaults import Baselines, baseline_settings, choices, overridden
+from sensched.settings.defaults import Baselines, baseline_settings, choices, on_threads, overridden
 from sensched.storage.runs import CONFIG
 from sensched.storage.scenario_file import as_scenario
 from sensched.storage.scheduler_file import SCHEDULER_FILE, load_policy
 from sensched.tasks.comparison import Comparison
 from sensched.tasks.saved_runs import load_run
 from sensched.tasks.scoring import Scoreboard
-from sensched.tasks.threads import on_threads
 from sensched.tasks.trained_run import TrainedRun
 
 log = logging.getLogger(__name__)

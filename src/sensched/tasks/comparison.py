@@ -10,8 +10,8 @@ from sensched.checks import InputError
 from sensched.report.comparison import results_table
 from sensched.report.formats import Table
 from sensched.report.terminal import Printable
-from sensched.storage.json_files import to_json
 from sensched.storage.runs import RUN_FORMAT
+from sensched.storage.versions import to_json
 
 
 @dataclass(frozen=True, repr=False)

@@ -25,7 +25,6 @@ from sensched.settings.defaults import baseline_settings, on_threads, overridden
 from sensched.storage.scenario_file import as_scenario
 from sensched.tasks.baselines import BUILT_IN, PERIODIC, build_baselines
 from sensched.tasks.comparing import Policies, as_policy, by_name
-from sensched.tasks.threads import on_threads
 
 LONGEST_AXIS = 100
 

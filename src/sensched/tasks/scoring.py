@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from sensched import compat
 from sensched.analysis.bounds.best import Bounds, lower_bounds, quick_optimum, with_quick_optimum
 from sensched.analysis.optimum.policy import NoOptimum, Optimum
 from sensched.analysis.progress import Progress, silent

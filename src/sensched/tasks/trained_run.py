@@ -10,10 +10,10 @@ from sensched.problem.scenario import Scenario
 from sensched.report.formats import Table, figure
 from sensched.report.history import History, Rows
 from sensched.report.provenance import provenance
+from sensched.report.terminal import Printable
 from sensched.scheduling.protocol import Policy
 from sensched.storage.scheduler_file import save_policy
 from sensched.tasks.comparison import Comparison
-from sensched.tasks.printable import Printable
 from sensched.version import VERSION
 
 SHOWN_EPISODES = 12

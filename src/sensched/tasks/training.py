@@ -34,8 +34,8 @@ from sensched.storage.runs import CURVE, HISTORY, RUN_FILES, SNAPSHOT, Run
 from sensched.storage.scenario_file import as_scenario
 from sensched.storage.scheduler_file import can_store, load_policy, save_policy
 from sensched.targets import source_digests
+from sensched.tasks.baselines import save_schedules
 from sensched.tasks.comparison import Comparison
-from sensched.tasks.repeating_tables import save_repeating_tables
 from sensched.tasks.resuming import check_can_train_in, resumed_config
 from sensched.tasks.saved_runs import save_behaviour_if_needed
 from sensched.tasks.scoring import Scoreboard
@@ -230,7 +230,7 @@ def _finish(run: Run, session: "Session", policy: Policy, results: Results) -> T
     }
     run.write(HISTORY, history)
     trained.plot(run.folder / CURVE)
-    save_repeating_tables(run.folder, session.scenario, results)
+    save_schedules(run.folder, session.scenario, results)
     save_behaviour_if_needed(run, session.scenario, policy)
     run.finish(results.to_dict())
     return trained

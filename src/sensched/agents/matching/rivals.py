@@ -8,7 +8,7 @@ from sensched.agents.matching.features import Features
 from sensched.agents.matching.policy import WorthPolicy
 from sensched.agents.matching.table_policy import TablePolicy
 from sensched.agents.trial import as_learned, hold_trial, learned_channels
-from sensched.analysis.periodic.search import best_table_on
+from sensched.analysis.periodic.search import best_schedule_on
 from sensched.checks import tell
 from sensched.scheduling.dispatch import Dispatching
 
@@ -44,7 +44,7 @@ def or_table(policy: WorthPolicy, slots: int) -> Dispatching:
     knowledge = policy.knowledge
     law = learned_channels(policy)
     learned = as_learned(knowledge)
-    table = best_table_on(replace(learned, radio=learned.radio.without("max_silence")), law)
+    table = best_schedule_on(replace(learned, radio=learned.radio.without("max_silence")), law)
     rival = TablePolicy(knowledge, table, law, policy.forecast, policy.mechanisms)
     rollouts = int(np.clip(TRIAL_LINKS // (knowledge.sensors * knowledge.channels), 8, 128))
     trial = hold_trial(policy, rival, slots, rollouts)

@@ -94,7 +94,7 @@ def typical_excess(knowledge: Knowledge) -> float:
     logs = log_excess(processes, DENSE)
     below, level = _log_levels(logs, np.arange(DENSE), supply)
     # The grid's long waits are slow to compute. They matter only if a cost may reach the level that late.
-    late = np.flatnonzero(logs[:, -1] < level)
+    late = np.flatnonzero(logs[:, -1] < level).tolist()
     limits = [max(find_total_rise(processes[sensor]), TINY) for sensor in late]
     if level == math.inf or (np.log(limits) > below - 1e-6).any():
         logs = knowledge.grid.log_excess

@@ -185,7 +185,7 @@ def _score(meter: Meter, knowledge: Knowledge, windows: Windows, progress: Progr
             paid[slot] = (knowledge.prices[sent] * busy).sum(1)
         if slot % 256 == 0:
             progress("evaluating", slot / layout.length)
-    totals, sends, paid = map(windows.cut, (totals, sends, paid))
+    totals, sends, paid = windows.cut(totals), windows.cut(sends), windows.cut(paid)
     estimate = Estimate(
         mean=float(totals.mean()),
         batches=_batches(totals, windows.layout),
