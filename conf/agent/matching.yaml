@@ -5,7 +5,7 @@ episodes: 6
 episode_slots: null # null is 500; 1,000 under a price or a budget; 2,000 for over 8 sensors, links or raw measurements; 300 to 1,000 on a shared process
 slots_per_update: 4
 hidden: [64, 64]
-discount: 0.99 # of the correction to the computed worths
+discount: 0.99 # of the correction to the computed delivery values
 replay: true
 replay_capacity: 5000
 replay_rows: 5000000 # the memory holds fewer slots where slots times sensors would pass this
@@ -19,7 +19,7 @@ epsilon_decay: 1.0
 learning_rate: 1.0e-2
 learning_rate_decay: 0.015
 precision: float32
-correction_slots: 4.0 # the network scales as much of a computed worth as so many slots cost; 0 leaves it as computed
+correction_slots: 4.0 # the network scales as much of a computed delivery value as so many slots cost; 0 leaves it as computed
 index_wait: 30.0 # a sensor that waits so many slots decides half by the Whittle index, and so does a large crowd; null never
 sounding_slots: 2000 # training first tries the links for so many slots, whatever the price, unless every slot shows them all
 across_gaps: true # learn the bursts of a link from outcomes that lie any number of slots apart
@@ -30,8 +30,8 @@ lookahead_work: 4000 # as many slots as about so many multiplications allow: 6 a
 lookahead_trust: null # the weight of each further slot; null leaves the deepest one 85%
 trial_slots: 300 # the trained policy then plays so many slots, at most an episode, against the Whittle index, and gives way if it clearly loses; 0 never
 # Where sensors share a process, the agent learns a value of the covariance. It has no hidden layers, and
-# of the mechanisms above it uses the sounding, across_gaps, a lookahead of one slot, and the trial. There the
-# rival is cost_to_go, which stays unless the learned value wins.
+# of the mechanisms above it uses sounding_slots, across_gaps, a lookahead of one slot, and trial_slots. That
+# contest is with cost_to_go, which stays unless the learned value wins.
 pieces: 32 # the value is a soft minimum of so many linear functions
 directions: 32 # of the variances along so many learned directions
 outcome_draws: 4 # each target averages over so many draws of the next slot's outcomes

@@ -43,6 +43,6 @@ def test_only_files_of_the_first_format_are_held_to_one_slot():
     assert (second.lookahead, second.deep_lookahead) == (0.8, True)
 
 
-def test_an_earlier_dqn_keeps_its_curiosity_at_the_gateway():
+def test_an_earlier_dqn_keeps_its_exploration_bonus_at_the_gateway():
     policy = load_policy(ROOT / "tests" / "stored" / "format_2" / "dqn" / "scheduler.npz")
-    assert list(policy.for_gateway().dispatcher.curiosity.state) == ["idle"]
+    assert list(policy.for_gateway().dispatcher.exploration_bonus.state) == ["idle"]

@@ -14,7 +14,7 @@ AGENT_PARTS = ("network", *TRAINING_PARTS)
 
 
 def usual_episode_slots(knowledge: Knowledge, many: int = 2000, idling: int = 1000) -> int:
-    """Many sensors, their own links and covariances each leave more to learn. Idle channels need sounding."""
+    """Many sensors, their own links and covariances each leave more to learn. Idle channels need probing."""
     if not knowledge.one_sensor_each:
         # Its agent starts from a good rule. A slot's work grows with the sensors times the states.
         entries = knowledge.sensors * knowledge.filters.A.shape[-1]

@@ -1,12 +1,8 @@
 """Who sends on which channel, given what each delivery is worth and how likely it is."""
 
-from typing import Protocol
-
 import numpy as np
 
-from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE, Radio, sends
-from sensched.scheduling.budget_prices import Pricing
 from sensched.scheduling.chances import by_link, for_each_sensor, same_for_all
 
 # Up to this length, sorting a whole row is quicker than first picking out its largest values.
@@ -18,38 +14,6 @@ CANDIDATES = 256
 CANDIDATES_PER_CHANNEL = 4
 # A hurdle is the success chance at which a transmission just pays its price. No chance reaches this one.
 IMPASSABLE = 2
-
-
-class Assignment(Protocol):
-    """Turns the worths of deliveries into an action that the radio allows."""
-
-    def choose(self, observation: Observation, log_worths: np.ndarray, chances: np.ndarray) -> np.ndarray:
-        """The actions (R, M) that gain most, given `log_worths` (R, N) and `chances` (R, N or 1, M)."""
-
-
-def assignment_for(radio: Radio, pricing: Pricing) -> Assignment:
-    if radio.plain:
-        return PlainAssignment()
-    return PricedAssignment(radio, pricing)
-
-
-class PlainAssignment(Assignment):
-    """For the paper's radio, on which every channel carries a different sensor for free."""
-
-    def choose(self, observation: Observation, log_worths: np.ndarray, chances: np.ndarray) -> np.ndarray:
-        return assign(log_worths, chances)
-
-
-class PricedAssignment(Assignment):
-    """For any radio: it weighs prices, keeps within the credit, and repeats packets where that is allowed."""
-
-    def __init__(self, radio: Radio, pricing: Pricing) -> None:
-        self._radio = radio
-        self._pricing = pricing
-
-    def choose(self, observation: Observation, log_worths: np.ndarray, chances: np.ndarray) -> np.ndarray:
-        log_prices = self._pricing.log_totals(observation.credit)
-        return assign_under(self._radio, log_worths, chances, log_prices, self._radio.copies(observation))
 
 
 def assign(log_priorities: np.ndarray, chances: np.ndarray) -> np.ndarray:
@@ -73,11 +37,11 @@ def assign(log_priorities: np.ndarray, chances: np.ndarray) -> np.ndarray:
 def assign_under(
     radio: Radio, log_worths: np.ndarray, chances: np.ndarray, log_prices: np.ndarray, copies: np.ndarray
 ) -> np.ndarray:
-    """The actions (R, M) that maximise worth times success chance, less prices, on any radio.
+    """The actions (R, M) that maximise value times success chance, less prices, on any radio.
 
     Args:
         radio: says whether channels may stay idle, and whether a sensor may take several.
-        log_worths: (R, N).
+        log_worths: (R, N), the logs of the delivery values.
         chances: as for `assign`.
         log_prices: (R or 1, N), of one transmission.
         copies: (R, N), how many channels each sensor may take.
@@ -127,24 +91,24 @@ def largest(values: np.ndarray, count: int) -> np.ndarray:
 
 
 def _assign_over_hurdles(
-    radio: Radio, log_worths: np.ndarray, chances: np.ndarray, hurdles: np.ndarray, copies: np.ndarray
+    radio: Radio, log_values: np.ndarray, chances: np.ndarray, hurdles: np.ndarray, copies: np.ndarray
 ) -> np.ndarray:
-    """A transmission gains its worth times the amount by which its chance exceeds its hurdle."""
+    """A transmission gains its value times the amount by which its chance exceeds its hurdle."""
     _, sensors, channels = chances.shape
     # A sensor that cannot pay counts as the least of those that can, so that it does not set the scale.
     can_pay = hurdles < 1
-    least = np.where(can_pay, log_worths, log_worths.max(1, keepdims=True)).min(1, keepdims=True)
-    worths = np.exp(_compressed(np.where(can_pay, log_worths, least), min(channels, sensors)))
-    action = best_assignment(worths[:, :, None] * (chances - hurdles[:, :, None]), radio.idles)
+    least = np.where(can_pay, log_values, log_values.max(1, keepdims=True)).min(1, keepdims=True)
+    values = np.exp(_compressed(np.where(can_pay, log_values, least), min(channels, sensors)))
+    action = best_assignment(values[:, :, None] * (chances - hurdles[:, :, None]), radio.idles)
     if radio.repeat:
-        return _with_repeats(radio, action, worths, chances, hurdles, copies)
+        return _with_repeats(radio, action, values, chances, hurdles, copies)
     return action
 
 
 def _with_repeats(
     radio: Radio,
     action: np.ndarray,
-    worths: np.ndarray,
+    values: np.ndarray,
     chances: np.ndarray,
     hurdles: np.ndarray,
     copies: np.ndarray,
@@ -164,7 +128,7 @@ def _with_repeats(
         missed[rows, holder] /= 1 - offered[rows, holder]
         held[rows, holder] -= 1
 
-        gains = worths * (missed[:, :-1] * offered - np.where(held[:, :-1] < copies, hurdles, IMPASSABLE))
+        gains = values * (missed[:, :-1] * offered - np.where(held[:, :-1] < copies, hurdles, IMPASSABLE))
         winner = radio.idle_unless(gains.max(1) > 0, gains.argmax(1))
 
         action[rows, channel] = winner

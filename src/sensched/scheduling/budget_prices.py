@@ -14,7 +14,7 @@ from sensched.scheduling.whittle import FIRST_GUESS, whittle_indices
 # price. The credit that is left covers a run of losses, and a sensor in debt wastes no allowance.
 USUAL_DEBT = 0.4
 # A sensor starts with next to no credit. It builds that reserve up from this share of its allowance:
-# counted as a debt from the first slot on, it would keep the sensor silent until it was all saved.
+# counted as a debt from the first slot on, it would keep the sensor from sending until it was all saved.
 SAVED_SHARE = 0.15
 # How much the log of the price rises over the whole range of debt.
 STIFFNESS = 3.0
@@ -151,7 +151,10 @@ def _guess_log_prices(knowledge: Knowledge) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _log_savings_in_turn(knowledge: Knowledge, waits: np.ndarray) -> np.ndarray:
-    """(N,): shared sensors have no index. This is what each saves if they take turns after their `waits`."""
+    """(N,): shared sensors have no index. This is what each saves if they take turns after their `waits`.
+
+    It cannot use a simulator: any number of sensors may be heard in a slot, whatever the channels and credit.
+    """
     phases = np.arange(knowledge.sensors) * (waits + 1) // knowledge.sensors
     state = first_observation(knowledge)
     savings = np.zeros(knowledge.sensors)

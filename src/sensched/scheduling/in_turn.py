@@ -1,4 +1,4 @@
-"""Gives out the channels one by one, for sensors whose worths do not add.
+"""Gives out the channels one by one, for sensors whose delivery values do not add.
 
 Two sensors on one process tell partly the same. So after each choice the covariance is lowered by what that
 packet is expected to bring, and the others are valued again. Shapes use R rollouts, N sensors and M channels.
@@ -20,31 +20,30 @@ from sensched.scheduling.dispatch import Dispatching, Terms
 TINY = 1e-300
 
 
-class Prospects(Protocol):
+class MarginalValues(Protocol):
     """What each packet of one slot is worth, given those that are already expected."""
 
-    def worths(self) -> np.ndarray:
+    def delivery_values(self) -> np.ndarray:
         """(R, N): by how much each sensor's arrival would lower the cost."""
 
     def expect(self, sensors: np.ndarray, chances: np.ndarray) -> None:
         """Count on a packet of one sensor (R,) in each rollout, with these chances (R,). IDLE is nobody."""
 
 
-class LinearProspects(Prospects):
+class LinearMarginalValues(MarginalValues):
     """For the cost tr(S P), where `weight` (P, n, n) is S and `priors` (R, P, n, n) are the covariances P."""
 
-    def __init__(self, filters: Filters, priors: np.ndarray, weight: np.ndarray) -> None:
-        self._falls = VarianceReductions(filters, priors, weight)
+    def __init__(self, filters: JointFilters, priors: np.ndarray, weight: np.ndarray) -> None:
+        self._reductions = Falls(filters, priors, weight)
 
-    def worths(self) -> np.ndarray:
-        falls, _ = self._falls.by_sensor()
-        return falls
+    def delivery_values(self) -> np.ndarray:
+        return self._reductions.by_sensor()[0]
 
     def expect(self, sensors: np.ndarray, chances: np.ndarray) -> None:
-        self._falls.expect(sensors, chances)
+        self._reductions.expect(sensors, chances)
 
 
-def choose_in_turn(radio: Radio, prospects: Prospects, terms: Terms) -> np.ndarray:
+def choose_in_turn(radio: Radio, marginal_values: MarginalValues, terms: Terms) -> np.ndarray:
     """The actions (R, M). In each turn, the pair of sensor and channel that gains most is settled."""
     rollouts, sensors = terms.copies.shape
     channels = terms.chances.shape[-1]
@@ -54,10 +53,10 @@ def choose_in_turn(radio: Radio, prospects: Prospects, terms: Terms) -> np.ndarr
     copies_left = terms.copies.clip(0 if radio.idles else 1, channels if radio.repeat else 1)
     action = np.full((rollouts, channels), IDLE)
     # A second copy of a packet is worth only as much as the first, times the chance that the first is lost.
-    most_worth = np.full((rollouts, sensors), np.inf)
+    most_value = np.full((rollouts, sensors), np.inf)
     for turn in range(channels):
-        worths = np.minimum(prospects.worths(), most_worth).clip(TINY)
-        gains = terms.with_probes(worths)[..., None] * chances - prices
+        values = np.minimum(marginal_values.delivery_values(), most_value).clip(TINY)
+        gains = terms.with_probes(values)[..., None] * chances - prices
         gains = np.where((copies_left > 0)[..., None] & (action == IDLE)[:, None], gains, -np.inf)
         sensor, channel = _best_pair(gains, same_for_all(terms.chances))
         sends = gains[rows, sensor, channel] > (0 if radio.idles else -np.inf)
@@ -65,10 +64,12 @@ def choose_in_turn(radio: Radio, prospects: Prospects, terms: Terms) -> np.ndarr
         action[rows[sends], channel[sends]] = sensor[sends]
         if turn == channels - 1 or not sends.any():
             break
-        chance = chances[rows, sensor, channel] * ~terms.silent[rows, sensor]
-        prospects.expect(np.where(sends, sensor, IDLE), chance)
+        chance = chances[rows, sensor, channel]
+        if terms.failed is not None:
+            chance = chance * ~terms.failed[rows, sensor]
+        marginal_values.expect(np.where(sends, sensor, IDLE), chance)
         copies_left[sent] -= 1
-        most_worth[sent] = worths[sent] * (1 - chance[sends])
+        most_value[sent] = values[sent] * (1 - chance[sends])
     return action
 
 
@@ -91,29 +92,22 @@ class InTurn(Dispatching):
     """A policy that values packets by the gateway's covariances, and gives out the channels in turn."""
 
     @abstractmethod
-    def prospects(self, priors: np.ndarray) -> Prospects:
+    def marginal_values(self, priors: np.ndarray) -> MarginalValues:
         """Those of a slot whose covariances, before any packet, are `priors` (R, P, n, n)."""
 
     def prefer(self, observation: Observation) -> np.ndarray:
         if self.knowledge.one_sensor_each:
-            # The worths then add, and one assignment of all channels is best.
+            # The delivery values then add, and one assignment of all channels is best.
             return super().prefer(observation)
-        return self.choose(observation, self.dispatcher.terms(observation))
+        marginal_values = self.marginal_values(self.dispatcher.priors(observation))
+        return choose_in_turn(self.knowledge.radio, marginal_values, self.dispatcher.terms(observation))
 
-    def spare_the_dead(self, observation: Observation, action: np.ndarray) -> np.ndarray:
+    def avoid_failed_sensors(self, observation: Observation, action: np.ndarray) -> np.ndarray:
         if self.knowledge.one_sensor_each:
-            return super().spare_the_dead(observation, action)
+            return super().avoid_failed_sensors(observation, action)
         rollouts = self.dispatcher.must_choose_again(action)
         if rollouts.size:
-            prospects = self.prospects(self.priors(observation)[rollouts])
-            terms = self.dispatcher.wary_terms(observation, rollouts)
-            action[rollouts] = choose_in_turn(self.knowledge.radio, prospects, terms)
+            marginal_values = self.marginal_values(self.dispatcher.priors(observation)[rollouts])
+            terms = self.dispatcher.terms_with_failures(observation, rollouts)
+            action[rollouts] = choose_in_turn(self.knowledge.radio, marginal_values, terms)
         return action
-
-    def choose(self, observation: Observation, terms: Terms) -> np.ndarray:
-        """The actions (R, M) on these `terms`."""
-        return choose_in_turn(self.knowledge.radio, self.prospects(self.priors(observation)), terms)
-
-    def priors(self, observation: Observation) -> np.ndarray:
-        """(R, P, n, n): the covariances in the slot being decided, if nothing arrives in it."""
-        return self.dispatcher.priors(observation)

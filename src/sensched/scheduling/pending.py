@@ -1,4 +1,4 @@
-"""Deciding under a delay: a sensor's worth, weighed over the outcomes of its packets that are under way.
+"""Deciding under a delay: a delivery's value, weighed over the outcomes of its packets that are under way.
 
 Shapes use R rollouts, N sensors and M channels. `chances` has an array (R, N or 1, M) for each open slot.
 """
@@ -14,16 +14,16 @@ from sensched.problem.radio import IDLE, later_copies, sends
 from sensched.problem.tracking import tracked
 from sensched.scheduling.chances import of_senders
 
-WorthsOf = Callable[[Observation], np.ndarray]
-"""Gives the log worths (R, N) of deliveries in the slot that follows an observation."""
+LogValuesOf = Callable[[Observation], np.ndarray]
+"""Gives the log values (R, N) of deliveries in the slot that follows an observation."""
 
 
-def expected_log_worths(
-    knowledge: Knowledge, observation: Observation, chances: Sequence[np.ndarray], worths: WorthsOf
+def expected_log_values(
+    knowledge: Knowledge, observation: Observation, chances: Sequence[np.ndarray], log_values_of: LogValuesOf
 ) -> np.ndarray:
-    """(R, N): the log of the mean worth in the slot being decided."""
+    """(R, N): the log of the mean value in the slot being decided."""
     if knowledge.raw:
-        return worths(mean_observation(knowledge, observation, chances))
+        return log_values_of(mean_observation(knowledge, observation, chances))
     # Only a sensor's last arrival matters. So there is a case for each pending slot, and one for none.
     now = observation.holding_times
     none_since = np.ones(now.shape)
@@ -31,10 +31,10 @@ def expected_log_worths(
     with np.errstate(divide="ignore"):
         for age, arrives in enumerate(reversed(arrival_chances(observation, chances))):
             heard = observation._replace(holding_times=np.full_like(now, age), pending=None)
-            cases.append(np.log(none_since * arrives) + worths(heard))
+            cases.append(np.log(none_since * arrives) + log_values_of(heard))
             none_since = none_since * (1 - arrives)
         unheard = observation._replace(holding_times=now + len(chances), pending=None)
-        cases.append(np.log(none_since) + worths(unheard))
+        cases.append(np.log(none_since) + log_values_of(unheard))
     return np.logaddexp.reduce(cases)
 
 
@@ -64,7 +64,7 @@ def mean_observation(
     return observation._replace(holding_times=holding_times, covariances=covariances, pending=None)
 
 
-def hoped_for(knowledge: Knowledge, observation: Observation) -> Observation:
+def assuming_arrivals(knowledge: Knowledge, observation: Observation) -> Observation:
     """The observation if all pending packets arrive. A simple rule would else call a sensor d times over."""
     if not observation.open_slots:
         return observation

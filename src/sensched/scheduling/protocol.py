@@ -45,7 +45,7 @@ class Policy(Protocol):
         return None
 
     def plays_under(self, knowledge: Knowledge) -> Knowledge:
-        """The problem as this policy meets it. A table, which sends no commands, escapes some rules."""
+        """The problem as this policy meets it. A periodic schedule escapes the rules about commands."""
         return knowledge
 
 
@@ -74,7 +74,7 @@ class Deployable(Policy, Protocol):
         """
 
     def for_gateway(self) -> "Dispatching":
-        """The same policy, with a watch on dead sensors."""
+        """The same policy, with detection of failed sensors."""
 
     def stored(self) -> Stored | None:
         """None if it runs a network that NumPy cannot."""

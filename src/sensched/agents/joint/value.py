@@ -9,8 +9,7 @@ import numpy as np
 
 from sensched.problem.filters import Filters
 from sensched.problem.radio import IDLE
-from sensched.problem.variance_reductions import VarianceReductions
-from sensched.scheduling.in_turn import Prospects
+from sensched.scheduling.in_turn import MarginalValues
 
 
 class ConcaveValue(NamedTuple):
@@ -56,35 +55,35 @@ class ConcaveValue(NamedTuple):
         return np.einsum("rpk,pkj->rpj", variances, self.slopes) + self.offsets
 
 
-class ConcaveProspects(Prospects):
-    """Values each packet by the fall in U. `priors` (R, P, n, n) are the covariances before any packet."""
+class ConcaveMarginalValues(MarginalValues):
+    """A packet's value is the reduction of U. `priors` (R, P, n, n) are the covariances before any."""
 
     def __init__(self, filters: Filters, priors: np.ndarray, value: ConcaveValue) -> None:
         self._filters = filters
         self._value = value
-        self._falls = VarianceReductions(filters, priors, value.weight, value.directions)
+        self._reductions = Falls(filters, priors, value.weight, value.directions)
         # (R, N, J): each sensor has a copy of the pieces of its process.
         self._pieces = value.pieces(priors)[:, filters.process_of]
         self._softness = value.softness[filters.process_of]
-        self._find_falls()
+        self._find_reductions()
 
-    def worths(self) -> np.ndarray:
-        # Measured from the lowest piece, small falls are not lost in rounding beside large pieces.
+    def delivery_values(self) -> np.ndarray:
+        # Measured from the lowest piece, small reductions are not lost in rounding beside large pieces.
         pieces = self._pieces - self._pieces.min(2, keepdims=True)
         before = soft_minimum(pieces, self._softness)
-        after = soft_minimum(pieces - self._falls_of_pieces, self._softness)
-        return self._linear_falls + before - after
+        after = soft_minimum(pieces - self._piece_reductions, self._softness)
+        return self._linear_reductions + before - after
 
     def expect(self, sensors: np.ndarray, chances: np.ndarray) -> None:
         process_of = self._filters.process_of
         shares = (process_of == process_of[sensors, None]) * np.where(sensors == IDLE, 0, chances)[:, None]
-        self._pieces -= shares[..., None] * self._falls_of_pieces[np.arange(len(sensors)), sensors, None]
-        self._falls.expect(sensors, chances)
-        self._find_falls()
+        self._pieces -= shares[..., None] * self._piece_reductions[np.arange(len(sensors)), sensors, None]
+        self._reductions.expect(sensors, chances)
+        self._find_reductions()
 
-    def _find_falls(self) -> None:
-        self._linear_falls, along = self._falls.by_sensor()
-        self._falls_of_pieces = self._filters.by_process(along[:, :, None], self._value.slopes)[:, :, 0]
+    def _find_reductions(self) -> None:
+        self._linear_reductions, along = self._reductions.by_sensor()
+        self._piece_reductions = self._filters.by_process(along[:, :, None], self._value.slopes)[:, :, 0]
 
 
 def soft_minimum(pieces: np.ndarray, softness: np.ndarray) -> np.ndarray:

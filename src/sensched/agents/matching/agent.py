@@ -1,4 +1,4 @@
-"""The matching agent: Q factored into a worth for each sensor and a chance for each channel."""
+"""The matching agent: Q factored into a value for each sensor and a chance for each channel."""
 
 from typing import Any
 
@@ -6,20 +6,19 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from sensched.agents.link_probing import LinkProbing
 from sensched.agents.matching.features import Described, Features
-from sensched.agents.matching.mechanisms import Mechanisms
-from sensched.agents.matching.policy import WorthPolicy
-from sensched.agents.matching.raw_worths import with_context
-from sensched.agents.matching.rivals import or_index, or_table
-from sensched.agents.matching.sounding import Sounding
+from sensched.agents.matching.periodic_policy import can_follow_schedule
+from sensched.agents.matching.policy import MatchingPolicy
+from sensched.agents.matching.raw_values import with_context
 from sensched.agents.matching.starting_point import starting_point_for
-from sensched.agents.matching.table_policy import can_follow_table
 from sensched.agents.matching.value_differences import value_differences
 from sensched.agents.networks import build_network, forward, frozen_copy, infer
 from sensched.agents.protocol import Agent
 from sensched.agents.replay import Batch, slots_within
+from sensched.agents.selection import contest_length, or_index, or_periodic_schedule
 from sensched.agents.settings import Settings
-from sensched.agents.trial import trial_length
+from sensched.agents.trained_policy import Mechanisms
 from sensched.checks import whole
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
@@ -29,10 +28,10 @@ from sensched.scheduling.protocol import Policy
 
 
 class MatchingAgent(Agent):
-    """Computes what a delivery is worth to each sensor alone, and learns what its rivals change of that.
+    """Computes what a delivery is worth to each sensor alone, and learns how the others change that.
 
-    One small network looks at one sensor at a time. With its output x, the worth of a delivery is
-    g = base + scale x exp(x), so that x = 0 leaves the computed worth. A row is one sensor in one slot.
+    One small network looks at one sensor at a time. With its output x, the value of a delivery is
+    g = base + scale x exp(x), so that x = 0 leaves the computed value. A row is one sensor in one slot.
 
     Args:
         knowledge: the problem.
@@ -82,7 +81,7 @@ class MatchingAgent(Agent):
         self.forecaster = self.mechanisms.forecaster(knowledge)
         self.dispatcher = Dispatcher(knowledge, self.forecaster, watching=False)
         self.start = starting_point_for(self.dispatcher, self.mechanisms)
-        self.sounding = Sounding(knowledge, self.mechanisms.sounding_slots)
+        self.probing = LinkProbing(knowledge, self.mechanisms.sounding_slots)
         self._sensors = np.arange(knowledge.sensors)
         self._first = first_observation(knowledge)
         self._context = self._sensor_context()
@@ -98,18 +97,18 @@ class MatchingAgent(Agent):
         return self.dispatcher.choose(observation, self._expected_priorities(observation))
 
     def training_action(self, observation: Observation) -> np.ndarray:
-        if not self.sounding.under_way:
+        if not self.probing.under_way:
             return self.greedy(observation)
         log_prices = self.dispatcher.log_prices(observation.credit)
-        return self.sounding.choose(observation, self._expected_priorities(observation), log_prices)
+        return self.probing.choose(observation, self._expected_priorities(observation), log_prices)
 
     def transition(self, before: Observation, action: np.ndarray, cost: float, after: Observation) -> Batch:
         sent = self.knowledge.pipeline.played_after(before, action)
         self.start.observe(before, sent)
         self.dispatcher.observe(before, sent, after.acks)
-        if self.sounding.under_way:
-            self.sounding.observe(sent, after.acks)
-            if not self.sounding.under_way:
+        if self.probing.under_way:
+            self.probing.observe(sent, after.acks)
+            if not self.probing.under_way:
                 self.start.count_afresh()
         if self._context.size:
             self._context = self._sensor_context()
@@ -149,12 +148,12 @@ class MatchingAgent(Agent):
         return np.repeat(batch["slot"], len(predictions) // len(batch["slot"]))
 
     def targets(self, batch: Batch, network: nn.Module) -> Tensor:
-        """exp(x) for the worth g = e + V(the packet is lost) - V(it arrives), where e is saved at once.
+        """exp(x) for the value g = e + V(the packet is lost) - V(it arrives), where e is saved at once.
 
-        The discount draws g toward the computed worth. With raw measurements an arrival leaves a remainder
+        The discount draws g toward the computed value. With raw measurements an arrival leaves a remainder
         r, whose whole cost u is learned beside g: u = r + V(it arrives) - V(the steady state).
         """
-        others = self._worths(network, batch[f"next_{self.features.name}"])
+        others = self._log_values(network, batch[f"next_{self.features.name}"])
         logs, choosers = self._next_logs(batch, network)
         columns = []
         for output, unit in enumerate(batch["scales"].T):
@@ -165,9 +164,9 @@ class MatchingAgent(Agent):
             remainders = np.exp((logs[pair, :, 1:] - unit[:, None]).clip(max=20)).sum(2)
             savings = np.exp(batch["savings"][:, output] - unit)
             bases = np.exp(batch["bases"][:, output] - unit)
-            worths = savings + change + remainders[0] - remainders[1]
-            # In these units the computed worth is the base plus 1.
-            columns.append(1 + self.settings.discount * (worths - bases - 1))
+            values = savings + change + remainders[0] - remainders[1]
+            # In these units the computed value is the base plus 1.
+            columns.append(1 + self.settings.discount * (values - bases - 1))
         ratios = np.stack(columns, axis=1).ravel().clip(*np.exp(self.features.ratio_range))
         device = next(network.parameters()).device
         return torch.from_numpy(ratios.astype(np.float32)).to(device)
@@ -180,31 +179,33 @@ class MatchingAgent(Agent):
     def in_target_units(self, predictions: Tensor) -> Tensor:
         return predictions.clamp(max=2 * self.features.ratio_range[1]).exp()
 
-    def policy(self) -> WorthPolicy:
-        worths = self.features.worths(frozen_copy(self.network, self._inputs), self._context)
+    def policy(self) -> MatchingPolicy:
+        values = self.features.delivery_values(frozen_copy(self.network, self._inputs), self._context)
         forecast = self.dispatcher.learned()
-        policy = WorthPolicy(self.knowledge, worths, forecast, self.mechanisms, self.start.credit_prices)
+        policy = MatchingPolicy(self.knowledge, values, forecast, self.mechanisms, self.start.credit_prices)
         if policy.lookahead is not None:
-            policy.lookahead.bursts = self.start.burst_values(worths)
+            policy.lookahead.bursts = self.start.burst_values(values)
         return policy
 
     def finished(self, policy: Any) -> Policy:
-        """A simpler scheduler takes the place of the worths if a trial favours it."""
-        slots = trial_length(self.knowledge, self.mechanisms.trial_slots, self.settings)
-        if not slots or not isinstance(policy, WorthPolicy):
+        """A simpler scheduler takes the place of the delivery values if a contest favours it."""
+        slots = contest_length(self.knowledge, self.mechanisms.trial_slots, self.settings)
+        if not slots or not isinstance(policy, MatchingPolicy):
             return policy
-        policy = or_index(policy, self.features, slots)
-        return or_table(policy, slots) if can_follow_table(self.knowledge, self.mechanisms) else policy
+        policy = or_index(policy, self.features.by_index(policy.delivery_values), slots)
+        if can_follow_schedule(self.knowledge, self.mechanisms):
+            return or_periodic_schedule(policy, slots)
+        return policy
 
     def state_dict(self) -> dict[str, Any]:
         return {
             "dispatcher": self.dispatcher.state_dict(),
             "start": self.start.state_dict(),
-            "sounding": self.sounding.state,
+            "sounding": self.probing.state,
         }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self.sounding.state = state["sounding"]
+        self.probing.state = state["sounding"]
         self.start.load_state_dict(state["start"])
         self.dispatcher.load_state_dict(state["dispatcher"])
         self._context = self._sensor_context()
@@ -215,7 +216,7 @@ class MatchingAgent(Agent):
     def _log_priorities(self, observation: Observation) -> np.ndarray:
         """(1, N): what a decision takes each delivery to be worth, in the units of the cost."""
         states = self.features.states(observation)
-        logs = self.features.prioritised(states, self._worths(self.network, states))
+        logs = self.features.prioritised(states, self._log_values(self.network, states))
         surplus = 0 if observation.surplus is None else observation.surplus
         return logs + (self.features.log_unit + surplus)
 
@@ -259,10 +260,10 @@ class MatchingAgent(Agent):
 
     def _usual_chances(self) -> np.ndarray:
         """(N or 1, channels): the forecast for a first slot."""
-        return self.dispatcher.outlook.by_channel(self._first)[0]
+        return self.dispatcher.channel_forecast.by_channel(self._first)[0]
 
     def _usual_log_prices(self) -> np.ndarray | None:
-        """(N,): the prices at the usual credit, in the unit of the worths. None if sending is free."""
+        """(N,): the prices at the usual credit, in the unit of the values. None if sending is free."""
         if not self.knowledge.radio.idles:
             return None
         return self.dispatcher.log_prices(None)[0] - self.features.log_unit
@@ -284,8 +285,8 @@ class MatchingAgent(Agent):
         described = self.features.described(sensors, states)
         return described._replace(inputs=with_context(described.inputs, self._context[sensors]))
 
-    def _worths(self, network: nn.Module, states: np.ndarray) -> np.ndarray:
-        """(..., N): the log worths of all sensors."""
+    def _log_values(self, network: nn.Module, states: np.ndarray) -> np.ndarray:
+        """(..., N): the log values of all sensors."""
         return self._logs(network, self._sensors, states)[..., 0]
 
     def _logs(self, network: nn.Module, sensors: np.ndarray, states: np.ndarray) -> np.ndarray:

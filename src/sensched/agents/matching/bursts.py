@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sensched.agents.matching.worths import TabledWorths
+from sensched.agents.matching.delivery_values import HoldingTimeValues
 from sensched.problem.knowledge import Knowledge
 from sensched.scheduling.forecasts.protocol import long_run_chances
-from sensched.scheduling.separate_problems import Solution
+from sensched.scheduling.whittle import Solution
 
 if TYPE_CHECKING:
     from sensched.agents.matching.own_problem import Options
@@ -27,11 +27,11 @@ PATIENCE = 4.0
 
 @dataclass(frozen=True, eq=False)
 class BurstValues:
-    """What has to be added to a value that is made of worths alone.
+    """What has to be added to a value that is made of delivery values alone.
 
     Attributes:
         channels: (N,), each sensor's bursty link.
-        tables: (N, holding times, CHANCES), in the unit of the worths.
+        tables: (N, holding times, CHANCES), in the unit of the delivery values.
         waits: (N,), how long each sensor waits after an arrival.
     """
 
@@ -60,7 +60,7 @@ class BurstValues:
 
 
 def burst_values(
-    knowledge: Knowledge, solution: Solution, worths: TabledWorths, after: np.ndarray
+    knowledge: Knowledge, solution: Solution, values: HoldingTimeValues, after: np.ndarray
 ) -> BurstValues | None:
     """`after` (2, N or 1, M) are the chances after a loss and after an arrival. None without bursts."""
     after = np.broadcast_to(after, (2, knowledge.sensors, knowledge.channels))
@@ -71,19 +71,19 @@ def burst_values(
     tables = np.zeros((knowledge.sensors, LONGEST_TABLE, len(CHANCES)))
     for sensor, channel in enumerate(channels):
         if memories[sensor, channel] >= LEAST_MEMORY:
-            tables[sensor] = _table(knowledge, solution, worths, sensor, channel, after[:, sensor])
+            tables[sensor] = _table(knowledge, solution, values, sensor, channel, after[:, sensor])
     return BurstValues(channels, tables.astype(np.float32), solution.waits)
 
 
 def _table(
     knowledge: Knowledge,
     solution: Solution,
-    worths: TabledWorths,
+    values: HoldingTimeValues,
     sensor: int,
     channel: int,
     after: np.ndarray,
 ) -> np.ndarray:
-    """The values of the sensor's own problem, less those that its worths alone would give it."""
+    """The values of the sensor's own problem, less those that its delivery values alone would give it."""
     from sensched.agents.matching.own_problem import OwnProblem
 
     means = long_run_chances(after)
@@ -94,10 +94,10 @@ def _table(
     options = _options(after[:, channel], other, fee, knowledge.radio.repeat)
     # The last holding times feel the end of the problem.
     holding_times = np.minimum(np.arange(LONGEST_TABLE), problem.length - int(4 / slowest))
-    own_worths = problem.scaled(worths.worth(holding_times, np.full(LONGEST_TABLE, sensor)) + worths.log_unit)
-    by_worths = (options.fees + options.chances[:, -1] * own_worths[:, None, None]).min(1)
-    differences = problem.values(options)[holding_times] - by_worths
-    return (differences - differences[0].mean()) * np.exp(problem.log_unit - worths.log_unit)
+    own_values = problem.scaled(values.value(holding_times, np.full(LONGEST_TABLE, sensor)) + values.log_unit)
+    by_delivery_values = (options.fees + options.chances[:, -1] * own_values[:, None, None]).min(1)
+    differences = problem.values(options)[holding_times] - by_delivery_values
+    return (differences - differences[0].mean()) * np.exp(problem.log_unit - values.log_unit)
 
 
 def _options(after: np.ndarray, other: float, fee: float, repeat: bool) -> "Options":

@@ -11,7 +11,7 @@ from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import SAVED_SLOTS, affordable
 from sensched.scheduling.budget_prices import CreditPrices
 from sensched.scheduling.log_table import LogTable
-from sensched.scheduling.separate_problems import Solution
+from sensched.scheduling.whittle import Solution
 
 LEVELS = np.arange(SAVED_SLOTS + 1)
 # Stands for a price of nothing, as a share of what a delivery is worth.
@@ -50,7 +50,7 @@ def _log_prices(knowledge: Knowledge, solution: Solution, priorities: LogTable, 
     log_whole = np.append(
         _log_prices_for_thresholds(hurdles, success, log_priorities), solution.log_prices[sensor]
     )
-    # The congestion price is left out, because in each slot the real rivals take its place.
+    # The congestion price is left out, because in each slot the real competitors take its place.
     shares_left = -np.expm1(np.minimum(solution.log_congestion - log_whole.clip(-1e9), 0))
     log_least = max(np.log(max(knowledge.prices[sensor], 1e-300)), log_priorities[0] + np.log(FREE))
     return np.maximum(log_whole + np.log(np.maximum(shares_left, 1e-300)), log_least)
@@ -69,8 +69,8 @@ def _hurdles(problem: OwnProblem, options: Options, fee: float) -> np.ndarray:
     """(length, levels): the least chance at which one transmission pays."""
     values = problem.values(options)
     idle, sent = (_between_levels(values, levels) for levels in options.next_levels[:2, 0])
-    worths = problem.excess[:, None] + sent[1:] - sent[0]
-    hurdles = (fee + sent[1:] - idle[1:]) / np.maximum(worths, FREE)
+    delivery_values = problem.excess[:, None] + sent[1:] - sent[0]
+    hurdles = (fee + sent[1:] - idle[1:]) / np.maximum(delivery_values, FREE)
     return np.where(np.isfinite(options.fees[1]), hurdles, np.inf)
 
 

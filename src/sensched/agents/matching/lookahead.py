@@ -1,10 +1,10 @@
-"""Looks a few slots ahead, over all actions and outcomes, and values what comes after them by the worths."""
+"""Looks a few slots ahead, over all actions and outcomes, and rates what follows by delivery values."""
 
 import numpy as np
 
 from sensched.agents.matching.bursts import LEAST_MEMORY, BurstValues
+from sensched.agents.matching.delivery_values import LOG_CEILING, Ahead, DeliveryValues, holding_times_after
 from sensched.agents.matching.tree import ARRIVED, UNSEEN, Branching, Level, levels_of
-from sensched.agents.matching.worths import LOG_CEILING, Ahead, Worths, holding_times_after
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.scheduling.dispatch import Dispatcher
@@ -15,11 +15,11 @@ DEEPEST_WEIGHT = 0.85
 # What NumPy's calls for one level cost, however few its nodes are.
 WORK_PER_LEVEL = 150
 # Under a budget, a price of so many times the usual one is far from it.
-DEAR = 5.0
+EXPENSIVE = 5.0
 
 
 class Lookahead:
-    """A node's estimate is its cost, plus its worths, less what its best action would gain by them.
+    """A node's estimate is its cost, plus its delivery values, less what its best action would gain by them.
 
     All arrays have the rollouts on their last axis, which makes NumPy's inner loops long.
 
@@ -30,12 +30,16 @@ class Lookahead:
     """
 
     def __init__(
-        self, worths: Worths, dispatcher: Dispatcher, branching: Branching, levels: list[Level]
+        self,
+        delivery_values: DeliveryValues,
+        dispatcher: Dispatcher,
+        branching: Branching,
+        levels: list[Level],
     ) -> None:
         self.depth = len(levels) - 1
         self.trust = DEEPEST_WEIGHT ** (1 / self.depth)
         self.bursts: BurstValues | None = None
-        self._worths = worths
+        self._delivery_values = delivery_values
         self._dispatcher = dispatcher
         self._branching = branching
         self._levels = levels
@@ -48,38 +52,40 @@ class Lookahead:
         self._holds = (branching.actions == np.arange(knowledge.sensors)[:, None, None]).astype(float)
 
     def __call__(self, observation: Observation) -> tuple[np.ndarray, np.ndarray]:
-        """The best actions (R, M), and in which rollouts (R,) the worths or prices are too large for it."""
+        """The best actions (R, M), and in which rollouts (R,) the values or prices are too large for it."""
         branching = self._branching
-        ahead = self._worths.ahead(observation, self.depth)
+        ahead = self._delivery_values.ahead(observation, self.depth)
         chances = self._chances_by_level(observation)
         values = self.trust * self._first_values(observation, ahead, chances)
-        # A miss in the coming slot costs the priority, less the part of the worth that is looked into.
-        values += self._missed @ (self._priorities(observation, ahead) - self.trust * ahead.worths[0][0])
+        # A miss in the coming slot costs the priority, less the part of the value that is looked into.
+        values += self._missed @ (
+            self._priorities(observation, ahead) - self.trust * ahead.delivery_values[0][0]
+        )
         [means] = branching.means(values, self._levels[1].children, branching.probabilities(chances[0]))
         means = self._within_credit(observation, means + self._fees(observation.credit))
         least = means.min(0)
         # Rounding differs with the number of rollouts, and must not be what breaks a tie.
         tied = means <= least + 1e-12 * np.abs(least)
-        extreme = ahead.worths[-1][0].max(0) >= np.exp(LOG_CEILING)
-        return branching.actions[tied.argmax(0)], extreme | self._is_dear(observation)
+        extreme = ahead.delivery_values[-1][0].max(0) >= np.exp(LOG_CEILING)
+        return branching.actions[tied.argmax(0)], extreme | self._is_expensive(observation)
 
     def _priorities(self, observation: Observation, ahead: Ahead) -> np.ndarray:
-        """(N, R). The index hurries a sensor that is due, which must not keep its link from recovering."""
+        """(N, R). The index adds a bonus once a sensor is due. That is held back while its link recovers."""
         if self.bursts is None:
             return ahead.priorities
         dispatcher = self._dispatcher
         settled = self.bursts.settled(dispatcher.forecast(observation), dispatcher.forecaster.recovery())
-        hurry = (ahead.priorities - ahead.worths[0][0]).clip(0)
-        return ahead.priorities - hurry * (1 - settled)
+        index_bonus = (ahead.priorities - ahead.delivery_values[0][0]).clip(0)
+        return ahead.priorities - index_bonus * (1 - settled)
 
-    def _is_dear(self, observation: Observation) -> np.ndarray | bool:
+    def _is_expensive(self, observation: Observation) -> np.ndarray | bool:
         """(R,): where a sensor that could send is far from the usual price, which later slots would have."""
         if observation.credit is None:
             return False
-        negligible = self._worths.log_unit - np.log(DEAR)
+        negligible = self._delivery_values.log_unit - np.log(EXPENSIVE)
         now = self._dispatcher.log_prices(observation.credit)
         usual = np.logaddexp(self._dispatcher.log_prices(None), negligible)
-        return np.asarray(((now > usual + np.log(DEAR)) & (self._radio.copies(observation) > 0)).any(1))
+        return np.asarray(((now > usual + np.log(EXPENSIVE)) & (self._radio.copies(observation) > 0)).any(1))
 
     def _first_values(self, observation: Observation, ahead: Ahead, chances: list[np.ndarray]) -> np.ndarray:
         """(nodes, R) after the first slot. From the last level up, each node takes its best action."""
@@ -112,33 +118,33 @@ class Lookahead:
     def _estimates(
         self, observation: Observation, ahead: Ahead, depth: int, chances: np.ndarray, fees: np.ndarray
     ) -> np.ndarray:
-        """(nodes, R): the cost of all slots after the nodes at this depth, as the worths tell it."""
+        """(nodes, R): the cost of all slots after the nodes at this depth, as the delivery values tell it."""
         level = self._levels[depth]
-        worths = level.by_combination(ahead.worths[depth])
+        delivery_values = level.by_combination(ahead.delivery_values[depth])
         estimates = level.totals(ahead.futures[depth])
         if self.bursts is not None:
             holding_times = level.by_combination(holding_times_after(observation.holding_times.T, depth))
             estimates += self.bursts(holding_times[:, level.combination_of], chances[level.history_of])
         if self._sorts:
-            return estimates - _sorted_gains(level, worths, chances[:, 0].swapaxes(0, 1))
-        return estimates - self._listed_gains(level, worths, chances, fees)
+            return estimates - _sorted_gains(level, delivery_values, chances[:, 0].swapaxes(0, 1))
+        return estimates - self._listed_gains(level, delivery_values, chances, fees)
 
     def _listed_gains(
-        self, level: Level, worths: np.ndarray, chances: np.ndarray, fees: np.ndarray
+        self, level: Level, values: np.ndarray, chances: np.ndarray, fees: np.ndarray
     ) -> np.ndarray:
         """(nodes, R): the gain of the best of all actions. `chances` are (histories, N or 1, M, R)."""
         # (histories, N, actions, R): the chance that some copy of the sensor's packet arrives.
         heard = -np.expm1(self._holds @ np.log1p(-np.minimum(chances, 1 - 1e-12)))
         if len(heard) > 1:
             heard = heard.take(level.history_of, 0)
-        gains = np.einsum("nlr,lnar->lar", worths.take(level.combination_of, 1), heard)
+        gains = np.einsum("nlr,lnar->lar", values.take(level.combination_of, 1), heard)
         return (gains - fees).max(1)
 
     def _fees(self, credit: np.ndarray | None) -> np.ndarray:
         """(actions, R or 1): the price of each action. Later slots are taken to have the usual credit."""
         if not self._radio.idles:
             return np.zeros((1, 1))
-        log_prices = self._dispatcher.log_prices(credit) - self._worths.log_unit
+        log_prices = self._dispatcher.log_prices(credit) - self._delivery_values.log_unit
         return self._branching.sends @ np.exp(np.minimum(log_prices, 2 * LOG_CEILING)).T
 
     def _within_credit(self, observation: Observation, means: np.ndarray) -> np.ndarray:
@@ -149,7 +155,7 @@ class Lookahead:
         return np.where(affordable, means, np.inf)
 
 
-def lookahead_within(work: int, worths: Worths, dispatcher: Dispatcher) -> Lookahead | None:
+def lookahead_within(work: int, delivery_values: DeliveryValues, dispatcher: Dispatcher) -> Lookahead | None:
     """The deepest lookahead whose decisions take about so much `work`, or None if not even one slot does."""
     knowledge = dispatcher.knowledge
     # It lists the coming slots as if each had the same channels, and its outcomes were known at once.
@@ -159,23 +165,25 @@ def lookahead_within(work: int, worths: Worths, dispatcher: Dispatcher) -> Looka
     after_loss, after_arrival = dispatcher.forecaster.next_link_chances()
     branching = Branching(knowledge, remembers=np.abs(after_arrival - after_loss).max() >= LEAST_MEMORY)
     levels: list[Level] = []
-    for level in levels_of(branching, worths):
-        work -= _work(knowledge, branching, worths, level)
+    for level in levels_of(branching, delivery_values):
+        work -= _work(knowledge, branching, delivery_values, level)
         if work < 0:
             break
         levels.append(level)
         # The ways into the next level alone may be too many, and then it need not be listed.
         if len(level.history_of) * len(branching.set_of) > work:
             break
-    return Lookahead(worths, dispatcher, branching, levels) if len(levels) > 1 else None
+    return Lookahead(delivery_values, dispatcher, branching, levels) if len(levels) > 1 else None
 
 
-def _work(knowledge: Knowledge, branching: Branching, worths: Worths, level: Level) -> int:
-    """About how many multiplications a level takes: for its worths, its best actions and the ways into it."""
+def _work(knowledge: Knowledge, branching: Branching, delivery_values: DeliveryValues, level: Level) -> int:
+    """About how many multiplications a level takes: for its values, its best actions and the ways in."""
     patterns = level.patterns.max() + 1
     choices = knowledge.channels if _sorts(knowledge) else len(branching.actions) / 2
     for_nodes = len(level.history_of) * knowledge.sensors * choices
-    return int(WORK_PER_LEVEL + patterns * knowledge.sensors * worths.work + for_nodes + level.children.size)
+    return int(
+        WORK_PER_LEVEL + patterns * knowledge.sensors * delivery_values.work + for_nodes + level.children.size
+    )
 
 
 def _sorts(knowledge: Knowledge) -> bool:
@@ -183,11 +191,11 @@ def _sorts(knowledge: Knowledge) -> bool:
     return knowledge.radio.plain and not knowledge.per_link
 
 
-def _sorted_gains(level: Level, worths: np.ndarray, chances: np.ndarray) -> np.ndarray:
-    """(nodes, R): the largest `worths` (N, combinations, R) take the best `chances` (M, histories, R)."""
+def _sorted_gains(level: Level, values: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """(nodes, R): the largest `values` (N, combinations, R) take the best `chances` (M, histories, R)."""
     gains = np.zeros((len(level.combination_of), chances.shape[-1]))
-    for worth, chance in zip(largest_in_turn(worths, len(chances)), largest_in_turn(chances, len(chances))):
-        gains += worth.take(level.combination_of, 0) * chance.take(level.history_of, 0)
+    for value, chance in zip(largest_in_turn(values, len(chances)), largest_in_turn(chances, len(chances))):
+        gains += value.take(level.combination_of, 0) * chance.take(level.history_of, 0)
     return gains
 
 

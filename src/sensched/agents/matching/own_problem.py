@@ -10,7 +10,7 @@ import numpy as np
 
 from sensched.jit import compiled
 from sensched.problem.knowledge import Knowledge
-from sensched.scheduling.separate_problems import Solution
+from sensched.scheduling.whittle import Solution
 
 # A sensor's problem ends so many of its slowest deliveries after its threshold, or at the longest wait.
 DELIVERIES = 16

@@ -1,19 +1,18 @@
 """What the matching agent computes, so that its network has only a correction to learn."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sensched.agents.matching.bursts import BurstValues, burst_values
+from sensched.agents.matching.delivery_values import DeliveryValues
 from sensched.agents.matching.features import CovarianceFeatures, Features, HoldingTimeFeatures
-from sensched.agents.matching.mechanisms import Mechanisms
-from sensched.agents.matching.worths import Worths
+from sensched.agents.trained_policy import Mechanisms
 from sensched.problem.observation import Observation
 from sensched.scheduling.budget_prices import CreditPrices
-from sensched.scheduling.chances import of_senders
+from sensched.scheduling.chances import GUESSED_PACKETS, SuccessRate, of_senders
 from sensched.scheduling.dispatch import Dispatcher
-from sensched.scheduling.separate_problems import solve_separately
-from sensched.scheduling.success_rates import GUESSED_PACKETS, TallyBySlot, tally_for
+from sensched.scheduling.whittle import solve_separately
 
 # The success chance is first looked at again after so many slots.
 FIRST_RECOUNT = 100
@@ -22,7 +21,7 @@ FIRST_RECOUNT = 100
 class Pace(NamedTuple):
     """The chance is looked at again once training has gone on by `growth` times its slots so far.
 
-    The worths are computed anew if it has changed by more than the share `noticeable`.
+    The delivery values are computed anew if it has changed by more than the share `noticeable`.
     """
 
     growth: float
@@ -30,26 +29,29 @@ class Pace(NamedTuple):
 
 
 USUAL_PACE = Pace(growth=0.5, noticeable=0.005)
-# Prices by credit take a thousand times as long as the worths.
+# Prices by credit take a thousand times as long as the delivery values.
 CREDIT_PACE = Pace(growth=4.0, noticeable=0.02)
 
 
-class StartingPoint(Protocol):
-    """Gives the features, whose bases and scales are what the network starts from."""
+class StartingPoint:
+    """Gives the `features`, whose bases and scales are what the network starts from.
 
-    features: Features
+    Here they never change. That serves raw measurements, whose values have no closed form.
+    """
+
     credit_prices: CreditPrices | None = None
+
+    def __init__(self, features: Features) -> None:
+        self.features = features
 
     def observe(self, observation: Observation, action: np.ndarray) -> None:
         """Take in a slot, before the dispatcher does."""
-        return None
 
     def count_afresh(self) -> None:
         """The slots so far were not scheduled as the next ones will be."""
-        return None
 
-    def burst_values(self, worths: Worths) -> BurstValues | None:
-        """What a lookahead on the trained `worths` has to add for bursty links, if anything."""
+    def burst_values(self, delivery_values: DeliveryValues) -> BurstValues | None:
+        """What a lookahead on the trained `delivery_values` has to add for bursty links, if anything."""
         return None
 
     def state_dict(self) -> dict[str, Any]:
@@ -61,15 +63,8 @@ class StartingPoint(Protocol):
 
 def starting_point_for(dispatcher: Dispatcher, mechanisms: Mechanisms) -> StartingPoint:
     if dispatcher.knowledge.raw:
-        return ImmediateSavings(dispatcher)
+        return StartingPoint(CovarianceFeatures(dispatcher.knowledge))
     return SeparateProblems(dispatcher, mechanisms)
-
-
-class ImmediateSavings(StartingPoint):
-    """Raw measurements have no closed form, so the network starts from what an arrival saves at once."""
-
-    def __init__(self, dispatcher: Dispatcher) -> None:
-        self.features = CovarianceFeatures(dispatcher.knowledge)
 
 
 class SeparateProblems(StartingPoint):
@@ -79,48 +74,48 @@ class SeparateProblems(StartingPoint):
         self._knowledge = dispatcher.knowledge
         self._dispatcher = dispatcher
         self._mechanisms = mechanisms
-        self._tally = tally_for(self._knowledge, TallyBySlot)
+        self._rate = SuccessRate(self._knowledge, slots_alike=True)
         self._prices_credit = mechanisms.credit_prices and self._knowledge.radio.budgeted
         self._pace = CREDIT_PACE if self._prices_credit else USUAL_PACE
         self._slots = 0
         self._next_recount = FIRST_RECOUNT
-        self._solve(self._tally.recount()[0])
+        self._solve(self._rate.recount()[0])
 
     def observe(self, observation: Observation, action: np.ndarray) -> None:
         # The forecasts draw on all that is known, and so are less noisy than the outcomes of a few packets.
         chances = self._dispatcher.forecast(observation)
-        self._tally.add(action, of_senders(chances, action), chances)
+        self._rate.add(action, of_senders(chances, action), chances)
         self._slots += 1
         if self._slots < self._next_recount:
             return
         self._next_recount += int(self._pace.growth * self._slots)
-        success = self._tally.recount()[0]
+        success = self._rate.recount()[0]
         if not np.allclose(success, self._success, rtol=self._pace.noticeable):
             self._solve(success)
 
     def count_afresh(self) -> None:
-        self._tally.recount(memory=GUESSED_PACKETS / 5)
+        self._rate.recount(memory=GUESSED_PACKETS / 5)
         self._slots = 0
         self._next_recount = FIRST_RECOUNT
 
-    def burst_values(self, worths: Any) -> BurstValues | None:
+    def burst_values(self, delivery_values: Any) -> BurstValues | None:
         if not self._mechanisms.burst_values:
             return None
         after = self._dispatcher.forecaster.next_link_chances()[:, 0]
-        return burst_values(self._knowledge, self._solution, worths, after)
+        return burst_values(self._knowledge, self._solution, delivery_values, after)
 
     def state_dict(self) -> dict[str, Any]:
         return {
-            "sent": self._tally.sent,
-            "arrived": self._tally.arrived,
+            "sent": self._rate.sent,
+            "arrived": self._rate.arrived,
             "slots": self._slots,
             "next_recount": self._next_recount,
             "success": self._success,
         }
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
-        self._tally.sent = state["sent"]
-        self._tally.arrived = state["arrived"]
+        self._rate.sent = state["sent"]
+        self._rate.arrived = state["arrived"]
         self._slots = state["slots"]
         self._next_recount = state["next_recount"]
         self._solve(state["success"])

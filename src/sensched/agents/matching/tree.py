@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sensched.agents.matching.worths import Worths
+from sensched.agents.matching.delivery_values import DeliveryValues
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import IDLE, sends
 from sensched.scheduling.successors import list_outcomes
@@ -117,19 +117,19 @@ class Level:
         return np.eye(self._rows.max() + 1)[self._rows].sum(0)[self.combination_of]
 
 
-def levels_of(branching: Branching, worths: Worths) -> Iterator[Level]:
+def levels_of(branching: Branching, delivery_values: DeliveryValues) -> Iterator[Level]:
     """The root, and then the nodes after each further slot, without end."""
     root = np.zeros(1, np.int64)
     patterns = np.zeros((branching.delivered.shape[1], 1), np.int64)
     level = Level(patterns, np.zeros_like(branching.news[:1]), root, root, root, root, root[None])
     for slot in itertools.count(1):
         yield level
-        level = _next_level(level, branching, worths, slot)
+        level = _next_level(level, branching, delivery_values, slot)
 
 
-def _next_level(last: Level, branching: Branching, worths: Worths, slot: int) -> Level:
+def _next_level(last: Level, branching: Branching, delivery_values: DeliveryValues, slot: int) -> Level:
     news = branching.news
-    all_patterns = worths.pattern_after(last.patterns.T[:, None], branching.delivered, slot)
+    all_patterns = delivery_values.pattern_after(last.patterns.T[:, None], branching.delivered, slot)
     patterns, combination_after = _distinct(all_patterns.reshape(-1, len(last.patterns)))
     all_sights = np.where(news == UNSEEN, last.sights[:, None], 2 * slot + news).reshape(-1, *news.shape[1:])
     sights, history_after = _distinct(all_sights)

@@ -5,8 +5,8 @@ import numpy as np
 from sensched.scheduling.assignment import best_assignment
 from sensched.scheduling.chances import by_link, for_each_sensor, same_for_all
 
-# A rival worth e^20 times the excess at stake wins as surely as any larger one.
-RIVAL_RANGE = 20.0
+# A competitor worth e^20 times the excess at stake wins as surely as any larger one.
+COMPETITOR_RANGE = 20.0
 
 
 def value_differences(
@@ -21,34 +21,34 @@ def value_differences(
     repeat: bool = False,
     log_choosers: np.ndarray | None = None,
 ) -> np.ndarray:
-    """V with one sensor's worth at `high`, minus V with it at `low`, in multiples of `unit`.
+    """V with one sensor's value at `high`, minus V with it at `low`, in multiples of `unit`.
 
-    V is the sum of the worths, less the best action's sum of chance times worth after prices.
+    V is the sum of the delivery values, less the best action's sum of chance times value after prices.
     There are B slots. Each row asks about one sensor in one of them.
 
     Args:
-        log_worths: (B, N), of all sensors.
+        log_worths: (B, N), the logs of all sensors' delivery values.
         chances: (B, N or 1, M). One row for all sensors may also be given as (B, M).
         slots, sensors: (rows,), what each row is about.
-        log_high, log_low: (rows,), the two worths of the row's sensor.
+        log_high, log_low: (rows,), the two delivery values of the row's sensor.
         log_unit: (rows,), the unit of the result.
         log_prices: (N,), of one transmission, or None if it is free.
         repeat: whether a sensor may take several channels.
-        log_choosers: (2, rows). If given, these worths pick the sensor's channel, as in double Q-learning.
+        log_choosers: (2, rows). If given, these values pick the sensor's channel, as in double Q-learning.
 
     Returns:
         (rows,), the differences.
     """
 
     def scaled(logs: np.ndarray) -> np.ndarray:
-        return np.exp(np.minimum(np.maximum(logs - log_unit[:, None], -100), RIVAL_RANGE))
+        return np.exp(np.minimum(np.maximum(logs - log_unit[:, None], -100), COMPETITOR_RANGE))
 
     chances = by_link(chances)
-    worths = scaled(np.array([log_high, log_low])[:, :, None])
-    choosers = worths if log_choosers is None else scaled(log_choosers[:, :, None])
+    values = scaled(np.array([log_high, log_low])[:, :, None])
+    choosers = values if log_choosers is None else scaled(log_choosers[:, :, None])
     if same_for_all(chances) and log_prices is None and not repeat:
-        rivals = scaled(_leading_rivals(log_worths, slots, sensors, chances.shape[2]))
-        gains = _gains_by_rank(worths, choosers, rivals, _steps_down(chances[:, 0])[slots])
+        competitors = scaled(_leading_competitors(log_worths, slots, sensors, chances.shape[2]))
+        gains = _gains_by_rank(values, choosers, competitors, _steps_down(chances[:, 0])[slots])
     else:
         count = log_worths.shape[1]
         chances = for_each_sensor(chances, count)
@@ -56,19 +56,21 @@ def value_differences(
         # A channel costs a sensor its fee, and what the others lose more than if it stayed quiet.
         others = scaled(_cost_to_others(log_worths, chances, slots, sensors, log_fees))
         prices = others[:, :-1] - others[:, -1:] + scaled(log_fees[sensors, None])
-        gains = _gains_by_buying(worths[..., 0], choosers, chances[slots, sensors], prices, repeat)
-    high, low = worths[..., 0] - gains
+        gains = _gains_by_buying(values[..., 0], choosers, chances[slots, sensors], prices, repeat)
+    high, low = values[..., 0] - gains
     return high - low
 
 
 # On the paper's problem, the sensors take the channels in sorted order.
 
 
-def _leading_rivals(log_worths: np.ndarray, slots: np.ndarray, sensors: np.ndarray, count: int) -> np.ndarray:
-    """(rows, count): the largest worths but the row's own, falling. One sort serves a whole slot."""
-    padded = np.hstack([log_worths, np.full((len(log_worths), 1), -np.inf)])
+def _leading_competitors(
+    log_values: np.ndarray, slots: np.ndarray, sensors: np.ndarray, count: int
+) -> np.ndarray:
+    """(rows, count): the largest delivery values but the row's own, falling. One sort serves a whole slot."""
+    padded = np.hstack([log_values, np.full((len(log_values), 1), -np.inf)])
     leaders = -np.sort(-padded)[:, : count + 1][slots]
-    ahead_of_own = leaders[:, :-1] > log_worths[slots, sensors, None]
+    ahead_of_own = leaders[:, :-1] > log_values[slots, sensors, None]
     return np.where(ahead_of_own, leaders[:, :-1], leaders[:, 1:])
 
 
@@ -79,23 +81,23 @@ def _steps_down(chances: np.ndarray) -> np.ndarray:
 
 
 def _gains_by_rank(
-    worths: np.ndarray, choosers: np.ndarray, rivals: np.ndarray, steps: np.ndarray
+    values: np.ndarray, choosers: np.ndarray, competitors: np.ndarray, steps: np.ndarray
 ) -> np.ndarray:
-    """(2, rows): each rival that a sensor passes gives up one step of chance to it."""
-    return (steps * np.where(choosers > rivals, worths, rivals)).sum(2)
+    """(2, rows): each competitor that a sensor passes gives up one step of chance to it."""
+    return (steps * np.where(choosers > competitors, values, competitors)).sum(2)
 
 
 # On any other problem, a sensor buys channels from the others.
 
 
 def _gains_by_buying(
-    worths: np.ndarray, choosers: np.ndarray, chances: np.ndarray, prices: np.ndarray, repeat: bool
+    values: np.ndarray, choosers: np.ndarray, chances: np.ndarray, prices: np.ndarray, repeat: bool
 ) -> np.ndarray:
     """(2, rows): what a sensor gains by buying its best channel or, with `repeat`, all that pay in turn."""
     rows = np.arange(len(chances))
     high_and_low = np.arange(2)[:, None]
-    missed = np.ones(worths.shape)
-    paid = np.zeros(worths.shape)
+    missed = np.ones(values.shape)
+    paid = np.zeros(values.shape)
     taken = np.zeros((2, *chances.shape), bool)
     for _ in range(chances.shape[1] if repeat else 1):
         profits = np.where(taken, 0, choosers * missed[..., None] * chances - prices)
@@ -106,11 +108,11 @@ def _gains_by_buying(
         missed = missed * (1 - buys * chances[rows, best])
         paid = paid + buys * prices[rows, best]
         taken[high_and_low, rows, best] = True
-    return worths * (1 - missed) - paid
+    return values * (1 - missed) - paid
 
 
 def _cost_to_others(
-    log_worths: np.ndarray,
+    log_values: np.ndarray,
     chances: np.ndarray,
     slots: np.ndarray,
     sensors: np.ndarray,
@@ -122,10 +124,10 @@ def _cost_to_others(
     """
     _, count, channels = chances.shape
     busy = min(channels, count)
-    log_units = np.partition(log_worths, -busy)[:, [-busy]]
-    worths = np.exp((log_worths - log_units).clip(-100, RIVAL_RANGE))
-    hurdles = np.exp(np.minimum(log_prices - log_worths, 1))
-    scores = worths[:, :, None] * (chances - hurdles[:, :, None]).clip(0)
+    log_units = np.partition(log_values, -busy)[:, [-busy]]
+    values = np.exp((log_values - log_units).clip(-100, COMPETITOR_RANGE))
+    hurdles = np.exp(np.minimum(log_prices - log_values, 1))
+    scores = values[:, :, None] * (chances - hurdles[:, :, None]).clip(0)
     if count < channels:
         # Sensors that gain nothing hold the spare channels.
         scores = np.pad(scores, ((0, 0), (0, channels - count), (0, 0)))

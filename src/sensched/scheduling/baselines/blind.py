@@ -9,7 +9,7 @@ from sensched.problem.observation import Observation
 from sensched.problem.radio import affordable
 from sensched.problem.simulator import first_observation
 from sensched.scheduling.assignment import largest
-from sensched.scheduling.pending import hoped_for
+from sensched.scheduling.pending import assuming_arrivals
 from sensched.scheduling.protocol import Policy
 
 
@@ -32,7 +32,7 @@ class ChannelBlind(Policy):
         self.slot = 0
 
     def act(self, observation: Observation) -> np.ndarray:
-        observation = hoped_for(self.knowledge, observation)
+        observation = assuming_arrivals(self.knowledge, observation)
         self.observation = observation
         chosen = self.choose(observation.holding_times)
         self.slot += 1

@@ -5,9 +5,9 @@ import numpy as np
 from sensched.checks import number
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
+from sensched.scheduling.chances import SuccessRate
 from sensched.scheduling.dispatch import Dispatching
 from sensched.scheduling.log_table import LogTable
-from sensched.scheduling.success_rates import TallyOfAll, tally_for
 from sensched.scheduling.whittle import FIRST_GUESS, indices_by_sensor, whittle_indices, workable_success
 
 # An estimated success chance is rounded to one of these levels, each of which has its table of indices.
@@ -30,17 +30,17 @@ class IndexPolicy(Dispatching):
         super().__init__(knowledge)
         self.success = None if success is None else number("success", success, 0, 1, strict=True)
         self.indices = whittle_indices(knowledge, self.success or FIRST_GUESS)
-        self._by_level = _WorthsByLevel(knowledge, like=self.indices)
-        self._tally = tally_for(knowledge, TallyOfAll)
+        self._by_level = _ValuesByLevel(knowledge, like=self.indices)
+        self._rate = SuccessRate(knowledge)
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
         super().reset(rollouts, rng)
         self._slot = 0
-        self._tally.reset(rollouts)
+        self._rate.reset(rollouts)
         if self.success is None:
-            self._by_level.assume(self._tally.recount())
+            self._by_level.assume(self._rate.recount())
 
-    def log_worths(self, observation: Observation) -> np.ndarray:
+    def log_delivery_values(self, observation: Observation) -> np.ndarray:
         """The index over its success chance, so that a sensor sends while its index exceeds its price."""
         if self.success is None:
             return self._by_level(observation.holding_times)
@@ -52,14 +52,14 @@ class IndexPolicy(Dispatching):
         super().observe(observation, action, acks)
 
     def _estimate_success(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
-        self._tally.add(action, acks, self.dispatcher.played_chances(observation))
+        self._rate.add(action, acks, self.dispatcher.played_chances(observation))
         self._slot += 1
         if self._slot % RECOUNT_SLOTS == 0:
-            self._by_level.assume(self._tally.recount())
+            self._by_level.assume(self._rate.recount())
 
 
-class _WorthsByLevel:
-    """Each sensor's log worths at each of the LEVELS of success. A level is computed when first needed."""
+class _ValuesByLevel:
+    """Each sensor's log values at each of the LEVELS of success. A level is computed when first needed."""
 
     def __init__(self, knowledge: Knowledge, like: LogTable) -> None:
         self._knowledge = knowledge
@@ -68,7 +68,7 @@ class _WorthsByLevel:
         self._computed: set[int] = set()
 
     def __call__(self, holding_times: np.ndarray) -> np.ndarray:
-        """(R, N): the log worths at the levels that were last assumed."""
+        """(R, N): the log values at the levels that were last assumed."""
         return self._table(holding_times, self._rows)
 
     def assume(self, success: np.ndarray) -> None:

@@ -7,16 +7,16 @@ from sensched.problem.radio import IDLE
 from sensched.scheduling.assignment import largest
 from sensched.scheduling.chances import for_each_sensor
 from sensched.scheduling.dispatch import Dispatching
-from sensched.scheduling.in_turn import InTurn, LinearProspects
-from sensched.scheduling.pending import hoped_for
+from sensched.scheduling.in_turn import InTurn, LinearMarginalValues
+from sensched.scheduling.pending import assuming_arrivals
 
 
 class Myopic(InTurn):
-    """Minimises the expected cost of the coming slot: tr(prior) - tr(posterior) is a delivery's worth."""
+    """Minimises the expected cost of the coming slot: tr(prior) - tr(posterior) is a delivery's value."""
 
-    def prospects(self, priors: np.ndarray) -> LinearProspects:
-        filters = self.knowledge.filters
-        return LinearProspects(filters, priors, filters.weight)
+    def marginal_values(self, priors: np.ndarray) -> LinearMarginalValues:
+        filters = self.knowledge.joint_filters
+        return LinearMarginalValues(filters, priors, filters.weight)
 
 
 class LongestWait(Dispatching):
@@ -36,6 +36,6 @@ class LongestWait(Dispatching):
         """(R, M): who picks a channel first, second and so on. Sensors without credit come last."""
         radio = self.knowledge.radio
         channels = self.knowledge.channels
-        holding_times = hoped_for(self.knowledge, observation).holding_times
+        holding_times = assuming_arrivals(self.knowledge, observation).holding_times
         waits = np.where(radio.copies(observation) > 0, holding_times, -1)
         return radio.fill_spare(largest(waits, min(self.knowledge.sensors, channels)), channels)

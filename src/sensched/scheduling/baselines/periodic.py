@@ -1,4 +1,4 @@
-"""A repeating table, as TSCH and WirelessHART networks run."""
+"""A periodic schedule, as TSCH and WirelessHART networks run."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ from sensched.scheduling.protocol import Policy
 class Periodic(Policy):
     """Sends row k of `table` (length, M) in slot k, k + length, and so on. -1 leaves a channel idle.
 
-    The sensors know the table by heart, so neither a delay nor a lost command touches it.
+    The sensors know the schedule by heart, so neither a delay nor a lost command touches it.
 
     Attributes:
         rates: (N,), each sensor's transmissions in a slot.
@@ -65,7 +65,7 @@ class SlotframePolicy(Periodic):
 
 
 def without_commands(knowledge: Knowledge) -> Knowledge:
-    """The problem as a table meets it. Nobody calls the sensors, so a table must keep a limit by itself."""
+    """The problem as a periodic schedule meets it. Nobody calls the sensors, so it must keep any limit."""
     if not knowledge.radio.network:
         return knowledge
     return replace(knowledge, radio=knowledge.radio.without(*HANDICAPS))

@@ -122,8 +122,8 @@ class AcrossGaps(Forecaster):
         total = odds[1:].sum(0)
         shares = odds[1:] / total
         weights = own["gap_weight"][used]
-        hopes = _means(own["gap_sum"][used], weights) + OPTIMISM * 0.5 / np.sqrt(weights + 2)
-        own["gap_mean"][used] = np.minimum((shares * hopes).sum(0), 1)
+        upper_bounds = _means(own["gap_sum"][used], weights) + OPTIMISM * 0.5 / np.sqrt(weights + 2)
+        own["gap_mean"][used] = np.minimum((shares * upper_bounds).sum(0), 1)
         own["gap_memory"][used] = (shares * MEMORIES[:, None, None]).sum(0)
         own["gap_trust"][used] = total / (total + odds[0])
 

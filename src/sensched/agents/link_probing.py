@@ -12,13 +12,13 @@ from sensched.scheduling.protocol import State
 MARGIN = 3.0
 
 
-class Sounding:
+class LinkProbing:
     """In the first slots of training, it sends whatever the price, and tries each link that may be good.
 
     A sensor that sends once in a hundred slots would otherwise end its training with a few dozen outcomes.
 
     Args:
-        knowledge: the problem. Nothing is sounded if every slot shows every channel anyway.
+        knowledge: the problem. Nothing is probed if every slot shows every channel anyway.
         slots: for how long.
     """
 
@@ -35,16 +35,16 @@ class Sounding:
     def under_way(self) -> bool:
         return bool(self.state["slots_left"][0] > 0)
 
-    def choose(self, observation: Observation, log_worths: np.ndarray, log_prices: np.ndarray) -> np.ndarray:
+    def choose(self, observation: Observation, log_values: np.ndarray, log_prices: np.ndarray) -> np.ndarray:
         """The action (1, M). The `log_prices` hold only for sensors that are short of credit."""
         sent = self.state["sent"] + 1
         # These ignore the last outcome, so that a link is also seen after a loss.
-        hopes = self.state["arrived"] / sent + MARGIN / np.sqrt(sent)
-        chances = hopes / max(hopes.max(), 1)
+        upper_bounds = self.state["arrived"] / sent + MARGIN / np.sqrt(sent)
+        chances = upper_bounds / max(upper_bounds.max(), 1)
         short = False if observation.credit is None else observation.credit < self._radio.most_credit / 2
         log_prices = np.where(short, log_prices, -np.inf)
         return assign_under(
-            self._radio, log_worths, chances[None], log_prices, self._radio.copies(observation)
+            self._radio, log_values, chances[None], log_prices, self._radio.copies(observation)
         )
 
     def observe(self, action: np.ndarray, acks: np.ndarray) -> None:

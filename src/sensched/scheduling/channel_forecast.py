@@ -15,11 +15,11 @@ from sensched.problem.radio import IDLE
 from sensched.scheduling.forecasts.protocol import Forecaster
 from sensched.scheduling.protocol import State
 
-Lesson = tuple[np.ndarray, np.ndarray]
+ChannelOutcomes = tuple[np.ndarray, np.ndarray]
 """The sender on each channel (R, C), and whether its packet arrived."""
 
 
-class Outlook:
+class ChannelForecast:
     """For a radio that stays on its channels. `ahead` counts slots from the oldest one without an outcome."""
 
     def __init__(self, forecaster: Forecaster) -> None:
@@ -40,7 +40,9 @@ class Outlook:
         """(R, N or 1, M): those `chances` of the channels, for each call of that slot."""
         return chances
 
-    def lessons(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> Iterator[Lesson]:
+    def outcomes_by_channel(
+        self, observation: Observation, action: np.ndarray, acks: np.ndarray
+    ) -> Iterator[ChannelOutcomes]:
         """What the calls `action` (R, M) and their outcomes show of the channels."""
         yield action, acks
 
@@ -57,7 +59,7 @@ class Outlook:
         return observation
 
 
-class HoppingOutlook(Outlook):
+class HoppingForecast(ChannelForecast):
     """For a radio that hops. It keeps each channel's last outcome, which an observation holds by timeslot."""
 
     def __init__(self, forecaster: Forecaster, hops: Hops, per_link: bool) -> None:
@@ -69,8 +71,10 @@ class HoppingOutlook(Outlook):
     def by_call(self, chances: np.ndarray, observation: Observation, ahead: int = 0) -> np.ndarray:
         return np.take_along_axis(chances, self._channels(observation, ahead)[:, None], 2)
 
-    def lessons(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> Iterator[Lesson]:
-        """One lesson holds a packet for each channel. Further packets count only if links differ."""
+    def outcomes_by_channel(
+        self, observation: Observation, action: np.ndarray, acks: np.ndarray
+    ) -> Iterator[ChannelOutcomes]:
+        """Each item holds at most one packet for each channel. More count only if links differ."""
         channels = self._channels(observation, 0)
         busy = action != IDLE
         turn_of = turns(channels, busy)
@@ -84,7 +88,7 @@ class HoppingOutlook(Outlook):
             yield senders, outcomes
 
     def learn(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
-        for senders, outcomes in self.lessons(observation, action, acks):
+        for senders, outcomes in self.outcomes_by_channel(observation, action, acks):
             super().learn(self._as_forecast(observation), senders, outcomes)
             self.state["last_outcomes"] = outcomes
 
@@ -97,8 +101,8 @@ class HoppingOutlook(Outlook):
         return self._hops.among_visited(self._hops.later(observation.phase, ahead))
 
 
-def outlook_for(knowledge: Knowledge, forecaster: Forecaster) -> Outlook:
+def channel_forecast_for(knowledge: Knowledge, forecaster: Forecaster) -> ChannelForecast:
     # Levels are reported for each timeslot, and a level means the same on any channel.
     if knowledge.hops is None or knowledge.levels:
-        return Outlook(forecaster)
-    return HoppingOutlook(forecaster, knowledge.hops, knowledge.per_link)
+        return ChannelForecast(forecaster)
+    return HoppingForecast(forecaster, knowledge.hops, knowledge.per_link)

@@ -1,4 +1,4 @@
-"""The worth of a raw measurement, as a function of the gateway's covariance."""
+"""The value of a raw measurement, as a function of the gateway's covariance."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
-from sensched.agents.matching.worths import Ahead, Worths, capped_exp
+from sensched.agents.matching.delivery_values import Ahead, DeliveryValues, capped_exp
 from sensched.agents.numpy_layers import Layers, Network, storable
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
@@ -25,7 +25,7 @@ class CovarianceInputs:
     """Describes a covariance of any size by a few logarithms of ratios of costs.
 
     A network on them gives two factors. The first multiplies what an arrival saves at once, and makes
-    its worth. The second multiplies the `remainder`, the excess that an arrival leaves plus the
+    its value. The second multiplies the `remainder`, the excess that an arrival leaves plus the
     least saving, and makes all that this will cost.
     """
 
@@ -99,7 +99,7 @@ def _weights(process: Any, size: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class RawWorths(Worths):
+class RawValues(DeliveryValues):
     """Runs the `network` in each slot. `context` (N, ...) holds its inputs that belong to the sensor."""
 
     inputs: CovarianceInputs
@@ -127,9 +127,9 @@ class RawWorths(Worths):
         logs = self._logs(covariances)
         # The first pattern of each level has no arrival, and so keeps its surplus.
         logs[starts, :, :, 0] += surplus
-        worths, remainders = capped_exp(logs).transpose(3, 0, 2, 1)
+        values, remainders = capped_exp(logs).transpose(3, 0, 2, 1)
         costs = filters.error(covariances - filters.steady).swapaxes(1, 2) * np.exp(-self.log_unit)
-        return Ahead(worths[0], *(np.split(one, starts[1:]) for one in (costs, worths, worths + remainders)))
+        return Ahead(values[0], *(np.split(one, starts[1:]) for one in (costs, values, values + remainders)))
 
     def pattern_after(self, patterns: np.ndarray, arrived: np.ndarray, slot: int) -> np.ndarray:
         """Every arrival leaves its mark on the covariance, so each has a bit."""
@@ -144,13 +144,13 @@ class RawWorths(Worths):
         return {"activations": layers.activations}, arrays
 
     @classmethod
-    def restore(cls, knowledge: Knowledge, settings: dict[str, Any], arrays: State) -> "RawWorths":
-        """The worths whose `stored()` this is."""
+    def restore(cls, knowledge: Knowledge, settings: dict[str, Any], arrays: State) -> "RawValues":
+        """The delivery values whose `stored()` this is."""
         network = Layers.restore(arrays, settings["activations"])
         return cls(CovarianceInputs(knowledge), network, arrays["context"])
 
     def _logs(self, covariances: np.ndarray) -> np.ndarray:
-        """(..., N, 2): the logs of a delivery's worth, and of all that its remainder will cost."""
+        """(..., N, 2): the logs of a delivery's value, and of all that its remainder will cost."""
         inputs, scales = self.inputs.describe(np.arange(len(self.context)), covariances)
         return scales + self.network(with_context(inputs, self.context)).clip(*self.inputs.ratio_range)
 

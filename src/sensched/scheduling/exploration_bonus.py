@@ -1,7 +1,5 @@
 """Makes a policy try what its forecasts would keep it from, since only a packet can correct a forecast."""
 
-from typing import Protocol
-
 import numpy as np
 
 from sensched.problem.knowledge import Knowledge
@@ -12,54 +10,49 @@ from sensched.scheduling.protocol import State
 OUTAGE_SLOTS = 200.0
 # A channel that has been passed over in so many slots begins to look better, and after twice as many
 # perfect. So one that has recovered is found.
-CURIOUS_AFTER = 1000.0
-# A slot in which nobody sends counts for so much. Rare packets are too dear to spend many on a guess.
+RETRY_AFTER = 1000.0
+# A slot in which nobody sends counts for so much. Rare packets are too expensive to spend many on a guess.
 QUIET_SLOT = 0.02
-# The share of those slots that a channel keeps after an arrival. A loss ends the curiosity at once.
+# The share of those slots that a channel keeps after an arrival. A loss ends the bonus at once.
 KEPT_AFTER_ARRIVAL = 0.8
 # Over the root of a channel's packets, this is about two standard errors of its chance.
 OPTIMISM = 0.9
 
 
-class Curiosity(Protocol):
-    """Changes the chances (R, N or 1, M) that a policy decides by. Each method does nothing by default."""
+class ExplorationBonus:
+    """Changes the chances (R, N or 1, M) that a policy decides by. This base changes nothing.
 
-    state: State
+    That suits problems in which the forecasts stay fresh by themselves.
+    """
+
+    def __init__(self) -> None:
+        self.state: State = {}
 
     def in_every_slot(self, chances: np.ndarray) -> np.ndarray:
         """The chances for any decision."""
         return chances
 
     def for_suspects(self, chances: np.ndarray, rollouts: np.ndarray) -> np.ndarray:
-        """The chances of those `rollouts` that decide again, because a sensor may be dead."""
+        """The chances of those `rollouts` that decide again, because a sensor may have failed."""
         return chances
 
     def observe(self, action: np.ndarray, acks: np.ndarray) -> None:
         """Take in any slot."""
-        return None
 
     def observe_suspects(self, action: np.ndarray, acks: np.ndarray, blamed: np.ndarray) -> None:
-        """Take in a slot in which a sensor may be dead. `blamed` (R, M) marks the losses put down to that."""
-        return None
+        """Take in a slot with a suspect. `blamed` (R, M) marks the losses that are put down to a sensor."""
 
 
-def curiosity_for(knowledge: Knowledge) -> Curiosity:
+def exploration_bonus_for(knowledge: Knowledge) -> ExplorationBonus:
     if knowledge.per_link:
-        return DoubtedLinks(knowledge.sensors, knowledge.channels)
+        return FailedLinkPenalty(knowledge.sensors, knowledge.channels)
     # Reported levels tell when a channel has recovered.
     if knowledge.radio.idles and not knowledge.levels:
-        return IdleChannels(knowledge.channels_in_use)
-    return NoCuriosity()
+        return IdleChannelBonus(knowledge.channels_in_use)
+    return ExplorationBonus()
 
 
-class NoCuriosity(Curiosity):
-    """For problems in which the forecasts stay fresh by themselves."""
-
-    def __init__(self) -> None:
-        self.state = {}
-
-
-class IdleChannels(Curiosity):
+class IdleChannelBonus(ExplorationBonus):
     """A channel looks better if it has been tried less than the others, or has long been idle."""
 
     def __init__(self, channels: int) -> None:
@@ -70,11 +63,11 @@ class IdleChannels(Curiosity):
         tried = self.state["tried"][:, None] + 1
         usual = self.state["worked"][:, None] / tried
         chances = np.maximum(chances, usual * np.minimum(idle / OUTAGE_SLOTS, 1))
-        hope = (self.state["passed_over"][:, None] / CURIOUS_AFTER - 1).clip(0, 1)
+        neglect = (self.state["passed_over"][:, None] / RETRY_AFTER - 1).clip(0, 1)
         # The best known channel gets no bonus, so that this changes where a packet goes, and not when.
         bonus = OPTIMISM / np.sqrt(tried)
         bonus -= bonus.min(2, keepdims=True)
-        return np.minimum(chances + (1 - chances) * hope + bonus, 1)
+        return np.minimum(chances + (1 - chances) * neglect + bonus, 1)
 
     def observe(self, action: np.ndarray, acks: np.ndarray) -> None:
         unused = action == IDLE
@@ -89,22 +82,23 @@ class IdleChannels(Curiosity):
         self.state["worked"] = self.state["worked"] + acks
 
 
-class DoubtedLinks(Curiosity):
+class FailedLinkPenalty(ExplorationBonus):
     """The links that a suspect has tried in vain give way to its others, until it is heard again.
 
     The forecaster is not told of those losses, and would offer the same link for ever.
     """
 
     def __init__(self, sensors: int, channels: int) -> None:
+        # Stored files know the penalty, a count of losses on each link, by this key.
         self.state = {"doubt": np.zeros((sensors, 1, channels))}
 
     def for_suspects(self, chances: np.ndarray, rollouts: np.ndarray) -> np.ndarray:
-        doubt = self.state["doubt"][:, rollouts].swapaxes(0, 1)
-        return chances / (1 + doubt - doubt.min(2, keepdims=True))
+        penalty = self.state["doubt"][:, rollouts].swapaxes(0, 1)
+        return chances / (1 + penalty - penalty.min(2, keepdims=True))
 
     def observe_suspects(self, action: np.ndarray, acks: np.ndarray, blamed: np.ndarray) -> None:
-        doubt = self.state["doubt"]
+        penalty = self.state["doubt"]
         rollouts, channels = blamed.nonzero()
-        doubt[action[blamed], rollouts, channels] += 1
+        penalty[action[blamed], rollouts, channels] += 1
         rollouts, _ = acks.nonzero()
-        doubt[action[acks], rollouts] = 0
+        penalty[action[acks], rollouts] = 0

@@ -12,37 +12,39 @@ from sensched.problem.observation import Observation
 from sensched.scheduling.log_table import LogTable
 from sensched.scheduling.protocol import State
 
-# A lookahead adds worths up. Beyond e to this power, the sums would round the small ones away.
+# A lookahead adds delivery values up. Beyond e to this power, the sums would round the small ones away.
 LOG_CEILING = 18.0
+# What a scheduler file calls the tables of `HoldingTimeValues`.
+STORED_TABLES = ("worth", "priority", "excess")
 
 
 class Ahead(NamedTuple):
     """Each sensor's next slots. Entry k of a list is (patterns, N, R), for its arrivals in k slots."""
 
     priorities: np.ndarray
-    """(N, R): the worth of a delivery in the coming slot, mixed with the index."""
+    """(N, R): the value of a delivery in the coming slot, mixed with the index."""
     costs: list[np.ndarray]
     """The sensor's excess cost in the last of those slots."""
-    worths: list[np.ndarray]
-    """The worth of a delivery after them."""
+    delivery_values: list[np.ndarray]
+    """The value of a delivery after them."""
     futures: list[np.ndarray]
     """The sensor's cost in all later slots if it does not send in the first, up to a constant."""
 
 
-class Worths(Protocol):
-    """A delivery's worth is all the cost that it saves, in this slot and in later ones.
+class DeliveryValues(Protocol):
+    """A delivery's value is all the cost that it saves, in this slot and in later ones.
 
     Costs are in multiples of a typical excess cost, whose logarithm is `log_unit`.
     """
 
     work: ClassVar[int]
-    """How long it takes to find one worth, in the units of `agent.lookahead_work`."""
+    """How long it takes to find one value, in the units of `agent.lookahead_work`."""
 
     @property
     def log_unit(self) -> float: ...
 
     def __call__(self, observation: Observation) -> np.ndarray:
-        """(R, N): the log of each delivery's worth, mixed with the index."""
+        """(R, N): the log of each delivery's value, mixed with the index."""
 
     def ahead(self, observation: Observation, slots: int) -> Ahead:
         """What a lookahead needs to know of so many slots."""
@@ -55,16 +57,16 @@ class Worths(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class TabledWorths(Worths):
-    """Worths by holding time. Any network fits in such a table.
+class HoldingTimeValues(DeliveryValues):
+    """Delivery values by holding time. Any network fits in such a table.
 
     Attributes:
-        worth: the log of a delivery's worth.
+        value: the log of a delivery's value.
         priority: the same mixed with the index, which is what a decision goes by.
         excess: the log of what an arrival saves in its own slot.
     """
 
-    worth: LogTable
+    value: LogTable
     priority: LogTable
     excess: LogTable
     log_unit: float = 0.0
@@ -74,23 +76,23 @@ class TabledWorths(Worths):
         return self.priority(observation.holding_times)
 
     def ahead(self, observation: Observation, slots: int) -> Ahead:
-        worth, priority, excess = self._in_full
+        value, priority, excess = self._in_full
         now = observation.holding_times.T
-        starts = worth.shape[1] * np.arange(len(now))[:, None]
-        now = np.minimum(now, worth.shape[1] - 1 - slots)
+        starts = value.shape[1] * np.arange(len(now))[:, None]
+        now = np.minimum(now, value.shape[1] - 1 - slots)
         cells = [starts + holding_times_after(now, count) for count in range(slots + 1)]
-        worths = [worth.take(level) for level in cells]
+        delivery_values = [value.take(level) for level in cells]
         # After a loss each pattern of the level before costs its excess, and after an arrival nothing.
         nothing = np.zeros((1, *now.shape))
         costs = [nothing, *(np.concatenate([excess.take(level), nothing]) for level in cells[:-1])]
-        return Ahead(priority.take(cells[0][0]), costs, worths, futures=worths)
+        return Ahead(priority.take(cells[0][0]), costs, delivery_values, futures=delivery_values)
 
     @cached_property
     def _in_full(self) -> list[np.ndarray]:
         """The three tables without logarithms or gaps. Only problems of a few sensors look ahead."""
         holding_times = np.arange(LEAST_REACH)[:, None]
         return [
-            capped_exp(table(holding_times)).T.copy() for table in (self.worth, self.priority, self.excess)
+            capped_exp(table(holding_times)).T.copy() for table in (self.value, self.priority, self.excess)
         ]
 
     def pattern_after(self, patterns: np.ndarray, arrived: np.ndarray, slot: int) -> np.ndarray:
@@ -99,24 +101,23 @@ class TabledWorths(Worths):
 
     def stored(self) -> tuple[dict[str, Any], State]:
         arrays = {}
-        for name in ("worth", "priority", "excess"):
-            table = getattr(self, name)
+        for name, table in zip(STORED_TABLES, (self.value, self.priority, self.excess)):
             arrays[f"log_{name}"] = table.values.astype(np.float32)
             arrays[f"{name}_slopes"] = table.slopes
-        if self.worth.knots is not None:
-            arrays["knots"] = self.worth.knots
+        if self.value.knots is not None:
+            arrays["knots"] = self.value.knots
         return {"log_unit": self.log_unit}, arrays
 
     @classmethod
-    def restore(cls, knowledge: Knowledge, settings: dict[str, Any], arrays: State) -> "TabledWorths":
-        """The worths whose `stored()` this is."""
-        tables = {
-            name: LogTable(arrays[f"log_{name}"].astype(float), arrays[f"{name}_slopes"], arrays.get("knots"))
-            for name in ("worth", "priority", "excess")
-        }
-        if any(len(table.values) != knowledge.sensors for table in tables.values()):
+    def restore(cls, knowledge: Knowledge, settings: dict[str, Any], arrays: State) -> "HoldingTimeValues":
+        """The delivery values whose `stored()` this is."""
+        value, priority, excess = (
+            LogTable(arrays[f"log_{name}"].astype(float), arrays[f"{name}_slopes"], arrays.get("knots"))
+            for name in STORED_TABLES
+        )
+        if any(len(table.values) != knowledge.sensors for table in (value, priority, excess)):
             raise ValueError("the tables do not fit the processes")
-        return cls(**tables, log_unit=settings["log_unit"])
+        return cls(value, priority, excess, settings["log_unit"])
 
 
 def holding_times_after(now: np.ndarray, slots: int) -> np.ndarray:

@@ -17,13 +17,13 @@ from odd_solver_gap import gap
 
 import sensched
 from sensched import Age, Knowledge, Observation, Radio, load_scenario
-from sensched.agents.matching.mechanisms import Mechanisms
+from sensched.agents.matching.delivery_values import HoldingTimeValues
 from sensched.agents.matching.own_problem import Options, OwnProblem
-from sensched.agents.matching.policy import WorthPolicy
-from sensched.agents.matching.worths import TabledWorths
+from sensched.agents.matching.policy import MatchingPolicy
+from sensched.agents.trained_policy import Mechanisms
 from sensched.scheduling.baselines.index import IndexPolicy
 from sensched.scheduling.log_table import on_grid
-from sensched.scheduling.separate_problems import solve_separately
+from sensched.scheduling.whittle import solve_separately
 from sensched.storage.scheduler_file import load_policy
 
 HARD = ROOT / "tests" / "hard"
@@ -39,13 +39,13 @@ def test_the_closed_form_is_what_value_iteration_finds(success, price, process):
     values = np.zeros(200)
     for _ in range(1000):
         lost = np.append((costs + values)[1:], costs[-1] + values[-1])
-        worths = lost - costs[0] - values[0]
-        best = lost - np.maximum(success * worths - price, 0)
+        gains = lost - costs[0] - values[0]
+        best = lost - np.maximum(success * gains - price, 0)
         average = best[0] - values[0]
         values = (values + best - best[0]) / 2
     solution = solve_separately(knowledge, success)
     assert np.exp(solution.log_averages[0]) == pytest.approx(average - costs[0], rel=1e-3, abs=1e-6)
-    np.testing.assert_allclose(np.exp(solution.worths.values[0, :20]), worths[:20], rtol=1e-3)
+    np.testing.assert_allclose(np.exp(solution.delivery_values.values[0, :20]), gains[:20], rtol=1e-3)
 
 
 def test_the_congestion_price_makes_equal_sensors_take_turns():
@@ -64,7 +64,7 @@ def test_the_lookahead_is_a_search_of_all_paths(radio):
         "evidence": np.array([0, 0, 0, 0, -99.0])[:, None, None] + 0 * chances,
     }
     mechanisms = Mechanisms(across_gaps=False, lookahead_work=1400, lookahead_trust=1)
-    policy = WorthPolicy(knowledge, TabledWorths(excess, excess, excess), forecast, mechanisms)
+    policy = MatchingPolicy(knowledge, HoldingTimeValues(excess, excess, excess), forecast, mechanisms)
     actions = radio.list_actions(3, 2)
     assert policy.lookahead.depth > 1
 
@@ -143,7 +143,7 @@ def test_the_index_policy_keeps_a_deadline_under_a_budget():
 
 
 @pytest.mark.parametrize(("slots", "gives_way"), [(300, True), (0, False)])
-def test_worths_that_fall_into_a_poor_cycle_give_way_to_the_index(slots, gives_way, capsys):
+def test_delivery_values_that_fall_into_a_poor_cycle_give_way_to_the_index(slots, gives_way, capsys):
     sensched.train("three_loops", trial_slots=slots, validation={"every": 0}).save("s.npz")
     score = sensched.evaluate(
         load_scenario("three_loops"), load_policy(Path("s.npz")), sensched.Plan(11_200, 100)
@@ -168,12 +168,12 @@ def test_an_earlier_run_resumes_from_python_with_its_own_agent():
         sensched.train(folder / "scenario.json", folder=folder, resume=True, index_wait=5, **settings)
 
 
-def test_an_own_problem_without_levels_has_the_computed_worths():
+def test_an_own_problem_without_levels_has_the_computed_values():
     knowledge = Knowledge([Age()], 1, radio=Radio(price=500))
     solution = solve_separately(knowledge, 0.9)
     problem = OwnProblem(knowledge, solution, 0, delivery_slots=1 / 0.9)
     fees = np.array([[0, 0], [1, 1]]) * problem.scaled(np.log(500))
     chances = np.array([[0, 1], [0.9, 0.1]])[..., None].repeat(2, 2)
     values = problem.values(Options(fees, chances, np.zeros_like(chances)))[:, 0]
-    worths = problem.excess[:40] + values[1:41] - values[0]
-    np.testing.assert_allclose(worths, problem.scaled(solution.worths.values[0, :40]), rtol=0.01)
+    gains = problem.excess[:40] + values[1:41] - values[0]
+    np.testing.assert_allclose(gains, problem.scaled(solution.delivery_values.values[0, :40]), rtol=0.01)
