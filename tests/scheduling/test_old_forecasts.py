@@ -1,9 +1,10 @@
-"""Code that was written for chances of shape (R, M) keeps working."""
+"""Code that was written for chances of shape (R, M), or with the released member names, keeps working."""
 
 import numpy as np
 from helpers import observation, scalar
 
 from sensched import Knowledge, Radio
+from sensched.scheduling.baselines.index import IndexPolicy
 from sensched.scheduling.baselines.myopic import Myopic
 from sensched.scheduling.dispatch import Dispatcher
 from sensched.scheduling.forecasts.outcomes import OutcomeCounts
@@ -43,3 +44,25 @@ def test_a_dispatcher_that_has_chances_of_its_own_is_asked_for_them():
 
     dispatcher = Contrary(Knowledge([scalar(1.2)] * 3, 2), OutcomeCounts(2))
     assert dispatcher.choose(SEEN, np.array([[0.0, 1.0, 2.0]])).tolist() == [[1, 2]]
+
+
+def test_a_policy_that_overrides_log_worths_decides_by_them():
+    class Backwards(IndexPolicy):
+        def log_worths(self, observation):
+            return -super().log_worths(observation)
+
+    for kind, chosen in [(IndexPolicy, 2), (Backwards, 1)]:
+        policy = kind(Knowledge([scalar(1.2)] * 3, 1))
+        policy.reset(1, np.random.default_rng(0))
+        assert policy.act(observation([3, 0, 5], [1])).tolist() == [[chosen]]
+
+
+def test_a_dispatcher_that_overrides_spare_the_dead_is_asked():
+    class Swapping(Dispatcher):
+        def spare_the_dead(self, observation, action, worths):
+            return super().spare_the_dead(observation, action, worths=worths)[:, ::-1]
+
+    policy = started()
+    policy.dispatcher = Swapping(policy.knowledge, policy.forecaster)
+    assert policy.act(SEEN).tolist() == [[0, 2]]
+    assert not policy.dispatcher.watch.troubled and not policy.dispatcher.watch.silent.any()

@@ -1,4 +1,4 @@
-"""How the matching agent gets to know channels that its own schedule would hardly use."""
+"""How an agent gets to know channels that its own schedule would hardly use."""
 
 import numpy as np
 
@@ -43,9 +43,8 @@ class LinkProbing:
         chances = upper_bounds / max(upper_bounds.max(), 1)
         short = False if observation.credit is None else observation.credit < self._radio.most_credit / 2
         log_prices = np.where(short, log_prices, -np.inf)
-        return assign_under(
-            self._radio, log_values, chances[None], log_prices, self._radio.copies(observation)
-        )
+        copies = self._radio.copies(observation)
+        return assign_under(self._radio, log_values, chances[None], log_prices, copies)
 
     def observe(self, action: np.ndarray, acks: np.ndarray) -> None:
         """Count a slot in which `action` (1, M) was sent."""

@@ -19,12 +19,7 @@ from sensched.scheduling.budget_prices import Pricing, pricing_for
 from sensched.scheduling.chances import of_senders
 from sensched.scheduling.channel_forecast import channel_forecast_for
 from sensched.scheduling.exploration_bonus import ExplorationBonus, exploration_bonus_for
-from sensched.scheduling.failed_sensors import (
-    FailureDetector,
-    probing_chances,
-    probing_values,
-    with_due_calls,
-)
+from sensched.scheduling.failed_sensors import PROBE_CHANCE, FailureDetector, probing_values, with_due_calls
 from sensched.scheduling.forecasts.choice import counting_forecaster
 from sensched.scheduling.forecasts.protocol import Forecaster, repeated
 from sensched.scheduling.pending import LogValuesOf, expected_log_values, mean_observation, under_way
@@ -116,17 +111,15 @@ class Dispatcher:
 
     def forecast(self, observation: Observation, ahead: int = 0) -> np.ndarray:
         """The forecaster's own chances (R, N or 1, M), for the next outcomes or for so many slots `ahead`."""
-        return self.channel_forecast.by_call(
-            self.channel_forecast.by_channel(observation, ahead), observation, ahead
-        )
+        chances = self.channel_forecast.by_channel(observation, ahead)
+        return self.channel_forecast.by_call(chances, observation, ahead)
 
     def expected(self, observation: Observation, log_values_of: LogValuesOf) -> np.ndarray:
         """(R, N): the log values in the slot being decided, weighed over the outcomes of pending slots."""
         if not observation.open_slots:
             return log_values_of(observation)
-        return expected_log_values(
-            self.knowledge, observation, self._pending_chances(observation), log_values_of
-        )
+        chances = self._pending_chances(observation)
+        return expected_log_values(self.knowledge, observation, chances, log_values_of)
 
     def priors(self, observation: Observation) -> np.ndarray:
         """(R, P, n, n): the mean covariances in the slot being decided, if nothing arrives in it."""
@@ -211,7 +204,8 @@ class Dispatcher:
         usual = self.terms(observation)
         failed = self.detector.failed[rollouts]
         due = (self.detector.due & ~under_way(observation))[rollouts]
-        chances = probing_chances(usual.chances[rollouts], due, self._barred()[rollouts])
+        allowed = np.arange(self.knowledge.sensors)[:, None] != self._barred()[rollouts, None]
+        chances = np.maximum(usual.chances[rollouts], PROBE_CHANCE * due[..., None]) * allowed
         return Terms(
             chances=self.exploration_bonus.for_suspects(chances, rollouts),
             log_prices=np.broadcast_to(usual.log_prices, usual.copies.shape)[rollouts],
@@ -229,9 +223,8 @@ class Dispatcher:
         """Learn that the calls `action` (R, M) that followed `observation` had the outcomes `acks`."""
         heard = self._detect_failures(observation, action, acks) if self.watching else action
         self.channel_forecast.learn(observation, heard, acks)
-        self.exploration_bonus.observe(
-            *next(self.channel_forecast.outcomes_by_channel(observation, action, acks))
-        )
+        senders, outcomes = next(self.channel_forecast.outcomes_by_channel(observation, action, acks))
+        self.exploration_bonus.observe(senders, outcomes)
         self.pricing.observe(observation.credit)
 
     def _detect_failures(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> np.ndarray:
@@ -301,9 +294,8 @@ class Dispatching(Policy):
 
     def prefer(self, observation: Observation) -> np.ndarray:
         """The actions (R, M) while all sensors work."""
-        return self.dispatcher.choose(
-            observation, self.dispatcher.expected(observation, self.log_delivery_values)
-        )
+        log_values = self.dispatcher.expected(observation, self.log_delivery_values)
+        return self.dispatcher.choose(observation, log_values)
 
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
         self.dispatcher.reset(rollouts)

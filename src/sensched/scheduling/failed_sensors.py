@@ -183,13 +183,6 @@ def probing_values(
     return np.where(due, first, waiting)
 
 
-def probing_chances(chances: np.ndarray, due: np.ndarray, barred: np.ndarray) -> np.ndarray:
-    """The chances (R, N, M), with some for each probe that is `due`, and none for a `barred` link."""
-    sensors = np.arange(due.shape[1])
-    allowed = sensors[:, None] != barred[:, None]
-    return np.maximum(chances, PROBE_CHANCE * due[..., None]) * allowed
-
-
 def with_due_calls(
     action: np.ndarray,
     limit: int,

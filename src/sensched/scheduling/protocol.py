@@ -85,7 +85,10 @@ class Deployable(Policy, Protocol):
 
 
 class Checked(Policy):
-    """Keeps a user's policy from changing the simulator's state or sending impossible actions."""
+    """Keeps a user's policy from changing the simulator's state or sending impossible actions.
+
+    It is the one policy that forwards `reset`, `act` and `observe` to another. To add to that, inherit.
+    """
 
     def __init__(self, name: str, policy: Policy, knowledge: Knowledge) -> None:
         if not callable(getattr(policy, "act", None)):

@@ -198,11 +198,8 @@ class MatchingAgent(Agent):
         return policy
 
     def state_dict(self) -> dict[str, Any]:
-        return {
-            "dispatcher": self.dispatcher.state_dict(),
-            "start": self.start.state_dict(),
-            "sounding": self.probing.state,
-        }
+        state = {"dispatcher": self.dispatcher.state_dict(), "start": self.start.state_dict()}
+        return state | {"sounding": self.probing.state}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
         self.probing.state = state["sounding"]
@@ -258,10 +255,6 @@ class MatchingAgent(Agent):
             log_choosers=choosers,
         )
 
-    def _usual_chances(self) -> np.ndarray:
-        """(N or 1, channels): the forecast for a first slot."""
-        return self.dispatcher.channel_forecast.by_channel(self._first)[0]
-
     def _usual_log_prices(self) -> np.ndarray | None:
         """(N,): the prices at the usual credit, in the unit of the values. None if sending is free."""
         if not self.knowledge.radio.idles:
@@ -272,8 +265,8 @@ class MatchingAgent(Agent):
         """(N, ...): what tells sensors with the same cost apart. That is their links and their prices."""
         columns = [np.empty((self.knowledge.sensors, 0))]
         if self.knowledge.per_link:
-            # Chances from 0.5 to 1 become inputs from -1 to 1.
-            chances = self._usual_chances()
+            # A first slot's chances from 0.5 to 1 become inputs from -1 to 1.
+            chances = self.dispatcher.channel_forecast.by_channel(self._first)[0]
             columns.append(4 * chances.max(1) - 3)
             columns.append(4 * chances.mean(1) - 3)
         log_prices = self._usual_log_prices()

@@ -58,9 +58,8 @@ class Lookahead:
         chances = self._chances_by_level(observation)
         values = self.trust * self._first_values(observation, ahead, chances)
         # A miss in the coming slot costs the priority, less the part of the value that is looked into.
-        values += self._missed @ (
-            self._priorities(observation, ahead) - self.trust * ahead.delivery_values[0][0]
-        )
+        looked_into = self.trust * ahead.delivery_values[0][0]
+        values += self._missed @ (self._priorities(observation, ahead) - looked_into)
         [means] = branching.means(values, self._levels[1].children, branching.probabilities(chances[0]))
         means = self._within_credit(observation, means + self._fees(observation.credit))
         least = means.min(0)
@@ -181,9 +180,8 @@ def _work(knowledge: Knowledge, branching: Branching, delivery_values: DeliveryV
     patterns = level.patterns.max() + 1
     choices = knowledge.channels if _sorts(knowledge) else len(branching.actions) / 2
     for_nodes = len(level.history_of) * knowledge.sensors * choices
-    return int(
-        WORK_PER_LEVEL + patterns * knowledge.sensors * delivery_values.work + for_nodes + level.children.size
-    )
+    for_values = patterns * knowledge.sensors * delivery_values.work
+    return int(WORK_PER_LEVEL + for_values + for_nodes + level.children.size)
 
 
 def _sorts(knowledge: Knowledge) -> bool:
