@@ -89,7 +89,7 @@ def slots_until_listed(scenario: Scenario, policy: Policy, runs: int = 16) -> fl
     dead = np.tile(np.eye(scenario.knowledge.sensors, dtype=bool), (runs, 1))
     layout = Layout(scenario.channels, len(dead), 0, 5000)
     for slot, _ in enumerate(play(scenario, policy, layout, 0, ready=lambda slot: ~dead), 1):
-        if (policy.dispatcher.watch.silent == dead).all():
+        if (policy.dispatcher.detector.failed == dead).all():
             return slot
     return np.inf
 

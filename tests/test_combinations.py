@@ -89,8 +89,8 @@ def beats_chance(scenario, policy):
 
 
 class Backwards(Dispatching):
-    def log_worths(self, observation):
-        return -super().log_worths(observation)
+    def log_delivery_values(self, observation):
+        return -super().log_delivery_values(observation)
 
 
 @pytest.mark.parametrize("cost", PARTS["costs"])

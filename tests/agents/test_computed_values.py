@@ -37,7 +37,8 @@ def test_the_closed_form_is_what_value_iteration_finds(success, price, process):
     knowledge = Knowledge([process], 1, radio=Radio(price=price))
     costs = knowledge.costs.up_to(200)[0]
     values = np.zeros(200)
-    for _ in range(1000):
+    # At a high price a cycle takes some 40 slots, and value iteration settles slowly.
+    for _ in range(5000):
         lost = np.append((costs + values)[1:], costs[-1] + values[-1])
         gains = lost - costs[0] - values[0]
         best = lost - np.maximum(success * gains - price, 0)

@@ -10,7 +10,7 @@ from hypothesis import given
 
 import sensched
 from sensched import Age, GilbertElliott, InputError, Loop, Process, Radio, RemoteEstimator, Scenario
-from sensched.agents.matching.table_gains import Silent, TableGains
+from sensched.agents.matching.periodic_policy import ScheduleGains, Undelivered
 from sensched.analysis.open_loop import schedule_cost
 from sensched.analysis.optimum.policy import NoOptimum, Optimum
 from sensched.analysis.periodic.search import best_schedule
@@ -19,7 +19,7 @@ from sensched.analysis.stability import verdict
 from sensched.problem.parts.protocol import Outcome
 from sensched.problem.simulator import Simulator, first_observation
 from sensched.scheduling.baselines.periodic import Periodic
-from sensched.scheduling.pending import expected_log_worths, mean_observation
+from sensched.scheduling.pending import expected_log_values, mean_observation
 from sensched.storage.scheduler_file import load_policy
 
 PERFECT = GilbertElliott.bernoulli([1.0])
@@ -83,7 +83,7 @@ def test_worths_are_weighed_over_all_outcomes_of_the_pending_slots(seed):
     )
     chances = list(rng.random((2, 1, 1, 2)))
     mean = sum(chance * savings(state) for chance, state in outcomes_of(scenario, observation, chances))
-    found = expected_log_worths(scenario.knowledge, observation, chances, lambda seen: np.log(savings(seen)))
+    found = expected_log_values(scenario.knowledge, observation, chances, lambda seen: np.log(savings(seen)))
     assert np.exp(found) == pytest.approx(mean)
 
 
@@ -98,9 +98,9 @@ def test_one_pending_packet_of_a_shared_process_gives_the_mean_covariance():
 def test_the_gain_on_a_table_by_hand():
     # The first sensor has waited 3 slots, and its next packet is sure to arrive 2 slots on.
     scenario = Scenario([Age(1), Age(1)], PERFECT, Radio(delay=1))
-    gains = TableGains(scenario.knowledge, PERFECT, np.array([[0], [1]]))
+    gains = ScheduleGains(scenario.knowledge, PERFECT, np.array([[0], [1]]))
     up = np.full((1, 2, 1, 1), 0.6)
-    worths, chances = gains(0, np.array([[3, 0]]), Silent(1 - up, up))
+    worths, chances = gains(0, np.array([[3, 0]]), Undelivered(1 - up, up))
     assert worths[0] == pytest.approx([2 * 4, 1])
     assert chances == pytest.approx(0.6)
 

@@ -50,7 +50,7 @@ def test_it_costs_little_and_any_one_dead_sensor_is_listed():
     alive = ~np.eye(7, 6, dtype=bool)
     for _ in play(scenario, policy, Layout(scenario.channels, 7, 0, 800), 0, ready=lambda slot: alive):
         pass
-    assert (policy.dispatcher.watch.silent == ~alive).all()
+    assert (policy.dispatcher.detector.failed == ~alive).all()
     costs = [
         sensched.compare(one, baselines="index", slots=16_000, warmup=100)["index"]["average_cost"]
         for one in (scenario, with_radio(scenario))

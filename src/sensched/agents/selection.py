@@ -17,7 +17,7 @@ from sensched.agents.matching.periodic_policy import ImprovedPeriodicPolicy
 from sensched.agents.matching.policy import MatchingPolicy
 from sensched.agents.settings import Settings
 from sensched.agents.trained_policy import TrainedPolicy
-from sensched.analysis.periodic.search import best_table_on
+from sensched.analysis.periodic.search import best_schedule_on
 from sensched.checks import tell
 from sensched.problem.channels.gilbert_elliott import GilbertElliott
 from sensched.problem.channels.links import Links
@@ -68,7 +68,7 @@ def or_periodic_schedule(policy: MatchingPolicy, slots: int) -> TrainedPolicy:
     knowledge = policy.knowledge
     law = _learned_channels(policy)
     learned = _as_learned(knowledge)
-    schedule = best_table_on(replace(learned, radio=learned.radio.without("max_silence")), law)
+    schedule = best_schedule_on(replace(learned, radio=learned.radio.without("max_silence")), law)
     simpler = ImprovedPeriodicPolicy(knowledge, schedule, law, policy.forecast, policy.mechanisms)
     rollouts = int(np.clip(CONTEST_LINKS // (knowledge.sensors * knowledge.channels), 8, 128))
     result = _contest(policy, simpler, slots, rollouts)
@@ -87,7 +87,7 @@ def or_cost_to_go(policy: ValuePolicy, slots: int) -> ValuePolicy:
     success = long_run_chances(policy.forecaster.next_link_chances()).max(-2).mean()
     value = ConcaveValue.linear(future_weights(knowledge, in_steps(success)).weight)
     simpler = ValuePolicy(knowledge, value, policy.forecast, replace(policy.mechanisms, lookahead=False))
-    rollouts = int(np.clip(CONTEST_ENTRIES // knowledge.joint_filters.A.size, 8, 256))
+    rollouts = int(np.clip(CONTEST_ENTRIES // knowledge.filters.A.size, 8, 256))
     result = _contest(policy, simpler, slots, rollouts)
     if result.lead > VALUE_ERRORS * result.error:
         return policy

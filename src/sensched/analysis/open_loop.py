@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sensched import compat
 from sensched.analysis.silence import IndependentSilence, Silence
 from sensched.analysis.stability import outcome_law, outgrows
 from sensched.problem.channels.chains import stationary
@@ -191,3 +192,6 @@ def _random_surely_diverges(processes: Sequence[Source], channels: TwoState) -> 
     rate = np.prod(miss_chances**arrivals)
     growth = max(process.spectral_radius for process in processes) ** 2
     return bool(rate * growth > 1)
+
+
+compat.keep_old_names(__name__)

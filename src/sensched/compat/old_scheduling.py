@@ -1,5 +1,6 @@
 """Old methods of the policies and their parts. Their chances had one of two shapes."""
 
+from operator import attrgetter
 from typing import Any, Protocol
 
 import numpy as np
@@ -39,7 +40,21 @@ def budget(dispatcher: Dispatcher) -> BudgetPrices | None:
 
 
 def own_state(dispatcher: Dispatcher) -> State:
-    return dispatcher.curiosity.state
+    return dispatcher.exploration_bonus.state
+
+
+def log_worths(policy: Any, observation: Observation) -> np.ndarray:
+    return type(policy).log_delivery_values(policy, observation)
+
+
+def spare_the_dead(dispatcher: Any, observation: Observation, action: np.ndarray, worths: Any) -> np.ndarray:
+    return type(dispatcher).avoid_failed_sensors(dispatcher, observation, action, worths)
+
+
+watch = attrgetter("detector")
+silent = attrgetter("failed")
+troubled = attrgetter("has_suspects")
+sounding = attrgetter("probing")
 
 
 def runs_unhindered(periodic: Periodic) -> bool:
@@ -53,6 +68,8 @@ def adopt_overrides(dispatcher: Dispatcher, forecaster: Any) -> Any:
         raise InputError(f"{kind.__name__}.copies would not be called: override Radio.copies instead")
     if overrides(dispatcher, "chances"):
         vars(dispatcher)["link_chances"] = lambda observation: by_link(kind.chances(dispatcher, observation))
+    if overrides(dispatcher, "spare_the_dead"):
+        vars(dispatcher)["avoid_failed_sensors"] = dispatcher.spare_the_dead
     return _OldForecaster(forecaster) if overrides(forecaster, "chances") else forecaster
 
 

@@ -5,6 +5,7 @@ A name that only moves needs no entry. `tests/test_released.py` says when one do
 
 # What it is called today.
 RENAMED = {
+    "analysis.comparison.exact_table_cost": "exact_schedule_cost",
     "analysis.cycles.best_table": "best_schedule",
     "analysis.open_loop.table_cost": "schedule_cost",
     "channels.bernoulli.build": "build_bernoulli",
@@ -30,7 +31,15 @@ RENAMED = {
     "files.schedulers.Trained": "Deployable",
     "learning.adam.default_optimizer": "quickest_adam",
     "learning.experience.Experience": "ResumableExperience",
+    "learning.worth.RIVAL_RANGE": "COMPETITOR_RANGE",
     "model.riccati.DOUBTFUL": "INACCURATE",
+    "policies.dispatch.CURIOUS_AFTER": "RETRY_AFTER",
+    "policies.dispatch.DEAD_LAG": "FAILED_LAG",
+    "policies.dispatch.Watched": "WithFailureDetection",
+    "policies.silence.DEAD_EVIDENCE": "FAILURE_EVIDENCE",
+    "policies.silence.LEAST_STRAIN": "LEAST_MISSED",
+    "policies.silence.SUSPECT_STRAIN": "SUSPECT_MISSED",
+    "policies.silence.Watch": "FailureDetector",
     "report.run_figures.IDLE": "UNSERVED",
     "report.run_figures.MAP_SIZE": "MOST_CELLS",
     "tasks.meanwhile.meanwhile": "on_spare_core",
@@ -66,6 +75,7 @@ HOMES = {
     "model.mdp.state_vector": "compat.old_actions",
     "policies.forecast.Forecaster": "compat.old_scheduling",
     "policies.forecast.State": "scheduling.protocol",
+    "policies.matching.MatchingPolicy": "compat.old_matching.policy",
     "policies.raw_worths.CovarianceInputs": "compat.old_matching.raw_worths",
     "policies.raw_worths.RawWorths": "compat.old_matching.raw_worths",
     "report.run_figures.MAP_SIZE": "analysis.scoring.policy_maps",

@@ -91,7 +91,7 @@ class Scheduler:
 
         They are only probed now and then, until one of their packets arrives.
         """
-        return np.flatnonzero(self._policy.dispatcher.watch.silent[0]).tolist()
+        return np.flatnonzero(self._policy.dispatcher.detector.failed[0]).tolist()
 
     @property
     def estimates(self) -> list[Any]:

@@ -71,7 +71,9 @@ class Dispatcher:
     """Whether a sensor that keeps losing must let the others try its channel."""
 
     def __init__(self, knowledge: Knowledge, forecaster: Forecaster, watching: bool = True) -> None:
-        if compat.overrides(self, "chances", "copies") or compat.overrides(forecaster, "chances"):
+        if compat.overrides(self, "chances", "copies", "spare_the_dead") or compat.overrides(
+            forecaster, "chances"
+        ):
             forecaster = compat.old("old_scheduling.adopt_overrides")(self, forecaster)
         self.knowledge = knowledge
         self.forecaster = forecaster
@@ -259,6 +261,8 @@ class Dispatcher:
 
     chances = compat.OldMember("old_scheduling.dispatcher_chances")
     copies = compat.OldMember("old_scheduling.copies")
+    spare_the_dead = compat.OldMember("old_scheduling.spare_the_dead")
+    watch = compat.OldMember("old_scheduling.watch", property)
     budget = compat.OldMember("old_scheduling.budget", property)
     state = compat.OldMember("old_scheduling.own_state", property)
 
@@ -283,6 +287,8 @@ class Dispatching(Policy):
         self.knowledge = knowledge
         self.forecaster = forecaster or counting_forecaster(knowledge)
         self.dispatcher = Dispatcher(knowledge, self.forecaster)
+        if compat.overrides(self, "log_worths"):
+            vars(self)["log_delivery_values"] = self.log_worths
 
     def log_delivery_values(self, observation: Observation) -> np.ndarray:
         """(R, N), in the units of the cost. Unless overridden: what a delivery saves in this slot alone.
@@ -310,6 +316,8 @@ class Dispatching(Policy):
 
     def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
         self.dispatcher.observe(observation, action, acks)
+
+    log_worths = compat.OldMember("old_scheduling.log_worths")
 
 
 class WithFailureDetection(Dispatching):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sensched import compat
 from sensched.problem.parts.max_silence import overdue, with_calls
 from sensched.problem.radio import IDLE, later_copies, sends
 from sensched.scheduling.chances import for_each_sensor, of_senders
@@ -170,6 +171,9 @@ class FailureDetector:
         state["interval"][sent] = intervals
         state["wait"][sent] = intervals
         state["wait"] = np.maximum(state["wait"] - 1, 0)
+
+    silent = compat.OldMember("old_scheduling.silent", property)
+    troubled = compat.OldMember("old_scheduling.troubled", property)
 
 
 def probing_values(

@@ -33,8 +33,8 @@ class MarginalValues(Protocol):
 class LinearMarginalValues(MarginalValues):
     """For the cost tr(S P), where `weight` (P, n, n) is S and `priors` (R, P, n, n) are the covariances P."""
 
-    def __init__(self, filters: JointFilters, priors: np.ndarray, weight: np.ndarray) -> None:
-        self._reductions = Falls(filters, priors, weight)
+    def __init__(self, filters: Filters, priors: np.ndarray, weight: np.ndarray) -> None:
+        self._reductions = VarianceReductions(filters, priors, weight)
 
     def delivery_values(self) -> np.ndarray:
         return self._reductions.by_sensor()[0]

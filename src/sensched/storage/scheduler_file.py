@@ -12,8 +12,8 @@ import numpy as np
 
 from sensched.agents.dqn.policy import DqnPolicy
 from sensched.agents.joint.policy import ValuePolicy
-from sensched.agents.matching.policy import WorthPolicy
-from sensched.agents.matching.table_policy import TablePolicy
+from sensched.agents.matching.periodic_policy import ImprovedPeriodicPolicy
+from sensched.agents.matching.policy import MatchingPolicy
 from sensched.atomic import replacing
 from sensched.checks import InputError
 from sensched.problem.knowledge import Knowledge
@@ -31,9 +31,9 @@ SCHEDULER_FORMAT = FORMATS["scheduler"]
 SCHEDULER_FILE = "scheduler.npz"
 KINDS: dict[str, type[Deployable]] = {
     "dqn": DqnPolicy,
-    "worths": WorthPolicy,
+    "worths": MatchingPolicy,
     "value": ValuePolicy,
-    "table": TablePolicy,
+    "table": ImprovedPeriodicPolicy,
 }
 
 

@@ -10,7 +10,7 @@ from sensched.agents.numpy_layers import Layers, Network, storable
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.scheduling.assignment import largest
-from sensched.scheduling.dispatch import Dispatching, Watched
+from sensched.scheduling.dispatch import Dispatching, WithFailureDetection
 from sensched.scheduling.protocol import TIE, Deployable, State, Stored
 
 
@@ -67,7 +67,7 @@ class DqnPolicy(Deployable):
         return np.asarray((overdue | too_costly).any(1))
 
     def for_gateway(self) -> Dispatching:
-        return Watched(self.knowledge, self)
+        return WithFailureDetection(self.knowledge, self)
 
     def stored(self) -> Stored | None:
         layers = storable(self.network)

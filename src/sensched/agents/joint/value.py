@@ -9,6 +9,7 @@ import numpy as np
 
 from sensched.problem.filters import Filters
 from sensched.problem.radio import IDLE
+from sensched.problem.variance_reductions import VarianceReductions
 from sensched.scheduling.in_turn import MarginalValues
 
 
@@ -61,7 +62,7 @@ class ConcaveMarginalValues(MarginalValues):
     def __init__(self, filters: Filters, priors: np.ndarray, value: ConcaveValue) -> None:
         self._filters = filters
         self._value = value
-        self._reductions = Falls(filters, priors, value.weight, value.directions)
+        self._reductions = VarianceReductions(filters, priors, value.weight, value.directions)
         # (R, N, J): each sensor has a copy of the pieces of its process.
         self._pieces = value.pieces(priors)[:, filters.process_of]
         self._softness = value.softness[filters.process_of]

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from sensched import compat
 from sensched.agents.link_probing import LinkProbing
 from sensched.agents.matching.features import Described, Features
 from sensched.agents.matching.periodic_policy import can_follow_schedule
@@ -288,3 +289,5 @@ class MatchingAgent(Agent):
         log_ratios = infer(network, described.inputs, self.settings.precision)
         low, high = self.features.ratio_range
         return np.logaddexp(described.bases, described.scales + np.minimum(np.maximum(log_ratios, low), high))
+
+    sounding = compat.OldMember("old_scheduling.sounding", property)

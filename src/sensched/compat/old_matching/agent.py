@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sensched.agents.matching.raw_worths import with_context
+from sensched.agents.matching.raw_values import with_context
 from sensched.agents.matching.value_differences import value_differences
 from sensched.agents.networks import build_network, forward, frozen_copy, infer
 from sensched.agents.protocol import Agent

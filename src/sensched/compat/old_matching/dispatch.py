@@ -5,7 +5,7 @@ import numpy as np
 from sensched.agents.dqn.policy import DqnPolicy
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import IDLE
-from sensched.scheduling import curiosity
+from sensched.scheduling import exploration_bonus
 from sensched.scheduling.budget_prices import BudgetPrices
 from sensched.scheduling.dispatch import Dispatcher, Dispatching
 from sensched.scheduling.protocol import Stored
@@ -18,8 +18,8 @@ def use_earlier_parts(dispatcher: Dispatcher) -> None:
         # The whole reserve of credit was due from the first slot on.
         pricing.settle()
         dispatcher.use(pricing=pricing)
-    if isinstance(dispatcher.curiosity, curiosity.IdleChannels):
-        dispatcher.use(curiosity=IdleChannels(knowledge.channels))
+    if isinstance(dispatcher.exploration_bonus, exploration_bonus.IdleChannelBonus):
+        dispatcher.use(bonus=IdleChannels(knowledge.channels))
 
 
 class EarlierDqnPolicy(DqnPolicy):
@@ -35,19 +35,21 @@ class EarlierDqnPolicy(DqnPolicy):
         return stored and stored._replace(kind="earlier_dqn")
 
 
-class IdleChannels(curiosity.Curiosity):
+class IdleChannels(exploration_bonus.ExplorationBonus):
     """The longer a channel has been idle, the better it looks."""
 
     def __init__(self, channels: int) -> None:
         self.state = {"idle": np.zeros((1, channels))}
 
     def in_every_slot(self, chances: np.ndarray) -> np.ndarray:
-        hope = np.minimum(self.state["idle"] / curiosity.CURIOUS_AFTER, 1)
+        hope = np.minimum(self.state["idle"] / exploration_bonus.RETRY_AFTER, 1)
         return chances + (1 - chances) * hope[:, None]
 
     def observe(self, action: np.ndarray, acks: np.ndarray) -> None:
         idle = self.state["idle"]
-        self.state["idle"] = np.where(action == IDLE, idle + 1, curiosity.KEPT_AFTER_ARRIVAL * acks * idle)
+        self.state["idle"] = np.where(
+            action == IDLE, idle + 1, exploration_bonus.KEPT_AFTER_ARRIVAL * acks * idle
+        )
 
 
 def _guess_log_prices(knowledge: Knowledge) -> np.ndarray:

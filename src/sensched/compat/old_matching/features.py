@@ -6,7 +6,7 @@ import numpy as np
 
 from sensched.agents.matching import features
 from sensched.agents.matching.features import AHEAD, EXPORTED_ROWS, SHARE_AT_ANY_HOLDING_TIME
-from sensched.agents.matching.raw_worths import with_context
+from sensched.agents.matching.raw_values import with_context
 from sensched.agents.numpy_layers import Network
 from sensched.compat.old_matching.anchor import WhittleAnchor
 from sensched.compat.old_matching.raw_worths import CovarianceInputs, RawWorths

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sensched.agents.matching.policy import FORECAST_PREFIX, forecast_in
+from sensched.agents.trained_policy import FORECAST_PREFIX, forecast_in
 from sensched.compat.old_matching.deep_lookahead import DeepLookahead
 from sensched.compat.old_matching.dispatch import use_earlier_parts
 from sensched.compat.old_matching.lookahead import Lookahead
@@ -62,11 +62,11 @@ class WorthPolicy(Dispatching, Deployable):
     def reset(self, rollouts: int, rng: np.random.Generator) -> None:
         self.dispatcher.reset(rollouts, self.forecast)
 
-    def log_worths(self, observation: Observation) -> np.ndarray:
+    def log_delivery_values(self, observation: Observation) -> np.ndarray:
         return self.worths(observation) + self.worths.log_unit
 
     def endorses(self, observation: Observation, action: np.ndarray) -> bool:
-        log_worths = self.log_worths(observation)
+        log_worths = self.log_delivery_values(observation)
         own = self.dispatcher.gain(observation, log_worths, super().prefer(observation))
         other = self.dispatcher.gain(observation, log_worths, action)
         return bool(other >= own - TIE * abs(own))

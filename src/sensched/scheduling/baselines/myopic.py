@@ -15,7 +15,7 @@ class Myopic(InTurn):
     """Minimises the expected cost of the coming slot: tr(prior) - tr(posterior) is a delivery's value."""
 
     def marginal_values(self, priors: np.ndarray) -> LinearMarginalValues:
-        filters = self.knowledge.joint_filters
+        filters = self.knowledge.filters
         return LinearMarginalValues(filters, priors, filters.weight)
 
 
