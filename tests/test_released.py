@@ -30,6 +30,7 @@ CHANGED_CONSTANTS = {
     *("TIME_NAMES", "COUNTER_NAMES", "SENDER_NAMES"),  # The readers know more words.
     *("MAX_TERMS", "SWEEPS_PER_ITERATION"),  # The solvers make more effort.
     *("LABEL_POINTS", "TIMELINE_SLOTS", "PAGE"),  # Reports look different.
+    "LANES",  # The optimum works on blocks of another size, with the same results.
 }
 
 
