@@ -263,7 +263,7 @@ def test_a_recording_is_accounted_for_too(capsys):
         ("seq,rssi,verdict\n1,-70,ok\n2,-71,lost\n4,-72,ok", "verdict"),
     ],
 )
-def test_other_evidence_raises_a_doubt(text, warning, caplog):
+def test_other_evidence_gives_a_warning(text, warning, caplog):
     Path("log.csv").write_text(text)
     read_log("log.csv", counter="seq" if "verdict" in text else None)
     assert re.search(warning, caplog.text)

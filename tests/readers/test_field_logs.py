@@ -92,14 +92,14 @@ def test_advice_picks_the_receptions_and_not_the_transmissions():
     assert "event=TX" not in str(refusal.value)
 
 
-def test_a_log_of_the_best_receiver_alone_raises_a_doubt(caplog):
+def test_a_log_of_the_best_receiver_alone_gives_a_warning(caplog):
     lines = ["gateway,fCnt", *(f"gw{slot % 3},{slot}" for slot in HEARD)]
     read(lines)
     assert "add channel.ignore=[gateway] to read them as one link" in caplog.text
     assert read(lines, ignore=["gateway"]) == {"link": OUTCOMES}
 
 
-def test_receivers_that_hand_over_once_raise_no_doubt(caplog):
+def test_receivers_that_hand_over_once_give_no_warning(caplog):
     read(["gateway,fCnt", *(f"gw{slot // 60},{slot}" for slot in HEARD)])
     assert not caplog.text
 

@@ -75,7 +75,7 @@ def test_the_pages_of_an_array_are_plants():
     assert [process.spectral_radius for process in processes] == [0.5, 0.25, 0.125]
 
 
-def test_names_in_two_unicode_forms_are_one_link_and_a_rare_one_is_doubted(caplog):
+def test_names_in_two_unicode_forms_are_one_link_and_a_rare_one_gets_a_warning(caplog):
     forms = "caf\u00e9", "cafe\u0301"
     rows = [f"{count},{forms[count % 2]}" for count in (1, 2, 3, 5, 6)]
     Path("log.csv").write_text("\n".join(["seq,gateway", *rows, "6,cafx"]), "utf-8")

@@ -16,14 +16,14 @@ INPUTS = ROOT / "tests" / "more_inputs"
 CASES = read(INPUTS / "expected.json") | read(INPUTS / "others.json")
 SETTING = re.compile(r"\+?channel\.[\w.]+=(?:'[^']*'|[^\s,;]+)")
 # These cannot be read right. The words of their refusal or warning follow.
-DOUBTED = {
+WARNINGS = {
     "capture.pcap": "packet capture.*tshark -r",
     "counter_stuck.jsonl": "46 rows give only 1 slot",
     "formula_status.xlsx": "status holds formulas without saved values",
     "formulas_unsaved.xlsx": "column D holds formulas without saved values",
     "gw_field_is_link.json": "may be a flag and no link",
 }
-LOGS = [name for name in CASES if not name.endswith((".k7", ".mat", ".yaml")) and name not in DOUBTED]
+LOGS = [name for name in CASES if not name.endswith((".k7", ".mat", ".yaml")) and name not in WARNINGS]
 
 
 @pytest.mark.parametrize("name", LOGS)
@@ -37,14 +37,14 @@ def test_a_log_reads_right_at_once_or_by_its_first_advice(name):
     assert list(found.values()) == list(CASES[name]["right"].values())
 
 
-@pytest.mark.parametrize("name", DOUBTED)
+@pytest.mark.parametrize("name", WARNINGS)
 def test_a_log_that_cannot_be_read_right_says_why(name, caplog):
     try:
         links_in(INPUTS / name, [])
         said = caplog.text
     except InputError as refusal:
         said = str(refusal)
-    assert re.search(DOUBTED[name], said)
+    assert re.search(WARNINGS[name], said)
     assert not SETTING.search(said)
 
 

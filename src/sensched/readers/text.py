@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from sensched.checks import InputError, blame
-from sensched.readers.audit.doubts import assume
+from sensched.readers.audit.reader_warnings import assume
 
 # Logs are streamed, while a document is held in memory whole.
 MAX_BYTES = 4 * 2**30

@@ -22,7 +22,7 @@ LONGEST_SLOTFRAME = 65_535
 
 
 def is_slotframe_file(source: Any) -> bool:
-    """Whether `source` names a TSCH schedule, and not a table in CSV."""
+    """Whether `source` names a TSCH schedule, and not a periodic schedule in CSV."""
     if not isinstance(source, str | Path):
         return False
     return str(source).lower().removesuffix(".gz").endswith((".json", ".yaml", ".yml"))
@@ -55,7 +55,7 @@ def _check_has(keys: tuple[str, ...], entry: Any) -> None:
 
 
 def _agreed_hops(document: dict[str, Any], knowledge: Knowledge) -> Hops:
-    """All policies of one table of scores must be for the same radio."""
+    """All policies of one comparison must be for the same radio."""
     with blame("hopping_sequence"):
         sequence = checked_sequence(document["hopping_sequence"])
     timeslots = whole("timeslots_per_slot", document["timeslots_per_slot"])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensched.readers.audit.doubts import assume, conflict
+from sensched.readers.audit.reader_warnings import assume, conflict
 
 # With fewer moves than this, a clock tells no pace.
 ENOUGH_MOVES = 8
@@ -15,7 +15,7 @@ EXACT = 0.95
 LEAST_LEAD = 3
 # On any other clock, a leap is so many times as fast as the sender's usual pace.
 TOO_FAST = 10
-# Without a clock, one gap that holds this share of all slots is doubted.
+# Without a clock, one gap that holds this share of all slots gets a warning.
 MOST_OF_THE_LOG = 0.8
 # A counter is stuck if one slot has so many rows, and so many times as many as is usual.
 STUCK_ROWS = 10

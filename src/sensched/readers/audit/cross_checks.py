@@ -8,8 +8,8 @@ import numpy as np
 
 from sensched.checks import some
 from sensched.readers.audit.clock_checks import Timeline, check_timeline
-from sensched.readers.audit.doubts import Advice, Unsettled, assume, conflict
 from sensched.readers.audit.ledger import DUPLICATES, Claim, Ledger
+from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume, conflict
 
 # So many duplicates for each other row are no accident. Nor are so many rows for each of a few slots.
 MANY_DUPLICATES = 3
@@ -52,7 +52,7 @@ class Evidence:
 
 
 def cross_check(evidence: Evidence) -> None:
-    """Raise a doubt, or refuse, wherever the evidence disagrees with the reading."""
+    """Warn, or refuse, wherever the evidence disagrees with the reading."""
     _check_rows(evidence)
     _check_links(evidence)
     for timeline in evidence.timelines:

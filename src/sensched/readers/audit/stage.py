@@ -9,13 +9,13 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from sensched.checks import InputError, tell
 from sensched.readers.audit.cross_checks import Evidence, cross_check
-from sensched.readers.audit.doubts import Doubt, Unsettled, collecting
+from sensched.readers.audit.reader_warnings import ReaderWarning, Unsettled, collecting
 from sensched.readers.text import reading
 
 log = logging.getLogger(__name__)
 
-# Each trial reads the whole file again.
-MOST_TRIALS = 16
+# Each attempt reads the whole file again.
+MOST_ATTEMPTS = 16
 # Advice may lead to a further question. So many are followed up in a row.
 MOST_STEPS = 3
 # Advice that leaves no more slots than this is of no use, unless the file has only a few rows.
@@ -53,14 +53,14 @@ def audited(path: str | Path, read: Callable[[Path, Any], Reading], settings: An
         group: the config group of those settings, such as "channel".
     """
     with reading(path) as file:
-        trials = _Trials(file, read, settings, group)
-        first = trials.attempt({})
-        for doubt in first.doubts:
+        adviser = _Adviser(file, read, settings, group)
+        first = adviser.attempt({})
+        for warning in first.warnings:
             # Of a file that is refused, only what might be the cause is worth saying.
-            if first.reading is not None or doubt.is_conflict:
-                log.warning("%s", trials.advised(doubt, beside=first.doubts))
+            if first.reading is not None or warning.is_conflict:
+                log.warning("%s", adviser.advised(warning, beside=first.warnings))
         if first.reading is None:
-            raise InputError(trials.advised(first.refusal, beside=None))
+            raise InputError(adviser.advised(first.refusal, beside=None))
     tell(f"read {file.name}: {first.reading.summary()}; {first.reading.evidence.ledger.describe()}")
     return first.reading
 
@@ -69,11 +69,11 @@ class _Attempt(NamedTuple, Generic[Reading]):
     """Without a `reading`, the `refusal` says why."""
 
     reading: Reading | None
-    doubts: list[Doubt]
-    refusal: Doubt = Doubt("")
+    warnings: list[ReaderWarning]
+    refusal: ReaderWarning = ReaderWarning("")
 
 
-class _Trials(Generic[Reading]):
+class _Adviser(Generic[Reading]):
     """Reads one file with the user's settings, and with changes to them."""
 
     def __init__(self, file: Path, read: Callable[[Path, Any], Reading], settings: Any, group: str) -> None:
@@ -81,47 +81,46 @@ class _Trials(Generic[Reading]):
         self._read = read
         self._settings = settings
         self._group = group
-        self._left = MOST_TRIALS
+        self._left = MOST_ATTEMPTS
 
     def attempt(self, changes: Changes) -> _Attempt[Reading]:
-        with collecting() as doubts:
+        with collecting() as collected:
             try:
                 found = self._read(self._file, replace(self._settings, **changes))
                 cross_check(found.evidence)
             except InputError as error:
-                return _Attempt(
-                    None, doubts, error.doubt if isinstance(error, Unsettled) else Doubt(str(error))
-                )
-        return _Attempt(found, doubts)
+                refusal = error.refusal if isinstance(error, Unsettled) else ReaderWarning(str(error))
+                return _Attempt(None, collected, refusal)
+        return _Attempt(found, collected)
 
-    def advised(self, doubt: Doubt, beside: list[Doubt] | None) -> str:
-        """The doubt's text, with the advice that works. Only a warning stands `beside` others."""
-        tolerated = None if beside is None else {one.kind for one in beside} - {doubt.kind}
+    def advised(self, warning: ReaderWarning, beside: list[ReaderWarning] | None) -> str:
+        """The warning's text, with the advice that works. For a refusal, `beside` is None."""
+        tolerated = None if beside is None else {one.kind for one in beside} - {warning.kind}
         ways: dict[str, str] = {}
-        for advice in doubt.advice:
+        for advice in warning.advice:
             # Of several ways to one end, the first that works is enough.
             if advice.when not in ways and _can_be_typed(advice.settings):
                 changes = self._completed(self._merged({}, advice.settings), tolerated, MOST_STEPS)
                 if changes is not None:
                     ways[advice.when] = self._as_typed(changes)
         if ways:
-            return f"{doubt.text}: add " + ", or ".join(
+            return f"{warning.text}: add " + ", or ".join(
                 f"{typed} {when}".strip() for when, typed in ways.items()
             )
-        return f"{doubt.text}; {doubt.otherwise}" if doubt.otherwise else doubt.text
+        return f"{warning.text}; {warning.otherwise}" if warning.otherwise else warning.text
 
     def _completed(self, changes: Changes, tolerated: set[str] | None, steps: int) -> Changes | None:
         """`changes`, and any more that the file then needs. None if it does not come to read well."""
         if not self._left or not steps:
             return None
         self._left -= 1
-        trial = self.attempt(changes)
-        if trial.reading is not None:
-            evidence = trial.reading.evidence
+        attempt = self.attempt(changes)
+        if attempt.reading is not None:
+            evidence = attempt.reading.evidence
             keeps_enough = evidence.slots > FEWEST_SLOTS or evidence.ledger.rows <= FEW_ROWS
-            return changes if keeps_enough and _passes(trial.doubts, tolerated) else None
+            return changes if keeps_enough and _passes(attempt.warnings, tolerated) else None
         # Of the answers to a further question, only the likeliest is followed.
-        further = [advice for advice in trial.refusal.advice if _can_be_typed(advice.settings)]
+        further = [advice for advice in attempt.refusal.advice if _can_be_typed(advice.settings)]
         if not further:
             return None
         return self._completed(self._merged(changes, further[0].settings), tolerated, steps - 1)
@@ -149,11 +148,11 @@ class _Trials(Generic[Reading]):
         return " ".join(words)
 
 
-def _passes(doubts: list[Doubt], tolerated: set[str] | None) -> bool:
+def _passes(collected: list[ReaderWarning], tolerated: set[str] | None) -> bool:
     """In place of a refusal, a reading may rest on assumptions. In place of a warning, on no new ones."""
     if tolerated is None:
-        return not any(doubt.is_conflict for doubt in doubts)
-    return all(doubt.kind in tolerated and not doubt.is_conflict for doubt in doubts)
+        return not any(warning.is_conflict for warning in collected)
+    return all(warning.kind in tolerated and not warning.is_conflict for warning in collected)
 
 
 def _can_be_typed(settings: Changes) -> bool:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensched.checks import InputError
-from sensched.readers.audit.doubts import Advice, Unsettled, assume
+from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
 from sensched.readers.logs.sender_counter import (
     ENOUGH_STEPS,
     MAX_GAP,
@@ -178,7 +178,7 @@ def _restart_shifts(counter: SenderCounter, positions: np.ndarray, announced: np
             earlier = positions[last_restart:row]
             if _is_late_packets(counter, dip, earlier) and not _took_its_time(counter, positions, row, dip):
                 late_until = dip.end
-                _doubt_if_like_restart(counter, row, dip, earlier[-MAX_LATE_ROWS:])
+                _warn_if_like_restart(counter, row, dip, earlier[-MAX_LATE_ROWS:])
                 continue
             _check_restart(counter, row)
         shifts[row] = positions[last_restart:row].max() + counter.step - positions[row]
@@ -244,7 +244,7 @@ def _took_its_time(counter: SenderCounter, positions: np.ndarray, row: int, dip:
     return len(dip.positions) > MAX_LATE_PACKETS and bool(surplus > len(dip.positions) * counter.step * 0.75)
 
 
-def _doubt_if_like_restart(counter: SenderCounter, row: int, dip: _Dip, recent: np.ndarray) -> None:
+def _warn_if_like_restart(counter: SenderCounter, row: int, dip: _Dip, recent: np.ndarray) -> None:
     repeats = np.isin(dip.positions, recent).sum()
     goes_over_again = repeats > max(MAX_LATE_PACKETS, np.count_nonzero(recent >= dip.positions[0]) / 2)
     if goes_over_again or (len(dip.positions) > MAX_LATE_PACKETS and dip.lands_on <= counter.believable_gap):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sensched.checks import InputError
-from sensched.readers.audit.doubts import Advice, Unsettled, assume
+from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
 from sensched.readers.logs.received_rows import BLANK, UNREADABLE, Receptions
 from sensched.readers.logs.sender_counter import SHORT_GAP, runs_backwards
 from sensched.readers.tables.rows import Rows

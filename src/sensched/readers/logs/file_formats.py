@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from sensched.checks import InputError
-from sensched.readers.audit.doubts import Unsettled
+from sensched.readers.audit.reader_warnings import Unsettled
 from sensched.readers.logs.free_text import pattern_rows
 from sensched.readers.logs.layout_detection import LooksLikeProse
 from sensched.readers.logs.pattern_advice import refusal_of_prose

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 
 from sensched.checks import InputError
-from sensched.readers.audit.doubts import assume
 from sensched.readers.audit.ledger import Ledger
+from sensched.readers.audit.reader_warnings import assume
 from sensched.readers.logs.pattern_advice import MAX_LINE, tells_of_no_arrival
 from sensched.readers.tables.rows import NumberedRow, Rows
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sensched.checks import InputError, some
-from sensched.readers.audit.doubts import Advice, Unsettled
+from sensched.readers.audit.reader_warnings import Advice, Unsettled
 from sensched.readers.logs.received_rows import MAX_DIGITS
 from sensched.readers.logs.results import RECEPTION, WIDE
 from sensched.readers.logs.roles import counter_columns
@@ -96,9 +96,9 @@ def _layout_with_counter(table: Rows, outcomes: list[int], counter: int) -> str:
         return RECEPTION
     if not has_gaps or (varying and not names_owner and not has_measurements):
         return WIDE
-    doubtful = (varying or outcomes)[0]
+    suspect = (varying or outcomes)[0]
     raise Unsettled(
-        f"it has a counter, but {table.names[doubtful]} also looks like outcomes",
+        f"it has a counter, but {table.names[suspect]} also looks like outcomes",
         Advice("if each row is an arrival", layout=RECEPTION),
         Advice("if each is a slot", columns=tuple(table.names[column] for column in outcomes)),
     )
@@ -112,15 +112,15 @@ def _layout_without_counter(table: Rows, outcomes: list[int]) -> str:
         shows_losses = any(_loses(table, column) for column in outcomes)
         if not with_gaps or (shows_losses and not measured_columns(table)):
             return WIDE
-        doubt = f"{table.names[outcomes[0]]} may be a flag"
+        reason = f"{table.names[outcomes[0]]} may be a flag"
     else:
         _refuse_prose(table)
-        doubt = "no column holds outcomes"
+        reason = "no column holds outcomes"
     advice = [Advice("if each row is a received packet", counter=table.names[one]) for one in counting[:1]]
     if outcomes:
         advice.append(Advice("if each is a slot", columns=tuple(table.names[column] for column in outcomes)))
     raise Unsettled(
-        f"{doubt}, and none of the columns {some(table.names, 40)} is named like a counter",
+        f"{reason}, and none of the columns {some(table.names, 40)} is named like a counter",
         *advice,
         otherwise="name a counter with channel.counter, or the links of a wide table with channel.columns",
     )

@@ -7,8 +7,8 @@ import numpy as np
 
 from sensched.checks import InputError, some
 from sensched.readers.audit.clock_checks import Timeline
-from sensched.readers.audit.doubts import assume
 from sensched.readers.audit.ledger import DUPLICATES
+from sensched.readers.audit.reader_warnings import assume
 from sensched.readers.logs.counters import oldest_first, to_slots
 from sensched.readers.logs.ping_runs import NO_REQUEST
 from sensched.readers.logs.received_rows import Coded, Receptions

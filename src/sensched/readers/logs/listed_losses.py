@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sensched.readers.audit.doubts import Advice, assume
+from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.logs.received_rows import Receptions
 from sensched.readers.logs.roles import Roles
 from sensched.readers.tables.rows import Rows

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from sensched.readers.audit.doubts import Advice, Unsettled
+from sensched.readers.audit.reader_warnings import Advice, Unsettled
 from sensched.readers.tables.vocabulary import ARRIVAL_WORDS, COUNTER_WORDS, FAILURE_WORDS, SENDING_WORDS
 
 MAX_LINE = 10_000

@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from sensched.checks import some
-from sensched.readers.audit.doubts import assume
 from sensched.readers.audit.ledger import Claim
+from sensched.readers.audit.reader_warnings import assume
 from sensched.readers.logs.ping_runs import ADDRESS, Runs, last_address
 from sensched.readers.tables.rows import NumberedRow
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sensched.readers.audit.cross_checks import Evidence
-from sensched.readers.audit.doubts import Advice, assume
+from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.logs.empty_cells import with_counters, with_links
 from sensched.readers.logs.layout_detection import counting_columns
 from sensched.readers.logs.lining_up import LinedUp, line_up
@@ -52,9 +52,9 @@ def read_reception_layout(table: Rows, settings: LogSettings) -> Reading:
         links[0] = links[0]._replace(name=status.meaning.name)
     evidence = _evidence(table, roles, status, lined_up)
     if settings.counter is None and status is None:
-        _doubt_a_counter_without_gaps(evidence)
+        _warn_of_a_counter_without_gaps(evidence)
     if roles.link is not None:
-        _doubt_links_that_take_turns(links, table.names[roles.link])
+        _warn_of_links_that_take_turns(links, table.names[roles.link])
     return Reading(
         links, table.format, RECEPTION, _explanation(table, roles, status, lined_up.step), evidence
     )
@@ -82,7 +82,7 @@ def _evidence(table: Rows, roles: Roles, status: Status | None, lined_up: LinedU
     )
 
 
-def _doubt_a_counter_without_gaps(evidence: Evidence) -> None:
+def _warn_of_a_counter_without_gaps(evidence: Evidence) -> None:
     is_confirmed = bool(evidence.ledger.claims)
     if not is_confirmed and all(link.arrivals == link.slots > TOO_GOOD for link in evidence.links.values()):
         assume(
@@ -92,7 +92,7 @@ def _doubt_a_counter_without_gaps(evidence: Evidence) -> None:
         )
 
 
-def _doubt_links_that_take_turns(links: list[Link], column: str) -> None:
+def _warn_of_links_that_take_turns(links: list[Link], column: str) -> None:
     heard = [link.first_slot + np.flatnonzero(link.outcomes) for link in links]
     slots = np.concatenate(heard)
     order = np.argsort(slots)

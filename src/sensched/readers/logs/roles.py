@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sensched.checks import InputError, some
-from sensched.readers.audit.doubts import Advice, Unsettled
+from sensched.readers.audit.reader_warnings import Advice, Unsettled
 from sensched.readers.logs.received_rows import WORDED
 from sensched.readers.logs.settings import LogSettings
 from sensched.readers.tables.rows import Rows

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sensched.readers.audit.doubts import Advice, assume
+from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.logs.received_rows import Receptions
 from sensched.readers.logs.sender_counter import runs_backwards
 from sensched.readers.tables.rows import Rows
@@ -34,11 +34,11 @@ def session_columns(table: Rows, rows: Receptions, link: int | None) -> list[int
             never_returns = len(pairs) == 1 + (~same_link).sum() + changes.sum()
             if never_returns:
                 found.append(column)
-    _doubt_unless_named([table.names[column] for column in found], may_be_link=link is None)
+    _warn_unless_named([table.names[column] for column in found], may_be_link=link is None)
     return found
 
 
-def _doubt_unless_named(names: list[str], may_be_link: bool) -> None:
+def _warn_unless_named(names: list[str], may_be_link: bool) -> None:
     if names and not any(is_called(name, SESSION_NAMES) for name in names):
         advice = [Advice("if it names several senders", link=names[0])] if may_be_link else []
         assume(f"the counter falls where {names[0]} changes, and the rows are taken as one sender's", *advice)

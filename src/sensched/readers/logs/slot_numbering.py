@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sensched.readers.audit.doubts import assume
+from sensched.readers.audit.reader_warnings import assume
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.times import parse_times
 from sensched.readers.tables.vocabulary import TIME_NAMES
@@ -30,7 +30,7 @@ class SlotNumbering:
             self._cells.append(row[self._column])
             self._rows += 1
 
-    def doubt_uneven_steps(self) -> None:
+    def warn_of_uneven_steps(self) -> None:
         """A missing row is no loss, but the user should know that it is missing."""
         values = parse_times(self._cells) if len(self._cells) > 2 else None
         if self._column is None or values is None or not np.isfinite(values).all():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError, some
-from sensched.readers.audit.doubts import Advice, Unsettled, assume
+from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
 from sensched.readers.logs.received_rows import BLANK, Receptions
 from sensched.readers.logs.sender_counter import SHORT_GAP
 from sensched.readers.tables.rows import Rows

@@ -7,8 +7,8 @@ import numpy as np
 
 from sensched.checks import InputError, some
 from sensched.readers.audit.cross_checks import Evidence
-from sensched.readers.audit.doubts import Advice, Unsettled, assume
 from sensched.readers.audit.ledger import Claim
+from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
 from sensched.readers.logs.layout_detection import counting_columns, measured_columns, outcome_columns
 from sensched.readers.logs.results import WIDE, Link, Reading, deliveries
 from sensched.readers.logs.settings import LogSettings
@@ -46,10 +46,10 @@ def read_wide_layout(table: Rows, settings: LogSettings) -> Reading:
     outcomes = reader.read()
     links = [Link(table.names[column], 0, own) for column, own in zip(columns, outcomes.T)]
     if not table.filters:
-        reader.numbering.doubt_uneven_steps()
+        reader.numbering.warn_of_uneven_steps()
     if not settings.columns:
         _check_are_links(table, columns, links)
-        _doubt_unused_columns(table, columns, reader.last_row)
+        _warn_of_unused_columns(table, columns, reader.last_row)
     for meaning in meanings:
         meaning.warn_if_doubtful()
     remarks = [meaning.describe() for meaning in meanings if meaning.marks_losses]
@@ -158,9 +158,9 @@ class _SlotReader:
 
 
 def _check_are_links(table: Rows, columns: list[int], links: list[Link]) -> None:
-    """Zeros and ones alone make no link. Beside measurements, or if they never change, there is doubt."""
-    doubtful = [link for column, link in zip(columns, links) if _may_be_flag(table, column)]
-    constant = [link.name for link in doubtful if link.outcomes.all() or not link.outcomes.any()]
+    """Zeros and ones alone make no link. Beside measurements, or if constant, they may be a flag."""
+    suspects = [link for column, link in zip(columns, links) if _may_be_flag(table, column)]
+    constant = [link.name for link in suspects if link.outcomes.all() or not link.outcomes.any()]
     others = tuple(link.name for link in links if link.name not in constant)
     as_links = (
         Advice("to use those alone", columns=others)
@@ -180,9 +180,9 @@ def _check_are_links(table: Rows, columns: list[int], links: list[Link]) -> None
         )
     if constant:
         assume(f"{some(constant)} never changes, so it may be no link", *([as_links] if others else []))
-    elif doubtful and measured:
+    elif suspects and measured:
         assume(
-            f"{some([link.name for link in doubtful])} holds 0 and 1 beside measurements such as "
+            f"{some([link.name for link in suspects])} holds 0 and 1 beside measurements such as "
             f"{table.names[measured[0]]}; if it is no link, name the links with channel.columns"
         )
 
@@ -193,7 +193,7 @@ def _may_be_flag(table: Rows, column: int) -> bool:
     return not named_like_link and all(map(is_number, table.cells(column)))
 
 
-def _doubt_unused_columns(table: Rows, used: list[int], last_row: list[str]) -> None:
+def _warn_of_unused_columns(table: Rows, used: list[int], last_row: list[str]) -> None:
     """Columns that hold outcomes in part, or nothing at all, and were not taken for links."""
     explained = {*used, *table.ignored, *table.named(f"{NUMBERING_NAMES}|{NOTE_NAMES}")}
     links = tuple(table.names[column] for column in used)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sensched.readers.audit.doubts import assume, conflict
+from sensched.readers.audit.reader_warnings import assume, conflict
 from sensched.readers.logs.counters import oldest_first
 from sensched.readers.logs.sender_counter import COUNTER_BITS, ENOUGH_STEPS, SHORT_GAP, UNLIMITED_BITS
 
@@ -92,8 +92,8 @@ def _outages_at_ends(values: np.ndarray, lines: np.ndarray, wild: np.ndarray, mo
 
 def _tell_of(values: np.ndarray, lines: np.ndarray, wild: np.ndarray, fills_hole: np.ndarray) -> None:
     if wild.any():
-        doubt = conflict if wild.mean() > TOO_MANY and wild.sum() > 2 else assume
-        doubt(
+        warn = conflict if wild.mean() > TOO_MANY and wild.sum() > 2 else assume
+        warn(
             f"line {lines[wild][0]}: the counter {values[wild][0]} is far from its neighbours, "
             f"and is left out as corrupt; there are {wild.sum():,} such values"
         )

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sensched.readers.audit.doubts import Advice, assume
+from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.logs.sender_counter import MAX_GAP, SHORT_GAP, SenderCounter
 
-# Losses that all fall on the counter 0 are doubted if they have less than this chance.
+# Losses that all fall on the counter 0 get a warning if they have less than this chance.
 UNLIKELY = 0.02
 
 
@@ -21,7 +21,7 @@ def count_wraps(counter: SenderCounter) -> np.ndarray:
     else:
         roughly_elapsed = counter.waits / counter.period
         has_room = roughly_elapsed > counter.moves + (wraps + 0.75) * counter.modulus
-        _warn_of_long_outages(counter, counted=timed, doubted=has_room)
+        _warn_of_long_outages(counter, counted=timed, possible=has_room)
     if counter.bits is None:
         lands_on_zero = counter.values[1:] <= counter.step
         for move in np.flatnonzero((wraps > 0) & ~timed & lands_on_zero).tolist():
@@ -41,7 +41,7 @@ def _by_the_clock(counter: SenderCounter, wraps: np.ndarray, timed: np.ndarray) 
     # A fall shows one wrap, and a rise none. Any more are hidden in an outage.
     shown = (moves < 0).astype(np.int64)
     hidden = timed & (turns > shown)
-    _warn_of_long_outages(counter, counted=hidden & fits, doubted=hidden & ~fits)
+    _warn_of_long_outages(counter, counted=hidden & fits, possible=hidden & ~fits)
     if counter.bits is None:
         # Packets cannot have been lost in time that did not pass, so such a fall is a restart.
         gaps = moves + modulus
@@ -51,16 +51,16 @@ def _by_the_clock(counter: SenderCounter, wraps: np.ndarray, timed: np.ndarray) 
     return np.where(fits, turns, wraps)
 
 
-def _warn_of_long_outages(counter: SenderCounter, counted: np.ndarray, doubted: np.ndarray) -> None:
+def _warn_of_long_outages(counter: SenderCounter, counted: np.ndarray, possible: np.ndarray) -> None:
     outage = f"an outage is longer than the counter's range of {counter.modulus}"
     if counted.any():
         assume(
             f"line {counter.lines[counted.argmax() + 1]}: by the timestamps, {outage}, and counts in full",
             Advice("if the sender only paused", counter_bits=0),
         )
-    if doubted.any():
+    if possible.any():
         assume(
-            f"line {counter.lines[doubted.argmax() + 1]}: by the timestamps, it may be that {outage}, "
+            f"line {counter.lines[possible.argmax() + 1]}: by the timestamps, it may be that {outage}, "
             "but it is taken as a pause of the sender"
         )
 

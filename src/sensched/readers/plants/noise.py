@@ -14,8 +14,8 @@ def find_noise(plant: Variables, settings: PlantSettings, missing: list[str]) ->
     A workspace is full of other things called w, v, Q and R, so only a pair of them counts.
     """
     pair = _pair(plant)
-    doubt = _doubt(plant, pair, settings) if pair else ""
-    if pair and not doubt:
+    objection = _objection(plant, pair, settings) if pair else ""
+    if pair and not objection:
         stated_W, stated_V = (plant.get(name) for name in pair)
     else:
         # Where the user gives one, a capital W or V in the file completes the pair.
@@ -25,7 +25,7 @@ def find_noise(plant: Variables, settings: PlantSettings, missing: list[str]) ->
     V = plant.resolve("V", first_given(settings.V, stated_V))
     absent = [name for name, value in (("W", W), ("V", V)) if value is None]
     if absent:
-        reason = f" ({doubt})" if doubt else ""
+        reason = f" ({objection})" if objection else ""
         missing.append(f"it gives no noise covariance {' or '.join(absent)}{reason}: {advice_to_add(absent)}")
     return W, V
 
@@ -37,7 +37,7 @@ def _pair(plant: Variables) -> tuple[str, str] | None:
     return None
 
 
-def _doubt(plant: Variables, pair: tuple[str, str], settings: PlantSettings) -> str:
+def _objection(plant: Variables, pair: tuple[str, str], settings: PlantSettings) -> str:
     """Why the variables `pair` may be something other than noise. Empty if there is no reason."""
     first, second = (str(plant.spelling(name)) for name in pair)
     if first.isupper() != second.isupper():

@@ -25,7 +25,7 @@ def with_usual_names(document: Any, depth: int = DEEPEST) -> Any:
     if not isinstance(document, dict) or not depth:
         return document
     matrices = [str(key) for key, value in document.items() if _may_be_matrix(value)]
-    _doubt_small_letters(matrices)
+    _warn_of_small_letters(matrices)
     names = _new_names(matrices, has_sensors="sensors" in document)
     return {names.get(key, key): with_usual_names(value, depth - 1) for key, value in document.items()}
 
@@ -44,7 +44,7 @@ def _new_names(matrices: list[str], has_sensors: bool) -> dict[str, str]:
     return {key: key[0].translate(str.maketrans("FHfh", "ACac")) + key[1:] for key in dynamics + outputs}
 
 
-def _doubt_small_letters(matrices: list[str]) -> None:
+def _warn_of_small_letters(matrices: list[str]) -> None:
     """Beside F and H, a small a or c is as likely some other variable of a workspace."""
     for other, usual in OTHER_NAMES.items():
         if {*OTHER_NAMES, usual.lower()} <= set(matrices) and usual not in matrices:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sensched.readers.audit.doubts import Advice, Unsettled, assume
+from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
 from sensched.readers.recordings.columns import Column
 from sensched.readers.tables.vocabulary import SENDER_NAMES, is_called, is_number
 

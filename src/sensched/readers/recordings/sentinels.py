@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sensched.readers.audit.doubts import Advice, assume
+from sensched.readers.audit.reader_warnings import Advice, assume
 
 SENTINEL = re.compile(r"-?9{3,}(\.9+)?|-9{2,}\d?(\.\d+)?|-127|-3276[78]|32767|65535|-?\d(\.\d+)?e\+[23]\d")
 # Such a number is a reading if so many others lie beyond it, or within this share of it. 999 hPa is one.
@@ -40,8 +40,8 @@ def without_sentinels(
         own = [*known, *by_habit.intersection(far)]
         column[np.isin(column, own)] = np.nan
         found.update(own)
-    doubts = [(name, left[0]) for name, far in zip(names, apart) if (left := sorted(set(far) - by_habit))]
-    for name, value in doubts[:MOST_WARNINGS]:
+    suspects = [(name, left[0]) for name, far in zip(names, apart) if (left := sorted(set(far) - by_habit))]
+    for name, value in suspects[:MOST_WARNINGS]:
         text = f"{name} holds {value:.10g}, far from its other values"
         assume(text, Advice("if that marks a missing reading", missing=(float(value),)))
 

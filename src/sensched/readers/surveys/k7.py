@@ -9,8 +9,8 @@ import numpy as np
 from sensched.checks import InputError, blame, choice, listed, some
 from sensched.problem.channels.survey import Survey
 from sensched.readers.audit.cross_checks import Delivery, Evidence
-from sensched.readers.audit.doubts import Advice, assume
 from sensched.readers.audit.ledger import DUPLICATES
+from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.audit.stage import audited
 from sensched.readers.surveys.k7_rows import Heard, node_name, read_rows
 from sensched.readers.surveys.rounds import rounds_by_time, rounds_by_turns
@@ -20,11 +20,11 @@ MAX_ENTRIES = 20_000_000
 LISTED_NODES = 100
 LOST = "lost"
 UNCHANGED = "unchanged"
-# A link goes unheard when it is weak. Missing rows are doubted if the delivery would be so much higher with
+# A link goes unheard when it is weak. Missing rows get a warning if the delivery would be so much higher with
 # each link's last ratio in their place, and if those ratios are this good on average.
 AT_STAKE = 0.1
 GOOD_LINK = 0.7
-# Rounds are doubted if they hold so many duplicates for each burst.
+# Rounds get a warning if they hold so many duplicates for each burst.
 MERGED = 0.1
 
 

@@ -7,8 +7,8 @@ from functools import lru_cache
 
 from sensched import compat
 from sensched.checks import InputError, some
-from sensched.readers.audit.doubts import assume
 from sensched.readers.audit.ledger import FILLER, Ledger
+from sensched.readers.audit.reader_warnings import assume
 from sensched.readers.tables.vocabulary import SUMS, TOTALS, UNITS, is_called, is_number, key, outcome
 
 SAMPLE_LINES = 200

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from sensched.checks import InputError, some
-from sensched.readers.audit.doubts import assume
+from sensched.readers.audit.reader_warnings import assume
 from sensched.readers.tables.vocabulary import key
 from sensched.readers.text import CHUNK, ZIP_MARK, expansion_limit
 

@@ -1,4 +1,4 @@
-"""A repeating table as CSV: a row for each slot, a column for each channel, and a sensor in each cell."""
+"""A periodic schedule as CSV: a row for each slot, a column for each channel, and a sensor in each cell."""
 
 import csv
 import re
@@ -32,7 +32,7 @@ class _Row(NamedTuple):
 def table_records(
     table: Sequence[Sequence[int]], knowledge: Knowledge, labels: Sequence[str]
 ) -> list[dict[str, Any]]:
-    """A table (length, M) as a record for each slot, which gives the sensor under each channel's label.
+    """A periodic schedule (length, M) as a record for each slot, from each channel's label to its sensor.
 
     Sensors go by their numbers from 0, as at the gateway, unless they have names of their own.
     """
@@ -54,7 +54,7 @@ def _default_names(sensors: int) -> list[str]:
 
 
 def read_table(source: Any, knowledge: Knowledge, labels: Sequence[str]) -> np.ndarray:
-    """Read a repeating table, in which a cell is a sensor's name or number.
+    """Read a periodic schedule, in which a cell is a sensor's name or number.
 
     Args:
         source: the path of a CSV file, or the rows as lists.
@@ -71,10 +71,10 @@ def read_table(source: Any, knowledge: Knowledge, labels: Sequence[str]) -> np.n
         return _sensors(_without_blanks(rows, knowledge), knowledge)
 
 
-def _listed_rows(table: Any) -> list[_Row]:
+def _listed_rows(schedule: Any) -> list[_Row]:
     """With one channel, a row may be a bare sensor."""
     rows = []
-    for slot, row in enumerate(np.atleast_1d(np.array(table, object))):
+    for slot, row in enumerate(np.atleast_1d(np.array(schedule, object))):
         cells = np.atleast_1d(np.array(row, object))
         rows.append(_Row(f"slot {slot}", list(cells)))
     return rows
@@ -136,7 +136,7 @@ def _without_blanks(rows: list[_Row], knowledge: Knowledge) -> list[_Row]:
 
 def _sensors(rows: list[_Row], knowledge: Knowledge) -> np.ndarray:
     known = _sensors_by_word(knowledge)
-    table = []
+    schedule = []
     for place, cells in rows:
         if len(cells) != knowledge.channels:
             raise InputError(f"{place} has {len(cells)} entries, but there are {knowledge.channels} channels")
@@ -146,10 +146,10 @@ def _sensors(rows: list[_Row], knowledge: Knowledge) -> np.ndarray:
                 f"{place} names the unknown sensor {cells[sensors.index(None)]}; the sensors are 0 to "
                 f"{knowledge.sensors - 1}, or by name {some(knowledge.names)}"
             )
-        table.append(sensors)
-    if not table:
+        schedule.append(sensors)
+    if not schedule:
         raise InputError("the table has no rows")
-    return np.array(table)
+    return np.array(schedule)
 
 
 def _sensors_by_word(knowledge: Knowledge) -> dict[str, int]:

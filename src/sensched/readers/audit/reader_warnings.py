@@ -23,7 +23,7 @@ class Advice:
         self.settings = settings
 
 
-class Doubt(NamedTuple):
+class ReaderWarning(NamedTuple):
     """Something that the user should know about a reading.
 
     Attributes:
@@ -40,7 +40,7 @@ class Doubt(NamedTuple):
 
     @property
     def kind(self) -> str:
-        """The same for a doubt that another reading raises with other numbers."""
+        """The same for a warning that another reading gives with other numbers."""
         return re.sub(r"[\d.,]+", "", self.text)
 
 
@@ -49,36 +49,36 @@ class Unsettled(InputError):
 
     def __init__(self, text: str, *advice: Advice, otherwise: str = "") -> None:
         super().__init__(f"{text}; {otherwise}" if otherwise else text)
-        self.doubt = Doubt(text, advice, otherwise, is_conflict=True)
+        self.refusal = ReaderWarning(text, advice, otherwise, is_conflict=True)
 
 
-_collected: ContextVar[list[Doubt] | None] = ContextVar("doubts", default=None)
+_collected: ContextVar[list[ReaderWarning] | None] = ContextVar("reader_warnings", default=None)
 
 
 def assume(text: str, *advice: Advice, otherwise: str = "") -> None:
     """Say what was assumed where the file leaves a matter open."""
-    _raise(Doubt(text, advice, otherwise))
+    _warn(ReaderWarning(text, advice, otherwise))
 
 
 def conflict(text: str, *advice: Advice, otherwise: str = "") -> None:
     """Say that the reading disagrees with other evidence. Settings that lead to this are never advised."""
-    _raise(Doubt(text, advice, otherwise, is_conflict=True))
+    _warn(ReaderWarning(text, advice, otherwise, is_conflict=True))
 
 
 @contextmanager
-def collecting() -> Iterator[list[Doubt]]:
-    """Gather the doubts that are raised inside, in place of warning of them."""
-    doubts: list[Doubt] = []
-    token = _collected.set(doubts)
+def collecting() -> Iterator[list[ReaderWarning]]:
+    """Gather the warnings that are given inside, in place of logging them."""
+    collected: list[ReaderWarning] = []
+    token = _collected.set(collected)
     try:
-        yield doubts
+        yield collected
     finally:
         _collected.reset(token)
 
 
-def _raise(doubt: Doubt) -> None:
-    doubts = _collected.get()
-    if doubts is None:
-        log.warning("%s", doubt.text)
-    elif all(doubt.text != earlier.text for earlier in doubts):
-        doubts.append(doubt)
+def _warn(warning: ReaderWarning) -> None:
+    collected = _collected.get()
+    if collected is None:
+        log.warning("%s", warning.text)
+    elif all(warning.text != earlier.text for earlier in collected):
+        collected.append(warning)
