@@ -1,4 +1,4 @@
-"""Known outcomes are written in each layout, with one flaw. They read right, or else not in silence."""
+"""Known outcomes are written in each layout, with one flaw. They read right, or the flaw is named."""
 
 import json
 import logging
@@ -6,6 +6,7 @@ import re
 import shlex
 from contextlib import contextmanager
 from datetime import datetime, timedelta
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -60,10 +61,9 @@ def prose(packets, slots):
 
 def ping(packets, slots):
     first = min(count - slot for slot, count in packets[:1])
-    replies = [
-        f"64 octets de 10.0.0.2 : icmp_seq={abs(count - first + 1)} ttl=64 temps=1.2 ms"
-        for _, count in packets
-    ]
+    # Ping counts from 1, in 16 bits. Only a flaw leads below the first counter.
+    counts = [count - first + 1 if count >= first else count % 2**16 for _, count in packets]
+    replies = [f"64 octets de 10.0.0.2 : icmp_seq={count} ttl=64 temps=1.2 ms" for count in counts]
     ending = [
         "",
         "--- statistiques ping 10.0.0.2 ---",
@@ -173,6 +173,28 @@ FLAWED = [
 ]
 
 
+def naming(flaw, line, outcomes, found):
+    """What a message must say of a flaw that first shows on `line`. None if nothing excuses it.
+
+    A summary cannot tell the place, so it must give the true count beside that of the reading, `found`.
+    """
+    uneven = f"over {len(found)} rows, and not by even rises"
+    summary = (
+        f"counts {len(outcomes)} packets sent, but {len(found):,} slots were read"
+        f"|counts {sum(outcomes)} arrivals, but {sum(found)} were read"
+    )
+    return {
+        wild_counter: rf"line {line}: the counter \d+ .*corrupt",
+        wild_last_counter: rf"line {line}: the counter \d+ .*corrupt",
+        leap: summary,
+        restart: rf"restarts 1 time\(s\), first on line {line};|line {line}: the counter falls .* a restart",
+        stuck: rf"line {line - 1}: \d+ rows have this counter, which seems stuck",
+        doubled_line: f"{uneven}|{summary}",
+        missing_line: f"{uneven}|{summary}",
+        joined_lines: rf"line {line}: (\d+ cells, but|not valid JSON|.* matches more than once)|{summary}",
+    }.get(flaw)
+
+
 @contextmanager
 def warnings():
     said = []
@@ -203,20 +225,24 @@ def test_a_clean_log_reads_right_without_a_warning(layout, seed):
 @pytest.mark.parametrize(("layout", "flaw"), FLAWED)
 @given(seed=SEEDS)
 @settings(max_examples=8)
-def test_a_flawed_log_reads_right_or_says_so(layout, flaw, seed):
+def test_a_flawed_log_reads_right_or_names_its_flaw(layout, flaw, seed):
     rng, outcomes, packets = draw(seed)
     at = int(rng.integers(12, len(packets) - 12))
+    clean = layout(packets, len(outcomes))
     if flaw in (doubled_line, missing_line, joined_lines, short_line, comment):
-        lines = flaw(layout(packets, len(outcomes)), at)
+        lines = flaw(clean, at)
     else:
         lines = layout(flaw(packets, at, rng), len(outcomes))
     with warnings() as said:
         try:
-            is_right = read_lines(lines, layout) == outcomes.tolist()
+            found = read_lines(lines, layout)
         except InputError as refusal:
-            is_right = False
+            found = []
             said.append(str(refusal))
-    assert is_right or said
+    if found != outcomes.tolist():
+        line = 1 + [one == other for one, other in zip_longest(clean, lines)].index(False)
+        excuse = naming(flaw, line, outcomes, found)
+        assert excuse and any(re.search(excuse, message) for message in said), said
     assert "not accounted for" not in " ".join(said)
 
 
