@@ -16,6 +16,13 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("slow_but_first") and any(item.callspec.indices.values()):
+            item.add_marker("slow")
+
+
 @pytest.fixture(autouse=True, scope="session")
 def one_thread():
     with threadpool_limits(1):
@@ -33,11 +40,19 @@ def isolated(tmp_path, monkeypatch):
     root.handlers = [handler for handler in root.handlers if type(handler).__module__.startswith("_pytest")]
 
 
+@pytest.fixture
+def shortcut(request, monkeypatch):
+    """Like `monkeypatch.setattr`, for a change that only saves time. A slow test runs without any."""
+    if request.node.get_closest_marker("slow"):
+        return lambda *_: None
+    return monkeypatch.setattr
+
+
 @pytest.fixture(autouse=True)
-def quick_figures(monkeypatch):
+def quick_figures(shortcut):
     """What figures show of a policy comes from a short run, and their files have few pixels."""
-    monkeypatch.setattr("sensched.analysis.scoring.behaviour.SLOTS", 200)
-    monkeypatch.setattr("sensched.report.style.DOTS_PER_INCH", 50)
+    shortcut("sensched.analysis.scoring.behaviour.SLOTS", 200)
+    shortcut("sensched.report.style.DOTS_PER_INCH", 50)
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -74,20 +89,31 @@ def trained(tmp_path_factory):
 
 
 @pytest.fixture
-def short_tables(monkeypatch):
-    """Unless told a length, the search for a table tries only the first four. A slotframe gets few tries."""
-    monkeypatch.setattr("sensched.analysis.periodic.search.SHORT_LENGTHS", range(1, 5))
-    monkeypatch.setattr("sensched.analysis.periodic.search.TURNS", ())
-    monkeypatch.setattr("sensched.analysis.periodic.slotframes.TRIES_PER_CELL", 20)
+def short_tables(shortcut):
+    """Unless told a length, the search for a periodic schedule tries only four, and few slotframes."""
+    shortcut("sensched.analysis.periodic.search.SHORT_LENGTHS", range(1, 5))
+    shortcut("sensched.analysis.periodic.search.TURNS", ())
+    shortcut("sensched.analysis.periodic.slotframes.TRIES_PER_CELL", 20)
 
 
 @pytest.fixture
-def rough(monkeypatch, short_tables):
+def rough(shortcut, short_tables):
     """Cuts short the simulations that only make an answer more exact, for tests of how parts fit together."""
-    monkeypatch.setattr(truncation, "SAMPLED_SLOTS", 20)
-    monkeypatch.setattr("sensched.scheduling.future_weights.SLOTS", 20)
+    shortcut(truncation, "SAMPLED_SLOTS", 20)
+    shortcut("sensched.scheduling.future_weights.SLOTS", 20)
 
     def briefly_checked(scenario, agent, slots=10):
         return trained_policy(scenario, agent, slots)
 
-    monkeypatch.setattr("sensched.training.module.trained_policy", briefly_checked)
+    shortcut("sensched.training.module.trained_policy", briefly_checked)
+
+
+@pytest.fixture
+def offline_ray(tmp_path_factory, monkeypatch):
+    """Keeps Ray from two requests that it makes even when usage reports are off."""
+    # `ray start` reports that they are off, unless it has no address for that.
+    monkeypatch.setenv("RAY_USAGE_STATS_REPORT_URL", "")
+    # Ray asks the clouds' metadata services where it runs, unless this file tells it.
+    home = tmp_path_factory.mktemp("home")
+    (home / "ray_bootstrap_config.yaml").write_text("provider: {type: local}")
+    monkeypatch.setenv("HOME", str(home))

@@ -1,17 +1,19 @@
-"""The manual is true: its commands run, and its links lead somewhere."""
+"""The manual is true: its commands run and print what it shows, and its links lead somewhere."""
 
 import doctest
 import importlib
 import pkgutil
 import re
 import sys
+from pathlib import Path
 
 import pytest
 import yaml
-from helpers import ROOT
-from manual import run_page
+from helpers import ROOT, costs
+from manual import blocks, commands, run_page, shown_outputs, stale_lines
 
 import sensched
+from sensched.commands.cli import main
 from sensched.settings import defaults
 
 PACKAGE = ROOT / "src" / "sensched"
@@ -31,17 +33,87 @@ TUTORIALS = [
 ]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if page.stem in TUTORIALS], ids=lambda page: page.stem
 )
-def test_the_commands_and_code_run(page, monkeypatch, rough):
+def test_the_commands_and_code_run(page, monkeypatch, shortcut, rough):
     monkeypatch.setattr(sys, "path", list(sys.path))
     # The code on a page takes the defaults, which spend most of their time on being exact.
-    config = defaults._read("config")
-    monkeypatch.setitem(config["optimum"], "max_states", 30_000)
-    monkeypatch.setitem(config, "evaluation", config["evaluation"] | {"slots": 320, "warmup": 10})
-    monkeypatch.setitem(defaults._read("agent/matching"), "episodes", 2)
+    read = defaults._read
+    config = read("config") | {
+        "optimum": read("config")["optimum"] | {"max_states": 30_000},
+        "evaluation": read("config")["evaluation"] | {"slots": 320, "warmup": 10},
+    }
+    brief = {"config": config, "agent/matching": read("agent/matching") | {"episodes": 2}}
+    shortcut(defaults, "_read", lambda name: brief.get(name) or read(name))
     assert run_page(page, ROOT) > 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("block", "shown"),
+    [pytest.param(*pair, id=page.stem) for page in PAGES for pair in shown_outputs(page)],
+)
+def test_a_command_prints_what_the_page_shows(block, shown, capsys):
+    for words in commands(block):
+        main(words[1:])
+    printed = capsys.readouterr()
+    # Training a DQN magnifies rounding, which differs between machines. docs/results.md says by how much.
+    assert stale_lines(shown, printed.err + printed.out, spread=0.03 if "agent=dqn" in block else 0) == []
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [
+        ("15.9998", "16.0098"),
+        ("4.596", "4.606"),
+        ("1.14%", "1.21%"),
+        ("11.404", "11.406"),
+        ("2 of", "3 of"),
+        ("400,000", "200,000"),
+        ("176393 diverges", "176393"),
+        ("+0.1397", "-0.1397"),
+    ],
+)
+def test_a_stale_figure_would_be_noticed(right, wrong):
+    shown = (
+        "never calls 2 of the 6 sensors in 400,000 slots\nagent  15.9998 ± 0.0071  4.596  1.14%\n"
+        "index  16.1395 ± 0.0076  +0.1397 ± 0.0028\nrandom  176393 diverges\nThe floor is 11.404."
+    )
+    elsewhere = shown.replace("15.9998", "16.0031").replace("1.14%", "1.16%").replace("176393", "2.1e+06")
+    assert stale_lines(shown, elsewhere) == []
+    assert len(stale_lines(shown, shown.replace(right, wrong))) == 1
+
+
+@pytest.mark.slow
+def test_the_tutorials_agent_costs_as_much_as_the_optimum():
+    page = ROOT / "docs" / "tutorial.md"
+    [train], [evaluate], *_ = map(commands, blocks(page, "bash"))
+    main(train[1:])
+    main([*evaluate[1:], "hydra.run.dir=again"])
+    stated = float(re.search(r"The agent and the optimum both cost ([\d.]+\d)", page.read_text())[1])
+    found = costs(Path("again"))
+    assert [found["agent"], found["optimal"]] == pytest.approx([stated, stated], abs=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [f"{number:02}" for number in range(1, 11)])
+def test_the_baselines_in_the_results_for_table_1(number):
+    """The columns of the DQN would take hours."""
+    row = re.search(rf"^\| {number} \|(.*)", (ROOT / "docs" / "results.md").read_text(), re.MULTILINE)[1]
+    names = ["random", "round_robin", "greedy_holding_time", "greedy_covariance"]
+    results = sensched.compare(f"set_{number}", {}, baselines=names)
+    for name, cell in zip(names, row.split("|")):
+        assert results[name]["diverges"] == ("∞" in cell)
+        if "∞" not in cell:
+            assert results[name]["average_cost"] == pytest.approx(float(cell.strip("† ")), abs=0.01)
+
+
+def test_the_page_on_data_shows_how_a_log_is_accounted_for(capsys):
+    [shown] = blocks(ROOT / "docs" / "your-data.md", "text")
+    sensched.read_log(ROOT / "tests" / "more_inputs" / "counter_spike.csv")
+    assert shown in capsys.readouterr().err
 
 
 def anchors(page):
