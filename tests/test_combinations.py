@@ -43,15 +43,51 @@ PARTS = {
         "hopping": Radio(hopping=[1, 0, 1]),
     },
 }
+REFUSED = ("fading", "delay")
+# Between them, these have every part.
+QUICK = [
+    ("control cost", "a link for each pair", "price"),
+    ("raw measurements", "hidden Markov", "repeats"),
+    ("a shared process", "Gilbert-Elliott or Bernoulli", "delay"),
+    ("cost of age", "packet log", "the paper's"),
+    ("estimation error", "fading", "hopping"),
+    ("estimation error", "site survey", "lost commands"),
+    ("cost of age", "Gilbert-Elliott or Bernoulli", "a longest silence"),
+    ("estimation error", "Gilbert-Elliott or Bernoulli", "budget"),
+]
+SMALL_DQN = {
+    "hidden": [32],
+    "epsilon_decay": 0.998,
+    "learning_rate": 0.005,
+    "slots_per_update": 2,
+    "validation": {"every": 0},
+}
+
+
+def cases(listed, quick):
+    """Those in `quick` are in the quick suite, and the others are slow."""
+    return [
+        pytest.param(names, id=" + ".join(names), marks=() if names in quick else pytest.mark.slow)
+        for names in dict.fromkeys([*quick, *listed])
+    ]
+
+
+def each_pair():
+    """Combinations in which every part meets every other, for a test that is too long to run on all."""
+    costs, channel_models, radios = map(list, PARTS.values())
+    for (row, channels), (column, radio) in itertools.product(enumerate(channel_models), enumerate(radios)):
+        if (channels, radio) != REFUSED:
+            yield costs[(row + column) % len(costs)], channels, radio
+    yield "a shared process", "packet log", "delay"
+    yield "cost of age", "fading", "hopping"
 
 
 def combinations():
     """A real network's radio meets each cost and each channel model, and the others meet each pair."""
     first_cost, first_channels, _ = (next(iter(group)) for group in PARTS.values())
     for cost, channels, radio in itertools.product(*PARTS.values()):
-        is_refused = (channels, radio) == ("fading", "delay")
         is_needed = cost == first_cost or channels == first_channels or not PARTS["radios"][radio].network
-        if is_needed and not is_refused:
+        if is_needed and (channels, radio) != REFUSED:
             yield cost, channels, radio
 
 
@@ -76,16 +112,16 @@ def scenario_of(names):
     return sensched.Scenario(*(group[name] for group, name in zip(PARTS.values(), names)))
 
 
-def beats_chance(scenario, policy):
-    """Whether its excess is clearly below the random policy's, on the same outcomes."""
+def excess(scenario, policy):
+    """Its mean cost above the floor, on outcomes that are the same for every policy."""
     # Under a budget, the first slots go to saving credit.
     layout = Layout(scenario.training_channels.scattered(), 24, 400 if scenario.radio.budgeted else 15, 50)
+    totals = [costs.sum(1) for *_, costs in play(scenario, policy, layout, 0)]
+    return np.mean(totals) - scenario.knowledge.floor
 
-    def excess(player):
-        totals = [costs.sum(1) for *_, costs in play(scenario, player, layout, 0)]
-        return np.mean(totals) - scenario.knowledge.floor
 
-    return 0 < excess(policy) < 0.95 * excess(Random(scenario.knowledge))
+def beats_chance(scenario, policy):
+    return 0 < excess(scenario, policy) < 0.95 * excess(scenario, Random(scenario.knowledge))
 
 
 class Backwards(Dispatching):
@@ -100,29 +136,27 @@ def test_a_broken_agent_does_not_beat_chance(cost):
     assert not beats_chance(scenario, Random(scenario.knowledge))
 
 
-@pytest.mark.parametrize(
-    "names",
-    [
-        ("control cost", "a link for each pair", "price"),
-        ("raw measurements", "hidden Markov", "repeats"),
-        ("a shared process", "packet log", "delay"),
-        ("cost of age", "fading", "hopping"),
-    ],
-    ids=" + ".join,
-)
-def test_the_papers_algorithm_learns_on_other_problems(names):
-    """Training it on each combination would take too long."""
+@pytest.mark.parametrize("names", cases(each_pair(), QUICK[:1]))
+def test_the_papers_algorithm_learns(names):
     scenario = scenario_of(names)
-    settings = {"hidden": [32], "epsilon_decay": 0.995, "learning_rate": 0.005, "slots_per_update": 2}
-    run = sensched.train(scenario, "dqn_small", 3, **settings)
-    assert run.validation[-1]["average_cost"] < run.validation[0]["average_cost"]
-    assert beats_chance(scenario, run.policy)
+    # Under a budget few slots carry a packet, so there is less to learn from.
+    episodes = 12 if scenario.radio.budgeted else 6
+    trained = sensched.train(scenario, "dqn_small", episodes, **SMALL_DQN).policy
+    # A network's first weights may happen to suit three sensors, so the control is the mean of several.
+    frozen = SMALL_DQN | {"learning_rate": 1e-12, "episode_slots": 2}
+    untrained = [sensched.train(scenario, "dqn_small", 1, seed=seed, **frozen).policy for seed in range(3)]
+    control = np.mean([excess(scenario, one) for one in untrained])
+    assert excess(scenario, trained) < 0.95 * control
+    assert beats_chance(scenario, trained)
+    scores = sensched.compare(scenario, {"dqn": trained}, baselines=[], slots=8000, warmup=400)
+    bound = scores.results["lower_bound"] or scenario.knowledge.floor
+    assert scores["dqn"]["average_cost"] + 2 * scores["dqn"]["half_width"] > bound
 
 
-@pytest.mark.parametrize("names", list(combinations()), ids=" + ".join)
-def test_each_combination_works_as_the_table_says(names, monkeypatch, rough):
+@pytest.mark.parametrize("names", cases(combinations(), QUICK))
+def test_each_combination_works_as_the_table_says(names, shortcut, rough):
     # A longer history only makes the bound tighter.
-    monkeypatch.setattr("sensched.analysis.bounds.relaxation.HISTORY", 9)
+    shortcut("sensched.analysis.bounds.relaxation.HISTORY", 9)
     scenario = scenario_of(names)
     table = documented()
     env = gymnasium.make("sensched.gym:Scheduling-v0", scenario=scenario, scaled=True)
