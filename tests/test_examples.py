@@ -10,6 +10,7 @@ import sensched
 KNOWN = REFERENCE["tiny_2x1"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", ["tabular_q", "actor_critic", "prioritised_replay"])
 def test_an_example_learns(example, capsys):
     run = runpy.run_path(str(ROOT / "examples" / f"{example}.py"), run_name="__main__")["run"]

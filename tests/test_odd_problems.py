@@ -32,6 +32,7 @@ class SendFrom(Policy):
         return np.where(observation.holding_times >= self.threshold, 0, -1)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", [name for name in OPTIMAL_EXCESS if name not in SLOWER])
 def test_the_solver_finds_the_known_optimum(name):
     solved = solve(load_scenario(HARD / f"{name}.json"))

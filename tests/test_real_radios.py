@@ -23,6 +23,7 @@ def drive(scheduler, slots, arrives):
     return sent
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("overrides", [("channel=frozen",), ("channel=fading",), ("channel=links",)])
 def test_a_dead_sensor_is_noticed_spared_and_served_again(trained, overrides):
     scheduler, rng, dead = Scheduler(trained(*overrides)), np.random.default_rng(0), 3
@@ -38,6 +39,7 @@ def test_a_dead_sensor_is_noticed_spared_and_served_again(trained, overrides):
     assert scheduler.silent == [] and scheduler.holding_times[dead] < 10
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "overrides", [("channel=frozen",), ("channel=links",), ("channel=frozen", "agent=dqn_small")]
 )
@@ -49,6 +51,7 @@ def test_an_outage_of_all_channels_marks_nobody(trained, overrides):
         assert scheduler.silent == []
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("agent", ["matching", "dqn_small"])
 def test_a_budget_holds_across_restarts(trained, agent):
     folder, rng, sent = trained(*LINKS, f"agent={agent}", "radio.budget=0.25"), np.random.default_rng(0), []
@@ -96,6 +99,7 @@ def test_the_longest_wait_takes_its_best_link():
     )
 
 
+@pytest.mark.slow
 def test_links_are_followed_when_they_change():
     scenario = load_scenario("links_4x2")
     policy = sensched.train(scenario, episodes=3, episode_slots=500).policy
@@ -107,6 +111,7 @@ def test_links_are_followed_when_they_change():
         assert evaluate(one, policy, Plan(48_000, 4000)).mean < known["optimum"] + margin
 
 
+@pytest.mark.slow
 def test_the_agent_learns_the_worth_of_raw_measurements():
     scenario = load_scenario("set_04", sends="measurements")
     policy = sensched.train(scenario, episodes=4, episode_slots=400).policy
@@ -116,6 +121,7 @@ def test_the_agent_learns_the_worth_of_raw_measurements():
     assert sum(agent.minus(myopic)) < 0 and agent.mean > REFERENCE["set_04"]["optimum_lower_bound"]
 
 
+@pytest.mark.slow
 def test_repeats_are_used_where_they_pay():
     channels = sensched.GilbertElliott([0.5] * 2, [0.5] * 2)
     scenario = with_radio(Scenario([scalar(1.5), scalar(0.5)], channels), repeat=True)
@@ -136,6 +142,7 @@ def test_tables_grow_slowly_with_the_sensors_and_sizes_have_a_limit():
         Scenario([scalar(0.9)] * 20_001, sensched.GilbertElliott(0.1, 0.9))
 
 
+@pytest.mark.slow
 def test_with_long_waits_the_agent_and_the_bound_stay_near_the_index_policy():
     scenario = build_scenario(config("system.sensors=200", "channel.count=8"))
     policy = sensched.train(scenario, episodes=1, episode_slots=400, validation={"every": 0}).policy
