@@ -124,7 +124,7 @@ def refuse_hidden_senders(table: Rows, rows: Receptions, link: int | None, statu
     # Each sender needs a few rows, and each but the first must cause some of the disorder.
     most_senders = min(len(counters) / 5, sum(merged) + 1)
     suspects = []
-    suspects = []
+    unexplained = []
     for column, coded in rows.columns.items():
         name = table.names[column]
         senders = len(coded.present())
@@ -137,11 +137,11 @@ def refuse_hidden_senders(table: Rows, rows: Receptions, link: int | None, statu
         if by_repeats or _explains_breaks(senders, merged, split, is_measurement):
             suspects.append(_Suspect(is_measurement, sum(split), senders, column))
         elif not is_measurement and senders <= FEW_RECEIVERS and _explains_most_repeats(merged, split):
-            suspects.append(column)
+            unexplained.append(column)
     if suspects:
         column = min(suspects).column
         raise _several_senders(table.names[column], rows.columns[column], may_be_link=link is None)
-    for column in suspects[:1]:
+    for column in unexplained[:1]:
         name = table.names[column]
         assume(
             f"rows with the same counter differ in {name}, which may name receivers. They count as one",
