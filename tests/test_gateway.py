@@ -62,6 +62,7 @@ def test_it_decides_as_the_evaluated_policy_across_restarts(trained, overrides):
         scheduler.observe(acks[rollout].tolist())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("overrides", RUNS[:2])
 def test_it_recovers_from_a_long_outage(trained, overrides):
     scheduler, unstable = load_scheduler(trained(*overrides)), 3
@@ -116,6 +117,7 @@ def test_damaged_newer_and_foreign_files_are_refused(trained):
         load_scheduler(source).restore_state("state.npz")
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("overrides", [*RUNS[1:3], *RUNS[5:]])
 def test_the_example_runs_without_the_training_libraries(trained, overrides):
     command = [sys.executable, "-X", "importtime", ROOT / "examples" / "gateway_loop.py", trained(*overrides)]

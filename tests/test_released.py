@@ -206,6 +206,7 @@ def test_the_first_releases_scripts(first):
     assert abs(float(re.search(r"agent (\S+)%", printed_by(code, first))[1])) < 2
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.slow
 @pytest.mark.parametrize("page", ["your-algorithm", "python"])
 def test_the_second_releases_docs(page, second, monkeypatch, rough):

@@ -43,6 +43,7 @@ def test_a_stored_run_opens_whole(stored, tmp_path):
     assert read(folder / "history.json")["episodes"][:-1] == read(stored / "history.json")["episodes"]
 
 
+@pytest.mark.slow
 def test_a_stored_run_on_a_recording_opens_whole(tmp_path):
     folder = shutil.copytree(RECORDING, tmp_path / "run")
     scores = run("evaluate", tmp_path / "scores", f"run={folder}", "baseline=[cost_to_go,last_value]")
@@ -56,6 +57,7 @@ def test_a_stored_run_on_a_recording_opens_whole(tmp_path):
     assert len(read(folder / "history.json")["episodes"]) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", NETWORKS, ids=lambda path: path.name)
 def test_a_stored_run_on_a_real_network_opens_whole(stored, tmp_path, short_tables):
     folder = shutil.copytree(stored, tmp_path / "run")

@@ -96,6 +96,7 @@ def test_a_setting_that_it_cannot_follow_is_refused_before_anything_is_written(s
     assert not list((tmp_path / "run").iterdir())
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("agent", ["dqn_small", "matching"])
 def test_a_run_may_change_sides_and_still_learns_the_same(agent, tmp_path):
     settings = [*BRIEF, "baseline=none", f"agent={agent}"]

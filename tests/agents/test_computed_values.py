@@ -98,6 +98,7 @@ def trained_file(scenario, tmp_path):
     return load_policy(tmp_path / "scheduler.npz")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["budget_step_2x2", "budget_bad_2x2", "blinks_2x1_age"])
 def test_the_agent_is_near_the_optimum_of_a_hard_problem(name, tmp_path):
     scenario = load_scenario(HARD / f"{name}.json")
@@ -109,12 +110,14 @@ def test_the_agent_is_near_the_optimum_of_a_hard_problem(name, tmp_path):
     assert share < 0.02
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("seed", [1001, 1002])
 def test_and_of_an_odd_one(seed, tmp_path):
     problem = draw(seed)
     assert gap(problem.solved, trained_file(problem.scenario, tmp_path), slots=4000, warmup=100)[0] < 0.02
 
 
+@pytest.mark.slow
 def test_after_a_long_wait_a_dear_packet_is_not_retried_while_its_link_is_down(tmp_path):
     scenario = sensched.Scenario([Age(1, 0, 1.04)], sensched.GilbertElliott(0.25, 0.25), Radio(price=10_000))
     assert gap(solve(scenario), trained_file(scenario, tmp_path), slots=16_000, warmup=100)[0] < 0.025
@@ -129,6 +132,7 @@ def test_a_sensor_starts_in_time_for_a_late_deadline(deadline):
     assert solve_separately(Knowledge([late], 1, radio=Radio(price=10)), 0.3).waits == averages.argmin()
 
 
+@pytest.mark.slow
 def test_a_sensor_with_three_tries_before_its_deadline_makes_them_all(tmp_path):
     channel = sensched.GilbertElliott.bernoulli([0.5])
     scenario = sensched.Scenario([lambda age: 100 * (age > 300)], channel, Radio(budget=0.01))
@@ -143,6 +147,7 @@ def test_the_index_policy_keeps_a_deadline_under_a_budget():
     assert gap(solve(scenario), IndexPolicy(scenario.knowledge), slots=16_000)[0] < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("slots", "gives_way"), [(300, True), (0, False)])
 def test_delivery_values_that_fall_into_a_poor_cycle_give_way_to_the_index(slots, gives_way, capsys):
     sensched.train("three_loops", trial_slots=slots, validation={"every": 0}).save("s.npz")
@@ -160,6 +165,7 @@ def test_a_file_holds_the_settings_of_the_mechanisms(tmp_path):
     assert (policy.mechanisms, policy.lookahead) == (Mechanisms(index_wait=None, lookahead=False), None)
 
 
+@pytest.mark.slow
 def test_an_earlier_run_resumes_from_python_with_its_own_agent():
     folder = shutil.copytree(ROOT / "tests" / "stored" / "format_3" / "matching", Path("run"))
     settings = {"hidden": [8], "episode_slots": 40, "baselines": [], "evaluation": {"slots": 32}}

@@ -109,6 +109,7 @@ def test_the_matching_agent_sees_no_units():
     np.testing.assert_allclose(first.inputs, second.inputs, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_matching_agent_beats_the_index_policy():
     scenario, plan = load_scenario("set_04"), Plan(100_000)
     fitting.fit(module := build(scenario), 6)
@@ -120,6 +121,7 @@ def test_the_matching_agent_beats_the_index_policy():
     assert agent.mean < 1.005 * REFERENCE["set_04"]["optimum_lower_bound"]
 
 
+@pytest.mark.slow
 def test_the_dqn_beats_the_best_baseline():
     scenario, plan = load_scenario("tiny_3x2"), Plan(50_000)
     fitting.fit(module := build(scenario, "agent=dqn_small"), 6)

@@ -16,6 +16,7 @@ from sensched.scheduling.baselines.index import IndexPolicy
 from sensched.scheduling.rollouts import play
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_known_cost():
     scenario = Scenario([scalar(0.9), scalar(0.8), scalar(0.95)], GilbertElliott([0.1, 0.2], [0.2, 0.3]))
     exact, policy = random_cost(scenario.processes, scenario.channels), Random(scenario.knowledge)

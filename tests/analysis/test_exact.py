@@ -74,6 +74,7 @@ def test_relaxation_matches_the_reference(name):
     assert bound == pytest.approx(REFERENCE[name]["relaxation_lower_bound"], rel=2e-4)
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(SEEDS)
 def test_no_bound_is_above_a_cost_that_is_reached(seed):

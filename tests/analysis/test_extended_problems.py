@@ -40,6 +40,7 @@ def test_the_survey_and_its_bound():
     assert lower_bounds(scenario).best == pytest.approx(EXTENDED["survey_17"]["relaxation"], rel=3e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["set_01", "set_10"])
 def test_the_raw_bound_and_baselines(name):
     expected = EXTENDED[name]
@@ -51,6 +52,7 @@ def test_the_raw_bound_and_baselines(name):
     assert greedy == pytest.approx(expected["raw_greedy_covariance"], rel=0.02)
 
 
+@pytest.mark.slow
 def test_repeats_keep_bounded_what_nothing_else_can():
     processes, channels = [Process(1.5, 1, 1, 1), Process(0.5, 1, 1, 1)], GilbertElliott([0.5] * 2, [0.5] * 2)
     assert analyze(Scenario(processes, channels))["stable"] is False

@@ -102,6 +102,7 @@ def test_the_best_schedule_may_leave_out_a_bounded_cost():
     assert cost_of(scenario, [[0]]) == math.inf
 
 
+@pytest.mark.slow
 def test_the_best_schedule_leaves_out_no_cost_without_limit():
     scenario = Scenario([scalar(1)], bernoulli(0.8), Radio(price=1e5))
     assert best_schedule(scenario, 4).max() == 0

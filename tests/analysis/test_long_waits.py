@@ -21,6 +21,7 @@ def best_threshold(price, success=0.8):
     return costs.min(), costs.argmin()
 
 
+@pytest.mark.slow
 def test_the_optimum_waits_as_long_as_a_high_price_demands():
     cost, wait = best_threshold(1e5)
     optimum = Optimum(Scenario([scalar(1)], CHANNEL, Radio(price=1e5)))

@@ -63,6 +63,7 @@ def test_sinopolis_cost_lies_between_his_bounds():
     assert 1 / (1 - (1 - arrival) * a2) < prior < upper
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_agent_finds_the_optimal_cycle_that_whittle_misses(seed):
     scenario = load_scenario("age_f1")

@@ -16,6 +16,7 @@ from sensched.storage.runs import Run
 TINY = ["system=frozen", "channel=frozen", "system.name=tiny_3x2", "baseline=index", *BRIEF]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGTERM, 143), (signal.SIGINT, 130)])
 def test_a_signal_gives_its_exit_code_and_a_hint(number, code):
     command = [sys.executable, "-m", "sensched", "train", *TINY, "episodes=10000", "hydra.run.dir=run"]
@@ -29,6 +30,7 @@ def test_a_signal_gives_its_exit_code_and_a_hint(number, code):
     assert process.returncode == code and "resume=run" in said and "Traceback" not in said
 
 
+@pytest.mark.slow
 def test_slurm_changes_nothing(trained, monkeypatch):
     expected = costs(trained("channel=frozen"))
     for name, value in {"NTASKS": "4", "JOB_ID": "7", "PROCID": "2", "JOB_NAME": "sweep"}.items():
@@ -39,6 +41,7 @@ def test_slurm_changes_nothing(trained, monkeypatch):
     assert costs(run("train", Path("run"), "system=frozen", "channel=frozen", *BRIEF)) == expected
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("typed", "meant"), [("2031_01_02", "2031_01_02"), ("~/x", "home/x"), ("a::b", "a::b")]
 )
@@ -50,7 +53,7 @@ def test_a_folder_is_named_as_typed(tmp_path, monkeypatch, typed, meant):
 
 
 @pytest.mark.slow
-def test_a_sweep_joins_a_running_ray_cluster():
+def test_a_sweep_joins_a_running_ray_cluster(offline_ray):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]

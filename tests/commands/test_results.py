@@ -35,6 +35,7 @@ def series(folder, policy="agent"):
     return [one for case in load_study(Path(folder)).cases for one in case.series if one.policy == policy]
 
 
+@pytest.mark.slow
 def test_runs_on_an_edited_file_are_not_seeds_of_one_case():
     for seed, p in enumerate([0.1, 0.4]):
         write_channels(p)
@@ -50,6 +51,7 @@ def test_a_longer_copy_is_another_policy_and_an_evaluation_is_the_same(trained):
     assert [(one.label, one.seeds) for one in series("study")] == [("episodes=2", 1), ("episodes=3", 1)]
 
 
+@pytest.mark.slow
 def test_two_schedulers_tested_on_the_same_channels_stay_apart(trained):
     for name in ("frozen", "markov"):
         run(
@@ -62,6 +64,7 @@ def test_two_schedulers_tested_on_the_same_channels_stay_apart(trained):
     assert len(load_study(Path("study")).cases) == 1 and [one.seeds for one in series("study")] == [1, 1]
 
 
+@pytest.mark.slow
 def test_a_sweep_over_a_baselines_setting_gives_a_row_for_each():
     Path("fixed_policy.py").write_text(OWN)
     varied = ["baseline.index.success=0.3,0.9", MINE, "+baseline.mine.first=0,1"]
@@ -70,6 +73,7 @@ def test_a_sweep_over_a_baselines_setting_gives_a_row_for_each():
     assert [one.label for one in series("sweep", "mine")] == ["mine (first=0)", "mine (first=1)"]
 
 
+@pytest.mark.slow
 def test_evaluate_records_and_uses_the_right_channels(trained):
     folder = trained("channel=frozen", "system.name=set_07")
     drawn = run("evaluate", Path("drawn"), f"run={folder}", "channel=gilbert_elliott", "scenario_seed=1")
@@ -81,6 +85,7 @@ def test_evaluate_records_and_uses_the_right_channels(trained):
             run("evaluate", "refused", f"run={folder}", setting)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("command", "file"), [("analyze", "analysis.json"), ("evaluate", "results.json")])
 def test_a_repeated_sweep_notices_a_changed_file(capsys, command, file):
     bounds = []
@@ -102,6 +107,7 @@ def test_a_run_without_its_checkpoint_is_not_trained_over(trained):
     assert Run(folder).scheduler.read_bytes() == before and Run(folder).read(CONFIG)["episodes"] == 2
 
 
+@pytest.mark.slow
 def test_resuming_keeps_an_own_policys_arguments():
     Path("fixed_policy.py").write_text(OWN)
     before = costs(run("train", Path("run"), *TINY, "channel=frozen", MINE, "+baseline.mine.first=1"))["mine"]
@@ -122,6 +128,7 @@ def test_an_interrupted_resume_leaves_no_old_scheduler_under_the_new_config(trai
     assert len(read(folder / "history.json")["episodes"]) == 3 and not (folder / "before_resume").exists()
 
 
+@pytest.mark.slow
 def test_earlier_failures_and_refusals_taint_nothing():
     sweep = ["evaluate", "-m", *TINY, "channel=bernoulli", "channel.count=2", "hydra.sweep.dir=sweep"]
     with pytest.raises(SystemExit, match="1 job"):
@@ -145,6 +152,7 @@ def test_a_report_follows_links_shows_exact_costs_and_clears_old_figures():
     assert not Path("study/report/scaling.png").exists()
 
 
+@pytest.mark.slow
 def test_a_sweep_over_the_price_gives_a_frontier():
     links = ["system=frozen", "channel=frozen", "system.name=links_3x2", "baseline=index", *BRIEF[2:]]
     main(["evaluate", "-m", *links, "radio.price=0.1,3", "hydra.sweep.dir=sweep"])

@@ -70,6 +70,7 @@ def test_a_setting_that_it_would_override_is_refused(other):
         main(["evaluate", "scenario=set_04", other])
 
 
+@pytest.mark.slow
 def test_a_resumed_run_keeps_its_scenario(tmp_path):
     folder = run("train", tmp_path / "run", "scenario=tiny_2x1", "baseline=none", *BRIEF)
     with pytest.raises(SystemExit, match="keeps its system"):
@@ -96,6 +97,7 @@ def test_a_changed_scenario_loses_its_name():
     assert "Scenario: mine." in repr(sensched.compare(scenario.named("mine"), slots=32, warmup=0))
 
 
+@pytest.mark.slow
 def test_every_form_of_a_report_and_an_analysis_names_both(capsys):
     main(["evaluate", "-m", "scenario=tiny_2x1,tiny_3x2", *SCORING, "hydra.sweep.dir=sweep"])
     main(["report", "sweep"])

@@ -38,6 +38,7 @@ def test_evaluating_a_run_repeats_its_results(trained, tmp_path):
         run("evaluate", folder, f"run={folder}")
 
 
+@pytest.mark.slow
 def test_baselines_alone_with_the_optimum(tmp_path, capsys):
     results = read(run("evaluate", tmp_path / "run", *FILE, "baseline=[random,optimal]") / "results.json")
     optimal = results["policies"]["optimal"]
@@ -46,6 +47,7 @@ def test_baselines_alone_with_the_optimum(tmp_path, capsys):
     assert "optimal (knows p, q)" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_policy_in_the_docs(tmp_path):
     page = ROOT / "docs" / "your-algorithm.md"
     Path("my_policy.py").write_text(blocks(page, "python")[0])
@@ -93,6 +95,7 @@ def test_analyze_says_what_it_cannot_do(tmp_path, capsys, overrides, said, bound
     assert (analysis["lower_bound"] is not None) == bounded
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channel", ["markov", "fading_harsh"])
 def test_the_agent_beats_channel_blind_baselines_on_other_channels(tmp_path, channel):
     overrides = [

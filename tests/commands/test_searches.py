@@ -47,6 +47,7 @@ def verdict(folder):
     return yaml.safe_load(Path(folder, "optimization_results.yaml").read_text())
 
 
+@pytest.mark.slow
 def test_a_search_goes_on_and_picks_by_an_objective_of_its_own(capsys):
     search(2)
     written = {path: path.stat().st_mtime_ns for path in Path("search").glob("*/results.json")}
@@ -77,6 +78,7 @@ def test_a_search_goes_on_and_picks_by_an_objective_of_its_own(capsys):
     assert Path("search/report/settings.pdf").exists()
 
 
+@pytest.mark.slow
 def test_a_search_whose_file_has_changed_is_refused():
     file = Path("mine/experiment/tune.yaml")
     file.parent.mkdir(parents=True)
@@ -144,6 +146,7 @@ def scalars(folder):
     return {tag: events.Scalars(tag)[-1].value for tag in events.Tags()["scalars"]}
 
 
+@pytest.mark.slow
 def test_each_job_of_a_sweep_is_one_run_in_tensorboard():
     main(["train", "-m", "scenario=set_04", *BRIEF, "seed=0,1", "hydra.sweep.dir=sweep"])
     assert {path.parent.name for path in Path("sweep").rglob("events.*")} == {"seed=0", "seed=1"}

@@ -16,6 +16,7 @@ def launch(python, *arguments):
     subprocess.run([python, "-m", "sensched", *arguments], check=True, timeout=280)
 
 
+@pytest.mark.slow
 def test_a_sweep_survives_a_failure_and_picks_up_again(capsys):
     command = ["train", "-m", *JOB, "agent.discount=2,0.9", "seed=0,1"]
     with pytest.raises(SystemExit, match=r"2 job\(s\) failed"):
@@ -49,8 +50,9 @@ def test_a_sweep_does_not_take_an_evaluation_for_its_training(capsys):
     assert "holds an evaluation, not a training run" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("launcher", ["joblib", pytest.param("ray", marks=pytest.mark.slow)])
-def test_results_do_not_depend_on_the_launcher(tmp_path, launcher):
+@pytest.mark.slow
+@pytest.mark.parametrize("launcher", ["joblib", "ray"])
+def test_results_do_not_depend_on_the_launcher(tmp_path, launcher, offline_ray):
     python = ROOT / ".venv" / "ray" / "bin" / "python" if launcher == "ray" else sys.executable
     launch(python, "train", "-m", *JOB, "seed=0,1,2", f"launcher={launcher}", "hydra.sweep.dir=sweep")
     assert costs(Path("sweep/seed=2")) == costs(run("train", tmp_path / "alone", *JOB, "seed=2"))
@@ -74,6 +76,7 @@ def test_folder_names_are_readable_and_distinct():
     assert one != other and one.startswith("system.path=x.json-")
 
 
+@pytest.mark.slow
 def test_a_wheel_works_from_any_folder(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)

@@ -56,6 +56,7 @@ def test_a_run_folder_is_complete(trained):
     assert read(folder / "results.json")["format"] == 2
 
 
+@pytest.mark.slow
 def test_the_seeds_are_separate(tmp_path):
     seeds = {"a": ["seed=0"], "b": ["seed=0"], "c": ["seed=1"], "d": ["scenario_seed=1"]}
     a, b, c, d = (
@@ -65,6 +66,7 @@ def test_the_seeds_are_separate(tmp_path):
     assert read(a / "scenario.json") == read(c / "scenario.json") != read(d / "scenario.json")
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "overrides",
     [
@@ -80,6 +82,7 @@ def test_more_episodes_end_as_an_unbroken_run(tmp_path, overrides):
     assert not (tmp_path / "unused").exists()
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_exactly(tmp_path):
     arguments, killed = [*TINY, "episodes=30"], tmp_path / "killed"
     with subprocess.Popen(
@@ -155,6 +158,7 @@ def test_bad_input_stops_with_a_message_and_leaves_nothing(tmp_path, overrides, 
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 def test_an_unstable_scenario_warns_and_overflows_openly(tmp_path, capsys):
     folder = run(
         "train",

@@ -112,6 +112,7 @@ def test_the_reference_optima(name, case, loss):
     assert optimum.lower_bound == pytest.approx(FIELD[name][case], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_optimal_policy_reaches_its_bound_on_bursty_channels():
     scenario = Scenario([scalar(1.1), scalar(0.9)], GilbertElliott([0.2], [0.6]), Radio(delay=2))
     optimum = Optimum(scenario)
@@ -147,6 +148,7 @@ def test_neither_touches_a_table():
     assert means[0] == means[1]
 
 
+@pytest.mark.slow
 def test_under_a_delay_the_agent_keeps_up_with_the_best_table(tmp_path):
     scenario = with_radio("set_04", delay=2)
     sensched.train(scenario, episodes=4, validation={"every": 0}).save(tmp_path / "scheduler.npz")
@@ -156,6 +158,7 @@ def test_under_a_delay_the_agent_keeps_up_with_the_best_table(tmp_path):
     assert evaluate(scenario, policy, Plan(40_000, 20)).mean < 1.005 * best
 
 
+@pytest.mark.slow
 def test_a_run_recommends_the_table_and_shows_a_bound_that_holds_for_it(tmp_path):
     frozen = ["system=frozen", "channel=frozen", "system.name=links_3x2", "baseline=optimal"]
     radio = ["radio.delay=1", "radio.command_loss=0.1", "evaluation.slots=8000"]

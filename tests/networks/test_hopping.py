@@ -116,6 +116,7 @@ def test_the_exact_cost_agrees_with_a_simulation_when_a_slot_uses_a_channel_twic
     assert estimate.half_width < 0.02 * estimate.mean
 
 
+@pytest.mark.slow
 def test_the_search_finds_the_best_of_all_short_slotframes():
     channels = GilbertElliott([0.1, 0.3], [0.3, 0.6])
     scenario = Scenario(PLANTS[:2], channels, Radio(hopping=[0, 1], timeslots=2))
@@ -166,6 +167,7 @@ def test_a_slotframe_without_room_for_all_is_refused():
         best_slotframe(with_radio("set_04", hopping=[0, 1, 2]), 6)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_agent_that_hops_under_a_delay_can_be_saved(seed):
     scenario = with_radio("set_04", hopping=[0, 1, 2], timeslots=4, command_timeslots=1, delay=1)

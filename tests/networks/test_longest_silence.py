@@ -65,6 +65,7 @@ def test_a_table_keeps_the_limit(limit, length):
     assert length in (None, len(table))
 
 
+@pytest.mark.slow
 def test_a_long_limit_takes_one_cell_for_each_sensor_that_the_best_table_leaves_out():
     tables = [best_schedule(with_radio(UNEQUAL, max_silence=limit)) for limit in (None, 400)]
     free, limited = (schedule_cost(UNEQUAL.processes, UNEQUAL.channels.chains(), table) for table in tables)
@@ -72,6 +73,7 @@ def test_a_long_limit_takes_one_cell_for_each_sensor_that_the_best_table_leaves_
     assert free < limited < 1.01 * free
 
 
+@pytest.mark.slow
 def test_a_table_for_a_shared_process_keeps_the_limit():
     scenario = Scenario([random_shared(3, sensors=4)], UNEQUAL.channels, Radio(max_silence=6))
     assert silences(best_schedule(scenario, 12), 4).max() <= 6

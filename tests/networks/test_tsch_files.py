@@ -100,6 +100,7 @@ def has_ns3():
     return bool(shutil.which("g++")) and subprocess.run(probe, capture_output=True).returncode == 0
 
 
+@pytest.mark.slow
 def test_ns3_runs_what_was_planned_from_its_survey(tmp_path, monkeypatch, rough):
     if not has_ns3():
         pytest.skip("ns-3 is not installed")

@@ -32,6 +32,7 @@ PLANT = {"A": [[1.1, 0.4], [0, 0.8]], "C": [1, 0.5], "W": [[1, 0.2], [0.2, 0.5]]
 CONTROL = {"B": [[0.2], [1]], "Q": [[2, 0], [0, 1]], "R": 0.5}
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     "process",
     [
@@ -54,6 +55,7 @@ def test_a_continuous_loop_is_sampled_with_its_input_held():
     assert (loop.A.item(), loop.B.item()) == pytest.approx((np.exp(-1), 1.5 * (1 - np.exp(-1))))
 
 
+@pytest.mark.slow
 def test_raw_covariances_outlast_an_outage_of_ten_thousand_slots():
     process = load_scenario("set_04", sends="measurements").processes[3]
     outage = predicted(process, np.zeros(10_000, bool))[1].covariances[0, 0]

@@ -70,6 +70,7 @@ def test_the_reductions_are_those_of_a_textbook_update(seed):
     assert reductions.by_sensor()[0][0] == pytest.approx(direct, rel=1e-6)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("control", [False, True])
 def test_the_signals_cost_what_the_covariances_say(control):
     sensors = [Sensor([1, 0], 1, offset=20, scale=3), Sensor([[0, 1], [1, 1]], 0.5)]

@@ -7,6 +7,7 @@ from sensched.deploy.signals import simulate_signals
 from sensched.problem.cost_table import CostTable
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("radius", [0.8, 1.25])
 def test_measured_error_agrees_with_the_trace(radius):
     process, rng = (

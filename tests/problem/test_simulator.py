@@ -117,6 +117,7 @@ def test_the_environment_passes_check_env_and_truncates(channels, listed):
     assert steps[0][1] == -steps[0][4]["cost"]
 
 
+@pytest.mark.slow
 def test_stable_baselines3_learns_on_the_environment():
     env = SchedulingEnv(Scenario([scalar(0.1), scalar(0.95)], GilbertElliott(0.1, 0.9)), 50)
     agent = DQN("MlpPolicy", env, 3e-3, gamma=0.5, target_update_interval=50, seed=0).learn(3000)

@@ -43,6 +43,7 @@ def test_a_gap_that_rounds_to_zero_has_no_sign():
     assert [percent(gap) for gap in (-1e-6, -4e-4, 0.25)] == ["0.00%", "-0.04%", "25.0%"]
 
 
+@pytest.mark.slow
 def test_a_sweep_is_grouped_and_averaged_over_seeds():
     varied = ["system.sensors=3,4", "agent.replay=true,false", "seed=0,1"]
     main(

@@ -15,6 +15,7 @@ PROCESSES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", PROCESSES)
 def test_the_first_slots_use_most_of_the_allowance_and_later_ones_all(kind):
     scenario = Scenario(PROCESSES[kind], GilbertElliott([0.1, 0.3], [0.8, 0.6]), Radio(budget=0.5))

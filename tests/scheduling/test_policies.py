@@ -21,6 +21,7 @@ def started(policy):
     return policy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["tiny_3x2", "set_01", "set_10"])
 def test_simulated_costs_match_the_reference(name):
     scenario = load_scenario(name)

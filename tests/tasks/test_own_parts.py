@@ -70,6 +70,7 @@ def losses(folder):
     return [row["loss"] for row in read(folder / "history.json")["episodes"]]
 
 
+@pytest.mark.slow
 def test_own_parts_resume_exactly_and_only_when_named(parts, tmp_path):
     named = [
         "agent.network._target_=parts.Noisy",
@@ -110,6 +111,7 @@ def test_the_score_is_that_of_the_network_that_was_trained(activation):
     assert evaluate(scenario, policy, plan).mean == evaluate(scenario, Greedy(module.agent), plan).mean
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("part", ["agent.network._target_=parts.Wavy", "agent._target_=parts.Reversed"])
 def test_no_file_is_written_that_would_decide_otherwise(parts, tmp_path, capsys, part):
     folder = run("train", tmp_path / "run", *TINY, part)

@@ -30,6 +30,7 @@ def test_both_routes_give_the_same_numbers(trained, tmp_path):
     assert "episode" in str(result)
 
 
+@pytest.mark.slow
 def test_a_folder_from_python_resumes_on_the_command_line(tmp_path):
     sensched.train("tiny_3x2", **BRIEFLY, folder="parts", evaluation=SCORED)
     run("train", tmp_path / "unused", "resume=parts", "episodes=3")
@@ -155,6 +156,7 @@ def test_the_example_that_trains_compares_and_plots():
     assert len(sensched.load_scheduler("scheduler.npz").schedule()) == 2
 
 
+@pytest.mark.slow
 def test_the_example_with_own_parts():
     assert ranking(example("own_parts.py", "1"))[0] in ("smooth", "index")
 

@@ -95,6 +95,7 @@ def test_a_network_without_a_scheduler_file_opens_with_its_class():
     assert score("tiny_3x2", sensched.load_run("run", network=Wavy)) == expected
 
 
+@pytest.mark.slow
 def test_a_run_on_channels_of_ones_own_is_reported_in_full(tmp_path):
     scenario = Scenario([scalar(1.1), scalar(0.9)], Coin())
     trained = sensched.train(scenario, episodes=1, folder="run", **QUICK)

@@ -106,6 +106,7 @@ def test_a_learner_is_told_each_slot_and_the_end_of_each_episode():
     assert (trained.name, trained.history[0]["late"]) == ("Spy", 7)
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize("target", [TABULAR, "agent._target_=actor_critic.ActorCritic"])
 def test_a_learner_resumes_exactly(target, tmp_path):
     whole = run("train", tmp_path / "whole", *BRIEF, target, "agent.discount=0.5", "episodes=4")
@@ -116,6 +117,7 @@ def test_a_learner_resumes_exactly(target, tmp_path):
     assert [event.value for event in logged] == pytest.approx([loss for _, loss in curve(whole)])
 
 
+@pytest.mark.slow
 def test_global_generators_are_seeded_and_saved_and_the_callers_are_left_alone():
     before = (random.getstate(), np.random.get_state()[1].tolist())
     whole = sensched.train("tiny_2x1", Careless, 3, folder="whole", **QUICK)
@@ -127,6 +129,7 @@ def test_global_generators_are_seeded_and_saved_and_the_callers_are_left_alone()
     assert (random.getstate(), np.random.get_state()[1].tolist()) == before
 
 
+@pytest.mark.slow
 def test_its_run_is_reported_without_its_code_and_scored_again_only_with_it(tmp_path, capsys):
     folder = run("train", tmp_path / "run", *BRIEF, TABULAR, "agent.longest=2")
     assert "agent (TabularQ)" in capsys.readouterr().out
@@ -153,6 +156,7 @@ def test_its_run_is_reported_without_its_code_and_scored_again_only_with_it(tmp_
         sensched.load_run(folder, Careless)
 
 
+@pytest.mark.slow
 def test_a_sweep_names_the_learner():
     main(["train", "-m", *BRIEF, TABULAR, "agent.rate=0.1,0.5", "episodes=1", "hydra.sweep.dir=sweep"])
     main(["report", "sweep"])
@@ -264,6 +268,7 @@ STATES = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(STATES)
 def test_any_state_comes_back_from_a_file_that_runs_no_code(state):
     torch.save(packed(state, "state"), "state.pt")

@@ -71,6 +71,7 @@ def test_a_memory_hears_of_the_errors_and_weights_the_gradient():
     assert module.online[0].bias.grad.tolist() == [0.5 * 2, 3 * 6]
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(
     ("scenario", "agent"), [("tiny_3x2", "dqn_small"), ("tiny_3x2", "matching"), ("shared_4x1_a", "matching")]
 )
@@ -137,6 +138,7 @@ def test_a_part_that_does_not_fit_is_refused(settings, message):
         sensched.train("tiny_3x2", "dqn_small", 1, episode_slots=4, **settings)
 
 
+@pytest.mark.slow
 def test_the_best_network_is_the_one_that_a_shorter_run_ends_with():
     # At this rate, training goes up and down.
     settings = {"learning_rate": 0.5, "validation": {"every": 1, "slots": 640}, **QUICK}
@@ -162,6 +164,7 @@ def test_the_best_network_is_the_one_that_a_shorter_run_ends_with():
     assert len(read(Path("parts/history.json"))["episodes"]) == 8
 
 
+@pytest.mark.slow
 def test_the_best_matching_agent_comes_with_what_it_knew_of_the_channels():
     def trained(episodes, **more):
         settings = {"episode_slots": 120, "learning_rate": 1.0, "validation": {"every": 1, "slots": 1280}}

@@ -31,6 +31,7 @@ def unbroken(tmp_path_factory):
     return outcome(run("train", tmp_path_factory.mktemp("whole"), *SETTINGS))
 
 
+@pytest.mark.slow_but_first
 @pytest.mark.parametrize(("steps", "episode"), [(7, 1), (40, 1), (95, 3)])
 def test_a_limit_on_the_steps(steps, episode, unbroken, capsys):
     folder = run("train", Path("run"), *SETTINGS, f"trainer.max_steps={steps}")
@@ -41,6 +42,7 @@ def test_a_limit_on_the_steps(steps, episode, unbroken, capsys):
     assert outcome(run("train", folder, "resume=run", "trainer.max_steps=1000")) == unbroken
 
 
+@pytest.mark.slow
 def test_each_start_gets_the_whole_time(unbroken, capsys, monkeypatch):
     # The limit looks at the clock once after each update, so a minute lasts an episode and a half.
     clock = itertools.count()

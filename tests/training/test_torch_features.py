@@ -218,6 +218,7 @@ class OfflineWandb(WandbLogger):
     finalize = after_save_checkpoint = log_metrics
 
 
+@pytest.mark.slow
 def test_each_job_of_a_sweep_has_its_own_wandb_run(monkeypatch):
     monkeypatch.setattr("lightning.pytorch.loggers.WandbLogger", OfflineWandb)
     logger = "logger._target_=lightning.pytorch.loggers.WandbLogger"

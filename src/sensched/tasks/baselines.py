@@ -16,7 +16,7 @@ from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results
 from sensched.checks import InputError, blame, call, flag, listed
 from sensched.problem.scenario import Scenario
 from sensched.problem.slotframe import Slotframe, node_ids
-from sensched.readers.repeating_tables import read_table, table_records
+from sensched.readers.periodic_schedules import read_table, table_records
 from sensched.readers.tsch import TSCH_FORMAT, is_slotframe_file, read_slotframe
 from sensched.report.contiki import contiki_source
 from sensched.report.formats import as_csv
