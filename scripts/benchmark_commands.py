@@ -26,6 +26,11 @@ for acks in outcomes:
     scheduler.observe(acks)
 print((time.perf_counter() - started) / 10)
 """
+DQN_STEP = """
+import sensched
+history = sensched.train("set_04", "dqn_small", episodes=5, episode_slots=500).history
+print((history[-1]["seconds"] - history[0]["seconds"]) / 2)
+"""
 READ_LOG = """
 import sys, time, sensched
 read_log = sensched.read_log
@@ -42,7 +47,7 @@ def earlier(options: Namespace) -> Iterator[Path]:
             ["git", "archive", options.against], cwd=ROOT, capture_output=True, check=True
         )
         subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
-        subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", folder, ROOT / "src"], check=True)
         yield Path(folder)
 
 
@@ -78,6 +83,20 @@ def defaults(options: Namespace) -> None:
             ]
             before, now = np.median(turns, 0)
             print(f"{command}: {now:.1f} s, {now / before:.2f} times the {before:.1f} s before", flush=True)
+
+
+def slots(options: Namespace) -> None:
+    """A step of the small DQN, and a slot at the gateway, taking turns with the earlier commit."""
+    brief = ["scenario=set_04", "episodes=1", "baseline=none", "evaluation.slots=160"]
+    with earlier(options) as old:
+        run = f"{old}/run"
+        python(old, "-m", "sensched", "train", *brief, f"hydra.run.dir={run}")
+        for name, code in (("a step of the DQN", DQN_STEP), ("a slot at the gateway", GATEWAY)):
+            turns = [
+                [float(python(one, "-c", code, run)[0]) for one in (old, ROOT)] for _ in range(options.seeds)
+            ]
+            before, now = np.min(turns, 0)
+            print(f"{name}: {now:.3f} ms, {now / before:.2f} times the {before:.3f} ms before", flush=True)
 
 
 def links(options: Namespace) -> None:
@@ -177,4 +196,4 @@ def _field_readings() -> np.ndarray:
 
 
 if __name__ == "__main__":
-    run_cases(__doc__, defaults, links, scale, shared, reading)
+    run_cases(__doc__, defaults, slots, links, scale, shared, reading)

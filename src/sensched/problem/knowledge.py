@@ -143,6 +143,11 @@ class Knowledge:
         """The gateway's Kalman filter of each process, for raw measurements."""
         return Filters(self.processes)
 
+    @property
+    def joint_filters(self) -> Filters:
+        """Another name for `filters`."""
+        return self.filters
+
     @cached_property
     def tracker(self) -> Tracker:
         """Follows the costs from slot to slot: `tracker.costs(observation)` is each process's cost."""

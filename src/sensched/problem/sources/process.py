@@ -15,6 +15,7 @@ from sensched.problem.sources.matrices import (
     plant_radius,
     square_root,
 )
+from sensched.problem.sources.noise import Outputs, independent_outputs
 from sensched.problem.sources.protocol import TINY, Source
 from sensched.problem.sources.riccati import INACCURATE, stein
 from sensched.problem.sources.steady_filter import solve_filter
@@ -121,6 +122,11 @@ class Process(Source):
     def correction(self) -> np.ndarray:
         """L with L L' = h(P-bar) - P-bar, the error that one missed packet adds."""
         return self.gain @ square_root(self.C @ self.prior @ self.C.T + self.V)
+
+    @cached_property
+    def outputs(self) -> Outputs:
+        """The measurements, as outputs with independent noises."""
+        return independent_outputs(self.C, self.V)
 
     def packets(self, measurement: np.ndarray, estimate: np.ndarray) -> list[np.ndarray]:
         """What each of its sensors sends, given this slot's measurement and the estimate from all so far."""
