@@ -35,8 +35,8 @@ ABLATIONS: dict[str, Callable[[Knowledge], bool]] = {
     "agent.burst_values=false": lambda knowledge: knowledge.partly_seen and knowledge.sensors < 10,
     "agent.credit_prices=false": lambda knowledge: knowledge.radio.budgeted,
 }
-# The trial could hide what another mechanism is worth, so it is off for all of those.
-NO_TRIAL = "agent.trial_slots=0"
+# The contest could hide what another mechanism is worth, so it is off for all of those.
+NO_CONTEST = "agent.trial_slots=0"
 # The solver cannot reach these, so they are simulated for so many slots, and a gap is above the whole agent.
 LARGER = {
     "three_loops": 16_000,
@@ -98,7 +98,7 @@ def unseen(options: Namespace) -> None:
 
 def ablation(options: Namespace) -> None:
     """What turning off each mechanism adds to the gap, with one training seed."""
-    print(*ABLATIONS, NO_TRIAL)
+    print(*ABLATIONS, NO_CONTEST)
     for name, scenario, solved in chain(hard_problems(options), bursty_problems(options)):
         pairs = ablated(scenario, partial(gap_of, solved))
         print_row(name, [without - with_it for with_it, without in pairs])
@@ -110,10 +110,10 @@ def ablation(options: Namespace) -> None:
 
 def ablated(scenario: Scenario, score: Callable[[Policy], float]) -> list[tuple[float, float]]:
     """For each mechanism, the scores with it and without it. NaN where it cannot act."""
-    untried = score(train(scenario, 0, NO_TRIAL)[0])
+    untried = score(train(scenario, 0, NO_CONTEST)[0])
     pairs = []
     for setting, can_act in ABLATIONS.items():
-        without = score(train(scenario, 0, NO_TRIAL, setting)[0]) if can_act(scenario.knowledge) else np.nan
+        without = score(train(scenario, 0, NO_CONTEST, setting)[0]) if can_act(scenario.knowledge) else np.nan
         pairs.append((untried, without))
     return [*pairs, (score(train(scenario, 0)[0]), untried)]
 

@@ -1,4 +1,4 @@
-# A repeating table. It is saved as periodic.csv or, under hopping, as tsch.json and tsch_schedule.c.
+# A periodic schedule. It is saved as periodic.csv or, under hopping, as tsch.json and tsch_schedule.c.
 periodic:
   length: null # in slots; null picks it, and a list gives a row for each
   slotframe: null # under hopping, the same in timeslots; null takes 101 if that suits

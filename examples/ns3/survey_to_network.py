@@ -90,7 +90,7 @@ def measure_survey(network: Network, path: Path, rounds: int) -> None:
 
 
 def plan(survey_file: Path, run: Path, seed: int, effort: Effort) -> sensched.TrainedRun:
-    """Train a scheduler, which also searches for the best table and writes its tsch.json."""
+    """Train a scheduler, which also searches for the best periodic schedule and writes its tsch.json."""
     survey = sensched.read_survey(survey_file, GATEWAY)
     radio = sensched.Radio(
         hopping=SEQUENCE,

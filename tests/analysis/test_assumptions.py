@@ -55,7 +55,9 @@ def test_a_new_variant_gets_no_figure(variant):
 
 
 def test_a_variant_that_no_analysis_knows_gets_no_schedule_and_no_verdict():
-    with pytest.raises(InputError, match=r"the search for a repeating table does not cover radio\.lateness"):
+    with pytest.raises(
+        InputError, match=r"the search for a periodic schedule does not cover radio\.lateness"
+    ):
         best_schedule(late(1))
     analysis = analyze(late(1))
     assert (analysis["stable"], analysis["lower_bound"]) == (None, None)

@@ -120,6 +120,11 @@ def test_identical_sensors_fare_alike_on_a_model_that_sees_idle_channels(radio, 
     assert not caplog.text
 
 
+def test_such_a_model_is_refused_a_second_packet_on_a_channel_in_one_slot():
+    with pytest.raises(sensched.InputError, match="would miss a second packet"):
+        Scenario([Age(1)] * 3, Batteries(), Radio(hopping=[0], timeslots=2))
+
+
 def test_a_missed_command_costs_no_charge():
     scenario = Scenario([Age(1)] * 3, Batteries(), Radio(command_loss=0.5))
     simulator = simulator_of(scenario, rollouts=200)
@@ -136,4 +141,4 @@ def test_any_other_model_is_given_sensor_0_and_is_told_so_once(caplog):
     first, *others = mean_waits(model)
     assert first > 1.2 * max(others)
     mean_waits(model)
-    assert caplog.text.count("Batteries is given sensor 0") == 1
+    assert caplog.text.count("Batteries is given a sensor even where nobody sends") == 1

@@ -112,10 +112,11 @@ JOINT_HISTORY_BOUND = Assumptions(
 BASELINE_COST = Assumptions("the exact cost of a baseline", handles={LINKS, RAW, PRICE, REPEAT, DELAY})
 # It asks the channels for Markov chains of any size, and not for a two-state law.
 SCHEDULE_COST = Assumptions(
-    "the exact cost of a table", handles={NO_LAW, LINKS, ROUNDS, RAW, PRICE, BUDGET, REPEAT, *HOPPING}
+    "the exact cost of a periodic schedule",
+    handles={NO_LAW, LINKS, ROUNDS, RAW, PRICE, BUDGET, REPEAT, *HOPPING},
 )
 SCHEDULE_SEARCH = Assumptions(
-    "the search for a repeating table",
+    "the search for a periodic schedule",
     handles={NO_LAW, LINKS, ROUNDS, SHARED_PROCESSES, RAW, PRICE, BUDGET, REPEAT, *COMMAND_RULES, *HOPPING},
 )
 LINK_STATISTICS = Assumptions(

@@ -35,6 +35,19 @@ class OldMember:
         return (self._kind(member) if self._kind else member).__get__(instance, owner)
 
 
+class OldAttribute:
+    """In a live class, stands for the attribute that is now called `name`. Setting it sets that one."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        return self if instance is None else getattr(instance, self._name)
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        setattr(instance, self._name, value)
+
+
 def overrides(instance: Any, *methods: str) -> bool:
     """Whether the class of `instance` has itself written one of these old methods."""
     members = [getattr_static(type(instance), name, None) for name in methods]

@@ -1,6 +1,5 @@
 """Old methods of the policies and their parts. Their chances had one of two shapes."""
 
-from operator import attrgetter
 from typing import Any, Protocol
 
 import numpy as np
@@ -49,12 +48,6 @@ def log_worths(policy: Any, observation: Observation) -> np.ndarray:
 
 def spare_the_dead(dispatcher: Any, observation: Observation, action: np.ndarray, worths: Any) -> np.ndarray:
     return type(dispatcher).avoid_failed_sensors(dispatcher, observation, action, worths)
-
-
-watch = attrgetter("detector")
-silent = attrgetter("failed")
-troubled = attrgetter("has_suspects")
-sounding = attrgetter("probing")
 
 
 def runs_unhindered(periodic: Periodic) -> bool:

@@ -87,7 +87,7 @@ class Scheduler:
 
     @property
     def silent(self) -> list[int]:
-        """The sensors that seem dead.
+        """The sensors that seem to have failed.
 
         They are only probed now and then, until one of their packets arrives.
         """

@@ -148,6 +148,6 @@ class Medium:
 def _warn_of_idle_channels(name: str) -> None:
     """Once for each model, though a command builds many simulators."""
     log.warning(
-        f"the channel model {name} is given sensor 0 for a channel on which nobody sends. Set its "
+        f"the channel model {name} is given a sensor even where nobody sends. Set its "
         "`sees_idle = True` to be given -1, or `sees_idle = False` if that makes no difference to it"
     )

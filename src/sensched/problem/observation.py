@@ -88,5 +88,9 @@ class Observation(_Always):
 
     __replace__ = _replace
 
+    @classmethod
+    def _make(cls, iterable: Any) -> "Observation":  # type: ignore[override]
+        return cls(*iterable)
+
     def _attributes(self) -> dict[str, Any]:
         return dict(zip(self._fields, self)) | vars(self)

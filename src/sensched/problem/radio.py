@@ -226,7 +226,7 @@ class Radio:
         return f"{which}, 0 to {sensors - 1}{or_idle}"
 
     def check_table(self, table: np.ndarray, names: Sequence[str]) -> None:
-        """Refuse a repeating table (length, M) that breaks a rule. `names` are the sensors'."""
+        """Refuse a periodic schedule (length, M) that breaks a rule. `names` are the sensors'."""
         empty_slots = np.flatnonzero((table == IDLE).any(1))
         if empty_slots.size and not self.idles:
             raise InputError(f"slot {empty_slots[0]} leaves a channel idle: add radio.price=0 to allow that")
@@ -312,7 +312,7 @@ class Radio:
         return np.where(affordable(available, needed), action, IDLE)
 
     def can_afford(self, table: np.ndarray, sensors: int) -> bool:
-        """Whether every sensor can always save up the credit for its bursts in a repeating table."""
+        """Whether every sensor can always save up the credit for its bursts in a periodic schedule."""
         if not self.budgeted:
             return True
         credit = np.zeros((1, sensors)) + self.most_credit

@@ -66,6 +66,11 @@ class Scenario:
             )
         self.radio.check_fits(sensors, self._calls)
         check_limit(self.radio, sensors, self._calls)
+        if self.channels.sees_idle and self._hops is not None and self._hops.revisits:
+            raise InputError(
+                "a channel model with `sees_idle` takes one step in a slot, and would miss a second packet "
+                "on a channel: let radio.hopping and radio.timeslots give each timeslot a channel of its own"
+            )
         if self.radio.delay and self.channels.levels:
             raise InputError(
                 "radio.delay does not go with channels that report levels: "

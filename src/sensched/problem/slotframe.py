@@ -17,14 +17,14 @@ LONGEST_PERIOD = 400_000
 
 @dataclass(frozen=True, eq=False)
 class Slotframe:
-    """The repeating table of a TSCH network, counted in timeslots. It need not hold a whole number of slots.
+    """The periodic schedule of a TSCH network, counted in timeslots. It may end within a slot.
 
     The cell of timeslot ASN sends on `sequence[(ASN + channel offset) % len(sequence)]`.
 
     Attributes:
         sensors: (F,), the sensor in each timeslot, or IDLE. Timeslot 0 is the network's own, and IDLE here.
         offsets: (F,), each timeslot's channel offset.
-        hops: the sequence, and the timeslots in a slot. A table has no use for command timeslots.
+        hops: the sequence, and the timeslots in a slot. A periodic schedule has no use for command timeslots.
     """
 
     sensors: np.ndarray

@@ -17,7 +17,7 @@ AT_CEILING = 1e-6
 
 
 class Tracked(Protocol):
-    """What costs depend on. The true state has it, and so has an observation."""
+    """What costs depend on. The simulator's state has it, and so has an observation."""
 
     @property
     def holding_times(self) -> np.ndarray:
@@ -35,7 +35,7 @@ class Tracked(Protocol):
 class Tracker(Protocol):
     """Keeps the attributes that the costs depend on, beside the holding times.
 
-    Given the true state, it tells the true costs. Given an observation, it tells those that a policy expects.
+    The simulator asks it for the true costs, and a policy for those of an observation.
     """
 
     def start(self, rollouts: int) -> dict[str, np.ndarray]:

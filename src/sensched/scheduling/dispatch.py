@@ -179,7 +179,10 @@ class Dispatcher:
     def enforce_max_silence(
         self, observation: Observation, action: np.ndarray, log_values_of: LogValuesOf
     ) -> np.ndarray:
-        """`action`, with the calls that are due in place of those of least value."""
+        """`action`, with the calls that are due in place of those of least value.
+
+        It plans ahead of the part `MaxSilence`, which knows no values, and then finds nothing to change.
+        """
         radio = self.knowledge.radio
         if radio.max_silence is None or observation.uncalled is None:
             return action
@@ -262,7 +265,7 @@ class Dispatcher:
     chances = compat.OldMember("old_scheduling.dispatcher_chances")
     copies = compat.OldMember("old_scheduling.copies")
     spare_the_dead = compat.OldMember("old_scheduling.spare_the_dead")
-    watch = compat.OldMember("old_scheduling.watch", property)
+    watch = compat.OldAttribute("detector")
     budget = compat.OldMember("old_scheduling.budget", property)
     state = compat.OldMember("old_scheduling.own_state", property)
 

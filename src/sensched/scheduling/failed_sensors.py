@@ -172,8 +172,8 @@ class FailureDetector:
         state["wait"][sent] = intervals
         state["wait"] = np.maximum(state["wait"] - 1, 0)
 
-    silent = compat.OldMember("old_scheduling.silent", property)
-    troubled = compat.OldMember("old_scheduling.troubled", property)
+    silent = compat.OldAttribute("failed")
+    troubled = compat.OldAttribute("has_suspects")
 
 
 def probing_values(

@@ -50,10 +50,10 @@ def play_with(
     for slot in range(layout.warmup + layout.length):
         observation = simulator.observation
         costs = simulator.step(policy.act(observation), ready(slot))
-        acks = simulator.observation.acks
-        policy.observe(observation, simulator.sent, acks)
+        calls, _, acks = simulator.outcome
+        policy.observe(observation, calls, acks)
         if slot >= layout.warmup:
-            yield observation, simulator.sent, acks, costs
+            yield observation, calls, acks, costs
 
 
 def tapered_means(totals: np.ndarray) -> np.ndarray:

@@ -121,7 +121,9 @@ def periodic_baselines(
     if table is not None:
         return {PERIODIC: _users_schedule(scenario, table)}
     if hops is not None and length is not None:
-        raise InputError("under hopping a table is counted in timeslots: give its slotframe, not its length")
+        raise InputError(
+            "under hopping a periodic schedule is counted in timeslots: give its slotframe, not its length"
+        )
     in_timeslots = hops is not None or slotframe is not None
     lengths = listed(slotframe if in_timeslots else length)
     names = [f"{PERIODIC}_{one}" for one in lengths] if len(lengths) > 1 else [PERIODIC]

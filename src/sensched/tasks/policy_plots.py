@@ -89,7 +89,7 @@ def plot_policy(
 
 def _policy(name: str, given: Any, scenario: Scenario, limits: Mapping[str, Any] | None) -> Policy:
     if isinstance(given, str) and given == PERIODIC:
-        raise InputError("a repeating table goes by the clock and not by holding times, so it has no map")
+        raise InputError("a periodic schedule goes by the clock and not by holding times, so it has no map")
     if not isinstance(given, str) or given not in (OPTIMAL, *BUILT_IN):
         return as_policy(name, given, scenario)
     if given == OPTIMAL:

@@ -290,4 +290,4 @@ class MatchingAgent(Agent):
         low, high = self.features.ratio_range
         return np.logaddexp(described.bases, described.scales + np.minimum(np.maximum(log_ratios, low), high))
 
-    sounding = compat.OldMember("old_scheduling.sounding", property)
+    sounding = compat.OldAttribute("probing")

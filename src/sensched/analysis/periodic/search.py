@@ -63,7 +63,7 @@ def best_schedule(scenario: Scenario, length: int | None = None, progress: Progr
     """
     SCHEDULE_SEARCH.check(scenario.knowledge, scenario.channels.laws())
     if scenario.knowledge.hops is not None:
-        raise InputError("under hopping a table is a slotframe: see best_slotframe")
+        raise InputError("under hopping a periodic schedule is a slotframe: see best_slotframe")
     return best_schedule_on(scenario.knowledge, nearest_law(scenario.channels), length, progress)
 
 
@@ -94,7 +94,9 @@ def best_schedule_on(
             best = found
             least = cost
     if best is None:
-        raise InputError("no table was found that keeps radio.max_silence: raise that, or try another length")
+        raise InputError(
+            "no periodic schedule was found that keeps radio.max_silence: raise that, or try another length"
+        )
     return best if length is None else np.tile(best, (lengths[-1] // len(best), 1))
 
 

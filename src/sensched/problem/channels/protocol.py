@@ -70,8 +70,8 @@ class Channels(Protocol):
     ) -> tuple[np.ndarray, np.ndarray]:
         """The next state, and which of the transmissions `action` (R, M) arrive.
 
-        A channel on which nobody sends comes as -1 if the model `sees_idle`, and else as sensor 0.
-        Its outcome is thrown away.
+        A channel on which nobody sends comes as -1 if the model `sees_idle`, and else as sensor 0,
+        or as the sensor that missed its call. Its outcome is thrown away.
         """
 
     def again(

@@ -61,6 +61,11 @@ class Hops:
         length = len(self.sequence)
         return self.timeslots * np.arange(length // math.gcd(length, self.timeslots)) % length
 
+    @property
+    def revisits(self) -> bool:
+        """Whether any slot has two of the sensors' timeslots on one channel."""
+        return any(len(set(row)) < len(row) for row in self.channels(self.phases).tolist())
+
     def later(self, phase: np.ndarray, slots: int = 1) -> np.ndarray:
         """The phases (R,) so many slots after `phase`."""
         return (phase + slots * self.timeslots) % len(self.sequence)

@@ -93,7 +93,7 @@ def check_silences(limit: int | None, schedule: np.ndarray, names: Sequence[str]
     longest = silences(schedule, len(names))
     name = names[int(longest.argmax())]
     how = f"never calls {name}" if longest.max() == np.inf else f"lets {name} wait {longest.max():.0f} slots"
-    raise InputError(f"the table {how}, against radio.max_silence={limit}")
+    raise InputError(f"the periodic schedule {how}, against radio.max_silence={limit}")
 
 
 def overdue(limit: int, uncalled: np.ndarray, action: np.ndarray) -> np.ndarray:
