@@ -52,6 +52,6 @@ class Adopted(Channels):
 
 
 def own_name(channels: Channels) -> str | None:
-    """The name of a model that the user wrote, or None for one of ours."""
-    name = name_of(channels._model if isinstance(channels, Adopted) else channels)
-    return None if name.startswith("sensched.") else name
+    """The name of a model whose `step` the user wrote, or None if that is one of ours."""
+    model = channels._model if isinstance(channels, Adopted) else channels
+    return None if name_of(model.step).startswith("sensched.") else name_of(model)

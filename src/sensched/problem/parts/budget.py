@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from sensched.checks import InputError
 from sensched.problem.parts.protocol import Outcome, Part, State
 from sensched.problem.radio import Radio
 
@@ -51,6 +52,8 @@ class Budget(Part):
 
     def features(self, observation: "Observation", scaled: bool) -> list[np.ndarray]:
         if observation.credit is None:
+            if self.radio.budgeted:
+                raise InputError("this network was trained under radio.budget, and needs the sensors' credit")
             return []
         return [np.log1p(observation.credit) if scaled else observation.credit]
 
