@@ -20,9 +20,6 @@ class Smooth(nn.Sequential):
 class Jammed(sensched.Channels):
     """A jammer sits on one channel and now and then moves to the next. The state is its place."""
 
-    # The jammer moves whoever sends. A model that must know of an idle channel sets this to True.
-    sees_idle = False
-
     def __init__(self, count: int = 3, moves: float = 0.05) -> None:
         self.count = count
         self.moves = moves
