@@ -38,3 +38,9 @@ def test_gathered_rows_keep_their_stamps():
     assert rows.counters.tolist() == [5, 7]
     assert [rows.stamps[time] for time in rows.times] == ["2024-01-01 10:01", "2024-01-02 10:00"]
     assert not table.whole_frames
+
+
+def test_the_old_advice_on_a_pattern_still_names_one():
+    from sensched.compat.old_readers import pattern_advice
+
+    assert "(?P<counter>" in pattern_advice("got seq 1\ngot seq 2\n")

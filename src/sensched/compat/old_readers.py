@@ -90,6 +90,6 @@ def unwrap(counters: np.ndarray, lines: np.ndarray, bits: int | None = None) -> 
 
 
 def pattern_advice(text: str) -> str:
-    for advice in refusal_of_prose("", text).doubt.advice:
+    for advice in refusal_of_prose("", text).refusal.advice:
         return f"channel.pattern='{advice.settings['pattern']}'"
     return r"channel.pattern='seq (?P<counter>\d+)', with your log's own words"
