@@ -51,6 +51,21 @@ optimum: # for baseline=optimal and analyze; docs/methods.md explains these
   max_iterations: 60
   memory_gb: 2
 
+triggers: # for sensched triggers; docs/triggers.md explains these
+  packets: null # the aim: the site's mean tries in a slot; null is a tenth of the recording's own traffic
+  tolerance: null # or the error that 95% of the readings stay within: one number, or as in {hall:0.5,attic:1}
+  success: 0.8 # the chance that a try arrives
+  retries: 3 # how often the radio tries again at once
+  heartbeat: 4 # its length, in mean intervals between two reports
+  slot_seconds: null # the time between two rows, for a file without times
+  quantity: null # for Zigbee: temperature, humidity, pressure or none, for all or by name; null guesses
+  estimator:
+    hidden: [48, 48] # the widths of its layers
+    episodes: 15
+    steps: 100 # gradient steps in an episode
+    batch_size: 256
+    learning_rate: 0.003
+
 hydra:
   output_subdir: null # a run keeps its own config.yaml, which is never overwritten by another run
   run:

@@ -104,7 +104,10 @@ def scoring(kind: str, trained: Path, folder: str) -> list[list[str]]:
 
 
 def differences(old: Any, new: Any, where: str = "") -> Iterator[str]:
-    if isinstance(old, dict) and isinstance(new, dict) and list(old) == list(new):
+    """Keys and notes that the earlier commit lacked are additions, and no differences."""
+    if where.endswith(".notes"):
+        yield from (f"{where}: {note!r} is gone" for note in old if note not in new)
+    elif isinstance(old, dict) and isinstance(new, dict) and old.keys() <= new.keys():
         for key in old:
             yield from differences(old[key], new[key], f"{where}.{key}")
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):

@@ -12,7 +12,13 @@ from helpers import BRIEF
 from sensched.commands.cli import main
 
 SMALL = ["optimum.max_states=30000"]
-SHORTER = {"train": [*BRIEF, *SMALL], "evaluate": [*BRIEF[2:], *SMALL], "analyze": SMALL, "report": []}
+SHORTER = {
+    "train": [*BRIEF, *SMALL],
+    "evaluate": [*BRIEF[2:], *SMALL],
+    "analyze": SMALL,
+    "triggers": ["triggers.estimator.episodes=2"],
+    "report": [],
+}
 # One job of each long sweep.
 NARROWER = {
     "table1": ["system.name=set_01", "agent=dqn_plain", "hydra.sweep.dir=outputs/table1"],

@@ -16,6 +16,7 @@ LAYERS = [
     ["scheduling", "readers"],
     ["analysis"],
     ["agents"],
+    ["triggers"],
     ["settings"],
     ["storage"],
     ["deploy", "training", "gym"],

@@ -27,6 +27,7 @@ TUTORIALS = [
     "your-problem",
     "your-data",
     "recordings",
+    "triggers",
     "deploy",
     "python",
     "commands",

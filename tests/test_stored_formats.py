@@ -7,19 +7,20 @@ import sys
 import pytest
 from helpers import ROOT, costs, read, run
 
-from sensched import Plan, evaluate, load_run, load_scheduler
+from sensched import Plan, evaluate, load_monitor, load_run, load_scheduler
 from sensched.storage.behaviour_file import load_behaviour
 from sensched.storage.runs import CONFIG, Run
 
 STORED = ROOT / "tests" / "stored"
 RECORDING = STORED / "format_6" / "recording"
 LEARNER = STORED / "format_8" / "learner"
+TRIGGERS = STORED / "format_9" / "triggers"
 NETWORKS = sorted(STORED.glob("format_7/*"))
 
 
 @pytest.mark.parametrize(
     "stored",
-    sorted(set(STORED.glob("*/*")) - {RECORDING, LEARNER, *NETWORKS}),
+    sorted(set(STORED.glob("*/*")) - {RECORDING, LEARNER, TRIGGERS, *NETWORKS}),
     ids=lambda path: f"{path.parent.name}-{path.name}",
 )
 def test_a_stored_run_opens_whole(stored, tmp_path):
@@ -90,3 +91,16 @@ def test_a_stored_run_of_a_learner_opens_whole(tmp_path, monkeypatch):
     shutil.copy(ROOT / "examples" / "tabular_q.py", ".")
     run("train", folder, f"resume={folder}", "episodes=3", "agent._target_=tabular_q.TabularQ")
     assert read(folder / "history.json")["episodes"][:-1] == read(LEARNER / "history.json")["episodes"]
+
+
+def test_a_stored_run_of_triggers_opens_whole(tmp_path):
+    folder = shutil.copytree(TRIGGERS, tmp_path / "run")
+    scores = costs(run("evaluate", tmp_path / "scores", f"run={folder}"))
+    assert scores == pytest.approx({name: costs(TRIGGERS)[name] for name in scores}, rel=1e-4)
+    monitor = load_monitor(folder)
+    monitor.restore_state(folder / "state.npz")
+    gateway = read(folder / "gateway.json")
+    for name, estimate in monitor.estimate(gateway["time"]).items():
+        assert vars(estimate) == pytest.approx(gateway["estimates"][name], rel=1e-4)
+    run("report", tmp_path / "report", f"run={folder}")
+    assert "heartbeat" in (tmp_path / "report" / "report.md").read_text()

@@ -13,6 +13,7 @@ from sensched.analysis.scoring.evaluation import Plan, evaluate
 from sensched.checks import InputError
 from sensched.deploy.estimators import LocalFilter, RemoteEstimator
 from sensched.deploy.gateway import Scheduler, load_scheduler
+from sensched.deploy.monitor import Monitor, load_monitor
 from sensched.problem.channels.fading import Fading
 from sensched.problem.channels.gilbert_elliott import GilbertElliott
 from sensched.problem.channels.links import Links
@@ -42,6 +43,7 @@ from sensched.tasks.policy_plots import plot_policy
 from sensched.tasks.saved_runs import load_run
 from sensched.tasks.trained_run import TrainedRun
 from sensched.tasks.training import train
+from sensched.tasks.triggers import TriggersRun, fit_triggers
 from sensched.version import VERSION
 
 __version__ = VERSION
@@ -60,6 +62,7 @@ __all__ = [
     "Links",
     "LocalFilter",
     "Loop",
+    "Monitor",
     "Observation",
     "Plan",
     "Policy",
@@ -76,9 +79,12 @@ __all__ = [
     "Survey",
     "Trace",
     "TrainedRun",
+    "TriggersRun",
     "analyze",
     "compare",
     "evaluate",
+    "fit_triggers",
+    "load_monitor",
     "load_run",
     "load_scenario",
     "load_scheduler",

@@ -72,7 +72,9 @@ def _work_on_scenario(job: Job) -> _Work:
         scenario = build_scenario(config)
     else:
         job.refuse("belongs to the saved run", *PROBLEM)
-        scenario = Run(Path(str(config.run)).expanduser()).scenario
+        saved = Run(Path(str(config.run)).expanduser())
+        saved.refuse_triggers()
+        scenario = saved.scenario
     limits = config.optimum
     # A scenario's digest holds only the name of a user's own channel model, so its settings are added.
     own_channel = config.channel if is_named(config.channel) else None

@@ -19,6 +19,7 @@ from sensched.agents.settings import AGENT_PARTS
 from sensched.checks import tell
 from sensched.commands.sweeps import folder_overrides
 from sensched.settings.defaults import config_folder
+from sensched.settings.run_config import TRIGGERS
 from sensched.storage.scenario_file import shipped_names
 
 SWEEP_FLAGS = ("-m", "--multirun")
@@ -85,6 +86,7 @@ def parse_arguments(command: str, words: list[str]) -> Arguments:
         raise SystemExit(
             f"error: {command} takes one folder; for several runs, name the folder that holds them"
         )
+    typed = _with_recording(command, typed)
     _check_plugins(typed)
     open_settings = (*OPEN_SETTINGS, "agent.") if "agent=own" in typed else OPEN_SETTINGS
     return Arguments([_added_if_open(as_typed(override), open_settings) for override in typed], flags)
@@ -169,12 +171,23 @@ def _is_override(word: str) -> bool:
 
 
 def _as_run(command: str, word: str) -> str:
+    if command == TRIGGERS:
+        return f"system.path={word}"
     if command != "train":
         return f"run={word}"
     if os.path.isdir(os.path.expanduser(word)):
         raise SystemExit(f"error: to go on with a run, write resume={word}")
     example = f"scenario={word}" if word in shipped_names() or os.path.isfile(word) else "agent=dqn"
     raise SystemExit(f"error: cannot read {word}: a setting is written NAME=VALUE, as in {example}")
+
+
+def _with_recording(command: str, overrides: list[str]) -> list[str]:
+    """Where `system.path` can only be a file of readings, nobody has to say `system=recording`."""
+    keys = [override.partition("=")[0] for override in overrides]
+    if command == TRIGGERS and keys.count("system.path") > 1:
+        raise SystemExit("error: triggers takes one file, and a setting is written NAME=VALUE")
+    reads_file = command == TRIGGERS or (command == "evaluate" and {"run", "system.path"} <= set(keys))
+    return ["system=recording", *overrides] if reads_file and "system" not in keys else overrides
 
 
 def _added_if_open(override: str, open_settings: tuple[str, ...]) -> str:

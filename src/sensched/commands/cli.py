@@ -36,6 +36,7 @@ COMMANDS = {
     "train": "train an agent and compare it with the baselines",
     "evaluate": "score a saved run, or the baselines alone",
     "analyze": "stability, lower bounds and link statistics, without training",
+    "triggers": "choose when sensors report on change, from a file of readings",
     "report": "tables, figures and a page for a run or a sweep",
 }
 USAGE = "\n".join(

@@ -13,8 +13,10 @@ from sensched.analysis.scoring.results import Results
 from sensched.atomic import replacing
 from sensched.checks import InputError, call, tell
 from sensched.commands.jobs import Job, short_path
+from sensched.commands.triggers import evaluate_triggers
 from sensched.problem.channels.own import Absent
 from sensched.problem.scenario import Scenario
+from sensched.readers.recordings.recording_file import read_later_recording
 from sensched.report.comparison import results_table
 from sensched.report.terminal import print_table
 from sensched.scheduling.protocol import Policy
@@ -44,6 +46,8 @@ from sensched.tasks.stability_warnings import warn_if_unstable
 
 # A sweep scores a job again if its input files have changed, but not over a job with other settings.
 SETTINGS = (*PROBLEM_GROUPS, "scenario_seed", *SCORING, "run")
+# The settings of `system` that say how a file of newer readings is laid out.
+OF_FILE = ("sensor", "value", "clock", "sample_time", "missing", "sheet")
 
 
 def evaluate(job: Job) -> float:
@@ -62,8 +66,13 @@ def evaluate(job: Job) -> float:
     costs = []
     for saved in _trained_runs(root):
         config = _config_for(saved, job)
-        scenario = _on_new_channels(saved.scenario, config) if job.given("channel") else saved.scenario
+        scenario = _on_new_readings(saved.scenario, config) if job.given("system") else saved.scenario
         output = Run(job.folder / saved.folder.relative_to(root))
+        if saved.is_of_triggers:
+            costs.append(evaluate_triggers(job, saved, scenario, config, output))
+            continue
+        if job.given("channel"):
+            scenario = _on_new_channels(scenario, config)
         costs.append(_score_into(output, job, config, scenario, saved))
     return float(np.mean(costs))
 
@@ -81,6 +90,8 @@ def _check_search_has_one_policy(job: Job) -> None:
 def _refuse_saved_settings(job: Job) -> None:
     """Of the agent, only the user's classes may be named again."""
     fixed = job.given("scenario", "system", "radio", "experiment", *TRAINING)
+    if "system.path" in fixed and job.config.system["kind"] == "recording":
+        fixed = [name for name in fixed if name.removeprefix("system.") not in ("system", "path", *OF_FILE)]
     naming_code = [name for name in job.given("agent") if name.endswith(TARGET)]
     for name in fixed:
         if name not in naming_code and not (name == "agent" and naming_code):
@@ -106,13 +117,17 @@ def _trained_runs(root: Path) -> list[Run]:
 def _config_for(saved: Run, job: Job) -> RunConfig:
     """The saved run's config, with this command's way of scoring it."""
     given, earlier = job.config, saved.config
-    config = job.applied_to(earlier, job.given("evaluation", "optimum", "scenario_seed"))
+    of_file = [name for name in job.given("system") if name != "system"]
+    config = job.applied_to(earlier, [*job.given("evaluation", "optimum", "scenario_seed"), *of_file])
     # Baselines come from this command alone: a saved config could name any code as a policy.
     baselines = {
         name: _with_arguments(options, earlier.baseline.get(name)) for name, options in given.baseline.items()
     }
+    if job.given("system"):
+        config = replace(config, system=config.system | {"kind": "recording", "name": None})
     typed = {
-        name: given.overrides[name] for name in job.given("evaluation", "optimum", "channel", "scenario_seed")
+        name: given.overrides[name]
+        for name in [*job.given("evaluation", "optimum", "channel", "scenario_seed"), *of_file]
     }
     trained_on = earlier.other.get("trained_on") or {
         "channel": earlier.channel,
@@ -143,6 +158,14 @@ def _new_channel(job: Job, earlier: RunConfig, saved: Run) -> Section:
         if group.get("kind") == "frozen":
             return channel | {"name": group["name"]}
     raise InputError("the run is not on a frozen scenario, so say whose channels to take with channel.name")
+
+
+def _on_new_readings(scenario: Scenario, config: RunConfig) -> Scenario:
+    if scenario.recording is None:
+        raise InputError("system.path names newer readings, but the run was not trained on a recording")
+    settings = {name: config.system.get(name) for name in OF_FILE}
+    recording = read_later_recording(config.system["path"], scenario.recording, **settings)
+    return named_by(config, replace(scenario, processes=[recording]))
 
 
 def _on_new_channels(scenario: Scenario, config: RunConfig) -> Scenario:
@@ -183,7 +206,8 @@ def _score_into(output: Run, job: Job, config: RunConfig, scenario: Scenario, sa
         results = _scored(job, config, scenario, agent)
         results = replace(results, sources=_saved_sources(saved) | sources)
         if saved is not None and saved.scenario_digest != scenario_digest(scenario):
-            results.notes.append("The agent was trained on other channels than these.")
+            other = "readings" if job.given("system") else "channels"
+            results.notes.append(f"The agent was trained on other {other} than these.")
         with output.locked():
             _begin(output, replace(config, other=config.other | {"inputs": inputs}), scenario, saved)
             _finish(output, scenario, agent, results)

@@ -48,6 +48,7 @@ HELP = {
           sensched evaluate scenario=set_04 baseline=[all,optimal]
           sensched evaluate outputs/NAME channel=bernoulli        on other channels
           sensched evaluate outputs/NAME agent._target_=my.Class  your own learner
+          sensched evaluate outputs/NAME system.path=newer.csv    on newer readings
         """,
         groups=("system", "channel", "baseline", "launcher"),
         settings=("run", *PROBLEM, *SCORING, "threads"),
@@ -64,6 +65,19 @@ HELP = {
         """,
         groups=("system", "channel", "launcher"),
         settings=("run", *PROBLEM, "optimum", "threads"),
+    ),
+    "triggers": Help(
+        """
+        usage: sensched triggers FILE [-m] [SETTING=VALUE ...]
+
+        For sensors that send when their reading has changed. Chooses each one's delta
+        and heartbeat, trains an estimator, and writes the settings for the devices.
+
+          sensched triggers readings.csv                         a tenth of the traffic
+          sensched triggers readings.csv triggers.packets=1      a packet in a slot
+          sensched triggers readings.csv triggers.tolerance=0.5  95% within 0.5
+        """,
+        settings=("triggers", "system", "seed", "logger", "evaluation", "threads"),
     ),
     "report": Help(
         """
@@ -89,7 +103,8 @@ def help_text(command: str, arguments: Arguments) -> str:
     if names:
         settings = chosen_settings(arguments)
         own = {name: settings[name] for name in names if name in settings}
-        paragraphs.append("Change any of these settings, as in radio.price=2. conf/ explains each.")
+        example = "radio.price=2" if "radio" in names else "triggers.retries=0"
+        paragraphs.append(f"Change any of these settings, as in {example}. conf/ explains each.")
         paragraphs.append(_as_yaml(own))
     return "\n\n".join(paragraphs)
 

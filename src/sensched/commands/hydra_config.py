@@ -11,12 +11,21 @@ from sensched.agents.settings import AGENT_PARTS
 from sensched.checks import InputError
 from sensched.commands.scenario_setting import with_scenario
 from sensched.settings.defaults import default, kind_defaults
-from sensched.settings.run_config import PROBLEM_GROUPS, TOP_LEVEL, RunConfig
+from sensched.settings.run_config import PROBLEM_GROUPS, TOP_LEVEL, TRIGGERS, RunConfig
 from sensched.targets import TARGET, is_named
 
 log = logging.getLogger(__name__)
 
-NEEDED_GROUPS = (*PROBLEM_GROUPS, "agent", "evaluation", "optimum", "validation", "trainer", "logger")
+NEEDED_GROUPS = (
+    *PROBLEM_GROUPS,
+    "agent",
+    "evaluation",
+    "optimum",
+    "validation",
+    "trainer",
+    "logger",
+    TRIGGERS,
+)
 OPTIONAL_GROUPS = ("baseline", "callbacks")
 
 
@@ -58,7 +67,7 @@ def unused_settings(config: Mapping[str, Any], unresolved: str) -> list[str]:
 
 def _known_keys(config: Mapping[str, Any]) -> dict[str, Collection[str]]:
     """For each group whose keys are ours to say."""
-    known = {group: default(group) for group in ("radio", "validation")}
+    known = {group: default(group) for group in ("radio", "validation", TRIGGERS)}
     known["system"] = kind_defaults("system", config["system"].get("kind"))
     for group in ("channel", "logger"):
         if not is_named(config[group]):

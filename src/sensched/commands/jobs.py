@@ -8,7 +8,7 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,7 @@ from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError, whole
 from sensched.commands.hydra_config import run_config
 from sensched.commands.searches import is_search
-from sensched.settings.run_config import RunConfig
+from sensched.settings.run_config import TRIGGERS, RunConfig
 from sensched.storage.runs import ANALYSIS, CONFIG, FAILURE, REFUSAL, RESULTS, InUse, Run
 
 log = logging.getLogger(__name__)
@@ -110,6 +110,8 @@ def run_job(work: Callable[[Job], float | None], composed: DictConfig) -> float 
         (folder / name).unlink(missing_ok=True)
     try:
         config = run_config(composed, overrides)
+        if hydra.job.name != TRIGGERS:
+            config = _without_triggers(config)
         with threadpool_limits(whole("threads", config.threads)):
             return work(Job(config, folder, in_sweep, in_sweep and is_search(hydra.sweeper)))
     except KeyboardInterrupt as interruption:
@@ -127,6 +129,12 @@ def run_job(work: Callable[[Job], float | None], composed: DictConfig) -> float 
         # Hydra makes the folder before the job runs, whether or not anything goes into it.
         with contextlib.suppress(OSError):
             folder.rmdir()
+
+
+def _without_triggers(config: RunConfig) -> RunConfig:
+    if typed := config.typed(TRIGGERS):
+        raise InputError(f"{typed[0]} is for the command sensched triggers")
+    return replace(config, triggers={})
 
 
 def short_path(path: Path) -> str:

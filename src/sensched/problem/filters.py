@@ -129,11 +129,7 @@ class Filters:
         rows = rows.reshape(rollouts, processes, -1, states)
         noise = self.noise[senders].reshape(rollouts, 1, -1)
         noise = with_rounding(noise, rows, priors.diagonal(0, 2, 3))
-
-        seen = rows @ priors  # C P
-        gains = np.linalg.solve(seen @ rows.swapaxes(2, 3) + noise, seen)  # K' = (C P C' + V)^-1 C P
-        covariances = priors - seen.swapaxes(2, 3) @ gains  # P - K C P
-
+        gains, covariances = corrected(priors, rows, noise)
         restored = tells.any(2) & ~self.raw
         if restored.any():
             covariances = np.where(restored[..., None, None], self.steady, covariances)
@@ -197,6 +193,13 @@ class Filters:
         spans = spans * (strengths > 1e-12 * strengths[:, :1])[..., None]
         weights, turns = np.linalg.eigh(self.by_process(spans, self.weight[None])[0] @ spans.swapaxes(1, 2))
         return np.sqrt(weights.clip(0))[..., None] * (turns.swapaxes(1, 2) @ spans)
+
+
+def corrected(priors: np.ndarray, rows: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The transposed gains and the covariances, for P (R, P, n, n), C (R, P, k, n) and V (..., k, k)."""
+    seen = rows @ priors  # C P
+    gains = np.linalg.solve(seen @ rows.swapaxes(2, 3) + noise, seen)  # K' = (C P C' + V)^-1 C P
+    return gains, priors - seen.swapaxes(2, 3) @ gains  # P - K C P
 
 
 def with_rounding(noise: np.ndarray, rows: np.ndarray, state_variances: np.ndarray) -> np.ndarray:

@@ -13,13 +13,14 @@ from sensched import compat
 from sensched.analysis.scoring.results import AGENT, Results
 from sensched.checks import InputError
 from sensched.report.history import History, Rows
-from sensched.settings.run_config import RunConfig, Section
+from sensched.settings.run_config import TRIGGERS, RunConfig, Section
 from sensched.settings.scenario_names import scenario_name
 from sensched.storage.channel_entries import read_channels
 from sensched.storage.runs import HISTORY, SCENARIO, Run
 from sensched.storage.scenario_file import digest
 from sensched.storage.scheduler_file import SCHEDULER_FORMAT, fingerprint, reading_archive
 from sensched.targets import TARGET, targets_in
+from sensched.triggers.findings import Findings
 
 
 class _Outline(NamedTuple):
@@ -62,6 +63,11 @@ class Finished:
         return Results.from_dict(self.results)
 
     @cached_property
+    def trigger_findings(self) -> Findings | None:
+        """None unless it is a run of triggers."""
+        return Findings.from_dict(self.results[TRIGGERS]) if TRIGGERS in self.results else None
+
+    @cached_property
     def training(self) -> History:
         return History.from_rows(self.history, self.validation)
 
@@ -100,7 +106,8 @@ class Finished:
     def case(self) -> str:
         """The problem, and how long it was scored."""
         scoring = {**self.settings.evaluation, "seed": None}
-        return digest([self.site, self._outline.radio, scoring])
+        triggers = _without(self.settings.triggers, "estimator", "quantity")
+        return digest([self.site, self._outline.radio, scoring, triggers])
 
     @cached_property
     def scheduler(self) -> str:

@@ -52,7 +52,7 @@ class MeanScore:
         energy = {}
         if all(score.energy is not None for score in scores):
             energy = {name: _mean(replicas, name) for name in ENERGY_FIELDS}
-        measured = scores[0].predicted_cost is not None
+        measured = scores[0].sensor_errors is not None
         # Other luck on the channels is no new evidence about the recorded values.
         outcome_sets = 1 if measured else outcome_sets
         return cls(
@@ -65,7 +65,9 @@ class MeanScore:
             rare_bursts=any(score.rare_bursts for score in scores),
             exact_cost=exact,
             drifts=any(score.drifts for score in scores),
-            predicted_cost=_mean(replicas, "predicted_cost") if measured else None,
+            predicted_cost=_mean(replicas, "predicted_cost")
+            if scores[0].predicted_cost is not None
+            else None,
             sensor_errors=_sensor_errors(scores) if measured else None,
             **energy,
         )

@@ -20,6 +20,8 @@ from sensched.report.setting_figures import cost_by_setting
 from sensched.report.study import Case, Study
 from sensched.report.style import save, styled
 from sensched.report.traffic import traffic
+from sensched.report.trigger_figures import error_by_traffic, readings_and_reports
+from sensched.report.trigger_tables import sensors_table
 from sensched.storage.behaviour_file import load_behaviour
 from sensched.storage.runs import BEHAVIOUR
 from sensched.storage.scheduler_file import load_policy
@@ -51,6 +53,7 @@ CAPTIONS = {
         "The first scored slots of a few sensors, in their own units. They run from the one whose error is "
         "largest beside its spread to the one whose error is least."
     ),
+    "reporting": "The error of each way to report, by its traffic. One estimator serves all points.",
     "timeline": "Who sent on which channel, and what was lost",
     "shares": "Each sensor's use of the channels, and any cost of its own",
     "tracking": (
@@ -63,7 +66,7 @@ CAPTIONS = {
 }
 FIGURES = tuple(CAPTIONS)
 OWN_FILES = [f"{name}.{suffix}" for name in FIGURES for suffix in FIGURE_SUFFIXES]
-OWN_FILES += ["overview.tex", "policies.tex", "sensors.tex", "failed.tex"]
+OWN_FILES += ["overview.tex", "policies.tex", "sensors.tex", "triggers.tex", "failed.tex"]
 PAGE = """<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
@@ -121,6 +124,9 @@ def _tables(study: Study) -> dict[str, Table]:
         tables["policies"].notes.extend(_note_on_missing_figures(study.cases[0]))
     if sensors := summary.sensor_errors(study):
         tables["sensors"] = sensors
+    if study.cases and (run := _run_of_triggers(study.cases[0])) and run.trigger_findings:
+        table = sensors_table(run.scores, run.trigger_findings)
+        tables["triggers"] = replace(table, title=f"{table.title}: {run.run.folder.name}")
     if study.problems:
         tables["failed"] = summary.problems(study)
     return {name: replace(table, subtitle=study.provenance) for name, table in tables.items()}
@@ -155,7 +161,7 @@ def _study_exhibits(study: Study) -> Iterator[_Exhibit]:
         which_cases = f" These are the first {study_figures.MAX_PANELS} cases."
     if any(len(case.agents) > study_figures.MAX_CURVES for case in study.cases):
         which_cases += f" These are the best {study_figures.MAX_CURVES} agents."
-    if any(case.first_run.scores.is_measured for case in study.cases):
+    if any(case.first_run.scores.reference.predicted_cost is not None for case in study.cases):
         which_cases += " On a recording, all of these costs are the model's predictions."
     yield _Exhibit("learning_curves", study_figures.learning_curves(study), which_cases)
     yield _Exhibit("settings", cost_by_setting(study))
@@ -167,6 +173,10 @@ def _study_exhibits(study: Study) -> Iterator[_Exhibit]:
 
 def _run_exhibits(case: Case) -> Iterator[_Exhibit]:
     """What the case's best agent does, of those that can be drawn."""
+    if (finished := _run_of_triggers(case)) and finished.trigger_findings:
+        which = f" The run is {finished.run.folder.name}."
+        yield _Exhibit("reporting", error_by_traffic(finished.trigger_findings, finished.scores), which)
+        yield _Exhibit("readings", readings_and_reports(finished.trigger_findings), which)
     agents = [series for series in case.agents if _can_be_drawn(series.runs[0])]
     if not agents:
         return
@@ -185,6 +195,12 @@ def _run_exhibits(case: Case) -> Iterator[_Exhibit]:
     yield _Exhibit("policy_map", figures.policy_map(best.runs[0].settings.agent_name))
 
 
+def _run_of_triggers(case: Case) -> Finished | None:
+    """The first run of the case's best estimator, if it has any."""
+    ranked = sorted(case.agents, key=lambda series: series.standing)
+    return next((series.runs[0] for series in ranked if series.runs[0].trigger_findings), None)
+
+
 def _can_be_drawn(finished: Finished) -> bool:
     """No code of the user's is imported to simulate a run, so one that needs any has saved its behaviour."""
     run = finished.run
@@ -192,7 +208,11 @@ def _can_be_drawn(finished: Finished) -> bool:
 
 
 def _note_on_missing_figures(case: Case) -> list[str]:
-    if not case.agents or any(_can_be_drawn(series.runs[0]) for series in case.agents):
+    if (
+        not case.agents
+        or _run_of_triggers(case)
+        or any(_can_be_drawn(series.runs[0]) for series in case.agents)
+    ):
         return []
     return [
         "This run did not save what its agent does. For those figures, score it again with "

@@ -19,7 +19,7 @@ from sensched.report.variants import OF_AGENT, find_variants
 from sensched.storage.runs import CONFIG, FAILURE, HISTORY, RESULTS, Run, find_runs
 from sensched.version import VERSION
 
-OF_CASE = ("system", "channel", "radio", "scenario_seed", "evaluation")
+OF_CASE = ("system", "channel", "radio", "scenario_seed", "evaluation", "triggers")
 NOT_OF_CASE = (*OF_AGENT, "baseline", "optimum", "logger", "validation")
 
 

@@ -169,7 +169,7 @@ def _overview_notes(study: Study) -> list[str]:
 def _detail_row(case: Case, series: Series, shows_energy: bool) -> list[str]:
     score = series.mean
     energy = energy_texts(score) if shows_energy and not score.diverges else ["", "", ""]
-    excess = "" if score.diverges or score.predicted_cost is not None else figure(score.excess, 4)
+    excess = "" if score.diverges or score.sensor_errors is not None else figure(score.excess, 4)
     seeds = str(series.seeds or "")
     training = "" if series.training_seconds is None else f"{series.training_seconds:.0f} s"
     costs = [cost_text(score), figure(score.predicted_cost, 3)]

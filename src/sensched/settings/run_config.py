@@ -19,7 +19,8 @@ PROBLEM_GROUPS = ("system", "channel", "radio")
 PROBLEM = ("scenario", "scenario_seed", *PROBLEM_GROUPS)
 TRAINING = ("agent", "episodes", "seed", "trainer", "callbacks", "logger", "validation", "accelerator")
 SCORING = ("baseline", "evaluation", "optimum")
-LOGGED = ("agent", *PROBLEM_GROUPS, "trainer", "seed", "scenario_seed", "episodes")
+TRIGGERS = "triggers"
+LOGGED = ("agent", *PROBLEM_GROUPS, TRIGGERS, "trainer", "seed", "scenario_seed", "episodes")
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class RunConfig(Mapping[str, Any]):
     optimum: Section
     overrides: dict[str, str]
     scenario: str | None = None
+    triggers: Section = field(default_factory=dict)
     other: Section = field(default_factory=dict)
 
     @classmethod

@@ -16,9 +16,10 @@ from sensched.checks import InputError
 from sensched.problem.scenario import Scenario
 from sensched.readers.documents.loading import SCENARIO_FORMAT, check_format, read_document
 from sensched.readers.text import reading
-from sensched.settings.run_config import RunConfig
+from sensched.settings.run_config import TRIGGERS, RunConfig
 from sensched.settings.scenario_names import named_by
-from sensched.storage.scenario_file import SCENARIO_FILE, digest, load_scenario, save_scenario
+from sensched.storage.monitor_file import MONITOR_FILE
+from sensched.storage.scenario_file import SCENARIO_FILE, SLOT_SECONDS, digest, load_scenario, save_scenario
 from sensched.storage.scheduler_file import SCHEDULER_FILE
 from sensched.storage.versions import FORMATS, Kind, upgraded, write_json
 
@@ -88,12 +89,29 @@ class Run:
     @property
     def agent_file(self) -> Path | None:
         """The file that holds the trained agent, if there is one."""
-        return next((self.folder / name for name in (SCHEDULER_FILE, SNAPSHOT) if self.has(name)), None)
+        return next(
+            (self.folder / name for name in (SCHEDULER_FILE, SNAPSHOT, MONITOR_FILE) if self.has(name)), None
+        )
 
     @cached_property
     def scenario_digest(self) -> str:
         """The scenario's digest, found without solving any filter."""
-        return digest({name: part for name, part in self.read(SCENARIO).items() if name != "format"})
+        return digest(
+            {name: part for name, part in self.read(SCENARIO).items() if name not in ("format", SLOT_SECONDS)}
+        )
+
+    @property
+    def is_of_triggers(self) -> bool:
+        """Whether `sensched triggers` has made it, or a later scoring of such a run."""
+        return self.has(CONFIG) and self.config.agent.get("kind") == TRIGGERS
+
+    def refuse_triggers(self) -> None:
+        """For whatever needs a scheduling problem, which such a run does not hold."""
+        if self.is_of_triggers:
+            raise InputError(
+                f"{self.folder} holds triggers, and no scheduler: it is for sensched.load_monitor, "
+                "sensched evaluate and sensched report"
+            )
 
     def has(self, name: str) -> bool:
         return (self.folder / name).is_file()

@@ -9,6 +9,7 @@ from sensched.checks import InputError, call, choice
 from sensched.problem.radio import Radio
 from sensched.problem.scenario import Scenario
 from sensched.problem.sources.protocol import Source
+from sensched.problem.sources.recording import Recording
 from sensched.readers.documents.loading import SCENARIO_FORMAT, read_document
 from sensched.readers.plants.plant_file import read_processes
 from sensched.readers.text import reading
@@ -17,6 +18,8 @@ from sensched.storage.round_trip import check_storable
 from sensched.storage.versions import to_json, write_json
 
 SCENARIO_FILE = "scenario.json"
+# It is no part of a digest, so that a run which lacks it still counts as one on the same recording.
+SLOT_SECONDS = "slot_seconds"
 SHIPPED = Path(__file__).parents[1] / "scenarios"
 
 
@@ -32,9 +35,19 @@ def load_scenario(source: str | Path, **settings: Any) -> Scenario:
         The `Scenario`, with the file's radio if it has one.
     """
     path = scenario_path(source)
-    scenario = Scenario(read_processes(path, **settings), read_channels(path), read_radio(path))
+    scenario = Scenario(_timed(read_processes(path, **settings), path), read_channels(path), read_radio(path))
     changes = [f"{name}={value}" for name, value in settings.items() if value is not None]
     return scenario.named(", ".join([str(source), *changes]))
+
+
+def _timed(processes: list[Source], path: Path) -> list[Source]:
+    """A recording, with the length of its slots."""
+    first = processes[0]
+    if not isinstance(first, Recording):
+        return processes
+    with reading(path) as file:
+        seconds = read_document(file).get(SLOT_SECONDS)
+        return [Recording(first.model, first.values, first.split, seconds), *processes[1:]]
 
 
 def scenario_path(source: str | Path) -> Path:
@@ -69,7 +82,10 @@ def save_scenario(scenario: Scenario, path: str | Path) -> None:
         InputError: if a process or the radio is of a class of your own that a file cannot express.
     """
     check_storable(scenario.processes, scenario.radio)
-    write_json(Path(path), SCENARIO_FORMAT, scenario_document(scenario), indent=None)
+    document = scenario_document(scenario)
+    if scenario.recording is not None and scenario.recording.slot_seconds is not None:
+        document[SLOT_SECONDS] = scenario.recording.slot_seconds
+    write_json(Path(path), SCENARIO_FORMAT, document, indent=None)
 
 
 def scenario_document(scenario: Scenario) -> dict[str, Any]:

@@ -14,6 +14,9 @@ FORMATS: dict[Kind, int] = {"config": 7, "history": 4, "checkpoint": 7, "schedul
 # These have had one format so far.
 SNAPSHOT_FORMAT = 1
 BEHAVIOUR_FORMAT = 1
+MONITOR_FORMAT = 1
+MONITOR_STATE_FORMAT = 1
+TRIGGERS_FORMAT = 1
 
 # Strings are matched too, so that the word is left alone inside them.
 STRING_OR_INFINITY = re.compile(r'("(?:[^"\\]|\\.)*+")|Infinity')

@@ -59,6 +59,7 @@ def check_is_training(run: Run, shown_as: object) -> None:
     """Refuse a folder that holds no training. Messages call it `shown_as`."""
     if not run.has(CONFIG):
         raise InputError(f"resume: {shown_as} holds no run; for a sweep, repeat its command")
+    run.refuse_triggers()
     if run.config.run is not None or (run.has(RESULTS) and not run.has(HISTORY)):
         raise InputError(f"resume: {shown_as} holds an evaluation, not a training run")
 

@@ -47,6 +47,7 @@ def load_run(
         A `TrainedRun`, with its `policy`, `scenario`, `history` and `table`.
     """
     run = Run(Path(folder).expanduser().absolute())
+    run.refuse_triggers()
     _check_is_finished(run, folder)
     scenario = run.scenario
     config = run.config

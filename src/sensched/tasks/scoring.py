@@ -13,11 +13,19 @@ from sensched.analysis.scoring.comparison import compare_estimates, recommendati
 from sensched.analysis.scoring.evaluation import Estimate, Plan, evaluate, objective
 from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results
 from sensched.checks import InputError, call, some
+from sensched.problem.channels.fitting import nearest_law
 from sensched.problem.scenario import Scenario
+from sensched.problem.sources.recording import Recording
 from sensched.scheduling.protocol import Policy
+from sensched.settings.defaults import default
 from sensched.tasks.baselines import PERIODIC, Baseline, build_baselines, periodic_baselines
+from sensched.triggers.findings import FIXED_INTERVALS, ON_CHANGE, on_change_at
+from sensched.triggers.rule import Link
+from sensched.triggers.scoring import Bench
 
 log = logging.getLogger(__name__)
+
+LEAST_SUCCESS = 1e-3
 
 
 class Scoreboard:
@@ -77,13 +85,24 @@ class Scoreboard:
         estimates = {name: self._estimate(name, policy) for name, policy in own.items()} | self.baselines
         if not estimates:
             raise InputError("there is nothing to evaluate: give run=DIR or a baseline")
+        if AGENT in own and FIXED_INTERVALS in self.baselines and self.scenario.recording is not None:
+            estimates.setdefault(ON_CHANGE, self._on_change(self.scenario.recording, estimates[AGENT]))
         results = self._compared(estimates)
         for name in self._deployable(own, results):
             self._warn_of_uncalled(name, estimates[name])
-        notes = [*results.notes, *self._notes]
+        notes = [*results.notes, *self._notes, *_on_change_notes(results)]
         if self.scenario.radio.network and (advice := recommendation(results.policies, self.scenario.radio)):
             notes += [*self._on_repeats(), advice]
         return replace(results, notes=notes, objective=self._objective(agent))
+
+    def _on_change(self, recording: Recording, agent: Estimate) -> Estimate:
+        """Sensors that report on change, with the agent's traffic. Their tries fare as a mean channel's."""
+        settings = default("triggers")
+        success = max(float(nearest_law(self.scenario.channels).delivery.mean()), LEAST_SUCCESS)
+        bench = Bench(recording, Link(success, settings["retries"]), Plan(seed=self.plan.seed))
+        plain = on_change_at(bench, agent.transmissions or 0, settings["heartbeat"])
+        prices = float(self.scenario.knowledge.prices.mean()) * (plain.transmissions or 0)
+        return replace(plain, mean=plain.mean + prices, batches=plain.batches + prices, energy=prices)
 
     def _objective(self, agent: Policy | None) -> float | None:
         if self._for_search and agent is not None:
@@ -149,6 +168,22 @@ class Scoreboard:
         return evaluate(self.scenario, policy, self.plan, progress)
 
     results = compat.OldMember("old_scoring.scoreboard_results")
+
+
+def _on_change_notes(results: Results) -> list[str]:
+    plain = results.policies.get(ON_CHANGE)
+    if plain is None or plain.sensor_errors is None:
+        return []
+    note = (
+        f"{ON_CHANGE} is no schedule: each sensor sends when its reading has changed, with as many packets "
+        "in all, and the gateway keeps the last value."
+    )
+    if plain.average_cost >= results.reference.average_cost:
+        return [note]
+    return [
+        f"{note} It beats the agent here. That applies if all sensors may send in one slot and retry at "
+        "once, as they usually can where a slot lasts seconds or more. Then use: sensched triggers FILE"
+    ]
 
 
 def _bounds(scenario: Scenario, solved: Optimum | None) -> Bounds:

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 from sensched.analysis.assumptions import NO_LAW, OPTIMUM, variants, with_losses_in_links
-from sensched.analysis.bounds.best import Bounds
+from sensched.analysis.bounds.best import Bounds, lower_bounds
 from sensched.analysis.scoring.replay import recording_notes
 from sensched.analysis.scoring.results import AGENT, Estimate, Results, Score
 from sensched.problem.radio import Radio
@@ -43,6 +44,11 @@ def compare_estimates(
         policies=scores,
         notes=[*bounds.notes, *recording_notes(scenario, estimates[reference])],
     )
+
+
+def measured_results(scenario: Scenario, estimates: Mapping[str, Estimate]) -> Results:
+    """The same for costs on a recording's values, which have no bounds."""
+    return compare_estimates(scenario, estimates, replace(lower_bounds(scenario, None), notes=[]), {})
 
 
 def _score(

@@ -4,7 +4,6 @@ One loop scores every policy. A `Meter` gives it the cost of each slot: the one 
 a recording the one that is measured on its values. Shapes use R rollouts, N sensors and M channels.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,7 +13,7 @@ import numpy as np
 
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.scoring.replay import RecordedErrors, replay_layout
-from sensched.analysis.scoring.results import Estimate, half_width
+from sensched.analysis.scoring.results import Estimate, half_width, stretch_means
 from sensched.analysis.scoring.tails import has_heavy_costs, has_heavy_tail, watched_sensors
 from sensched.analysis.scoring.windows import Windows, allow_for_slowness
 from sensched.checks import whole
@@ -231,6 +230,4 @@ def _batches(totals: np.ndarray, layout: Layout) -> np.ndarray:
     if layout.independent:
         return totals.mean(0)
     # Replays of one log are no new evidence about the link, so batches are stretches of time.
-    timeline = totals.reshape(layout.length, layout.repeats, -1).mean(1).T.ravel()
-    edges = np.linspace(0, len(timeline), min(MIN_BATCHES, len(timeline)) + 1).astype(int)
-    return np.array([timeline[start:end].mean() for start, end in itertools.pairwise(edges)])
+    return stretch_means(totals.reshape(layout.length, layout.repeats, -1).mean(1).T.ravel())

@@ -1,5 +1,6 @@
 """What scoring gives: one policy's `Estimate`, and the `Results` of several, which results.json holds."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
@@ -7,6 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 from scipy.special import stdtrit
+
+from sensched.problem.channels.protocol import MIN_BATCHES
 
 AGENT = "agent"
 """The name under which the trained agent is scored."""
@@ -56,6 +59,12 @@ class Estimate:
         if math.isinf(self.mean) or math.isinf(other.mean):
             return None
         return self.mean - other.mean, half_width(self.batches - other.batches)
+
+
+def stretch_means(timeline: np.ndarray) -> np.ndarray:
+    """Batches for costs (slots,) that were measured along one recording."""
+    edges = np.linspace(0, len(timeline), min(MIN_BATCHES, len(timeline)) + 1).astype(int)
+    return np.array([timeline[start:end].mean() for start, end in itertools.pairwise(edges)])
 
 
 def half_width(samples: np.ndarray) -> float:
@@ -193,7 +202,7 @@ class Results:
     @property
     def is_measured(self) -> bool:
         """Whether the costs were measured on the values of a recording."""
-        return self.reference.predicted_cost is not None
+        return self.reference.sensor_errors is not None
 
     @classmethod
     def from_dict(cls, results: Mapping[str, Any]) -> Self:

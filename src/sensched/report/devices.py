@@ -1,0 +1,158 @@
+"""Triggers as settings for real devices: filters for ESPHome, and reporting requests for Zigbee2MQTT."""
+
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sensched.checks import InputError, choice, some
+from sensched.triggers.fitted import Fitted
+
+ESPHOME_HEAD = """\
+# Filters for ESPHome. Give each device the entries of its own sensors.
+# Each entry copies the sensor whose id is `source_id`. Give that sensor `internal: true`{interval}.
+# The filter counts its readings. ESPHome's `or: [delta, heartbeat]` would follow another rule.
+sensor:
+"""
+ESPHOME_ENTRY = """\
+  # {quoted_name}
+  - platform: copy
+    source_id: {id}_reading
+    id: {id}_report
+    name: "{id}"
+    filters:
+      - lambda: |-
+          static float last = NAN;
+          static uint32_t waited = 0;
+          waited++;
+          if (std::isnan(x)) return {{}};
+          if (waited < {heartbeat} && std::fabs(x - last) < {delta!r}f) return {{}};
+          last = x;
+          waited = 0;
+          return x;
+"""
+LONGEST_ID = 40
+ZIGBEE_TOPIC = "zigbee2mqtt/bridge/request/device/reporting/configure"
+# In seconds. The next number would turn reporting off.
+LONGEST_INTERVAL = 65_534
+LARGEST_CHANGE = 32_767
+
+
+class Quantity(NamedTuple):
+    """How Zigbee reports a quantity.
+
+    Attributes:
+        raw_unit: one step of its attribute, in the `unit` that readings must have.
+        usual: the range in which readings in that unit lie.
+        words: a pattern for the names of such sensors.
+    """
+
+    cluster: str
+    unit: str
+    raw_unit: float
+    usual: tuple[float, float]
+    words: str
+
+
+QUANTITIES = {
+    "temperature": Quantity("msTemperatureMeasurement", "°C", 0.01, (-60, 60), "temp"),
+    "humidity": Quantity("msRelativeHumidity", "%", 0.01, (1, 105), "hum|^rh"),
+    "pressure": Quantity("msPressureMeasurement", "hPa", 1, (300, 1100), "pres|baro"),
+}
+NO_QUANTITY = "none"
+
+
+def esphome_filters(fitted: Fitted) -> str:
+    """A package for ESPHome, with a sensor that reports on change for each of the recording's."""
+    interval = ", and let it read once in each slot"
+    if fitted.slot_seconds is not None:
+        interval = f" and `update_interval: {fitted.slot_seconds:.6g}s`"
+    entries = [
+        # ESPHome would expand ${...} in a name, so the user's text stands in a comment alone.
+        ESPHOME_ENTRY.format(quoted_name=json.dumps(sensor["name"]), id=own_id, **sensor)
+        for sensor, own_id in zip(fitted.entry()["sensors"], device_ids(fitted.names))
+    ]
+    return ESPHOME_HEAD.format(interval=interval) + "".join(entries)
+
+
+def device_ids(names: Sequence[str]) -> list[str]:
+    """Distinct identifiers of letters, digits and underscores, which are as near to the `names` as can be."""
+    ids: list[str] = []
+    for place, name in enumerate(names):
+        word = re.sub(r"[^a-z0-9]+", "_", name.lower())[:LONGEST_ID].strip("_")
+        if not word[:1].isalpha():
+            word = f"sensor_{word or place}"
+        while word in ids:
+            word += f"_{place}"
+        ids.append(word)
+    return ids
+
+
+def checked_quantities(given: Any, names: Sequence[str]) -> dict[str, str]:
+    """The setting `triggers.quantity`, by sensor. It is null, one quantity, or a mapping of some names."""
+    if not isinstance(given, Mapping):
+        given = {} if given is None else dict.fromkeys(names, given)
+    for name, quantity in given.items():
+        if str(name) not in names:
+            raise InputError(f"triggers.quantity names {name}, which is no sensor; they are {some(names)}")
+        choice("triggers.quantity", quantity, [*QUANTITIES, NO_QUANTITY])
+    return {str(name): quantity for name, quantity in given.items()}
+
+
+def zigbee_requests(fitted: Fitted, given: Mapping[str, str]) -> tuple[list[dict[str, Any]], list[str]]:
+    """A message for each sensor of a known quantity, and what their reader must know.
+
+    Args:
+        given: the quantities that the user has stated, by sensor. The others are told from names and ranges.
+    """
+    seconds = fitted.slot_seconds
+    if seconds is None or not 1 <= seconds <= LONGEST_INTERVAL:
+        return [], [f"Zigbee needs slots of 1 to {LONGEST_INTERVAL:,} seconds, so it gets no requests."]
+    means = np.array([sensor.offset for sensor in fitted.model.sensors])
+    quantities = {name: given.get(name) or _guessed(name, mean) for name, mean in zip(fitted.names, means)}
+    requests = [
+        {"topic": ZIGBEE_TOPIC, "payload": _payload(sensor, QUANTITIES[quantity], seconds)}
+        for sensor, quantity in zip(fitted.entry()["sensors"], quantities.values())
+        if quantity != NO_QUANTITY
+    ]
+    notes = _notes_on_guesses({name: one for name, one in quantities.items() if name not in given})
+    if requests and fitted.triggers.heartbeats.max() * seconds > LONGEST_INTERVAL:
+        notes.append(
+            "Zigbee allows no heartbeat above 18.2 hours, so its devices will send some more packets."
+        )
+    return requests, notes
+
+
+def _guessed(name: str, mean: float) -> str:
+    """By the sensor's name, if its readings suit that. A name that says nothing counts as a temperature's."""
+    named = [key for key, one in QUANTITIES.items() if re.search(one.words, name, re.IGNORECASE)]
+    key = named[0] if named else "temperature"
+    low, high = QUANTITIES[key].usual
+    return key if low <= mean <= high else NO_QUANTITY
+
+
+def _payload(sensor: Mapping[str, Any], quantity: Quantity, seconds: float) -> dict[str, Any]:
+    return {
+        "id": sensor["name"],
+        "endpoint": 1,
+        "cluster": quantity.cluster,
+        "attribute": "measuredValue",
+        "minimum_report_interval": round(seconds),
+        "maximum_report_interval": min(round(sensor["heartbeat"] * seconds), LONGEST_INTERVAL),
+        # The least whole number of raw steps that reaches delta.
+        "reportable_change": min(math.ceil(round(sensor["delta"] / quantity.raw_unit, 9)), LARGEST_CHANGE),
+    }
+
+
+def _notes_on_guesses(guesses: Mapping[str, str]) -> list[str]:
+    parts = []
+    for key in dict.fromkeys(guesses.values()):
+        names = some([name for name, one in guesses.items() if one == key], 4)
+        what = (
+            f"take {names} for {key} in {QUANTITIES[key].unit}" if key in QUANTITIES else f"leave out {names}"
+        )
+        parts.append(what)
+    return [f"The Zigbee requests {'; they '.join(parts)}. triggers.quantity changes that."] if parts else []

@@ -1,0 +1,83 @@
+"""The learned estimator: one small network for all sensors, which works in units of each one's delta."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sensched.agents.numpy_layers import Layers
+from sensched.triggers.listener import FEATURES, SIGNED_FEATURES, Evidence
+
+OUTPUTS = 3
+MIRROR = np.where(np.arange(FEATURES) < SIGNED_FEATURES, -1, 1).astype(np.float32)
+# Half of a normal's 95% interval, in standard deviations.
+NORMAL_95 = 1.96
+
+
+class Intervals(NamedTuple):
+    """Estimates, and half of the width of each one's 95% interval. Both are in the sensors' own units."""
+
+    values: np.ndarray
+    half_widths: np.ndarray
+
+
+Method = Callable[[Evidence], Intervals]
+"""A way to estimate."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """Corrects each sensor's last value by what the network makes of the evidence.
+
+    Attributes:
+        network: maps FEATURES to OUTPUTS.
+        resolutions: (N,), each sensor's smallest step. A reading can always be off by that much.
+    """
+
+    network: Layers
+    resolutions: np.ndarray
+
+    def __call__(self, evidence: Evidence) -> Intervals:
+        offsets, widths = predictions(self.network, with_mirror(evidence.features), np)
+        values = evidence.last + evidence.deltas * offsets
+        half_widths = evidence.deltas * widths + self.resolutions
+        alone = filter_alone(evidence)
+        use_filter = evidence.is_fresh | evidence.is_stale
+        return Intervals(
+            np.where(use_filter, alone.values, values), np.where(use_filter, alone.half_widths, half_widths)
+        )
+
+
+def filter_alone(evidence: Evidence) -> Intervals:
+    """The Kalman filter's estimates. A reading that has just arrived is given back as it is."""
+    fresh = evidence.is_fresh
+    return Intervals(np.where(fresh, evidence.last, evidence.filtered), NORMAL_95 * evidence.std * ~fresh)
+
+
+def with_mirror(features: np.ndarray) -> np.ndarray:
+    """(2, ..., FEATURES): the `features`, and those of the same history upside down."""
+    return np.stack([features, features * MIRROR])
+
+
+def predictions(network: Any, both: Any, library: Any) -> tuple[Any, Any]:
+    """The offsets from the last values, and the half-widths of their intervals, in units of delta.
+
+    Asking about the mirrored history too makes the offset odd and the width even.
+
+    Args:
+        network: gives an offset, the logit of a share of the filter's offset, and a log half-width.
+        both: as `with_mirror` gives them.
+        library: NumPy at a gateway, and torch in training.
+    """
+    upright, mirrored = network(both)
+    even = (upright + mirrored) / 2
+    share = (1 + library.tanh(even[..., 1])) / 2
+    filters_offset = library.sinh(both[0, ..., 0])
+    offsets = (upright - mirrored)[..., 0] / 2 + share * filters_offset
+    return offsets, library.exp(even[..., 2].clip(-20, 20))
+
+
+def resolutions_of(values: np.ndarray) -> np.ndarray:
+    """(N,): the smallest difference between two of each sensor's readings `values` (slots, N)."""
+    return np.array([np.diff(np.unique(own[np.isfinite(own)])).min(initial=np.inf) for own in values.T])
