@@ -15,7 +15,7 @@ from helpers import BRIEF, ROOT, costs, read, run, shared_data, simulated_readin
 import sensched
 from sensched import InputError, Plan
 from sensched.report.devices import device_ids, esphome_filters, zigbee_requests
-from sensched.storage.monitor_file import load_fitted
+from sensched.storage.monitor_file import open_fitted
 from sensched.triggers.rule import Link, Triggers
 from sensched.triggers.scoring import Bench
 
@@ -143,7 +143,6 @@ def test_after_a_year_of_silence_it_knows_only_the_training_part(folder):
         (("d", 20, 600), "no sensor 'd'"),
         (("a", np.nan, 900), "reading of a"),
         (("a", "20", 900), "reading of a"),
-        (("a", 20, 0), "lies before"),
         (("a", 20, None), "time"),
     ],
 )
@@ -240,7 +239,7 @@ def test_train_shows_reporting_on_change_and_is_scored_on_newer_readings(file, t
 
 def test_zigbee_gets_raw_units_within_its_limits(folder):
     triggers = Triggers(np.array([0.1, 0.1615, 2.5]), np.array([10, 2000, 10]))
-    fitted = replace(load_fitted(folder / "monitor.npz"), triggers=triggers)
+    fitted = replace(open_fitted(folder / "monitor.npz"), triggers=triggers)
     requests, notes = zigbee_requests(fitted, {"c": "pressure"})
     keys = ("cluster", "reportable_change", "minimum_report_interval", "maximum_report_interval")
     assert [[one["payload"][key] for key in keys] for one in requests] == [
@@ -253,7 +252,7 @@ def test_zigbee_gets_raw_units_within_its_limits(folder):
 
 def test_names_stay_text_in_the_devices_settings(folder):
     names = ['${x}"\nesphome: !lambda', "Küche", "küche"]
-    fitted = load_fitted(folder / "monitor.npz")
+    fitted = open_fitted(folder / "monitor.npz")
     sensors = [replace(sensor, name=name) for sensor, name in zip(fitted.model.sensors, names)]
     fitted = replace(fitted, model=sensched.SharedProcess(fitted.model.A, fitted.model.W, sensors))
     document = yaml.safe_load(esphome_filters(fitted))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sensched.checks import InputError, whole
+from sensched.checks import InputError, number, whole
 from sensched.deploy.readings import Readings
 from sensched.problem.observation import Observation
 from sensched.problem.parts.protocol import Outcome, State, is_like
@@ -16,11 +16,13 @@ from sensched.storage.scheduler_file import (
     fingerprint,
     load_policy,
     reading_archive,
+    recording_facts,
     write_archive,
 )
 from sensched.storage.versions import FORMATS, upgraded
 
 STATE_FORMAT = FORMATS["state"]
+MOST_SKIPPED = 1_000_000
 
 
 class Scheduler:
@@ -36,6 +38,7 @@ class Scheduler:
 
     Attributes:
         knowledge: the processes, the radio and the number of channels that it was trained for.
+        slot_seconds: the length of a slot, if it was trained on a recording with times, and else None.
     """
 
     _state: State
@@ -55,7 +58,8 @@ class Scheduler:
         self._enter(self._pipeline.start(1))
         # The state holds up to d open slots as pending. This is the newest, if there is one more.
         self._action: Any = None
-        self._readings = Readings(self.knowledge.processes)
+        self.slot_seconds, repeats = recording_facts(file)
+        self._readings = Readings(self.knowledge.processes, repeats)
         self._start = {name: array.copy() for name, array in self._arrays().items()}
 
     def fresh_policy(self) -> Policy:
@@ -103,8 +107,18 @@ class Scheduler:
 
     @property
     def uncertainties(self) -> list[Any]:
-        """The standard deviation that the model gives the error of each of the `estimates`."""
+        """The standard deviation of each estimate's error: the model's, or more if packets have surprised."""
         return self._readings.uncertainties()
+
+    @property
+    def suspect(self) -> list[int]:
+        """The sensors whose last reading was wild, or which are stuck. They move no other estimate."""
+        return self._readings.suspect()
+
+    @property
+    def needs_refit(self) -> bool:
+        """Whether the errors have stayed well above the expected ones. A warning says so too."""
+        return self._readings.needs_refit()
 
     def schedule(self, quality: Any = None, asn: int | None = None) -> list[Any]:
         """The sensor, counted from 0, that sends on each channel in the next slot that is not yet open.
@@ -154,6 +168,19 @@ class Scheduler:
         state = self._state if self._action is None else self._pipeline.decide(self._state, self._action)
         self._enter(self._pipeline.advance(state, outcome))
         self._action = None
+
+    def skip(self, slots: int) -> None:
+        """Let so many slots pass in which nobody was called, as while the gateway was down."""
+        number("slots", whole("slots", slots, 0), 0, MOST_SKIPPED)
+        if self.open_slots:
+            raise InputError("observe the open slots before you skip any")
+        idle = np.full((1, self.knowledge.channels), IDLE)
+        outcome = Outcome.acknowledged(idle, np.zeros(idle.shape, bool))
+        state = self._state
+        for _ in range(int(slots)):
+            state = self._pipeline.advance(self._pipeline.decide(state, idle), outcome)
+            self._readings.step({})
+        self._enter(state)
 
     def save_state(self, path: str | Path) -> None:
         """Write all that has changed since loading to `path`, atomically. Any moment will do."""

@@ -1,5 +1,6 @@
 """Estimates every sensor from the reports of all, with NumPy and SciPy alone."""
 
+import logging
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError, nearest, number, some
-from sensched.problem.parts.protocol import State, is_like
-from sensched.storage.monitor_file import MONITOR_FILE, load_fitted
+from sensched.deploy.readings import REFIT
+from sensched.deploy.recent_slots import RecentSlots
+from sensched.storage.monitor_file import open_fitted
 from sensched.storage.scenario_file import digest
 from sensched.storage.scheduler_file import reading_archive, write_archive
 from sensched.storage.versions import MONITOR_STATE_FORMAT
 from sensched.triggers.fitted import Fitted
 
-# A sensor is silent after so many heartbeats without a report. A single one may have been lost.
-SILENT_HEARTBEATS = 2
-# No clock in seconds comes near this, and no reading. Larger ones would overflow the filter.
-LARGEST = 1e15
+log = logging.getLogger(__name__)
+
+# No clock in seconds comes near this.
+LATEST = 1e15
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,8 @@ class SensorEstimate:
     Attributes:
         value: the estimate.
         low, high: the ends of its 95% interval.
-        status: "ok", or "silent" if the sensor's heartbeats are overdue.
+        status: "silent" if the sensor's heartbeats are overdue, "suspect" if its last reading was wild
+            or it is stuck, and else "ok".
     """
 
     value: float
@@ -43,66 +46,93 @@ class SensorEstimate:
 class Monitor:
     """Give it each report as it arrives, and ask it for estimates at any time. `load_monitor` makes one.
 
-    Times are in seconds, on any one clock. The first time that it is told is the middle of its first slot.
+    Times are in seconds, on any one clock. The first report is taken to lie in the middle of its slot.
     A call that is refused raises `InputError` and changes nothing.
 
     Attributes:
         names: the sensors'.
         slot_seconds: the length of a slot. It is 1 if the recording had no clock, and times then count slots.
+        heartbeat_seconds: each sensor's heartbeat, by name. It is empty for a run of `sensched train`.
+        time: the middle of the newest slot that it has been told of, or None at first.
     """
 
     def __init__(self, fitted: Fitted) -> None:
         self.names = fitted.names
         self.slot_seconds = fitted.slot_seconds or 1.0
+        self.heartbeat_seconds: dict[str, float] = {}
+        if fitted.triggers is not None:
+            seconds = self.slot_seconds * fitted.triggers.heartbeats
+            self.heartbeat_seconds = dict(zip(self.names, seconds.tolist()))
+        self.time: float | None = None
         self._fitted = fitted
         self._sensors = {name: sensor for sensor, name in enumerate(self.names)}
-        self._identity = digest([fitted.entry(), fitted.estimator.network.arrays()])
+        self._identity = digest([fitted.model.entry(), fitted.arrays(), self.slot_seconds])
         self._listener = fitted.listener()
-        # The middle of the open slot, and the reports in it. The listener has had all earlier slots.
-        self._middle: float | None = None
-        self._values = np.zeros((1, len(self.names)))
-        self._heard = np.zeros((1, len(self.names)), bool)
+        self._slots = RecentSlots(self._listener)
+        self._has_reports = False
+        self._warned: set[str] = set()
+
+    @property
+    def needs_refit(self) -> bool:
+        """Whether the errors have stayed well above the expected ones. A warning says so too."""
+        return bool(self._listener.estimator.needs_refit[0])
 
     def report(self, name: str, value: float, time: float) -> None:
-        """Take in a sensor's reading. Of several in one slot, the last counts."""
+        """Take in the reading that a sensor made at `time`. Of several in one slot, the latest counts.
+
+        One that comes late changes the estimates to what they would have been. If it is too late for that,
+        it counts only where no newer one of that sensor is known, and as if it were less late.
+        """
         sensor = self._sensor(name)
-        value = number(f"the reading of {name}", value, -LARGEST, LARGEST)
-        self._move_to(time)
-        self._values[0, sensor] = value
-        self._heard[0, sensor] = True
+        value = number(f"the reading of {name}", value, -math.inf)
+        age = self._age_of(time)
+        if not self._has_reports and not age:
+            self.time = float(time)
+        self._has_reports = True
+        if age >= len(self._slots):
+            self._warn_once(
+                "a report was too late to be put in its slot: check that all times are in seconds"
+            )
+        self._slots.put(age, sensor, value, float(time))
 
     def estimate(self, time: float) -> dict[str, SensorEstimate]:
-        """Each sensor's estimate, by name. A sensor that has not reported by `time` counts as unchanged."""
-        self._move_to(time)
-        # More reports may come in this slot, so it stays open.
-        before = self._listener.state_dict()
-        evidence = self._listener.step(self._values, self._heard)
-        is_silent = self._listener.history["waits"][0] > SILENT_HEARTBEATS * self._fitted.triggers.heartbeats
-        self._listener.load_state_dict(before)
-        [values], [half_widths] = (array.tolist() for array in self._fitted.estimator(evidence))
+        """Each sensor's estimate for the slot of `time`, by name. That may be one of the recent slots too."""
+        age = self._age_of(time)
+        if age >= len(self._slots):
+            raise InputError(f"the time {time:.15g} lies {age:,} slots before the newest, which is too early")
+        evidence = self._slots.evidence(age)
+        if self.needs_refit:
+            self._warn_once(REFIT)
+        [values], [half_widths] = (array.tolist() for array in self._fitted.method(evidence))
+        [statuses] = np.select(
+            [evidence.is_silent, evidence.is_suspect], ["silent", "suspect"], "ok"
+        ).tolist()
         return {
-            name: SensorEstimate(value, value - half_width, value + half_width, "silent" if silent else "ok")
-            for name, value, half_width, silent in zip(self.names, values, half_widths, is_silent)
+            name: SensorEstimate(value, value - half_width, value + half_width, status)
+            for name, value, half_width, status in zip(self.names, values, half_widths, statuses)
         }
+
+    def interrupt(self) -> None:
+        """Say that reports may be missed from the newest slot on, as when the network is down.
+
+        A sensor's silence is then no evidence until it reports again.
+        """
+        self._slots.interrupt()
 
     def save_state(self, path: str | Path) -> None:
         """Write all that has changed since loading to `path`, atomically. Any moment will do."""
-        header = {"monitor": self._identity, "time": self._middle}
-        write_archive(Path(path).expanduser(), MONITOR_STATE_FORMAT, header, self._arrays())
+        header = {"monitor": self._identity, "time": self.time, "has_reports": self._has_reports}
+        write_archive(Path(path).expanduser(), MONITOR_STATE_FORMAT, header, self._slots.arrays())
 
     def restore_state(self, path: str | Path) -> None:
-        """Go on exactly where `save_state(path)` left off."""
+        """Go on exactly where `save_state(path)` left off. If reports were missed since, call `interrupt`."""
         with reading_archive(Path(path), MONITOR_STATE_FORMAT, "a monitor's state") as (header, arrays):
             if header["monitor"] != self._identity:
                 raise InputError("this state belongs to another monitor")
-            if not all(is_like(arrays[name], own) for name, own in self._arrays().items()):
-                raise InputError("the file is damaged")
-            self._middle = None if header["time"] is None else float(header["time"])
-        self._listener.load_state_dict(arrays)
-        self._values, self._heard = arrays["values"], arrays["heard"]
-
-    def _arrays(self) -> State:
-        return self._listener.state_dict() | {"values": self._values, "heard": self._heard}
+            time = None if header["time"] is None else float(header["time"])
+            has_reports = bool(header["has_reports"])
+            self._slots.restore(arrays)
+        self.time, self._has_reports = time, has_reports
 
     def _sensor(self, name: str) -> int:
         if name not in self._sensors:
@@ -111,28 +141,31 @@ class Monitor:
             raise InputError(f"there is no sensor {name!r}; {advice}")
         return self._sensors[name]
 
-    def _move_to(self, time: float) -> None:
-        """Close all slots that end before `time`."""
-        time = number("time, in seconds,", time, -LARGEST, LARGEST)
-        middle = time if self._middle is None else self._middle
-        slots = math.floor((time - middle) / self.slot_seconds + 0.5)
-        if slots < 0:
-            raise InputError(f"the time {time:.15g} lies before the present slot, which is at {middle:.15g}")
-        self._middle = middle + slots * self.slot_seconds
-        if slots:
-            self._listener.step(self._values, self._heard)
-            self._listener.wait(slots - 1)
-            self._heard = np.zeros_like(self._heard)
+    def _age_of(self, time: float) -> int:
+        """How many slots `time` lies before the newest one. A later time moves the monitor on."""
+        time = number("time, in seconds,", time, -LATEST, LATEST)
+        newest = time if self.time is None else self.time
+        ahead = math.floor((time - newest) / self.slot_seconds + 0.5)
+        self.time = newest + max(ahead, 0) * self.slot_seconds
+        if ahead > 0:
+            self._slots.move_on(ahead)
+        return max(-ahead, 0)
+
+    def _warn_once(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            log.warning("%s", message)
 
 
-def load_monitor(folder: str | Path) -> Monitor:
-    """Open the result of `sensched triggers` for a gateway.
+def load_monitor(folder: str | Path, slot_seconds: float | None = None) -> Monitor:
+    """Open a run for a gateway that takes readings as they come.
 
     Args:
-        folder: the run's folder, or a copy of its monitor.npz.
+        folder: a run of `sensched triggers`, or of `sensched train` on a recording. The second learns nothing
+            from silence. A copy of the run's monitor.npz or scheduler.npz will do too.
+        slot_seconds: the length of a slot, if the run does not say.
 
     Returns:
         A `Monitor` that has heard nothing yet.
     """
-    path = Path(folder).expanduser()
-    return Monitor(load_fitted(path / MONITOR_FILE if path.is_dir() else path))
+    return Monitor(open_fitted(Path(folder).expanduser(), slot_seconds))

@@ -1,5 +1,6 @@
 """What a gateway makes of the readings that it receives: an estimate for every sensor."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -8,34 +9,45 @@ import numpy as np
 
 from sensched.checks import InputError
 from sensched.deploy.estimators import check_have_states, checked_packet
-from sensched.problem.joint_estimator import JointEstimator
+from sensched.problem.parts.protocol import is_like
 from sensched.problem.radio import IDLE
+from sensched.problem.robust_estimator import Repeats, RobustEstimator
 
-STATES = "estimator_states"
-COVARIANCES = "estimator_covariances"
+log = logging.getLogger(__name__)
+
+PREFIX = "estimator_"
+REFIT = "the errors have stayed well above the expected ones: the model needs a new fit, on recent readings"
 
 
 class Readings:
-    """A scheduler's view of `JointEstimator`: it takes packets by channel, and answers by sensor.
+    """A scheduler's view of `RobustEstimator`: it takes packets by channel, and answers by sensor.
 
     The estimator starts in the slot of the first reading, from the wide prior. So a gateway that gives no
     readings pays nothing for it.
     """
 
-    def __init__(self, processes: Sequence[Any]) -> None:
+    def __init__(self, processes: Sequence[Any], repeats: Repeats) -> None:
         self._processes = processes
+        self._repeats = repeats
+        self._has_warned = False
         self._begun = False
 
     @cached_property
-    def _estimator(self) -> JointEstimator:
+    def _estimator(self) -> RobustEstimator:
         check_have_states(self._processes)
-        return JointEstimator(self._processes)
+        return RobustEstimator(self._processes, repeats=self._repeats)
 
     def estimates(self) -> list[Any]:
         return self._by_sensor(self._estimator.readings())
 
     def uncertainties(self) -> list[Any]:
         return self._by_sensor(self._estimator.uncertainties())
+
+    def suspect(self) -> list[int]:
+        return np.flatnonzero(self._estimator.suspect[0]).tolist() if self._begun else []
+
+    def needs_refit(self) -> bool:
+        return self._begun and bool(self._estimator.needs_refit[0])
 
     def checked(self, readings: Any, senders: np.ndarray, acks: np.ndarray) -> dict[int, np.ndarray]:
         """The packets that arrived, by sensor. The three arguments have an entry for each channel."""
@@ -52,35 +64,39 @@ class Readings:
                 continue
             _check_agree(channel, reading, arrived)
             if arrived:
-                packets[sender] = checked_packet(sender, reading, self._estimator.packet_sizes[sender])
+                packets[sender] = checked_packet(sender, reading, self._estimator.filter.packet_sizes[sender])
         return packets
 
     def step(self, packets: Mapping[int, np.ndarray]) -> None:
         """Move on by one slot, in which these `packets` arrived."""
         self._begun = self._begun or bool(packets)
         if self._begun:
-            self._estimator.take_in(packets)
+            self._estimator.step(*self._estimator.filter.stacked(packets))
+        if self.needs_refit() and not self._has_warned:
+            self._has_warned = True
+            log.warning(REFIT)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """All that changes from slot to slot."""
         if not self._begun:
             return {}
-        return {STATES: self._estimator.states, COVARIANCES: self._estimator.covariances}
+        return {PREFIX + name: array for name, array in self._estimator.state_dict().items()}
 
     def restored(self, arrays: Mapping[str, np.ndarray]) -> "Readings":
-        """New ones, which go on from where `arrays()` left off."""
-        readings = Readings(self._processes)
-        if STATES in arrays:
+        """New ones, which go on from where `arrays()` left off. An older file holds only the filter."""
+        readings = Readings(self._processes, self._repeats)
+        if PREFIX + "states" in arrays:
             readings._begun = True
-            if any(arrays[name].shape != first.shape for name, first in readings.arrays().items()):
+            first = readings._estimator.state_dict()
+            state = {name: arrays.get(PREFIX + name, own) for name, own in first.items()}
+            if PREFIX + "covariances" not in arrays or not all(map(is_like, state.values(), first.values())):
                 raise InputError("the file is damaged")
-            readings._estimator.states = arrays[STATES]
-            readings._estimator.covariances = arrays[COVARIANCES]
+            readings._estimator.load_state_dict(state)
         return readings
 
     def _by_sensor(self, padded: np.ndarray) -> list[Any]:
         """A number for a sensor that reads one, and otherwise a list."""
-        sizes = self._estimator.reading_sizes
+        sizes = self._estimator.filter.reading_sizes
         return [row[0] if size == 1 else row[:size] for row, size in zip(padded[0].tolist(), sizes)]
 
 

@@ -113,13 +113,13 @@ def zigbee_requests(fitted: Fitted, given: Mapping[str, str]) -> tuple[list[dict
         return [], [f"Zigbee needs slots of 1 to {LONGEST_INTERVAL:,} seconds, so it gets no requests."]
     means = np.array([sensor.offset for sensor in fitted.model.sensors])
     quantities = {name: given.get(name) or _guessed(name, mean) for name, mean in zip(fitted.names, means)}
-    requests = [
+    requests: list[dict[str, Any]] = [
         {"topic": ZIGBEE_TOPIC, "payload": _payload(sensor, QUANTITIES[quantity], seconds)}
         for sensor, quantity in zip(fitted.entry()["sensors"], quantities.values())
         if quantity != NO_QUANTITY
     ]
     notes = _notes_on_guesses({name: one for name, one in quantities.items() if name not in given})
-    if requests and fitted.triggers.heartbeats.max() * seconds > LONGEST_INTERVAL:
+    if any(one["payload"]["maximum_report_interval"] == LONGEST_INTERVAL for one in requests):
         notes.append(
             "Zigbee allows no heartbeat above 18.2 hours, so its devices will send some more packets."
         )

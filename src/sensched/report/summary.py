@@ -108,8 +108,11 @@ def sensor_errors(study: Study) -> Table | None:
     ranked = sorted((series for case in cases for series in case.series), key=lambda one: rank(one.mean))
     labels = distinct_labels(ranked)
     rows = [row for case in cases for row in _sensor_rows(case, labels)]
-    header = ["case", "sensor", "spread", *labels]
-    notes = ["Each error is a root mean square. The spread is the sensor's standard deviation in training."]
+    header = ["case", "sensor", "spread", *labels, "interval held"]
+    notes = [
+        "Each error is a root mean square. The spread is the sensor's standard deviation in training.",
+        "The last column says how often the agent's 95% intervals held, in its first run.",
+    ]
     return Table(
         "Each sensor's error, in its own units", header, rows, notes, labels=2
     ).without_empty_columns()
@@ -119,10 +122,12 @@ def _sensor_rows(case: Case, labels: list[str]) -> list[list[str]]:
     scenario = case.first_run.run.scenario
     assert scenario.recording is not None
     errors = {series.label: series.mean.sensor_errors for series in case.series}
+    coverage = case.agents[0].runs[0].scores.reference.sensor_coverage if case.agents else None
     rows = []
     for sensor, (name, spread) in enumerate(zip(scenario.knowledge.names, scenario.recording.scales)):
         cells = [figure(own[sensor], 3) if (own := errors.get(label)) else "" for label in labels]
-        rows.append([case.label, name, figure(spread, 3), *cells])
+        held = "" if coverage is None or coverage[sensor] is None else f"{coverage[sensor]:.0%}"
+        rows.append([case.label, name, figure(spread, 3), *cells, held])
     return rows
 
 

@@ -1,5 +1,6 @@
 """The tables of sensors that report on change."""
 
+from sensched.analysis.scoring.replay import LEAST_COVERAGE
 from sensched.analysis.scoring.results import AGENT, Results
 from sensched.checks import some
 from sensched.report.formats import Table, figure, interval
@@ -20,7 +21,6 @@ MEANINGS = {
 WORSE = 1.05
 # It warns if the mean over all luck is this many times the cost in the replays.
 UNLUCKY = 1.2
-LEAST_COVERAGE = 0.85
 # A share that misses the tolerance's by this much is more than chance.
 TOLERANCE_SLACK = 0.02
 

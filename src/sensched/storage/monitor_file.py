@@ -1,14 +1,18 @@
 """The monitor file: triggers and their estimator, as arrays and a JSON header in an .npz without pickles."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sensched.agents.numpy_layers import Layers
+from sensched.checks import InputError, number
+from sensched.problem.parts.protocol import State
+from sensched.problem.robust_estimator import Repeats
 from sensched.problem.sources.kinds import restore_source
-from sensched.problem.sources.shared import SharedProcess
-from sensched.storage.scheduler_file import reading_archive, write_archive
+from sensched.problem.sources.recording import states_are_readings
+from sensched.storage.scheduler_file import SCHEDULER_FILE, SCHEDULER_FORMAT, reading_archive, write_archive
 from sensched.storage.versions import MONITOR_FORMAT
 from sensched.triggers.estimator import Estimator
 from sensched.triggers.fitted import Fitted
@@ -18,24 +22,56 @@ MONITOR_FILE = "monitor.npz"
 
 
 def save_fitted(fitted: Fitted, path: Path) -> None:
-    header = {"model": fitted.model.entry(), "link": asdict(fitted.link), "slot_seconds": fitted.slot_seconds}
-    arrays = asdict(fitted.triggers) | {"resolutions": fitted.estimator.resolutions}
-    write_archive(path, MONITOR_FORMAT, header, arrays | fitted.estimator.network.arrays())
+    header = {
+        "processes": [fitted.model.entry()],
+        "recording": {"slot_seconds": fitted.slot_seconds, "repeats": fitted.repeats},
+        "link": asdict(fitted.link),
+        "usual_surprise": fitted.usual_surprise,
+    }
+    write_archive(path, MONITOR_FORMAT, header, fitted.arrays())
 
 
-def load_fitted(path: Path) -> Fitted:
-    with reading_archive(path, MONITOR_FORMAT, "a monitor") as (header, arrays):
-        model = restore_source(header["model"])
-        if not isinstance(model, SharedProcess):
-            raise TypeError
-        fitted = Fitted(
-            model,
-            Triggers(arrays["deltas"], arrays["heartbeats"]),
-            Link(**header["link"]),
-            Estimator(Layers.restore(arrays, None), arrays["resolutions"]),
-            header["slot_seconds"],
-        )
+def open_fitted(path: Path, slot_seconds: float | None = None) -> Fitted:
+    """From a monitor file, the scheduler file of a recording, or a folder with either.
+
+    Args:
+        slot_seconds: the length of a slot, for a file that does not hold it.
+    """
+    if path.is_dir():
+        path /= SCHEDULER_FILE if (path / SCHEDULER_FILE).exists() else MONITOR_FILE
+    with reading_archive(path, max(MONITOR_FORMAT, SCHEDULER_FORMAT), "a monitor") as (header, arrays):
+        fitted = _without_triggers(header, slot_seconds)
+        if "link" in header:
+            fitted = _with_triggers(fitted, header, arrays)
         # Arrays that do not fit together should fail now, and not in the gateway's loop.
-        nobody = np.zeros((1, model.sensor_count), bool)
-        fitted.estimator(fitted.listener().step(nobody, nobody))
+        nobody = np.zeros((1, len(fitted.names)), bool)
+        fitted.method(fitted.listener().step(nobody, nobody))
         return fitted
+
+
+def _without_triggers(header: dict[str, Any], slot_seconds: float | None) -> Fitted:
+    model, *others = (restore_source(entry) for entry in header["processes"])
+    if others or not states_are_readings(model):
+        raise InputError("a monitor needs a run on a recording; this one opens with load_scheduler")
+    recording = header.get("recording")
+    if recording is None and slot_seconds is None:
+        raise InputError("it does not hold the length of its slots: give load_monitor its slot_seconds")
+    recording = recording or {"slot_seconds": None, "repeats": Repeats()}
+    seconds = recording["slot_seconds"]
+    if slot_seconds is not None and seconds not in (None, slot_seconds):
+        raise InputError(f"its slots last {seconds:g} s, so slot_seconds must be left out")
+    if slot_seconds is not None:
+        seconds = number("slot_seconds", slot_seconds, strict=True)
+    return Fitted(model, seconds, Repeats(*recording["repeats"]))  # type: ignore[arg-type]
+
+
+def _with_triggers(fitted: Fitted, header: dict[str, Any], arrays: State) -> Fitted:
+    if header["format"] > MONITOR_FORMAT:
+        raise InputError("a newer version of sensched has written it")
+    return replace(
+        fitted,
+        triggers=Triggers(arrays["deltas"], arrays["heartbeats"]),
+        link=Link(**header["link"]),
+        estimator=Estimator(Layers.restore(arrays, None), arrays["resolutions"]),
+        usual_surprise=float(header["usual_surprise"]),
+    )

@@ -19,8 +19,10 @@ from sensched.checks import InputError
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.parts.hopping import Hops
 from sensched.problem.radio import Radio
+from sensched.problem.robust_estimator import Repeats
 from sensched.problem.simulator import first_observation
 from sensched.problem.sources.kinds import restore_source
+from sensched.problem.sources.recording import Recording
 from sensched.readers.documents.loading import check_format, read_arrays
 from sensched.readers.text import reading
 from sensched.scheduling.protocol import Deployable, Policy
@@ -68,7 +70,8 @@ def can_store(policy: Policy) -> bool:
     return stored is not None and type(policy) in _classes(stored.kind)
 
 
-def save_policy(policy: Any, path: Path) -> None:
+def save_policy(policy: Any, path: Path, recording: Recording | None = None) -> None:
+    """Of its `recording`, the file keeps the slot's length and when a sensor is stuck."""
     if not can_store(policy):
         raise InputError("a scheduler file cannot express this policy")
     knowledge = policy.knowledge
@@ -85,6 +88,11 @@ def save_policy(policy: Any, path: Path) -> None:
         "radio": knowledge.radio.entry(),
         "processes": [process.entry() for process in knowledge.processes],
     }
+    if recording is not None:
+        header["recording"] = {
+            "slot_seconds": recording.slot_seconds,
+            "repeats": Repeats.beyond(recording.training),
+        }
     write_archive(path, SCHEDULER_FORMAT, header, stored.arrays)
 
 
@@ -103,6 +111,13 @@ def load_policy(path: Path) -> Deployable:
         policy = _classes(header["kind"])[0].restore(knowledge, header["settings"], arrays)
         _try_one_slot(policy)
         return policy
+
+
+def recording_facts(path: Path) -> tuple[float | None, Repeats]:
+    """What `save_policy` has kept of a recording. Other files give None and the defaults."""
+    with reading_archive(path, SCHEDULER_FORMAT, "a scheduler") as (header, _):
+        facts = header.get("recording", {})
+        return facts.get("slot_seconds"), Repeats(*facts.get("repeats", ()))
 
 
 def fingerprint(path: Path) -> str:

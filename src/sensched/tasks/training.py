@@ -239,7 +239,7 @@ def _finish(run: Run, session: "Session", policy: Policy, results: Results) -> T
 def _save_agent(session: "Session", policy: Policy, run: Run) -> tuple[Policy, list[str]]:
     """Write the trained agent to a file. Returns the policy to score, and what its reader should know."""
     if can_store(policy):
-        save_policy(policy, run.scheduler)
+        save_policy(policy, run.scheduler, session.scenario.recording)
         # The score is to be that of what a gateway runs.
         return load_policy(run.scheduler), []
     # Most networks fit a scheduler file, so that deserves a warning. Most learners do not.

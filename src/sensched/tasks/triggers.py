@@ -20,15 +20,16 @@ from sensched.checks import InputError, call, number, whole
 from sensched.deploy.monitor import Monitor
 from sensched.heavy_imports import heavy_import
 from sensched.problem.channels.gilbert_elliott import GilbertElliott
+from sensched.problem.robust_estimator import Repeats, usual_surprise
 from sensched.problem.scenario import Scenario
-from sensched.problem.sources.recording import Recording
+from sensched.problem.sources.recording import Recording, states_are_readings
 from sensched.report.devices import checked_quantities, esphome_filters, zigbee_requests
 from sensched.report.formats import Table
 from sensched.report.terminal import Printable
 from sensched.report.trigger_tables import costs_table, sensors_table
 from sensched.settings.defaults import default, logger_settings, on_threads, overridden
 from sensched.settings.run_config import TRIGGERS, RunConfig, as_plain, hyperparameters
-from sensched.storage.monitor_file import MONITOR_FILE, load_fitted, save_fitted
+from sensched.storage.monitor_file import MONITOR_FILE, open_fitted, save_fitted
 from sensched.storage.runs import HISTORY, RESULTS, RUN_FILES, Run
 from sensched.storage.versions import TRIGGERS_FORMAT, write_json
 from sensched.tasks.training import origin_of
@@ -182,7 +183,11 @@ def fit(
         training.fit_estimator(module, config.threads, logger)
         network = module.layers()
         triggers = aim.triggers(examples, network)
-        fitted = Fitted(recording.model, triggers, link, Estimator(network, resolutions), seconds)
+        estimator = Estimator(network, resolutions)
+        repeats = Repeats.beyond(recording.training)
+        fitted = Fitted(
+            recording.model, seconds, repeats, triggers, link, estimator, usual_surprise(examples.surprises)
+        )
         done = _scored(bench, fitted, config, {"untrained": untrained}, module.history, progress)
         training.log_result(logger, done.results.reference.average_cost, options.episodes)
     if in_search:
@@ -196,7 +201,7 @@ def score_again(
     saved: Run, recording: Recording, config: RunConfig, output: Run, progress: Progress
 ) -> TriggersRun:
     """Score the triggers of a `saved` run on a `recording` of the same sensors, into the run `output`."""
-    fitted = load_fitted(saved.folder / MONITOR_FILE)
+    fitted = open_fitted(saved.folder / MONITOR_FILE)
     bench = Bench(recording, fitted.link, call("evaluation", Plan, **config.evaluation))
     done = _scored(bench, fitted, config, {}, saved.read(HISTORY)["episodes"], progress)
     _save(output, config, bench, done)
@@ -204,7 +209,7 @@ def score_again(
 
 
 def _checked(recording: Recording) -> Recording:
-    if not np.array_equal(recording.C, np.eye(len(recording.A))):
+    if not states_are_readings(recording):
         raise InputError("triggers need a model whose states are the readings, as read_recording fits it")
     return recording
 

@@ -11,8 +11,6 @@ from sensched.triggers.listener import FEATURES, SIGNED_FEATURES, Evidence
 
 OUTPUTS = 3
 MIRROR = np.where(np.arange(FEATURES) < SIGNED_FEATURES, -1, 1).astype(np.float32)
-# Half of a normal's 95% interval, in standard deviations.
-NORMAL_95 = 1.96
 
 
 class Intervals(NamedTuple):
@@ -43,16 +41,17 @@ class Estimator:
         values = evidence.last + evidence.deltas * offsets
         half_widths = evidence.deltas * widths + self.resolutions
         alone = filter_alone(evidence)
-        use_filter = evidence.is_fresh | evidence.is_stale
+        use_filter = np.isfinite(evidence.held) | evidence.is_stale
         return Intervals(
             np.where(use_filter, alone.values, values), np.where(use_filter, alone.half_widths, half_widths)
         )
 
 
 def filter_alone(evidence: Evidence) -> Intervals:
-    """The Kalman filter's estimates. A reading that has just arrived is given back as it is."""
-    fresh = evidence.is_fresh
-    return Intervals(np.where(fresh, evidence.last, evidence.filtered), NORMAL_95 * evidence.std * ~fresh)
+    """The Kalman filter's estimates, apart from the readings that stand as they are."""
+    return Intervals(
+        np.where(np.isnan(evidence.held), evidence.filtered, evidence.held), evidence.half_widths
+    )
 
 
 def with_mirror(features: np.ndarray) -> np.ndarray:

@@ -94,10 +94,11 @@ def examine(
 ) -> tuple[dict[str, Estimate], Findings]:
     """Each policy's cost, and the findings. `controls` are further estimators under the same triggers."""
     triggers = fitted.triggers
-    training = bench.recording.values[: bench.recording.split]
+    assert triggers is not None
+    training = bench.recording.training
     others = [choosing.scaled(triggers, multiple, training) for multiple in CURVE_MULTIPLES]
-    methods = {AGENT: fitted.estimator, "filter": filter_alone, **controls}
-    played, on_curve = bench.estimating(triggers, methods, others, progress)
+    methods = {AGENT: fitted.method, "filter": filter_alone, **controls}
+    played, on_curve = bench.estimating(fitted.site, triggers, methods, others, progress)
     ours = played[AGENT]
     packets = float(ours.packets.sum())
     estimates = {name: bench.estimate(one) for name, one in played.items()}

@@ -1,43 +1,63 @@
-"""All that a gateway needs to follow sensors that report on change."""
+"""All that a monitor needs to follow the sensors of a recording."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
+from sensched.problem.parts.protocol import State
+from sensched.problem.robust_estimator import NORMAL_SURPRISE, Repeats
 from sensched.problem.sources.shared import SharedProcess
-from sensched.triggers.estimator import Estimator
-from sensched.triggers.listener import Listener
+from sensched.triggers.estimator import Estimator, Method, filter_alone
+from sensched.triggers.listener import Listener, Site
 from sensched.triggers.rule import Link, Triggers
+
+PERFECT_LINK = Link(success=1, retries=0)
 
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """The triggers of a site, and the estimator that was trained for them.
+    """The model of a site and, if its sensors report on change, their triggers and trained estimator.
 
     Attributes:
         model: the recording's.
         slot_seconds: the length of a slot. None if the recording has no clock.
+        repeats: when a sensor counts as stuck.
+        usual_surprise: the mean size of the reports' surprises in training.
     """
 
     model: SharedProcess
-    triggers: Triggers
-    link: Link
-    estimator: Estimator
     slot_seconds: float | None
+    repeats: Repeats
+    triggers: Triggers | None = None
+    link: Link = PERFECT_LINK
+    estimator: Estimator | None = None
+    usual_surprise: float = NORMAL_SURPRISE
 
     @property
     def names(self) -> list[str]:
         return self.model.sensor_names
 
+    @property
+    def method(self) -> Method:
+        return self.estimator or filter_alone
+
+    @property
+    def site(self) -> Site:
+        return Site(self.model, self.repeats, self.link.loss, self.usual_surprise)
+
     def listener(self) -> Listener:
         """For one gateway, in its first slot."""
-        return Listener(self.model, self.triggers, self.link.loss)
+        return Listener(self.site, self.triggers)
+
+    def arrays(self) -> State:
+        """Those of the triggers and the estimator, by their names in a monitor file."""
+        if self.triggers is None or self.estimator is None:
+            return {}
+        resolutions = {"resolutions": self.estimator.resolutions}
+        return asdict(self.triggers) | resolutions | self.estimator.network.arrays()
 
     def entry(self) -> dict[str, Any]:
         """The contents of triggers.json. Without a clock, time is counted in slots."""
+        assert self.triggers is not None
         by_sensor = zip(self.names, self.triggers.deltas.tolist(), self.triggers.heartbeats.tolist())
-        return {
-            "slot_seconds": self.slot_seconds or 1.0,
-            "sensors": [
-                {"name": name, "delta": delta, "heartbeat": slots} for name, delta, slots in by_sensor
-            ],
-        }
+        sensors = [{"name": name, "delta": delta, "heartbeat": slots} for name, delta, slots in by_sensor]
+        return {"slot_seconds": self.slot_seconds or 1.0, "sensors": sensors}

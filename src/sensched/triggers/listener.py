@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensched.problem.joint_estimator import JointEstimator
 from sensched.problem.parts.protocol import State
+from sensched.problem.robust_estimator import NORMAL_95, NORMAL_SURPRISE, Repeats, RobustEstimator
 from sensched.problem.sources.shared import SharedProcess
 from sensched.triggers.rule import Triggers
 from sensched.triggers.silence import LEAST_LOSS, Truncation, chance_of_lost_report
@@ -22,28 +22,52 @@ SURPRISE_WEIGHT = 0.15
 LARGEST_SURPRISE = 25
 # After so many heartbeats without a report, the last one is no guide, and the filter answers alone.
 STALE_HEARTBEATS = 4
+# A sensor is silent after so many heartbeats, since one may be lost. Without any, after so many slots.
+SILENT_HEARTBEATS = 2
+SILENT_SLOTS = 100
+# A report that lies within so many deltas of its prediction is never wild.
+SLACK = 2
 SIGNED_FEATURES = 14
 FEATURES = 24
+
+
+class Site(NamedTuple):
+    """What a listener knows beside the triggers.
+
+    Attributes:
+        model: of a recording, so that its states are the readings, centred and scaled.
+        repeats, usual_surprise: as for `RobustEstimator`.
+        loss: the chance that a report is lost.
+    """
+
+    model: SharedProcess
+    repeats: Repeats
+    loss: float
+    usual_surprise: float = NORMAL_SURPRISE
 
 
 class Evidence(NamedTuple):
     """All that estimates are made from, after a slot. The arrays are (R, N), in the sensors' own units.
 
     Attributes:
-        last: the last reading that arrived, or the mean while none has.
-        is_fresh: whether it arrived in this slot.
-        is_stale: whether it is too old to go by, or there is none.
-        filtered, std: the Kalman filter's estimate, and the standard deviation of its error.
+        last: the last reading that was taken in, or the mean while there is none.
+        is_stale: whether that is no guide: it is too old, or later reports may have been missed.
+        held: the reading that stands as it is, since it has just arrived or is suspect. NaN elsewhere.
+        filtered, half_widths: the Kalman filter's estimate, and half of its 95% interval.
         deltas: the triggers'.
+        surprises: as `RobustEstimator.correct` gives them. NaN for a sensor that has not reported.
         features: (R, N, FEATURES), free of units. A mirrored history turns the first SIGNED_FEATURES round.
     """
 
     last: np.ndarray
-    is_fresh: np.ndarray
     is_stale: np.ndarray
+    is_silent: np.ndarray
+    is_suspect: np.ndarray
+    held: np.ndarray
     filtered: np.ndarray
-    std: np.ndarray
+    half_widths: np.ndarray
     deltas: np.ndarray
+    surprises: np.ndarray
     features: np.ndarray
 
 
@@ -51,28 +75,36 @@ class Listener:
     """Call `step` once in each slot.
 
     Args:
-        model: of a recording, so that its states are the readings, centred and scaled.
-        triggers: their arrays may be (R, N), with other triggers for each rollout.
-        loss: the chance that a report is lost.
+        triggers: their arrays may be (R, N), with other triggers for each rollout. None stands for sensors
+            that report when they like, and whose silence says nothing.
         rollouts: R.
 
     Attributes:
+        estimator: judges the reports, and runs the Kalman filter.
         history: arrays with R rows, by name. `step` replaces them, and never changes one in place.
     """
 
-    def __init__(self, model: SharedProcess, triggers: Triggers, loss: float, rollouts: int = 1) -> None:
+    def __init__(self, site: Site, triggers: Triggers | None, rollouts: int = 1) -> None:
+        model = site.model
         shape = (rollouts, model.sensor_count)
-        self._filter = JointEstimator([model], rollouts)
-        self._deltas = np.broadcast_to(triggers.deltas, shape)
-        self._heartbeats = np.broadcast_to(triggers.heartbeats, shape)
-        self._loss = max(loss, LEAST_LOSS)
         step_stds = np.sqrt(model.W.diagonal())
-        self._usual_steps = step_stds * [sensor.scale for sensor in model.sensors] / self._deltas
+        steps = step_stds * [sensor.scale for sensor in model.sensors]
+        self._has_triggers = triggers is not None
+        self._deltas = np.broadcast_to(triggers.deltas if triggers else steps, shape)
+        self._heartbeats = np.broadcast_to(triggers.heartbeats if triggers else 1, shape)
+        self._longest_wait = SILENT_HEARTBEATS * self._heartbeats if triggers else SILENT_SLOTS
+        self._loss = max(site.loss, LEAST_LOSS)
+        self._usual_steps = steps / self._deltas
         self._neighbours = _neighbour_weights(model.W / step_stds / step_stds[:, None])
+        self.estimator = RobustEstimator(
+            [model], rollouts, site.repeats, SLACK * self._deltas, site.usual_surprise
+        )
+        self._filter = self.estimator.filter
         self.history: State = {
             "last": self._filter.readings()[..., 0],
-            "was_heard": np.zeros(shape, bool),
+            "is_current": np.zeros(shape, bool),
             "waits": np.zeros(shape, np.int64),
+            "unheard": np.zeros(shape, np.int64),
             "jumps": np.zeros((*shape, 3)),
             "intervals": np.ones((*shape, 2)),
             "faded_jumps": np.zeros((*shape, len(FADINGS))),
@@ -83,15 +115,18 @@ class Listener:
 
     def step(self, values: np.ndarray, heard: np.ndarray) -> Evidence:
         """Move on by a slot in which those `values` (R, N) arrived that were `heard` (R, N)."""
-        values = np.where(heard, values, self.history["last"])
-        self._filter.predict()
-        predicted, std = self._estimate()
-        self._remember(values, heard, surprises=(values - predicted) / std)
+        was_suspect = self.estimator.suspect
+        self.estimator.predict()
+        taken, surprises = heard, np.zeros(heard.shape)
         if heard.any():
-            self._filter.correct(values[..., None], heard)
+            taken, surprises = self.estimator.correct(np.where(heard, values, 0)[..., None], heard)
+        self._remember(np.where(taken, values, self.history["last"]), taken, surprises)
+        # A suspect report counts as lost in its own slot. After that, the sensor's band lies elsewhere.
+        self._update(is_current=self.history["is_current"] & (taken | ~was_suspect))
+        self._update(unheard=np.where(heard, 0, self.history["unheard"] + 1))
         before_silence = self._estimate()
         self._hear_silence(*before_silence)
-        return self._evidence(heard, *before_silence)
+        return self._evidence(taken, np.where(heard, surprises, np.nan), *before_silence)
 
     def wait(self, slots: int) -> None:
         """Move on by so many slots without a report. Once all are overdue, the rest takes no time."""
@@ -100,18 +135,21 @@ class Listener:
             self.step(self.history["last"], nobody)
             slots -= 1
         if slots:
-            self._filter.skip(slots)
-            self._update(waits=self.history["waits"] + slots)
+            self.estimator.predict(slots)
+            self._update(waits=self.history["waits"] + slots, unheard=self.history["unheard"] + slots)
             self._update(faded_jumps=self.history["faded_jumps"] * FADINGS**slots)
+
+    def interrupt(self) -> None:
+        """Reports may be missed from now on, so a sensor's last value is unknown until it reports again."""
+        self._update(is_current=np.zeros(self._deltas.shape, bool))
 
     def state_dict(self) -> State:
         """All that changes from slot to slot."""
-        return self.history | {"states": self._filter.states, "covariances": self._filter.covariances}
+        return self.history | self.estimator.state_dict()
 
     def load_state_dict(self, state: State) -> None:
         self.history = {name: state[name] for name in self.history}
-        self._filter.states = state["states"]
-        self._filter.covariances = state["covariances"]
+        self.estimator.load_state_dict(state)
 
     def _update(self, **arrays: np.ndarray) -> None:
         self.history = self.history | arrays
@@ -124,13 +162,13 @@ class Listener:
         """`surprises` are the reports' distances from the filter's prediction, in standard deviations."""
         history = self.history
         waits = history["waits"] + 1
-        follows = heard & history["was_heard"]
+        follows = heard & history["is_current"]
         jumps = np.where(follows, (values - history["last"]) / self._deltas, 0)
         capped = jumps.clip(-LARGEST_JUMP, LARGEST_JUMP)
         squares = np.minimum(surprises**2, LARGEST_SURPRISE)
         self._update(
             last=values,
-            was_heard=history["was_heard"] | heard,
+            is_current=history["is_current"] | heard,
             waits=np.where(heard, 0, waits),
             jumps=_pushed(history["jumps"], jumps, heard),
             intervals=_pushed(history["intervals"], np.minimum(waits, self._heartbeats), heard),
@@ -142,7 +180,7 @@ class Listener:
 
     def _informative(self) -> np.ndarray:
         """(R, N): the sensors whose silence is evidence. An overdue one has lost a report, or failed."""
-        return self.history["was_heard"] & (self.history["waits"] < self._heartbeats)
+        return self.history["is_current"] & (self.history["waits"] < self._heartbeats)
 
     def _hear_silence(self, mean: np.ndarray, std: np.ndarray) -> None:
         """Each silence becomes a noisy measurement, which alone would give the truncated normal's moments."""
@@ -157,10 +195,30 @@ class Listener:
         later = chance_of_lost_report(lost, truncation.inside, self._loss)
         self._update(lost_report=np.where(silent, later, lost))
 
-    def _evidence(self, heard: np.ndarray, unsilenced: np.ndarray, unsilenced_std: np.ndarray) -> Evidence:
+    def _evidence(self, taken: np.ndarray, surprises: np.ndarray, *before_silence: np.ndarray) -> Evidence:
+        history, estimator = self.history, self.estimator
+        filtered, std = self._estimate()
+        is_silent = history["unheard"] > self._longest_wait
+        # A sensor that reports on change stays near its last reading, however suspect that is.
+        stays = (estimator.record["offsets"][..., 0] != 0) & ~is_silent & self._has_triggers
+        return Evidence(
+            last=history["last"],
+            is_stale=~history["is_current"] | (history["waits"] > STALE_HEARTBEATS * self._heartbeats),
+            is_silent=is_silent,
+            is_suspect=estimator.suspect,
+            held=np.where(taken | stays, estimator.record["last_readings"][..., 0], np.nan),
+            filtered=filtered + estimator.record["offsets"][..., 0],
+            half_widths=NORMAL_95 * estimator.widened(std[..., None])[..., 0] * ~taken,
+            deltas=self._deltas,
+            surprises=surprises,
+            features=self._features(filtered, std, *before_silence),
+        )
+
+    def _features(
+        self, filtered: np.ndarray, std: np.ndarray, unsilenced: np.ndarray, unsilenced_std: np.ndarray
+    ) -> np.ndarray:
         history, deltas = self.history, self._deltas
         last, jumps, intervals = history["last"], history["jumps"], history["intervals"]
-        filtered, std = self._estimate()
         waits = np.minimum(history["waits"], 2 * self._heartbeats)
         signed = [
             (filtered - last) / deltas,
@@ -175,8 +233,7 @@ class Listener:
         sizes = [*sizes, np.abs(jumps[..., 0])]
         shares = [np.minimum(std / deltas, 5), waits / self._heartbeats, history["lost_report"]]
         columns = [np.arcsinh(np.dstack(signed)), np.log(np.dstack(sizes) + 0.02), *shares]
-        is_stale = ~history["was_heard"] | (history["waits"] > STALE_HEARTBEATS * self._heartbeats)
-        return Evidence(last, heard, is_stale, filtered, std, deltas, np.dstack(columns).astype(np.float32))
+        return np.dstack(columns).astype(np.float32)
 
 
 def _pushed(recent: np.ndarray, newest: np.ndarray, where: np.ndarray) -> np.ndarray:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sensched.problem.robust_estimator import Repeats
 from sensched.problem.sources.autoregression import fit_independent, fit_joint, usable_pairs
 from sensched.problem.sources.recording import Recording
 from sensched.problem.sources.shared import SharedProcess
-from sensched.triggers.listener import Evidence, Listener
+from sensched.triggers.listener import Evidence, Listener, Site
 from sensched.triggers.rule import Link, Triggers
 
 # Training replays stretches of at most so many slots, side by side.
@@ -30,6 +31,7 @@ class Examples(NamedTuple):
         deltas: (K,), in the sensor's own units.
         sensors: (K,), whose reading it is.
         choices: (K,), which of the triggers was in use.
+        surprises: (reports,), those of the reports that did arrive.
         readings: (N,), how many each sensor had under each of the triggers, with those that arrived.
     """
 
@@ -38,15 +40,16 @@ class Examples(NamedTuple):
     deltas: np.ndarray
     sensors: np.ndarray
     choices: np.ndarray
+    surprises: np.ndarray
     readings: np.ndarray
 
 
 def replay(
-    model: SharedProcess, triggers: Sequence[Triggers], link: Link, values: np.ndarray, heard: np.ndarray
+    site: Site, triggers: Sequence[Triggers], values: np.ndarray, heard: np.ndarray
 ) -> Iterator[Evidence]:
     """The evidence after each slot. Each rollout has its `triggers`; `values` and `heard` are (T, R, N)."""
     deltas, heartbeats = (np.array(own) for own in zip(*((one.deltas, one.heartbeats) for one in triggers)))
-    listener = Listener(model, Triggers(deltas, heartbeats), link.loss, len(triggers))
+    listener = Listener(site, Triggers(deltas, heartbeats), len(triggers))
     return map(listener.step, values, heard)
 
 
@@ -70,9 +73,10 @@ def training_examples(
     Each half is filtered with a model of the other. A model looks too good on its own rows, and the
     estimator would learn to trust it too much.
     """
-    halves = np.array_split(recording.values[: recording.split], 2)
+    halves = np.array_split(recording.training, 2)
+    repeats = Repeats.beyond(recording.training)
     found = [
-        _examples_of(own, _model_of(other, recording), choices, link, rng)
+        _examples_of(own, Site(_model_of(other, recording), repeats, link.loss), choices, link, rng)
         for own, other in (halves, halves[::-1])
     ]
     *columns, readings = zip(*found)
@@ -90,7 +94,7 @@ def _model_of(values: np.ndarray, recording: Recording) -> SharedProcess:
 
 
 def _examples_of(
-    part: np.ndarray, model: SharedProcess, choices: Sequence[Triggers], link: Link, rng: np.random.Generator
+    part: np.ndarray, site: Site, choices: Sequence[Triggers], link: Link, rng: np.random.Generator
 ) -> Examples:
     slots = _stretches(*part.shape, len(choices))
     stretches = slots.shape[1]
@@ -99,12 +103,13 @@ def _examples_of(
     heard = arrivals(sent, link, rng)
     triggers = [one for one in choices for _ in range(stretches)]
     found = []
-    for own, evidence in zip(values, replay(model, triggers, link, values, heard)):
-        wanted = np.isfinite(own) & ~evidence.is_fresh & ~evidence.is_stale
+    for own, evidence in zip(values, replay(site, triggers, values, heard)):
+        wanted = np.isfinite(own) & np.isnan(evidence.held) & ~evidence.is_stale
         rollouts, sensors = np.nonzero(wanted)
         deltas = evidence.deltas[wanted]
         offsets = (own - evidence.last)[wanted] / deltas
-        found.append((evidence.features[wanted], offsets, deltas, sensors, rollouts // stretches))
+        surprises = evidence.surprises[np.isfinite(evidence.surprises)]
+        found.append((evidence.features[wanted], offsets, deltas, sensors, rollouts // stretches, surprises))
     readings = np.isfinite(part[slots]).sum((0, 1))
     return Examples._make([*map(np.concatenate, zip(*found)), readings])
 

@@ -17,6 +17,7 @@ from sensched.analysis.scoring.results import Estimate, stretch_means
 from sensched.checks import InputError
 from sensched.problem.sources.recording import Recording
 from sensched.triggers.estimator import Method
+from sensched.triggers.listener import Site
 from sensched.triggers.replays import arrivals, last_values, replay
 from sensched.triggers.rule import Link, Triggers, in_turn
 
@@ -100,6 +101,7 @@ class Bench:
 
     def estimating(
         self,
+        site: Site,
         triggers: Triggers,
         methods: Mapping[str, Method],
         others: Sequence[Triggers] = (),
@@ -112,7 +114,7 @@ class Bench:
         heard = np.hstack([self._heard(sent[0], self.replays), *(self._heard(own, 1) for own in sent[1:])])
         values = np.broadcast_to(values[self._start :, None], heard.shape)
         found = np.empty((len(methods), 2, len(self.scored), *heard.shape[1:]), np.float32)
-        slots = replay(self.recording.model, by_rollout, self.link, values, heard)
+        slots = replay(site, by_rollout, values, heard)
         for slot, (readings, evidence) in enumerate(zip(values, slots), -self._warmup):
             if slot >= 0:
                 for own, method in zip(found, methods.values()):

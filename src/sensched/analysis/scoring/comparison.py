@@ -74,6 +74,7 @@ def _score(
         drifts=estimate.drifts,
         predicted_cost=estimate.predicted,
         sensor_errors=estimate.sensor_errors,
+        sensor_coverage=estimate.sensor_coverage,
     )
 
 

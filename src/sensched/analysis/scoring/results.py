@@ -35,6 +35,7 @@ class Estimate:
         drifts: whether the cost had not settled, so that `mean` need not be the long-run cost.
         predicted: on a recording, the mean that the model expects with the same arrivals.
         sensor_errors: on a recording, each sensor's root mean square error in its own units.
+        sensor_coverage: on a recording, the share of each sensor's readings that lay in their 95% intervals.
         never_called: the sensors that the policy left out.
     """
 
@@ -48,6 +49,7 @@ class Estimate:
     predicted: float | None = None
     sensor_errors: list[float | None] | None = None
     never_called: tuple[int, ...] = ()
+    sensor_coverage: list[float | None] | None = None
 
     @property
     def half_width(self) -> float:
@@ -101,6 +103,7 @@ class Score:
         predicted_cost: on a recording, what the model expects. `average_cost` is measured on the values.
         sensor_errors: on a recording, each sensor's root mean square error in its own units.
         slotframe: for a TSCH schedule, the contents of its tsch.json.
+        sensor_coverage: on a recording, the share of each sensor's readings that lay in their 95% intervals.
     """
 
     average_cost: float
@@ -120,6 +123,7 @@ class Score:
     predicted_cost: float | None = None
     sensor_errors: list[float | None] | None = None
     slotframe: dict[str, Any] | None = None
+    sensor_coverage: list[float | None] | None = None
 
     @property
     def is_periodic(self) -> bool:
@@ -141,7 +145,7 @@ class Score:
 
     def to_dict(self) -> dict[str, Any]:
         score = asdict(self)
-        for name in ("table", "predicted_cost", "sensor_errors", "slotframe"):
+        for name in ("table", "predicted_cost", "sensor_errors", "slotframe", "sensor_coverage"):
             if score[name] is None:
                 del score[name]
         if not self.drifts:
