@@ -11,7 +11,7 @@ run: .venv/.run
 test: .venv/.dev
 	$(PYTEST)
 
-test-slow: .venv/.dev .venv/.ray
+test-slow: .venv/.dev .venv/.ray .venv/.esphome
 	$(PYTEST) -m slow
 
 lint: .venv/.dev
@@ -34,4 +34,10 @@ $(BIN)/python:
 .venv/.ray: pyproject.toml constraints.txt | $(BIN)/python
 	$(PYTHON) -m venv .venv/ray
 	.venv/ray/bin/python $(INSTALL) --editable '.[ray]'
+	touch $@
+
+# ESPHome pins its own dependencies, which constraints.txt would contradict. A test runs it as a program.
+.venv/.esphome: Makefile | $(BIN)/python
+	$(PYTHON) -m venv .venv/esphome
+	.venv/esphome/bin/python -m pip install --quiet esphome==2026.6.5
 	touch $@

@@ -22,7 +22,7 @@ ESPHOME_ENTRY = """\
   - platform: copy
     source_id: {id}_reading
     id: {id}_report
-    name: "{id}"
+    name: "{label}"
     filters:
       - lambda: |-
           static float last = NAN;
@@ -69,10 +69,17 @@ def esphome_filters(fitted: Fitted) -> str:
     """A package for ESPHome, with a sensor that reports on change for each of the recording's."""
     interval = ", and let it read once in each slot"
     if fitted.slot_seconds is not None:
-        interval = f" and `update_interval: {fitted.slot_seconds:.6g}s`"
+        # ESPHome takes neither an exponent nor a part of a millisecond.
+        interval = f" and `update_interval: {max(round(fitted.slot_seconds, 3), 0.001):.15g}s`"
     entries = [
         # ESPHome would expand ${...} in a name, so the user's text stands in a comment alone.
-        ESPHOME_ENTRY.format(quoted_name=json.dumps(sensor["name"]), id=own_id, **sensor)
+        ESPHOME_ENTRY.format(
+            quoted_name=json.dumps(sensor["name"]),
+            id=own_id,
+            # To ESPHome, "none" means no name, even in quotes.
+            label="none_" if own_id == "none" else own_id,
+            **sensor,
+        )
         for sensor, own_id in zip(fitted.entry()["sensors"], device_ids(fitted.names))
     ]
     return ESPHOME_HEAD.format(interval=interval) + "".join(entries)
