@@ -22,6 +22,8 @@ import numpy as np
 
 ROOT = Path(__file__).parents[1]
 ROUNDING = 1e-7
+# On a recording, earlier commits lack these keys, and the notes that begin with these words.
+ADDED = ("on_change", "sensor_coverage", "Warning: the 95% intervals held")
 
 
 def shipped(name: str, *more: str) -> list[str]:
@@ -104,11 +106,10 @@ def scoring(kind: str, trained: Path, folder: str) -> list[list[str]]:
 
 
 def differences(old: Any, new: Any, where: str = "") -> Iterator[str]:
-    """Keys and notes that the earlier commit lacked are additions, and no differences."""
     if where.endswith(".notes"):
-        yield from (f"{where}: {note!r} is gone" for note in old if note not in new)
-    elif isinstance(old, dict) and isinstance(new, dict) and old.keys() <= new.keys():
-        for key in old:
+        old, new = ([note for note in notes if not note.startswith(ADDED)] for notes in (old, new))
+    if isinstance(old, dict) and isinstance(new, dict) and old.keys() - ADDED == new.keys() - ADDED:
+        for key in old.keys() & new.keys():
             yield from differences(old[key], new[key], f"{where}.{key}")
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for place, pair in enumerate(zip(old, new)):

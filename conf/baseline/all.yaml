@@ -12,3 +12,4 @@ longest_wait: {optional: true}
 myopic: {optional: true}
 cost_to_go: {optional: true}
 last_value: {optional: true}
+on_change: {optional: true}

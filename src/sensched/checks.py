@@ -141,6 +141,15 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
     return next(iter(difflib.get_close_matches(name, list(known), 1, NEAR)), None)
 
 
+def place_of(name: Any, sensors: Sequence[str], what: str) -> int:
+    """Where `name` stands among the `sensors`. An error says that `what` has named it."""
+    if name not in sensors:
+        near = nearest(str(name), sensors)
+        advice = f"did you mean {near}?" if near else f"the sensors are {some(sensors)}"
+        raise InputError(f"{what} names {name}, which is no sensor; {advice}")
+    return sensors.index(name)
+
+
 def tell(message: str) -> None:
     """Say how something was understood, or why it takes long. Standard output is left to results."""
     # Names from a file may hold control characters, which a terminal would act on.

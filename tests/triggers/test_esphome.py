@@ -11,9 +11,10 @@ import pytest
 from helpers import ROOT
 
 from sensched import Sensor, SharedProcess
+from sensched.problem.robust_estimator import Repeats
 from sensched.report.devices import device_ids, esphome_filters
 from sensched.triggers.fitted import Fitted
-from sensched.triggers.rule import Link, Triggers
+from sensched.triggers.rule import Triggers
 
 ESPHOME = ROOT / ".venv" / "esphome" / "bin" / "esphome"
 NAMES = ["None", "pressure (hPa)", '${x}"\nesphome: !lambda']
@@ -76,7 +77,7 @@ def device(filters: str, values: np.ndarray) -> str:
 def test_esphome_passes_exactly_the_readings_that_the_rule_sends(tmp_path):
     model = SharedProcess(A=0.9, W=1, sensors=[Sensor(C=1, V=1, name=name) for name in NAMES])
     # A slot is short, and no whole number of the milliseconds in which ESPHome counts.
-    filters = esphome_filters(Fitted(model, TRIGGERS, Link(1, 0), estimator=None, slot_seconds=1 / 300))
+    filters = esphome_filters(Fitted(model, 1 / 300, Repeats(), TRIGGERS))
     values = readings()
     Path("esphome.yaml").write_text(filters)
     Path("device.yaml").write_text(device(filters, values))

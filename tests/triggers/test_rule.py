@@ -43,6 +43,8 @@ def test_a_link_takes_as_many_tries_as_a_simulated_one():
 def test_sensors_in_turn_keep_their_share_and_do_not_crowd():
     sent = in_turn(np.zeros((1000, 4)), 0.25)
     assert sent.mean(0) == pytest.approx(0.25) and sent.sum(1).max() == 1
+    with_gaps = np.tile([[0, 0, 0, 0], [0, 0, np.nan, np.nan]], (500, 1))
+    assert in_turn(with_gaps, 0.25).sum(0).tolist() == [250, 250, 125, 125]
 
 
 @pytest.mark.parametrize(("low", "high", "outside"), [(-1, 0.5, 1e-9), (0.5, 3, 0.2), (4, 5, 0.001)])
@@ -89,7 +91,7 @@ def test_triggers_for_a_rate_nearly_use_it_up(seed):
     assert 0.93 * rate < triggers.reports(values).sum(1).mean() <= rate
 
 
-@pytest.mark.parametrize(("packets", "nearest"), [(9, 3.7), (1e-4, 0.012)])
+@pytest.mark.parametrize(("packets", "nearest"), [(9, 3.5), (1e-4, 0.012)])
 def test_packets_out_of_reach_are_refused_with_the_nearest_aim(packets, nearest):
     values, link = np.zeros((1000, 3)), Link(0.8, 3)
     with pytest.raises(InputError, match=f"nearest aim is triggers.packets={nearest}$"):

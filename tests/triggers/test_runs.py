@@ -14,14 +14,15 @@ from helpers import BRIEF, ROOT, costs, read, run, shared_data, simulated_readin
 
 import sensched
 from sensched import InputError, Plan
+from sensched.readers.recordings.recording_file import read_later_recording
 from sensched.report.devices import device_ids, esphome_filters, zigbee_requests
 from sensched.storage.monitor_file import open_fitted
 from sensched.triggers.rule import Link, Triggers
 from sensched.triggers.scoring import Bench
 
 W = 0.9 + 0.1 * np.eye(3)
-VALUES = (20 + 0.3 * simulated_readings(0.97 * np.eye(3), W, 600)).round(2)
-QUICK = ["triggers.estimator.episodes=3", "evaluation.slots=360"]
+VALUES = (20 + 0.3 * simulated_readings(0.97 * np.eye(3), W, 2000)).round(2)
+QUICK = ["triggers.estimator.episodes=3", "evaluation.slots=600"]
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +33,7 @@ def file(tmp_path_factory):
 @pytest.fixture(scope="module")
 def folder(file, tmp_path_factory):
     """A run on a link that loses nothing. Tests must not change it."""
-    settings = ["triggers.packets=0.5", "triggers.success=1", "evaluation.warmup=420"]
+    settings = ["triggers.packets=0.5", "triggers.success=1", "evaluation.warmup=1400"]
     return run("triggers", tmp_path_factory.mktemp("run"), file, *settings, *QUICK)
 
 
@@ -60,14 +61,14 @@ def follow(monitor, sent, slots, start=1.7e9):
 
 def test_the_scores_are_those_of_the_monitor(folder):
     sent = reports_of(folder, VALUES)
-    values, low, high = follow(sensched.load_monitor(folder), sent, range(600))[420:].transpose(2, 0, 1)
+    values, low, high = follow(sensched.load_monitor(folder), sent, range(2000))[1400:].transpose(2, 0, 1)
     results = read(folder / "results.json")
-    errors = (values - VALUES[420:]) / VALUES[:420].std(0)
+    errors = (values - VALUES[1400:]) / VALUES[:1400].std(0)
     assert results["policies"]["agent"]["average_cost"] == pytest.approx((errors**2).sum(1).mean(), rel=1e-4)
-    assert results["policies"]["agent"]["transmissions"] == pytest.approx(sent[420:].sum(1).mean())
-    held = (low <= VALUES[420:]) & (VALUES[420:] <= high)
+    assert results["policies"]["agent"]["transmissions"] == pytest.approx(sent[1400:].sum(1).mean())
+    held = (low <= VALUES[1400:]) & (VALUES[1400:] <= high)
     assert [one["coverage"] for one in results["triggers"]["sensors"]] == pytest.approx(held.mean(0))
-    assert 0.45 < sent[:420].sum(1).mean() <= 0.5
+    assert 0.45 < sent[:1400].sum(1).mean() <= 0.5
 
 
 def test_on_a_known_model_the_estimator_learns_and_its_intervals_hold(folder):
@@ -83,7 +84,7 @@ def test_nothing_is_fitted_or_chosen_on_the_scored_part(file):
         recording = sensched.read_recording(write_readings(values))
         return sensched.fit_triggers(recording, tolerance=0.3, estimator={"episodes": 1}).fitted
 
-    first, second = fitted(VALUES), fitted(np.vstack([VALUES[:420], 3 * VALUES[420:] - 40]))
+    first, second = fitted(VALUES), fitted(np.vstack([VALUES[:1400], 3 * VALUES[1400:] - 40]))
     assert first.entry() == second.entry()
     arrays = second.estimator.network.arrays()
     assert all(np.array_equal(own, arrays[name]) for name, own in first.estimator.network.arrays().items())
@@ -101,14 +102,14 @@ def test_a_tolerance_for_each_sensor_is_kept(file):
 
 
 def test_the_closed_form_for_the_last_value_is_the_mean_over_many_replays(file):
-    bench = Bench(sensched.read_recording(file), Link(0.6, 0), Plan(slots=180 * 1500))
+    bench = Bench(sensched.read_recording(file), Link(0.6, 0), Plan(slots=600 * 400))
     triggers = Triggers(np.full(3, 0.5), np.full(3, 20))
     simulated = bench.estimate(bench.keeping_last(triggers)).mean
     assert bench.expected_keeping_last(triggers) == pytest.approx(simulated, rel=0.02)
 
 
 def test_mirrored_reports_give_mirrored_estimates(folder):
-    means = VALUES[:420].mean(0)
+    means = VALUES[:1400].mean(0)
     found = []
     for sign in (1, -1):
         monitor = sensched.load_monitor(folder)
@@ -133,14 +134,14 @@ def test_after_a_year_of_silence_it_knows_only_the_training_part(folder):
     monitor.report("a", 25, 0)
     assert vars(monitor.estimate(0)["a"]) == {"value": 25, "low": 25, "high": 25, "status": "ok"}
     later = monitor.estimate(365 * 86_400)["a"]
-    assert later.status == "silent" and later.value == pytest.approx(VALUES[:420, 0].mean())
-    assert later.high - later.value == pytest.approx(1.96 * VALUES[:420, 0].std(), rel=0.25)
+    assert later.status == "silent" and later.value == pytest.approx(VALUES[:1400, 0].mean())
+    assert later.high - later.value == pytest.approx(1.96 * VALUES[:1400, 0].std(), rel=0.25)
 
 
 @pytest.mark.parametrize(
     ("report", "cause"),
     [
-        (("d", 20, 600), "no sensor 'd'"),
+        (("d", 20, 600), "names d, which is no sensor"),
         (("a", np.nan, 900), "reading of a"),
         (("a", "20", 900), "reading of a"),
         (("a", 20, None), "time"),
@@ -204,6 +205,24 @@ def test_a_log_that_has_grown_is_scored_after_the_training_part(folder, tmp_path
     assert new > 2 * old
 
 
+def test_a_chance_likeness_to_the_training_part_cuts_nothing_off():
+    steps = (np.random.default_rng(0).random((2000, 2)) < 0.02).cumsum(0) % 3.0
+    earlier = sensched.read_recording(write_readings(steps[:1000]))
+    assert read_later_recording(write_readings(steps[1000:]), earlier).split == 101
+    assert read_later_recording(write_readings(steps), earlier).split == 700
+    earlier = sensched.read_recording(write_readings(VALUES))
+    assert read_later_recording(write_readings(VALUES[100:]), earlier).split == 1300
+
+
+def test_on_a_short_recording_that_drifts_the_estimator_does_no_harm():
+    slots = np.arange(400)[:, None]
+    noise = np.random.default_rng(0).normal(0, 0.03, (400, 3))
+    values = 20 + np.sin(slots / [9, 14, 23]) + slots * [0.01, -0.02, 0.015] + noise
+    done = sensched.fit_triggers(sensched.read_recording(write_readings(values)), estimator={"episodes": 5})
+    assert done.results.reference.average_cost < 1.05 * done.results.policies["on_change"].average_cost
+    assert done.findings.coverage > 0.85
+
+
 def test_a_newer_file_must_have_the_sensors_and_the_slots(folder, tmp_path):
     Path("slow.csv").write_text("\n".join(Path(write_readings(VALUES)).read_text().splitlines()[::2]))
     for name, cause in [("slow.csv", "slots last 120 s"), (write_readings(VALUES[:, :2], "two.csv"), "c")]:
@@ -226,19 +245,21 @@ def test_a_sweep_is_reused_and_reported_by_aim(file, tmp_path, capsys):
 
 
 def test_train_shows_reporting_on_change_and_is_scored_on_newer_readings(file, tmp_path, rough, capsys):
-    lossy = ["channel=bernoulli", "channel.count=1", "channel.success=0.8", "baseline=last_value"]
+    lossy = ["channel=bernoulli", "channel.count=1", "channel.success=0.8", "baseline=[last_value,on_change]"]
     trained = run("train", tmp_path / "run", "system=recording", f"system.path={file}", *lossy, *BRIEF)
     scores = read(trained / "results.json")["policies"]
     assert scores["on_change"]["transmissions"] == pytest.approx(1, rel=0.05)
     assert scores["on_change"]["average_cost"] < scores["agent"]["average_cost"]
     assert "sensched triggers FILE" in " ".join(capsys.readouterr().out.split())
-    doubled = write_readings(2 * VALUES[::-1] - 20, "newer.csv")
-    newer = run("evaluate", tmp_path / "newer", f"run={trained}", f"system.path={doubled}", lossy[-1])
-    assert costs(newer)["agent"] == pytest.approx(4 * costs(trained)["agent"], rel=0.35)
+    newer = write_readings((20 + 0.3 * simulated_readings(0.97 * np.eye(3), W, 2000, seed=1)), "newer.csv")
+    again = run("evaluate", tmp_path / "again", f"run={trained}", f"system.path={newer}", "baseline=none")
+    results = read(again / "results.json")
+    assert results["slots"] == 1800
+    assert costs(again)["agent"] == pytest.approx(results["policies"]["agent"]["predicted_cost"], rel=0.2)
 
 
 def test_zigbee_gets_raw_units_within_its_limits(folder):
-    triggers = Triggers(np.array([0.1, 0.1615, 2.5]), np.array([10, 2000, 10]))
+    triggers = Triggers(np.array([0.1, 0.1615, 2.2]), np.array([10, 2000, 10]))
     fitted = replace(open_fitted(folder / "monitor.npz"), triggers=triggers)
     requests, notes = zigbee_requests(fitted, {"c": "pressure"})
     keys = ("cluster", "reportable_change", "minimum_report_interval", "maximum_report_interval")
@@ -247,7 +268,7 @@ def test_zigbee_gets_raw_units_within_its_limits(folder):
         ["msTemperatureMeasurement", 17, 60, 65_534],
         ["msPressureMeasurement", 3, 60, 600],
     ]
-    assert "take a, b for temperature" in notes[0] and "18.2 hours" in notes[1]
+    assert "take a, b for temperature" in notes[0] and "c (3)" in notes[1] and "18.2 hours" in notes[2]
 
 
 def test_names_stay_text_in_the_devices_settings(folder):

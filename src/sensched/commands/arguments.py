@@ -186,6 +186,11 @@ def _with_recording(command: str, overrides: list[str]) -> list[str]:
     keys = [override.partition("=")[0] for override in overrides]
     if command == TRIGGERS and keys.count("system.path") > 1:
         raise SystemExit("error: triggers takes one file, and a setting is written NAME=VALUE")
+    if command == TRIGGERS and (others := [key for key in keys if key.split(".")[0] in ("radio", "channel")]):
+        raise SystemExit(
+            f"error: {others[0]} does not apply to triggers, whose tries are lost independently: "
+            "set triggers.success and triggers.retries"
+        )
     reads_file = command == TRIGGERS or (command == "evaluate" and {"run", "system.path"} <= set(keys))
     return ["system=recording", *overrides] if reads_file and "system" not in keys else overrides
 

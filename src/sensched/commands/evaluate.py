@@ -65,6 +65,8 @@ def evaluate(job: Job) -> float:
     root = Path(str(given.run)).expanduser().absolute()
     costs = []
     for saved in _trained_runs(root):
+        if job.given("system") and saved.config.run is not None:
+            raise InputError("with system.path, name the run that was trained, and not an evaluation of it")
         config = _config_for(saved, job)
         scenario = _on_new_readings(saved.scenario, config) if job.given("system") else saved.scenario
         output = Run(job.folder / saved.folder.relative_to(root))

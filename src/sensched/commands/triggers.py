@@ -42,7 +42,9 @@ def evaluate_triggers(job: Job, saved: Run, scenario: Scenario, config: RunConfi
     job.refuse("does not apply to triggers", "channel", "baseline", "scenario_seed")
     assert scenario.recording is not None
     with output.locked(), job.progress() as progress:
-        if not (job.in_sweep and output.is_of_triggers and output.config.run is not None):
+        compared = ("run", "system", "evaluation")
+        is_repeated = output.is_of_triggers and all(output.config[name] == config[name] for name in compared)
+        if not (job.in_sweep and is_repeated):
             output.refuse_to_overwrite(*RUN_FILES)
         done = score_again(saved, scenario.recording, replace(config, baseline={}), output, progress)
     _show(job, output, done)
@@ -61,11 +63,9 @@ def _show(job: Job, run: Run, done: TriggersRun) -> None:
 
 
 def _refuse_other_settings(job: Job) -> None:
-    link = "does not apply to triggers, whose tries are lost independently: set triggers.success and .retries"
-    job.refuse(link, "radio", "channel")
     job.refuse("does not apply to triggers: set those of triggers.estimator", "agent", "episodes", "trainer")
     others = ("scenario", "scenario_seed", "baseline", "optimum", "validation", "callbacks", "accelerator")
-    job.refuse("does not apply to triggers", *others, "experiment", "resume", "run")
+    job.refuse("does not apply to triggers", *others, "radio", "channel", "experiment", "resume", "run")
     if job.config.system.get("kind") != "recording":
         raise InputError("triggers takes a file of readings, as in: sensched triggers readings.csv")
 

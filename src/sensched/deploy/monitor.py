@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sensched.checks import InputError, nearest, number, some
+from sensched.checks import InputError, number, place_of
 from sensched.deploy.readings import REFIT
 from sensched.deploy.recent_slots import RecentSlots
 from sensched.storage.monitor_file import open_fitted
@@ -30,8 +30,8 @@ class SensorEstimate:
     Attributes:
         value: the estimate.
         low, high: the ends of its 95% interval.
-        status: "silent" if the sensor's heartbeats are overdue, "suspect" if its last reading was wild
-            or it is stuck, and else "ok".
+        status: "silent" if the sensor has not reported yet, or its heartbeats are overdue. "suspect" if its
+            last reading was wild, or it is stuck. Else "ok".
     """
 
     value: float
@@ -65,7 +65,6 @@ class Monitor:
             self.heartbeat_seconds = dict(zip(self.names, seconds.tolist()))
         self.time: float | None = None
         self._fitted = fitted
-        self._sensors = {name: sensor for sensor, name in enumerate(self.names)}
         self._identity = digest([fitted.model.entry(), fitted.arrays(), self.slot_seconds])
         self._listener = fitted.listener()
         self._slots = RecentSlots(self._listener)
@@ -83,7 +82,7 @@ class Monitor:
         One that comes late changes the estimates to what they would have been. If it is too late for that,
         it counts only where no newer one of that sensor is known, and as if it were less late.
         """
-        sensor = self._sensor(name)
+        sensor = place_of(name, self.names, "the report")
         value = number(f"the reading of {name}", value, -math.inf)
         age = self._age_of(time)
         if not self._has_reports and not age:
@@ -133,13 +132,6 @@ class Monitor:
             has_reports = bool(header["has_reports"])
             self._slots.restore(arrays)
         self.time, self._has_reports = time, has_reports
-
-    def _sensor(self, name: str) -> int:
-        if name not in self._sensors:
-            near = nearest(str(name), self.names)
-            advice = f"did you mean {near}?" if near else f"the sensors are {some(self.names)}"
-            raise InputError(f"there is no sensor {name!r}; {advice}")
-        return self._sensors[name]
 
     def _age_of(self, time: float) -> int:
         """How many slots `time` lies before the newest one. A later time moves the monitor on."""

@@ -6,9 +6,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from sensched.checks import InputError, choice, some
+from sensched.checks import choice, place_of, some
+from sensched.problem.sources.shared import Sensor
 from sensched.triggers.fitted import Fitted
 
 ESPHOME_HEAD = """\
@@ -63,6 +62,10 @@ QUANTITIES = {
     "pressure": Quantity("msPressureMeasurement", "hPa", 1, (300, 1100), "pres|baro"),
 }
 NO_QUANTITY = "none"
+# Readings that mostly keep within this range are taken for degrees Celsius, if their name says nothing.
+MILD = (3, 35)
+# A device's delta may differ from ours by this share without a warning.
+FAR = 0.2
 
 
 def esphome_filters(fitted: Fitted) -> str:
@@ -103,29 +106,29 @@ def checked_quantities(given: Any, names: Sequence[str]) -> dict[str, str]:
     if not isinstance(given, Mapping):
         given = {} if given is None else dict.fromkeys(names, given)
     for name, quantity in given.items():
-        if str(name) not in names:
-            raise InputError(f"triggers.quantity names {name}, which is no sensor; they are {some(names)}")
+        place_of(str(name), names, "triggers.quantity")
         choice("triggers.quantity", quantity, [*QUANTITIES, NO_QUANTITY])
     return {str(name): quantity for name, quantity in given.items()}
 
 
-def zigbee_requests(fitted: Fitted, given: Mapping[str, str]) -> tuple[list[dict[str, Any]], list[str]]:
+def zigbee_requests(fitted: Fitted, setting: Any) -> tuple[list[dict[str, Any]], list[str]]:
     """A message for each sensor of a known quantity, and what their reader must know.
 
     Args:
-        given: the quantities that the user has stated, by sensor. The others are told from names and ranges.
+        setting: `triggers.quantity`. The quantities that it leaves open are guessed.
     """
     seconds = fitted.slot_seconds
     if seconds is None or not 1 <= seconds <= LONGEST_INTERVAL:
         return [], [f"Zigbee needs slots of 1 to {LONGEST_INTERVAL:,} seconds, so it gets no requests."]
-    means = np.array([sensor.offset for sensor in fitted.model.sensors])
-    quantities = {name: given.get(name) or _guessed(name, mean) for name, mean in zip(fitted.names, means)}
+    given = checked_quantities(setting, fitted.names)
+    quantities = {sensor.name: given.get(sensor.name) or _guessed(sensor) for sensor in fitted.model.sensors}
     requests: list[dict[str, Any]] = [
         {"topic": ZIGBEE_TOPIC, "payload": _payload(sensor, QUANTITIES[quantity], seconds)}
         for sensor, quantity in zip(fitted.entry()["sensors"], quantities.values())
         if quantity != NO_QUANTITY
     ]
     notes = _notes_on_guesses({name: one for name, one in quantities.items() if name not in given})
+    notes += _notes_on_steps(fitted, quantities, seconds)
     if any(one["payload"]["maximum_report_interval"] == LONGEST_INTERVAL for one in requests):
         notes.append(
             "Zigbee allows no heartbeat above 18.2 hours, so its devices will send some more packets."
@@ -133,12 +136,25 @@ def zigbee_requests(fitted: Fitted, given: Mapping[str, str]) -> tuple[list[dict
     return requests, notes
 
 
-def _guessed(name: str, mean: float) -> str:
-    """By the sensor's name, if its readings suit that. A name that says nothing counts as a temperature's."""
-    named = [key for key, one in QUANTITIES.items() if re.search(one.words, name, re.IGNORECASE)]
-    key = named[0] if named else "temperature"
-    low, high = QUANTITIES[key].usual
-    return key if low <= mean <= high else NO_QUANTITY
+def _guessed(sensor: Sensor) -> str:
+    """By its name, if its readings suit that. Otherwise by whether they look like an air temperature."""
+    for key, quantity in QUANTITIES.items():
+        if re.search(quantity.words, sensor.name, re.IGNORECASE):
+            low, high = quantity.usual
+            return key if low <= sensor.offset <= high else NO_QUANTITY
+    is_mild = MILD[0] < sensor.offset - sensor.scale and sensor.offset + sensor.scale < MILD[1]
+    return "temperature" if is_mild else NO_QUANTITY
+
+
+def _notes_on_steps(fitted: Fitted, quantities: Mapping[str, str], seconds: float) -> list[str]:
+    """Warns of the deltas that Zigbee's whole steps cannot follow."""
+    far = []
+    for sensor, key in zip(fitted.entry()["sensors"], quantities.values()):
+        if key in QUANTITIES:
+            delta = _payload(sensor, QUANTITIES[key], seconds)["reportable_change"] * QUANTITIES[key].raw_unit
+            far += [f"{sensor['name']} ({delta:g})"] if abs(delta / sensor["delta"] - 1) > FAR else []
+    warning = "Warning: Zigbee's steps give these another delta, for which the estimates do not hold"
+    return [f"{warning}: {some(far)}."] if far else []
 
 
 def _payload(sensor: Mapping[str, Any], quantity: Quantity, seconds: float) -> dict[str, Any]:
@@ -159,7 +175,13 @@ def _notes_on_guesses(guesses: Mapping[str, str]) -> list[str]:
     for key in dict.fromkeys(guesses.values()):
         names = some([name for name, one in guesses.items() if one == key], 4)
         what = (
-            f"take {names} for {key} in {QUANTITIES[key].unit}" if key in QUANTITIES else f"leave out {names}"
+            f"take {names} for {key} in {QUANTITIES[key].unit}"
+            if key in QUANTITIES
+            else f"leave out {names}, of unknown quantity or unit"
         )
         parts.append(what)
-    return [f"The Zigbee requests {'; they '.join(parts)}. triggers.quantity changes that."] if parts else []
+    return (
+        [f"The Zigbee requests {'; they '.join(parts)}. That is a guess: see triggers.quantity."]
+        if parts
+        else []
+    )

@@ -31,9 +31,9 @@ FIGURE_SUFFIXES = ("pdf", "png")
 PIXELS_PER_INCH = 150
 CAPTIONS = {
     "learning_curves": (
-        "Thin lines are the cost in training, and dots that of the greedy policy in validation: "
+        "Thin lines are the cost in training, and dots that in validation: "
         "the median over seeds, with their range. "
-        "Both cover few slots, so they can lie below the long-run bound."
+        "Both cover few slots, so they can lie below the long-run cost, or its bound."
     ),
     "settings": (
         "The reported cost by each setting that was varied, with 95% intervals. "

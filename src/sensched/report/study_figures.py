@@ -82,7 +82,9 @@ def _draw_case_curves(axes: Axes, case: Case, agent_labels: list[str]) -> list[C
         curves.append(Curve(series.label, shade, series.curves, series.validation))
     baselines = {series.label: series.mean for series in case.baselines}
     floor = case.first_run.scores.floor
-    levels = Levels(floor) if _has_moved(case) else Levels(floor, case.lower_bound, baselines)
+    # An estimator for triggers learns on other readings than the baselines are scored on.
+    is_elsewhere = _has_moved(case) or case.first_run.trigger_findings
+    levels = Levels(floor) if is_elsewhere else Levels(floor, case.lower_bound, baselines)
     draw_learning(axes, curves, levels, with_costs=False)
     return curves
 

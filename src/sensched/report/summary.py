@@ -24,6 +24,10 @@ from sensched.report.study import Case, Series, Study, distinct_labels
 SIMULATED_NOTE = (
     "Excess is over the floor, and gap is to the lower bound. Intervals cover seeds and sampling."
 )
+TRIGGERS_NOTE = (
+    "The cost is the sum of the sensors' squared errors, each over its variance in training. Sends are the "
+    "site's packets in a slot. The estimator is the policy that results.json calls agent."
+)
 OBJECTIVE_NOTE = (
     "The objective is what the search was told, from outcomes of its own. Choose a trial by that, "
     "and quote its average cost."
@@ -175,6 +179,8 @@ def _detail_row(case: Case, series: Series, shows_energy: bool) -> list[str]:
     score = series.mean
     energy = energy_texts(score) if shows_energy and not score.diverges else ["", "", ""]
     excess = "" if score.diverges or score.sensor_errors is not None else figure(score.excess, 4)
+    if case.first_run.trigger_findings:
+        energy[0] = ""
     seeds = str(series.seeds or "")
     training = "" if series.training_seconds is None else f"{series.training_seconds:.0f} s"
     costs = [cost_text(score), figure(score.predicted_cost, 3)]
@@ -186,9 +192,10 @@ def _detail_notes(study: Study) -> list[str]:
     notes = _warnings(study)
     for case in study.cases:
         note = MEASURED_NOTE if case.first_run.scores.is_measured else SIMULATED_NOTE
+        note = TRIGGERS_NOTE if case.first_run.trigger_findings else note
         if note not in notes:
             notes.append(note)
-    if _shows_energy(study):
+    if _shows_energy(study) and TRIGGERS_NOTE not in notes:
         notes.append(ENERGY_NOTE)
     if _is_search(study):
         notes.append(OBJECTIVE_NOTE)

@@ -103,7 +103,7 @@ def _saving(results: Results, findings: Findings) -> str:
     if needed is None and cost <= highest:
         return f"This sends {1 - ours / most:.0%} less than {fixed}, which need every reading for this error."
     if needed is None or needed <= ours:
-        return f"Warning: this saves no traffic over {fixed}, at the same error."
+        return f"Warning: with this estimator, the triggers save no traffic over {fixed}, at the same error."
     return (
         f"This saves {1 - ours / needed:.0%} of the traffic: {fixed} need {needed:.3g} packets in a slot "
         f"for the same error, against {ours:.3g}."
@@ -115,8 +115,7 @@ def _warnings(results: Results, findings: Findings) -> list[str]:
     ours, plain = (results.policies[name].average_cost for name in (AGENT, ON_CHANGE))
     if ours > WORSE * plain > 0:
         warnings.append(
-            f"Warning: the estimator costs {ours / plain - 1:.0%} more than keeping the last value. "
-            "Use these triggers without it."
+            f"Warning: the estimator costs {ours / plain - 1:.0%} more than keeping the last value."
         )
     if findings.expected_on_change > max(UNLUCKY * plain, NEGLIGIBLE):
         warnings.append(

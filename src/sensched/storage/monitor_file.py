@@ -72,6 +72,6 @@ def _with_triggers(fitted: Fitted, header: dict[str, Any], arrays: State) -> Fit
         fitted,
         triggers=Triggers(arrays["deltas"], arrays["heartbeats"]),
         link=Link(**header["link"]),
-        estimator=Estimator(Layers.restore(arrays, None), arrays["resolutions"]),
+        estimator=Estimator(Layers.restore(arrays, None), arrays["resolutions"], float(arrays["weight"])),
         usual_surprise=float(header["usual_surprise"]),
     )

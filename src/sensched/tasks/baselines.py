@@ -34,6 +34,7 @@ from sensched.scheduling.baselines.periodic import Periodic, SlotframePolicy
 from sensched.scheduling.protocol import Checked, Policy
 from sensched.storage.versions import write_json
 from sensched.targets import TARGET, instantiate
+from sensched.triggers.findings import ON_CHANGE
 
 log = logging.getLogger(__name__)
 
@@ -60,9 +61,9 @@ SUITS: dict[str, Callable[[Scenario], bool]] = {
     "cost_to_go": lambda scenario: not scenario.knowledge.one_sensor_each,
     "last_value": lambda scenario: scenario.recording is not None,
 }
-RESERVED = (*BUILT_IN, OPTIMAL, PERIODIC, AGENT)
+RESERVED = (*BUILT_IN, OPTIMAL, PERIODIC, AGENT, ON_CHANGE)
 # Programs that are older than these baselines may give their names to policies of their own.
-REPLACEABLE = ("cost_to_go", "last_value")
+REPLACEABLE = ("cost_to_go", "last_value", ON_CHANGE)
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,11 @@ def build_baselines(scenario: Scenario, name: str, options: Any, progress: Progr
         return {name: Baseline(Checked(name, policy, knowledge))}
     options = dict(options)
     optional = flag(f"{setting}.optional", options.pop("optional", False))
+    if name == ON_CHANGE:
+        if scenario.recording is None and not optional:
+            raise InputError(f"{setting} needs recorded values: use system=recording")
+        # It is no schedule, and takes its traffic from the others. The scoreboard adds it.
+        return {}
     if optional and name in SUITS and not SUITS[name](scenario):
         return {}
     with blame(setting):

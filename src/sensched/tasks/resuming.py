@@ -43,7 +43,7 @@ EXEMPT = {
 }
 # From Python these are often objects, of which a run can save no more than the class.
 UNVERIFIABLE = ("trainer", "callbacks")
-LATER_BASELINES = ("cost_to_go", "last_value")
+LATER_BASELINES = ("cost_to_go", "last_value", "on_change")
 OUT_OF_TIME = "trainer.max_time"
 
 

@@ -19,7 +19,7 @@ from sensched.problem.sources.recording import Recording
 from sensched.scheduling.protocol import Policy
 from sensched.settings.defaults import default
 from sensched.tasks.baselines import PERIODIC, Baseline, build_baselines, periodic_baselines
-from sensched.triggers.findings import FIXED_INTERVALS, ON_CHANGE, on_change_at
+from sensched.triggers.findings import ON_CHANGE, on_change_at
 from sensched.triggers.rule import Link
 from sensched.triggers.scoring import Bench
 
@@ -51,6 +51,7 @@ class Scoreboard:
         self.progress = progress
         self._for_agent = for_agent
         self._for_search = for_search
+        self._with_on_change = ON_CHANGE in wanted
         self._notes: list[str] = []
         built: dict[str, Baseline] = {}
         for name, options in wanted.items():
@@ -85,8 +86,9 @@ class Scoreboard:
         estimates = {name: self._estimate(name, policy) for name, policy in own.items()} | self.baselines
         if not estimates:
             raise InputError("there is nothing to evaluate: give run=DIR or a baseline")
-        if AGENT in own and FIXED_INTERVALS in self.baselines and self.scenario.recording is not None:
-            estimates.setdefault(ON_CHANGE, self._on_change(self.scenario.recording, estimates[AGENT]))
+        if self._with_on_change and self.scenario.recording is not None and ON_CHANGE not in estimates:
+            rival = estimates.get(AGENT) or min(estimates.values(), key=lambda one: one.mean)
+            estimates[ON_CHANGE] = self._on_change(self.scenario.recording, rival)
         results = self._compared(estimates)
         for name in self._deployable(own, results):
             self._warn_of_uncalled(name, estimates[name])
@@ -95,12 +97,12 @@ class Scoreboard:
             notes += [*self._on_repeats(), advice]
         return replace(results, notes=notes, objective=self._objective(agent))
 
-    def _on_change(self, recording: Recording, agent: Estimate) -> Estimate:
-        """Sensors that report on change, with the agent's traffic. Their tries fare as a mean channel's."""
+    def _on_change(self, recording: Recording, rival: Estimate) -> Estimate:
+        """Sensors that report on change, with the `rival`'s traffic. Their tries fare as a mean channel's."""
         settings = default("triggers")
         success = max(float(nearest_law(self.scenario.channels).delivery.mean()), LEAST_SUCCESS)
         bench = Bench(recording, Link(success, settings["retries"]), Plan(seed=self.plan.seed))
-        plain = on_change_at(bench, agent.transmissions or 0, settings["heartbeat"])
+        plain = on_change_at(bench, rival.transmissions or 0, settings["heartbeat"])
         prices = float(self.scenario.knowledge.prices.mean()) * (plain.transmissions or 0)
         return replace(plain, mean=plain.mean + prices, batches=plain.batches + prices, energy=prices)
 
@@ -172,17 +174,18 @@ class Scoreboard:
 
 def _on_change_notes(results: Results) -> list[str]:
     plain = results.policies.get(ON_CHANGE)
-    if plain is None or plain.sensor_errors is None:
+    # A user's own policy of that name has a predicted cost.
+    if plain is None or plain.sensor_errors is None or plain.predicted_cost is not None:
         return []
     note = (
-        f"{ON_CHANGE} is no schedule: each sensor sends when its reading has changed, with as many packets "
-        "in all, and the gateway keeps the last value."
+        f"{ON_CHANGE} is no schedule: each sensor sends when its reading has changed, which takes "
+        f"{plain.transmissions:.3g} packets in a slot, and the gateway keeps the last value."
     )
-    if plain.average_cost >= results.reference.average_cost:
+    if plain.average_cost > results.reference.average_cost:
         return [note]
     return [
-        f"{note} It beats the agent here. That applies if all sensors may send in one slot and retry at "
-        "once, as they usually can where a slot lasts seconds or more. Then use: sensched triggers FILE"
+        f"{note} It wins here. That applies if all sensors may send in one slot and retry at once, as they "
+        "usually can where a slot lasts seconds or more. Then use: sensched triggers FILE"
     ]
 
 

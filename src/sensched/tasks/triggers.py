@@ -57,13 +57,13 @@ class TriggersRun(Printable):
     Attributes:
         results: each policy's score, as results.json holds it.
         findings: each sensor's trigger and errors, as `findings.sensors`.
-        history: a row of metrics for each episode of training.
+        history: how training went, as history.json holds it.
     """
 
     fitted: Fitted
     results: Results
     findings: Findings
-    history: list[dict[str, float]]
+    history: dict[str, Any]
 
     @property
     def triggers(self) -> dict[str, Any]:
@@ -172,26 +172,32 @@ def fit(
     checked_quantities(settings["quantity"], recording.sensor_names)
     aim = Aim.of(recording, link, settings["packets"], settings["tolerance"], settings["heartbeat"])
     with heavy_import():
-        from sensched.training import estimator_module as training
-    options = call("triggers.estimator", training.EstimatorSettings, **settings["estimator"])
+        from sensched.training.estimator_module import EstimatorModule, EstimatorSettings, fit_estimator
+        from sensched.training.loggers import RunLogger
+        from sensched.training.tensorboard import RESULT_TAG, BaselineLines
+    options = call("triggers.estimator", EstimatorSettings, **settings["estimator"])
+    logging_run = RunLogger(config.logger, run and run.folder)
     progress("replaying the training part", 0)
     examples = training_examples(recording, aim.choices, link, np.random.default_rng(seed))
-    module = training.EstimatorModule(examples, options, seed, partial(aim.cost, examples), progress)
-    resolutions = resolutions_of(aim.training)
-    untrained = Estimator(module.layers(), resolutions)
-    with training.logging_run(config.logger, run and run.folder, hyperparameters(as_plain(config))) as logger:
-        training.fit_estimator(module, config.threads, logger)
-        network = module.layers()
-        triggers = aim.triggers(examples, network)
-        estimator = Estimator(network, resolutions)
-        repeats = Repeats.beyond(recording.training)
-        fitted = Fitted(
-            recording.model, seconds, repeats, triggers, link, estimator, usual_surprise(examples.surprises)
-        )
-        done = _scored(bench, fitted, config, {"untrained": untrained}, module.history, progress)
-        training.log_result(logger, done.results.reference.average_cost, options.episodes)
-    if in_search:
-        done = replace(done, results=replace(done.results, objective=module.history[-1]["average_cost"]))
+    module = EstimatorModule(examples, options, seed, partial(aim.costs, examples), progress)
+    untrained = Estimator(module.layers(), resolutions_of(aim.training), aim.weight)
+    with logging_run.opened(hyperparameters(as_plain(config)), BaselineLines()) as logger:
+        fit_estimator(module, config.threads, logger)
+        estimator = replace(untrained, network=module.layers())
+        triggers = aim.triggers(examples, estimator.network)
+        repeats, usual = Repeats.beyond(aim.training), usual_surprise(examples.surprises)
+        fitted = Fitted(recording.model, seconds, repeats, triggers, link, estimator, usual)
+        history = {
+            "episodes": module.history,
+            "validation": module.validation,
+            "kept_episode": module.kept_episode,
+        }
+        done = _scored(bench, fitted, config, {"untrained": untrained}, history, progress)
+        if logger is not None:
+            logger.log_metrics({RESULT_TAG: done.results.reference.average_cost}, options.episodes)
+    objective = module.validation[module.kept_episode - 1]["average_cost"] if in_search else None
+    notes = [*aim.notes(link, settings["packets"]), *done.results.notes]
+    done = replace(done, results=replace(done.results, notes=notes, objective=objective))
     if run is not None:
         _save(run, config, bench, done)
     return done
@@ -203,7 +209,7 @@ def score_again(
     """Score the triggers of a `saved` run on a `recording` of the same sensors, into the run `output`."""
     fitted = open_fitted(saved.folder / MONITOR_FILE)
     bench = Bench(recording, fitted.link, call("evaluation", Plan, **config.evaluation))
-    done = _scored(bench, fitted, config, {}, saved.read(HISTORY)["episodes"], progress)
+    done = _scored(bench, fitted, config, {}, saved.read(HISTORY), progress)
     _save(output, config, bench, done)
     return done
 
@@ -236,29 +242,30 @@ def _scored(
     fitted: Fitted,
     config: RunConfig,
     controls: Mapping[str, Method],
-    history: list[dict[str, float]],
+    history: dict[str, Any],
     progress: Progress,
 ) -> TriggersRun:
     tolerance = config.triggers["tolerance"]
     tolerances = None if tolerance is None else checked_tolerances(tolerance, fitted.names)
     estimates, findings = examine(bench, fitted, controls, tolerances, progress)
     results = measured_results(_scenario(bench, config), estimates)
-    notes = [*results.notes, *([NO_CLOCK] if fitted.slot_seconds is None else [])]
+    notes = [note.replace("on the channels", "on the link") for note in results.notes]
+    notes += [NO_CLOCK] if fitted.slot_seconds is None else []
+    notes += zigbee_requests(fitted, config.triggers["quantity"])[1]
     return TriggersRun(fitted, replace(results, notes=notes, idles=True), findings, history)
 
 
 def _save(run: Run, config: RunConfig, bench: Bench, done: TriggersRun) -> None:
     """The results come last, because they mark the run as finished."""
     fitted, folder = done.fitted, run.folder
-    requests, notes = zigbee_requests(fitted, checked_quantities(config.triggers["quantity"], fitted.names))
-    done.results.notes.extend(notes)
+    requests, _ = zigbee_requests(fitted, config.triggers["quantity"])
     (folder / RESULTS).unlink(missing_ok=True)
     run.begin(as_plain(config), _scenario(bench, config))
     save_fitted(fitted, folder / MONITOR_FILE)
     write_json(folder / "triggers.json", TRIGGERS_FORMAT, done.triggers)
     write_json(folder / "zigbee2mqtt.json", TRIGGERS_FORMAT, {"requests": requests})
     atomic.write_text(folder / "esphome.yaml", esphome_filters(fitted))
-    run.write(HISTORY, {"episodes": done.history, "validation": [], "stopped_by": None, "kept_episode": None})
+    run.write(HISTORY, done.history | {"stopped_by": None})
     done.plot(folder / "traffic.png")
     done.plot_readings(folder / "readings.png")
     run.finish(done.to_dict())

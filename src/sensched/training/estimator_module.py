@@ -1,10 +1,10 @@
 """Trains the estimator of sensors that report on change, with Lightning."""
 
+import copy
+import math
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,8 @@ from sensched.agents.numpy_layers import Layers
 from sensched.analysis.progress import Progress
 from sensched.checks import InputError, listed, number, whole
 from sensched.training.callbacks.history import tagged
+from sensched.training.callbacks.validation import VALIDATION_TAG
 from sensched.training.isolation import own_torch_state, single_process, usual_signals
-from sensched.training.loggers import RunLogger
-from sensched.training.tensorboard import RESULT_TAG, BaselineLines
 from sensched.triggers.estimator import OUTPUTS, predictions, with_mirror
 from sensched.triggers.listener import FEATURES
 from sensched.triggers.replays import Examples
@@ -32,6 +31,7 @@ QUANTILE = 0.965
 INTERVAL_WEIGHT = 0.3
 # The loss is the squared error up to so many deltas. Beyond that, one wild reading should not rule a batch.
 HUBER_DELTAS = 8.0
+MOST_VALIDATED = 20_000
 WIDEST_LAYER = 1024
 LARGEST_BATCH = 65_536
 
@@ -61,9 +61,11 @@ class EstimatorModule(LightningModule):
     """Fits the offsets by Huber's loss, and the intervals by the loss of a quantile.
 
     An episode is `settings.steps` gradient steps, on mini-batches that are drawn from the `examples`.
+    Training ends on the network that had the least loss on those that are held out. A short recording
+    would else be learned by heart.
 
     Args:
-        cost: gives the average cost of a network, which is logged after each episode.
+        costs: gives a network's average cost in training and in validation, for the logger.
     """
 
     def __init__(
@@ -71,7 +73,7 @@ class EstimatorModule(LightningModule):
         examples: Examples,
         settings: EstimatorSettings,
         seed: int,
-        cost: Callable[[Layers], float],
+        costs: Callable[[Layers], tuple[float, float]],
         progress: Progress,
     ) -> None:
         super().__init__()
@@ -80,11 +82,18 @@ class EstimatorModule(LightningModule):
         for parameter in self.network[-1].parameters():
             torch.nn.init.zeros_(parameter)
         self.history: list[dict[str, float]] = []
+        self.validation: list[dict[str, float]] = []
+        self.kept_episode = 0
         self._examples = examples
         self.settings = settings
         self.seed = seed
         self._rng = np.random.default_rng([seed, 1])
-        self._cost = cost
+        self._costs = costs
+        self._training_rows = np.flatnonzero(~examples.held_out)
+        self._validation_rows = self._rng.permutation(np.flatnonzero(examples.held_out))[:MOST_VALIDATED]
+        if not (self._training_rows.size and self._validation_rows.size):
+            raise InputError("nearly every reading would arrive, which leaves nothing to estimate")
+        self._best = (math.inf, self.network.state_dict())
         self._progress = progress
 
     def layers(self) -> Layers:
@@ -98,7 +107,9 @@ class EstimatorModule(LightningModule):
         return range(self.settings.steps)
 
     def training_step(self, *_: Any) -> Tensor:
-        rows = self._rng.integers(len(self._examples.offsets), size=self.settings.batch_size)
+        return self._loss(self._rng.choice(self._training_rows, self.settings.batch_size))
+
+    def _loss(self, rows: np.ndarray) -> Tensor:
         features = torch.from_numpy(with_mirror(self._examples.features[rows]))
         targets = torch.from_numpy(self._examples.offsets[rows]).float()
         offsets, half_widths = predictions(self.network, features, torch)
@@ -119,11 +130,21 @@ class EstimatorModule(LightningModule):
         self._started = time.perf_counter()
 
     def on_train_epoch_end(self) -> None:
-        row = {"average_cost": self._cost(self.layers()), "seconds": time.perf_counter() - self._started}
-        self.history.append(row)
+        cost, validated = self._costs(self.layers())
+        self.history.append({"average_cost": cost, "seconds": time.perf_counter() - self._started})
+        episode = len(self.history)
+        self.validation.append({"episode": episode, "average_cost": validated})
         for logger in self.loggers:
-            logger.log_metrics(tagged(row), len(self.history))
+            logger.log_metrics(tagged(self.history[-1]) | {VALIDATION_TAG: validated}, episode)
+        with torch.no_grad():
+            loss = float(self._loss(self._validation_rows))
+        if loss < self._best[0]:
+            self._best = (loss, copy.deepcopy(self.network.state_dict()))
+            self.kept_episode = episode
         self._progress("training", len(self.history) / self.settings.episodes)
+
+    def on_train_end(self) -> None:
+        self.network.load_state_dict(self._best[1])
 
 
 def fit_estimator(module: EstimatorModule, threads: int, logger: Logger | None) -> None:
@@ -139,15 +160,3 @@ def fit_estimator(module: EstimatorModule, threads: int, logger: Logger | None) 
             plugins=[LightningEnvironment()],
         )
         trainer.fit(module)
-
-
-@contextmanager
-def logging_run(part: Any, folder: Path | None, settings: Mapping[str, Any]) -> Iterator[Logger | None]:
-    """The logger that the config group `logger` names, open and told the `settings`."""
-    with RunLogger(part, folder).opened(settings, BaselineLines()) as logger:
-        yield logger
-
-
-def log_result(logger: Logger | None, cost: float, episodes: int) -> None:
-    if logger is not None:
-        logger.log_metrics({RESULT_TAG: cost}, episodes)

@@ -1,6 +1,7 @@
 """From an aim to triggers, by way of the replays that the estimator trains on. N is the number of sensors."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -9,11 +10,14 @@ from sensched.agents.numpy_layers import Layers
 from sensched.checks import InputError, number
 from sensched.problem.sources.recording import Recording
 from sensched.triggers import choosing
-from sensched.triggers.estimator import predictions, with_mirror
-from sensched.triggers.replays import Examples
+from sensched.triggers.estimator import predictions, weight_after, with_mirror
+from sensched.triggers.replays import HELD_OUT, Examples
 from sensched.triggers.rule import Link, Triggers
 
 LONGEST_HEARTBEAT = 1000
+# The output says so if the triggers send under this share of the packets that they may.
+UNUSED = 0.8
+LOW_WEIGHT = 0.8
 # The network takes so many examples at a time.
 CHUNK = 20_000
 
@@ -44,7 +48,7 @@ class Aim:
         if packets is not None and tolerance is not None:
             raise InputError("give one aim: triggers.packets or triggers.tolerance")
         training, scales, names = (
-            recording.values[: recording.split],
+            recording.training,
             recording.scales,
             recording.sensor_names,
         )
@@ -61,25 +65,53 @@ class Aim:
         ]
         return cls(training, scales, heartbeat, tolerances, choices, choosing.TOLERANCE_MULTIPLES.index(1))
 
+    @cached_property
+    def reports(self) -> int:
+        """How many the usual triggers send in the training part."""
+        return int(self.choices[self.usual].reports(self.training).sum())
+
+    @property
+    def weight(self) -> float:
+        """That of the estimator."""
+        return weight_after(self.reports)
+
+    def notes(self, link: Link, packets: float | None) -> list[str]:
+        """Says so if the recording is too short to learn from, or the aim `packets` leaves traffic unused."""
+        notes = []
+        if self.weight < LOW_WEIGHT:
+            notes.append(
+                f"The training part has only {self.reports} reports, so the estimates keep near the last "
+                "values. A longer recording would do better."
+            )
+        used = self.reports / len(self.training) * link.packets
+        if packets is not None and used < UNUSED * packets:
+            notes.append(
+                f"The readings change in steps, so only {used:.3g} of the {packets:g} packets are used."
+            )
+        return notes
+
     def triggers(self, examples: Examples, network: Layers) -> Triggers:
         """Those that meet the aim, with this trained `network`."""
         if self.tolerances is None:
             return self.choices[self.usual]
         shares = []
         for choice in range(len(self.choices)):
-            errors, sensors = _errors(examples, network, choice)
+            errors, rows = _errors(examples, network, self.weight, choice)
+            sensors = examples.sensors[rows]
             misses = np.bincount(sensors, np.abs(errors) > self.tolerances[sensors], len(self.scales))
             shares.append(1 - misses / examples.readings.clip(1))
         return choosing.for_tolerances(self.training, self.tolerances, np.array(shares), self.heartbeat)
 
-    def cost(self, examples: Examples, network: Layers) -> float:
-        """The average cost of the `network` in the training replays, under the usual triggers."""
-        errors, sensors = _errors(examples, network, self.usual)
-        return float(((errors / self.scales[sensors]) ** 2 / examples.readings[sensors]).sum())
+    def costs(self, examples: Examples, network: Layers) -> tuple[float, float]:
+        """Under the usual triggers, the average cost in the slots that train and in those that validate."""
+        errors, rows = _errors(examples, network, self.weight, self.usual)
+        sensors, held_out = examples.sensors[rows], examples.held_out[rows]
+        costs = (errors / self.scales[sensors]) ** 2 / examples.readings[sensors]
+        return float(costs[~held_out].sum() / (1 - HELD_OUT)), float(costs[held_out].sum() / HELD_OUT)
 
 
-def _errors(examples: Examples, network: Layers, choice: int) -> tuple[np.ndarray, np.ndarray]:
-    """The errors under one choice of triggers, in their sensors' units, and those sensors."""
+def _errors(examples: Examples, network: Layers, weight: float, choice: int) -> tuple[np.ndarray, np.ndarray]:
+    """The errors under one choice of triggers, in their sensors' units, and their rows in the `examples`."""
     rows = np.flatnonzero(examples.choices == choice)
     if not rows.size:
         return np.zeros(0), rows
@@ -87,4 +119,4 @@ def _errors(examples: Examples, network: Layers, choice: int) -> tuple[np.ndarra
     offsets = np.concatenate(
         [predictions(network, with_mirror(examples.features[own]), np)[0] for own in chunks]
     )
-    return (offsets - examples.offsets[rows]) * examples.deltas[rows], examples.sensors[rows]
+    return (weight * offsets - examples.offsets[rows]) * examples.deltas[rows], rows

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from sensched.checks import InputError, nearest, number, some
+from sensched.checks import InputError, number, place_of, some
+from sensched.triggers.estimator import resolutions_of
 from sensched.triggers.replays import arrivals, last_values
 from sensched.triggers.rule import Link, Triggers
 
 # Without an aim, the triggers get this share of the recording's own traffic.
 USUAL_SHARE = 0.1
+# Above this share there would be nothing left to estimate.
+LARGEST_SHARE = 0.95
 # The share of each sensor's readings that a tolerance is for.
 WITHIN = 0.95
 # Later readings are harder than those that the deltas were chosen on, so the choice aims this much higher.
@@ -34,13 +37,13 @@ def all_packets(values: np.ndarray, link: Link) -> float:
 
 def checked_packets(packets: Any, values: np.ndarray, link: Link) -> float:
     """The aim `triggers.packets`, if `values` (slots, N) can meet it. None takes the usual one."""
-    most = all_packets(values, link)
+    most = LARGEST_SHARE * all_packets(values, link)
     least = min(FEWEST_REPORTS * values.shape[1] / len(values) * link.packets, most)
     if packets is None:
         return max(USUAL_SHARE * most, least)
     packets = number("triggers.packets", packets, strict=True)
     if packets > most:
-        why, near = "more than sending every reading takes", _two_digits(most, math.floor)
+        why, near = "about what sending every reading takes, or more", _two_digits(most, math.floor)
     elif packets < least:
         why, near = (
             f"under {FEWEST_REPORTS} reports from each sensor in training",
@@ -57,9 +60,11 @@ def for_rate(values: np.ndarray, scales: np.ndarray, rate: float, heartbeat: flo
     All deltas are one multiple of the `scales` (N,). A heartbeat lasts `heartbeat` mean intervals.
     """
     heartbeats = np.full(len(scales), math.ceil(heartbeat * len(scales) / rate))
+    # Half of its smallest step already sends every change of a sensor.
+    least = np.nan_to_num(resolutions_of(values), posinf=0) / 2
 
     def triggers_at(multiple: float) -> Triggers:
-        return Triggers(rounded(multiple * scales), heartbeats)
+        return Triggers(rounded(np.maximum(multiple * scales, least)), heartbeats)
 
     multiple = _least(lambda one: triggers_at(one).reports(values).sum(1).mean() <= rate)
     return triggers_at(multiple)
@@ -89,10 +94,8 @@ def checked_tolerances(tolerance: Any, names: Sequence[str]) -> np.ndarray:
     if not isinstance(tolerance, Mapping):
         return np.full(len(names), number("triggers.tolerance", tolerance, strict=True))
     given = {str(name): value for name, value in tolerance.items()}
-    for name in given.keys() - set(names):
-        near = nearest(name, names)
-        advice = f"did you mean {near}?" if near else f"the sensors are {some(names)}"
-        raise InputError(f"triggers.tolerance names {name}, which is no sensor; {advice}")
+    for name in given:
+        place_of(name, names, "triggers.tolerance")
     if missing := [name for name in names if name not in given]:
         raise InputError(f"triggers.tolerance has no entry for {some(missing)}")
     return np.array([number(f"triggers.tolerance.{name}", given[name], strict=True) for name in names])

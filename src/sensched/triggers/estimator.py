@@ -10,6 +10,7 @@ from sensched.agents.numpy_layers import Layers
 from sensched.triggers.listener import FEATURES, SIGNED_FEATURES, Evidence
 
 OUTPUTS = 3
+FEW_REPORTS = 400
 MIRROR = np.where(np.arange(FEATURES) < SIGNED_FEATURES, -1, 1).astype(np.float32)
 
 
@@ -31,14 +32,18 @@ class Estimator:
     Attributes:
         network: maps FEATURES to OUTPUTS.
         resolutions: (N,), each sensor's smallest step. A reading can always be off by that much.
+        weight: from 0 to 1, how much of the network's correction is applied. See `weight_after`.
     """
 
     network: Layers
     resolutions: np.ndarray
+    weight: float = 1.0
 
     def __call__(self, evidence: Evidence) -> Intervals:
         offsets, widths = predictions(self.network, with_mirror(evidence.features), np)
-        values = evidence.last + evidence.deltas * offsets
+        # Where the model or the network may be wrong, the interval widens toward the band, which needs neither.
+        widths = widths + (1 - self.weight * evidence.trust) * (1 - widths).clip(0)
+        values = evidence.last + evidence.deltas * self.weight * offsets.clip(-evidence.reach, evidence.reach)
         half_widths = evidence.deltas * widths + self.resolutions
         alone = filter_alone(evidence)
         use_filter = np.isfinite(evidence.held) | evidence.is_stale
@@ -75,6 +80,11 @@ def predictions(network: Any, both: Any, library: Any) -> tuple[Any, Any]:
     filters_offset = library.sinh(both[0, ..., 0])
     offsets = (upright - mirrored)[..., 0] / 2 + share * filters_offset
     return offsets, library.exp(even[..., 2].clip(-20, 20))
+
+
+def weight_after(reports: float) -> float:
+    """For a network that has trained on so many `reports`. From a few hundred it learns their accidents too."""
+    return float(-np.expm1(-((reports / FEW_REPORTS) ** 2)))
 
 
 def resolutions_of(values: np.ndarray) -> np.ndarray:

@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
 from sensched.problem.parts.protocol import State
 from sensched.problem.robust_estimator import NORMAL_SURPRISE, Repeats
 from sensched.problem.sources.shared import SharedProcess
@@ -52,8 +54,8 @@ class Fitted:
         """Those of the triggers and the estimator, by their names in a monitor file."""
         if self.triggers is None or self.estimator is None:
             return {}
-        resolutions = {"resolutions": self.estimator.resolutions}
-        return asdict(self.triggers) | resolutions | self.estimator.network.arrays()
+        own = {"resolutions": self.estimator.resolutions, "weight": np.array(self.estimator.weight)}
+        return asdict(self.triggers) | own | self.estimator.network.arrays()
 
     def entry(self) -> dict[str, Any]:
         """The contents of triggers.json. Without a clock, time is counted in slots."""

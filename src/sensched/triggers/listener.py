@@ -19,7 +19,7 @@ FADINGS = np.array([0.6, 0.9, 0.98])
 LARGEST_JUMP = 3
 # The weight of the newest report in a sensor's mean squared surprise, and the most that one counts.
 SURPRISE_WEIGHT = 0.15
-LARGEST_SURPRISE = 25
+LARGEST_SURPRISE = 5
 # After so many heartbeats without a report, the last one is no guide, and the filter answers alone.
 STALE_HEARTBEATS = 4
 # A sensor is silent after so many heartbeats, since one may be lost. Without any, after so many slots.
@@ -27,6 +27,11 @@ SILENT_HEARTBEATS = 2
 SILENT_SLOTS = 100
 # A report that lies within so many deltas of its prediction is never wild.
 SLACK = 2
+# Estimates may leave the band that silence allows only where reports are lost more often than this.
+NOTABLE_LOSS = 0.02
+# The filter's record on a sensor fades by this factor at each report. It starts with this much in its favour.
+TRUST_FADING = 0.9
+FIRST_TRUST = 0.2
 SIGNED_FEATURES = 14
 FEATURES = 24
 
@@ -55,6 +60,8 @@ class Evidence(NamedTuple):
         held: the reading that stands as it is, since it has just arrived or is suspect. NaN elsewhere.
         filtered, half_widths: the Kalman filter's estimate, and half of its 95% interval.
         deltas: the triggers'.
+        reach: how many deltas from `last` an estimate may lie.
+        trust: from 0 to 1, how well the filter has foreseen which way the sensor's reports would go.
         surprises: as `RobustEstimator.correct` gives them. NaN for a sensor that has not reported.
         features: (R, N, FEATURES), free of units. A mirrored history turns the first SIGNED_FEATURES round.
     """
@@ -67,6 +74,8 @@ class Evidence(NamedTuple):
     filtered: np.ndarray
     half_widths: np.ndarray
     deltas: np.ndarray
+    reach: np.ndarray
+    trust: np.ndarray
     surprises: np.ndarray
     features: np.ndarray
 
@@ -104,23 +113,25 @@ class Listener:
             "last": self._filter.readings()[..., 0],
             "is_current": np.zeros(shape, bool),
             "waits": np.zeros(shape, np.int64),
-            "unheard": np.zeros(shape, np.int64),
+            "unheard": np.full(shape, self._longest_wait + 1, np.int64),
             "jumps": np.zeros((*shape, 3)),
             "intervals": np.ones((*shape, 2)),
             "faded_jumps": np.zeros((*shape, len(FADINGS))),
             "neighbours_jumps": np.zeros(shape),
             "surprise": np.ones(shape),
             "lost_report": np.zeros(shape),
+            "foresight": np.zeros((*shape, 2)),
         }
 
     def step(self, values: np.ndarray, heard: np.ndarray) -> Evidence:
         """Move on by a slot in which those `values` (R, N) arrived that were `heard` (R, N)."""
         was_suspect = self.estimator.suspect
+        leaning = (self._filter.readings()[..., 0] - self.history["last"]) / self._deltas
         self.estimator.predict()
         taken, surprises = heard, np.zeros(heard.shape)
         if heard.any():
             taken, surprises = self.estimator.correct(np.where(heard, values, 0)[..., None], heard)
-        self._remember(np.where(taken, values, self.history["last"]), taken, surprises)
+        self._remember(np.where(taken, values, self.history["last"]), taken, surprises, leaning)
         # A suspect report counts as lost in its own slot. After that, the sensor's band lies elsewhere.
         self._update(is_current=self.history["is_current"] & (taken | ~was_suspect))
         self._update(unheard=np.where(heard, 0, self.history["unheard"] + 1))
@@ -158,16 +169,21 @@ class Listener:
         std = self._filter.uncertainties()[..., 0]
         return self._filter.readings()[..., 0], np.maximum(std, 1e-6 * self._deltas)
 
-    def _remember(self, values: np.ndarray, heard: np.ndarray, surprises: np.ndarray) -> None:
-        """`surprises` are the reports' distances from the filter's prediction, in standard deviations."""
+    def _remember(
+        self, values: np.ndarray, heard: np.ndarray, surprises: np.ndarray, leaning: np.ndarray
+    ) -> None:
+        """`leaning` is the filter's offset from the last value, a slot ago and in deltas."""
         history = self.history
         waits = history["waits"] + 1
         follows = heard & history["is_current"]
         jumps = np.where(follows, (values - history["last"]) / self._deltas, 0)
         capped = jumps.clip(-LARGEST_JUMP, LARGEST_JUMP)
-        squares = np.minimum(surprises**2, LARGEST_SURPRISE)
+        squares = np.minimum(surprises, LARGEST_SURPRISE) ** 2
+        leaning = leaning.clip(-1, 1)
+        foreseen = TRUST_FADING * history["foresight"] + np.dstack([leaning * jumps.clip(-1, 1), leaning**2])
         self._update(
             last=values,
+            foresight=np.where(follows[..., None], foreseen, history["foresight"]),
             is_current=history["is_current"] | heard,
             waits=np.where(heard, 0, waits),
             jumps=_pushed(history["jumps"], jumps, heard),
@@ -201,6 +217,13 @@ class Listener:
         is_silent = history["unheard"] > self._longest_wait
         # A sensor that reports on change stays near its last reading, however suspect that is.
         stays = (estimator.record["offsets"][..., 0] != 0) & ~is_silent & self._has_triggers
+        reach = np.where(history["waits"] < self._heartbeats, 1 + (self._loss / NOTABLE_LOSS) ** 2, np.inf)
+        # The slope of the jumps on the filter's leaning. It is 1 or more while the model fits.
+        products, squares = np.moveaxis(history["foresight"], 2, 0) + FIRST_TRUST
+        trust = (products / squares).clip(0, 1)
+        unsilenced, unsilenced_std = before_silence
+        offsets = (np.dstack([filtered, unsilenced]) - history["last"][..., None]) / self._deltas[..., None]
+        limits = np.dstack([reach, 2 * reach])
         return Evidence(
             last=history["last"],
             is_stale=~history["is_current"] | (history["waits"] > STALE_HEARTBEATS * self._heartbeats),
@@ -210,19 +233,19 @@ class Listener:
             filtered=filtered + estimator.record["offsets"][..., 0],
             half_widths=NORMAL_95 * estimator.widened(std[..., None])[..., 0] * ~taken,
             deltas=self._deltas,
+            reach=reach,
+            trust=trust,
             surprises=surprises,
-            features=self._features(filtered, std, *before_silence),
+            features=self._features(trust[..., None] * offsets.clip(-limits, limits), std, unsilenced_std),
         )
 
-    def _features(
-        self, filtered: np.ndarray, std: np.ndarray, unsilenced: np.ndarray, unsilenced_std: np.ndarray
-    ) -> np.ndarray:
+    def _features(self, offsets: np.ndarray, std: np.ndarray, unsilenced_std: np.ndarray) -> np.ndarray:
+        """`offsets` (R, N, 2) are the filter's from the last values, with and without this slot's silence."""
         history, deltas = self.history, self._deltas
-        last, jumps, intervals = history["last"], history["jumps"], history["intervals"]
+        jumps, intervals = history["jumps"], history["intervals"]
         waits = np.minimum(history["waits"], 2 * self._heartbeats)
         signed = [
-            (filtered - last) / deltas,
-            (unsilenced - last) / deltas,
+            offsets,
             jumps,
             jumps[..., :2] / intervals * waits[..., None],  # How far the last two slopes would have led.
             history["faded_jumps"],

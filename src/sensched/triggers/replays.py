@@ -16,6 +16,7 @@ from sensched.triggers.rule import Link, Triggers
 # Training replays stretches of at most so many slots, side by side.
 STRETCH_SLOTS = 700
 MOST_STRETCHES = 6
+HELD_OUT = 0.15
 # A replay's work grows with T x R x N^2. Each half of the training part gets about so much.
 TRAINING_WORK = 8_000_000
 # A half with fewer pairs of rows than this gives no model of its own.
@@ -31,6 +32,7 @@ class Examples(NamedTuple):
         deltas: (K,), in the sensor's own units.
         sensors: (K,), whose reading it is.
         choices: (K,), which of the triggers was in use.
+        held_out: (K,), whether it is from the end of its stretch, and so for validation alone.
         surprises: (reports,), those of the reports that did arrive.
         readings: (N,), how many each sensor had under each of the triggers, with those that arrived.
     """
@@ -40,6 +42,7 @@ class Examples(NamedTuple):
     deltas: np.ndarray
     sensors: np.ndarray
     choices: np.ndarray
+    held_out: np.ndarray
     surprises: np.ndarray
     readings: np.ndarray
 
@@ -103,13 +106,15 @@ def _examples_of(
     heard = arrivals(sent, link, rng)
     triggers = [one for one in choices for _ in range(stretches)]
     found = []
-    for own, evidence in zip(values, replay(site, triggers, values, heard)):
+    for slot, (own, evidence) in enumerate(zip(values, replay(site, triggers, values, heard))):
         wanted = np.isfinite(own) & np.isnan(evidence.held) & ~evidence.is_stale
         rollouts, sensors = np.nonzero(wanted)
         deltas = evidence.deltas[wanted]
         offsets = (own - evidence.last)[wanted] / deltas
         surprises = evidence.surprises[np.isfinite(evidence.surprises)]
-        found.append((evidence.features[wanted], offsets, deltas, sensors, rollouts // stretches, surprises))
+        held_out = np.full(len(sensors), slot >= (1 - HELD_OUT) * len(values))
+        choice = rollouts // stretches
+        found.append((evidence.features[wanted], offsets, deltas, sensors, choice, held_out, surprises))
     readings = np.isfinite(part[slots]).sum((0, 1))
     return Examples._make([*map(np.concatenate, zip(*found)), readings])
 

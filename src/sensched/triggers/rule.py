@@ -55,7 +55,8 @@ class Link:
 
 
 def in_turn(values: np.ndarray, share: float) -> np.ndarray:
-    """(slots, N): which `values` are sent by sensors that take turns, each in this `share` of the slots."""
-    slots, sensors = values.shape
-    turns = np.floor(min(share, 1) * np.arange(slots + 1)[:, None] + np.arange(sensors) / sensors)
-    return (np.diff(turns, axis=0) > 0) & np.isfinite(values)
+    """(slots, N): which `values` are sent by sensors that take turns, each with this `share` of its own."""
+    present = np.isfinite(values)
+    readings = np.vstack([np.zeros(values.shape[1]), present.cumsum(0)])
+    turns = np.floor(min(share, 1) * readings + np.arange(values.shape[1]) / values.shape[1])
+    return np.diff(turns, axis=0) > 0

@@ -1,0 +1,2 @@
+# Sensors that send when their reading has changed, with the agent's traffic. It needs system=recording.
+on_change: {optional: false}
