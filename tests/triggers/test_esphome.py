@@ -11,7 +11,7 @@ import pytest
 from helpers import ROOT
 
 from sensched import Sensor, SharedProcess
-from sensched.problem.robust_estimator import Repeats
+from sensched.problem.robust_estimator import ReadingLimits
 from sensched.report.devices import device_ids, esphome_filters
 from sensched.triggers.fitted import Fitted
 from sensched.triggers.rule import Triggers
@@ -77,7 +77,7 @@ def device(filters: str, values: np.ndarray) -> str:
 def test_esphome_passes_exactly_the_readings_that_the_rule_sends(tmp_path):
     model = SharedProcess(A=0.9, W=1, sensors=[Sensor(C=1, V=1, name=name) for name in NAMES])
     # A slot is short, and no whole number of the milliseconds in which ESPHome counts.
-    filters = esphome_filters(Fitted(model, 1 / 300, Repeats(), TRIGGERS))
+    filters = esphome_filters(Fitted(model, 1 / 300, ReadingLimits(), TRIGGERS))
     values = readings()
     Path("esphome.yaml").write_text(filters)
     Path("device.yaml").write_text(device(filters, values))

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from helpers import BRIEF, ROOT, costs, read, run, shared_data, simulated_readings, write_readings
+from helpers import BRIEF, ROOT, SEEDS, costs, read, run, shared_data, simulated_readings, write_readings
+from hypothesis import given, settings
 
 import sensched
 from sensched import InputError, Plan
@@ -33,8 +34,8 @@ def file(tmp_path_factory):
 @pytest.fixture(scope="module")
 def folder(file, tmp_path_factory):
     """A run on a link that loses nothing. Tests must not change it."""
-    settings = ["triggers.packets=0.5", "triggers.success=1", "evaluation.warmup=1400"]
-    return run("triggers", tmp_path_factory.mktemp("run"), file, *settings, *QUICK)
+    aim = ["triggers.packets=0.5", "triggers.success=1", "evaluation.warmup=1400"]
+    return run("triggers", tmp_path_factory.mktemp("run"), file, *aim, *QUICK)
 
 
 def reports_of(folder, values):
@@ -129,10 +130,69 @@ def test_a_monitor_goes_on_from_its_state_and_asking_changes_nothing(folder):
     assert follow(second, sent, range(60, 120)) == pytest.approx(whole[60:])
 
 
+def as_numbers(estimates):
+    return np.array([[one.value, one.low, one.high] for one in estimates.values()])
+
+
+@given(SEEDS)
+@settings(max_examples=5)
+def test_late_and_doubled_reports_give_the_estimates_of_timely_ones(folder, seed):
+    rng = np.random.default_rng(seed)
+    sent = reports_of(folder, VALUES[:100])
+    timely, late = (sensched.load_monitor(folder) for _ in range(2))
+    follow(timely, sent, range(100), start=0)
+    first, *others = np.argwhere(sent)
+    deliveries = [(slot + rng.integers(30), slot, sensor) for slot, sensor in 2 * others]
+    for now, slot, sensor in [(0, *first), *sorted(deliveries)]:
+        late.estimate(60.0 * now)
+        late.report("abc"[sensor], VALUES[slot, sensor], 60.0 * slot)
+    assert as_numbers(late.estimate(60 * 99)) == pytest.approx(as_numbers(timely.estimate(60 * 99)))
+
+
+@pytest.mark.parametrize("wild", [-999, 85, 0, 1.7e308])
+def test_a_wild_report_marks_its_sensor_and_moves_no_other(folder, wild):
+    sent = reports_of(folder, VALUES[:60])
+    ours, twin = (sensched.load_monitor(folder) for _ in range(2))
+    for monitor in (ours, twin):
+        follow(monitor, sent, range(60), start=0)
+    ours.report("a", wild, 3600)
+    ours.save_state("state.npz")
+    ours.restore_state("state.npz")
+    assert [one.status for one in ours.estimate(3600).values()] == ["suspect", "ok", "ok"]
+    assert as_numbers(ours.estimate(3600))[1:] == pytest.approx(as_numbers(twin.estimate(3600))[1:])
+    ours.report("a", VALUES[61, 0], 3660)
+    assert ours.estimate(3660)["a"].status == "ok"
+
+
+def test_silence_is_no_evidence_while_reports_may_be_missed(folder):
+    widths = []
+    for is_cut_off in (False, True):
+        monitor = sensched.load_monitor(folder)
+        follow(monitor, reports_of(folder, VALUES[:40]), range(40), start=0)
+        monitor.report("a", VALUES[40, 0], 2400)
+        if is_cut_off:
+            monitor.interrupt()
+        estimate = monitor.estimate(2400 + 600)["a"]
+        widths.append((estimate.high - estimate.low) / 2)
+    unheard = np.sqrt(0.09 * (1 - 0.97**20) / (1 - 0.97**2))
+    assert widths[1] == pytest.approx(1.96 * unheard, rel=0.3) and widths[0] < 0.6 * widths[1]
+
+
+def test_a_monitor_asks_for_a_new_fit_only_when_the_readings_have_changed(folder, caplog):
+    for factor in (1, 5):
+        values = 20 + factor * (VALUES[1400:1900] - 20)
+        monitor = sensched.load_monitor(folder)
+        for slot, sensor in np.argwhere(reports_of(folder, values)):
+            monitor.report("abc"[sensor], values[slot, sensor], 60.0 * slot)
+        monitor.estimate(60 * 500)
+        assert monitor.needs_refit == ("needs a new fit" in caplog.text) == (factor == 5)
+
+
 def test_after_a_year_of_silence_it_knows_only_the_training_part(folder):
     monitor = sensched.load_monitor(folder)
-    monitor.report("a", 25, 0)
-    assert vars(monitor.estimate(0)["a"]) == {"value": 25, "low": 25, "high": 25, "status": "ok"}
+    assert monitor.estimate(0)["a"].status == "silent"
+    monitor.report("a", 22, 0)
+    assert vars(monitor.estimate(0)["a"]) == {"value": 22, "low": 22, "high": 22, "status": "ok"}
     later = monitor.estimate(365 * 86_400)["a"]
     assert later.status == "silent" and later.value == pytest.approx(VALUES[:1400, 0].mean())
     assert later.high - later.value == pytest.approx(1.96 * VALUES[:1400, 0].std(), rel=0.25)

@@ -58,8 +58,8 @@ class Scheduler:
         self._enter(self._pipeline.start(1))
         # The state holds up to d open slots as pending. This is the newest, if there is one more.
         self._action: Any = None
-        self.slot_seconds, repeats = recording_facts(file)
-        self._readings = Readings(self.knowledge.processes, repeats)
+        self.slot_seconds, limits = recording_facts(file)
+        self._readings = Readings(self.knowledge.processes, limits)
         self._start = {name: array.copy() for name, array in self._arrays().items()}
 
     def fresh_policy(self) -> Policy:

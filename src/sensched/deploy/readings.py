@@ -11,7 +11,7 @@ from sensched.checks import InputError
 from sensched.deploy.estimators import check_have_states, checked_packet
 from sensched.problem.parts.protocol import is_like
 from sensched.problem.radio import IDLE
-from sensched.problem.robust_estimator import Repeats, RobustEstimator
+from sensched.problem.robust_estimator import ReadingLimits, RobustEstimator
 
 log = logging.getLogger(__name__)
 
@@ -26,16 +26,16 @@ class Readings:
     readings pays nothing for it.
     """
 
-    def __init__(self, processes: Sequence[Any], repeats: Repeats) -> None:
+    def __init__(self, processes: Sequence[Any], limits: ReadingLimits) -> None:
         self._processes = processes
-        self._repeats = repeats
+        self._limits = limits
         self._has_warned = False
         self._begun = False
 
     @cached_property
     def _estimator(self) -> RobustEstimator:
         check_have_states(self._processes)
-        return RobustEstimator(self._processes, repeats=self._repeats)
+        return RobustEstimator(self._processes, limits=self._limits)
 
     def estimates(self) -> list[Any]:
         return self._by_sensor(self._estimator.readings())
@@ -84,7 +84,7 @@ class Readings:
 
     def restored(self, arrays: Mapping[str, np.ndarray]) -> "Readings":
         """New ones, which go on from where `arrays()` left off. An older file holds only the filter."""
-        readings = Readings(self._processes, self._repeats)
+        readings = Readings(self._processes, self._limits)
         if PREFIX + "states" in arrays:
             readings._begun = True
             first = readings._estimator.state_dict()

@@ -28,35 +28,46 @@ NARROWING = 0.025
 LOG_FACTORS = (-0.8, 7.0)
 # The mean size of a standard normal, and so of the surprises under a right model.
 NORMAL_SURPRISE = 0.8
-# The model needs a new fit if the surprises of about so many packets are this many times the usual ones.
-MISFIT_PACKETS = 200
+# The model needs a new fit if most sensors' last so many packets surprise this many times more than usual.
+MISFIT_PACKETS = 40
 MISFIT = 2
 # Equal readings in a row mark a stuck sensor once they have less than this chance.
 COINCIDENCE = 1e-3
+# Later jumps may well be this many times as large as the recorded ones.
+JUMP_MARGIN = 1.5
 
 
-class Repeats(NamedTuple):
-    """When a sensor counts as stuck: it has sent one value in so many `packets`, over so many `slots`.
+class ReadingLimits(NamedTuple):
+    """What is usual for each sensor, beyond its model. Each limit is one number, or (N,).
 
-    Each is one number, or (N,). The defaults are for sensors of which there is no recording.
+    The defaults are for sensors of which there is no recording.
+
+    Attributes:
+        packets, slots: a sensor is stuck once it has sent one value in so many packets, over so many slots.
+        jump: a reading that lies this near its prediction is not wild, and the usual range is this much
+            wider. A light that is switched on has no place in a linear model, but is no fault.
     """
 
     packets: Any = 10
     slots: Any = 100
+    jump: Any = 0.0
 
     @classmethod
-    def beyond(cls, values: np.ndarray) -> Self:
-        """More than sensors with the readings `values` (slots, N) would repeat by chance, or at rest."""
-        packets, slots = [], []
+    def of(cls, values: np.ndarray) -> Self:
+        """For sensors with the recorded readings `values` (slots, N)."""
+        packets, slots, jumps = [], [], []
         for column in values.T:
             times = np.flatnonzero(np.isfinite(column))
             shares = np.unique(column[times], return_counts=True)[1] / len(times)
             # Readings that are close in time agree more often than any two.
-            chance = min(2 * shares @ shares, 0.8)
+            chance = min(float(2 * shares @ shares), 0.8)
             packets.append(max(1 + int(np.ceil(np.log(COINCIDENCE) / np.log(chance))), 3))
             changes = times[np.diff(column[times], prepend=np.nan) != 0]
             slots.append(max(2 * int(np.diff(changes, append=times[-1] + 1).max()), 20))
-        return cls(packets, slots)
+            # The two largest may be the way to one wild reading, and back.
+            sizes = np.sort(np.abs(np.diff(column[times], prepend=column[times[0]])))
+            jumps.append(JUMP_MARGIN * float(sizes[-3:][0]))
+        return cls(packets, slots, jumps)
 
 
 class RobustEstimator:
@@ -64,11 +75,11 @@ class RobustEstimator:
 
     A reading is *suspect* if it is wild, or repeats for too long. Where sensors share a process, the filter
     then goes on as if the packet had been lost, and only that sensor's own estimate follows the reading.
-    A second wild reading in a row is taken in if it lies in the sensor's usual range: that is a real step.
+    A second wild reading in a row is a real step, and is taken in, if it lies in the sensor's usual range.
 
     Args:
         processes, rollouts: as for `JointEstimator`.
-        repeats: when a sensor is stuck.
+        limits: what is usual for each sensor.
         slack: (R or 1, N). A reading that lies this near its prediction is never wild.
         usual_surprise: the mean size of the surprises while the model fits.
 
@@ -81,20 +92,22 @@ class RobustEstimator:
         self,
         processes: Sequence[Any],
         rollouts: int = 1,
-        repeats: Repeats | None = None,
+        limits: ReadingLimits | None = None,
         slack: Any = 0.0,
         usual_surprise: float = NORMAL_SURPRISE,
     ) -> None:
         self.filter = JointEstimator(processes, rollouts)
-        self._repeats = Repeats._make(map(np.asarray, repeats or Repeats()))
+        self._limits = ReadingLimits._make(map(np.asarray, limits or ReadingLimits()))
         self._slack = slack
-        self._usual_surprise = usual_surprise
+        # Sensors that report on change send just the readings that surprise.
+        self._bias = usual_surprise / NORMAL_SURPRISE
         self._means = self.filter.readings()[0]
         by_sensor = [(one, sensor) for one in processes for sensor in sensors_of(one)]
         self._is_judged = np.array([one.raw for one, _ in by_sensor])
         self._is_shared = np.array([len(sensors_of(one)) > 1 for one, _ in by_sensor])
         laws = padded([law for one in processes for law in _laws_of_readings(one)], 3, self._means.shape[1])
         self._noises, self._ranges, self._memories = laws.swapaxes(0, 1)
+        self._ranges = self._ranges + self._limits.jump[..., None]
         shape = (rollouts, len(by_sensor))
         self.record: State = {
             "suspect": np.zeros(shape, bool),
@@ -103,7 +116,8 @@ class RobustEstimator:
             "equal_packets": np.zeros(shape, np.int64),
             "equal_slots": np.zeros(shape, np.int64),
             "log_factors": np.full(shape, LOG_FACTORS[0]),
-            "misfit": np.ones(rollouts),
+            "misfit": np.ones(shape),
+            "packets": np.zeros(shape, np.int64),
         }
 
     @property
@@ -114,7 +128,8 @@ class RobustEstimator:
     @property
     def needs_refit(self) -> np.ndarray:
         """(R,): whether the errors have stayed well above the expected ones."""
-        return self.record["misfit"] > MISFIT
+        is_known = self.record["packets"] > MISFIT_PACKETS / 4
+        return 2 * (is_known & (self.record["misfit"] > MISFIT)).sum(1) > is_known.sum(1)
 
     @property
     def factors(self) -> np.ndarray:
@@ -150,16 +165,20 @@ class RobustEstimator:
         readings = np.where(judged[..., None], _fitted_to(packets, predicted), predicted)
         distances = np.abs(readings - predicted)
         surprises = (distances / (np.hypot(self.filter.uncertainties(), self._noises) + 1e-150)).max(2)
-        wild = judged & (surprises > WILD * self.factors) & (distances.max(2) > self._slack)
-        is_step = self.suspect & (np.abs(readings - self._means) <= self._ranges).all(2)
-        suspect = (wild & ~is_step) | self._is_stuck(readings, judged)
+        scores = surprises / self._bias
+        in_range = self._in_range(readings)
+        slack = np.maximum(self._slack, in_range * self._limits.jump)
+        wild = judged & (scores > WILD * self.factors) & (distances.max(2) > slack)
+        suspect = (wild & ~(self.suspect & in_range)) | self._is_stuck(readings, judged)
         withheld = suspect & self._is_shared
         self.filter.correct(np.where(heard[..., None], packets, 0), heard & ~withheld)
         offsets = np.where(heard[..., None], 0, self.record["offsets"])
         if withheld.any():
             offsets = np.where(withheld[..., None], readings - self.filter.readings(), offsets)
         self._update(suspect=absurd | np.where(heard, suspect, self.suspect), offsets=offsets)
-        self._follow(surprises, judged)
+        # A broken sensor must not widen its interval until its readings pass.
+        self._adapt_intervals(scores, judged & (in_range | ~wild))
+        self._follow_misfit(scores, judged)
         return heard & ~withheld, surprises
 
     def readings(self) -> np.ndarray:
@@ -185,6 +204,14 @@ class RobustEstimator:
     def _update(self, **arrays: np.ndarray) -> None:
         self.record = self.record | arrays
 
+    def _in_range(self, readings: np.ndarray) -> np.ndarray:
+        """(R, N). If most sensors have left their usual ranges, the site has changed, and no range holds."""
+        now, last = (
+            (np.abs(own - self._means) <= self._ranges).all(2) for own in (readings, self.record["last_readings"])
+        )
+        has_left = ~last & (self.record["packets"] > 0)
+        return now | (has_left.mean(1, keepdims=True) > 0.5)
+
     def _is_stuck(self, readings: np.ndarray, judged: np.ndarray) -> np.ndarray:
         """Counts the equal readings in a row, and the slots since the first of them."""
         record = self.record
@@ -193,18 +220,19 @@ class RobustEstimator:
         slots = np.where(changed, 0, record["equal_slots"])
         last_readings = np.where(judged[..., None], readings, record["last_readings"])
         self._update(equal_packets=packets, equal_slots=slots, last_readings=last_readings)
-        return judged & (packets >= self._repeats.packets) & (slots > self._repeats.slots)
+        return judged & (packets >= self._limits.packets) & (slots > self._limits.slots)
 
-    def _follow(self, surprises: np.ndarray, judged: np.ndarray) -> None:
+    def _adapt_intervals(self, scores: np.ndarray, counted: np.ndarray) -> None:
         """Each factor seeks the width at which about one packet in twenty misses."""
-        excess = surprises / (NORMAL_95 * self.factors)
+        excess = scores / (NORMAL_95 * self.factors)
         steps = np.where(excess > 1, WIDENING * (1 + np.log(excess.clip(1, np.e))), -NARROWING)
-        # The cap keeps a few broken sensors from condemning the model.
-        sizes = np.minimum(surprises / self._usual_surprise, 2 * MISFIT)
+        self._update(log_factors=(self.record["log_factors"] + counted * steps).clip(*LOG_FACTORS))
+
+    def _follow_misfit(self, scores: np.ndarray, judged: np.ndarray) -> None:
         misfit = self.record["misfit"]
-        pull = (judged * (sizes - misfit[:, None])).sum(1) / np.maximum(judged.sum(1), MISFIT_PACKETS)
-        self._update(log_factors=(self.record["log_factors"] + judged * steps).clip(*LOG_FACTORS))
-        self._update(misfit=misfit + pull)
+        sizes = np.minimum(scores / NORMAL_SURPRISE, 2 * MISFIT)
+        self._update(misfit=misfit + judged * (sizes - misfit) / MISFIT_PACKETS)
+        self._update(packets=self.record["packets"] + judged)
 
 
 def usual_surprise(surprises: np.ndarray) -> float:
@@ -218,9 +246,9 @@ def usual_surprise(surprises: np.ndarray) -> float:
 def _fitted_to(packets: np.ndarray, readings: np.ndarray) -> np.ndarray:
     """The `packets`, cut or padded to the length of the `readings`."""
     missing = readings.shape[2] - packets.shape[2]
-    return (
-        np.pad(packets, ((0, 0), (0, 0), (0, missing))) if missing > 0 else packets[..., : readings.shape[2]]
-    )
+    if missing > 0:
+        return np.pad(packets, ((0, 0), (0, 0), (0, missing)))
+    return packets[..., : readings.shape[2]]
 
 
 def _laws_of_readings(process: Any) -> list[np.ndarray]:

@@ -9,7 +9,7 @@ import numpy as np
 from sensched.agents.numpy_layers import Layers
 from sensched.checks import InputError, number
 from sensched.problem.parts.protocol import State
-from sensched.problem.robust_estimator import Repeats
+from sensched.problem.robust_estimator import ReadingLimits
 from sensched.problem.sources.kinds import restore_source
 from sensched.problem.sources.recording import states_are_readings
 from sensched.storage.scheduler_file import SCHEDULER_FILE, SCHEDULER_FORMAT, reading_archive, write_archive
@@ -24,7 +24,7 @@ MONITOR_FILE = "monitor.npz"
 def save_fitted(fitted: Fitted, path: Path) -> None:
     header = {
         "processes": [fitted.model.entry()],
-        "recording": {"slot_seconds": fitted.slot_seconds, "repeats": fitted.repeats},
+        "recording": {"slot_seconds": fitted.slot_seconds, "limits": fitted.limits},
         "link": asdict(fitted.link),
         "usual_surprise": fitted.usual_surprise,
     }
@@ -56,13 +56,13 @@ def _without_triggers(header: dict[str, Any], slot_seconds: float | None) -> Fit
     recording = header.get("recording")
     if recording is None and slot_seconds is None:
         raise InputError("it does not hold the length of its slots: give load_monitor its slot_seconds")
-    recording = recording or {"slot_seconds": None, "repeats": Repeats()}
+    recording = recording or {"slot_seconds": None, "limits": ReadingLimits()}
     seconds = recording["slot_seconds"]
     if slot_seconds is not None and seconds not in (None, slot_seconds):
         raise InputError(f"its slots last {seconds:g} s, so slot_seconds must be left out")
     if slot_seconds is not None:
         seconds = number("slot_seconds", slot_seconds, strict=True)
-    return Fitted(model, seconds, Repeats(*recording["repeats"]))  # type: ignore[arg-type]
+    return Fitted(model, seconds, ReadingLimits(*recording["limits"]))  # type: ignore[arg-type]
 
 
 def _with_triggers(fitted: Fitted, header: dict[str, Any], arrays: State) -> Fitted:

@@ -19,7 +19,7 @@ from sensched.checks import InputError
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.parts.hopping import Hops
 from sensched.problem.radio import Radio
-from sensched.problem.robust_estimator import Repeats
+from sensched.problem.robust_estimator import ReadingLimits
 from sensched.problem.simulator import first_observation
 from sensched.problem.sources.kinds import restore_source
 from sensched.problem.sources.recording import Recording
@@ -71,7 +71,7 @@ def can_store(policy: Policy) -> bool:
 
 
 def save_policy(policy: Any, path: Path, recording: Recording | None = None) -> None:
-    """Of its `recording`, the file keeps the slot's length and when a sensor is stuck."""
+    """Of its `recording`, the file keeps the slot's length and what is usual for each sensor."""
     if not can_store(policy):
         raise InputError("a scheduler file cannot express this policy")
     knowledge = policy.knowledge
@@ -91,7 +91,7 @@ def save_policy(policy: Any, path: Path, recording: Recording | None = None) -> 
     if recording is not None:
         header["recording"] = {
             "slot_seconds": recording.slot_seconds,
-            "repeats": Repeats.beyond(recording.training),
+            "limits": ReadingLimits.of(recording.training),
         }
     write_archive(path, SCHEDULER_FORMAT, header, stored.arrays)
 
@@ -113,11 +113,11 @@ def load_policy(path: Path) -> Deployable:
         return policy
 
 
-def recording_facts(path: Path) -> tuple[float | None, Repeats]:
+def recording_facts(path: Path) -> tuple[float | None, ReadingLimits]:
     """What `save_policy` has kept of a recording. Other files give None and the defaults."""
     with reading_archive(path, SCHEDULER_FORMAT, "a scheduler") as (header, _):
         facts = header.get("recording", {})
-        return facts.get("slot_seconds"), Repeats(*facts.get("repeats", ()))
+        return facts.get("slot_seconds"), ReadingLimits(*facts.get("limits", ()))
 
 
 def fingerprint(path: Path) -> str:

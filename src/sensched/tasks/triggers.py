@@ -20,7 +20,7 @@ from sensched.checks import InputError, call, number, whole
 from sensched.deploy.monitor import Monitor
 from sensched.heavy_imports import heavy_import
 from sensched.problem.channels.gilbert_elliott import GilbertElliott
-from sensched.problem.robust_estimator import Repeats, usual_surprise
+from sensched.problem.robust_estimator import ReadingLimits, usual_surprise
 from sensched.problem.scenario import Scenario
 from sensched.problem.sources.recording import Recording, states_are_readings
 from sensched.report.devices import checked_quantities, esphome_filters, zigbee_requests
@@ -139,8 +139,10 @@ def fit_triggers(
         evaluation=overridden("evaluation", evaluation),
         triggers=overridden(TRIGGERS, given),
         **{name: default(name) for name in ("episodes", "accelerator", "trainer", "validation", "optimum")},
-        **{name: {} for name in ("agent", "baseline", "callbacks")},
-        **origin_of(Scenario(recording, GilbertElliott(0, 1)).named("a recording")),
+        agent={},
+        baseline={},
+        callbacks={},
+        **origin_of(_scenario(recording, 1, "a recording")),
     )
     with on_threads(threads):
         if folder is None:
@@ -176,7 +178,7 @@ def fit(
         from sensched.training.loggers import RunLogger
         from sensched.training.tensorboard import RESULT_TAG, BaselineLines
     options = call("triggers.estimator", EstimatorSettings, **settings["estimator"])
-    logging_run = RunLogger(config.logger, run and run.folder)
+    logging_run = RunLogger(config.logger, None if run is None else run.folder)
     progress("replaying the training part", 0)
     examples = training_examples(recording, aim.choices, link, np.random.default_rng(seed))
     module = EstimatorModule(examples, options, seed, partial(aim.costs, examples), progress)
@@ -185,8 +187,8 @@ def fit(
         fit_estimator(module, config.threads, logger)
         estimator = replace(untrained, network=module.layers())
         triggers = aim.triggers(examples, estimator.network)
-        repeats, usual = Repeats.beyond(aim.training), usual_surprise(examples.surprises)
-        fitted = Fitted(recording.model, seconds, repeats, triggers, link, estimator, usual)
+        limits, usual = ReadingLimits.of(aim.training), usual_surprise(examples.surprises)
+        fitted = Fitted(recording.model, seconds, limits, triggers, link, estimator, usual)
         history = {
             "episodes": module.history,
             "validation": module.validation,
@@ -231,10 +233,14 @@ def _slot_seconds(recording: Recording, given: Any) -> float | None:
     return number("triggers.slot_seconds", given, strict=True)
 
 
-def _scenario(bench: Bench, config: RunConfig) -> Scenario:
+def _scenario(recording: Recording, success: float, name: str) -> Scenario:
     """What a run stores of its problem: the recording, and the chance of a single try."""
+    return Scenario([recording], GilbertElliott.bernoulli(np.array([success]))).named(name)
+
+
+def _scenario_of(bench: Bench, config: RunConfig) -> Scenario:
     name = config.system.get("name") or Path(str(config.system["path"])).name
-    return Scenario(bench.recording, GilbertElliott.bernoulli([bench.link.success])).named(name)
+    return _scenario(bench.recording, bench.link.success, name)
 
 
 def _scored(
@@ -248,7 +254,7 @@ def _scored(
     tolerance = config.triggers["tolerance"]
     tolerances = None if tolerance is None else checked_tolerances(tolerance, fitted.names)
     estimates, findings = examine(bench, fitted, controls, tolerances, progress)
-    results = measured_results(_scenario(bench, config), estimates)
+    results = measured_results(_scenario_of(bench, config), estimates)
     notes = [note.replace("on the channels", "on the link") for note in results.notes]
     notes += [NO_CLOCK] if fitted.slot_seconds is None else []
     notes += zigbee_requests(fitted, config.triggers["quantity"])[1]
@@ -260,7 +266,7 @@ def _save(run: Run, config: RunConfig, bench: Bench, done: TriggersRun) -> None:
     fitted, folder = done.fitted, run.folder
     requests, _ = zigbee_requests(fitted, config.triggers["quantity"])
     (folder / RESULTS).unlink(missing_ok=True)
-    run.begin(as_plain(config), _scenario(bench, config))
+    run.begin(as_plain(config), _scenario_of(bench, config))
     save_fitted(fitted, folder / MONITOR_FILE)
     write_json(folder / "triggers.json", TRIGGERS_FORMAT, done.triggers)
     write_json(folder / "zigbee2mqtt.json", TRIGGERS_FORMAT, {"requests": requests})

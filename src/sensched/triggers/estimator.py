@@ -41,7 +41,7 @@ class Estimator:
 
     def __call__(self, evidence: Evidence) -> Intervals:
         offsets, widths = predictions(self.network, with_mirror(evidence.features), np)
-        # Where the model or the network may be wrong, the interval widens toward the band, which needs neither.
+        # Where the model or the network may be wrong, the interval widens toward the band of silence.
         widths = widths + (1 - self.weight * evidence.trust) * (1 - widths).clip(0)
         values = evidence.last + evidence.deltas * self.weight * offsets.clip(-evidence.reach, evidence.reach)
         half_widths = evidence.deltas * widths + self.resolutions
@@ -83,7 +83,7 @@ def predictions(network: Any, both: Any, library: Any) -> tuple[Any, Any]:
 
 
 def weight_after(reports: float) -> float:
-    """For a network that has trained on so many `reports`. From a few hundred it learns their accidents too."""
+    """For a network that has trained on so many `reports`. Of a few hundred it learns the accidents."""
     return float(-np.expm1(-((reports / FEW_REPORTS) ** 2)))
 
 

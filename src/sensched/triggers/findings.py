@@ -175,7 +175,7 @@ def _excerpts(bench: Bench, played: Played, estimate: Estimate) -> dict[str, dic
             "heard": played.heard[shown],
         }
         excerpts[bench.recording.sensor_names[sensor]] = {
-            name: np.where(np.isfinite(own), column.astype(object), None).tolist()
+            name: [entry if has else None for entry, has in zip(column.tolist(), np.isfinite(own))]
             for name, column in columns.items()
         }
     return excerpts

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sensched.problem.parts.protocol import State
-from sensched.problem.robust_estimator import NORMAL_SURPRISE, Repeats
+from sensched.problem.robust_estimator import NORMAL_SURPRISE, ReadingLimits
 from sensched.problem.sources.shared import SharedProcess
 from sensched.triggers.estimator import Estimator, Method, filter_alone
 from sensched.triggers.listener import Listener, Site
@@ -22,13 +22,13 @@ class Fitted:
     Attributes:
         model: the recording's.
         slot_seconds: the length of a slot. None if the recording has no clock.
-        repeats: when a sensor counts as stuck.
+        limits: what is usual for each sensor.
         usual_surprise: the mean size of the reports' surprises in training.
     """
 
     model: SharedProcess
     slot_seconds: float | None
-    repeats: Repeats
+    limits: ReadingLimits
     triggers: Triggers | None = None
     link: Link = PERFECT_LINK
     estimator: Estimator | None = None
@@ -44,7 +44,7 @@ class Fitted:
 
     @property
     def site(self) -> Site:
-        return Site(self.model, self.repeats, self.link.loss, self.usual_surprise)
+        return Site(self.model, self.limits, self.link.loss, self.usual_surprise)
 
     def listener(self) -> Listener:
         """For one gateway, in its first slot."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sensched.problem.parts.protocol import State
-from sensched.problem.robust_estimator import NORMAL_95, NORMAL_SURPRISE, Repeats, RobustEstimator
+from sensched.problem.robust_estimator import NORMAL_95, NORMAL_SURPRISE, ReadingLimits, RobustEstimator
 from sensched.problem.sources.shared import SharedProcess
 from sensched.triggers.rule import Triggers
 from sensched.triggers.silence import LEAST_LOSS, Truncation, chance_of_lost_report
@@ -41,12 +41,12 @@ class Site(NamedTuple):
 
     Attributes:
         model: of a recording, so that its states are the readings, centred and scaled.
-        repeats, usual_surprise: as for `RobustEstimator`.
+        limits, usual_surprise: as for `RobustEstimator`.
         loss: the chance that a report is lost.
     """
 
     model: SharedProcess
-    repeats: Repeats
+    limits: ReadingLimits
     loss: float
     usual_surprise: float = NORMAL_SURPRISE
 
@@ -106,7 +106,7 @@ class Listener:
         self._usual_steps = steps / self._deltas
         self._neighbours = _neighbour_weights(model.W / step_stds / step_stds[:, None])
         self.estimator = RobustEstimator(
-            [model], rollouts, site.repeats, SLACK * self._deltas, site.usual_surprise
+            [model], rollouts, site.limits, SLACK * self._deltas, site.usual_surprise
         )
         self._filter = self.estimator.filter
         self.history: State = {

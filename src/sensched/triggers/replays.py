@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sensched.problem.robust_estimator import Repeats
+from sensched.problem.robust_estimator import ReadingLimits
 from sensched.problem.sources.autoregression import fit_independent, fit_joint, usable_pairs
 from sensched.problem.sources.recording import Recording
 from sensched.problem.sources.shared import SharedProcess
@@ -77,9 +77,9 @@ def training_examples(
     estimator would learn to trust it too much.
     """
     halves = np.array_split(recording.training, 2)
-    repeats = Repeats.beyond(recording.training)
+    limits = ReadingLimits.of(recording.training)
     found = [
-        _examples_of(own, Site(_model_of(other, recording), repeats, link.loss), choices, link, rng)
+        _examples_of(own, Site(_model_of(other, recording), limits, link.loss), choices, link, rng)
         for own, other in (halves, halves[::-1])
     ]
     *columns, readings = zip(*found)
@@ -99,7 +99,7 @@ def _model_of(values: np.ndarray, recording: Recording) -> SharedProcess:
 def _examples_of(
     part: np.ndarray, site: Site, choices: Sequence[Triggers], link: Link, rng: np.random.Generator
 ) -> Examples:
-    slots = _stretches(*part.shape, len(choices))
+    slots = _stretches(len(part), part.shape[1], len(choices))
     stretches = slots.shape[1]
     values = np.tile(part[slots], (1, len(choices), 1))
     sent = np.hstack([np.stack([one.reports(part[own]) for own in slots.T], 1) for one in choices])
