@@ -1,43 +1,26 @@
-"""The `sensched` command."""
+"""The `sensched` command. It loads Hydra only for the commands that take its settings."""
 
-import argparse
-import importlib
-import io
-import os
-import signal
 import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from functools import partial
-from typing import Any, NoReturn
-
-import hydra
-from hydra.errors import HydraException
-from omegaconf import DictConfig
-from omegaconf.errors import OmegaConfBaseException
 
 from sensched import compat
 from sensched.checks import nearest
-from sensched.commands.arguments import SWEEP_FLAGS, hydra_arguments, parse_arguments
-from sensched.commands.help import help_text
-from sensched.commands.hydra_errors import explained
-from sensched.commands.jobs import run_job
 from sensched.gc_tuning import collect_rarely
-from sensched.heavy_imports import heavy_import
-from sensched.settings.defaults import config_folder
+from sensched.settings.defaults import config_folder as config_folder
 from sensched.version import VERSION
 
 HELP_FLAGS = ("-h", "--help")
 VERSION_FLAGS = {"-V", "--version"}
 COMPLETION_FLAGS = {"-sc", "--shell-completion"}
-# Each is the function of its name in the module of its name, and has an entry in help.py.
+# What the commands import beyond a gateway's small install.
+FULL_INSTALL = {"filelock", "hydra", "lightning", "matplotlib", "numba", "omegaconf", "rich", "torch"}
+# Each is the function of its name in the module of its name. All but `serve` have an entry in help.py.
 COMMANDS = {
     "train": "train an agent and compare it with the baselines",
     "evaluate": "score a saved run, or the baselines alone",
     "analyze": "stability, lower bounds and link statistics, without training",
     "triggers": "choose when sensors report on change, from a file of readings",
     "report": "tables, figures and a page for a run or a sweep",
+    "serve": "run a monitor on an MQTT broker",
 }
 USAGE = "\n".join(
     [
@@ -59,10 +42,6 @@ class _Failed(SystemExit, Exception):
     """
 
 
-class _Terminated(KeyboardInterrupt):
-    """SIGTERM, which unwinds the program as Ctrl-C does."""
-
-
 def main(arguments: list[str] | None = None) -> None:
     """Run a command.
 
@@ -81,6 +60,13 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stop.code, str):
             raise _Failed(stop.code) from None
         raise
+    except ModuleNotFoundError as error:
+        if error.name not in FULL_INSTALL:
+            raise
+        raise _Failed(
+            f"error: this command needs {error.name}, which the small install lacks: "
+            "run `pip install .` in a clone of sensched for the full one"
+        ) from None
 
 
 def _dispatch(arguments: list[str]) -> None:
@@ -89,137 +75,21 @@ def _dispatch(arguments: list[str]) -> None:
     elif VERSION_FLAGS & set(arguments):
         print(f"sensched {VERSION}")
     elif COMPLETION_FLAGS & set(arguments):
-        _complete(arguments)
+        from sensched.commands.hydra_runner import complete
+
+        complete(arguments, COMMANDS)
+    elif arguments[0] == "serve":
+        from sensched.commands.serve import serve
+
+        serve(arguments[1:])
     elif arguments[0] in COMMANDS:
-        _run(arguments[0], arguments[1:])
+        from sensched.commands.hydra_runner import run
+
+        run(arguments[0], arguments[1:])
     else:
         near = nearest(arguments[0], COMMANDS)
         advice = f"; did you mean {near}?" if near else ""
         raise SystemExit(f"error: there is no command {arguments[0]}{advice}\n\n{USAGE}")
-
-
-def _run(command: str, words: list[str]) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")
-    _keep_ray_private(words)
-    arguments = parse_arguments(command, words)
-    try:
-        if arguments.has(*HELP_FLAGS):
-            print(help_text(command, arguments))
-            raise SystemExit(0)
-        with _unwinding_on_sigterm():
-            _run_hydra(f"sensched {command}", hydra_arguments(command, arguments), command)
-    except (HydraException, OmegaConfBaseException) as error:
-        raise SystemExit(f"error: {explained(error, arguments)}") from None
-    except (NotADirectoryError, FileExistsError, PermissionError) as error:
-        raise SystemExit(f"error: {error}") from None
-    except KeyboardInterrupt as interruption:
-        _exit_interrupted(interruption)
-
-
-def _complete(arguments: list[str]) -> None:
-    """Hydra installs completion, and completes the settings. It knows nothing of our commands.
-
-    `sensched -sc install=bash` prints a script for the shell. At each Tab, that script runs
-    `sensched -sc query=bash`, with the typed line in the environment, and offers the words that it prints.
-    """
-    request = [argument for argument in arguments if argument not in COMMANDS]
-    if not any(argument.startswith("query=") for argument in request):
-        try:
-            _run_hydra("sensched", request)
-        except ValueError as error:
-            raise SystemExit(f"error: {error}") from None
-        return
-    words = _words_before_cursor()[2:]
-    if not words:
-        print("\n".join(COMMANDS))
-        return
-    # Hydra would print its usage for a flag that is half typed.
-    settings = [word for word in words if word in SWEEP_FLAGS or not word.startswith("-")]
-    os.environ["COMP_LINE"] = f"sensched {' '.join(settings)}"
-    # A line that is still being typed may well be wrong, and a message would land in the middle of it.
-    with suppress(Exception):
-        _run_hydra("sensched", request)
-
-
-def _words_before_cursor() -> list[str]:
-    """The last is the one that is being typed, and may be empty."""
-    line = os.environ.get("COMP_LINE", "")
-    line = line[: int(os.environ.get("COMP_POINT") or len(line))]
-    return [*line.split(), ""] if line.endswith(" ") else line.split()
-
-
-def _run_hydra(program: str, arguments: list[str], command: str = "") -> None:
-    """Hydra reads `sys.argv`, and runs `command` once for each job, if the arguments ask for any."""
-    # Without this, Hydra would print its own account of errors and exit.
-    os.environ["HYDRA_FULL_ERROR"] = "1"
-    with_config = hydra.main(str(config_folder()), "config", version_base="1.3")
-    own_arguments = sys.argv
-    sys.argv = [program, *arguments]
-    try:
-        with _lazy_help_allowed():
-            with_config(partial(_job, command))()
-    finally:
-        sys.argv = own_arguments
-
-
-def _job(command: str, config: DictConfig) -> float | None:
-    with heavy_import():
-        module = importlib.import_module(f"sensched.commands.{command}")
-    return run_job(getattr(module, command), config)
-
-
-@contextmanager
-def _lazy_help_allowed() -> Iterator[None]:
-    """From Python 3.14 on, argparse checks each help text. It refuses one of Hydra's, which is no string."""
-    parser_class: Any = argparse.ArgumentParser
-    check = getattr(parser_class, "_check_help", None)
-    if check is None:
-        yield
-        return
-
-    def check_strings_only(parser: argparse.ArgumentParser, action: argparse.Action) -> None:
-        if isinstance(action.help, str):
-            check(parser, action)
-
-    parser_class._check_help = check_strings_only
-    try:
-        yield
-    finally:
-        parser_class._check_help = check
-
-
-@contextmanager
-def _unwinding_on_sigterm() -> Iterator[None]:
-    # Only the main thread may set a handler. None stands for one that Python could not put back.
-    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) is None:
-        yield
-        return
-
-    def terminate(*_: Any) -> None:
-        raise _Terminated
-
-    before = signal.signal(signal.SIGTERM, terminate)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGTERM, before)
-
-
-def _exit_interrupted(interruption: KeyboardInterrupt) -> NoReturn:
-    """A job that can be resumed has said how, in a note."""
-    hints = getattr(interruption, "__notes__", ["repeat the command to resume a sweep, or to start again"])
-    print(f"interrupted; {hints[0]}", file=sys.stderr, flush=True)
-    number = signal.SIGTERM if isinstance(interruption, _Terminated) else signal.SIGINT
-    raise SystemExit(128 + number) from None
-
-
-def _keep_ray_private(arguments: list[str]) -> None:
-    os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
-    joins_cluster = "RAY_ADDRESS" in os.environ or any("ray.init.address=" in item for item in arguments)
-    if not joins_cluster:
-        # Despite its name, this is what keeps a local Ray on loopback, on Linux too.
-        os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
 
 
 compat.keep_old_names(__name__)
