@@ -11,7 +11,7 @@ from benchmarking import ROOT, run_cases
 
 import sensched
 from sensched.triggers.choosing import for_deltas
-from sensched.triggers.rule import Link
+from sensched.triggers.rule import RetryingLink
 from sensched.triggers.scoring import Bench
 
 REFERENCE = json.loads((ROOT / "tests" / "reference_triggers.json").read_text())
@@ -62,7 +62,11 @@ def costs(options: Namespace) -> None:
         for packets in PACKETS[name]:
             runs = fitted(recording, options, packets=packets)
             ratio = mean_costs(runs)["agent"] / reference_cost(name, runs[0].results.reference.transmissions)
-            print(f"{name}, {described(runs)}; {ratio:.2f} times the reference", flush=True)
+            print(f"{name}, {described(runs)}; {ratio:.2f} times the reference")
+            print(
+                f"  on average over all luck, on_change costs {runs[0].findings.expected_on_change:.3g}",
+                flush=True,
+            )
 
 
 def no_retries(options: Namespace) -> None:
@@ -81,7 +85,7 @@ def tolerance(options: Namespace) -> None:
         packets = np.mean([run.results.reference.transmissions for run in runs])
         # The rival gets no heartbeats, which would only add to its packets.
         rival = for_deltas(recording.values, np.full(recording.sensor_count, TOLERANCES[name]), 1000)
-        rivals = Bench(recording, Link(0.8, 3), sensched.Plan()).keeping_last(rival).packets.sum()
+        rivals = Bench(recording, RetryingLink(0.8, 3), sensched.Plan()).keeping_last(rival).packets.sum()
         print(f"{name}: {within:.1%} within, with {packets:.3f} packets against {rivals:.3f}", flush=True)
 
 

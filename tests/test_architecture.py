@@ -74,6 +74,7 @@ def test_imports_run_one_way():
         ("matplotlib", {"report"}),
         ("hydra", {"commands"}),
         ("gymnasium", {"gym"}),
+        ("paho", {"deploy"}),
     ],
 )
 def test_a_heavy_library_stays_in_its_packages(library, packages):

@@ -28,6 +28,7 @@ TUTORIALS = [
     "your-data",
     "recordings",
     "triggers",
+    "serve",
     "deploy",
     "python",
     "commands",

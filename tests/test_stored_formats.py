@@ -12,7 +12,7 @@ from sensched.storage.behaviour_file import load_behaviour
 from sensched.storage.runs import CONFIG, Run
 
 STORED = ROOT / "tests" / "stored"
-RECORDING = STORED / "format_6" / "recording"
+RECORDINGS = sorted(STORED.glob("*/recording"))
 LEARNER = STORED / "format_8" / "learner"
 TRIGGERS = STORED / "format_9" / "triggers"
 NETWORKS = sorted(STORED.glob("format_7/*"))
@@ -20,7 +20,7 @@ NETWORKS = sorted(STORED.glob("format_7/*"))
 
 @pytest.mark.parametrize(
     "stored",
-    sorted(set(STORED.glob("*/*")) - {RECORDING, LEARNER, TRIGGERS, *NETWORKS}),
+    sorted(set(STORED.glob("*/*")) - {*RECORDINGS, LEARNER, TRIGGERS, *NETWORKS}),
     ids=lambda path: f"{path.parent.name}-{path.name}",
 )
 def test_a_stored_run_opens_whole(stored, tmp_path):
@@ -45,10 +45,11 @@ def test_a_stored_run_opens_whole(stored, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_stored_run_on_a_recording_opens_whole(tmp_path):
-    folder = shutil.copytree(RECORDING, tmp_path / "run")
+@pytest.mark.parametrize("stored", RECORDINGS, ids=lambda path: path.parent.name)
+def test_a_stored_run_on_a_recording_opens_whole(stored, tmp_path):
+    folder = shutil.copytree(stored, tmp_path / "run")
     scores = run("evaluate", tmp_path / "scores", f"run={folder}", "baseline=[cost_to_go,last_value]")
-    assert costs(scores) == pytest.approx(costs(RECORDING))
+    assert costs(scores) == pytest.approx(costs(stored))
     scheduler = load_scheduler(folder)
     scheduler.restore_state(folder / "state.npz")
     gateway = read(folder / "gateway.json")

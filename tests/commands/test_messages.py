@@ -46,7 +46,11 @@ def test_each_command_has_its_own_help(capsys):
         assert texts[command].startswith(f"usage: sensched {command} ")
         assert max(map(len, texts[command].splitlines())) <= 80
     assert [command for command, text in texts.items() if "huber" in text] == ["train"]
-    assert [command for command, text in texts.items() if "warmup" in text] == ["train", "evaluate"]
+    assert [command for command, text in texts.items() if "warmup" in text] == [
+        "train",
+        "evaluate",
+        "triggers",
+    ]
 
 
 def test_a_sweep_shows_the_settings_of_its_first_job(capsys):

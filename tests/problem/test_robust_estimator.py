@@ -69,6 +69,20 @@ def test_a_wild_value_outside_the_usual_range_never_spreads():
     assert np.abs(estimates - values)[:, 1:].max() < 1.5
 
 
+@pytest.mark.parametrize(
+    ("failed", "readings"), [([0], [15, 15, 15, 15]), ([0], [-999, 15]), ([0, 1], [-127] * 4)]
+)
+def test_a_failed_sensors_marks_are_no_step(failed, readings):
+    values = VALUES[: 30 + len(readings)].copy()
+    values[30:, failed] = np.array(readings)[:, None]
+    heard = np.ones(values.shape, bool)
+    heard[30:, 2] = False
+    estimator = RobustEstimator([ROOMS])
+    estimates, _ = fed(estimator, values, heard)
+    assert np.flatnonzero(estimator.suspect).tolist() == failed
+    assert estimates[-1, 2] == pytest.approx(values[-1, 2], abs=1)
+
+
 def test_a_whole_site_that_has_moved_far_is_followed():
     estimator = RobustEstimator([ROOMS])
     estimates, _ = fed(estimator, VALUES[:30] + 50, IN_TURN)

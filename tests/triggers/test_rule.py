@@ -9,7 +9,7 @@ from scipy import integrate, stats
 from sensched import InputError
 from sensched.problem.joint_estimator import JointEstimator
 from sensched.triggers import choosing
-from sensched.triggers.rule import Link, Triggers, in_turn
+from sensched.triggers.rule import RetryingLink, Triggers, in_turn
 from sensched.triggers.silence import Truncation, chance_of_lost_report
 
 
@@ -35,7 +35,7 @@ def test_a_silent_reading_lies_within_delta_of_the_last_report_and_no_heartbeat_
 
 def test_a_link_takes_as_many_tries_as_a_simulated_one():
     first_success = np.random.default_rng(0).geometric(0.4, 200_000)
-    link = Link(0.4, 2)
+    link = RetryingLink(0.4, 2)
     assert link.packets == pytest.approx(np.minimum(first_success, 3).mean(), rel=0.005)
     assert link.loss == pytest.approx((first_success > 3).mean(), rel=0.02)
 
@@ -93,7 +93,7 @@ def test_triggers_for_a_rate_nearly_use_it_up(seed):
 
 @pytest.mark.parametrize(("packets", "nearest"), [(9, 3.5), (1e-4, 0.012)])
 def test_packets_out_of_reach_are_refused_with_the_nearest_aim(packets, nearest):
-    values, link = np.zeros((1000, 3)), Link(0.8, 3)
+    values, link = np.zeros((1000, 3)), RetryingLink(0.8, 3)
     with pytest.raises(InputError, match=f"nearest aim is triggers.packets={nearest}$"):
         choosing.checked_packets(packets, values, link)
     assert choosing.checked_packets(nearest, values, link) == nearest
@@ -103,5 +103,5 @@ def test_a_tolerance_that_losses_break_is_refused_with_the_nearest_aim():
     values = np.arange(2000.0)[:, None]
     # A ramp is off by the losses in a row. Three or more have the chance 0.027, and two or more 0.09.
     with pytest.raises(InputError, match=r"cannot be met for ramp.*nearest aim is 2\."):
-        choosing.check_reachable(np.array([0.5]), values, Link(0.7, 0), ["ramp"])
-    choosing.check_reachable(np.array([2.0]), values, Link(0.7, 0), ["ramp"])
+        choosing.check_reachable(np.array([0.5]), values, RetryingLink(0.7, 0), ["ramp"])
+    choosing.check_reachable(np.array([2.0]), values, RetryingLink(0.7, 0), ["ramp"])

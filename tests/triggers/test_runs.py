@@ -18,7 +18,7 @@ from sensched import InputError, Plan
 from sensched.readers.recordings.recording_file import read_later_recording
 from sensched.report.devices import device_ids, esphome_filters, zigbee_requests
 from sensched.storage.monitor_file import open_fitted
-from sensched.triggers.rule import Link, Triggers
+from sensched.triggers.rule import RetryingLink, Triggers
 from sensched.triggers.scoring import Bench
 
 W = 0.9 + 0.1 * np.eye(3)
@@ -103,7 +103,7 @@ def test_a_tolerance_for_each_sensor_is_kept(file):
 
 
 def test_the_closed_form_for_the_last_value_is_the_mean_over_many_replays(file):
-    bench = Bench(sensched.read_recording(file), Link(0.6, 0), Plan(slots=600 * 400))
+    bench = Bench(sensched.read_recording(file), RetryingLink(0.6, 0), Plan(slots=600 * 400))
     triggers = Triggers(np.full(3, 0.5), np.full(3, 20))
     simulated = bench.estimate(bench.keeping_last(triggers)).mean
     assert bench.expected_keeping_last(triggers) == pytest.approx(simulated, rel=0.02)

@@ -52,6 +52,7 @@ class Monitor:
     Attributes:
         names: the sensors'.
         slot_seconds: the length of a slot. It is 1 if the recording had no clock, and times then count slots.
+        counts_slots: whether that is so.
         heartbeat_seconds: each sensor's heartbeat, by name. It is empty for a run of `sensched train`.
         time: the middle of the newest slot that it has been told of, or None at first.
     """
@@ -59,6 +60,7 @@ class Monitor:
     def __init__(self, fitted: Fitted) -> None:
         self.names = fitted.names
         self.slot_seconds = fitted.slot_seconds or 1.0
+        self.counts_slots = fitted.slot_seconds is None
         self.heartbeat_seconds: dict[str, float] = {}
         if fitted.triggers is not None:
             seconds = self.slot_seconds * fitted.triggers.heartbeats
@@ -74,6 +76,7 @@ class Monitor:
     @property
     def needs_refit(self) -> bool:
         """Whether the errors have stayed well above the expected ones. A warning says so too."""
+        self._slots.evidence(0)
         return bool(self._listener.estimator.needs_refit[0])
 
     def report(self, name: str, value: float, time: float) -> None:
@@ -90,7 +93,7 @@ class Monitor:
         self._has_reports = True
         if age >= len(self._slots):
             self._warn_once(
-                "a report was too late to be put in its slot: check that all times are in seconds"
+                "a report is from before all slots that the monitor keeps, and counts as less late"
             )
         self._slots.put(age, sensor, value, float(time))
 
@@ -100,7 +103,7 @@ class Monitor:
         if age >= len(self._slots):
             raise InputError(f"the time {time:.15g} lies {age:,} slots before the newest, which is too early")
         evidence = self._slots.evidence(age)
-        if self.needs_refit:
+        if self._listener.estimator.needs_refit[0]:
             self._warn_once(REFIT)
         [values], [half_widths] = (array.tolist() for array in self._fitted.method(evidence))
         [statuses] = np.select(

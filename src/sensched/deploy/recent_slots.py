@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sensched.problem.parts.protocol import State, is_like
-from sensched.triggers.listener import Evidence, Listener
+from sensched.triggers.listener import Evidence, ReportListener
 
 KEPT_SLOTS = 64
 NEVER = -1e300
@@ -34,7 +34,7 @@ class RecentSlots:
     A slot's *age* counts back from the newest, which has 0.
     """
 
-    def __init__(self, listener: Listener) -> None:
+    def __init__(self, listener: ReportListener) -> None:
         self._listener = listener
         self._sensors = listener.history["last"].shape[1]
         self._slots = deque([self._empty(listener.state_dict())])

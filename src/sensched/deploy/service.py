@@ -15,6 +15,7 @@ from sensched.deploy.site import Site
 COUNTS = ("reports", "repeats", "retained", "empty", "bad", "failed_saves")
 # Saving and publishing take at most this share of the time.
 UPDATE_SHARE = 0.1
+LONGEST_REST = 10
 # Until this share of a sensor's heartbeat has passed, the same value in JSON is taken for a cached one.
 REPEAT_SHARE = 0.9
 # In seconds. Each kind of trouble is logged at most so often.
@@ -45,9 +46,12 @@ class Service:
         """Serve until `stop` is called."""
         if unheard := [name for name in self._monitor.names if name not in self._site.sensors]:
             tell(f"the site file has no topic for {some(unheard)}, so their estimates rest on the others")
+        if self._monitor.counts_slots:
+            tell("warning: the run's recording had no times, so a slot is taken to last one second")
         self._connection.open()
         try:
             while True:
+                self._follow_clock()
                 with suppress(Empty):
                     if (event := self._connection.events.get(timeout=min(self._time_to_update(), 1))) is None:
                         break
@@ -66,7 +70,9 @@ class Service:
         try:
             self._monitor.restore_state(self._site.state)
         except InputError as error:
-            raise InputError(f"{error}; to start afresh, set another `state` in the site file") from None
+            raise InputError(
+                f"{error}; to start afresh, delete it, or set another `state` in the site file"
+            ) from None
         self._interrupt()
         tell(f"going on from {self._site.state}")
 
@@ -88,7 +94,21 @@ class Service:
                 tell(f"{event.description}; trying again")
                 self._interrupt()
 
+    def _follow_clock(self) -> None:
+        """If the gateway's clock has stepped back, the monitor's goes on from where it was."""
+        newest = self._monitor.time
+        behind = 0.0 if newest is None else newest - (time.time() - self._lag)
+        if behind > self._monitor.slot_seconds and not self._site.time_field:
+            self._lag -= behind
+            self._interrupt()
+            self._warn(
+                "clock", f"the clock has gone back by {behind:,.0f} s; the monitor goes on where it was"
+            )
+
     def _report(self, report: Report) -> None:
+        self._follow_clock()
+        if not self._site.time_field:
+            report = report._replace(time=report.time - self._lag)
         if self._is_repeat(report):
             self._counts["repeats"] += 1
             return
@@ -99,7 +119,8 @@ class Service:
             return
         self._counts["reports"] += 1
         self._estimates_due = True
-        self._lag = min(self._lag, report.received - report.time)
+        if self._site.time_field:
+            self._lag = min(self._lag, report.received - report.time)
         if report.time >= self._last_reports.get(report.name, report).time:
             self._last_reports[report.name] = report
 
@@ -151,23 +172,21 @@ class Service:
         }
         self._connection.publish(self._site.topics.health, json.dumps(health))
         self._estimates_due = self._health_due = False
-        self._rest_until = started + (time.monotonic() - started) / UPDATE_SHARE
+        self._rest_until = started + min((time.monotonic() - started) / UPDATE_SHARE, LONGEST_REST)
 
     def _publish_estimates(self, present: float) -> None:
         """The state is saved first, so that a restart never takes back what was published."""
         newest = self._monitor.time
-        if newest is not None and present < newest - self._monitor.slot_seconds:
-            self._warn(
-                "clock", f"the clock is {newest - present:,.0f} s behind the state, so reports count as late"
-            )
         estimates = self._monitor.estimate(present if newest is None else max(present, newest))
         try:
             self._monitor.save_state(self._site.state)
         except OSError as error:
             self._counts["failed_saves"] += 1
             self._warn("save", f"cannot save the state in {self._site.state}: {error.strerror or error}")
+        # The clock has the true time, whatever steps it has made.
+        shown = present if self._site.time_field else present + self._lag
         for name, estimate in estimates.items():
-            payload = json.dumps(vars(estimate) | {"time": present})
+            payload = json.dumps(vars(estimate) | {"time": shown})
             self._connection.publish(self._site.topics.estimate(name), payload)
 
     def _warn(self, kind: str, message: str) -> None:

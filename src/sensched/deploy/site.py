@@ -49,7 +49,7 @@ class Broker:
 
 
 @dataclass(frozen=True)
-class Source:
+class Subscription:
     """Where a sensor's readings are."""
 
     topic: str
@@ -61,7 +61,7 @@ class Site:
     """The contents of a site file, which docs/serve.md explains."""
 
     broker: Broker
-    sensors: dict[str, Source]
+    sensors: dict[str, Subscription]
     topics: Topics
     state: Path
     time_field: Field
@@ -111,15 +111,17 @@ def _broker(entries: dict[str, Any], folder: Path) -> Broker:
     return Broker(host, port, tls, ca_file, username)
 
 
-def _sensors(entries: Any, names: list[str], published: set[str]) -> dict[str, Source]:
+def _sensors(entries: Any, names: list[str], published: set[str]) -> dict[str, Subscription]:
     if not isinstance(entries, dict) or not entries:
         raise InputError("sensors must give each sensor's topic, as in `hall: {topic: home/hall}`")
-    sources: dict[str, Source] = {}
+    sources: dict[str, Subscription] = {}
     for key, entry in entries.items():
         name = _known("sensor", str(key), names)
         with blame(f"sensor {name!r}"):
             settings = _section("its entry", entry, ["topic", "field"])
-            source = Source(_topic("topic", settings.get("topic")), _field("field", settings.get("field")))
+            source = Subscription(
+                _topic("topic", settings.get("topic")), _field("field", settings.get("field"))
+            )
             if source.topic in published:
                 raise InputError(f"the service itself publishes on {source.topic}: change `publish`")
             others = [other.field for other in sources.values() if other.topic == source.topic]

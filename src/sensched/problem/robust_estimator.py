@@ -33,6 +33,7 @@ MISFIT_PACKETS = 40
 MISFIT = 2
 # Equal readings in a row mark a stuck sensor once they have less than this chance.
 COINCIDENCE = 1e-3
+STUCK_SLOTS = 100
 # Later jumps may well be this many times as large as the recorded ones.
 JUMP_MARGIN = 1.5
 
@@ -44,12 +45,13 @@ class ReadingLimits(NamedTuple):
 
     Attributes:
         packets, slots: a sensor is stuck once it has sent one value in so many packets, over so many slots.
+            None stands for STUCK_SLOTS where a sensor has noise. An exact one may well be at rest.
         jump: a reading that lies this near its prediction is not wild, and the usual range is this much
             wider. A light that is switched on has no place in a linear model, but is no fault.
     """
 
     packets: Any = 10
-    slots: Any = 100
+    slots: Any = None
     jump: Any = 0.0
 
     @classmethod
@@ -75,7 +77,7 @@ class RobustEstimator:
 
     A reading is *suspect* if it is wild, or repeats for too long. Where sensors share a process, the filter
     then goes on as if the packet had been lost, and only that sensor's own estimate follows the reading.
-    A second wild reading in a row is a real step, and is taken in, if it lies in the sensor's usual range.
+    A second wild reading is a real step, and is taken in, if it lies near the first and in the usual range.
 
     Args:
         processes, rollouts: as for `JointEstimator`.
@@ -97,7 +99,6 @@ class RobustEstimator:
         usual_surprise: float = NORMAL_SURPRISE,
     ) -> None:
         self.filter = JointEstimator(processes, rollouts)
-        self._limits = ReadingLimits._make(map(np.asarray, limits or ReadingLimits()))
         self._slack = slack
         # Sensors that report on change send just the readings that surprise.
         self._bias = usual_surprise / NORMAL_SURPRISE
@@ -107,6 +108,10 @@ class RobustEstimator:
         self._is_shared = np.array([len(sensors_of(one)) > 1 for one, _ in by_sensor])
         laws = padded([law for one in processes for law in _laws_of_readings(one)], 3, self._means.shape[1])
         self._noises, self._ranges, self._memories = laws.swapaxes(0, 1)
+        limits = limits or ReadingLimits()
+        if limits.slots is None:
+            limits = limits._replace(slots=np.where(self._noises.any(1), STUCK_SLOTS, np.inf))
+        self._limits = ReadingLimits._make(map(np.asarray, limits))
         self._ranges = self._ranges + self._limits.jump[..., None]
         shape = (rollouts, len(by_sensor))
         self.record: State = {
@@ -169,7 +174,11 @@ class RobustEstimator:
         in_range = self._in_range(readings)
         slack = np.maximum(self._slack, in_range * self._limits.jump)
         wild = judged & (scores > WILD * self.factors) & (distances.max(2) > slack)
-        suspect = (wild & ~(self.suspect & in_range)) | self._is_stuck(readings, judged)
+        # A failed sensor sends one value again and again. After a real step, readings are near each other.
+        moves = np.abs(readings - self.record["last_readings"]).max(2)
+        is_step = self.suspect & in_range & (moves < distances.max(2))
+        is_repeated = self.suspect & judged & (moves == 0)
+        suspect = (wild & ~is_step) | is_repeated | self._is_stuck(readings, judged)
         withheld = suspect & self._is_shared
         self.filter.correct(np.where(heard[..., None], packets, 0), heard & ~withheld)
         offsets = np.where(heard[..., None], 0, self.record["offsets"])
@@ -177,7 +186,7 @@ class RobustEstimator:
             offsets = np.where(withheld[..., None], readings - self.filter.readings(), offsets)
         self._update(suspect=absurd | np.where(heard, suspect, self.suspect), offsets=offsets)
         # A broken sensor must not widen its interval until its readings pass.
-        self._adapt_intervals(scores, judged & (in_range | ~wild))
+        self._adapt_intervals(scores, judged & ~suspect)
         self._follow_misfit(scores, judged)
         return heard & ~withheld, surprises
 
@@ -207,7 +216,8 @@ class RobustEstimator:
     def _in_range(self, readings: np.ndarray) -> np.ndarray:
         """(R, N). If most sensors have left their usual ranges, the site has changed, and no range holds."""
         now, last = (
-            (np.abs(own - self._means) <= self._ranges).all(2) for own in (readings, self.record["last_readings"])
+            (np.abs(own - self._means) <= self._ranges).all(2)
+            for own in (readings, self.record["last_readings"])
         )
         has_left = ~last & (self.record["packets"] > 0)
         return now | (has_left.mean(1, keepdims=True) > 0.5)

@@ -16,7 +16,7 @@ from sensched.storage.scheduler_file import SCHEDULER_FILE, SCHEDULER_FORMAT, re
 from sensched.storage.versions import MONITOR_FORMAT
 from sensched.triggers.estimator import Estimator
 from sensched.triggers.fitted import Fitted
-from sensched.triggers.rule import Link, Triggers
+from sensched.triggers.rule import RetryingLink, Triggers
 
 MONITOR_FILE = "monitor.npz"
 
@@ -55,7 +55,9 @@ def _without_triggers(header: dict[str, Any], slot_seconds: float | None) -> Fit
         raise InputError("a monitor needs a run on a recording; this one opens with load_scheduler")
     recording = header.get("recording")
     if recording is None and slot_seconds is None:
-        raise InputError("it does not hold the length of its slots: give load_monitor its slot_seconds")
+        raise InputError(
+            "it does not hold the length of its slots: train again, or give load_monitor its slot_seconds"
+        )
     recording = recording or {"slot_seconds": None, "limits": ReadingLimits()}
     seconds = recording["slot_seconds"]
     if slot_seconds is not None and seconds not in (None, slot_seconds):
@@ -71,7 +73,7 @@ def _with_triggers(fitted: Fitted, header: dict[str, Any], arrays: State) -> Fit
     return replace(
         fitted,
         triggers=Triggers(arrays["deltas"], arrays["heartbeats"]),
-        link=Link(**header["link"]),
+        link=RetryingLink(**header["link"]),
         estimator=Estimator(Layers.restore(arrays, None), arrays["resolutions"], float(arrays["weight"])),
         usual_surprise=float(header["usual_surprise"]),
     )

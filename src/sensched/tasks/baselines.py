@@ -90,6 +90,8 @@ def build_baselines(scenario: Scenario, name: str, options: Any, progress: Progr
     options = dict(options)
     optional = flag(f"{setting}.optional", options.pop("optional", False))
     if name == ON_CHANGE:
+        if options:
+            raise InputError(f"{setting} has no setting {next(iter(options))}")
         if scenario.recording is None and not optional:
             raise InputError(f"{setting} needs recorded values: use system=recording")
         # It is no schedule, and takes its traffic from the others. The scoreboard adds it.

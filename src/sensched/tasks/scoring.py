@@ -20,7 +20,7 @@ from sensched.scheduling.protocol import Policy
 from sensched.settings.defaults import default
 from sensched.tasks.baselines import PERIODIC, Baseline, build_baselines, periodic_baselines
 from sensched.triggers.findings import ON_CHANGE, on_change_at
-from sensched.triggers.rule import Link
+from sensched.triggers.rule import RetryingLink
 from sensched.triggers.scoring import Bench
 
 log = logging.getLogger(__name__)
@@ -84,6 +84,10 @@ class Scoreboard:
             if name in self.baselines:
                 raise InputError(f"{name} is also the name of a baseline: give your policy another")
         estimates = {name: self._estimate(name, policy) for name, policy in own.items()} | self.baselines
+        if not estimates and self._with_on_change and self.scenario.recording is not None:
+            raise InputError(
+                f"{ON_CHANGE} takes its traffic from another policy: add run=DIR or a second baseline"
+            )
         if not estimates:
             raise InputError("there is nothing to evaluate: give run=DIR or a baseline")
         if self._with_on_change and self.scenario.recording is not None and ON_CHANGE not in estimates:
@@ -101,7 +105,7 @@ class Scoreboard:
         """Sensors that report on change, with the `rival`'s traffic. Their tries fare as a mean channel's."""
         settings = default("triggers")
         success = max(float(nearest_law(self.scenario.channels).delivery.mean()), LEAST_SUCCESS)
-        bench = Bench(recording, Link(success, settings["retries"]), Plan(seed=self.plan.seed))
+        bench = Bench(recording, RetryingLink(success, settings["retries"]), Plan(seed=self.plan.seed))
         plain = on_change_at(bench, rival.transmissions or 0, settings["heartbeat"])
         prices = float(self.scenario.knowledge.prices.mean()) * (plain.transmissions or 0)
         return replace(plain, mean=plain.mean + prices, batches=plain.batches + prices, energy=prices)

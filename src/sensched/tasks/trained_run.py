@@ -67,7 +67,8 @@ class TrainedRun(Printable):
 
     def save(self, path: str | Path) -> None:
         """Write the scheduler file, for `load_scheduler`."""
-        save_policy(self.policy, Path(path).expanduser())
+        recording = None if self.scenario is None else self.scenario.recording
+        save_policy(self.policy, Path(path).expanduser(), recording)
 
     @property
     def _scenario_name(self) -> str | None:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from sensched.analysis.scoring.evaluation import Plan
 from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError, call, number, whole
 from sensched.deploy.monitor import Monitor
+from sensched.deploy.site import site_template
 from sensched.heavy_imports import heavy_import
 from sensched.problem.channels.gilbert_elliott import GilbertElliott
 from sensched.problem.robust_estimator import ReadingLimits, usual_surprise
@@ -39,11 +40,8 @@ from sensched.triggers.estimator import Estimator, Method, resolutions_of
 from sensched.triggers.findings import Findings, examine
 from sensched.triggers.fitted import Fitted
 from sensched.triggers.replays import training_examples
-from sensched.triggers.rule import Link
+from sensched.triggers.rule import RetryingLink
 from sensched.triggers.scoring import Bench
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 NO_CLOCK = (
     "The slot's length is not known, so the monitor's times count slots. triggers.slot_seconds states it."
@@ -81,15 +79,15 @@ class TriggersRun(Printable):
     def tables(self) -> list[Table]:
         return [costs_table(self.results), sensors_table(self.results, self.findings)]
 
-    def plot(self, path: str | Path | None = None) -> "Figure":
-        """Error against traffic. With a `path`, the figure is also saved there."""
+    def plot(self, path: str | Path | None = None) -> Any:
+        """Error against traffic, as a Matplotlib figure. With a `path`, the figure is also saved there."""
         from sensched.report.style import delivered, styled
         from sensched.report.trigger_figures import error_by_traffic
 
         with styled():
             return delivered(error_by_traffic(self.findings, self.results), path)
 
-    def plot_readings(self, path: str | Path | None = None) -> "Figure":
+    def plot_readings(self, path: str | Path | None = None) -> Any:
         """The first scored readings of a few sensors, with their reports, estimates and intervals."""
         from sensched.report.style import delivered, styled
         from sensched.report.trigger_figures import readings_and_reports
@@ -168,7 +166,7 @@ def fit(
     """Do all that `config` says. With a `run`, which is locked, leave the files in its folder."""
     settings = config.triggers
     seed = whole("seed", config.seed, 0)
-    link = Link(settings["success"], settings["retries"])
+    link = RetryingLink(settings["success"], settings["retries"])
     bench = Bench(_checked(recording), link, call("evaluation", Plan, **config.evaluation))
     seconds = _slot_seconds(recording, settings["slot_seconds"])
     checked_quantities(settings["quantity"], recording.sensor_names)
@@ -271,6 +269,8 @@ def _save(run: Run, config: RunConfig, bench: Bench, done: TriggersRun) -> None:
     write_json(folder / "triggers.json", TRIGGERS_FORMAT, done.triggers)
     write_json(folder / "zigbee2mqtt.json", TRIGGERS_FORMAT, {"requests": requests})
     atomic.write_text(folder / "esphome.yaml", esphome_filters(fitted))
+    if not run.has("site.yaml"):
+        atomic.write_text(folder / "site.yaml", site_template(fitted.names))
     run.write(HISTORY, done.history | {"stopped_by": None})
     done.plot(folder / "traffic.png")
     done.plot_readings(folder / "readings.png")

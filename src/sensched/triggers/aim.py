@@ -12,7 +12,7 @@ from sensched.problem.sources.recording import Recording
 from sensched.triggers import choosing
 from sensched.triggers.estimator import predictions, weight_after, with_mirror
 from sensched.triggers.replays import HELD_OUT, Examples
-from sensched.triggers.rule import Link, Triggers
+from sensched.triggers.rule import RetryingLink, Triggers
 
 LONGEST_HEARTBEAT = 1000
 # The output says so if the triggers send under this share of the packets that they may.
@@ -43,7 +43,9 @@ class Aim:
     usual: int
 
     @classmethod
-    def of(cls, recording: Recording, link: Link, packets: Any, tolerance: Any, heartbeat: Any) -> Self:
+    def of(
+        cls, recording: Recording, link: RetryingLink, packets: Any, tolerance: Any, heartbeat: Any
+    ) -> Self:
         """For the settings of these names. An aim that cannot be met is refused."""
         if packets is not None and tolerance is not None:
             raise InputError("give one aim: triggers.packets or triggers.tolerance")
@@ -75,7 +77,7 @@ class Aim:
         """That of the estimator."""
         return weight_after(self.reports)
 
-    def notes(self, link: Link, packets: float | None) -> list[str]:
+    def notes(self, link: RetryingLink, packets: float | None) -> list[str]:
         """Says so if the recording is too short to learn from, or the aim `packets` leaves traffic unused."""
         notes = []
         if self.weight < LOW_WEIGHT:

@@ -9,7 +9,7 @@ import numpy as np
 from sensched.checks import InputError, number, place_of, some
 from sensched.triggers.estimator import resolutions_of
 from sensched.triggers.replays import arrivals, last_values
-from sensched.triggers.rule import Link, Triggers
+from sensched.triggers.rule import RetryingLink, Triggers
 
 # Without an aim, the triggers get this share of the recording's own traffic.
 USUAL_SHARE = 0.1
@@ -30,12 +30,12 @@ LARGEST_DELTA = 1e3
 BISECTIONS = 24
 
 
-def all_packets(values: np.ndarray, link: Link) -> float:
+def all_packets(values: np.ndarray, link: RetryingLink) -> float:
     """The packets in a slot if every reading of `values` (slots, N) is sent."""
     return float(np.isfinite(values).sum(1).mean()) * link.packets
 
 
-def checked_packets(packets: Any, values: np.ndarray, link: Link) -> float:
+def checked_packets(packets: Any, values: np.ndarray, link: RetryingLink) -> float:
     """The aim `triggers.packets`, if `values` (slots, N) can meet it. None takes the usual one."""
     most = LARGEST_SHARE * all_packets(values, link)
     least = min(FEWEST_REPORTS * values.shape[1] / len(values) * link.packets, most)
@@ -101,7 +101,9 @@ def checked_tolerances(tolerance: Any, names: Sequence[str]) -> np.ndarray:
     return np.array([number(f"triggers.tolerance.{name}", given[name], strict=True) for name in names])
 
 
-def check_reachable(tolerances: np.ndarray, values: np.ndarray, link: Link, names: Sequence[str]) -> None:
+def check_reachable(
+    tolerances: np.ndarray, values: np.ndarray, link: RetryingLink, names: Sequence[str]
+) -> None:
     """Refuse `tolerances` (N,) that lost reports would break even if all of `values` (slots, N) were sent."""
     heard = arrivals(np.isfinite(values)[:, None], link, np.random.default_rng(0))
     errors = last_values(values[:, None], heard, np.nanmean(values, 0))[:, 0] - values

@@ -9,10 +9,10 @@ from sensched.problem.parts.protocol import State
 from sensched.problem.robust_estimator import NORMAL_SURPRISE, ReadingLimits
 from sensched.problem.sources.shared import SharedProcess
 from sensched.triggers.estimator import Estimator, Method, filter_alone
-from sensched.triggers.listener import Listener, Site
-from sensched.triggers.rule import Link, Triggers
+from sensched.triggers.listener import ReportListener, SiteModel
+from sensched.triggers.rule import RetryingLink, Triggers
 
-PERFECT_LINK = Link(success=1, retries=0)
+PERFECT_LINK = RetryingLink(success=1, retries=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Fitted:
     slot_seconds: float | None
     limits: ReadingLimits
     triggers: Triggers | None = None
-    link: Link = PERFECT_LINK
+    link: RetryingLink = PERFECT_LINK
     estimator: Estimator | None = None
     usual_surprise: float = NORMAL_SURPRISE
 
@@ -43,12 +43,12 @@ class Fitted:
         return self.estimator or filter_alone
 
     @property
-    def site(self) -> Site:
-        return Site(self.model, self.limits, self.link.loss, self.usual_surprise)
+    def site(self) -> SiteModel:
+        return SiteModel(self.model, self.limits, self.link.loss, self.usual_surprise)
 
-    def listener(self) -> Listener:
+    def listener(self) -> ReportListener:
         """For one gateway, in its first slot."""
-        return Listener(self.site, self.triggers)
+        return ReportListener(self.site, self.triggers)
 
     def arrays(self) -> State:
         """Those of the triggers and the estimator, by their names in a monitor file."""

@@ -36,7 +36,7 @@ SIGNED_FEATURES = 14
 FEATURES = 24
 
 
-class Site(NamedTuple):
+class SiteModel(NamedTuple):
     """What a listener knows beside the triggers.
 
     Attributes:
@@ -80,7 +80,7 @@ class Evidence(NamedTuple):
     features: np.ndarray
 
 
-class Listener:
+class ReportListener:
     """Call `step` once in each slot.
 
     Args:
@@ -93,7 +93,7 @@ class Listener:
         history: arrays with R rows, by name. `step` replaces them, and never changes one in place.
     """
 
-    def __init__(self, site: Site, triggers: Triggers | None, rollouts: int = 1) -> None:
+    def __init__(self, site: SiteModel, triggers: Triggers | None, rollouts: int = 1) -> None:
         model = site.model
         shape = (rollouts, model.sensor_count)
         step_stds = np.sqrt(model.W.diagonal())
@@ -224,14 +224,16 @@ class Listener:
         unsilenced, unsilenced_std = before_silence
         offsets = (np.dstack([filtered, unsilenced]) - history["last"][..., None]) / self._deltas[..., None]
         limits = np.dstack([reach, 2 * reach])
+        held = np.where(taken | stays, estimator.record["last_readings"][..., 0], np.nan)
+        half_widths = NORMAL_95 * estimator.widened(std[..., None])[..., 0]
         return Evidence(
             last=history["last"],
             is_stale=~history["is_current"] | (history["waits"] > STALE_HEARTBEATS * self._heartbeats),
             is_silent=is_silent,
             is_suspect=estimator.suspect,
-            held=np.where(taken | stays, estimator.record["last_readings"][..., 0], np.nan),
+            held=held,
             filtered=filtered + estimator.record["offsets"][..., 0],
-            half_widths=NORMAL_95 * estimator.widened(std[..., None])[..., 0] * ~taken,
+            half_widths=np.fmax(half_widths, np.abs(held - filtered)) * ~taken,
             deltas=self._deltas,
             reach=reach,
             trust=trust,

@@ -10,8 +10,8 @@ from sensched.problem.robust_estimator import ReadingLimits
 from sensched.problem.sources.autoregression import fit_independent, fit_joint, usable_pairs
 from sensched.problem.sources.recording import Recording
 from sensched.problem.sources.shared import SharedProcess
-from sensched.triggers.listener import Evidence, Listener, Site
-from sensched.triggers.rule import Link, Triggers
+from sensched.triggers.listener import Evidence, ReportListener, SiteModel
+from sensched.triggers.rule import RetryingLink, Triggers
 
 # Training replays stretches of at most so many slots, side by side.
 STRETCH_SLOTS = 700
@@ -48,15 +48,15 @@ class Examples(NamedTuple):
 
 
 def replay(
-    site: Site, triggers: Sequence[Triggers], values: np.ndarray, heard: np.ndarray
+    site: SiteModel, triggers: Sequence[Triggers], values: np.ndarray, heard: np.ndarray
 ) -> Iterator[Evidence]:
     """The evidence after each slot. Each rollout has its `triggers`; `values` and `heard` are (T, R, N)."""
     deltas, heartbeats = (np.array(own) for own in zip(*((one.deltas, one.heartbeats) for one in triggers)))
-    listener = Listener(site, Triggers(deltas, heartbeats), len(triggers))
+    listener = ReportListener(site, Triggers(deltas, heartbeats), len(triggers))
     return map(listener.step, values, heard)
 
 
-def arrivals(sent: np.ndarray, link: Link, rng: np.random.Generator) -> np.ndarray:
+def arrivals(sent: np.ndarray, link: RetryingLink, rng: np.random.Generator) -> np.ndarray:
     """Which of the reports that are `sent` arrive."""
     return sent & (rng.random(sent.shape) >= link.loss)
 
@@ -69,7 +69,7 @@ def last_values(values: np.ndarray, heard: np.ndarray, first: np.ndarray) -> np.
 
 
 def training_examples(
-    recording: Recording, choices: Sequence[Triggers], link: Link, rng: np.random.Generator
+    recording: Recording, choices: Sequence[Triggers], link: RetryingLink, rng: np.random.Generator
 ) -> Examples:
     """From replays of each half of the training part, under each of the `choices` of triggers.
 
@@ -79,7 +79,7 @@ def training_examples(
     halves = np.array_split(recording.training, 2)
     limits = ReadingLimits.of(recording.training)
     found = [
-        _examples_of(own, Site(_model_of(other, recording), limits, link.loss), choices, link, rng)
+        _examples_of(own, SiteModel(_model_of(other, recording), limits, link.loss), choices, link, rng)
         for own, other in (halves, halves[::-1])
     ]
     *columns, readings = zip(*found)
@@ -97,7 +97,11 @@ def _model_of(values: np.ndarray, recording: Recording) -> SharedProcess:
 
 
 def _examples_of(
-    part: np.ndarray, site: Site, choices: Sequence[Triggers], link: Link, rng: np.random.Generator
+    part: np.ndarray,
+    site: SiteModel,
+    choices: Sequence[Triggers],
+    link: RetryingLink,
+    rng: np.random.Generator,
 ) -> Examples:
     slots = _stretches(len(part), part.shape[1], len(choices))
     stretches = slots.shape[1]

@@ -31,7 +31,7 @@ class Triggers:
 
 
 @dataclass(frozen=True)
-class Link:
+class RetryingLink:
     """Each try arrives with the chance `success`. After a lost one the radio tries again, `retries` times."""
 
     success: float

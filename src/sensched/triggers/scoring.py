@@ -17,9 +17,9 @@ from sensched.analysis.scoring.results import Estimate, stretch_means
 from sensched.checks import InputError
 from sensched.problem.sources.recording import Recording
 from sensched.triggers.estimator import Method
-from sensched.triggers.listener import Site
+from sensched.triggers.listener import SiteModel
 from sensched.triggers.replays import arrivals, last_values, replay
-from sensched.triggers.rule import Link, Triggers, in_turn
+from sensched.triggers.rule import RetryingLink, Triggers, in_turn
 
 # A replay's work grows with T x R x N^2, and unless told otherwise the scored part gets about so much.
 WORK = 5_000_000
@@ -49,7 +49,7 @@ class Bench:
     """Plays a recording's scored part over a link. All that it plays meets the same luck."""
 
     recording: Recording
-    link: Link
+    link: RetryingLink
     plan: Plan
 
     def __post_init__(self) -> None:
@@ -101,7 +101,7 @@ class Bench:
 
     def estimating(
         self,
-        site: Site,
+        site: SiteModel,
         triggers: Triggers,
         methods: Mapping[str, Method],
         others: Sequence[Triggers] = (),

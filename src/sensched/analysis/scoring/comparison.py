@@ -23,7 +23,8 @@ def compare_estimates(
 ) -> Results:
     """Differences are from the agent, or else from the best policy. An exact cost may be infinite."""
     knowledge = scenario.knowledge
-    best = min(estimates, key=lambda name: estimates[name].mean)
+    # Sensors that report on change have no predicted cost. Being no schedule, they are no reference.
+    best = min(estimates, key=lambda name: (estimates[name].predicted is None, estimates[name].mean))
     reference = AGENT if AGENT in estimates else best
     scores = {
         name: _score(estimate, exact_costs.get(name), estimates[reference], knowledge.floor, bounds)
