@@ -172,7 +172,7 @@ def test_each_combination_works_as_the_table_says(names, shortcut, rough):
         "baselines and Gymnasium": scores["round_robin"]["excess"] > 0 and env.step(0)[1] <= 0,
         "stability and bound": scores.results["lower_bound"] is not None,
         "optimum": "optimal" in scores.results["policies"],
-        "exact cost of a table": scores["periodic"]["exact_cost"] is not None
+        "exact cost of a periodic schedule": scores["periodic"]["exact_cost"] is not None
         or scores["periodic"]["diverges"],
     }
     expected = {column: all(table[name][column] for name in names) for column in works}

@@ -102,6 +102,8 @@ def test_a_stored_run_of_triggers_opens_whole(tmp_path):
     monitor.restore_state(folder / "state.npz")
     gateway = read(folder / "gateway.json")
     for name, estimate in monitor.estimate(gateway["time"]).items():
-        assert vars(estimate) == pytest.approx(gateway["estimates"][name], rel=1e-4)
+        stored = gateway["estimates"][name]
+        assert estimate.status == stored.pop("status")
+        assert {field: estimate[field] for field in stored} == pytest.approx(stored, rel=1e-4)
     run("report", tmp_path / "report", f"run={folder}")
     assert "heartbeat" in (tmp_path / "report" / "report.md").read_text()

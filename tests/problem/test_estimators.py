@@ -22,6 +22,7 @@ from sensched import (
 from sensched.deploy.readings import Readings
 from sensched.problem.filters import Filters
 from sensched.problem.joint_estimator import JointEstimator
+from sensched.problem.robust_estimator import ReadingLimits
 
 RADII = st.sampled_from([0.5, 0.95, 1.05, 1.3])
 PRIORS = st.sampled_from(["wide", "steady"])
@@ -90,14 +91,16 @@ def test_the_remote_estimator_is_the_textbook_filter(seed, radius, prior, contro
 def test_a_scheduler_and_a_remote_estimator_agree_from_the_first_reading_on(seed, radius, control):
     shared, rng = plant(seed, radius, control), np.random.default_rng(seed)
     processes = [shared, scalar(radius), scalar(radius, sends="measurements")]
-    gateway, readings = RemoteEstimator(processes), Readings(processes)
+    # These packets follow no model, and would otherwise be judged wild.
+    gateway, readings = RemoteEstimator(processes), Readings(processes, ReadingLimits(jump=1e9))
     for slot in range(10):
         packets = packets_of(shared, rng, 0.4) | {3 + slot % 2: rng.normal(10, 3, 1)}
         state, *scalars = gateway.update(packets)
         readings.step(packets)
         expected = [one.offset + one.scale * one.C @ state for one in shared.sensors]
         assert np.hstack(readings.estimates()) == close_to(np.hstack(expected + scalars))
-        assert readings.uncertainties()[4] ** 2 == close_to(gateway.covariances[2].item())
+        factor = readings._estimator.factors[0, 4]
+        assert (readings.uncertainties()[4] / factor) ** 2 == close_to(gateway.covariances[2].item())
 
 
 @given(SEEDS, RADII, PRIORS, st.booleans())
@@ -111,7 +114,7 @@ def test_a_local_filter_is_the_textbook_filter_that_hears_everything(seed, radiu
 
 def test_a_first_reading_of_an_unstable_plant_is_taken_as_it_is():
     process = scalar(1.05, sends="measurements")
-    readings = Readings([process])
+    readings = Readings([process], ReadingLimits())
     readings.step({0: np.array([10.0])})
     sender = scalar(1.05)
     wide = [RemoteEstimator([process]).update({0: 10})[0], LocalFilter(sender, "wide").update(10)]

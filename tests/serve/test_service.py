@@ -102,7 +102,7 @@ def test_retained_bad_and_repeated_messages_are_counted_and_stop_nothing(rig):
         rig.client.publish("in/a", payload, retain=True)
     for payload in ["[" * 50_000, '{"battery": 80}', '{"b": 20.1, "c": 20.2}', '{"b": 20.1, "c": 20.4}']:
         rig.client.publish("in/device", payload)
-    rig.wait_for_counts(retained=1, bad=6, empty=2, repeats=1, reports=4, dropped=0, needs_refit=False)
+    rig.wait_for_counts(retained=1, bad=6, empty=3, repeats=1, reports=4, dropped=0, needs_refit=False)
     assert [rig.published(name)["value"] for name in "abc"] == pytest.approx([20.5, 20.1, 20.4], abs=0.01)
     assert rig.published("a")["time"] == pytest.approx(time.time(), abs=1000)
     assert rig.published("service/health")["failed_saves"] > 0

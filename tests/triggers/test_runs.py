@@ -188,6 +188,22 @@ def test_a_monitor_asks_for_a_new_fit_only_when_the_readings_have_changed(folder
         assert monitor.needs_refit == ("needs a new fit" in caplog.text) == (factor == 5)
 
 
+def test_a_sensor_that_dies_with_a_wild_report_is_not_left_at_that_value(folder):
+    sent = reports_of(folder, VALUES[:400])
+    sent[60:, 0] = False
+    monitor = sensched.load_monitor(folder)
+    follow(monitor, sent, range(60), start=0)
+    monitor.report("a", 85, 3600)
+    silent = []
+    for slot in range(61, 400):
+        follow(monitor, sent, [slot], start=0)
+        if (estimate := monitor.estimate(60 * slot)["a"]).status == "silent":
+            silent.append((abs(estimate.value - VALUES[slot, 0]), estimate.high - estimate.value))
+    errors, half_widths = np.transpose(silent)
+    assert len(errors) > 100 and errors.max() < np.ptp(VALUES[:, 0])
+    assert (errors < half_widths).mean() > 0.95
+
+
 def test_after_a_year_of_silence_it_knows_only_the_training_part(folder):
     monitor = sensched.load_monitor(folder)
     assert monitor.estimate(0)["a"].status == "silent"

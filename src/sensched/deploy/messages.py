@@ -61,9 +61,11 @@ class MessageReader:
                 if (value := _at(field, content)) is not None and value not in NO_READING:
                     time = _time(self._time_field, content, received) if field else received
                     found.append(Report(name, _number(value), time, received))
+                else:
+                    found.append(Skipped("empty"))
             except ValueError as error:
                 found.append(Skipped("bad", f"{topic}, for {name}: {error}"))
-        return found or [Skipped("empty")]
+        return found
 
 
 def _decoded(payload: bytes | bytearray, is_json: bool) -> Any:

@@ -79,11 +79,14 @@ class Monitor:
         self._slots.evidence(0)
         return bool(self._listener.estimator.needs_refit[0])
 
-    def report(self, name: str, value: float, time: float) -> None:
+    def report(self, name: str, value: float, time: float) -> bool:
         """Take in the reading that a sensor made at `time`. Of several in one slot, the latest counts.
 
         One that comes late changes the estimates to what they would have been. If it is too late for that,
         it counts only where no newer one of that sensor is known, and as if it were less late.
+
+        Returns:
+            False if it came too late to count at all.
         """
         sensor = place_of(name, self.names, "the report")
         value = number(f"the reading of {name}", value, -math.inf)
@@ -91,11 +94,17 @@ class Monitor:
         if not self._has_reports and not age:
             self.time = float(time)
         self._has_reports = True
+        if self._slots.is_outdated(age, sensor, time):
+            self._warn_once(
+                f"a report of {name} is far older than its last, and is left out: check its clock"
+            )
+            return False
         if age >= len(self._slots):
             self._warn_once(
-                "a report is from before all slots that the monitor keeps, and counts as less late"
+                f"a report of {name} is from before all slots that are kept, and counts as less late"
             )
         self._slots.put(age, sensor, value, float(time))
+        return True
 
     def estimate(self, time: float) -> dict[str, SensorEstimate]:
         """Each sensor's estimate for the slot of `time`, by name. That may be one of the recent slots too."""

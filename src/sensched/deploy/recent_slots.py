@@ -44,10 +44,12 @@ class RecentSlots:
     def __len__(self) -> int:
         return len(self._slots)
 
+    def is_outdated(self, age: int, sensor: int, time: float) -> bool:
+        """Whether a report is from before all slots, and its sensor has made a later one."""
+        return age >= len(self) and bool(time <= self._latest[sensor])
+
     def put(self, age: int, sensor: int, value: float, time: float) -> None:
-        """Enter a report. One from before all slots goes into the oldest, if it is its sensor's latest."""
-        if age >= len(self) and time <= self._latest[sensor]:
-            return
+        """Enter a report. One from before all slots goes into the oldest."""
         place = max(len(self) - 1 - age, 0)
         slot = self._slots[place]
         if time < slot.times[sensor] or (time, value) == (slot.times[sensor], slot.values[sensor]):

@@ -40,7 +40,9 @@ class Service:
         # How far the service's present lies behind the clock. With `time_field`, the messages decide that.
         self._lag = 0.0
         if site.time_field:
-            self._lag = math.inf if monitor.time is None else max(0.0, time.time() - monitor.time)
+            self._lag = (
+                math.inf if monitor.time is None else max(0.0, site.state.stat().st_mtime - monitor.time)
+            )
 
     def run(self) -> None:
         """Serve until `stop` is called."""
@@ -113,7 +115,8 @@ class Service:
             self._counts["repeats"] += 1
             return
         try:
-            self._monitor.report(report.name, report.value, report.time)
+            if not self._monitor.report(report.name, report.value, report.time):
+                raise InputError(f"its time lies far before the last report of {report.name}")
         except InputError as error:
             self._skip(Skipped("bad", f"{self._site.sensors[report.name].topic}: {error}"))
             return

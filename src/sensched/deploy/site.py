@@ -85,7 +85,7 @@ def read_site(path: str | Path, names: list[str]) -> Site:
         discovery = document.get("discovery", "homeassistant")
         topics = Topics(
             _prefix("publish", entries.get("publish", "sensched")),
-            None if discovery is None else _prefix("discovery", discovery),
+            None if discovery in (None, False) else _prefix("discovery", discovery),
         )
         return Site(
             _broker(_section("broker", entries.get("broker", {}), BROKER_KEYS), file.parent),

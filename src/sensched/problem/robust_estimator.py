@@ -108,6 +108,7 @@ class RobustEstimator:
         self._is_shared = np.array([len(sensors_of(one)) > 1 for one, _ in by_sensor])
         laws = padded([law for one in processes for law in _laws_of_readings(one)], 3, self._means.shape[1])
         self._noises, self._ranges, self._memories = laws.swapaxes(0, 1)
+        self._spreads = self._ranges / WILD
         limits = limits or ReadingLimits()
         if limits.slots is None:
             limits = limits._replace(slots=np.where(self._noises.any(1), STUCK_SLOTS, np.inf))
@@ -173,7 +174,7 @@ class RobustEstimator:
         scores = surprises / self._bias
         in_range = self._in_range(readings)
         slack = np.maximum(self._slack, in_range * self._limits.jump)
-        wild = judged & (scores > WILD * self.factors) & (distances.max(2) > slack)
+        wild = judged & (surprises > WILD * self.factors) & (distances.max(2) > slack)
         # A failed sensor sends one value again and again. After a real step, readings are near each other.
         moves = np.abs(readings - self.record["last_readings"]).max(2)
         is_step = self.suspect & in_range & (moves < distances.max(2))
@@ -201,6 +202,14 @@ class RobustEstimator:
     def widened(self, uncertainties: np.ndarray) -> np.ndarray:
         """The `uncertainties` of this estimator, from those of its filter."""
         return self.factors[..., None] * uncertainties + np.abs(self.record["offsets"]) / NORMAL_95
+
+    def unaided(self, last: np.ndarray, waits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What a reading `last` (R, N) of so many slots ago says by itself: an estimate, and its deviation.
+
+        It is for a stable process whose sensors each read one number.
+        """
+        means, kept = self._means[..., 0], self._memories[:, 0] ** waits
+        return means + kept * (last - means), self._spreads[:, 0] * np.sqrt(1 - kept**2)
 
     def state_dict(self) -> State:
         """All that changes from slot to slot."""

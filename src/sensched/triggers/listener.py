@@ -20,8 +20,6 @@ LARGEST_JUMP = 3
 # The weight of the newest report in a sensor's mean squared surprise, and the most that one counts.
 SURPRISE_WEIGHT = 0.15
 LARGEST_SURPRISE = 5
-# After so many heartbeats without a report, the last one is no guide, and the filter answers alone.
-STALE_HEARTBEATS = 4
 # A sensor is silent after so many heartbeats, since one may be lost. Without any, after so many slots.
 SILENT_HEARTBEATS = 2
 SILENT_SLOTS = 100
@@ -58,7 +56,8 @@ class Evidence(NamedTuple):
         last: the last reading that was taken in, or the mean while there is none.
         is_stale: whether that is no guide: it is too old, or later reports may have been missed.
         held: the reading that stands as it is, since it has just arrived or is suspect. NaN elsewhere.
-        filtered, half_widths: the Kalman filter's estimate, and half of its 95% interval.
+        filtered, half_widths: the Kalman filter's estimate, and half of its 95% interval. For a sensor
+            that is out of touch, both are hedged.
         deltas: the triggers'.
         reach: how many deltas from `last` an estimate may lie.
         trust: from 0 to 1, how well the filter has foreseen which way the sensor's reports would go.
@@ -226,20 +225,39 @@ class ReportListener:
         limits = np.dstack([reach, 2 * reach])
         held = np.where(taken | stays, estimator.record["last_readings"][..., 0], np.nan)
         half_widths = NORMAL_95 * estimator.widened(std[..., None])[..., 0]
+        half_widths = np.fmax(half_widths, np.abs(held - filtered)) * ~taken
+        is_stale = ~history["is_current"] | (history["waits"] > self._longest_wait)
+        is_out_of_touch = np.isnan(held) & (is_stale if self._has_triggers else is_silent)
+        filtered = filtered + estimator.record["offsets"][..., 0] * ~is_silent
+        if is_out_of_touch.any():
+            filtered, half_widths = np.where(
+                is_out_of_touch, self._hedged(filtered, half_widths), (filtered, half_widths)
+            )
         return Evidence(
             last=history["last"],
-            is_stale=~history["is_current"] | (history["waits"] > STALE_HEARTBEATS * self._heartbeats),
+            is_stale=is_stale,
             is_silent=is_silent,
             is_suspect=estimator.suspect,
             held=held,
-            filtered=filtered + estimator.record["offsets"][..., 0],
-            half_widths=np.fmax(half_widths, np.abs(held - filtered)) * ~taken,
+            filtered=filtered,
+            half_widths=half_widths,
             deltas=self._deltas,
             reach=reach,
             trust=trust,
             surprises=surprises,
             features=self._features(trust[..., None] * offsets.clip(-limits, limits), std, unsilenced_std),
         )
+
+    def _hedged(self, filtered: np.ndarray, half_widths: np.ndarray) -> np.ndarray:
+        """(2, R, N): the mean of the filter's estimate and the sensor's own, and a width that holds both.
+
+        The model was fitted one slot ahead. Over many, it can be far off and sure of itself.
+        """
+        history = self.history
+        waits = np.where(self.estimator.record["packets"] > 0, history["waits"], np.inf)
+        unaided, std = self.estimator.unaided(history["last"], waits)
+        apart = np.abs(filtered - unaided) / 2
+        return np.stack([(filtered + unaided) / 2, apart + np.maximum(half_widths, NORMAL_95 * std)])
 
     def _features(self, offsets: np.ndarray, std: np.ndarray, unsilenced_std: np.ndarray) -> np.ndarray:
         """`offsets` (R, N, 2) are the filter's from the last values, with and without this slot's silence."""
