@@ -3,6 +3,8 @@ defaults:
   - system: paper
   - channel: gilbert_elliott
   - agent: matching
+  - optional extension/agent@agent: null # what an extension changes in the chosen agent
+  - extension: none
   - baseline: all
   - logger: tensorboard
   - launcher: null

@@ -13,3 +13,4 @@ myopic: {optional: true}
 cost_to_go: {optional: true}
 last_value: {optional: true}
 on_change: {optional: true}
+largest_error: {optional: true}

@@ -14,6 +14,7 @@ from sensched.checks import InputError
 from sensched.deploy.estimators import LocalFilter, RemoteEstimator
 from sensched.deploy.gateway import Scheduler, load_scheduler
 from sensched.deploy.monitor import Monitor, load_monitor
+from sensched.problem.action import Action
 from sensched.problem.channels.fading import Fading
 from sensched.problem.channels.gilbert_elliott import GilbertElliott
 from sensched.problem.channels.links import Links
@@ -21,6 +22,7 @@ from sensched.problem.channels.markov import HiddenMarkov
 from sensched.problem.channels.protocol import Channels
 from sensched.problem.channels.survey import Survey
 from sensched.problem.channels.trace import Trace
+from sensched.problem.extension.protocol import Extension, Slot
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.radio import Radio
@@ -48,11 +50,13 @@ from sensched.version import VERSION
 
 __version__ = VERSION
 __all__ = [
+    "Action",
     "Age",
     "Analysis",
     "Channels",
     "Comparison",
     "Exploration",
+    "Extension",
     "Fading",
     "GilbertElliott",
     "HiddenMarkov",
@@ -76,6 +80,7 @@ __all__ = [
     "Sensor",
     "SharedLoop",
     "SharedProcess",
+    "Slot",
     "Survey",
     "Trace",
     "TrainedRun",

@@ -2,7 +2,7 @@
 
 A variant is a way in which a problem departs from the paper's. Each analysis lists the variants that it
 handles, and is refused on all others. So a new variant gets no figure until an analysis has learned it.
-The last two functions restate a problem with fewer variants, so that more analyses apply to it.
+The last three functions restate a problem with fewer variants, so that more analyses apply to it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -21,6 +21,8 @@ LINKS = "a link for each sensor"
 ROUNDS = "a law that changes from round to round"
 RAW = "raw measurements"
 SHARED_PROCESSES = "several sensors on one process"
+EXTENSION = "an extension"
+OWN_RADIO = "a subclass of Radio"
 # Every setting of the radio is a variant, named as in the config.
 PRICE = "radio.price"
 BUDGET = "radio.budget"
@@ -28,6 +30,7 @@ REPEAT = "radio.repeat"
 DELAY = "radio.delay"
 COMMAND_LOSS = "radio.command_loss"
 MAX_SILENCE = "radio.max_silence"
+OWN_CODE = {EXTENSION, OWN_RADIO}
 COMMAND_RULES = {DELAY, COMMAND_LOSS, MAX_SILENCE}
 HOPPING = {"radio.hopping", "radio.timeslots", "radio.command_timeslots"}
 
@@ -35,6 +38,8 @@ HOPPING = {"radio.hopping", "radio.timeslots", "radio.command_timeslots"}
 def variants(knowledge: Knowledge, laws: Sequence[TwoState]) -> list[str]:
     """The variants of a problem whose channels have these `Channels.laws()`. The paper's has none."""
     present = {
+        EXTENSION: knowledge.extension is not None,
+        OWN_RADIO: type(knowledge.radio) is not Radio,
         NO_LAW: not laws,
         LINKS: any(not law.shared for law in laws),
         ROUNDS: any(law.round_slots is not None for law in laws),
@@ -89,7 +94,7 @@ STABILITY = Assumptions(
     # It follows "Stability tests and lower bounds do not apply:".
     reasons={
         NO_LAW: "they need two-state channels or links",
-        "radio.hopping": "they do not cover radio.hopping",
+        **{one: f"they do not cover {one}" for one in ("radio.hopping", EXTENSION, OWN_RADIO)},
     },
 )
 BLACKOUT_TEST = replace(STABILITY, handles=STABILITY.handles | {SHARED_PROCESSES})
@@ -104,6 +109,7 @@ OPTIMUM = Assumptions(
         COMMAND_LOSS: "the exact optimum covers lost commands only on links without bursts or repeats",
     },
 )
+TABULAR_OPTIMUM = replace(OPTIMUM, handles={EXTENSION, NO_LAW, LINKS, PRICE, REPEAT})
 RELAXATION = Assumptions("the relaxation", handles={LINKS, ROUNDS, RAW, PRICE, BUDGET, REPEAT})
 HISTORY_BOUND = Assumptions("the bound from recent outcomes", handles={LINKS, RAW, PRICE, BUDGET, REPEAT})
 JOINT_HISTORY_BOUND = Assumptions(
@@ -115,14 +121,23 @@ SCHEDULE_COST = Assumptions(
     "the exact cost of a periodic schedule",
     handles={NO_LAW, LINKS, ROUNDS, RAW, PRICE, BUDGET, REPEAT, *HOPPING},
 )
+# It claims nothing of the schedule that it finds, so it may leave the user's code out.
 SCHEDULE_SEARCH = Assumptions(
     "the search for a periodic schedule",
-    handles={NO_LAW, LINKS, ROUNDS, SHARED_PROCESSES, RAW, PRICE, BUDGET, REPEAT, *COMMAND_RULES, *HOPPING},
+    handles=SCHEDULE_COST.handles | {SHARED_PROCESSES, *COMMAND_RULES, *OWN_CODE},
 )
 LINK_STATISTICS = Assumptions(
     "the description of links",
-    handles={NO_LAW, SHARED_PROCESSES, RAW, PRICE, BUDGET, REPEAT, *COMMAND_RULES, *HOPPING},
+    handles={NO_LAW, SHARED_PROCESSES, RAW, PRICE, BUDGET, REPEAT, *COMMAND_RULES, *HOPPING, *OWN_CODE},
 )
+
+
+def without_own_code(knowledge: Knowledge) -> Knowledge:
+    """Another problem: the one without the extension, and with only the settings of the radio."""
+    if knowledge.extension is None and type(knowledge.radio) is Radio:
+        return knowledge
+    settings = {setting.name: getattr(knowledge.radio, setting.name) for setting in fields(Radio)}
+    return replace(knowledge, radio=Radio(**settings), extension=None)
 
 
 def with_losses_in_links(

@@ -53,7 +53,7 @@ def exact_schedule_cost(scenario: Scenario, periodic: Periodic) -> float | None:
 
 def _leaves_to_grow(knowledge: Knowledge, rates: np.ndarray) -> bool:
     """Whether a sensor never sends whose cost has no limit. That diverges on any channels."""
-    if not knowledge.one_sensor_each:
+    if not knowledge.one_sensor_each or knowledge.extension is not None:
         return False
     never_sent = [process for process, rate in zip(knowledge.processes, rates) if rate == 0]
     return any(find_total_rise(process) == math.inf for process in never_sent)

@@ -18,7 +18,7 @@ class ProcessFindings:
         cost: what the cost is, in words.
         steady_state_traces: tr P-bar, where there is a Kalman filter.
         floors: each one's cost if all of its packets arrived.
-        floor: the sum of those.
+        floor: the sum of those. Both are None if an extension replaces the costs.
     """
 
     names: list[str]
@@ -26,8 +26,8 @@ class ProcessFindings:
     spectral_radii: list[float]
     steady_state_traces: list[float | None]
     weights: list[float]
-    floors: list[float]
-    floor: float
+    floors: list[float] | None
+    floor: float | None
 
     def to_dict(self) -> dict[str, Any]:
         largest = max(self.spectral_radii)

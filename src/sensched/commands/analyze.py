@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sensched import compat
 from sensched.analysis.progress import Progress
-from sensched.checks import tell
+from sensched.checks import InputError, tell
 from sensched.commands.jobs import Job, short_path
 from sensched.problem.knowledge import Knowledge
 from sensched.report.terminal import print_table
@@ -14,7 +14,7 @@ from sensched.settings.run_config import PROBLEM, TRAINING, RunConfig
 from sensched.settings.scenario_names import scenario_name
 from sensched.storage.runs import ANALYSIS, Run
 from sensched.storage.scenario_file import digest, process_entries, scenario_digest
-from sensched.targets import is_named
+from sensched.targets import TARGET, is_named, source_digests
 from sensched.tasks import analyzing
 from sensched.tasks.analyzing import Analysis
 from sensched.tasks.building.assembly import build_processes, build_scenario
@@ -36,8 +36,9 @@ def analyze(job: Job) -> float | None:
     job.ignore("analyze", *TRAINING, "baseline", "evaluation")
     if not job.in_sweep:
         output.refuse_to_overwrite(ANALYSIS)
-    reads_log = job.config.run is None and job.config.channel.get("kind") == "trace"
-    work = _work_on_log(job.config) if reads_log else _work_on_scenario(job)
+    config = job.config
+    reads_log = config.run is None and config.channel.get("kind") == "trace" and not config.extension
+    work = _work_on_log(config) if reads_log else _work_on_scenario(job)
     if output.has(ANALYSIS):
         earlier = output.read(ANALYSIS)
         if earlier.get("inputs") == work.inputs:
@@ -71,10 +72,11 @@ def _work_on_scenario(job: Job) -> _Work:
     if config.run is None:
         scenario = build_scenario(config)
     else:
-        job.refuse("belongs to the saved run", *PROBLEM)
+        for name in [*job.given(*set(PROBLEM) - {"extension"}), *job.extension_settings()]:
+            raise InputError(f"{name} belongs to the saved run")
         saved = Run(Path(str(config.run)).expanduser())
         saved.refuse_triggers()
-        scenario = saved.scenario
+        scenario = saved.scenario_with(config.extension.get(TARGET))
     limits = config.optimum
     # A scenario's digest holds only the name of a user's own channel model, so its settings are added.
     own_channel = config.channel if is_named(config.channel) else None
@@ -82,7 +84,8 @@ def _work_on_scenario(job: Job) -> _Work:
     def run(progress: Progress) -> Analysis:
         return analyzing.analyze(scenario, optimum=limits, threads=config.threads, progress=progress)
 
-    return _Work(run, inputs=digest([scenario_digest(scenario), limits, own_channel]))
+    code = source_digests(config.extension).values()
+    return _Work(run, inputs=digest([scenario_digest(scenario), limits, own_channel, *code]))
 
 
 def _show(analysis: Analysis, folder: Path) -> None:

@@ -39,7 +39,13 @@ PLUGINS = {
     "search=optuna": ("hydra_optuna_sweeper", "optuna"),
 }
 # Any key may be set in these, with or without a leading +.
-OPEN_SETTINGS = ("trainer.", "callbacks.", "logger.", *(f"agent.{part}." for part in AGENT_PARTS))
+OPEN_SETTINGS = (
+    "trainer.",
+    "callbacks.",
+    "logger.",
+    "extension.",
+    *(f"agent.{part}." for part in AGENT_PARTS),
+)
 OPTIONAL_TARGETS = ("agent._target_", "channel._target_")
 PATH_SETTINGS = (".path", ".dir", ".table")
 # Each names a column of the user's, which may hold any character.
@@ -55,8 +61,9 @@ PLAIN_VALUES = re.compile(r"[\w./,-]*", re.ASCII)
 LISTS_AND_SWEEPS = ("[", "glob(", "range(", "choice(")
 PLAIN_TEXT = re.compile(r"[\w./-]*", re.ASCII)
 NUMBER_OR_FLAG = re.compile(r"[-\d_.e]*\d[-\d_.e]*|inf|nan|true|false", re.IGNORECASE)
+NOT_FOR_TRIGGERS = ("radio", "channel", "extension")
 # The folders of conf/, from each of which one entry is chosen.
-GROUPS = ("system", "channel", "agent", "baseline", "logger", "experiment", "search", "launcher")
+GROUPS = ("system", "channel", "extension", "agent", "baseline", "logger", "experiment", "search", "launcher")
 
 
 class Arguments(NamedTuple):
@@ -87,6 +94,9 @@ def parse_arguments(command: str, words: list[str]) -> Arguments:
             f"error: {command} takes one folder; for several runs, name the folder that holds them"
         )
     typed = _with_recording(command, typed)
+    keys = [override.partition("=")[0].lstrip("+") for override in typed]
+    if "extension._target_" in keys and "extension" not in keys:
+        typed.insert(0, "extension=own")
     _check_plugins(typed)
     open_settings = (*OPEN_SETTINGS, "agent.") if "agent=own" in typed else OPEN_SETTINGS
     return Arguments([_added_if_open(as_typed(override), open_settings) for override in typed], flags)
@@ -186,7 +196,7 @@ def _with_recording(command: str, overrides: list[str]) -> list[str]:
     keys = [override.partition("=")[0] for override in overrides]
     if command == TRIGGERS and keys.count("system.path") > 1:
         raise SystemExit("error: triggers takes one file, and a setting is written NAME=VALUE")
-    if command == TRIGGERS and (others := [key for key in keys if key.split(".")[0] in ("radio", "channel")]):
+    if command == TRIGGERS and (others := [key for key in keys if key.split(".")[0] in NOT_FOR_TRIGGERS]):
         raise SystemExit(
             f"error: {others[0]} does not apply to triggers, whose tries are lost independently: "
             "set triggers.success and triggers.retries"

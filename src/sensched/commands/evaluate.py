@@ -68,7 +68,9 @@ def evaluate(job: Job) -> float:
         if job.given("system") and saved.config.run is not None:
             raise InputError("with system.path, name the run that was trained, and not an evaluation of it")
         config = _config_for(saved, job)
-        scenario = _on_new_readings(saved.scenario, config) if job.given("system") else saved.scenario
+        scenario = saved.scenario_with(given.extension.get(TARGET))
+        if job.given("system"):
+            scenario = _on_new_readings(scenario, config)
         output = Run(job.folder / saved.folder.relative_to(root))
         if saved.is_of_triggers:
             costs.append(evaluate_triggers(job, saved, scenario, config, output))
@@ -90,10 +92,11 @@ def _check_search_has_one_policy(job: Job) -> None:
 
 
 def _refuse_saved_settings(job: Job) -> None:
-    """Of the agent, only the user's classes may be named again."""
+    """Of the agent and the extension, only the user's classes may be named again."""
     fixed = job.given("scenario", "system", "radio", "experiment", *TRAINING)
     if "system.path" in fixed and job.config.system["kind"] == "recording":
         fixed = [name for name in fixed if name.removeprefix("system.") not in ("system", "path", *OF_FILE)]
+    fixed += job.extension_settings()
     naming_code = [name for name in job.given("agent") if name.endswith(TARGET)]
     for name in fixed:
         if name not in naming_code and not (name == "agent" and naming_code):
@@ -220,7 +223,7 @@ def _score_into(output: Run, job: Job, config: RunConfig, scenario: Scenario, sa
 
 def _own_sources(job: Job, config: RunConfig) -> dict[str, str]:
     """Digests of the user's code that this command names. A saved channel model is not among it."""
-    own = {"baseline": config.baseline}
+    own = {"baseline": config.baseline, "extension": job.config.extension}
     if job.given("channel"):
         own["channel"] = config.channel
     for name, target in targets_in(own):
@@ -268,7 +271,8 @@ def _check_may_write(output: Run, job: Job, repeated: bool) -> None:
 
 def _agent_of(saved: Run, job: Job, scored_on: Scenario) -> Policy:
     """It is built for the scenario that it was trained on, unless that has channels which cannot be run."""
-    scenario = scored_on if isinstance(saved.scenario.channels, Absent) else saved.scenario
+    trained_on = saved.scenario_with(job.config.extension.get(TARGET))
+    scenario = scored_on if isinstance(trained_on.channels, Absent) else trained_on
     try:
         return saved_policy(saved, scenario, job.config.agent)
     except NotNamed as missing:

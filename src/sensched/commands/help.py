@@ -50,7 +50,7 @@ HELP = {
           sensched evaluate outputs/NAME agent._target_=my.Class  your own learner
           sensched evaluate outputs/NAME system.path=newer.csv    on newer readings
         """,
-        groups=("system", "channel", "baseline", "launcher"),
+        groups=("system", "channel", "extension", "baseline", "launcher"),
         settings=("run", *PROBLEM, *SCORING, "threads"),
     ),
     "analyze": Help(
@@ -63,7 +63,7 @@ HELP = {
           sensched analyze channel=trace channel.path=log.csv  a packet log
           sensched analyze outputs/NAME                        a run's scenario
         """,
-        groups=("system", "channel", "launcher"),
+        groups=("system", "channel", "extension", "launcher"),
         settings=("run", *PROBLEM, "optimum", "threads"),
     ),
     "triggers": Help(

@@ -11,13 +11,15 @@ from sensched.agents.settings import AGENT_PARTS
 from sensched.checks import InputError
 from sensched.commands.scenario_setting import with_scenario
 from sensched.settings.defaults import default, kind_defaults
-from sensched.settings.run_config import PROBLEM_GROUPS, TOP_LEVEL, TRIGGERS, RunConfig
+from sensched.settings.run_config import TOP_LEVEL, TRIGGERS, RunConfig
 from sensched.targets import TARGET, is_named
 
 log = logging.getLogger(__name__)
 
 NEEDED_GROUPS = (
-    *PROBLEM_GROUPS,
+    "system",
+    "channel",
+    "radio",
     "agent",
     "evaluation",
     "optimum",
@@ -26,7 +28,7 @@ NEEDED_GROUPS = (
     "logger",
     TRIGGERS,
 )
-OPTIONAL_GROUPS = ("baseline", "callbacks")
+OPTIONAL_GROUPS = ("baseline", "callbacks", "extension")
 
 
 def run_config(composed: DictConfig, overrides: dict[str, str]) -> RunConfig:

@@ -27,6 +27,7 @@ from sensched.commands.hydra_config import run_config
 from sensched.commands.searches import is_search
 from sensched.settings.run_config import TRIGGERS, RunConfig
 from sensched.storage.runs import ANALYSIS, CONFIG, FAILURE, REFUSAL, RESULTS, InUse, Run
+from sensched.targets import TARGET
 
 log = logging.getLogger(__name__)
 
@@ -63,6 +64,10 @@ class Job:
     def given(self, *groups: str) -> list[str]:
         """The settings that were given within `groups`."""
         return self.config.typed(*groups)
+
+    def extension_settings(self) -> list[str]:
+        """Those that were given, apart from the names of its class."""
+        return [name for name in self.given("extension") if name not in ("extension", f"extension.{TARGET}")]
 
     def refuse(self, reason: str, *groups: str) -> None:
         """Raise an InputError if a setting within `groups` was given. `reason` follows its name."""

@@ -24,6 +24,7 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, Any]):
     Episodes are truncated and never terminate. `info["cost"]` is always the true cost, while
     observations and rewards saturate. A log or survey plays its training part, from a random place.
     Under `radio.delay`, a step plays the oldest pending action, and the observation holds the others.
+    Under an extension, the observation goes on with its visible state, and `actions` hold its choices.
 
     Args:
         scenario: the problem.
@@ -58,8 +59,10 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, Any]):
             self._scaling = Encoding(knowledge, augmented, normalise=True, episode_slots=episode_slots)
         self.actions = None
         if listed_actions:
-            self.actions = knowledge.radio.list_actions(knowledge.sensors, knowledge.channels)
+            self.actions = knowledge.list_actions()
             self.action_space = gymnasium.spaces.Discrete(len(self.actions))
+        elif knowledge.choices:
+            raise InputError("scores cannot make an extension's choices: leave listed_actions=True")
         else:
             self.action_space = gymnasium.spaces.Box(-1, 1, (knowledge.sensors, knowledge.channels))
         lowest = -LARGEST if knowledge.pipeline.signed else 0
@@ -93,7 +96,7 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, Any]):
         with np.errstate(over="ignore"):
             cost = float(self._simulator.step(self.decode([action])).sum())
         self._slot += 1
-        reward = self._scaling.reward(cost) if self._scaling else -min(cost, LARGEST)
+        reward = self._scaling.reward(cost) if self._scaling else -float(np.clip(cost, -LARGEST, LARGEST))
         state = self.encode(self._simulator.observation)[0]
         truncated = self._slot >= self.episode_slots
         return state, reward, False, truncated, {"cost": cost}
@@ -113,7 +116,7 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, Any]):
         states = plain_states(self.knowledge, observation, self.augmented)
         return states.clip(-LARGEST, LARGEST).astype(np.float32)
 
-    def decode(self, actions: Any) -> np.ndarray:
+    def decode(self, actions: Any) -> Any:
         """The simulator's actions (R, M) for a sequence of the environment's."""
         given = np.asarray(actions)
         if self.actions is not None and _are_rows(given, len(self.actions)):

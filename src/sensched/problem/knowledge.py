@@ -3,13 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from sensched.checks import InputError
+from sensched.problem.action import Action, with_all_choices
 from sensched.problem.cost_table import CostTable
+from sensched.problem.extension.protocol import Extension
 from sensched.problem.filters import Filters
 from sensched.problem.grid import Grid
+from sensched.problem.parts.extension import ExtensionPart
 from sensched.problem.parts.hopping import Hops
 from sensched.problem.parts.kinds import PARTS
 from sensched.problem.pipeline import Pipeline
@@ -33,6 +37,7 @@ class Knowledge:
         per_link: whether the chance of success depends on the sensor, and has to be learned for each link.
         sensor_labels: what the channel model calls each sensor, if it has names for them.
         hops: under hopping, which channel each timeslot uses.
+        extension: the problem's `Extension`, if it has one.
     """
 
     processes: Sequence[Source]
@@ -42,11 +47,37 @@ class Knowledge:
     per_link: bool = False
     sensor_labels: Sequence[str] | None = None
     hops: Hops | None = None
+    extension: Extension | None = None
 
     @cached_property
     def pipeline(self) -> Pipeline:
         """The parts of this problem, which take its state from one slot to the next."""
         return Pipeline(part for kind in PARTS if (part := kind.of(self)))
+
+    @cached_property
+    def extension_part(self) -> ExtensionPart:
+        """The part that runs the `extension`. Ask only if there is one."""
+        return next(part for part in self.pipeline.parts if isinstance(part, ExtensionPart))
+
+    # Actions. Each is an `Action` if there are `choices`, and else a plain array of calls.
+
+    @property
+    def choices(self) -> dict[str, int]:
+        """For each choice that an extension adds to a call, how many values it has."""
+        counts = {} if self.extension is None else self.extension.choices
+        return {name: int(count) for name, count in counts.items()}
+
+    def list_actions(self) -> Any:
+        """All allowed actions, one in each row."""
+        calls = self.radio.list_actions(self.sensors, self.channels)
+        return with_all_choices(calls, self.choices) if self.choices else calls
+
+    def random_action(self, rng: np.random.Generator, rollouts: int = 1) -> Any:
+        """An allowed action for each rollout, drawn at random."""
+        draws = [self.radio.random_action(self.sensors, self.channels, rng) for _ in range(rollouts)]
+        calls = np.concatenate(draws)
+        choices = {name: rng.integers(count, size=calls.shape) for name, count in self.choices.items()}
+        return Action(calls, **choices) if choices else calls
 
     # Sensors, and the processes that they watch.
 
@@ -112,6 +143,11 @@ class Knowledge:
 
     # Costs by process.
 
+    @property
+    def cost_is_replaced(self) -> bool:
+        """Whether an extension's cost takes the place of the processes'. Their floors then mean nothing."""
+        return self.extension is not None and self.extension.replaces_cost
+
     @cached_property
     def floors(self) -> np.ndarray:
         """(P,): each process's cost if all of its packets arrived."""
@@ -130,6 +166,8 @@ class Knowledge:
     @property
     def cost_name(self) -> str:
         """What the cost is, for the titles of tables."""
+        if self.extension is not None:
+            return "cost"
         names = {getattr(process, "cost_name", "cost") for process in self.processes}
         return names.pop() if len(names) == 1 else "cost"
 

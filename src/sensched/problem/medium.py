@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError
+from sensched.problem.action import calls_of
 from sensched.problem.channels.own import own_name
 from sensched.problem.channels.protocol import Channels
+from sensched.problem.extension.protocol import writes
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.parts.hopping import turns
-from sensched.problem.parts.protocol import Calls, Outcome
+from sensched.problem.parts.protocol import Calls, Outcome, State
 from sensched.problem.radio import IDLE
 
 log = logging.getLogger(__name__)
@@ -24,8 +26,8 @@ log = logging.getLogger(__name__)
 class Medium:
     """Runs a channel model, which takes one step in each slot, and loses commands.
 
-    Lost commands, and further packets on a channel, draw from a generator of their own. So one seed
-    gives the channels the same luck under any radio.
+    Lost commands, further packets on a channel, and an extension draw from a generator of their own.
+    So one seed gives the channels the same luck under any radio.
     """
 
     def __init__(self, knowledge: Knowledge, channels: Channels, rng: np.random.Generator) -> None:
@@ -35,7 +37,8 @@ class Medium:
         self._count = channels.count if self._is_routed else knowledge.channels
         self._command_loss = knowledge.radio.command_loss
         self._sees_idle = getattr(channels, "sees_idle", None)
-        may_idle = knowledge.radio.idles or self._is_routed or self._command_loss
+        self._stops_packets = knowledge.extension is not None and writes(knowledge.extension, "delivery")
+        may_idle = knowledge.radio.idles or self._is_routed or self._command_loss or self._stops_packets
         if may_idle and self._sees_idle is None and (name := own_name(channels)):
             _warn_of_idle_channels(name)
         self._state: Any = None
@@ -45,7 +48,7 @@ class Medium:
     def use(self, rng: np.random.Generator) -> None:
         """Take all further draws from `rng`."""
         self.rng = rng
-        if self._is_routed or self._command_loss:
+        if self._is_routed or self._command_loss or self._knowledge.extension is not None:
             [self._side_rng] = rng.spawn(1)
 
     def start(self, rollouts: int) -> np.ndarray:
@@ -72,6 +75,18 @@ class Medium:
             acks = self._deliver(calls.sensors, calls.channels)
             sent = self._answered(calls.sensors, ready)
         return Outcome(calls.sensors, sent, acks & sent)
+
+    def carry_extended(self, action: Any, state: State) -> Outcome:
+        """Play a slot under an extension. A factor of 0 keeps a packet from being sent at all."""
+        part = self._knowledge.extension_part
+        calls = calls_of(action)
+        slot = part.slot(action, part.draw(len(calls), self._side))
+        if not self._stops_packets:
+            return part.told(self.carry(Calls(calls)), slot)
+        factors = part.delivery(state, slot)
+        outcome = self.carry(Calls(calls), ready=factors > 0)
+        survives = self._side.random(calls.shape) < np.take_along_axis(factors, calls, 1)
+        return part.told(outcome._replace(arrived=outcome.arrived & survives), slot)
 
     def state_dict(self) -> dict[str, Any]:
         saved = {"channels": self._state, "rng": self.rng.bit_generator.state}

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from sensched.problem.parts.extension import PREFIX
 from sensched.problem.parts.kinds import PARTS
 
 
@@ -37,6 +38,7 @@ class Observation(_Always):
         phase: (R,), under hopping: where in the sequence the oldest slot without an outcome begins.
         channels: (R, M), under hopping: the channel that each timeslot uses in the slot being decided,
             by its position in the channel model.
+        extension: under an extension, the arrays of its state by name, apart from the hidden ones.
     """
 
     def __new__(
@@ -44,7 +46,7 @@ class Observation(_Always):
     ) -> "Observation":
         attributes = ABSENT | others
         if len(attributes) > len(ABSENT):
-            raise TypeError(f"an observation has no attribute {min(others.keys() - ABSENT)!r}")
+            attributes = _with_extension_gathered(attributes)
         observation = tuple.__new__(cls, (holding_times, acks, quality))
         vars(observation).update(attributes)
         return observation
@@ -61,8 +63,8 @@ class Observation(_Always):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Observation):
             return NotImplemented
-        theirs = other._attributes()
-        return all(np.array_equal(array, theirs[name]) for name, array in self._attributes().items())
+        ours, theirs = self.arrays(), other.arrays()
+        return ours.keys() == theirs.keys() and all(np.array_equal(ours[name], theirs[name]) for name in ours)
 
     def __ne__(self, other: object) -> bool:
         # A tuple has a != of its own, which would compare the first three alone.
@@ -74,12 +76,18 @@ class Observation(_Always):
         return 0 if self.pending is None else self.pending.shape[1]
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """The attributes that are not None. `Observation(**arrays)` gives it back."""
-        return {name: array for name, array in self._attributes().items() if array is not None}
+        """The attributes that are not None, an extension's as "extension.NAME".
+
+        `Observation(**arrays)` gives it back.
+        """
+        attributes = self._attributes()
+        own = {PREFIX + name: array for name, array in (attributes.pop("extension") or {}).items()}
+        return {name: array for name, array in attributes.items() if array is not None} | own
 
     def rows(self, which: Any) -> "Observation":
         """A copy with the rollouts `which` alone."""
-        return Observation(**{name: array[which].copy() for name, array in self.arrays().items()})
+        arrays = {name: array[which].copy() for name, array in self.arrays().items()}
+        return Observation(**arrays, extension=None if self.extension is None else {})
 
     def _replace(self, **changes: Any) -> "Observation":
         attributes = self._attributes()
@@ -94,3 +102,12 @@ class Observation(_Always):
 
     def _attributes(self) -> dict[str, Any]:
         return dict(zip(self._fields, self)) | vars(self)
+
+
+def _with_extension_gathered(attributes: dict[str, Any]) -> dict[str, Any]:
+    """The arrays that are named "extension.NAME" go into the attribute `extension`."""
+    others = [name for name in attributes if name not in ABSENT]
+    if unknown := [name for name in others if not name.startswith(PREFIX)]:
+        raise TypeError(f"an observation has no attribute {min(unknown)!r}")
+    own = {name.removeprefix(PREFIX): attributes[name] for name in others}
+    return {name: attributes[name] for name in ABSENT} | {"extension": own}

@@ -1,7 +1,7 @@
 """A scheduling problem: its processes, its channels and its radio."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -9,6 +9,8 @@ from typing import Any, Self
 from sensched.checks import InputError, blame, counted
 from sensched.problem.channels.own import Adopted
 from sensched.problem.channels.protocol import Channels
+from sensched.problem.extension.checks import check_methods, extended
+from sensched.problem.extension.protocol import Extension
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.parts.hopping import Hops
 from sensched.problem.parts.max_silence import check_limit
@@ -33,6 +35,7 @@ class Scenario:
             A plain function is a cost of age. A `Recording` stands alone.
         channels: a channel model, such as `GilbertElliott`, `Links` or `Trace`.
         radio: a `Radio`. The default is the paper's.
+        extension: a subclass of `Extension`, or a `functools.partial` of one with its settings.
 
     Attributes:
         knowledge: the part of the problem that a policy is given.
@@ -47,6 +50,7 @@ class Scenario:
     processes: Sequence[Source]
     channels: Channels
     radio: Radio = field(default_factory=Radio)
+    extension: Callable[..., Extension] | None = None
     # It is no argument, so that `dataclasses.replace` drops it: a changed scenario is another one.
     name: str = field(init=False, default="")
 
@@ -64,7 +68,8 @@ class Scenario:
             raise InputError(
                 f"the channels describe {self.channels.sensors} sensors, but there are {sensors}"
             )
-        self.radio.check_fits(sensors, self._calls)
+        radio = self.radio if self.extension is None else self.knowledge.radio
+        radio.check_fits(sensors, self._calls)
         check_limit(self.radio, sensors, self._calls)
         if self.channels.sees_idle and self._hops is not None and self._hops.revisits:
             raise InputError(
@@ -76,7 +81,11 @@ class Scenario:
                 "radio.delay does not go with channels that report levels: "
                 "a slot would be decided before its levels are known"
             )
-        vars(self)["name"] = f"{counted(sensors, 'sensor')} on {counted(self.channels.count, 'channel')}"
+        name = f"{counted(sensors, 'sensor')} on {counted(self.channels.count, 'channel')}"
+        if self.extension is not None:
+            check_methods(self.knowledge)
+            name += f", with {type(self.knowledge.extension).__name__}"
+        vars(self)["name"] = name
 
     def named(self, name: str) -> Self:
         """The same scenario, under the `name` that tables and results are to give it."""
@@ -99,7 +108,7 @@ class Scenario:
         per_link = channels.sensors is not None and not channels.levels
         # A policy is told the model of a recording, and none of its values.
         processes = self.processes if self.recording is None else [self.recording.model]
-        return Knowledge(
+        knowledge = Knowledge(
             processes,
             self._calls,
             channels.levels,
@@ -108,6 +117,7 @@ class Scenario:
             channels.sensor_labels(),
             self._hops,
         )
+        return knowledge if self.extension is None else extended(knowledge, self.extension)
 
     def call_labels(self) -> list[str]:
         """What tables and figures call the M columns of an action: the channels, or else the timeslots."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sensched.problem.action import Action, calls_of, checked_choices
 from sensched.problem.channels.protocol import Channels
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.medium import Medium
@@ -73,20 +74,24 @@ class Simulator:
         state = self._pipeline.start_episode(self.rollouts, previous=self.state)
         self._enter(state | {"acks": self._medium.start(self.rollouts)})
 
-    def step(self, action: np.ndarray, ready: np.ndarray | None = None) -> np.ndarray:
+    def step(self, action: np.ndarray | Action, ready: np.ndarray | None = None) -> np.ndarray:
         """Take a decision, and play the oldest open slot.
 
         Args:
-            action: (R, M), the sensor that is called on each channel.
+            action: (R, M), the sensor that is called on each channel. An `Action` also makes choices.
             ready: (R, N), false for a sensor that has no reading to send. The gateway sees a loss.
 
         Returns:
             (R, P): each process's cost in this slot, with the prices that its sensors paid.
         """
         pipeline = self._pipeline
-        action = pipeline.restrict(self.state, action)
-        self.outcome = self._medium.carry(pipeline.route(self.state, action), ready)
-        self._enter(pipeline.advance(pipeline.decide(self.state, action), self.outcome))
+        choices = checked_choices(action, self.knowledge.choices) if isinstance(action, Action) else {}
+        calls = pipeline.restrict(self.state, calls_of(action))
+        if self.knowledge.extension is None:
+            self.outcome = self._medium.carry(pipeline.route(self.state, calls), ready)
+        else:
+            self.outcome = self._medium.carry_extended(Action(calls, **choices), self.state)
+        self._enter(pipeline.advance(pipeline.decide(self.state, calls), self.outcome))
         return pipeline.costs(self.state, self.outcome)
 
     def state_dict(self) -> dict[str, Any]:

@@ -39,6 +39,8 @@ def _processes(processes: ProcessFindings) -> Table:
     radii = processes.spectral_radii
     floor = figure(processes.floor, 6)
     notes = [f"The floor, which is the {processes.cost} if no packet is ever missed, is {floor} in all."]
+    if processes.floors is None:
+        notes = ["The extension's cost takes the place of theirs, so there is no floor."]
     shown = list(range(len(radii)))
     if len(radii) > MAX_PROCESS_ROWS:
         notes.append(f"These are the {MAX_PROCESS_ROWS} least stable of {len(radii)}; analysis.json has all.")
@@ -48,11 +50,13 @@ def _processes(processes: ProcessFindings) -> Table:
             processes.names[one],
             f"{radii[one]:.4f}",
             f"{processes.weights[one]:g}",
-            figure(processes.floors[one]),
+            figure(processes.floors and processes.floors[one]),
         ]
         for one in shown
     ]
-    return Table("Processes", ["process", "spectral radius", "weight", "floor"], rows, notes)
+    return Table(
+        "Processes", ["process", "spectral radius", "weight", "floor"], rows, notes
+    ).without_empty_columns()
 
 
 def _link_chances(links: LinkChances) -> Table:

@@ -1,14 +1,14 @@
 """The table that compares the policies of one run."""
 
 from sensched import compat
-from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results, Score
+from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results, Score, gap
 from sensched.report.formats import Table, figure, interval, percent
 from sensched.report.provenance import provenance
 from sensched.report.score_text import (
     ENERGY_HEADER,
-    ENERGY_NOTE,
     MEASURED_NOTE,
     cost_text,
+    energy_note,
     energy_texts,
     footnotes,
     mismatch_notes,
@@ -19,6 +19,7 @@ from sensched.report.shortfall import difference, shortfalls
 BOUND_NAMES = {
     "optimum": "certified optimum",
     "capped": "optimum with short waits",
+    "informed": "optimum that sees more",
     "relaxation": "relaxation",
     "history": "recent outcomes",
 }
@@ -55,10 +56,13 @@ def _details(name: str, results: Results) -> list[str]:
     """The cells to the right of a policy's cost."""
     score = results.policies[name].best_known()
     energy = energy_texts(score) if results.idles else ["", "", ""]
-    excess = None if results.is_measured else score.average_cost - results.floor
-    gap = score.average_cost / results.lower_bound - 1 if results.lower_bound else None
+    if results.extension:
+        # Its cost need not be an error.
+        energy[0] = ""
+    excess = None if results.is_measured or results.floor is None else score.average_cost - results.floor
+    above_bound = gap(score.average_cost, results.lower_bound)
     minus = "" if name == results.paired_with else _difference_text(score, results.reference.best_known())
-    return [figure(score.predicted_cost, 3), *energy, figure(excess, 4), percent(gap), minus]
+    return [figure(score.predicted_cost, 3), *energy, figure(excess, 4), percent(above_bound), minus]
 
 
 def _difference_text(score: Score, reference: Score) -> str:
@@ -69,13 +73,13 @@ def _difference_text(score: Score, reference: Score) -> str:
 
 
 def _column_notes(results: Results) -> list[str]:
-    limits = f"Excess is over the floor, {figure(results.floor)}."
+    limits = [] if results.floor is None else [f"Excess is over the floor, {figure(results.floor)}."]
     method = results.lower_bound_method
     if results.lower_bound is not None and method is not None:
-        limits += f" Gap is to the lower bound, {figure(results.lower_bound)} ({BOUND_NAMES[method]})."
-    notes = [MEASURED_NOTE if results.is_measured else limits]
+        limits.append(f"Gap is to the lower bound, {figure(results.lower_bound)} ({BOUND_NAMES[method]}).")
+    notes = [MEASURED_NOTE] if results.is_measured else [" ".join(limits)] if limits else []
     if results.idles:
-        notes.append(ENERGY_NOTE)
+        notes.append(energy_note(results))
     if method in ("relaxation", "capped") and results.has_optimum and OPTIMAL not in results.policies:
         notes.append("With few sensors that bound can be loose; baseline=[all,optimal] gives a tight one.")
     return notes

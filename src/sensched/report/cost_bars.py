@@ -31,19 +31,20 @@ def cost_bars(results: Results, path: str | Path | None = None, agent_name: str 
     """
     scores = {name: score.best_known() for name, score in results.policies.items()}
     names = sorted(scores, key=lambda name: _plotted_cost(scores[name]))
-    reach = _reach([_plotted_cost(score) for score in scores.values()], results.floor)
+    reach = _reach([_plotted_cost(score) for score in scores.values()], results.origin)
     with styled():
         figure = Picture((COLUMN, 0.2 * len(names) + 0.85))
         figure.suptitle(wrapped(results.scenario or "", characters_across(figure)))
         axes = figure.subplots()
         for row, name in enumerate(names):
-            _draw_bar(axes, row, scores[name], results.floor, reach)
+            _draw_bar(axes, row, scores[name], results.origin, reach)
         if results.lower_bound is not None:
             _draw_bound(axes, results.lower_bound)
         label_rows(axes, [wrapped(policy_label(name, agent_name), 24) for name in names])
-        axes.set_xlim(results.floor, results.floor + reach)
+        axes.set_xlim(results.origin, results.origin + reach)
         axes.xaxis.set_major_locator(MaxNLocator(3))
-        figure.supxlabel(f"average {results.cost_title}, from the floor up, with 95% intervals")
+        start = "" if results.floor is None else " from the floor up,"
+        figure.supxlabel(f"average {results.cost_title},{start} with 95% intervals")
         return delivered(figure, path)
 
 

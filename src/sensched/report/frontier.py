@@ -62,7 +62,7 @@ def _points(case: Case) -> list[_Point]:
 def _draw_panel(axes: Axes, cases: list[Case], labels: list[str]) -> None:
     leaders = [min(_points(case), key=lambda point: rank(point.series.mean)) for case in cases]
     results = cases[0].first_run.scores
-    top = results.floor + ERRORS_SHOWN * (max(point.error for point in leaders) - results.floor)
+    top = results.origin + ERRORS_SHOWN * (max(point.error for point in leaders) - results.origin)
     points = [point for case in cases for point in _points(case)]
     shown = [point for point in points if point.error <= top and not point.series.mean.diverges]
     _draw_policies(axes, shown, labels)

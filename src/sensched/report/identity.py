@@ -167,7 +167,10 @@ class Finished:
             model = [self.settings.channel, self.settings.scenario_seed, self._code(self.settings.channel)]
         radio = scenario.get("radio")
         repeats = (radio or {}).get("repeat", False)
-        site = digest([scenario["processes"], channels, model, repeats])
+        extension = (
+            [scenario["extension"], self._code(self.settings.extension)] if "extension" in scenario else []
+        )
+        site = digest([scenario["processes"], channels, model, repeats, *extension])
         sensors = sum(len(process.get("sensors", [process])) for process in scenario["processes"])
         return _Outline(site, digest(scenario["processes"]), radio, sensors, is_own)
 

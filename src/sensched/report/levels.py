@@ -36,7 +36,7 @@ class Levels:
     @classmethod
     def of(cls, results: Results) -> Self:
         baselines = {name: score.best_known() for name, score in results.policies.items() if name != AGENT}
-        return cls(results.floor, results.lower_bound, baselines)
+        return cls(results.origin, results.lower_bound, baselines)
 
     @property
     def baseline_costs(self) -> dict[str, float]:

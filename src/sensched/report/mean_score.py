@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from sensched.analysis.scoring.evaluation import half_width
-from sensched.analysis.scoring.results import Score
+from sensched.analysis.scoring.results import Score, gap
 
 Replicas = Sequence[Sequence[Score]]
 """For each trained scheduler, its score on each set of channel outcomes. A baseline is one replica."""
@@ -29,7 +29,7 @@ class MeanScore:
 
     average_cost: float
     half_width: float
-    excess: float
+    excess: float | None
     lower_bound: float | None
     gap: float | None
     diverges: bool
@@ -43,7 +43,7 @@ class MeanScore:
     sensor_errors: list[float | None] | None = None
 
     @classmethod
-    def of(cls, replicas: Replicas, outcome_sets: int, floor: float, bound: float | None) -> Self:
+    def of(cls, replicas: Replicas, outcome_sets: int, floor: float | None, bound: float | None) -> Self:
         """Average `replicas`, which were scored on `outcome_sets` independent sets of outcomes in all."""
         scores = [score for replica in replicas for score in replica]
         exact = next((score.exact_cost for score in scores if score.exact_cost is not None), None)
@@ -58,9 +58,9 @@ class MeanScore:
         return cls(
             average_cost=cost,
             half_width=_half_width(replicas, outcome_sets) if exact is None else 0.0,
-            excess=cost - floor,
+            excess=None if floor is None else cost - floor,
             lower_bound=bound,
-            gap=cost / bound - 1 if bound and not diverges else None,
+            gap=None if diverges else gap(cost, bound),
             diverges=diverges,
             rare_bursts=any(score.rare_bursts for score in scores),
             exact_cost=exact,

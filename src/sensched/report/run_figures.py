@@ -75,10 +75,10 @@ class RunFigures:
     def shares(self) -> Figure:
         """Each sensor's share of the slots on each channel, and its share of the total cost.
 
-        Sensors that share a process have no cost of their own.
+        Sensors that share a process have no cost of their own, and an extension's need not have shares.
         """
         figure = Figure((COLUMN, 0.17 * len(self.shown) + 0.7))
-        if self.scenario.knowledge.one_sensor_each:
+        if self.scenario.knowledge.one_sensor_each and self.scenario.extension is None:
             usage, cost = figure.subplots(1, 2, sharey=True)
             cost_bars = self._draw_costs(cost)
         else:
@@ -96,12 +96,16 @@ class RunFigures:
     def tracking(self) -> Figure | None:
         """A simulated state of the first-ranked sensor's process, with the gateway's estimate and its error.
 
-        None if that has no steady filter to simulate, and on a recording, which has values of its own.
+        None if that has no steady filter to simulate. A recording or an extension has values of its own.
         """
         knowledge = self.scenario.knowledge
         index = knowledge.process_of[self.ranked[0]]
         process: Any = knowledge.processes[index]
-        if process.steady_state_trace is None or self.scenario.recording is not None:
+        if (
+            process.steady_state_trace is None
+            or self.scenario.recording is not None
+            or self.scenario.extension
+        ):
             return None
         own_sensors = np.flatnonzero(knowledge.process_of == index).tolist()
         by_sensor = [self.seen.delivered(sensor) for sensor in own_sensors]

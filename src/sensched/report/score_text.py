@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from sensched.analysis.scoring.results import Score
+from sensched.analysis.scoring.results import Results, Score
 from sensched.report.formats import figure, interval
 from sensched.report.mean_score import MeanScore
 
@@ -11,6 +11,7 @@ AnyScore = Score | MeanScore
 
 ENERGY_HEADER = ["error", "energy", "sends"]
 ENERGY_NOTE = "The cost is the error plus the energy, which is the price of the sends in a slot."
+CALLS_NOTE = "Sends are the calls in a slot, whether or not the extension lets a packet go out."
 MEASURED_NOTE = (
     "The cost is measured on the recorded values: the sum of the sensors' squared errors, each over its "
     "variance in training. Intervals come from stretches of time. Predicted is what the model expects."
@@ -55,6 +56,10 @@ def cost_text(score: AnyScore) -> str:
     if score.exact_cost is not None:
         return f"{figure(score.exact_cost, 6)} exact"
     return f"{interval(score.average_cost, score.half_width)} {remark_on(score)}".strip()
+
+
+def energy_note(results: Results) -> str:
+    return CALLS_NOTE if results.extension else ENERGY_NOTE
 
 
 def energy_texts(score: AnyScore) -> list[str]:

@@ -81,7 +81,7 @@ def _draw_case_curves(axes: Axes, case: Case, agent_labels: list[str]) -> list[C
         shade = colour(agent_labels.index(series.label))
         curves.append(Curve(series.label, shade, series.curves, series.validation))
     baselines = {series.label: series.mean for series in case.baselines}
-    floor = case.first_run.scores.floor
+    floor = case.first_run.scores.origin
     # An estimator for triggers learns on other readings than the baselines are scored on.
     is_elsewhere = _has_moved(case) or case.first_run.trigger_findings
     levels = Levels(floor) if is_elsewhere else Levels(floor, case.lower_bound, baselines)
@@ -164,7 +164,7 @@ def scaling(study: Study) -> Figure | None:
 def _draw_scaling(panels: np.ndarray, shown: list[_Gap], label: str, position: int) -> None:
     excess_axes, gap_axes, time_axes = panels
     sensors = [gap.series.runs[0].sensors for gap in shown]
-    excesses = [gap.series.mean.excess / count for gap, count in zip(shown, sensors)]
+    excesses = np.array([gap.series.mean.excess for gap in shown], float) / sensors
     seconds = [gap.series.training_seconds or np.nan for gap in shown]
     style = {"color": colour(position), "marker": marker(position), "ms": 3.5, "lw": 1}
     excess_axes.plot(sensors, excesses, label=literal(label), **style)

@@ -8,10 +8,10 @@ from sensched.report.identity import Finished
 from sensched.report.mean_score import MeanScore
 from sensched.report.score_text import (
     ENERGY_HEADER,
-    ENERGY_NOTE,
     MEASURED_NOTE,
     REMARKS,
     cost_text,
+    energy_note,
     energy_texts,
     footnotes,
     mismatch_notes,
@@ -179,7 +179,7 @@ def _detail_row(case: Case, series: Series, shows_energy: bool) -> list[str]:
     score = series.mean
     energy = energy_texts(score) if shows_energy and not score.diverges else ["", "", ""]
     excess = "" if score.diverges or score.sensor_errors is not None else figure(score.excess, 4)
-    if case.first_run.trigger_findings:
+    if case.first_run.trigger_findings or case.first_run.scores.extension:
         energy[0] = ""
     seeds = str(series.seeds or "")
     training = "" if series.training_seconds is None else f"{series.training_seconds:.0f} s"
@@ -196,7 +196,7 @@ def _detail_notes(study: Study) -> list[str]:
         if note not in notes:
             notes.append(note)
     if _shows_energy(study) and TRIGGERS_NOTE not in notes:
-        notes.append(ENERGY_NOTE)
+        notes += dict.fromkeys(energy_note(case.first_run.scores) for case in study.cases)
     if _is_search(study):
         notes.append(OBJECTIVE_NOTE)
     notes += footnotes([series.mean for series in study.series])

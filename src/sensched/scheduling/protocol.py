@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from sensched.checks import InputError
+from sensched.checks import InputError, blame
+from sensched.problem.action import Action, calls_of, checked_choices
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 
@@ -34,7 +35,8 @@ class Policy(Protocol):
         """The sensor for each channel: integers of shape (R, M).
 
         They are distinct within a row, unless the radio repeats. Under a price or a budget, -1
-        leaves a channel idle, and so does a sensor that has no credit.
+        leaves a channel idle, and so does a sensor that has no credit. Under an extension with
+        `choices`, it may return an `Action` in place of the array.
         """
 
     def observe(self, observation: Observation, action: np.ndarray, acks: np.ndarray) -> None:
@@ -113,9 +115,9 @@ class Checked(Policy):
             self.policy.observe(copy_of(observation), action.copy(), acks.copy())
 
 
-def checked_action(who: str, given: Any, observation: Observation, knowledge: Knowledge) -> np.ndarray:
+def checked_action(who: str, given: Any, observation: Observation, knowledge: Knowledge) -> Any:
     """A copy of what a user's code has `given` as its action, if that is allowed. Errors call it `who`."""
-    action = np.array(given)
+    action = np.array(calls_of(given))
     shape = observation.acks.shape
     if action.shape != shape or action.dtype.kind not in "iu":
         raise InputError(
@@ -126,7 +128,10 @@ def checked_action(who: str, given: Any, observation: Observation, knowledge: Kn
     radio = knowledge.radio
     if not radio.allows(action, knowledge.sensors):
         raise InputError(f"{who} must give each channel {radio.describe_actions(knowledge.sensors)}")
-    return action
+    if not isinstance(given, Action):
+        return action
+    with blame(who):
+        return Action(action, **checked_choices(given, knowledge.choices))
 
 
 def copy_of(observation: Observation) -> Observation:

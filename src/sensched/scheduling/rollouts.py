@@ -50,7 +50,7 @@ def play_with(
     for slot in range(layout.warmup + layout.length):
         observation = simulator.observation
         costs = simulator.step(policy.act(observation), ready(slot))
-        calls, _, acks = simulator.outcome
+        calls, acks = simulator.outcome.calls, simulator.outcome.arrived
         policy.observe(observation, calls, acks)
         if slot >= layout.warmup:
             yield observation, calls, acks, costs

@@ -15,6 +15,8 @@ from sensched.targets import TARGET
 Section = dict[str, Any]
 """The arguments of a part. Which there are depends on its `kind` or `_target_`, and the part checks them."""
 Baselines = str | Sequence[str] | Mapping[str, Mapping[str, Any]] | None
+EXTENSION_AGENT = "dqn_small"
+"""The default agent under an extension, as in conf/extension/own.yaml."""
 
 
 def config_folder() -> Path:
@@ -49,9 +51,15 @@ def preset(group: str, name: Any = None) -> dict[str, Any]:
     own = copy.deepcopy(_read(f"{group}/{name}"))
     inherited: dict[str, Any] = {}
     for parent in own.pop("defaults", ()):
-        if parent != "_self_":
+        # Hydra's overrides of other groups are for the command line. `agent_settings` has their effect.
+        if parent != "_self_" and isinstance(parent, str):
             inherited |= preset(group, parent)
     return inherited | own
+
+
+def is_shipped_extension(target: Any) -> bool:
+    """Whether a dotted name is that of one of our extensions, which a file may name without harm."""
+    return target in [preset("extension", name).get(TARGET) for name in choices("extension") if name != "own"]
 
 
 def kind_defaults(group: str, kind: Any) -> dict[str, Any]:
@@ -84,15 +92,26 @@ def baseline_settings(baselines: Baselines) -> dict[str, Any]:
     return settings
 
 
-def agent_settings(agent: Any, settings: Section) -> Section:
-    """The config group `agent` for a name, a class or a mapping, with further `settings`."""
+def agent_settings(agent: Any, settings: Section, extended: bool = False) -> Section:
+    """The config group `agent` for a name, a class or a mapping, with further `settings`.
+
+    A problem that is `extended` has defaults of its own, which conf/extension/ states.
+    """
     if isinstance(agent, Mapping):
-        return agent_settings(agent.get(TARGET) or agent.get("kind"), dict(agent) | settings)
+        return agent_settings(agent.get(TARGET) or agent.get("kind"), dict(agent) | settings, extended)
     if not callable(agent):
-        return preset("agent", agent) | settings
+        return _agent_preset(agent, extended) | settings
     # A class starts from the settings of the agent that it inherits from, or else from the default's.
-    base = preset("agent", "own" if is_learner(agent) else getattr(agent, "conf_preset", None))
+    base = _agent_preset("own" if is_learner(agent) else getattr(agent, "conf_preset", None), extended)
     return base | {TARGET: agent, "name": getattr(agent, "__name__", "own")} | settings
+
+
+def _agent_preset(name: Any, extended: bool) -> Section:
+    if not extended:
+        return preset("agent", name)
+    name = name or EXTENSION_AGENT
+    changes = preset("extension/agent", name) if name in choices("extension/agent") else {}
+    return preset("agent", name) | changes
 
 
 def callback_settings(callbacks: Sequence[Any] | Mapping[str, Any]) -> Section:

@@ -15,7 +15,7 @@ from sensched.settings.defaults import choices
 from sensched.targets import TARGET, is_named, last_word, name_of
 
 # The settings by what they concern. Commands, their help and the rules for resuming all go by these.
-PROBLEM_GROUPS = ("system", "channel", "radio")
+PROBLEM_GROUPS = ("system", "channel", "radio", "extension")
 PROBLEM = ("scenario", "scenario_seed", *PROBLEM_GROUPS)
 TRAINING = ("agent", "episodes", "seed", "trainer", "callbacks", "logger", "validation", "accelerator")
 SCORING = ("baseline", "evaluation", "optimum")
@@ -55,6 +55,7 @@ class RunConfig(Mapping[str, Any]):
     optimum: Section
     overrides: dict[str, str]
     scenario: str | None = None
+    extension: Section = field(default_factory=dict)
     triggers: Section = field(default_factory=dict)
     other: Section = field(default_factory=dict)
 

@@ -7,7 +7,7 @@ from typing import Any
 from sensched.checks import counted, listed, some
 from sensched.problem.scenario import Scenario
 from sensched.settings.defaults import Section
-from sensched.targets import TARGET, is_named
+from sensched.targets import TARGET, is_named, last_word
 
 # These settings of `system` make another problem of the same plants.
 ALTERING = ("cost", "sends", "split", "weights", "sample_time", "model")
@@ -43,6 +43,8 @@ def scenario_name(config: Mapping[str, Any], sensors: int, channels: int) -> str
     words += _stated("system", {name: system.get(name) for name in ALTERING if system.get(name) != "joint"})
     if system["kind"] != "python":
         words += _stated("radio", config.get("radio") or {})
+    if extension := dict(config.get("extension") or {}):
+        words += [f"with {last_word(extension.pop(TARGET))}", *_stated("extension", extension)]
     return ", ".join(words)
 
 

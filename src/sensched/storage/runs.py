@@ -86,6 +86,12 @@ class Run:
         scenario = load_scenario(self.folder / SCENARIO)
         return named_by(self.read(CONFIG), scenario) if self.has(CONFIG) else scenario
 
+    def scenario_with(self, extension: Any) -> Scenario:
+        """The scenario, with the class or dotted name that a caller gives for its `extension`, if any."""
+        if extension is None:
+            return self.scenario
+        return load_scenario(self.folder / SCENARIO, extension=extension).named(self.scenario.name)
+
     @property
     def agent_file(self) -> Path | None:
         """The file that holds the trained agent, if there is one."""

@@ -2,10 +2,11 @@
 
 import hashlib
 from collections.abc import Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from sensched.checks import InputError, call, choice
+from sensched.checks import InputError, blame, call, choice
 from sensched.problem.radio import Radio
 from sensched.problem.scenario import Scenario
 from sensched.problem.sources.protocol import Source
@@ -14,6 +15,7 @@ from sensched.readers.documents.loading import SCENARIO_FORMAT, read_document
 from sensched.readers.plants.plant_file import read_processes
 from sensched.readers.text import reading
 from sensched.storage.channel_entries import read_channels
+from sensched.storage.extension_entries import checked_entry, extension_entry, named_again, restored_extension
 from sensched.storage.round_trip import check_storable
 from sensched.storage.versions import to_json, write_json
 
@@ -23,19 +25,24 @@ SLOT_SECONDS = "slot_seconds"
 SHIPPED = Path(__file__).parents[1] / "scenarios"
 
 
-def load_scenario(source: str | Path, **settings: Any) -> Scenario:
+def load_scenario(source: str | Path, *, extension: Any = None, **settings: Any) -> Scenario:
     """Read a whole scenario.
 
     Args:
         source: a scenario file, a run folder, or the name of a scenario that ships with the package,
             such as "set_04".
+        extension: the class of your own extension, of which the file holds only the name and the settings.
         settings: as for `read_processes`, such as `cost="lqg"` or `sends="measurements"`.
 
     Returns:
-        The `Scenario`, with the file's radio if it has one.
+        The `Scenario`, with the file's radio and extension if it has them.
     """
     path = scenario_path(source)
-    scenario = Scenario(_timed(read_processes(path, **settings), path), read_channels(path), read_radio(path))
+    parts = (_timed(read_processes(path, **settings), path), read_channels(path), read_radio(path))
+    entry = read_extension_entry(path)
+    with blame(path) if entry else nullcontext():
+        factory = restored_extension(entry) if extension is None else named_again(entry, extension)
+        scenario = Scenario(*parts, factory)
     changes = [f"{name}={value}" for name, value in settings.items() if value is not None]
     return scenario.named(", ".join([str(source), *changes]))
 
@@ -71,11 +78,19 @@ def read_radio(path: str | Path) -> Radio:
         return call("radio", Radio, **entry)
 
 
+def read_extension_entry(path: str | Path) -> Any:
+    """What a scenario file says of its extension, or None."""
+    with reading(path) as file:
+        document = read_document(file)
+        return checked_entry(document.get("extension")) if isinstance(document, dict) else None
+
+
 def save_scenario(scenario: Scenario, path: str | Path) -> None:
     """Write a scenario as JSON, for `load_scenario`, or for `system=file channel=file`.
 
     Args:
-        scenario: what to write. Of a channel model of your own, only the name and sizes are kept.
+        scenario: what to write. Of a channel model of your own, only the name and sizes are kept, and
+            of an extension the name and settings.
         path: the file, which is replaced atomically.
 
     Raises:
@@ -93,6 +108,8 @@ def scenario_document(scenario: Scenario) -> dict[str, Any]:
     document = {"processes": process_entries(scenario.processes), "channels": scenario.channels.entry()}
     if not scenario.radio.is_papers:
         document["radio"] = scenario.radio.entry()
+    if scenario.extension is not None:
+        document["extension"] = extension_entry(scenario)
     return document
 
 

@@ -67,11 +67,15 @@ def reading_archive(
 def can_store(policy: Policy) -> bool:
     """A subclass may decide otherwise than the class that a file would give back."""
     stored = cast(Deployable, policy).stored() if Deployable in type(policy).__mro__ else None
-    return stored is not None and type(policy) in _classes(stored.kind)
+    if stored is None or cast(Deployable, policy).knowledge.extension is not None:
+        return False
+    return type(policy) in _classes(stored.kind)
 
 
 def save_policy(policy: Any, path: Path, recording: Recording | None = None) -> None:
     """Of its `recording`, the file keeps the slot's length and what is usual for each sensor."""
+    if getattr(getattr(policy, "knowledge", None), "extension", None) is not None:
+        raise InputError("no gateway runs an extension, so there is no scheduler file; train with a folder")
     if not can_store(policy):
         raise InputError("a scheduler file cannot express this policy")
     knowledge = policy.knowledge

@@ -11,7 +11,7 @@ import numpy as np
 
 from sensched import compat
 from sensched.analysis.assumptions import BLACKOUT_TEST, LINK_STATISTICS, PAPER_CONDITION, STABILITY
-from sensched.analysis.bounds.best import lower_bounds
+from sensched.analysis.bounds.best import lower_bounds, solve_optimum
 from sensched.analysis.exact_costs import EXACT_COSTS, exact_cost
 from sensched.analysis.findings import (
     CostFindings,
@@ -23,7 +23,8 @@ from sensched.analysis.findings import (
     StabilityFindings,
 )
 from sensched.analysis.link_statistics import describe_link
-from sensched.analysis.optimum.policy import NoOptimum, Optimum
+from sensched.analysis.optimum.policy import NoOptimum
+from sensched.analysis.optimum.tabular import is_tabular
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.stability import (
     MAX_EXACT_CHANNELS,
@@ -34,7 +35,7 @@ from sensched.analysis.stability import (
     unbounded_processes,
     verdict,
 )
-from sensched.checks import InputError, call, some
+from sensched.checks import InputError, some
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
@@ -122,12 +123,15 @@ def analyze(
     with on_threads(threads):
         laws = scenario.channels.laws()
         processes = _processes(knowledge)
+        stability: StabilityFindings | None
         if STABILITY.hold(knowledge, laws):
             stability = _stability(knowledge, laws)
         elif BLACKOUT_TEST.hold(knowledge, laws):
             stability = _stability_in_blackouts(knowledge, laws)
             if scenario.recording is not None:
                 stability.notes.append("This is about the fitted model, which is always made stable.")
+        elif is_tabular(scenario):
+            stability = None
         else:
             # The bounds rest on the stability test, and their note says why neither applies.
             notes = lower_bounds(scenario).notes
@@ -161,8 +165,8 @@ def _processes(knowledge: Knowledge) -> ProcessFindings:
         spectral_radii=np.array([process.spectral_radius for process in processes]).tolist(),
         steady_state_traces=[process.steady_state_trace for process in processes],
         weights=[process.weight for process in processes],
-        floors=[process.floor for process in processes],
-        floor=knowledge.floor,
+        floors=None if knowledge.cost_is_replaced else [process.floor for process in processes],
+        floor=None if knowledge.cost_is_replaced else knowledge.floor,
     )
 
 
@@ -263,20 +267,24 @@ def _notes_on_the_test(knowledge: Knowledge, law: TwoState) -> list[str]:
     return notes
 
 
-def _costs(scenario: Scenario, limits: dict[str, Any], progress: Progress) -> tuple[CostFindings, list[str]]:
+def _costs(
+    scenario: Scenario, limits: dict[str, Any], progress: Progress
+) -> tuple[CostFindings | None, list[str]]:
     """The bounds and exact costs, and the notes on them. `limits` are those of the optimum."""
     notes = []
     try:
-        optimum = call("optimum", Optimum, scenario, progress=progress, **limits)
+        optimum = solve_optimum(scenario, progress=progress, **limits)
     except NoOptimum as reason:
         solved = None
         bounds = lower_bounds(scenario)
+        if is_tabular(scenario):
+            return None, [*bounds.notes, f"There is no optimum to give: {reason}."]
         if "relaxation" in bounds.values:
             notes.append(f"The bound is a relaxation's, because {reason}.")
     else:
         solved = OptimumFindings(optimum.caps.tolist(), optimum.converged)
         bounds = lower_bounds(scenario, optimum)
-    exact_costs = {name: exact_cost(scenario, name) for name in EXACT_COSTS}
+    exact_costs = {name: exact_cost(scenario, name) for name in EXACT_COSTS if not is_tabular(scenario)}
     return CostFindings(bounds.best, bounds.method, bounds.values, solved, exact_costs), notes + bounds.notes
 
 

@@ -29,6 +29,7 @@ from sensched.scheduling.baselines.blind import (
 )
 from sensched.scheduling.baselines.cost_to_go import CostToGo
 from sensched.scheduling.baselines.index import IndexPolicy
+from sensched.scheduling.baselines.largest_error import LargestError, shows_errors
 from sensched.scheduling.baselines.myopic import LongestWait, Myopic
 from sensched.scheduling.baselines.periodic import Periodic, SlotframePolicy
 from sensched.scheduling.protocol import Checked, Policy
@@ -52,6 +53,7 @@ BUILT_IN: dict[str, Callable[..., Policy]] = {
     "myopic": Myopic,
     "cost_to_go": CostToGo,
     "last_value": LastValue,
+    "largest_error": LargestError,
 }
 # With `optional: true`, these run only on the problems that they were made for.
 SUITS: dict[str, Callable[[Scenario], bool]] = {
@@ -60,10 +62,11 @@ SUITS: dict[str, Callable[[Scenario], bool]] = {
     "myopic": lambda scenario: scenario.knowledge.raw,
     "cost_to_go": lambda scenario: not scenario.knowledge.one_sensor_each,
     "last_value": lambda scenario: scenario.recording is not None,
+    "largest_error": lambda scenario: shows_errors(scenario.knowledge),
 }
 RESERVED = (*BUILT_IN, OPTIMAL, PERIODIC, AGENT, ON_CHANGE)
 # Programs that are older than these baselines may give their names to policies of their own.
-REPLACEABLE = ("cost_to_go", "last_value", ON_CHANGE)
+REPLACEABLE = ("cost_to_go", "last_value", "largest_error", ON_CHANGE)
 
 
 @dataclass(frozen=True)

@@ -121,10 +121,17 @@ def _check_fits(name: str, made_for: Knowledge, met: Knowledge) -> None:
         found = getattr(met, what)
         if expected != found:
             raise InputError(f"policy {name} was made for {what} = {expected}, not {found}")
+    if made_for.extension is not None and _extension_layout(made_for) != _extension_layout(met):
+        raise InputError(f"policy {name} was made for the extension {type(made_for.extension).__name__}")
     if made_for.hops != met.hops:
         raise InputError(f"policy {name} was made for another radio.hopping, or for other timeslots")
     if not _have_same_processes(made_for, met):
         log.warning("policy %s was made for other processes, and still decides by their costs", name)
+
+
+def _extension_layout(knowledge: Knowledge) -> Any:
+    """What a policy sees and chooses under an extension."""
+    return knowledge.extension and (knowledge.extension_part.visible, knowledge.choices)
 
 
 def _have_same_processes(first: Knowledge, second: Knowledge) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 
 from sensched.agents.settings import AGENT_PARTS, TRAINING_PARTS
 from sensched.checks import InputError
+from sensched.settings.defaults import is_shipped_extension
 from sensched.settings.run_config import RunConfig, Section
 from sensched.targets import TARGET, imported, last_word, name_of, source_digests, targets_in
 
@@ -61,11 +62,20 @@ def check_parts_are_named(saved: RunConfig, given: RunConfig) -> None:
 
     def parts(one: RunConfig) -> Section:
         agent = with_targets(one.agent)
-        return {"agent": agent, "channel": one.channel, "callbacks": one.callbacks, "logger": one.logger}
+        extension = {} if is_shipped_extension(one.extension.get(TARGET)) else one.extension
+        groups = {name: one[name] for name in ("channel", "callbacks", "logger")}
+        return groups | {"agent": agent, "extension": extension}
 
     if missing := sorted(_targets(parts(saved)) - _targets(parts(given))):
         settings = " ".join(f"{name}={target}" for name, target in missing)
         raise InputError(f"{NEVER_IMPORTED}; to go on, add {settings}")
+
+
+def warn_if_changed(settings: Section, sources: Mapping[str, str | None]) -> None:
+    """Of the imported code that `settings` name, set each file against its digest among the `sources`."""
+    for name, digest in source_digests(settings).items():
+        if sources.get(name) not in (None, digest):
+            log.warning("the file of %s has changed since this run was trained", name)
 
 
 def current_name(target: str) -> str:
@@ -104,9 +114,7 @@ def _check_is_same(setting: str, given: Any, saved_name: str, saved_digest: str 
     name = name_of(imported(setting, given) if isinstance(given, str) else given)
     if last_word(saved_name) not in (last_word(name), last_word(str(given))):
         raise InputError(f"{setting}: the run was trained with {saved_name}, and not with {name}")
-    digest = source_digests({TARGET: name}).get(name)
-    if saved_digest and digest and digest != saved_digest:
-        log.warning("the file of %s has changed since this run was trained", name)
+    warn_if_changed({TARGET: name}, {name: saved_digest})
 
 
 def _replaced(saved: Any, given: Mapping[str, Any], prefix: str, from_python: bool) -> Any:

@@ -18,7 +18,7 @@ from sensched.storage.scenario_file import scenario_digest
 from sensched.targets import TARGET, is_named, targets_in
 from sensched.tasks.building.assembly import build_scenario, generators
 from sensched.tasks.building.channels import build_channels
-from sensched.tasks.named_code import current_name
+from sensched.tasks.named_code import current_name, warn_if_changed
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ EXEMPT = {
 }
 # From Python these are often objects, of which a run can save no more than the class.
 UNVERIFIABLE = ("trainer", "callbacks")
-LATER_BASELINES = ("cost_to_go", "last_value", "on_change")
+LATER_BASELINES = ("cost_to_go", "last_value", "on_change", "largest_error")
 OUT_OF_TIME = "trainer.max_time"
 
 
@@ -96,10 +96,12 @@ def resumed_config(run: Run, given: RunConfig, scenario: Scenario | None) -> Run
 
 
 def resumed_scenario(run: Run, config: RunConfig) -> Scenario:
-    """A channel model of the user's is built again from its saved settings, and from the same draws."""
+    """The user's extension and channel model are built again from their saved settings and the same draws."""
     if not run.has(SCENARIO):
         return build_scenario(config)
-    saved = run.scenario
+    saved = run.scenario_with(config.extension.get(TARGET))
+    if run.has(RESULTS):
+        warn_if_changed(config.extension, Results.from_dict(run.read(RESULTS)).sources)
     _, rng = generators(config)
     if is_named(config.channel):
         channels = build_channels(config.channel, saved.knowledge.sensors, rng)
@@ -144,6 +146,9 @@ def _typed_defining(saved: RunConfig, given: RunConfig) -> list[str]:
     names = given.typed(*DEFINING)
     if given.typed("scenario"):
         names += ["system", "channel"]
+    if given.overrides.get("extension") == "own":
+        # It brings no settings of the class's, so it takes none away.
+        names.remove("extension")
     if given.agent.get("kind") == saved.agent.get("kind") == "own":
         # `agent=own` brings no settings of the learner's, so it takes none away.
         return [name for name in names if name != "agent"]

@@ -20,7 +20,7 @@ from sensched.storage.runs import BEHAVIOUR, CHECKPOINT, CONFIG, HISTORY, RESULT
 from sensched.storage.scheduler_file import load_policy
 from sensched.targets import TARGET, targets_in
 from sensched.tasks.comparison import Comparison
-from sensched.tasks.named_code import NotNamed, with_named_code, with_targets
+from sensched.tasks.named_code import NotNamed, warn_if_changed, with_named_code, with_targets
 from sensched.tasks.trained_run import TrainedRun
 
 log = logging.getLogger(__name__)
@@ -31,6 +31,7 @@ def load_run(
     agent: Callable[..., Any] | None = None,
     *,
     channels: Channels | None = None,
+    extension: Callable[..., Any] | None = None,
     **parts: Any,
 ) -> TrainedRun:
     """Open a finished run. No code that it names is imported, so pass any classes of your own.
@@ -41,6 +42,7 @@ def load_run(
         folder: the run's.
         agent: the class of your own `Learner` or `Agent`.
         channels: your own channel model, of which the run has saved only the name.
+        extension: the class of your own `Extension`.
         parts: any further classes among the agent's settings, such as `network=MyNetwork`.
 
     Returns:
@@ -49,7 +51,7 @@ def load_run(
     run = Run(Path(folder).expanduser().absolute())
     run.refuse_triggers()
     _check_is_finished(run, folder)
-    scenario = run.scenario
+    scenario = run.scenario_with(extension)
     config = run.config
     _check_are_parts(parts, config.agent)
     if channels is not None:
@@ -99,6 +101,7 @@ def saved_policy(run: Run, scenario: Scenario, named: Section) -> Policy:
     snapshot, exact_settings = _snapshot_of(run)
     config = replace(config, agent=config.agent | exact_settings)
     agent = with_named_code(config, named, Results.from_dict(run.read(RESULTS)).sources)
+    warn_if_changed(config.extension, Results.from_dict(run.read(RESULTS)).sources)
     module = build_module(scenario, agent, config.seed)
     module.restore(snapshot)
     return module.final_policy()

@@ -6,13 +6,21 @@ from dataclasses import replace
 from typing import Any
 
 from sensched import compat
-from sensched.analysis.bounds.best import Bounds, lower_bounds, quick_optimum, with_quick_optimum
-from sensched.analysis.optimum.policy import NoOptimum, Optimum
+from sensched.analysis.bounds.best import (
+    AnyOptimum,
+    Bounds,
+    lower_bounds,
+    quick_optimum,
+    solve_optimum,
+    with_quick_optimum,
+)
+from sensched.analysis.optimum.policy import NoOptimum
+from sensched.analysis.optimum.tabular import TabularOptimum
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.scoring.comparison import compare_estimates, recommendation
 from sensched.analysis.scoring.evaluation import Estimate, Plan, evaluate, objective
 from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results
-from sensched.checks import InputError, call, some
+from sensched.checks import InputError, some
 from sensched.problem.channels.fitting import nearest_law
 from sensched.problem.scenario import Scenario
 from sensched.problem.sources.recording import Recording
@@ -150,7 +158,8 @@ class Scoreboard:
         return [*own, *self._schedules] or [results.paired_with]
 
     def _warn_of_uncalled(self, name: str, estimate: Estimate) -> None:
-        if estimate.never_called and self.scenario.radio.max_silence is None:
+        may_set_limit = self.scenario.radio.max_silence is None and self.scenario.extension is None
+        if estimate.never_called and may_set_limit:
             names = self.scenario.knowledge.names
             log.warning(
                 "%s never calls %d of the %d sensors, so it would not notice if one of them died: %s. "
@@ -159,9 +168,15 @@ class Scoreboard:
                 some([names[sensor] for sensor in estimate.never_called]),
             )
 
-    def _optimum(self, options: Any, settings: Mapping[str, Any]) -> Optimum | None:
+    def _optimum(self, options: Any, settings: Mapping[str, Any]) -> AnyOptimum | None:
         try:
-            return call("optimum", Optimum, self.scenario, progress=self.progress, plan=self.plan, **settings)
+            solved = solve_optimum(self.scenario, self.plan, progress=self.progress, **settings)
+            if isinstance(solved, TabularOptimum) and solved.unseen:
+                raise NoOptimum(
+                    f"the optimal policy would have to see {solved.unseen}, which no gateway does; "
+                    "sensched analyze gives its cost as a lower bound"
+                )
+            return solved
         except NoOptimum:
             if isinstance(options, Mapping) and options.get("optional"):
                 return None
@@ -193,7 +208,7 @@ def _on_change_notes(results: Results) -> list[str]:
     ]
 
 
-def _bounds(scenario: Scenario, solved: Optimum | None) -> Bounds:
+def _bounds(scenario: Scenario, solved: AnyOptimum | None) -> Bounds:
     bounds = lower_bounds(scenario, solved)
     return with_quick_optimum(bounds, quick_optimum(scenario)) if solved is None else bounds
 

@@ -19,6 +19,7 @@ from sensched.heavy_imports import heavy_import
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.protocol import Policy
 from sensched.settings.defaults import (
+    EXTENSION_AGENT,
     Baselines,
     agent_settings,
     baseline_settings,
@@ -29,6 +30,7 @@ from sensched.settings.defaults import (
     overridden,
 )
 from sensched.settings.run_config import RunConfig, as_plain, hyperparameters
+from sensched.storage.extension_entries import extension_section
 from sensched.storage.round_trip import check_storable
 from sensched.storage.runs import CURVE, HISTORY, RUN_FILES, SNAPSHOT, Run
 from sensched.storage.scenario_file import as_scenario
@@ -79,6 +81,7 @@ def train(
     Args:
         scenario: a `Scenario`, its file, or a name such as "set_04".
         agent: a name from conf/agent, such as "matching" or "dqn"; or your own `Learner` or `Agent` class.
+            Under an extension the default is "dqn_small".
         episodes: how long to train.
         seed: for the first weights, exploration, replay and the channel outcomes.
         folder: if given, the agent is also scored, and a whole run is written there.
@@ -104,7 +107,7 @@ def train(
         2
     """
     scenario = as_scenario(scenario)
-    agent = agent_settings(agent, settings)
+    agent = agent_settings(agent, settings, extended=scenario.extension is not None)
     config = RunConfig(
         seed=default("seed") if seed is None else seed,
         episodes=agent["episodes"] if episodes is None else episodes,
@@ -146,6 +149,7 @@ def origin_of(scenario: Scenario) -> dict[str, Any]:
         "system": {"kind": "python", "name": scenario.name},
         "channel": {"kind": "python"},
         "radio": scenario.radio.entry(),
+        "extension": extension_section(scenario),
         "scenario_seed": default("scenario_seed"),
         "resume": None,
         "run": None,
@@ -243,9 +247,10 @@ def _save_agent(session: "Session", policy: Policy, run: Run) -> tuple[Policy, l
         # The score is to be that of what a gateway runs.
         return load_policy(run.scheduler), []
     # Most networks fit a scheduler file, so that deserves a warning. Most learners do not.
-    if session.config.agent.get("kind") != "own":
+    is_extended = session.scenario.extension is not None
+    if session.config.agent.get("kind") != "own" and not is_extended:
         log.warning("%s; the table scores the agent itself", NO_FILE)
-    notes = [f"No gateway can run this agent: {NO_FILE}."]
+    notes = ["No gateway runs an extension." if is_extended else f"No gateway can run this agent: {NO_FILE}."]
     if fault := session.save_agent(run.folder / SNAPSHOT):
         log.warning("%s. %s", fault, NO_SNAPSHOT)
         notes.append(f"Warning: {fault}. {NO_SNAPSHOT}.")
@@ -254,6 +259,8 @@ def _save_agent(session: "Session", policy: Policy, run: Run) -> tuple[Policy, l
 
 def _notes_on_training(session: "Session") -> list[str]:
     notes = []
+    if session.scenario.extension is not None and session.config.agent_name == EXTENSION_AGENT:
+        notes.append(f"The matching agent cannot see an extension, so {EXTENSION_AGENT} is the default here.")
     episodes = len(session.module.history)
     if session.stopped_by is not None:
         episode = f"episode {episodes} of {session.episodes}"

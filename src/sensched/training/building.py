@@ -47,6 +47,8 @@ def build(scenario: Scenario, config: dict[str, Any], seed: int) -> TrainingModu
     """The same for an `Agent`."""
     settings, own = _split(config, scenario.knowledge)
     arguments = scenario.knowledge, settings, seed
+    if scenario.extension is not None and _is_matching(config):
+        raise InputError("the matching agent does not see an extension: use agent=dqn_small, or your own")
     with seeded(seed):
         if is_named(config):
             agent = _own_agent(config[TARGET], arguments, own)
@@ -63,6 +65,12 @@ def build(scenario: Scenario, config: dict[str, Any], seed: int) -> TrainingModu
     if is_named(settings.replay_memory) or is_named(settings.exploration_rule):
         module.experience_state()
     return module
+
+
+def _is_matching(config: dict[str, Any]) -> bool:
+    if not is_named(config):
+        return config["kind"] == "matching"
+    return MatchingAgent in getattr(imported("agent", config[TARGET]), "__mro__", ())
 
 
 def _learner_module(scenario: Scenario, config: dict[str, Any], seed: int) -> LearnerModule:

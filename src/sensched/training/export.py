@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sensched.agents.protocol import Agent
+from sensched.problem.action import joined
 from sensched.problem.channels.protocol import Layout
 from sensched.problem.observation import Observation
 from sensched.problem.scenario import Scenario
@@ -25,9 +26,9 @@ class Greedy(Policy):
     def __init__(self, agent: Agent) -> None:
         self.agent = agent
 
-    def act(self, observation: Observation) -> np.ndarray:
+    def act(self, observation: Observation) -> Any:
         rollouts = range(len(observation.acks))
-        return np.concatenate([self.agent.greedy(observation.rows([rollout])) for rollout in rollouts])
+        return joined([self.agent.greedy(observation.rows([rollout])) for rollout in rollouts])
 
 
 def trained_policy(scenario: Scenario, agent: Agent, slots: int = CHECKED_SLOTS) -> Policy:

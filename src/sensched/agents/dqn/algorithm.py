@@ -69,9 +69,8 @@ class EpsilonGreedy(Exploration):
     """6. With the chance epsilon a random action, and otherwise the one with the highest Q."""
 
     def act(self, observation: Observation, slot: int, rng: np.random.Generator) -> np.ndarray:
-        knowledge = self.knowledge
         if rng.random() < self.agent.settings.epsilon(slot):
-            return knowledge.radio.random_action(knowledge.sensors, knowledge.channels, rng)
+            return self.knowledge.random_action(rng)
         return self.agent.training_action(observation)
 
     def metrics(self, slot: int) -> dict[str, float]:

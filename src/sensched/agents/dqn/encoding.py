@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sensched.agents.dqn.scales import Scales, measured_scales
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.simulator import first_observation
@@ -26,12 +27,18 @@ class Encoding:
         augmented: whether the state holds tr h(P) for each process.
         normalise: false gives the paper's own numbers, and true logarithms that are free of units.
         episode_slots: the longest holding time that training sees.
+        scales: those of an extension, if there is one to `normalise`. None has them measured.
     """
 
     knowledge: Knowledge
     augmented: bool
     normalise: bool
     episode_slots: int
+    scales: Scales | None = None
+
+    def __post_init__(self) -> None:
+        if self.normalise and self.knowledge.extension is not None and self.scales is None:
+            vars(self)["scales"] = measured_scales(self.knowledge)
 
     @cached_property
     def _unit(self) -> float:
@@ -47,6 +54,9 @@ class Encoding:
         holding_times = np.minimum(observation.holding_times, self.episode_slots)
         next_costs = self._compressed(self.sizes(observation)) if self.augmented else None
         others = self.knowledge.pipeline.features(observation, scaled=self.normalise)
+        if self.scales is not None:
+            # The extension is the first part that has features.
+            others[0] = self.scales.features(others[0])
         states = state_vector(
             Observation(self._compressed(holding_times), observation.acks, observation.quality),
             next_costs,
@@ -64,9 +74,11 @@ class Encoding:
 
     def reward(self, cost: float) -> float:
         """The reward for a slot of this total cost."""
+        if self.scales is not None:
+            return -float(np.clip(self.scales.cost(cost), -NORMALISED_CEILING, NORMALISED_CEILING))
         if self.normalise:
             return -min((cost - self.knowledge.floor) / self._unit, NORMALISED_CEILING)
-        return -min(cost, COST_CEILING)
+        return -max(min(cost, COST_CEILING), -COST_CEILING)
 
     def _compressed(self, values: np.ndarray) -> np.ndarray:
         return np.log1p(values) if self.normalise else values

@@ -7,6 +7,7 @@ import numpy as np
 
 from sensched.agents.dqn.encoding import COST_CEILING, Encoding
 from sensched.agents.numpy_layers import Layers, Network, storable
+from sensched.problem.action import as_rows, calls_of
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.scheduling.assignment import largest
@@ -19,7 +20,7 @@ class DqnPolicy(Deployable):
 
     The network says nothing useful where a cost has reached `trusted_cost`, in its own units, or an
     unstable process has waited longer than an episode. There the costliest sensors go first, until
-    the backlog clears.
+    the backlog clears. That does not apply if an extension replaces the costs.
 
     Args:
         encoding: how the network sees an observation.
@@ -42,26 +43,31 @@ class DqnPolicy(Deployable):
         self.trusted_cost = trusted_cost
         self.network = layers if callable(layers) else Layers(layers)
         self.layers = getattr(self.network, "pairs", ())
-        self.actions = knowledge.radio.list_actions(knowledge.sensors, knowledge.channels)
+        self.actions = knowledge.list_actions()
         unstable = knowledge.process_radii > 1 - 1e-6
         self._patience = np.where(unstable, encoding.episode_slots, np.inf)
 
     def act(self, observation: Observation) -> np.ndarray:
         values = self.network(self.encoding.states(observation))
-        action = self.actions[values.argmax(1)]
         unseen = self.out_of_range(observation)
         if unseen.any():
-            action[unseen] = self._costliest(observation.rows(unseen))
-        return action
+            # The network is left only the extension's choices for these calls.
+            costliest = self._costliest(observation.rows(unseen))
+            fits = (calls_of(self.actions) == costliest[:, None]).all(2)
+            values[unseen] = np.where(fits, np.nan_to_num(values[unseen]), -np.inf)
+        return self.actions[values.argmax(1)]
 
     def endorses(self, observation: Observation, action: np.ndarray) -> bool:
         [values] = self.network(self.encoding.states(observation))
         best = values.max()
-        own = values[(self.actions == action).all(1)]
+        choices = self.knowledge.choices
+        own = values[(as_rows(self.actions, choices) == as_rows(action, choices)).all(1)]
         return bool((own >= best - TIE * abs(best)).any())
 
     def out_of_range(self, observation: Observation) -> np.ndarray:
         """(R,): where the network is not asked."""
+        if self.knowledge.cost_is_replaced:
+            return np.zeros(len(observation.acks), bool)
         overdue = self.knowledge.process_waits(observation.holding_times) > self._patience
         too_costly = self.encoding.sizes(observation) >= self.trusted_cost
         return np.asarray((overdue | too_costly).any(1))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from sensched.analysis.assumptions import (
     BLACKOUT_TEST,
@@ -14,7 +15,9 @@ from sensched.analysis.assumptions import (
 from sensched.analysis.bounds.joint_history import affordable_memory, joint_history_bound
 from sensched.analysis.bounds.relaxation import history_bound, relax
 from sensched.analysis.optimum.policy import NoOptimum, Optimum
+from sensched.analysis.optimum.tabular import TabularOptimum, is_tabular
 from sensched.analysis.stability import unbounded_processes, verdict
+from sensched.checks import call
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
@@ -29,6 +32,9 @@ QUICK_STATES = 25_000
 QUICK_WORK = 100_000_000
 # With fewer holding times for each sensor, the caps cut off too much for a try to pay.
 FEWEST_HOLDING_TIMES = 5
+QUICK_TABULAR_STATES = 60_000
+
+AnyOptimum = Optimum | TabularOptimum
 
 
 @dataclass(frozen=True)
@@ -36,8 +42,9 @@ class Bounds:
     """Lower bounds on the long-run cost of any scheduler.
 
     Attributes:
-        values: the bound by each method that applies: "relaxation", "history", "optimum", or
-            "capped" for an optimum that had too few states to be called so.
+        values: the bound by each method that applies: "relaxation", "history", "optimum",
+            "capped" for an optimum that had too few states to be called so, or "informed" for that of
+            a gateway which sees more than a real one.
         notes: what a reader should know about them, or why there are none.
         hopeless: whether it is shown that no scheduler has a finite cost.
     """
@@ -60,10 +67,19 @@ class Bounds:
 HOPELESS = Bounds(notes=["No scheduler has a finite cost, so there is no bound to give."], hopeless=True)
 
 
-def lower_bounds(scenario: Scenario, optimum: Optimum | None = None) -> Bounds:
+def solve_optimum(scenario: Scenario, plan: Any = None, /, **settings: Any) -> AnyOptimum:
+    """The exact optimum, by the solver that suits `scenario`. The arguments are those of `Optimum`."""
+    if is_tabular(scenario):
+        return call("optimum", TabularOptimum, scenario, **settings)
+    return call("optimum", Optimum, scenario, plan=plan, **settings)
+
+
+def lower_bounds(scenario: Scenario, optimum: AnyOptimum | None = None) -> Bounds:
     """All bounds that hold for `scenario`. That of the exact `optimum` is among them, if one is given."""
     knowledge = scenario.knowledge
     laws = scenario.channels.laws()
+    if isinstance(optimum, TabularOptimum):
+        return _tabular_bounds(optimum)
     if scenario.recording is not None:
         return Bounds(notes=["A recording gets no lower bound, since that would hold only for its model."])
     refusal = (STABILITY if knowledge.one_sensor_each else BLACKOUT_TEST).refusal(knowledge, laws)
@@ -85,34 +101,58 @@ def lower_bounds(scenario: Scenario, optimum: Optimum | None = None) -> Bounds:
     return Bounds({**relaxed.values, "optimum": optimum.lower_bound}, relaxed.notes + _optimum_notes(optimum))
 
 
-def quick_optimum(scenario: Scenario) -> Optimum | None:
+def quick_optimum(scenario: Scenario) -> AnyOptimum | None:
     """The optimum on as few states as take under a second. Its bound holds even if it would need more.
 
     The work is counted and never timed, so a busy machine gives the same results as an idle one.
     """
-    knowledge = scenario.knowledge
-    needed = FEWEST_HOLDING_TIMES**knowledge.sensors
-    # The chance of each outcome after each other one is tabulated too.
-    if max(needed, 4**knowledge.channels) > QUICK_STATES:
-        return None
-    work = Successors.work(knowledge.sensors, knowledge.channels, knowledge.radio)
-    states = min(QUICK_STATES, QUICK_WORK // work)
-    if needed > states:
-        return None
+    states = QUICK_TABULAR_STATES if is_tabular(scenario) else _quick_states(scenario.knowledge)
     try:
-        return Optimum(scenario, max_states=states)
+        return solve_optimum(scenario, max_states=states) if states else None
     except NoOptimum:
         return None
 
 
-def with_quick_optimum(bounds: Bounds, optimum: Optimum | None) -> Bounds:
+def _quick_states(knowledge: Knowledge) -> int:
+    """Zero if a try would not pay."""
+    needed = FEWEST_HOLDING_TIMES**knowledge.sensors
+    # The chance of each outcome after each other one is tabulated too.
+    if max(needed, 4**knowledge.channels) > QUICK_STATES:
+        return 0
+    work = Successors.work(knowledge.sensors, knowledge.channels, knowledge.radio)
+    states = min(QUICK_STATES, QUICK_WORK // work)
+    return states if needed <= states else 0
+
+
+def with_quick_optimum(bounds: Bounds, optimum: AnyOptimum | None) -> Bounds:
     """`bounds`, and that of an `optimum` which was solved on few states."""
     if optimum is None:
         return bounds
+    if isinstance(optimum, TabularOptimum):
+        return _tabular_bounds(optimum)
     is_exact = optimum.converged and optimum.cut_off <= NEXT_TO_NOTHING
     values = {**bounds.values, "optimum" if is_exact else "capped": optimum.lower_bound}
     notes = [note for note in bounds.notes if not (is_exact and note.startswith(LEFT_OUT))]
     return replace(bounds, values=values, notes=notes)
+
+
+def _tabular_bounds(optimum: TabularOptimum) -> Bounds:
+    """No other bound holds for such a problem."""
+    notes = []
+    if optimum.unseen:
+        notes.append(f"The bound lets the gateway see {optimum.unseen}. It holds, but may be out of reach.")
+    if not optimum.converged:
+        notes.append(
+            "The optimum did not converge, so its bound may be loose: raise optimum.max_iterations. "
+            "It never does if the long-run cost depends on the first state."
+        )
+    if optimum.cut_off > NEXT_TO_NOTHING:
+        notes.append(
+            f"The optimum's caps ignore about {optimum.cut_off:.1%} of the cost above the floor, so its "
+            "bound is loose. With analyze or baseline=optimal, optimum.max_states sets how high they go."
+        )
+    method = "informed" if optimum.unseen else "capped" if notes else "optimum"
+    return Bounds({method: optimum.lower_bound}, notes)
 
 
 def _relaxed_bounds(knowledge: Knowledge, laws: Sequence[TwoState]) -> Bounds:

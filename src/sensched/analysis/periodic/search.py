@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
-from sensched.analysis.assumptions import SCHEDULE_SEARCH
+from sensched.analysis.assumptions import SCHEDULE_SEARCH, without_own_code
 from sensched.analysis.bounds.relaxation import relax
 from sensched.analysis.periodic.sweeps import Sweeps, most_cells
 from sensched.analysis.progress import Progress, silent
@@ -72,7 +72,7 @@ def best_schedule_on(
 ) -> np.ndarray:
     """The same for links with this `law`."""
     limit = knowledge.radio.max_silence
-    knowledge = without_commands(knowledge)
+    knowledge = without_commands(without_own_code(knowledge))
     lengths = _usual_lengths(knowledge) if length is None else _divisors(whole("length", length))
     if not lengths or lengths[-1] * knowledge.channels > MAX_CELLS:
         raise InputError(f"too large: the search covers tables of up to {MAX_CELLS:,} cells")

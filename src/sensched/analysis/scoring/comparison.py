@@ -7,7 +7,8 @@ from dataclasses import replace
 from sensched.analysis.assumptions import NO_LAW, OPTIMUM, variants, with_losses_in_links
 from sensched.analysis.bounds.best import Bounds, lower_bounds
 from sensched.analysis.scoring.replay import recording_notes
-from sensched.analysis.scoring.results import AGENT, Estimate, Results, Score
+from sensched.analysis.scoring.results import AGENT, Estimate, Results, Score, gap
+from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import Radio
 from sensched.problem.scenario import Scenario
 from sensched.version import VERSION
@@ -26,8 +27,9 @@ def compare_estimates(
     # Sensors that report on change have no predicted cost. Being no schedule, they are no reference.
     best = min(estimates, key=lambda name: (estimates[name].predicted is None, estimates[name].mean))
     reference = AGENT if AGENT in estimates else best
+    floor = _floor(knowledge, estimates)
     scores = {
-        name: _score(estimate, exact_costs.get(name), estimates[reference], knowledge.floor, bounds)
+        name: _score(estimate, exact_costs.get(name), estimates[reference], floor, bounds)
         for name, estimate in estimates.items()
     }
     return Results(
@@ -36,9 +38,10 @@ def compare_estimates(
         slots=estimates[reference].slots,
         cost=knowledge.cost_name,
         priced=bool(knowledge.prices.any()),
-        idles=scenario.radio.idles,
+        idles=knowledge.radio.idles,
         has_optimum=_has_optimum(scenario) and "optimum" not in bounds.values,
-        floor=knowledge.floor,
+        extension=None if knowledge.extension is None else type(knowledge.extension).__name__,
+        floor=floor,
         lower_bound=bounds.best,
         lower_bound_method=bounds.method,
         paired_with=reference,
@@ -52,8 +55,14 @@ def measured_results(scenario: Scenario, estimates: Mapping[str, Estimate]) -> R
     return compare_estimates(scenario, estimates, replace(lower_bounds(scenario, None), notes=[]), {})
 
 
+def _floor(knowledge: Knowledge, estimates: Mapping[str, Estimate]) -> float | None:
+    """An extension may replace the costs that the floor is about, or take something off them."""
+    is_undercut = knowledge.extension and any(one.mean < knowledge.floor for one in estimates.values())
+    return None if knowledge.cost_is_replaced or is_undercut else knowledge.floor
+
+
 def _score(
-    estimate: Estimate, exact: float | None, reference: Estimate, floor: float, bounds: Bounds
+    estimate: Estimate, exact: float | None, reference: Estimate, floor: float | None, bounds: Bounds
 ) -> Score:
     infinite = exact == math.inf
     finite_exact = None if infinite else exact
@@ -62,8 +71,8 @@ def _score(
     return Score(
         average_cost=estimate.mean,
         half_width=estimate.half_width,
-        excess=cost - floor,
-        gap=cost / bounds.best - 1 if bounds.best else None,
+        excess=None if floor is None else cost - floor,
+        gap=gap(cost, bounds.best),
         difference=difference,
         difference_half_width=difference_half_width,
         exact_cost=finite_exact,

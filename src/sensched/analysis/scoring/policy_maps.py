@@ -53,6 +53,8 @@ class Behaviour:
 def why_no_map(knowledge: Knowledge) -> str | None:
     if knowledge.sensors < 2:
         return "a map needs two sensors"
+    if knowledge.extension is not None:
+        return "a map goes by holding times, and under an extension the state holds more"
     if knowledge.raw:
         return "a map goes by holding times, and with raw measurements the state is a covariance"
     return None

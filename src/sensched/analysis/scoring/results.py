@@ -63,6 +63,11 @@ class Estimate:
         return self.mean - other.mean, half_width(self.batches - other.batches)
 
 
+def gap(cost: float, bound: float | None) -> float | None:
+    """How far `cost` lies above a lower `bound`, as a share of it. Only a positive bound has shares."""
+    return cost / bound - 1 if bound is not None and bound > 0 else None
+
+
 def stretch_means(timeline: np.ndarray) -> np.ndarray:
     """Batches for costs (slots,) that were measured along one recording."""
     edges = np.linspace(0, len(timeline), min(MIN_BATCHES, len(timeline)) + 1).astype(int)
@@ -108,7 +113,7 @@ class Score:
 
     average_cost: float
     half_width: float
-    excess: float
+    excess: float | None
     gap: float | None
     difference: float | None
     difference_half_width: float | None
@@ -165,7 +170,7 @@ class Results:
         idles: whether channels may stay idle, so that the number of transmissions tells something.
         has_optimum: whether asking for the optimum is worthwhile: the problem is of a kind and size
             that have one, and it is not among the bounds yet.
-        floor: the cost if every packet of every sensor arrived.
+        floor: the cost if every packet of every sensor arrived. None where an extension leaves it no meaning.
         lower_bound: a cost that no scheduler can beat, if one is known.
         lower_bound_method: how it was found.
         paired_with: the reference policy, from which differences are taken.
@@ -174,6 +179,7 @@ class Results:
         sources: a digest of each part of the user's own code that took part, by its dotted name.
         priced: whether the costs include a price for each transmission.
         objective: in a search, the cost that the sweeper was told. It is from outcomes of its own.
+        extension: the name of the problem's extension, if it has one.
     """
 
     scenario: str | None = None
@@ -182,7 +188,7 @@ class Results:
     cost: str = "cost"
     idles: bool = False
     has_optimum: bool = True
-    floor: float
+    floor: float | None
     lower_bound: float | None
     lower_bound_method: str | None
     paired_with: str
@@ -191,12 +197,21 @@ class Results:
     sources: dict[str, str] = field(default_factory=dict)
     priced: bool = False
     objective: float | None = None
+    extension: str | None = None
 
     @property
     def cost_title(self) -> str:
         """What titles and axes call the cost. Old results show a price only in what was paid."""
         is_priced = self.priced or any(score.energy for score in self.policies.values())
         return PRICED_COST if is_priced else self.cost
+
+    @property
+    def origin(self) -> float:
+        """Where the cost axis of a figure begins: at the floor, or else at zero or below any cost."""
+        if self.floor is not None:
+            return self.floor
+        least = min(self.lower_bound or 0, *(score.average_cost for score in self.policies.values()))
+        return min(1.25 * least, 0)
 
     @property
     def reference(self) -> Score:
@@ -219,8 +234,9 @@ class Results:
         results["policies"] = {name: score.to_dict() for name, score in self.policies.items()}
         if not self.sources:
             del results["sources"]
-        if self.objective is None:
-            del results["objective"]
+        for name in ("objective", "extension"):
+            if results[name] is None:
+                del results[name]
         return results
 
 

@@ -30,7 +30,7 @@ BASELINE_NAMES: dict[type, str] = {Random: "random", RoundRobin: "round_robin"}
 
 def watched_sensors(knowledge: Knowledge) -> np.ndarray:
     """The sensors whose waits are measured: those whose costs grow fastest, if they grow exponentially."""
-    if not knowledge.one_sensor_each:
+    if not _waits_tell_costs(knowledge):
         return np.zeros(0, int)
     fastest = np.argsort(-knowledge.spectral_radii, kind="stable")[:MOST_WATCHED]
     return fastest[knowledge.spectral_radii[fastest] > MARGINAL]
@@ -55,12 +55,12 @@ def has_heavy_tail(scenario: Scenario, policy: Policy, holding_times: np.ndarray
 
 
 def has_heavy_costs(knowledge: Knowledge, totals: np.ndarray) -> bool:
-    """Where sensors share an unstable process, no wait tells its cost. The `totals` (slots, R) are looked at.
+    """Where no wait tells the cost of an unstable process, the `totals` (slots, R) are looked at.
 
     If P(cost > x) falls like x^-a, the logs of the highest costs lie 1 / a above the least of them on
     average. That is Hill's estimate. The variance is infinite for a <= 2.
     """
-    if knowledge.one_sensor_each or knowledge.process_radii.max() <= MARGINAL:
+    if _waits_tell_costs(knowledge) or knowledge.process_radii.max() <= MARGINAL:
         return False
     count = min(LONG_WAITS, totals.size // 4)
     highest = np.log(np.sort(totals, axis=None)[-count - 1 :].clip(1e-300, 1e300))
@@ -81,8 +81,14 @@ def measured_rate(holding_times: np.ndarray) -> float:
     return float(rate + 2 * math.sqrt(rate * (1 - rate) / chances_to_end))
 
 
+def _waits_tell_costs(knowledge: Knowledge) -> bool:
+    return knowledge.one_sensor_each and not knowledge.cost_is_replaced
+
+
 def _exact_mean_square(scenario: Scenario, policy: Policy) -> float | None:
     """For a fixed schedule, the mean of a cost that grows like the square of the true one, if it is known."""
+    if scenario.extension is not None:
+        return None
     if isinstance(policy, Checked):
         policy = policy.policy
     if type(policy) is Periodic or type(policy) is SlotframePolicy:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 import numpy as np
 
 if TYPE_CHECKING:
+    from sensched.problem.extension.protocol import Slot
     from sensched.problem.knowledge import Knowledge
     from sensched.problem.observation import Observation
 
@@ -34,11 +35,13 @@ class Outcome(NamedTuple):
         calls: (R, M), who was called. -1 calls nobody.
         sent: (R, M), whether a packet was sent. A sensor that misses its call or has no reading sends none.
         arrived: (R, M), whether it reached the gateway.
+        slot: under an extension, what that is told of the slot.
     """
 
     calls: np.ndarray
     sent: np.ndarray
     arrived: np.ndarray
+    slot: "Slot | None" = None
 
     @classmethod
     def acknowledged(cls, calls: np.ndarray, acks: np.ndarray) -> Self:

@@ -13,7 +13,7 @@ from sensched.readers.documents.matlab import MAX_ARRAY_BYTES, plain, read_matla
 from sensched.readers.documents.octave import is_octave_text
 from sensched.readers.text import MAX_DOCUMENT_BYTES, open_text
 
-SCENARIO_FORMAT = 4
+SCENARIO_FORMAT = 5
 PARSERS = {".json": parse_json, ".yaml": parse_yaml, ".yml": parse_yaml}
 
 

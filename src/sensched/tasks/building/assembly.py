@@ -1,22 +1,26 @@
-"""Builds the concrete scenario that the settings `system`, `channel` and `radio` describe."""
+"""Builds the concrete scenario that the settings `system`, `channel`, `radio` and `extension` describe."""
 
 import logging
+import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sensched.analysis.stability import meets_paper_condition
-from sensched.checks import call, some, tell
+from sensched.checks import InputError, call, some, tell
 from sensched.problem.channels.protocol import Channels
 from sensched.problem.radio import Radio
 from sensched.problem.scenario import Scenario
 from sensched.problem.sources.protocol import Source, count_sensors
 from sensched.settings.defaults import preset
 from sensched.settings.scenario_names import named_by
-from sensched.storage.scenario_file import frozen_path, read_radio
-from sensched.targets import is_named
+from sensched.storage.extension_entries import extension_section
+from sensched.storage.scenario_file import frozen_path, read_extension_entry, read_radio
+from sensched.storage.versions import to_json
+from sensched.targets import TARGET, imported, is_named, last_word
 from sensched.tasks.building.channels import DEFAULT_CHANNELS, Settings, build_channels
 from sensched.tasks.building.systems import Matrices, PaperSystem, build_system, seeded_generators
 
@@ -27,7 +31,7 @@ MAX_DRAWS = 200
 
 
 def build_scenario(config: Config) -> Scenario:
-    """The scenario of a config with `system`, `channel`, `scenario_seed`, and perhaps `radio`.
+    """The scenario of a config with `system`, `channel`, `scenario_seed`, and perhaps more.
 
     Whatever is drawn is drawn again, a limited number of times, until the paper's condition holds.
     """
@@ -35,7 +39,8 @@ def build_scenario(config: Config) -> Scenario:
         processes, channels = _draw_processes_and_channels(config)
     else:
         processes, channels = _draw_channels_alone(config)
-    scenario = Scenario(processes, channels, build_radio(config))
+    scenario = Scenario(processes, channels, build_radio(config), build_extension(config))
+    _check_keeps_extension(scenario, config["channel"])
     _explain_hopping(scenario)
     return named_by(config, scenario)
 
@@ -51,6 +56,15 @@ def build_radio(config: Config) -> Radio:
     given = config.get("radio") or {}
     rules |= {field.name: given[field.name] for field in fields(Radio) if given.get(field.name) is not None}
     return Radio(**rules)
+
+
+def build_extension(config: Config) -> Any:
+    """The class that the group `extension` names, with its settings. None if it names none."""
+    settings = dict(config.get("extension") or {})
+    target = settings.pop(TARGET, None)
+    if target is None and settings:
+        raise InputError(f"extension.{next(iter(settings))} needs an extension, as in extension=battery")
+    return None if target is None else partial(imported("extension", target), **settings)
 
 
 def generators(config: Config) -> list[np.random.Generator]:
@@ -131,6 +145,24 @@ def _stored_radio(channel: Settings) -> Radio:
     if kind == "file":
         return read_radio(str(channel["path"]))
     return Radio()
+
+
+def _check_keeps_extension(scenario: Scenario, channel: Settings) -> None:
+    """Like the radio, an extension belongs to the file that the channels come from. It is named again."""
+    entry = read_extension_entry(str(channel["path"])) if channel.get("kind") == "file" else None
+    if entry is None:
+        return
+    stated = {TARGET: entry["class"], **entry["settings"]}
+    if _by_last_word(extension_section(scenario)) != _by_last_word(stated):
+        typed = [
+            f"extension.{name}={to_json(value, None).replace(' ', '')}" for name, value in stated.items()
+        ]
+        raise InputError(f"{channel['path']} has an extension, so name it again: add {shlex.join(typed)}")
+
+
+def _by_last_word(extension: Settings) -> Settings:
+    """A script's own classes are all in `__main__`."""
+    return {**extension, TARGET: last_word(extension.get(TARGET, ""))}
 
 
 def _explain_hopping(scenario: Scenario) -> None:

@@ -1,0 +1,4 @@
+# What dqn_small changes under any extension. A saved unit of charge, say, pays off only late.
+discount: 0.98
+huber: false
+centred: true # costs count from their running mean

@@ -1,0 +1,2 @@
+defaults:
+  - dqn_small

@@ -1,0 +1,2 @@
+# The problem as it is.
+{}

@@ -1,0 +1,1 @@
+"""What a user adds to a problem: state, noise, choices and costs."""
