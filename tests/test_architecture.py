@@ -25,6 +25,7 @@ LAYERS = [
     ["commands"],
     ["compat"],
     ["__init__", "__main__"],
+    ["extensions"],
 ]
 HEIGHTS = {name: height for height, layer in enumerate(LAYERS) for name in layer}
 # The one door through which an old file is brought up to date.
@@ -80,6 +81,11 @@ def test_imports_run_one_way():
 def test_a_heavy_library_stays_in_its_packages(library, packages):
     users = {package_of(file) for file, module in IMPORTS if module.split(".")[0] == library}
     assert users - {"compat"} == packages
+
+
+def test_the_extensions_that_ship_use_only_the_public_interface():
+    used = {module for file, module in IMPORTS if package_of(file) == "extensions" and "sensched" in module}
+    assert used == {"sensched"}
 
 
 def test_no_two_files_of_a_folder_differ_by_a_plural_alone():

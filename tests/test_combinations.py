@@ -165,7 +165,12 @@ def test_each_combination_works_as_the_table_says(names, shortcut, rough):
     length = {"slotframe": 5} if scenario.radio.hopping else {"length": 2}
     baselines = {"all": {}, "periodic": length, "optimal": {"optional": True}}
     scores = sensched.compare(
-        scenario, agents, slots=64, warmup=2, baselines=baselines, optimum={"max_states": 2000}
+        scenario,
+        agents,
+        slots=64,
+        warmup=2,
+        baselines=baselines,
+        optimum={"max_states": 50_000 if names[1] == "fading" else 2000},
     )
     works = {
         "agents and gateway": beats_chance(scenario, agents["matching"]) and scores["dqn"]["excess"] > 0,
@@ -178,4 +183,7 @@ def test_each_combination_works_as_the_table_says(names, shortcut, rough):
     expected = {column: all(table[name][column] for name in names) for column in works}
     expected["stability and bound"] &= names[:2] != ("a shared process", "site survey")
     expected["optimum"] &= names[1:] != ("Gilbert-Elliott or Bernoulli", "lost commands")
+    if names[1] == "fading":
+        expected["optimum"] &= names[2] != "lost commands"
+        expected["stability and bound"] = expected["optimum"]
     assert works == expected

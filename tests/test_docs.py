@@ -25,6 +25,7 @@ TUTORIALS = [
     "reproduce",
     "your-algorithm",
     "your-problem",
+    "extensions",
     "your-data",
     "recordings",
     "triggers",

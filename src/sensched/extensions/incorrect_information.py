@@ -27,7 +27,7 @@ class IncorrectInformation(sensched.Extension):
         self, knowledge: sensched.Knowledge, flip: float | Sequence[float] | None = None, longest: int = 20
     ) -> None:
         self.sensors = knowledge.sensors
-        if np.shape(flip) not in ((), (self.sensors,)):
+        if flip is not None and np.shape(flip) not in ((), (self.sensors,)):
             raise sensched.InputError("extension.flip must be one chance, or one for each sensor")
         if not isinstance(longest, int | np.integer) or longest < 1:
             raise sensched.InputError(f"extension.longest must be a whole number from 1, not {longest!r}")

@@ -50,7 +50,7 @@ def _processes(processes: ProcessFindings) -> Table:
             processes.names[one],
             f"{radii[one]:.4f}",
             f"{processes.weights[one]:g}",
-            figure(processes.floors and processes.floors[one]),
+            "" if processes.floors is None else figure(processes.floors[one]),
         ]
         for one in shown
     ]

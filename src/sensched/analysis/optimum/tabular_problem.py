@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
-from sensched.analysis.optimum.finite_problem import DAMPING, Solved
+from sensched.analysis.optimum.finite_problem import DAMPING, DISCOUNT, SWEPT_ITERATIONS, TOLERANCE, Solved
 from sensched.analysis.optimum.reachable import Reachable
 from sensched.analysis.progress import Progress
 from sensched.problem.action import calls_of
@@ -21,7 +22,8 @@ from sensched.problem.observation import Observation
 from sensched.problem.radio import IDLE, sends
 
 SWEEPS_PER_ITERATION = 80
-TOLERANCE = 1e-6
+# Up to so many states, one linear solve takes the place of sweeps that are slow to settle.
+MOST_SOLVED_STATES = 20_000
 SETTLING_SWEEPS = 1000
 
 
@@ -169,7 +171,10 @@ class TabularProblem:
             upper = float((gains - 4 * rounding).max())
             if upper - lower <= TOLERANCE * max(abs(upper), least_scale):
                 return Solved(values, lower, converged=True)
-            values = self._swept(values)
+            is_small = values.size <= MOST_SOLVED_STATES and not self._dynamics.fading
+            is_slow = iteration >= SWEPT_ITERATIONS
+            values = values + self._gained(gains) if is_small and is_slow else self._swept(values)
+            values -= values.min()
         return Solved(values, lower, converged=False)
 
     def at_caps(self) -> tuple[np.ndarray, np.ndarray]:
@@ -212,7 +217,14 @@ class TabularProblem:
         for _ in range(SWEEPS_PER_ITERATION):
             later = self._costs + (self._chain @ self._ahead(values).ravel()).reshape(self.shape)
             values = values + DAMPING * (later - values)
-        return values - values.min()
+        return values
+
+    def _gained(self, gains: np.ndarray) -> np.ndarray:
+        """What keeping to the best actions for ever adds to values V whose one-step `gains` are T V - V."""
+        factors = splu((sparse.eye_array(gains.size) - DISCOUNT * self._chain).tocsc())
+        # Taking off the least mean gain keeps the solution small, and so keeps its digits.
+        mean_gain = (1 - DISCOUNT) * factors.solve(gains.ravel()).min()
+        return factors.solve(gains.ravel() - mean_gain).reshape(self.shape)
 
     def _forward(self, shares: np.ndarray) -> np.ndarray:
         """The law of the state, one slot later."""

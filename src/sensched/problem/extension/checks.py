@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,10 @@ def extended(knowledge: Knowledge, factory: Callable[[Knowledge], Extension]) ->
     _refuse_other_variants(knowledge)
     if not callable(factory):
         raise InputError("extension must be a class such as Battery, or a functools.partial of one")
-    extension = call("extension", factory, knowledge)
+    if isinstance(factory, partial):
+        extension = call("extension", factory.func, *factory.args, knowledge, **factory.keywords)
+    else:
+        extension = call("extension", factory, knowledge)
     if not isinstance(extension, Extension):
         raise InputError(f"the extension {type(extension).__name__} must inherit from sensched.Extension")
     _check_attributes(extension)

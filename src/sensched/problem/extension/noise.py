@@ -27,6 +27,9 @@ class Noise:
         self._has_vectors = not hasattr(distribution, "support")
         try:
             self.shape = np.shape(distribution.rvs(random_state=np.random.default_rng(0)))
+            if hasattr(distribution, "dist"):
+                # SciPy gives a bare number for parameters of the shape (1,).
+                self.shape = np.broadcast(*distribution.args, *distribution.kwds.values(), 0).shape
         except (AttributeError, TypeError, ValueError) as error:
             raise InputError(
                 f"{name} must be a frozen SciPy distribution with valid parameters, such as "
