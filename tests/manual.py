@@ -46,14 +46,25 @@ def run_page(page, root):
     count, names = 0, {}
     for kind, title, text in FENCE.findall(page.read_text()):
         if title:
-            Path(title).parent.mkdir(parents=True, exist_ok=True)
-            Path(title).write_text(text)
+            save_block(title, text)
         elif kind == "python":
             exec(text, names)
             count += 1
         elif kind == "bash":
             count += sum(run_line(words, root) for words in commands(text))
     return count
+
+
+def save_block(title, text):
+    Path(title).parent.mkdir(parents=True, exist_ok=True)
+    Path(title).write_text(text)
+
+
+def save_files_of(page):
+    """Write the blocks that have a title, as a reader would."""
+    for _, title, text in FENCE.findall(page.read_text()):
+        if title:
+            save_block(title, text)
 
 
 def run_line(words, root):

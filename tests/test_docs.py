@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 from helpers import ROOT, costs
-from manual import blocks, commands, run_page, shown_outputs, stale_lines
+from manual import blocks, commands, run_page, save_files_of, shown_outputs, stale_lines
 
 import sensched
 from sensched.commands.cli import main
@@ -50,15 +50,19 @@ def test_the_commands_and_code_run(page, monkeypatch, shortcut, rough):
     }
     brief = {"config": config, "agent/matching": read("agent/matching") | {"episodes": 2}}
     shortcut(defaults, "_read", lambda name: brief.get(name) or read(name))
+    # A notebook or a script finds the page's files by itself.
+    sys.path.append(str(Path.cwd()))
     assert run_page(page, ROOT) > 1
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("block", "shown"),
-    [pytest.param(*pair, id=page.stem) for page in PAGES for pair in shown_outputs(page)],
+    ("page", "block", "shown"),
+    [pytest.param(page, *pair, id=page.stem) for page in PAGES for pair in shown_outputs(page)],
 )
-def test_a_command_prints_what_the_page_shows(block, shown, capsys):
+def test_a_command_prints_what_the_page_shows(page, block, shown, capsys, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    save_files_of(page)
     for words in commands(block):
         main(words[1:])
     printed = capsys.readouterr()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from benchmark_extensions import AGES, REFERENCE, scenario_of
 from helpers import BRIEF, ROOT, config, costs, read, run
-from manual import FENCE
+from manual import save_files_of
 
 import sensched
 from sensched import InputError, Plan, Scenario
@@ -26,10 +26,8 @@ QUICK = {"episode_slots": 40, "evaluation": {"slots": 320, "warmup": 10}, "basel
 def heat(monkeypatch):
     """The manual's extension, in the working directory."""
     monkeypatch.setattr(sys, "path", [*sys.path, str(Path.cwd())])
-    [source] = (
-        text for _, title, text in FENCE.findall((ROOT / "docs" / "extensions.md").read_text()) if title
-    )
-    Path("heat.py").write_text(source)
+    save_files_of(ROOT / "docs" / "extensions.md")
+    sys.modules.pop("heat", None)
     yield
     sys.modules.pop("heat", None)
 
