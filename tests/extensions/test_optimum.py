@@ -76,6 +76,21 @@ def test_a_deadline_beyond_the_first_caps_is_not_missed():
     assert TabularOptimum(replace(late, extension=Extension)).lower_bound == pytest.approx(1.5, rel=1e-5)
 
 
+def test_a_huge_penalty_on_a_useless_action_changes_nothing():
+    class Strict(Battery):
+        def start(self, rollouts):
+            return super().start(rollouts) | {"wasted": np.zeros((rollouts, 2), bool)}
+
+        def advance(self, state, slot):
+            return super().advance(state, slot) | {"wasted": slot.called & (state["charge"] == 0)}
+
+        def cost(self, state, slot):
+            return 1e12 * state["wasted"]
+
+    bound = TabularOptimum(Scenario(AGES, BERNOULLI, extension=Strict), max_states=300_000).lower_bound
+    assert bound == pytest.approx(REFERENCE["battery"]["optimum"], rel=1e-4)
+
+
 class Secret(Battery):
     hidden = ("charge",)
 
@@ -149,7 +164,7 @@ def test_a_cost_that_depends_on_an_early_choice_is_not_called_the_optimum():
             return state["spoiled"] * [1, 2]
 
     analysis = sensched.analyze(Scenario(AGES, BERNOULLI, extension=Spoiled))
-    assert analysis["lower_bound"] <= 1 + 1e-9 and analysis["lower_bound_method"] == "capped"
+    assert analysis["lower_bound"] <= 1 + 1e-9 and analysis["lower_bound_method"] == "unconverged"
 
 
 @pytest.mark.parametrize(
@@ -158,6 +173,7 @@ def test_a_cost_that_depends_on_an_early_choice_is_not_called_the_optimum():
         (scipy.stats.bernoulli([0.25, 1]), [[0, 1], [1, 1]], [0.75, 0.25]),
         (scipy.stats.binom(2, 0.5, loc=-1), [-1, 0, 1], [0.25, 0.5, 0.25]),
         (scipy.stats.rv_discrete(values=([0.5, 7], [0.1, 0.9])), [0.5, 7], [0.1, 0.9]),
+        (scipy.stats.rv_discrete(values=([0.2, 0.9], [0.5, 0.5]))(), [0.2, 0.9], [0.5, 0.5]),
         (scipy.stats.randint([0], 2), [[0], [1]], [0.5, 0.5]),
     ],
 )

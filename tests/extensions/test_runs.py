@@ -77,10 +77,36 @@ def test_one_that_ships_comes_back_from_a_file_by_itself():
         sensched.train(scenario_of("battery"), episodes=2, folder="run", resume=True, **QUICK)
     with pytest.raises(SystemExit, match=r"name it again: add .*extension\.capacity=2"):
         main(["evaluate", "scenario=run"])
+    with pytest.raises(SystemExit, match="belongs to the saved run"):
+        main(["analyze", "run", "extension=none"])
     with pytest.raises(InputError, match="made for the extension Battery"):
         sensched.compare(scenario_of("power"), {"agent": opened})
     with pytest.raises(InputError, match="no gateway"):
         opened.save("scheduler.npz")
+
+
+class Weighted(sensched.Extension):
+    def __init__(self, knowledge, by={0: 1, 1: 3}, factors=1):  # noqa: B006
+        self.weights = np.array([by.get(sensor, 0) for sensor in range(2)]) * (2 * factors)
+
+    def cost(self, state, slot):
+        return slot.called * self.weights
+
+
+def test_settings_come_back_from_a_file_as_they_were_or_are_asked_for():
+    channels = sensched.GilbertElliott.bernoulli(0.8)
+    sensched.save_scenario(Scenario(AGES, channels, extension=Weighted), "plain.json")
+    assert sensched.load_scenario("plain.json", extension=Weighted).knowledge.extension.weights.tolist() == [
+        2,
+        6,
+    ]
+    with_array = partial(Weighted, factors=np.array([1, 2]))
+    sensched.save_scenario(Scenario(AGES, channels, extension=with_array), "array.json")
+    with pytest.raises(InputError, match=r"cannot hold extension\.factors"):
+        sensched.load_scenario("array.json", extension=Weighted)
+    assert sensched.load_scenario("array.json", extension=with_array).knowledge.extension.weights[1] == 12
+    with pytest.raises(InputError, match=r"functools\.partial"):
+        Scenario(AGES, channels, extension=lambda knowledge: Battery(knowledge, capacity=1))
 
 
 def test_a_learner_makes_the_choices_and_is_told_of_them():

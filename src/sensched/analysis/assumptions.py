@@ -94,7 +94,7 @@ STABILITY = Assumptions(
     # It follows "Stability tests and lower bounds do not apply:".
     reasons={
         NO_LAW: "they need two-state channels or links",
-        **{one: f"they do not cover {one}" for one in ("radio.hopping", EXTENSION, OWN_RADIO)},
+        **{one: f"they do not cover {one}" for one in ("radio.hopping", OWN_RADIO)},
     },
 )
 BLACKOUT_TEST = replace(STABILITY, handles=STABILITY.handles | {SHARED_PROCESSES})

@@ -6,7 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from sensched.analysis.assumptions import BASELINE_COST, SCHEDULE_COST, with_losses_in_links
+from sensched.analysis.assumptions import (
+    BASELINE_COST,
+    OWN_CODE,
+    SCHEDULE_COST,
+    variants,
+    with_losses_in_links,
+)
 from sensched.analysis.open_loop import random_cost, round_robin_cost, schedule_cost
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
@@ -53,7 +59,7 @@ def exact_schedule_cost(scenario: Scenario, periodic: Periodic) -> float | None:
 
 def _leaves_to_grow(knowledge: Knowledge, rates: np.ndarray) -> bool:
     """Whether a sensor never sends whose cost has no limit. That diverges on any channels."""
-    if not knowledge.one_sensor_each or knowledge.extension is not None:
+    if not knowledge.one_sensor_each or OWN_CODE.intersection(variants(knowledge, ())):
         return False
     never_sent = [process for process, rate in zip(knowledge.processes, rates) if rate == 0]
     return any(find_total_rise(process) == math.inf for process in never_sent)

@@ -18,7 +18,7 @@ class ProcessFindings:
         cost: what the cost is, in words.
         steady_state_traces: tr P-bar, where there is a Kalman filter.
         floors: each one's cost if all of its packets arrived.
-        floor: the sum of those. Both are None if an extension replaces the costs.
+        floor: the sum of those. Both are None if an extension has a cost of its own.
     """
 
     names: list[str]

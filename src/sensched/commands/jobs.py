@@ -66,8 +66,9 @@ class Job:
         return self.config.typed(*groups)
 
     def extension_settings(self) -> list[str]:
-        """Those that were given, apart from the names of its class."""
-        return [name for name in self.given("extension") if name not in ("extension", f"extension.{TARGET}")]
+        """Those that were given, apart from the names of its class. `extension=none` names no class."""
+        naming = ("extension", f"extension.{TARGET}") if self.config.extension else ()
+        return [name for name in self.given("extension") if name not in naming]
 
     def refuse(self, reason: str, *groups: str) -> None:
         """Raise an InputError if a setting within `groups` was given. `reason` follows its name."""

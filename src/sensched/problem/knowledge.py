@@ -10,7 +10,7 @@ import numpy as np
 from sensched.checks import InputError
 from sensched.problem.action import Action, with_all_choices
 from sensched.problem.cost_table import CostTable
-from sensched.problem.extension.protocol import Extension
+from sensched.problem.extension.protocol import Extension, writes
 from sensched.problem.filters import Filters
 from sensched.problem.grid import Grid
 from sensched.problem.parts.extension import ExtensionPart
@@ -145,8 +145,13 @@ class Knowledge:
 
     @property
     def cost_is_replaced(self) -> bool:
-        """Whether an extension's cost takes the place of the processes'. Their floors then mean nothing."""
+        """Whether an extension's cost takes the place of the processes'."""
         return self.extension is not None and self.extension.replaces_cost
+
+    @property
+    def has_floor(self) -> bool:
+        """Whether no policy costs less than the `floor`. An extension's own cost may well be negative."""
+        return self.extension is None or not writes(self.extension, "cost")
 
     @cached_property
     def floors(self) -> np.ndarray:

@@ -40,7 +40,7 @@ def _processes(processes: ProcessFindings) -> Table:
     floor = figure(processes.floor, 6)
     notes = [f"The floor, which is the {processes.cost} if no packet is ever missed, is {floor} in all."]
     if processes.floors is None:
-        notes = ["The extension's cost takes the place of theirs, so there is no floor."]
+        notes = ["The extension has a cost of its own, so there is no floor."]
     shown = list(range(len(radii)))
     if len(radii) > MAX_PROCESS_ROWS:
         notes.append(f"These are the {MAX_PROCESS_ROWS} least stable of {len(radii)}; analysis.json has all.")

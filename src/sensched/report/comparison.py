@@ -19,7 +19,8 @@ from sensched.report.shortfall import difference, shortfalls
 BOUND_NAMES = {
     "optimum": "certified optimum",
     "capped": "optimum with short waits",
-    "informed": "optimum that sees more",
+    "informed": "optimum with full information",
+    "unconverged": "unfinished optimum",
     "relaxation": "relaxation",
     "history": "recent outcomes",
 }

@@ -4,6 +4,7 @@ import json
 from collections.abc import Callable, Mapping
 from functools import partial
 from inspect import signature
+from numbers import Real
 from typing import Any
 
 from sensched.checks import InputError
@@ -12,7 +13,7 @@ from sensched.problem.scenario import Scenario
 from sensched.settings.defaults import Section, is_shipped_extension
 from sensched.settings.run_config import as_plain
 from sensched.storage.versions import to_json
-from sensched.targets import TARGET, imported, last_word, name_of, targets_in
+from sensched.targets import TARGET, imported, last_word, name_of
 
 Factory = Callable[..., Extension]
 
@@ -25,8 +26,9 @@ def extension_entry(scenario: Scenario) -> dict[str, Any] | None:
     if isinstance(extension, AbsentExtension):
         return dict(extension.entry)
     return {
-        "class": name_of(factory.func if isinstance(factory, partial) else factory),
+        "class": name_of(extension),
         "settings": _settings_of(factory),
+        "inexact": [name for name, value in getattr(factory, "keywords", {}).items() if not _is_plain(value)],
         "idles": extension.idles,
         "replaces_cost": extension.replaces_cost,
     }
@@ -40,7 +42,7 @@ def extension_section(scenario: Scenario) -> Section:
 
 def checked_entry(entry: Any) -> Any:
     """A file's `entry`, which may be None."""
-    kinds = {"class": str, "settings": dict, "idles": bool, "replaces_cost": bool}
+    kinds = {"class": str, "settings": dict, "inexact": list, "idles": bool, "replaces_cost": bool}
     given = entry if isinstance(entry, dict) else {}
     if entry is not None and not all(isinstance(given.get(key), kind) for key, kind in kinds.items()):
         raise InputError("its `extension` is damaged, or sensched did not write it")
@@ -64,15 +66,27 @@ def named_again(entry: Mapping[str, Any] | None, given: Any) -> Factory:
     code, stated = (factory.func, factory.keywords) if isinstance(factory, partial) else (factory, {})
     if last_word(name_of(code)) != last_word(entry["class"]):
         raise InputError(f"the saved scenario has the extension {entry['class']}, and not {name_of(code)}")
-    saved = entry["settings"]
-    for name in saved.keys() - stated.keys():
-        if any(targets_in(saved[name])):
+    saved, defaults = entry["settings"], _settings_of(code)
+    changed = {
+        name: value for name, value in saved.items() if name not in defaults or value != defaults[name]
+    }
+    for name in changed.keys() & set(entry["inexact"]) - stated.keys():
+        if not is_shipped_extension(entry["class"]):
             raise InputError(f"a file cannot hold extension.{name}: give it again with functools.partial")
-    whole = partial(code, **(saved | stated))
+    whole = partial(code, **(changed | stated))
     for name, value in _settings_of(whole).items():
         if value != saved.get(name, value):
             raise InputError(f"the saved scenario has extension.{name}={saved[name]}, and not {value}")
     return whole
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether it comes back from a file as it was. An array would come back as a list."""
+    if isinstance(value, dict):
+        return all(isinstance(key, str) and _is_plain(item) for key, item in value.items())
+    if isinstance(value, list | tuple):
+        return all(map(_is_plain, value))
+    return isinstance(value, str | Real | None)
 
 
 def _settings_of(factory: Factory) -> Section:

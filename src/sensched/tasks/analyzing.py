@@ -165,8 +165,8 @@ def _processes(knowledge: Knowledge) -> ProcessFindings:
         spectral_radii=np.array([process.spectral_radius for process in processes]).tolist(),
         steady_state_traces=[process.steady_state_trace for process in processes],
         weights=[process.weight for process in processes],
-        floors=None if knowledge.cost_is_replaced else [process.floor for process in processes],
-        floor=None if knowledge.cost_is_replaced else knowledge.floor,
+        floors=[process.floor for process in processes] if knowledge.has_floor else None,
+        floor=knowledge.floor if knowledge.has_floor else None,
     )
 
 
@@ -275,10 +275,10 @@ def _costs(
     try:
         optimum = solve_optimum(scenario, progress=progress, **limits)
     except NoOptimum as reason:
+        if is_tabular(scenario):
+            return None, [f"Stability tests do not apply, and there is no lower bound: {reason}."]
         solved = None
         bounds = lower_bounds(scenario)
-        if is_tabular(scenario):
-            return None, [*bounds.notes, f"There is no optimum to give: {reason}."]
         if "relaxation" in bounds.values:
             notes.append(f"The bound is a relaxation's, because {reason}.")
     else:

@@ -43,8 +43,8 @@ class Bounds:
 
     Attributes:
         values: the bound by each method that applies: "relaxation", "history", "optimum",
-            "capped" for an optimum that had too few states to be called so, or "informed" for that of
-            a gateway which sees more than a real one.
+            "capped" for an optimum that had too few states to be called so, "unconverged", or
+            "informed" for that of a gateway which sees more than a real one.
         notes: what a reader should know about them, or why there are none.
         hopeless: whether it is shown that no scheduler has a finite cost.
     """
@@ -82,6 +82,10 @@ def lower_bounds(scenario: Scenario, optimum: AnyOptimum | None = None) -> Bound
         return _tabular_bounds(optimum)
     if scenario.recording is not None:
         return Bounds(notes=["A recording gets no lower bound, since that would hold only for its model."])
+    if scenario.extension is not None:
+        return Bounds(
+            notes=["An extension's only bound is its exact optimum, which sensched analyze looks for."]
+        )
     refusal = (STABILITY if knowledge.one_sensor_each else BLACKOUT_TEST).refusal(knowledge, laws)
     if refusal:
         return Bounds(notes=[f"Stability tests and lower bounds do not apply: {refusal}."])
@@ -144,14 +148,15 @@ def _tabular_bounds(optimum: TabularOptimum) -> Bounds:
     if not optimum.converged:
         notes.append(
             "The optimum did not converge, so its bound may be loose: raise optimum.max_iterations. "
-            "It never does if the long-run cost depends on the first state."
+            "It never does if the problem can be locked into states of different long-run costs."
         )
     if optimum.cut_off > NEXT_TO_NOTHING:
         notes.append(
             f"The optimum's caps ignore about {optimum.cut_off:.1%} of the cost above the floor, so its "
             "bound is loose. With analyze or baseline=optimal, optimum.max_states sets how high they go."
         )
-    method = "informed" if optimum.unseen else "capped" if notes else "optimum"
+    method = "capped" if notes else "optimum"
+    method = "informed" if optimum.unseen else method if optimum.converged else "unconverged"
     return Bounds({method: optimum.lower_bound}, notes)
 
 

@@ -4,7 +4,7 @@ Shapes use X states, A actions, O = 2^M outcomes, M channels and B branches.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +14,12 @@ from sensched.problem.extension.noise import Unlistable
 from sensched.problem.extension.protocol import Extension
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.parts.extension import PREFIX, ExtensionPart
-from sensched.problem.parts.protocol import Outcome, State
+from sensched.problem.parts.protocol import Outcome, State, rows_of
 from sensched.problem.radio import IDLE
 from sensched.scheduling.successors import list_outcomes
 
 # A state that is still new after so many slots is taken for one that grows without limit.
-DEEPEST = 1200
+DEEPEST = 2000
 # So many branches are played at once.
 CHUNK = 100_000
 
@@ -100,8 +100,8 @@ class Reachable:
             frontier = {name: np.concatenate([new[name] for new in fresh]) for name in frontier}
         growing = max(frontier, key=lambda name: np.abs(frontier[name].astype(float)).max())
         raise Unlistable(
-            f"the extension's {growing.removeprefix(PREFIX)} still takes new values after {DEEPEST:,} slots: "
-            "give it a limit"
+            f"the extension's {growing.removeprefix(PREFIX)} still takes new values after {DEEPEST:,} slots, "
+            "and the solver looks no further"
         )
 
     def _play(self, frontier: State, rows: np.ndarray, offset: int) -> tuple[Branches, State]:
@@ -109,16 +109,18 @@ class Reachable:
         part = self._part
         row, action, draw = np.indices((len(rows), len(self.actions), len(self._chances))).reshape(3, -1)
         calls = calls_of(self.actions)[action]
-        slot = part.slot(self.actions[action], _rows(self._noise, draw))
-        by_sensor = part.delivery(_rows(frontier, rows[row]), slot)
+        slot = part.slot(self.actions[action], rows_of(self._noise, draw))
+        by_sensor = part.delivery(rows_of(frontier, rows[row]), slot)
         factors = np.take_along_axis(by_sensor, calls, 1) * (calls != IDLE)
         # The extension is never told of an arrival that it has ruled out.
         kept, outcome = np.nonzero(~(self.outcomes & (factors[:, None] == 0)).any(2))
         row, action, draw = row[kept], action[kept], draw[kept]
-        slot = part.slot(self.actions[action], _rows(self._noise, draw))
+        slot = part.slot(self.actions[action], rows_of(self._noise, draw))
         told = part.told(Outcome.acknowledged(calls[kept], self.outcomes[outcome]), slot)
-        later = part.advance(_rows(frontier, rows[row]), told)
+        later = part.advance(rows_of(frontier, rows[row]), told)
         cost = part.add_cost(np.zeros(()), later, told).sum(1)
+        if not np.isfinite(cost).all():
+            raise Unlistable("the extension's cost can be infinite: give a large number in its place")
         following, new = self._numbered(later, len(kept))
         chance = self._chances[draw]
         return Branches(offset + rows[row], action, outcome, following, chance, factors[kept], cost), new
@@ -132,7 +134,7 @@ class Reachable:
         distinct, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
         known = len(self)
         numbers = np.array([self._numbers.setdefault(key, len(self._numbers)) for key in distinct.tolist()])
-        return numbers[places], _rows(state, firsts[numbers >= known])
+        return numbers[places], rows_of(state, firsts[numbers >= known])
 
     def _branches_of(self, draws: int) -> int:
         return draws * len(self.actions) * len(self.outcomes)
@@ -148,10 +150,6 @@ class Reachable:
 
 def _nothing(knowledge: Knowledge) -> ExtensionPart:
     return ExtensionPart(Extension(knowledge), knowledge.sensors)
-
-
-def _rows(arrays: State, rows: Any) -> State:
-    return {name: array[rows] for name, array in arrays.items()}
 
 
 def _keys(arrays: list[np.ndarray], rollouts: int) -> np.ndarray:

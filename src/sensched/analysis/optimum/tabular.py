@@ -34,6 +34,8 @@ BYTES_PER_STATE = 1200
 # A cap that hides more than this share of the cost is raised.
 RAISE_ABOVE = 2e-6
 LONGEST_CAP = 4000
+# Each has an axis of the table of values.
+MOST_SENSORS = 30
 # What a cap hides is summed over so many further slots.
 TAIL_SLOTS = 2**14
 
@@ -93,7 +95,7 @@ class TabularOptimum(Policy):
         return dynamics
 
     def _check_fits(self, contexts: int, work: int) -> None:
-        if not self._fits(self._first_caps, contexts, work):
+        if self.knowledge.sensors > MOST_SENSORS or not self._fits(self._first_caps, contexts, work):
             knowledge = self.knowledge
             raise NoOptimum(
                 f"{knowledge.sensors} sensors on {knowledge.channels} channels are too large for the exact "

@@ -50,7 +50,8 @@ class ChannelStates:
     def success(self, sensors: int) -> np.ndarray:
         """(C, N, M): each pair's chance in each state."""
         rows, channels, _ = self._loss.shape
-        digits = np.indices([self._levels] * (rows * channels)).reshape(rows, channels, self.count)
+        places = self._levels ** np.arange(rows * channels)[::-1, None]
+        digits = (np.arange(self.count) // places % self._levels).reshape(rows, channels, self.count)
         loss = np.take_along_axis(self._loss, digits, 2).transpose(2, 0, 1)
         return np.broadcast_to(1 - loss, (self.count, sensors, channels))
 
@@ -161,7 +162,9 @@ class TabularProblem:
     def solve(self, values: np.ndarray, max_iterations: int, progress: Progress) -> Solved:
         """Relative value iteration from `values`, with cheap sweeps under fixed actions between the steps."""
         lower = -math.inf
-        least_scale = 1e-3 * np.abs(self._dynamics.costs).mean() + 1e-9 * np.median(self._excess) + 1e-300
+        # A penalty on an action that is never taken must not loosen the tolerance.
+        cheapest = self._dynamics.costs.reshape(-1, self.shape[0]).min(0)
+        least_scale = 1e-3 * np.median(np.abs(cheapest)) + 1e-9 * np.median(self._excess) + 1e-12
         for iteration in range(max_iterations):
             progress("solving for the optimum", iteration / max_iterations)
             # For any V: min(T V - V) <= the least cost per slot <= max(T V - V).

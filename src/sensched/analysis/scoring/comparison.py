@@ -8,7 +8,6 @@ from sensched.analysis.assumptions import NO_LAW, OPTIMUM, variants, with_losses
 from sensched.analysis.bounds.best import Bounds, lower_bounds
 from sensched.analysis.scoring.replay import recording_notes
 from sensched.analysis.scoring.results import AGENT, Estimate, Results, Score, gap
-from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import Radio
 from sensched.problem.scenario import Scenario
 from sensched.version import VERSION
@@ -27,7 +26,7 @@ def compare_estimates(
     # Sensors that report on change have no predicted cost. Being no schedule, they are no reference.
     best = min(estimates, key=lambda name: (estimates[name].predicted is None, estimates[name].mean))
     reference = AGENT if AGENT in estimates else best
-    floor = _floor(knowledge, estimates)
+    floor = knowledge.floor if knowledge.has_floor else None
     scores = {
         name: _score(estimate, exact_costs.get(name), estimates[reference], floor, bounds)
         for name, estimate in estimates.items()
@@ -53,12 +52,6 @@ def compare_estimates(
 def measured_results(scenario: Scenario, estimates: Mapping[str, Estimate]) -> Results:
     """The same for costs on a recording's values, which have no bounds."""
     return compare_estimates(scenario, estimates, replace(lower_bounds(scenario, None), notes=[]), {})
-
-
-def _floor(knowledge: Knowledge, estimates: Mapping[str, Estimate]) -> float | None:
-    """An extension may replace the costs that the floor is about, or take something off them."""
-    is_undercut = knowledge.extension and any(one.mean < knowledge.floor for one in estimates.values())
-    return None if knowledge.cost_is_replaced or is_undercut else knowledge.floor
 
 
 def _score(

@@ -1,7 +1,7 @@
 """Builds an extension and tries it, before any work is done with it."""
 
 import logging
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,7 +13,7 @@ from sensched.problem.action import calls_of
 from sensched.problem.extension.protocol import AbsentExtension, Extension, writes
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.parts.extension import ExtensionPart
-from sensched.problem.parts.protocol import Outcome, State
+from sensched.problem.parts.protocol import Outcome, State, rows_of
 from sensched.problem.radio import IDLE, Radio
 
 log = logging.getLogger(__name__)
@@ -26,17 +26,18 @@ Played = dict[str, State]
 """By method, the arrays that it gave in one slot."""
 
 
-def extended(knowledge: Knowledge, factory: Callable[[Knowledge], Extension]) -> Knowledge:
+def extended(knowledge: Knowledge, factory: Any) -> Knowledge:
     """`knowledge` with the extension that `factory` builds."""
     _refuse_other_variants(knowledge)
-    if not callable(factory):
-        raise InputError("extension must be a class such as Battery, or a functools.partial of one")
-    if isinstance(factory, partial):
-        extension = call("extension", factory.func, *factory.args, knowledge, **factory.keywords)
-    else:
-        extension = call("extension", factory, knowledge)
-    if not isinstance(extension, Extension):
-        raise InputError(f"the extension {type(extension).__name__} must inherit from sensched.Extension")
+    # A file keeps a class's name and a partial's settings. Of any other function it could keep nothing.
+    is_partial = isinstance(factory, partial) and not factory.args
+    kind, settings = (factory.func, factory.keywords) if is_partial else (factory, {})
+    if not isinstance(kind, type) or not issubclass(kind, Extension):
+        raise InputError(
+            "extension must be a subclass of sensched.Extension, or a functools.partial of one with "
+            f"its settings by name, not {factory!r:.80}"
+        )
+    extension = call("extension", kind, knowledge, **settings)
     _check_attributes(extension)
     radio = knowledge.radio
     if extension.idles and not radio.idles:
@@ -112,8 +113,10 @@ def _try_slot(part: ExtensionPart, state: State, action: Any, rng: np.random.Gen
         if not _are_same(played[method], arrays):
             part.refuse(method, "is not repeatable: take chance from `noise`, and keep memory in the state")
     row = [rng.integers(len(action))]
-    for method, arrays in _play(part, _rows(state, row), action[row], _rows(noise, row), luck[row]).items():
-        if not _are_same(_rows(played[method], row), arrays):
+    for method, arrays in _play(
+        part, rows_of(state, row), action[row], rows_of(noise, row), luck[row]
+    ).items():
+        if not _are_same(rows_of(played[method], row), arrays):
             part.refuse(method, "mixes the rollouts: each row must follow from that row alone")
     return played["advance"]
 
@@ -127,10 +130,6 @@ def _play(part: ExtensionPart, state: State, action: Any, noise: State, luck: np
     later = part.advance(state, outcome)
     costs = part.add_cost(np.zeros(()), later, outcome)
     return {"delivery": {"factors": factors}, "advance": later, "cost": {"costs": costs}}
-
-
-def _rows(arrays: State, rows: Any) -> State:
-    return {name: array[rows] for name, array in arrays.items()}
 
 
 def _are_same(first: State, second: State) -> bool:

@@ -45,6 +45,8 @@ class Noise:
         """All K values (K, *shape) that it can take, and their chances (K,). K may be at `most` so large."""
         candidates = self._candidates(most)
         chances = self._distribution.pmf(candidates).reshape(len(candidates), -1)
+        if not np.allclose(chances.sum(0), 1):
+            raise Unlistable(f"{self.name} has values that are lost in rounding: state it without `loc`")
         possible = [np.flatnonzero(entry) for entry in chances.T]
         if math.prod(len(places) for places in possible) > most:
             raise Unlistable(f"{self.name} takes too many values")
@@ -63,7 +65,7 @@ class Noise:
             raise Unlistable(f"{self.name} has no finite support")
         stated = getattr(getattr(distribution, "dist", distribution), "xk", None)
         if stated is not None:
-            return np.add.outer(stated - stated.min(), low)
+            return np.add.outer(stated, low - stated.min())
         if (high - low).max() >= most:
             raise Unlistable(f"{self.name} takes too many values")
         return np.add.outer(np.arange(int((high - low).max()) + 1), low)

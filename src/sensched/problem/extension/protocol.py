@@ -103,7 +103,7 @@ class AbsentExtension(Extension):
         self.idles = entry["idles"]
         self.replaces_cost = entry["replaces_cost"]
 
-    def start(self, rollouts: int = 1) -> NoReturn:
+    def refuse_to_run(self) -> NoReturn:
         name = self.entry["class"]
         raise InputError(
             f"the scenario has your own extension, and opening a file never imports code: add "

@@ -34,7 +34,7 @@ class ExtensionPart(Part):
 
     def __init__(self, extension: Extension, sensors: int) -> None:
         if isinstance(extension, AbsentExtension):
-            extension.start()
+            extension.refuse_to_run()
         self.extension = extension
         self.sensors = sensors
         self.name = type(extension).__name__

@@ -9,8 +9,8 @@ from sensched.problem.parts.max_silence import MaxSilence
 from sensched.problem.parts.protocol import Part
 
 # They run in this order, so a longest silence has the last word on an action.
-# An extension may replace the costs, so it comes before a price.
-# A stored network takes its inputs in this order too: a new part goes at the end.
+# An extension may replace the costs, so it comes before a price. The encoding finds its features first.
+# A stored network takes its inputs in this order too: a further part goes at the end.
 PARTS: tuple[type[Part], ...] = (
     Arrivals,
     ExtensionPart,

@@ -3,7 +3,7 @@
 Shapes use R rollouts, P processes, N sensors and M calls in a slot.
 """
 
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -118,6 +118,10 @@ class Part:
     def fits(self, state: State) -> bool:
         """Whether the `state` of one rollout, as a file holds it, has its arrays."""
         return all(is_like(state[name], first) for name, first in self.start(1).items())
+
+
+def rows_of(state: State, rollouts: Any) -> State:
+    return {name: array[rollouts] for name, array in state.items()}
 
 
 def is_like(array: np.ndarray, other: np.ndarray) -> bool:
