@@ -160,6 +160,7 @@ def remembering(self, state, slot):
         ({"noise": {"x": 0.3}}, r"Mine.noise\['x'\] must be a frozen SciPy distribution"),
         ({"noise": {"x": scipy.stats.bernoulli(1.3)}}, "valid parameters"),
         ({"choices": {"power": 0}}, r"Mine.choices\['power'\] must be a whole number"),
+        ({"__init__": lambda self, price=2: None}, "knowledge first"),
         ({"hidden": ["n"]}, "Mine.hidden names n"),
         ({"replaces_cost": True}, "no method cost"),
     ],
@@ -179,9 +180,25 @@ def test_a_mistake_that_shows_late_is_refused_then():
         sensched.evaluate(scenario, Always(0), SHORT)
 
 
+def test_memory_outside_the_state_gets_a_warning_and_is_seen_to_contradict_the_bound(caplog):
+    class Ageing(Extension):
+        def __init__(self, knowledge):
+            self.slots = 0
+
+        def cost(self, state, slot):
+            self.slots += 1
+            return slot.called * (self.slots > 300)
+
+    scores = sensched.compare(Scenario(AGES, SURE, extension=Ageing), baselines="optimal", slots=3200)
+    assert "Ageing changes self.slots" in caplog.text and "contradicts the bound" in str(scores)
+
+
 def test_a_misspelt_member_gets_a_warning(caplog):
-    Scenario(AGES, SURE, extension=extension_with(idle=True, costs=[1, 2]))
-    assert caplog.messages == ["sensched does not read Mine.idle; did you mean idles?"]
+    Scenario(AGES, SURE, extension=extension_with(idle=True, costs=[1, 2], update=in_place))
+    assert sorted(caplog.messages) == [
+        "sensched does not read Mine.idle; did you mean idles?",
+        "sensched does not read Mine.update; did you mean advance?",
+    ]
 
 
 @pytest.mark.parametrize(

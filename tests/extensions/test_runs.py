@@ -61,6 +61,8 @@ def test_a_run_resumes_exactly_and_opens_only_with_its_class(heat, tmp_path, cap
     opened = sensched.load_run(parts, extension=sys.modules["heat"].Heat)
     assert opened.scenario.knowledge.extension.price == 4
     assert sensched.evaluate(opened.scenario, opened.policy, Plan(320, 10)).mean == costs(whole)["agent"]
+    again = sensched.compare(opened.scenario, {"agent": parts}, slots=320, warmup=10, baselines=[])
+    assert again["agent"]["average_cost"] == costs(whole)["agent"]
     with pytest.raises(InputError, match=r"extension\.price=4, and not 5"):
         sensched.load_run(parts, extension=partial(sys.modules["heat"].Heat, price=5))
     with pytest.raises(SystemExit, match="keeps its extension"):
@@ -107,6 +109,20 @@ def test_settings_come_back_from_a_file_as_they_were_or_are_asked_for():
     assert sensched.load_scenario("array.json", extension=with_array).knowledge.extension.weights[1] == 12
     with pytest.raises(InputError, match=r"functools\.partial"):
         Scenario(AGES, channels, extension=lambda knowledge: Battery(knowledge, capacity=1))
+
+
+def test_negative_costs_are_trained_on_and_reported():
+    class Throughput(sensched.Extension):
+        replaces_cost = True
+
+        def cost(self, state, slot):
+            return -1.0 * slot.arrived
+
+    scenario = Scenario(AGES, sensched.GilbertElliott.bernoulli(0.8), extension=Throughput)
+    trained = sensched.train(scenario, episodes=3, folder="run", **QUICK)
+    assert trained.table.scores.lower_bound == pytest.approx(-0.8) and "Gap" not in str(trained)
+    trained.table.plot("costs.png")
+    assert "| -0." in (run("report", Path("report"), "run=run") / "report.md").read_text()
 
 
 def test_a_learner_makes_the_choices_and_is_told_of_them():

@@ -77,7 +77,8 @@ def _column_notes(results: Results) -> list[str]:
     limits = [] if results.floor is None else [f"Excess is over the floor, {figure(results.floor)}."]
     method = results.lower_bound_method
     if results.lower_bound is not None and method is not None:
-        limits.append(f"Gap is to the lower bound, {figure(results.lower_bound)} ({BOUND_NAMES[method]}).")
+        start = "Gap is to the lower bound," if results.lower_bound > 0 else "The lower bound is"
+        limits.append(f"{start} {figure(results.lower_bound)} ({BOUND_NAMES[method]}).")
     notes = [MEASURED_NOTE] if results.is_measured else [" ".join(limits)] if limits else []
     if results.idles:
         notes.append(energy_note(results))

@@ -22,9 +22,10 @@ def scale_costs(axes: Axes, lowest: float, knee: float, highest: float) -> None:
     """Let the vertical axis show all from `lowest` to `highest`. Above `knee` it is shaded and compressed."""
     highest = min(highest, PLOTTABLE)
     knee = min(knee, highest)
-    if highest - knee <= STRETCH * (knee - lowest):
+    # An extension's costs may be negative, and have no logarithm.
+    if highest - knee <= STRETCH * (knee - lowest) or lowest <= 0:
         knee = highest
-    margin = MARGIN * (knee - lowest) or 0.01 * knee or 1
+    margin = MARGIN * (knee - lowest) or 0.01 * abs(knee) or 1
     bottom = lowest - margin
     knee += margin
     if highest <= knee:

@@ -68,7 +68,14 @@ class RunFigures:
         self._name_rows(axes)
         axes.set(xlabel="slot", xlim=(-1, len(actions)))
         arrived = Line2D([], [], color="0.3", ls="", marker=ARRIVED, label="arrived")
-        lost = Line2D([], [], color="0.3", ls="", marker=LOST, label="lost")
+        lost = Line2D(
+            [],
+            [],
+            color="0.3",
+            ls="",
+            marker=LOST,
+            label="lost or stopped" if self.scenario.extension else "lost",
+        )
         self._legend(figure, [arrived, lost])
         return figure
 

@@ -74,11 +74,17 @@ def footnotes(scores: Sequence[AnyScore]) -> list[str]:
     """Explains each remark and oddity that a table of these scores shows."""
     remarks = {remark_on(score) for score in scores}
     notes = [text for remark, text in REMARKS.items() if remark in remarks]
-    if any(score.gap is not None and round(score.gap, 4) < 0 and not score.drifts for score in scores):
+    if any(_is_below_by_chance(score) for score in scores):
         notes.append("A gap below zero is sampling error.")
     if any(math.isinf(score.average_cost) for score in scores):
         notes.append("overflow: an outage drove the cost beyond floating point.")
     return notes
+
+
+def _is_below_by_chance(score: AnyScore) -> bool:
+    if score.gap is None or score.drifts or round(score.gap, 4) >= 0:
+        return False
+    return -score.gap * score.average_cost <= 3 * score.half_width * (1 + score.gap)
 
 
 def mismatch_notes(scores: Mapping[str, AnyScore]) -> list[str]:

@@ -22,7 +22,7 @@ from sensched.report.shortfall import case_shortfalls
 from sensched.report.study import Case, Series, Study, distinct_labels
 
 SIMULATED_NOTE = (
-    "Excess is over the floor, and gap is to the lower bound. Intervals cover seeds and sampling."
+    "Any excess is over the floor, and any gap is to the lower bound. Intervals cover seeds and sampling."
 )
 TRIGGERS_NOTE = (
     "The cost is the sum of the sensors' squared errors, each over its variance in training. Sends are the "

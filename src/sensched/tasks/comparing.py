@@ -13,11 +13,12 @@ from sensched.analysis.scoring.evaluation import Plan
 from sensched.analysis.scoring.results import AGENT
 from sensched.checks import InputError, nearest
 from sensched.deploy.gateway import Scheduler
+from sensched.problem.extension.protocol import AbsentExtension
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
 from sensched.scheduling.protocol import Checked, Policy, knowledge_for
 from sensched.settings.defaults import Baselines, baseline_settings, choices, on_threads, overridden
-from sensched.storage.runs import CONFIG
+from sensched.storage.runs import CONFIG, Run
 from sensched.storage.scenario_file import as_scenario
 from sensched.storage.scheduler_file import SCHEDULER_FILE, load_policy
 from sensched.tasks.comparison import Comparison
@@ -91,14 +92,14 @@ def by_name(policies: Any) -> dict[str, Any]:
 
 def as_policy(name: str, given: Any, scenario: Scenario) -> Policy:
     """The policy that `given` stands for, checked against the `scenario`. Messages call it `name`."""
-    policy = _opened(name, given)
+    policy = _opened(name, given, scenario)
     made_for = getattr(policy, "knowledge", None)
     if isinstance(made_for, Knowledge):
         _check_fits(name, made_for, knowledge_for(policy, scenario.knowledge))
     return Checked(name, policy, scenario.knowledge)
 
 
-def _opened(name: str, given: Any) -> Any:
+def _opened(name: str, given: Any, scenario: Scenario) -> Any:
     if isinstance(given, TrainedRun):
         return given.policy
     if isinstance(given, Scheduler):
@@ -111,7 +112,10 @@ def _opened(name: str, given: Any) -> Any:
         advice = f"; the baseline is called {near}, and compare takes it in baselines=" if near else ""
         raise InputError(f"policy {name}: there is no run folder or scheduler file {path}{advice}")
     if (path / CONFIG).is_file() and not (path / SCHEDULER_FILE).exists():
-        return load_run(path).policy
+        # The scenario names the class of the user's extension, and the run has its own settings.
+        extension = scenario.knowledge.extension
+        is_own = isinstance(Run(path).scenario.knowledge.extension, AbsentExtension)
+        return load_run(path, extension=type(extension) if is_own and extension else None).policy
     return load_policy(path / SCHEDULER_FILE if path.is_dir() else path)
 
 

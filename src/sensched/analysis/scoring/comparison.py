@@ -7,7 +7,7 @@ from dataclasses import replace
 from sensched.analysis.assumptions import NO_LAW, OPTIMUM, variants, with_losses_in_links
 from sensched.analysis.bounds.best import Bounds, lower_bounds
 from sensched.analysis.scoring.replay import recording_notes
-from sensched.analysis.scoring.results import AGENT, Estimate, Results, Score, gap
+from sensched.analysis.scoring.results import AGENT, OPTIMAL, Estimate, Results, Score, gap
 from sensched.problem.radio import Radio
 from sensched.problem.scenario import Scenario
 from sensched.version import VERSION
@@ -45,13 +45,32 @@ def compare_estimates(
         lower_bound_method=bounds.method,
         paired_with=reference,
         policies=scores,
-        notes=[*bounds.notes, *recording_notes(scenario, estimates[reference])],
+        notes=[
+            *_contradictions(scenario, estimates, bounds),
+            *bounds.notes,
+            *recording_notes(scenario, estimates[reference]),
+        ],
     )
 
 
 def measured_results(scenario: Scenario, estimates: Mapping[str, Estimate]) -> Results:
     """The same for costs on a recording's values, which have no bounds."""
     return compare_estimates(scenario, estimates, replace(lower_bounds(scenario, None), notes=[]), {})
+
+
+def _contradictions(scenario: Scenario, estimates: Mapping[str, Estimate], bounds: Bounds) -> list[str]:
+    """The solver takes an extension's methods at their word. The simulation is a second witness."""
+    if scenario.extension is None or bounds.best is None:
+        return []
+    for name, estimate in estimates.items():
+        above = estimate.mean - bounds.best
+        is_to_match = name == OPTIMAL and bounds.method == "optimum"
+        if (abs(above) if is_to_match else -above) > 3 * estimate.half_width + 0.01 * abs(bounds.best):
+            return [
+                f"Warning: the cost of {name} contradicts the bound. Either scoring was too short to settle, "
+                "or the extension keeps memory outside its state."
+            ]
+    return []
 
 
 def _score(

@@ -4,6 +4,8 @@ import logging
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import partial
+from inspect import signature
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,8 @@ from sensched.problem.radio import IDLE, Radio
 log = logging.getLogger(__name__)
 
 MEMBERS = ("start", "delivery", "advance", "cost", "noise", "choices", "replaces_cost", "idles", "hidden")
+# What Gymnasium and others call them.
+OTHER_NAMES = {"reset": "start", "step": "advance", "update": "advance", "reward": "cost"}
 TRIED_SLOTS = 30
 TRIED_ROLLOUTS = 7
 
@@ -37,6 +41,9 @@ def extended(knowledge: Knowledge, factory: Any) -> Knowledge:
             "extension must be a subclass of sensched.Extension, or a functools.partial of one with "
             f"its settings by name, not {factory!r:.80}"
         )
+    first = next(iter(signature(kind).parameters.values()), None)
+    if first is None or (first.default is not first.empty and first.name != "knowledge"):
+        raise InputError(f"{kind.__name__}.__init__ must take the problem's knowledge first")
     extension = call("extension", kind, knowledge, **settings)
     _check_attributes(extension)
     radio = knowledge.radio
@@ -59,8 +66,17 @@ def check_methods(knowledge: Knowledge) -> None:
     state = part.start(rollouts)
     if not _are_same(state, part.start(rollouts)):
         part.refuse("start", "gives another state each time: start alike, and let `noise` bring the chance")
+    before = _numbers_in(part.extension)
     for _ in range(TRIED_SLOTS):
         state = _try_slot(part, state, knowledge.random_action(rng, rollouts), rng)
+    after = _numbers_in(part.extension)
+    for name in before:
+        if before[name] != after.get(name):
+            log.warning(
+                "%s changes self.%s as it runs; results hold only if all memory is in its state",
+                part.name,
+                name,
+            )
 
 
 def _refuse_other_variants(knowledge: Knowledge) -> None:
@@ -97,11 +113,18 @@ def _warn_of_misspelling(extension: Extension) -> None:
     """Every member is optional, so a misspelt one would be left out in silence."""
     unwritten = [member for member in MEMBERS if not writes(extension, member)]
     for own in set(dir(extension)) - set(dir(Extension)):
-        member = None if own.startswith("_") else nearest(own, unwritten)
+        member = None if own.startswith("_") else nearest(OTHER_NAMES.get(own, own), unwritten)
         if member and callable(getattr(extension, own)) == callable(getattr(Extension, member)):
             log.warning(
                 "sensched does not read %s.%s; did you mean %s?", type(extension).__name__, own, member
             )
+
+
+def _numbers_in(extension: Extension) -> dict[str, bytes]:
+    own = vars(extension).items()
+    return {
+        name: np.asarray(value).tobytes() for name, value in own if isinstance(value, Number | np.ndarray)
+    }
 
 
 def _try_slot(part: ExtensionPart, state: State, action: Any, rng: np.random.Generator) -> State:

@@ -8,6 +8,8 @@ import numpy as np
 
 from sensched.checks import InputError
 
+CHECKED_DRAWS = 20
+
 
 class Unlistable(InputError):
     """The values of a noise, or the states of an extension, are not finite or too many."""
@@ -45,8 +47,9 @@ class Noise:
         """All K values (K, *shape) that it can take, and their chances (K,). K may be at `most` so large."""
         candidates = self._candidates(most)
         chances = self._distribution.pmf(candidates).reshape(len(candidates), -1)
-        if not np.allclose(chances.sum(0), 1):
-            raise Unlistable(f"{self.name} has values that are lost in rounding: state it without `loc`")
+        is_drawn = np.isin(self.draw(CHECKED_DRAWS, np.random.default_rng(0)), candidates).all()
+        if not is_drawn or not np.allclose(chances.sum(0), 1):
+            raise Unlistable(f"SciPy rounds the values of {self.name}: state it without `loc`")
         possible = [np.flatnonzero(entry) for entry in chances.T]
         if math.prod(len(places) for places in possible) > most:
             raise Unlistable(f"{self.name} takes too many values")
