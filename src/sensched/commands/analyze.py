@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from sensched import compat
+from sensched import atomic, compat
 from sensched.analysis.progress import Progress
 from sensched.checks import InputError, tell
 from sensched.commands.jobs import Job, short_path
@@ -21,6 +21,9 @@ from sensched.tasks.building.assembly import build_processes, build_scenario
 from sensched.tasks.building.channels import read_links
 
 HEAT_MAP = "links.png"
+# Neither is a name that the user's own file is likely to have.
+SERIES_FIGURE = "as_read.png"
+SERIES_TABLE = "as_read.csv"
 
 
 class _Work(NamedTuple):
@@ -37,7 +40,8 @@ def analyze(job: Job) -> float | None:
     if not job.in_sweep:
         output.refuse_to_overwrite(ANALYSIS)
     config = job.config
-    reads_log = config.run is None and config.channel.get("kind") == "trace" and not config.extension
+    needs_scenario = config.run is not None or config.extension or config.system["kind"] == "recording"
+    reads_log = config.channel.get("kind") == "trace" and not needs_scenario
     work = _work_on_log(config) if reads_log else _work_on_scenario(job)
     if output.has(ANALYSIS):
         earlier = output.read(ANALYSIS)
@@ -94,6 +98,13 @@ def _show(analysis: Analysis, folder: Path) -> None:
     if analysis.found.link_chances:
         analysis.plot(folder / HEAT_MAP)
         print(f"The heat map is in {short_path(folder / HEAT_MAP)}")
+    if analysis.recording is not None:
+        from sensched.report.series_as_read import series_csv, series_figure
+
+        series_figure(analysis.recording, folder / SERIES_FIGURE)
+        atomic.write_text(folder / SERIES_TABLE, series_csv(analysis.recording))
+        print(f"Look at the readings as they were understood: {short_path(folder / SERIES_FIGURE)}")
+        print(f"They are also in {short_path(folder / SERIES_TABLE)}")
 
 
 compat.keep_old_names(__name__)

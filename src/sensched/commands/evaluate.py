@@ -47,7 +47,7 @@ from sensched.tasks.stability_warnings import warn_if_unstable
 # A sweep scores a job again if its input files have changed, but not over a job with other settings.
 SETTINGS = (*PROBLEM_GROUPS, "scenario_seed", *SCORING, "run")
 # The settings of `system` that say how a file of newer readings is laid out.
-OF_FILE = ("sensor", "value", "clock", "sample_time", "missing", "sheet")
+OF_FILE = ("sensor", "value", "clock", "sample_time", "missing", "sheet", "hold", "timezone")
 
 
 def evaluate(job: Job) -> float:

@@ -39,6 +39,7 @@ from sensched.checks import InputError, some
 from sensched.problem.channels.two_state import TwoState
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.scenario import Scenario
+from sensched.problem.sources.recording import Recording
 from sensched.report.analysis import findings_tables
 from sensched.report.formats import Table
 from sensched.report.terminal import Printable
@@ -56,17 +57,21 @@ class Analysis(Printable):
 
     Attributes:
         found: the `Findings`, as in `analysis.found.stability.margin`.
+        recording: the scenario's, if it has one.
     """
 
     found: Findings
+    recording: Recording | None
 
-    def __init__(self, found: Any = None, *, findings: Any = None) -> None:
+    def __init__(
+        self, found: Any = None, *, findings: Any = None, recording: Recording | None = None
+    ) -> None:
         """Takes the `Findings`, or the same as plain data."""
         found = found if findings is None else findings
         if not isinstance(found, Findings):
             vars(self)["findings"] = found
             found = compat.old("old_analysis.typed_findings")(found)
-        vars(self)["found"] = found
+        vars(self).update(found=found, recording=recording)
 
     @cached_property
     def findings(self) -> dict[str, Any]:
@@ -85,11 +90,17 @@ class Analysis(Printable):
         return json.loads(to_json({"format": RUN_FORMAT, **self.findings}))
 
     def plot(self, path: str | Path | None = None) -> Any:
-        """A Matplotlib heat map of the links, if each sensor has its own. `path` also saves it."""
-        from sensched.report.links import link_heat_map
+        """A Matplotlib heat map of the links, or else a recording's series as they were read.
 
+        `path` also saves it.
+        """
+        from sensched.report.links import link_heat_map
+        from sensched.report.series_as_read import series_figure
+
+        if self.found.link_chances is None and self.recording is not None:
+            return series_figure(self.recording, path)
         if self.found.link_chances is None:
-            raise InputError("only links and surveys have a heat map")
+            raise InputError("only links and surveys have a heat map, and only a recording has series")
         return link_heat_map(self.found.link_chances, self.found.stability, path)
 
 
@@ -116,10 +127,17 @@ def analyze(
         7.9464
     """
     scenario = as_scenario(scenario)
+    found = _findings(scenario, overridden("optimum", optimum), threads, progress)
+    return Analysis(found, recording=scenario.recording)
+
+
+def _findings(
+    scenario: Scenario, limits: dict[str, Any], threads: int | None, progress: Progress
+) -> Findings:
     knowledge = scenario.knowledge
     recordings = scenario.channels.recordings()
     if recordings:
-        return analyze_log(knowledge, recordings, scenario.name)
+        return analyze_log(knowledge, recordings, scenario.name).found
     with on_threads(threads):
         laws = scenario.channels.laws()
         processes = _processes(knowledge)
@@ -136,10 +154,10 @@ def analyze(
             # The bounds rest on the stability test, and their note says why neither applies.
             notes = lower_bounds(scenario).notes
             links = _link_chances(scenario, laws)
-            return Analysis(Findings(processes, notes, link_chances=links, scenario=scenario.name))
-        costs, notes = _costs(scenario, overridden("optimum", optimum), progress)
+            return Findings(processes, notes, link_chances=links, scenario=scenario.name)
+        costs, notes = _costs(scenario, limits, progress)
     links = _link_chances(scenario, laws)
-    return Analysis(Findings(processes, notes, stability, links, costs, scenario=scenario.name))
+    return Findings(processes, notes, stability, links, costs, scenario=scenario.name)
 
 
 def analyze_log(knowledge: Knowledge, links: Mapping[str, np.ndarray], name: str | None = None) -> Analysis:

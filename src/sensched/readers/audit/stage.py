@@ -53,15 +53,22 @@ def audited(path: str | Path, read: Callable[[Path, Any], Reading], settings: An
         group: the config group of those settings, such as "channel".
     """
     with reading(path) as file:
-        adviser = _Adviser(file, read, settings, group)
-        first = adviser.attempt({})
-        for warning in first.warnings:
-            # Of a file that is refused, only what might be the cause is worth saying.
-            if first.reading is not None or warning.is_conflict:
-                log.warning("%s", adviser.advised(warning, beside=first.warnings))
-        if first.reading is None:
-            raise InputError(adviser.advised(first.refusal, beside=None))
-    tell(f"read {file.name}: {first.reading.summary()}; {first.reading.evidence.ledger.describe()}")
+        return audited_source(file, file.name, read, settings, group)
+
+
+def audited_source(
+    source: Any, name: str, read: Callable[[Any, Any], Reading], settings: Any, group: str
+) -> Reading:
+    """The same for any `source`, which that line calls `name`."""
+    adviser = _Adviser(source, read, settings, group)
+    first = adviser.attempt({})
+    for warning in first.warnings:
+        # Of a file that is refused, only what might be the cause is worth saying.
+        if first.reading is not None or warning.is_conflict:
+            log.warning("%s", adviser.advised(warning, beside=first.warnings))
+    if first.reading is None:
+        raise InputError(adviser.advised(first.refusal, beside=None))
+    tell(f"read {name}: {first.reading.summary()}; {first.reading.evidence.ledger.describe()}")
     return first.reading
 
 
@@ -74,10 +81,10 @@ class _Attempt(NamedTuple, Generic[Reading]):
 
 
 class _Adviser(Generic[Reading]):
-    """Reads one file with the user's settings, and with changes to them."""
+    """Reads one source with the user's settings, and with changes to them."""
 
-    def __init__(self, file: Path, read: Callable[[Path, Any], Reading], settings: Any, group: str) -> None:
-        self._file = file
+    def __init__(self, source: Any, read: Callable[[Any, Any], Reading], settings: Any, group: str) -> None:
+        self._source = source
         self._read = read
         self._settings = settings
         self._group = group
@@ -86,7 +93,7 @@ class _Adviser(Generic[Reading]):
     def attempt(self, changes: Changes) -> _Attempt[Reading]:
         with collecting() as collected:
             try:
-                found = self._read(self._file, replace(self._settings, **changes))
+                found = self._read(self._source, replace(self._settings, **changes))
                 cross_check(found.evidence)
             except InputError as error:
                 refusal = error.refusal if isinstance(error, Unsettled) else ReaderWarning(str(error))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
+from sensched.readers.recordings.choices import LONG
 from sensched.readers.recordings.columns import Column
 from sensched.readers.tables.vocabulary import SENDER_NAMES, is_called, is_number
 
@@ -14,13 +15,12 @@ REPEATED_TIMES = 0.2
 # A label has at most so many values, and each of them in at least so many rows on average.
 MOST_LABELS = 200
 ROWS_FOR_A_LABEL = 5
-SENSOR_NAMES = rf"{SENDER_NAMES}|(sensor|station|entity|field|quantity|variable|parameter|metric)(id|name)?"
+SENSOR_NAMES = (
+    rf"{SENDER_NAMES}|(sensor|station|entity|field|quantity|variable|parameter|metric|topic|file)(id|name)?"
+)
 # These go round in turn by themselves.
 CALENDAR_NAMES = r".*(day|dow|week|month|season|hour|min(ute)?|sec(ond)?|time|date).*"
-# A column counts the rows or the time if it rises in this share of its steps.
-RISING = 0.98
 FEWEST_STEPS = 20
-LONG = "if each row is one reading, name its columns with system.sensor and system.value"
 
 
 def may_be_label(name: str, sample: Sequence[str]) -> bool:
@@ -59,14 +59,13 @@ def check_one_series(
         parting: gives the advice.
     """
     rows = np.flatnonzero(np.isfinite(times) & (senders >= 0))
-    _, distinct = np.unique(np.column_stack([senders, times, cells])[rows], axis=0, return_index=True)
-    rows = rows[distinct]
+    rows = rows[_distinct_rows(np.column_stack([senders, times, cells])[rows])]
     keys = np.column_stack([senders, times])[rows]
-    if _count_distinct(keys) >= (1 - REPEATED_TIMES) * len(rows):
+    if len(_distinct_rows(keys)) >= (1 - REPEATED_TIMES) * len(rows):
         _check_turns(labels, rows, parting)
         return
     for label in sorted(labels, key=lambda column: len(column.texts)):
-        if _count_distinct(np.column_stack([keys, label.codes[rows]])) >= 0.95 * len(rows):
+        if len(_distinct_rows(np.column_stack([keys, label.codes[rows]]))) >= 0.95 * len(rows):
             raise Unsettled(
                 f"rows of the same time differ in {label.name}", *parting(label.name), otherwise=LONG
             )
@@ -74,7 +73,7 @@ def check_one_series(
         steps = np.diff(np.unique(times[rows]))
         slot = [Advice("to average them", sample_time=float(f"{np.median(steps):.6g}"))] if steps.size else []
         raise Unsettled(
-            f"many rows have the same time. {LONG.capitalize()}. Otherwise",
+            "many rows have the same time. For a row per reading, set system.sensor and system.value. Else",
             *slot,
             Advice("if the rows are evenly spaced", clock=False),
             otherwise="name another column of times with system.clock",
@@ -95,8 +94,10 @@ def _check_turns(labels: Sequence[Column], rows: np.ndarray, parting: Parting) -
             assume(text, *parting(label.name), otherwise=LONG)
 
 
-def _count_distinct(rows: np.ndarray) -> int:
-    return len(np.unique(rows, axis=0))
+def _distinct_rows(table: np.ndarray) -> np.ndarray:
+    """The first of each set of equal rows, in sorted order. It is quicker than `np.unique` along an axis."""
+    order = np.lexsort(table.T[::-1])
+    return order[(np.diff(table[order], axis=0, prepend=np.nan) != 0).any(1)]
 
 
 def check_never_restarts(name: str, times: np.ndarray, labels: Sequence[Column], parting: Parting) -> None:
@@ -116,14 +117,3 @@ def check_never_restarts(name: str, times: np.ndarray, labels: Sequence[Column],
             Advice("if it restarts with the device", clock=False),
             otherwise=LONG,
         )
-
-
-def keeps_rising(values: np.ndarray, times: np.ndarray | None) -> bool:
-    """Whether they rise with time as a counter does. Without times, the file may run either way."""
-    known = np.isfinite(values)
-    if times is None:
-        steps = np.diff(values[known])
-        return steps.size >= FEWEST_STEPS and bool(max(np.mean(steps > 0), np.mean(steps < 0)) >= RISING)
-    _, in_order = np.unique(times[known], return_index=True)
-    steps = np.diff(values[known][in_order])
-    return steps.size >= FEWEST_STEPS and bool(np.mean(steps > 0) >= RISING)

@@ -141,7 +141,10 @@ def age_processes(
 
 
 def recorded_processes(seed: int, /, *, path: Any, **settings: Any) -> list[Source]:
-    known = {name: settings[name] for name in preset("system", "recording") if name not in ("kind", "path")}
+    # An older run lacks the later settings.
+    known = {
+        name: settings[name] for name in preset("system", "recording").keys() & settings.keys() - {"kind"}
+    }
     return [read_recording(path, **known)]
 
 

@@ -1,0 +1,226 @@
+"""Logs of changes, clocks that step back, devices that take turns, and layouts that change."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, SEEDS, run, shared_data, simulated_readings, write_readings
+from hypothesis import given, settings
+
+from sensched import InputError, read_recording
+
+FILES = ROOT / "tests" / "recordings"
+EXPECTED = {
+    name: case
+    for name, case in json.loads((FILES / "expected.json").read_text()).items()
+    if case["kind"] == "recording"
+}
+# These read right only with the settings that their message advises.
+ADVISED = {
+    "changes_only.csv": {"hold": True},
+    "ds18b20_85.csv": {"missing": [85]},
+    "mqtt_topics.txt": {"sensor": "prefix.topic", "value": "temperature"},
+    "prometheus.json": {"sensor": "metric.room", "value": "value"},
+}
+VALUES = (20 + simulated_readings(0.8 * np.eye(3), np.eye(3), 200)).round(2)
+START = pd.Timestamp("2025-10-25 12:00", tz="UTC")
+
+
+def frame(step="10min", start=START):
+    return pd.DataFrame(VALUES, pd.date_range(start, periods=len(VALUES), freq=step, name="time"), [*"abc"])
+
+
+def saved(table, name="readings.csv", **options):
+    table.to_csv(name, **options)
+    return name
+
+
+def respelt(path, separator, encoding):
+    """With other separators and another encoding, and with ISO dates as Germans write them."""
+    text = re.sub(r"\b(\d{4})-(\d\d)-(\d\d)[ T]", r"\3.\2.\1 ", path.read_text())
+    text = re.sub(r"(?<![\d.:])(\d+)\.(\d+)(?![\d.])", r"\1,\2", text.replace(",", separator))
+    Path(path.name).write_text(text, encoding, newline="\r\n")
+    return path.name
+
+
+@pytest.mark.parametrize(
+    ("name", "saved_as"),
+    [(name, None) for name in EXPECTED]
+    + [
+        (name, way)
+        for name in EXPECTED
+        if name.endswith(".csv")
+        for way in [(";", "utf-16"), ("\t", "utf-8-sig")]
+    ],
+)
+def test_a_file_that_was_misread_in_silence_reads_right(name, saved_as, caplog):
+    case, advised = EXPECTED[name], ADVISED.get(name, {})
+    path = respelt(FILES / name, *saved_as) if saved_as else FILES / name
+    if advised:
+        try:
+            read_recording(path, **case["settings"])
+            said = caplog.text
+        except InputError as error:
+            said = str(error)
+        typed = [f"system.{key}={str(value).replace('True', 'true')}" for key, value in advised.items()]
+        assert " ".join(typed) in said
+    recording, right = read_recording(path, **case["settings"], **advised), case["right"]
+    assert recording.values.shape == (right["slots"], right["sensors"])
+    assert recording.slot_seconds == right["sample_time"]
+    assert np.isfinite(recording.values).sum() == right["readings"]
+    assert np.nanmean(recording.values, 0) == pytest.approx(right["means"])
+    assert recording.values[0] == pytest.approx(right["first"])
+    assert recording.sensor_names == right.get("names", recording.sensor_names)
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%d.%m.%Y %H:%M",
+        "%m/%d/%y %I:%M %p",
+        "%d-%b-%Y %H:%M:%S",
+        "[%Y/%m/%d_%H:%M]",
+        "%a %b %d %H:%M:%S %Y",
+        "%H:%M %d/%m/%Y",
+        "%Y%m%dT%H%M%S",
+        "%b %d %H:%M:%S",
+    ],
+)
+def test_dates_in_any_spelling(spelling):
+    recording = read_recording(saved(frame("3h", "2025-12-20").tz_localize(None), date_format=spelling))
+    assert recording.values == pytest.approx(VALUES) and recording.slot_seconds == 3 * 3600
+
+
+@pytest.mark.parametrize(
+    ("zone", "start"),
+    [
+        ("Europe/Lisbon", "2025-10-25"),
+        ("America/Chicago", "2025-11-01 20:00"),
+        ("Pacific/Auckland", "2025-04-05"),
+    ],
+)
+@pytest.mark.parametrize("step", ["10min", "1h"])
+@pytest.mark.parametrize("layout", ["wide", "newest first", "long", "zone names"])
+def test_the_hour_that_comes_twice_is_kept_twice(zone, start, step, layout, caplog):
+    table = frame(step, pd.Timestamp(start, tz="UTC")).tz_convert(zone)
+    options = {"sensor": "variable", "value": "value"} if layout == "long" else {}
+    table = {"newest first": table[::-1], "long": table.melt(ignore_index=False)}.get(layout, table)
+    path = saved(table, date_format="%Y-%m-%d %H:%M:%S" + " %Z" * (layout == "zone names"))
+    assert read_recording(path, **options).values == pytest.approx(VALUES)
+    assert ("summer time" in caplog.text) == (layout != "zone names")
+
+
+def test_a_time_zone_closes_the_gap_in_spring(caplog):
+    path = saved(frame(start=pd.Timestamp("2025-03-29 12:00", tz="Europe/Paris")).tz_localize(None))
+    assert len(read_recording(path).values) == len(VALUES) + 6
+    assert read_recording(path, timezone="Europe/Paris").values == pytest.approx(VALUES)
+    assert not caplog.text
+    with pytest.raises(InputError, match="a name such as Europe/Paris"):
+        read_recording(path, timezone="Paris")
+
+
+def test_a_clock_that_is_set_back_is_not_sorted_in_silence(caplog):
+    table = frame()
+    table.index = table.index - pd.Timedelta("25min") * (np.arange(len(table)) >= 30)
+    read_recording(saved(table))
+    assert "steps back" in caplog.text and "add system.clock=false" in caplog.text
+
+
+def test_rows_from_before_the_clock_was_set_do_not_open_the_recording(caplog):
+    table = frame().set_axis([30, 630, *(1_700_000_000 + 600 * np.arange(198))]).rename_axis("timestamp")
+    assert read_recording(saved(table)).values == pytest.approx(VALUES[2:])
+    assert "2 row(s) have a clock that was not set" in caplog.text
+
+
+@given(SEEDS)
+@settings(max_examples=10)
+def test_devices_that_take_turns_and_repeat_themselves_fill_each_slot(seed):
+    rng = np.random.default_rng(seed)
+    phases, copies = np.sort(rng.choice(6, 3, replace=False)) * 5, rng.integers(1, 4)
+    rows = [
+        {"time": 1.7e9 + 60 * slot + phases[sensor] + rng.uniform(0, 1) + copy, name: VALUES[slot, sensor]}
+        for slot in range(len(VALUES))
+        for sensor, name in enumerate("abc")
+        for copy in range(copies)
+    ]
+    table = pd.DataFrame(rows).round(2).rename_axis("entry_id")
+    assert read_recording(table).values == pytest.approx(VALUES)
+
+
+def test_jitter_moves_no_reading_into_another_slot():
+    times = 1.7e9 + 60 * np.arange(200) + np.random.default_rng(0).integers(-1, 2, 200)
+    recording = read_recording(frame().set_axis(times).rename_axis("time"), sample_time=240)
+    assert recording.values == pytest.approx(VALUES.reshape(50, 4, 3).mean(1))
+
+
+def test_a_held_value_lasts_through_a_long_silence_but_not_through_an_outage():
+    values = VALUES.copy()
+    values[40:170] = values[40]
+    table = frame().assign(**dict(zip("abc", values.T)))
+    changes = table.where(table.diff() != 0).astype(object)
+    changes.iloc[180:190, 1] = None
+    changes.iloc[180, 1] = "unavailable"
+    values[180:190, 1] = np.nan
+    log = changes.melt(ignore_index=False).dropna()
+    assert read_recording(log, sensor="variable", value="value", hold=True).values == pytest.approx(
+        values, nan_ok=True
+    )
+
+
+def test_gaps_by_chance_are_not_taken_for_a_log_of_changes(caplog):
+    read_recording(frame().round(0).mask(np.random.default_rng(0).random(VALUES.shape) < 0.3))
+    assert not caplog.text
+
+
+def test_a_data_frame_and_its_files_read_alike():
+    table = frame()
+    for part, rows in enumerate([slice(0, 70), slice(70, 200)]):
+        saved(table.iloc[rows, :: 1 - 2 * part], f"month_{part}.csv")
+    for name in "abc":
+        saved(table[[name]], f"{name}.own.csv")
+        saved(table[name].rename("value"), f"{name}.txt")
+    sources = [table, table.reset_index(), table.reset_index(drop=True), "month_*.csv", "*.own.csv"]
+    for source in [*sources, ["month_0.csv", Path("month_1.csv")]]:
+        recording = read_recording(source)
+        assert recording.sensor_names == [*"abc"] and recording.values.tolist() == VALUES.tolist()
+    with pytest.raises(InputError, match=r"add system\.sensor=file system\.value=value"):
+        read_recording("?.txt")
+    assert read_recording("?.txt", sensor="file", value="value").values.tolist() == VALUES.tolist()
+    with pytest.raises(InputError, match=r"none\*.csv: there is no such file"):
+        read_recording("none*.csv")
+
+
+def test_a_row_for_each_sensor_is_named_as_such():
+    with pytest.raises(InputError, match=r"a row for each sensor.*DataFrame"):
+        read_recording(saved(frame().T))
+
+
+def test_an_empty_column_and_a_cell_in_another_unit_are_named(caplog):
+    table = frame().astype(str).add(" W").assign(d="")
+    table.iloc[5, 0] = "3 VA"
+    table.iloc[6, 0] = "0.0205 kW"
+    assert read_recording(table).values[5:7, 0] == pytest.approx([np.nan, 20.5], nan_ok=True)
+    assert "empty, and are left out: d" in caplog.text and "1 cell(s) such as '3 VA'" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["house.csv.gz", "room.csv", "molene_temperature.csv"])
+def test_sound_public_recordings_get_no_warning(name, caplog):
+    read_recording(shared_data(name))
+    assert not caplog.text
+
+
+def test_analyze_shows_what_was_read_and_writes_it_so_that_it_reads_the_same(tmp_path):
+    values = np.column_stack([VALUES, np.ones(200)])
+    values[50:53, 1] = -999
+    folder = run("analyze", tmp_path / "out", "system=recording", f"system.path={write_readings(values)}")
+    original, again = read_recording("readings.csv"), read_recording(folder / "as_read.csv")
+    assert np.array_equal(again.values, original.values, equal_nan=True) and again.slot_seconds == 60
+    assert original.as_read.names == [*"abcd"] and np.argwhere(original.as_read.dropped).tolist() == [
+        [50, 1],
+        [51, 1],
+        [52, 1],
+    ]
+    assert (folder / "as_read.png").stat().st_size > 1000
