@@ -124,7 +124,7 @@ def test_a_time_zone_closes_the_gap_in_spring(caplog):
 
 def test_a_clock_that_is_set_back_is_not_sorted_in_silence(caplog):
     table = frame()
-    table.index = table.index - pd.Timedelta("25min") * (np.arange(len(table)) >= 30)
+    table.index = table.index - pd.to_timedelta(25 * (np.arange(len(table)) >= 30), "min")
     read_recording(saved(table))
     assert "steps back" in caplog.text and "add system.clock=false" in caplog.text
 

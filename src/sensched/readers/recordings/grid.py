@@ -9,7 +9,7 @@ from sensched.readers.audit.ledger import DUPLICATES, Ledger
 from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
 from sensched.readers.recordings.choices import Choices
 from sensched.readers.recordings.layouts import Samples
-from sensched.readers.recordings.odd_values import logs_changes, lowest_angle, without_sentinels
+from sensched.readers.recordings.odd_values import keeps_rising, logs_changes, lowest_angle, without_sentinels
 from sensched.readers.recordings.row_order import checked_clock
 from sensched.readers.recordings.slots import find_slots
 
@@ -20,7 +20,6 @@ LEAST_FILLED = 0.1
 LONGEST_GAP = 100
 # With this share of the readings missing, the gaps may be no gaps.
 MANY_MISSING = 0.1
-NO_CLOCK = "rows in order, without a clock"
 HOLD = Advice("if a value stands until the next row", hold=True)
 
 
@@ -30,6 +29,7 @@ class Gridded(NamedTuple):
     Attributes:
         values: (slots, N), with NaN where a reading is missing.
         dropped: (slots, N), where the file has a word or a sentinel in place of one.
+        totals: (N,), the series that only ever rise, unless the user has asked for them.
         starts: (slots,), when each slot begins: in seconds since 1970 if `is_dated`, or else from 0.
         marks: those words and sentinels.
     """
@@ -37,6 +37,7 @@ class Gridded(NamedTuple):
     names: list[str]
     values: np.ndarray
     dropped: np.ndarray
+    totals: np.ndarray
     starts: np.ndarray
     is_dated: bool
     slot_seconds: float | None
@@ -55,11 +56,12 @@ def on_grid(samples: Samples, choices: Choices) -> Gridded:
             "choose with system.columns"
         )
     readings, sentinels = without_sentinels(samples.values, sensors, names)
-    filled = np.bincount(rows, np.isfinite(readings), len(samples.devices)) > 0
+    totals = _totals(samples, readings) & (choices.columns is None)
+    counted = np.isfinite(readings) & ~totals[sensors]
+    filled = np.bincount(rows, counted, len(samples.devices)) > 0
     # The weights tell rows apart whose readings only have the same sum.
-    contents = np.where(
-        filled, np.bincount(rows, np.nan_to_num(readings) * np.sqrt(2 + sensors), len(filled)), np.nan
-    )
+    contents = np.bincount(rows, np.where(counted, readings, 0) * np.sqrt(2 + sensors), len(filled))
+    contents[~filled] = np.nan
     times, slots, length = _times_and_slots(samples, contents, choices)
     _count_rows(samples.ledger, slots, samples.devices, filled, choices)
     used = np.unique(slots[filled & (slots >= 0)])
@@ -73,11 +75,34 @@ def on_grid(samples: Samples, choices: Choices) -> Gridded:
     clock = samples.clock
     is_dated = clock is not None and clock.is_dated
     starts = is_dated * times[slots == used[0]].min() + length * (kept - kept[0])
-    timing = NO_CLOCK if clock is None else f"{clock.duration(length)} apart by {clock.name}"
+    timing = (
+        "rows in order, without a clock"
+        if clock is None
+        else f"{clock.duration(length)} apart by {clock.name}"
+    )
     seconds = length if clock is not None and clock.in_seconds else None
     marks = samples.marks + sentinels
     return Gridded(
-        names, values, dropped, starts, is_dated, seconds, samples.layout, timing, marks, samples.ledger
+        names,
+        values,
+        dropped,
+        totals,
+        starts,
+        is_dated,
+        seconds,
+        samples.layout,
+        timing,
+        marks,
+        samples.ledger,
+    )
+
+
+def _totals(samples: Samples, readings: np.ndarray) -> np.ndarray:
+    clock = samples.clock
+    order = np.lexsort((samples.rows if clock is None else clock.times[samples.rows], samples.sensors))
+    ends = np.searchsorted(samples.sensors[order], np.arange(1, len(samples.names)))
+    return np.array(
+        [keeps_rising(own, is_timed=clock is not None) for own in np.split(readings[order], ends)]
     )
 
 

@@ -59,13 +59,13 @@ def check_one_series(
         parting: gives the advice.
     """
     rows = np.flatnonzero(np.isfinite(times) & (senders >= 0))
-    rows = rows[_distinct_rows(np.column_stack([senders, times, cells])[rows])]
+    rows = rows[distinct_rows(np.column_stack([senders, times, cells])[rows])]
     keys = np.column_stack([senders, times])[rows]
-    if len(_distinct_rows(keys)) >= (1 - REPEATED_TIMES) * len(rows):
+    if len(distinct_rows(keys)) >= (1 - REPEATED_TIMES) * len(rows):
         _check_turns(labels, rows, parting)
         return
     for label in sorted(labels, key=lambda column: len(column.texts)):
-        if len(_distinct_rows(np.column_stack([keys, label.codes[rows]]))) >= 0.95 * len(rows):
+        if len(distinct_rows(np.column_stack([keys, label.codes[rows]]))) >= 0.95 * len(rows):
             raise Unsettled(
                 f"rows of the same time differ in {label.name}", *parting(label.name), otherwise=LONG
             )
@@ -94,7 +94,7 @@ def _check_turns(labels: Sequence[Column], rows: np.ndarray, parting: Parting) -
             assume(text, *parting(label.name), otherwise=LONG)
 
 
-def _distinct_rows(table: np.ndarray) -> np.ndarray:
+def distinct_rows(table: np.ndarray) -> np.ndarray:
     """The first of each set of equal rows, in sorted order. It is quicker than `np.unique` along an axis."""
     order = np.lexsort(table.T[::-1])
     return order[(np.diff(table[order], axis=0, prepend=np.nan) != 0).any(1)]

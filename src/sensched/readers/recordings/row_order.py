@@ -9,6 +9,7 @@ import numpy as np
 from sensched.checks import InputError
 from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.recordings.clocks import Clock
+from sensched.readers.recordings.mixed_series import distinct_rows
 from sensched.readers.tables.times import DAY, HOUR, zones
 
 # A file is in order if this share of its steps go one way.
@@ -37,7 +38,7 @@ def checked_clock(clock: Clock, series: np.ndarray, contents: np.ndarray, timezo
     steps_back = _steps_back(clock.times, series, contents, rows)
     zone = ZoneInfo(timezone) if timezone else _zone_of(clock, steps_back) if clock.is_local else None
     if zone is not None:
-        clock = clock._replace(times=_in_utc(clock.times, zone, series, rows), is_local=False)
+        clock = clock._replace(times=_in_utc(clock.times, zone, series, contents, rows), is_local=False)
         steps_back = _steps_back(clock.times, series, contents, rows)
     if steps_back.size:
         assume(
@@ -61,11 +62,8 @@ def _without_unset_times(clock: Clock) -> Clock:
 
 
 def _oldest_first(times: np.ndarray, series: np.ndarray, contents: np.ndarray) -> np.ndarray:
-    """The rows of each series in the file's order, or its reverse. A copy of an earlier row is left out."""
+    """The rows of each series in the file's order, or its reverse."""
     rows = np.flatnonzero(np.isfinite(times) & np.isfinite(contents))
-    rows = rows[np.lexsort((contents[rows], times[rows], series[rows]))]
-    is_new = (np.diff([series[rows], times[rows], contents[rows]], prepend=np.nan) != 0).any(0)
-    rows = rows[is_new]
     rows = rows[np.lexsort((rows, series[rows]))]
     steps = np.diff(times[rows])[np.diff(series[rows]) == 0]
     return rows[::-1] if (steps < 0).sum() > (steps > 0).sum() else rows
@@ -73,6 +71,8 @@ def _oldest_first(times: np.ndarray, series: np.ndarray, contents: np.ndarray) -
 
 def _steps_back(times: np.ndarray, series: np.ndarray, contents: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Those of the `rows` that are not later than the one before. In a file without order, there are none."""
+    # A copy of an earlier row, as where two exports overlap, is no step.
+    rows = rows[np.sort(distinct_rows(np.column_stack([series, times, contents])[rows]))]
     follows = np.diff(series[rows]) == 0
     is_back = follows & (np.diff(times[rows]) <= 0)
     return rows[1:][is_back] if is_back.sum() <= (1 - IN_ORDER) * follows.sum() else rows[:0]
@@ -91,7 +91,9 @@ def _zone_of(clock: Clock, steps_back: np.ndarray) -> ZoneInfo | None:
     return None
 
 
-def _in_utc(times: np.ndarray, zone: ZoneInfo, series: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _in_utc(
+    times: np.ndarray, zone: ZoneInfo, series: np.ndarray, contents: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
     """In the hour that comes twice, a series has reached the second once its clock has stepped back."""
     quarters, places = np.unique(np.nan_to_num(times) // QUARTER * QUARTER, return_inverse=True)
     first, second = (np.array([_offset(one, zone, fold) for one in quarters])[places] for fold in (0, 1))
@@ -99,7 +101,8 @@ def _in_utc(times: np.ndarray, zone: ZoneInfo, series: np.ndarray, rows: np.ndar
     is_second = np.zeros(len(times), bool)
     for before, row in pairwise(twice):
         if series[before] == series[row] and abs(times[row] - times[before]) < HOUR:
-            is_second[row] = is_second[before] or times[row] <= times[before]
+            stands = times[row] == times[before] and contents[row] != contents[before]
+            is_second[row] = is_second[before] or times[row] < times[before] or stands
     return times - np.where(is_second, second, first)
 
 

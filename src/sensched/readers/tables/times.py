@@ -56,7 +56,9 @@ def read_times(cells: Sequence[str]) -> Times | None:
     lacks_hours = not has_dates
     for row, cell in enumerate(cells):
         clock = CLOCK.search(cell)
-        around = (cell[: clock.start()], cell[clock.end() :]) if clock else (cell, "")
+        around = (
+            (cell[: clock.start()].rstrip(":T"), f" 00:00:00{cell[clock.end() :]}") if clock else (cell, "")
+        )
         places[row] = days.setdefault(around, len(days))
         # A spreadsheet leaves out the time at midnight.
         clocks[row] = _seconds_of(clock, has_dates) if clock else 0 if has_dates else np.nan
@@ -96,8 +98,11 @@ def _seconds_of(clock: re.Match[str], has_dates: bool) -> float:
 
 
 def _with_dates(days: list[tuple[str, str]], places: np.ndarray, clocks: np.ndarray) -> Times:
-    """`days` hold the text before and after a time of day, and `places` say which each cell has."""
-    texts = [re.sub(r"[\[\]_]", " ", f"{before.rstrip(':T')} 00:00:00{after}") for before, after in days]
+    """`days` hold the text before a time of day, and the rest with midnight in its place.
+
+    `places` say which each cell has.
+    """
+    texts = [re.sub(r"[\[\]_]", " ", before + after) for before, after in days]
     starts_with_year = any(re.match(r"\s*\d{4}", text) for text in texts)
     orders = [{}] if starts_with_year else [{"dayfirst": True}, {}, {"yearfirst": True}]
     readings = []
