@@ -11,7 +11,7 @@ import numpy as np
 from sensched.checks import InputError
 from sensched.readers.audit.ledger import Ledger
 from sensched.readers.tables.delimited import Table
-from sensched.readers.tables.times import parse_times
+from sensched.readers.tables.times import has_unread_date, parse_times
 from sensched.readers.tables.vocabulary import key, parse_number
 from sensched.readers.text import open_text, peek
 
@@ -94,7 +94,7 @@ def _times(stamps: list[str]) -> np.ndarray:
     times = parse_times(stamps) if stamps else None
     if times is None or not np.isfinite(times).all():
         raise InputError("it needs rows, and a date and time in each")
-    if False:
+    if has_unread_date(stamps[0]):
         raise InputError(
             f"the date in {stamps[0][:40]!r} cannot be read: write dates as in 2026-03-01 09:00:00"
         )
