@@ -85,6 +85,16 @@ def test_a_row_without_a_channel_holds_for_all():
     assert read_survey(write_survey(rows), 0).success[:, 0].tolist() == [[0.5, 0.5], [0.9, 0.8], [0.7, 0.6]]
 
 
+@pytest.mark.parametrize("link", [",", "1,", ",0", "None,None"])
+def test_a_row_without_src_or_dst_is_left_out(link, caplog, capsys):
+    rows = ["2030-01-01 01:00,1,0,11,0.5", f"2030-01-01 01:30,{link},11,0.1", "2030-01-01 02:00,1,0,11,0.9"]
+    assert read_survey(write_survey(rows), 0).success.ravel().tolist() == [0.5, 0.9]
+    assert "rows without src or dst are left out" in caplog.text
+    assert "1 without src or dst" in capsys.readouterr().err
+    with pytest.raises(InputError, match="its sender in src and its receiver in dst"):
+        read_survey(write_survey(rows[1:2]), 0)
+
+
 def test_a_date_in_another_language_is_refused():
     with pytest.raises(InputError, match=r"the date in '02 Okt 2030 01:00' cannot be read"):
         read_survey(write_survey([f"0{day} Okt 2030 01:00,1,0,11,0.5" for day in (2, 3)]), 0)

@@ -2,18 +2,21 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sensched.checks import InputError, blame, choice, listed, some
 from sensched.problem.channels.survey import Survey
 from sensched.readers.audit.cross_checks import Delivery, Evidence
-from sensched.readers.audit.ledger import DUPLICATES
+from sensched.readers.audit.ledger import DUPLICATES, Ledger
 from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.audit.stage import audited
-from sensched.readers.surveys.k7_rows import Heard, node_name, read_rows
+from sensched.readers.surveys.k7_rows import node_name, read_rows
 from sensched.readers.surveys.rounds import rounds_by_time, rounds_by_turns
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Series
 
 MAX_ENTRIES = 20_000_000
 # A message lists at most so many nodes.
@@ -93,54 +96,43 @@ def read_k7(
 
 
 def _understand(file: Path, settings: SurveySettings) -> Ratios:
-    heard = read_rows(file)
-    receiver = _chosen_gateway(heard, settings.gateway)
-    senders = _chosen_senders(heard, receiver, settings.sensors)
-    offered = _in_order(heard.channel_names, heard.channels)
-    channels = _chosen("channel.columns", settings.columns, heard.channel_names, offered, "the channels")
-    listed_ratios = _listed_ratios(heard, receiver, senders, channels, by_time=settings.missing == UNCHANGED)
-    if settings.missing is None and heard.ledger.kept[DUPLICATES] > MERGED * heard.ledger.kept["bursts"]:
+    heard, ledger = read_rows(file)
+    gateway = _chosen_gateway(heard, settings.gateway)
+    reached = heard.src[(heard.dst == gateway) & (heard.pdr > 0)]
+    nodes = _chosen("channel.sensors", settings.sensors, reached, f"the nodes that {gateway} heard")
+    channels = _chosen("channel.columns", settings.columns, heard.channel, "the channels")
+    heard["round"] = rounds_by_time(heard) if settings.missing == UNCHANGED else rounds_by_turns(heard)
+    listed_ratios = _listed_ratios(heard, gateway, nodes, channels, ledger)
+    if settings.missing is None and ledger.kept[DUPLICATES] > MERGED * ledger.kept["bursts"]:
         assume(
             "many links have several rows in what is taken for one round, and the last of them holds",
             Advice("if the file lists only changes", missing=UNCHANGED),
         )
     success = _filled(listed_ratios, settings.missing)
-    nodes = tuple(heard.node_names[sender] for sender in senders)
-    names = tuple(heard.channel_names[channel] for channel in channels)
     rounds_heard = success.any(1).sum(0).tolist()
-    links = {name: Delivery(len(success), rounds) for name, rounds in zip(names, rounds_heard)}
-    evidence = Evidence(heard.ledger, slots=success.size, links=links, link_word="channel ")
-    return Ratios(success, nodes, names, heard.node_names[receiver], evidence)
+    links = {name: Delivery(len(success), rounds) for name, rounds in zip(channels, rounds_heard)}
+    evidence = Evidence(ledger, slots=success.size, links=links, link_word="channel ")
+    return Ratios(success, nodes, channels, gateway, evidence)
 
 
-def _in_order(names: list[str], indices: np.ndarray) -> list[str]:
-    """The names that occur in `indices`: numbers by their value, and then words."""
-    present = sorted(names[index] for index in np.unique(indices))
+def _in_order(column: "Series") -> list[str]:
+    """The names that occur in `column`: numbers by their value, and then words."""
+    present = sorted(column.unique())
     numbers = [name for name in present if name.isdecimal()]
     words = [name for name in present if not name.isdecimal()]
     return sorted(numbers, key=int) + words
 
 
-def _chosen_gateway(heard: Heard, gateway: Any) -> int:
-    offered = _in_order(heard.node_names, heard.receivers)
+def _chosen_gateway(heard: "DataFrame", gateway: Any) -> str:
     if gateway is None:
-        raise InputError(
-            f"name the gateway's node with channel.gateway; the file has {some(offered, LISTED_NODES)}"
-        )
-    what = "the nodes that heard any other"
-    [receiver] = _chosen("channel.gateway", [gateway], heard.node_names, offered, what)
-    return receiver
+        listing = some(_in_order(heard.dst), LISTED_NODES)
+        raise InputError(f"name the gateway's node with channel.gateway; the file has {listing}")
+    return _chosen("channel.gateway", [gateway], heard.dst, "the nodes that heard any other")[0]
 
 
-def _chosen_senders(heard: Heard, receiver: int, sensors: Any) -> list[int]:
-    reached = (heard.receivers == receiver) & (heard.ratios > 0)
-    offered = _in_order(heard.node_names, heard.senders[reached])
-    what = f"the nodes that {heard.node_names[receiver]} heard"
-    return _chosen("channel.sensors", sensors, heard.node_names, offered, what)
-
-
-def _chosen(setting: str, given: Any, names: list[str], offered: list[str], what: str) -> list[int]:
-    """The indices into `names` of those that the user has `given`, or else of all that are `offered`."""
+def _chosen(setting: str, given: Any, column: "Series", what: str) -> tuple[str, ...]:
+    """The names that the user has `given`, or else all that occur in `column`."""
+    offered = _in_order(column)
     chosen = offered if given is None else [node_name(one) for one in listed(given)]
     listing = some(offered, LISTED_NODES)
     if not chosen or len(set(chosen)) < len(chosen):
@@ -148,31 +140,26 @@ def _chosen(setting: str, given: Any, names: list[str], offered: list[str], what
     for name in chosen:
         if name not in offered:
             raise InputError(f"{setting} names {name}, but {what} are {listing}")
-    return [names.index(name) for name in chosen]
+    return tuple(chosen)
 
 
 def _listed_ratios(
-    heard: Heard, receiver: int, senders: list[int], channels: list[int], by_time: bool
+    heard: "DataFrame", gateway: str, nodes: tuple[str, ...], channels: tuple[str, ...], ledger: Ledger
 ) -> np.ndarray:
-    """The delivery ratios to `receiver`, (rounds, senders, channels). They are NaN where no row gives one."""
-    rounds = rounds_by_time(heard) if by_time else rounds_by_turns(heard)
-    shape = (rounds.max() + 1, len(senders), len(channels))
+    """The delivery ratios to `gateway`, (rounds, nodes, channels). They are NaN where no row gives one."""
+    shape = (heard["round"].max() + 1, len(nodes), len(channels))
     if np.prod(shape, dtype=float) > MAX_ENTRIES:
         raise InputError(f"too large: rounds times sensors times channels may be at most {MAX_ENTRIES:,}")
-    rows = _places(senders, len(heard.node_names))[heard.senders]
-    columns = _places(channels, len(heard.channel_names))[heard.channels]
-    used = np.flatnonzero((heard.receivers == receiver) & (rows >= 0) & (columns >= 0))
-    cells = np.ravel_multi_index((rounds[used], rows[used], columns[used]), shape)
+    used = heard[(heard.dst == gateway) & heard.src.isin(nodes) & heard.channel.isin(channels)]
     # Of several rows for one burst, the last holds.
-    distinct, from_the_end = np.unique(cells[::-1], return_index=True)
-    holding = used[::-1][from_the_end]
+    holding = used.drop_duplicates(["round", "src", "channel"], keep="last")
+    rows = holding.src.map({name: place for place, name in enumerate(nodes)})
+    columns = holding.channel.map({name: place for place, name in enumerate(channels)})
     ratios = np.full(shape, np.nan)
-    ratios.flat[distinct] = heard.ratios[holding]
-    all_rows, used_rows, holding_rows = (
-        len(np.unique(heard.rows[one])) for one in (slice(None), used, holding)
-    )
-    heard.ledger.kept = {"bursts": holding_rows, DUPLICATES: used_rows - holding_rows}
-    heard.ledger.skip("of other nodes or channels", all_rows - used_rows, by_setting=True)
+    ratios[holding["round"].to_numpy(), rows.to_numpy(int), columns.to_numpy(int)] = holding.pdr
+    all_rows, used_rows, holding_rows = (part.index.nunique() for part in (heard, used, holding))
+    ledger.kept = {"bursts": holding_rows, DUPLICATES: used_rows - holding_rows}
+    ledger.skip("of other nodes or channels", all_rows - used_rows, by_setting=True)
     return ratios
 
 
@@ -191,10 +178,3 @@ def _filled(ratios: np.ndarray, missing: str | None) -> np.ndarray:
             Advice("if not", missing=LOST),
         )
     return as_unchanged if missing == UNCHANGED else as_lost
-
-
-def _places(chosen: list[int], count: int) -> np.ndarray:
-    """For each index below `count`, its place in `chosen`, or -1."""
-    places = np.full(count, -1)
-    places[chosen] = range(len(chosen))
-    return places

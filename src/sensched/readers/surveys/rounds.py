@@ -1,10 +1,11 @@
 """Finds the round of each row of a survey."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from sensched.readers.surveys.k7_rows import Heard
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 FEWEST_ROUNDS = 10
 
@@ -17,17 +18,17 @@ class _Burst(NamedTuple):
     place: int
 
 
-def rounds_by_turns(heard: Heard) -> np.ndarray:
+def rounds_by_turns(heard: "DataFrame") -> np.ndarray:
     """Each row's round. In a round, every node has a turn on every channel, in a fixed order."""
-    turns = heard.senders * len(heard.channel_names) + heard.channels
+    turns = heard.groupby(["src", "channel"]).ngroup()
     # The rows of one burst differ only by seconds.
     burst_length = _short_wait(heard, quantile=0.25) / 2
-    half_a_round = len(np.unique(turns)) / 2
+    half_a_round = turns.nunique() / 2
     rounds = np.empty(len(turns), np.int64)
     latest: dict[int, _Burst] = {}
     current = 0
     place = 0
-    for row, (turn, time) in enumerate(zip(turns.tolist(), heard.times.tolist())):
+    for row, (turn, time) in enumerate(zip(turns.tolist(), heard.datetime.tolist())):
         last = latest.get(turn)
         if last is None or time - last.began > burst_length:
             # A turn opens a round if it comes again, or if it usually comes much earlier in a round.
@@ -40,22 +41,19 @@ def rounds_by_turns(heard: Heard) -> np.ndarray:
     return rounds
 
 
-def rounds_by_time(heard: Heard) -> np.ndarray:
+def rounds_by_time(heard: "DataFrame") -> np.ndarray:
     """Each row's round, where only changes are listed. All are equally long, so calm ones count too."""
     length = _short_wait(heard, quantile=0.05)
-    span = np.ptp(heard.times)
+    times = heard.datetime.to_numpy()
+    span = np.ptp(times)
     # Where each link changes once or twice, its own rows say nothing of the time in between.
     if FEWEST_ROUNDS * length > span > 0:
-        length = min(length, max(np.diff(np.unique(heard.times)).min(), span / (2 * FEWEST_ROUNDS)))
-    return np.floor((heard.times - heard.times[0]) / length + 1e-6).astype(np.int64)
+        length = min(length, max(np.diff(np.unique(times)).min(), span / (2 * FEWEST_ROUNDS)))
+    return np.floor((times - times[0]) / length + 1e-6).astype(np.int64)
 
 
-def _short_wait(heard: Heard, quantile: float) -> float:
+def _short_wait(heard: "DataFrame", quantile: float) -> float:
     """That `quantile` of the times between two rows of one link."""
-    turns = heard.senders * len(heard.channel_names) + heard.channels
-    links = turns * len(heard.node_names) + heard.receivers
-    order = np.argsort(links, kind="stable")
-    same_link = np.diff(links[order]) == 0
-    waits = np.diff(heard.times[order])[same_link]
+    waits = heard.groupby(["src", "dst", "channel"]).datetime.diff()
     waits = waits[waits > 0]
     return float(np.quantile(waits, quantile, method="lower")) if waits.size else np.inf
