@@ -9,6 +9,8 @@ from sensched.checks import InputError, real_array, tell
 
 # Matrices typed in with few digits miss symmetry and definiteness by about this share.
 ROUNDING = 1e-8
+# One that was computed in single precision misses them by up to this share for each of its rows.
+SINGLE_ROUNDING = 2 * float(np.finfo(np.float32).eps)
 # However few digits were written, rounding explains no more than this share of a variance.
 MOST_ROUNDING = 0.01
 # The digits of a matrix with more entries are not looked at.
@@ -114,7 +116,8 @@ def semidefinite(
     if matrix.shape != (size, size):
         raise InputError(f"{name} must be {size} x {size} or a scalar, but its shape is {shape_of(matrix)}")
     slack = ROUNDING * np.abs(matrix).max()
-    if np.abs(matrix - matrix.T).max() > slack:
+    spreads = np.sqrt(matrix.diagonal().clip(0))
+    if (np.abs(matrix - matrix.T) > slack + size * SINGLE_ROUNDING * np.outer(spreads, spreads)).any():
         raise InputError(f"{name} is not {role}: it is not symmetric")
     matrix = (matrix + matrix.T) / 2
     least = np.linalg.eigvalsh(matrix)[0]
@@ -125,7 +128,13 @@ def semidefinite(
 
 def _is_indefinite_by_rounding(matrix: np.ndarray) -> bool:
     """Whether the digits that were cut off explain the negative eigenvalue of this symmetric `matrix`."""
-    if matrix.size > MOST_ENTRIES or matrix.diagonal().min() < 0:
+    if matrix.diagonal().min() < 0:
+        return False
+    # Single precision leaves no trace in the decimal digits.
+    raised = matrix + len(matrix) * SINGLE_ROUNDING * np.diag(matrix.diagonal())
+    if np.linalg.eigvalsh(raised)[0] >= -ROUNDING * np.abs(matrix).max():
+        return True
+    if matrix.size > MOST_ENTRIES:
         return False
     errors = _rounding_errors(matrix)
     least = np.linalg.eigvalsh(matrix)[0]
