@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from helpers import SEEDS, config, shared_data
+from helpers import ROOT, SEEDS, config, shared_data
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import io, sparse
@@ -171,3 +171,70 @@ def test_shipped_plants_are_the_published_ones():
     for ours, theirs in zip(shipped, json.loads(shared_data("plants.json").read_text()), strict=True):
         assert all(ours[key] == theirs[key] for key in ("name", "source", "A", "C"))
         assert theirs["time"].startswith(ours["time"])
+
+
+@pytest.mark.parametrize(
+    ("name", "floor"), [("pykalman_names.json", 0.2523920550), ("filterpy_attributes.json", 0.2702508136)]
+)
+def test_a_filter_that_a_library_saved(name, floor, caplog):
+    [process] = read_processes(ROOT / "tests" / "plant_inputs" / name)
+    assert process.floor == pytest.approx(floor)
+    assert not caplog.text
+
+
+def test_pykalmans_third_axis_is_not_taken_for_plants():
+    np.savez("filter.npz", transition_matrices=np.ones((5, 1, 1)), observation_matrices=1)
+    with pytest.raises(InputError, match="changes with time"):
+        read_processes("filter.npz", W=1, V=1)
+
+
+@pytest.mark.parametrize("B", [None, 0, [], [[0], [0]]])
+def test_without_an_input_q_and_r_are_noise(B):
+    np.savez("filter.npz", F=PLANT["A"], H=PLANT["C"], B=B, Q=3, R=2)
+    [process] = read_processes("filter.npz")
+    assert (process.W[1, 1], process.V.item()) == (3, 2)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "Ad Cd Qd Rd",
+        "A_d C W V",
+        "Fk Hk Qk Rk",
+        "Ad1 Cd1 Wd Vd",
+        "transitionMatrix measurementMatrix processNoiseCov measurementNoiseCov",
+    ],
+)
+def test_discrete_names_settle_the_time_base(names, caplog):
+    variables = dict(zip(names.split(), [*PLANT.values(), 3, 2]))
+    [process] = read_processes(matlab(**variables, Ts=0.1, time=np.arange(5)))
+    assert process.floor == Process(*PLANT.values(), 3, 2).floor
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(("settings", "W"), [({}, 3), ({"W": "Qd", "V": "R"}, 3), ({"W": "Q", "V": "R"}, 30)])
+def test_the_discrete_noise_counts_unless_another_is_named(settings, W):
+    [process] = read_processes(matlab(Ad=0.5, Cd=1, a=9.81, c=0, Q=30, Qd=3, R=2), **settings)
+    assert process.W.item() == W
+
+
+def test_a_outranks_ad():
+    [process] = read_processes(matlab(A=-1, C=1, Ad=0.5, Cd=2, W=1, V=1), sample_time=1)
+    assert (process.A.item(), process.C.item()) == (pytest.approx(np.exp(-1)), 1)
+
+
+def test_unknown_names_are_to_be_renamed():
+    with pytest.raises(InputError, match=r"among: dynamics, output\. Rename .* to A, C, W and V") as refusal:
+        read_processes(written("plant.yaml", "dynamics: 0.5\noutput: 1"))
+    assert "ssdata" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("states", [2, 3, 6, 110])
+def test_a_w_of_rank_one_in_single_precision(states):
+    A = np.diag(np.linspace(0.5, 0.9, states))
+    C = np.ones((1, states))
+    for seed in range(5):
+        gain = np.random.default_rng(seed).normal(size=(states, 1))
+        single = gain.astype(np.float32)
+        [process] = read_processes(matlab(A=A, C=C, W=(0.3 * single) @ single.T, V=1), time="discrete")
+        assert process.floor == pytest.approx(Process(A, C, 0.3 * gain @ gain.T, 1).floor, rel=1e-4)

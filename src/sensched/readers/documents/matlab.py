@@ -31,19 +31,13 @@ def read_matlab(path: Path) -> dict[str, Any]:
     """The variables of a MAT-file of any version, or of Octave's text file."""
     if is_octave_text(path):
         return read_octave(path)
-    start = first_bytes(path, HEADER_BYTES)
+    start = first_bytes(path, HDF5_OFFSET + len(HDF5_MARK))
     refuse_known_binaries(start)
     if start.startswith(HDF5_MARK):
         raise InputError("this is plain HDF5, as from Octave's save -hdf5: save it again with -v7")
-    if _is_hdf5(path):
+    if start.startswith(HDF5_MARK, HDF5_OFFSET):
         return _read_hdf5(path)
     return _read_with_scipy(path)
-
-
-def _is_hdf5(path: Path) -> bool:
-    with path.open("rb") as file:
-        file.seek(HDF5_OFFSET)
-        return file.read(len(HDF5_MARK)) == HDF5_MARK
 
 
 def _read_with_scipy(path: Path) -> dict[str, Any]:

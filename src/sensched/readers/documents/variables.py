@@ -1,12 +1,15 @@
 """The named values in a user's file, and the numbers in them."""
 
+import logging
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from sensched.checks import InputError, real_array
+
+log = logging.getLogger(__name__)
 
 
 class Variables:
@@ -34,6 +37,8 @@ class Variables:
 
     def matrix(self, name: str) -> np.ndarray:
         """The value of `name` as an array of finite floats."""
+        if name not in self:
+            raise InputError(f"the matrix {name} is missing: save it under that name")
         return as_matrix(name, self.get(name))
 
     def resolve(self, name: str, value: Any) -> Any:
@@ -46,9 +51,14 @@ class Variables:
 
     def remove(self, name: str) -> None:
         """Forget the variable `name`, if it is there."""
-        key = self.spelling(name)
-        if key is not None:
+        if key := self.spelling(name):
             del self.values[key]
+
+    def warn_of_unknown(self, known: Collection[str], owner: str) -> None:
+        """Name the variables of `owner` that are not among the `known`, which are in lower case."""
+        unknown = [key for key in self.values if key.lower() not in known]
+        if unknown:
+            log.warning("%s: ignoring %s", owner, ", ".join(unknown))
 
 
 def as_matrix(name: str, value: Any) -> np.ndarray:

@@ -101,7 +101,9 @@ def _age(plant: Variables, settings: PlantSettings, labels: dict[str, Any]) -> S
 
 
 def _process(plant: Variables, settings: PlantSettings, labels: dict[str, Any], listed: bool) -> Process:
-    A, C = _system_matrices(plant)
+    check_size(plant.get("A"))
+    A = np.atleast_2d(plant.matrix("A"))
+    C = plant.matrix("C")
     # All that is missing is said at once, so that the user need not try again for each.
     missing: list[str] = []
     W, V = find_noise(plant, settings, missing)
@@ -118,20 +120,10 @@ def _process(plant: Variables, settings: PlantSettings, labels: dict[str, Any], 
     return kind.from_continuous(A, C, W, V, sample_time, **labels, **loop)
 
 
-def _system_matrices(plant: Variables) -> tuple[np.ndarray, np.ndarray]:
-    for name in ("A", "C"):
-        if name not in plant:
-            raise InputError(f"the matrix {name} is missing")
-    check_size(plant.get("A"))
-    return np.atleast_2d(plant.matrix("A")), plant.matrix("C")
-
-
 def _loop_matrices(plant: Variables, settings: PlantSettings, missing: list[str]) -> dict[str, np.ndarray]:
     """B, Q and R. If any is not given, a sentence that says so is added to `missing`."""
     given = {
-        "B": plant.resolve("B", first_given(settings.B, plant.get("B"))),
-        "Q": plant.resolve("Q", first_given(settings.Q, plant.get("Q"))),
-        "R": plant.resolve("R", first_given(settings.R, plant.get("R"))),
+        name: plant.resolve(name, first_given(getattr(settings, name), plant.get(name))) for name in "BQR"
     }
     absent = [name for name, value in given.items() if value is None]
     if absent:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sensched.readers.documents.variables import Variables
 from sensched.readers.plants.settings import PlantSettings, advice_to_add, first_given
+from sensched.readers.plants.workspaces import array_shape
 
 
 def find_noise(plant: Variables, settings: PlantSettings, missing: list[str]) -> tuple[Any, Any]:
@@ -30,9 +31,15 @@ def find_noise(plant: Variables, settings: PlantSettings, missing: list[str]) ->
     return W, V
 
 
+def has_input(plant: Variables) -> bool:
+    """Programs save a plant without one with a B that is null, empty or 0."""
+    B = plant.get("B")
+    return B is not None and 0 not in array_shape(B) and bool(plant.matrix("B").any())
+
+
 def _pair(plant: Variables) -> tuple[str, str] | None:
     for first, second in (("W", "V"), ("Q", "R")):
-        if first in plant and second in plant:
+        if plant.get(first) is not None and plant.get(second) is not None:
             return first, second
     return None
 
@@ -46,7 +53,7 @@ def _objection(plant: Variables, pair: tuple[str, str], settings: PlantSettings)
         return ""
     if settings.cost == "lqg":
         return "Q and R are the weights of the control cost"
-    if "B" in plant:
+    if has_input(plant):
         inputs = np.atleast_2d(plant.matrix("B")).shape[-1]
         if plant.matrix("R").size in (1, inputs**2):
             return "beside B, Q and R may be LQR weights; if they are noise, system.W=Q system.V=R"

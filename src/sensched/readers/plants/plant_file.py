@@ -1,47 +1,28 @@
 """Reads a file of plants: a list in sensched's own format, or a workspace of matrices."""
 
-import logging
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sensched.checks import InputError, blame, listed
+from sensched.checks import InputError, blame
 from sensched.problem.scenario import check_size
 from sensched.problem.sources.protocol import Source
 from sensched.readers.documents.loading import SCENARIO_FORMAT, check_format, read_document
 from sensched.readers.documents.variables import Variables
 from sensched.readers.plants.conversion import AGE_NAMES, build_source
-from sensched.readers.plants.other_spellings import with_usual_names, without_unread_strings
+from sensched.readers.plants.other_spellings import in_usual_form
 from sensched.readers.plants.settings import PlantSettings
 from sensched.readers.plants.time_base import SAMPLE_TIME_NAMES
-from sensched.readers.plants.workspaces import numbers_of, plants_of
+from sensched.readers.plants.workspaces import MATRICES, numbers_of, plants_of
 from sensched.readers.text import reading
-
-log = logging.getLogger(__name__)
 
 # The fields of `PlantSettings` that a config gives for all plants alike.
 SETTINGS = ("time", "sample_time", "W", "V", "B", "Q", "R", "cost", "sends", "split", "ignore")
 # What a file may state once, beside its list of processes.
 SHARED_NAMES = ("time", *SAMPLE_TIME_NAMES, "w", "v", "q", "r", "cost", "sends", "split")
 # All that a process in such a list may state.
-LISTED_NAMES = {
-    "a",
-    "b",
-    "c",
-    "d",
-    "e",
-    "g",
-    "name",
-    "weight",
-    "source",
-    "file",
-    "costs",
-    "limit",
-    "sensors",
-    "recording",
-    *AGE_NAMES,
-    *SHARED_NAMES,
-}
+DETAILS = ("name", "weight", "source", "file", "costs", "limit", "sensors", "recording")
+LISTED_NAMES = {*MATRICES, "d", *DETAILS, *AGE_NAMES, *SHARED_NAMES}
 # What a process that points to another file may say about the plants in it, beside the sample time.
 PASSED_ON = ("time", "W", "V", "B", "Q", "R", "name", "weight", "cost", "sends", "split")
 
@@ -74,21 +55,16 @@ def _read(path: str | Path, settings: PlantSettings, follow_files: bool) -> list
         for position, plant in enumerate(plants):
             name = str(plant.get("name") or "").strip()
             label = f"process {position} ({name})" if name else f"process {position}"
-            _remove_ignored(plant, settings)
+            for ignored in settings.ignored:
+                plant.remove(ignored)
             with blame(label) if one_of_several else nullcontext():
                 if follow_files and in_list and "file" in plant:
                     sources += _read_other_file(plant, file.parent, settings)
                     continue
                 if in_list:
-                    _warn_of_unknown_keys(plant, name)
+                    plant.warn_of_unknown(LISTED_NAMES, name or "a process")
                 sources.append(build_source(plant, settings.with_defaults(name=name), in_own_format))
         return sources
-
-
-def _remove_ignored(plant: Variables, settings: PlantSettings) -> None:
-    if settings.ignore is not None:
-        for name in listed(settings.ignore):
-            plant.remove(str(name))
 
 
 def _read_other_file(entry: Variables, folder: Path, settings: PlantSettings) -> list[Source]:
@@ -96,12 +72,6 @@ def _read_other_file(entry: Variables, folder: Path, settings: PlantSettings) ->
     stated = {name: entry.get(name) for name in PASSED_ON}
     settings = settings.with_defaults(sample_time=entry.get(*SAMPLE_TIME_NAMES), **stated)
     return _read(folder / str(entry.get("file")), settings, follow_files=False)
-
-
-def _warn_of_unknown_keys(plant: Variables, name: str) -> None:
-    unknown = [key for key in plant.values if key.lower() not in LISTED_NAMES]
-    if unknown:
-        log.warning("%s: ignoring %s", name or "a process", ", ".join(unknown))
 
 
 class _Plants(NamedTuple):
@@ -118,8 +88,7 @@ class _Plants(NamedTuple):
 
 
 def _plants_in_file(file: Path, settings: PlantSettings) -> _Plants:
-    document = read_document(file)
-    document = with_usual_names(without_unread_strings(document, LISTED_NAMES | {"names"}, settings))
+    document = in_usual_form(read_document(file), LISTED_NAMES | {"names"}, settings)
     top = Variables(document if isinstance(document, dict) else {})
     is_matlab = ".mat" in file.name.lower()
     if "A" in top or (numbers_of(top) and "processes" not in top):
@@ -130,9 +99,11 @@ def _plants_in_file(file: Path, settings: PlantSettings) -> _Plants:
         document = top.get("processes")
     plants = _plants_in(document)
     if not plants:
+        found = ", ".join(list(top.values)[:12]) or "nothing"
+        from_object = ". From an ss object, save those of [A, B, C, D] = ssdata(sys)" if is_matlab else ""
         raise InputError(
-            f"found no matrix A or list `processes` among: {', '.join(list(top.values)[:12]) or 'nothing'}. "
-            "From a MATLAB ss object, save the matrices of [A, B, C, D] = ssdata(sys)"
+            f"found no matrix A or list `processes` among: {found}. Rename the matrices to A, C, W and V, as "
+            f"in x(k+1) = A x + w and y = C x + v, where W and V are the covariances of w and v{from_object}"
         )
     shared = {key: value for key, value in top.values.items() if key.lower() in SHARED_NAMES}
     for plant in plants:

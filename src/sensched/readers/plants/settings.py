@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from sensched.checks import listed
+
 
 @dataclass(frozen=True)
 class PlantSettings:
@@ -40,6 +42,10 @@ class PlantSettings:
     def pick(cls, values: Mapping[str, Any]) -> "PlantSettings":
         """Those of `values` that are settings. The other keys are left aside."""
         return cls(**{field.name: values.get(field.name) for field in fields(cls)})
+
+    @property
+    def ignored(self) -> list[str]:
+        return [] if self.ignore is None else [str(name) for name in listed(self.ignore)]
 
     def with_defaults(self, **defaults: Any) -> "PlantSettings":
         """A copy in which `defaults` fill the settings that are None."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from sensched.checks import choice, number
 from sensched.readers.documents.variables import Variables, as_scalar
+from sensched.readers.plants.noise import has_input
 from sensched.readers.plants.settings import PlantSettings, first_given
 
 log = logging.getLogger(__name__)
@@ -55,9 +56,10 @@ def _implied_time(
         return "continuous" if stored_step == 0 else None
     if settings.sample_time is not None:
         return "continuous"
-    in_own_format = "B" not in plant and ("W" in plant or "Q" in plant)
+    in_own_format = not has_input(plant) and ("W" in plant or "Q" in plant)
     if not in_own_format:
         return None
-    if not listed:
+    # FilterPy's filters, which have a dim_x, are always discrete.
+    if not listed and "dim_x" not in plant:
         log.warning("%s states no time base, so it is read in the format's: discrete", settings.name)
     return "discrete"

@@ -74,16 +74,16 @@ def _with_number(workspace: Variables, number: int) -> dict[str, Any]:
 
 def _are_pages_last(workspace: Variables, usually: bool) -> bool:
     """Each page of A is square, which tells the axis of the plants unless A is a cube."""
-    shape = _shape(workspace.get("A"))
+    shape = array_shape(workspace.get("A"))
     if len(shape) != 3:
         return usually
     if len(set(shape)) > 1:
         return shape[0] == shape[1]
-    shape_of_C = _shape(workspace.get("C"))
+    shape_of_C = array_shape(workspace.get("C"))
     return usually or (len(shape_of_C) == 3 and shape_of_C[0] != shape[0])
 
 
-def _shape(value: Any) -> tuple[int, ...]:
+def array_shape(value: Any) -> tuple[int, ...]:
     """That of an array or of nested lists, but not of a cell array, whose items are arrays."""
     try:
         return () if _is_cell(value) else np.shape(value)
@@ -105,7 +105,7 @@ def _pages(value: Any, pages_last: bool) -> list[Any] | None:
     """The matrices in a cell array or a 3-D array. None for any other value."""
     if _is_cell(value):
         return value
-    if len(_shape(value)) != 3:
+    if len(array_shape(value)) != 3:
         return None
     return list(np.moveaxis(value, -1, 0) if pages_last else value)
 
@@ -114,7 +114,7 @@ def _split(key: str, value: Any, count: int, pages_last: bool) -> list[Any]:
     """The value of the variable `key` for each of `count` plants."""
     pages = _pages(value, pages_last)
     if pages is None:
-        one_for_each = key.lower() in SCALARS and count in _shape(value) and np.size(value) == count
+        one_for_each = key.lower() in SCALARS and count in array_shape(value) and np.size(value) == count
         return np.ravel(value).tolist() if one_for_each else count * [value]
     if len(pages) == count:
         return pages
