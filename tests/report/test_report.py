@@ -10,6 +10,7 @@ from scipy import stats
 
 from sensched.commands.cli import main
 from sensched.report.formats import Table, as_csv, as_html, as_latex, as_markdown, figure, interval, percent
+from sensched.report.terminal import as_text
 
 pytestmark = pytest.mark.usefixtures("rough")
 
@@ -26,6 +27,20 @@ def test_names_stay_text_in_every_format():
         table
     )
     assert r"\textless{}b\textgreater{}a\_b\textless{}/b\textgreater{} 5\% \\" in as_latex(table)
+
+
+@pytest.mark.parametrize("write", [as_html, as_markdown, as_latex, as_text])
+def test_no_part_of_a_table_keeps_a_control_character(write):
+    name = "a\x1b\x07\x9bb"
+    text = write(Table(name, [name], [[name]], notes=[name], subtitle=name))
+    assert text.count("a b") == 5
+
+
+def test_a_heat_map_shades_only_its_shares():
+    page = as_html(Table("links", ["sensor", "channel 1"], [["a", "1.00"]], shaded=True))
+    assert '<th class="number">channel 1</th>' in page
+    assert '<td class="name">a</td>' in page
+    assert '<td class="number" style="color: black; background: #56b4e9">1.00</td>' in page
 
 
 def test_intervals_show_the_digits_that_they_support():

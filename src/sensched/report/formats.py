@@ -152,26 +152,23 @@ def _latex_row(cells: list[str]) -> str:
 
 def as_html(table: Table) -> str:
     """A heading, the table and a paragraph for each note, to go inside a page or a notebook."""
-    rows = [_html_row(table, table.header, "th")]
-    rows += [_html_row(table, row, "td") for row in table.rows]
-    grid = "\n".join(rows)
-    heading = f"<h2>{html.escape(table.title)}</h2>{_html_note(table.subtitle)}"
-    notes = "".join(map(_html_note, table.notes))
-    return f'{heading}\n<div class="scroll"><table>{grid}</table></div>{notes}'
+    return render_html("table.html", table=table)
 
 
-def _html_note(text: str) -> str:
-    return f'<p class="note">{html.escape(text)}</p>' if text else ""
+def render_html(template: str, **values: Any) -> str:
+    """Fill in a file of templates/. Every value is escaped, and loses its control characters."""
+    # A gateway imports this module, and need not have Jinja.
+    import jinja2
 
-
-def _html_row(table: Table, cells: list[str], tag: str) -> str:
-    elements = []
-    for column, cell in enumerate(cells):
-        kind = "name" if column < table.labels else "number"
-        shade = shade_of(table, column, cell) if tag == "td" else None
-        style = f' style="color: black; background: {shade}"' if shade else ""
-        elements.append(f'<{tag} class="{kind}"{style}>{html.escape(cell)}</{tag}>')
-    return f"<tr>{''.join(elements)}</tr>"
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("sensched.report"),
+        autoescape=True,
+        finalize=lambda value: one_line(str(value)),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(shade_of=shade_of, **values)
 
 
 def shade_of(table: Table, column: int, cell: str) -> str | None:

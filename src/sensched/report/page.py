@@ -1,7 +1,6 @@
 """Writes a study's report: tables in four formats, figures as PDF and PNG, and one page with all."""
 
 import base64
-import html
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain
@@ -12,7 +11,7 @@ from matplotlib.figure import Figure
 
 from sensched import atomic
 from sensched.report import study_figures, summary
-from sensched.report.formats import Table, as_csv, as_html, as_latex, as_markdown
+from sensched.report.formats import Table, as_csv, as_latex, as_markdown, render_html
 from sensched.report.frontier import frontier
 from sensched.report.identity import Finished
 from sensched.report.run_figures import MAX_SENSORS, RunFigures
@@ -67,26 +66,7 @@ CAPTIONS = {
 FIGURES = tuple(CAPTIONS)
 OWN_FILES = [f"{name}.{suffix}" for name in FIGURES for suffix in FIGURE_SUFFIXES]
 OWN_FILES += ["overview.tex", "policies.tex", "sensors.tex", "triggers.tex", "failed.tex"]
-PAGE = """<!DOCTYPE html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{title}</title>
-<style>
-body {{ font: 15px/1.45 system-ui, sans-serif; max-width: 90rem; margin: 2rem auto; padding: 0 1rem; }}
-.scroll {{ overflow-x: auto; }}
-table {{ border-collapse: collapse; font-size: 14px; font-variant-numeric: tabular-nums; }}
-th, td {{ padding: 0.2rem 0.6rem; border-bottom: 1px solid #ddd; }}
-.name {{ text-align: left; }}
-.number {{ text-align: right; }}
-td.number {{ white-space: nowrap; }}
-.note {{ color: #555; margin: 0.4rem 0; }}
-img {{ max-width: 100%; }}
-</style>
-<h1>{title}</h1>
-{body}
-</html>
-"""
+PAGE = "page.html"
 
 
 class _Exhibit(NamedTuple):
@@ -95,6 +75,15 @@ class _Exhibit(NamedTuple):
     name: str
     figure: Figure | None
     addition: str = ""
+
+
+class _Picture(NamedTuple):
+    """A figure as the page shows it. `pixels` is its width, and `png` its file in base64."""
+
+    heading: str
+    caption: str
+    pixels: int
+    png: str
 
 
 def write_report(study: Study, title: str, folder: Path) -> list[Table]:
@@ -107,10 +96,8 @@ def write_report(study: Study, title: str, folder: Path) -> list[Table]:
         atomic.write_text(folder / f"{name}.tex", as_latex(table))
     atomic.write_text(folder / "report.csv", as_csv(summary.records(study)))
     atomic.write_text(folder / "report.md", "\n".join(map(as_markdown, tables.values())))
-    sections = [as_html(table) for table in tables.values()]
-    if study.cases:
-        sections += _write_figures(study, folder)
-    page = PAGE.format(title=html.escape(title), body="\n".join(sections))
+    pictures = _write_figures(study, folder) if study.cases else []
+    page = render_html(PAGE, title=title, tables=tables.values(), pictures=pictures)
     atomic.write_text(folder / "report.html", page)
     return list(tables.values())
 
@@ -132,9 +119,8 @@ def _tables(study: Study) -> dict[str, Table]:
     return {name: replace(table, subtitle=study.provenance) for name, table in tables.items()}
 
 
-def _write_figures(study: Study, folder: Path) -> list[str]:
-    """Returns a section of the page for each figure."""
-    sections = []
+def _write_figures(study: Study, folder: Path) -> list[_Picture]:
+    pictures = []
     with styled():
         for name, figure, addition in chain(_study_exhibits(study), _run_exhibits(study.cases[0])):
             if figure is None:
@@ -142,17 +128,10 @@ def _write_figures(study: Study, folder: Path) -> list[str]:
             for suffix in FIGURE_SUFFIXES:
                 save(figure, folder / f"{name}.{suffix}")
             pixels = round(PIXELS_PER_INCH * figure.get_figwidth())
-            sections.append(_section(folder / f"{name}.png", CAPTIONS[name] + addition, pixels))
-    return sections
-
-
-def _section(picture: Path, caption: str, pixels: int) -> str:
-    """The picture is embedded, so that the page can be sent on alone."""
-    heading = picture.stem.replace("_", " ").capitalize()
-    note = f'<p class="note">{html.escape(caption)}</p>'
-    encoded = base64.b64encode(picture.read_bytes()).decode()
-    image = f'<img alt="{heading}" width="{pixels}" src="data:image/png;base64,{encoded}">'
-    return f"<h2>{heading}</h2>{note}{image}"
+            heading = name.replace("_", " ").capitalize()
+            png = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
+            pictures.append(_Picture(heading, CAPTIONS[name] + addition, pixels, png))
+    return pictures
 
 
 def _study_exhibits(study: Study) -> Iterator[_Exhibit]:
