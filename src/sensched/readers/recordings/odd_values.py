@@ -107,9 +107,6 @@ def _wild(readings: np.ndarray, apart: list[float]) -> list[float]:
     usual = np.quantile(np.abs(steps[steps != 0]), 0.9)
     # After a lone spike, the readings go on as if it had not been.
     is_spike = (np.abs(up - down) <= 2 * usual) & (np.abs(up) > SPIKE * usual)
-    if np.count_nonzero(np.abs(steps) > SPIKE * usual) > 4 * is_spike.sum():
-        # It leaps anyway, as a sound does.
-        return []
     values, counts = np.unique(readings[1:-1][is_spike], return_counts=True)
     others = readings[~np.isin(readings, values)]
     # Real bursts have many sizes, which occur elsewhere too. A fault repeats itself, or lies far out.
