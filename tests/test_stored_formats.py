@@ -15,12 +15,13 @@ STORED = ROOT / "tests" / "stored"
 RECORDINGS = sorted(STORED.glob("*/recording"))
 LEARNER = STORED / "format_8" / "learner"
 TRIGGERS = STORED / "format_9" / "triggers"
+EXTENSION = STORED / "format_9" / "extension"
 NETWORKS = sorted(STORED.glob("format_7/*"))
 
 
 @pytest.mark.parametrize(
     "stored",
-    sorted(set(STORED.glob("*/*")) - {*RECORDINGS, LEARNER, TRIGGERS, *NETWORKS}),
+    sorted(set(STORED.glob("*/*")) - {*RECORDINGS, LEARNER, TRIGGERS, EXTENSION, *NETWORKS}),
     ids=lambda path: f"{path.parent.name}-{path.name}",
 )
 def test_a_stored_run_opens_whole(stored, tmp_path):
@@ -92,6 +93,14 @@ def test_a_stored_run_of_a_learner_opens_whole(tmp_path, monkeypatch):
     shutil.copy(ROOT / "examples" / "tabular_q.py", ".")
     run("train", folder, f"resume={folder}", "episodes=3", "agent._target_=tabular_q.TabularQ")
     assert read(folder / "history.json")["episodes"][:-1] == read(LEARNER / "history.json")["episodes"]
+
+
+def test_a_stored_run_under_an_extension_opens_whole(tmp_path):
+    folder = shutil.copytree(EXTENSION, tmp_path / "run")
+    scores = run("evaluate", tmp_path / "scores", f"run={folder}", "baseline=index")
+    assert costs(scores) == pytest.approx(costs(EXTENSION))
+    run("train", folder, f"resume={folder}", "episodes=3")
+    assert read(folder / "history.json")["episodes"][:-1] == read(EXTENSION / "history.json")["episodes"]
 
 
 def test_a_stored_run_of_triggers_opens_whole(tmp_path):
