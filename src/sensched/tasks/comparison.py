@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from sensched.analysis.scoring.results import Results
-from sensched.checks import InputError
 from sensched.report.comparison import results_table
 from sensched.report.formats import Table
 from sensched.report.terminal import Printable
@@ -46,10 +45,8 @@ class Comparison(Printable):
 
         `cost` is the exact cost where it is known, else the average.
         """
-        try:
-            import pandas
-        except ImportError:
-            raise InputError("to_pandas needs pandas: pip install pandas") from None
+        import pandas
+
         scores = {
             name: {"cost": score.best_known().average_cost} | self[name]
             for name, score in self.scores.policies.items()
