@@ -39,7 +39,7 @@ def variants(knowledge: Knowledge, laws: Sequence[TwoState]) -> list[str]:
     """The variants of a problem whose channels have these `Channels.laws()`. The paper's has none."""
     present = {
         EXTENSION: knowledge.extension is not None,
-        OWN_RADIO: type(knowledge.radio) is not Radio,
+        OWN_RADIO: _has_own_rules(type(knowledge.radio)),
         NO_LAW: not laws,
         LINKS: any(not law.shared for law in laws),
         ROUNDS: any(law.round_slots is not None for law in laws),
@@ -47,6 +47,13 @@ def variants(knowledge: Knowledge, laws: Sequence[TwoState]) -> list[str]:
         SHARED_PROCESSES: not knowledge.one_sensor_each,
     }
     return [variant for variant in present if present[variant]] + _radio_variants(knowledge.radio)
+
+
+def _has_own_rules(kind: type[Radio]) -> bool:
+    """Whether it replaces any of Radio's methods or properties. Its settings are variants by themselves."""
+    settings = {setting.name for setting in fields(Radio)}
+    members = [name for name in vars(Radio) if not name.startswith("__") and name not in settings]
+    return any(getattr(kind, name) is not getattr(Radio, name) for name in members)
 
 
 def _radio_variants(radio: Radio) -> list[str]:
