@@ -1,5 +1,6 @@
 """Old functions of the readers."""
 
+import codecs
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +22,12 @@ from sensched.readers.tables.rows import Rows
 PING_REPLY = re.compile(r"bytes from (.+?):?,? (?:icmp_)?[sr]eq=|^Reply from (\S+): .*time[=<]")
 PING_FAILURE = re.compile(r"^(Request timed out|Reply from|General failure|PING: transmit failed)")
 PING_TOTAL = re.compile(r"^(\d+) packets transmitted")
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 
 
 def survey_from_file(kind: type[Survey], *arguments: Any, **named: Any) -> Survey:

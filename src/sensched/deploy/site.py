@@ -12,7 +12,7 @@ import yaml
 from sensched.checks import InputError, blame, flag, listed, nearest, some, whole
 from sensched.deploy.topics import Topics, as_level
 from sensched.readers.documents.loading import check_format, read_document
-from sensched.readers.text import peek, reading
+from sensched.readers.text import read_unicode, reading
 
 SITE_FORMAT = 1
 PASSWORD_VARIABLE = "SENSCHED_MQTT_PASSWORD"
@@ -77,9 +77,9 @@ def read_site(path: str | Path, names: list[str]) -> Site:
     """Read and check a site file, for a monitor whose sensors have these `names`."""
     with reading(path) as file:
         # This comes first, because the parser's own messages may quote the text.
-        if PASSWORD_KEY.search(peek(file, 2**20)):
+        if PASSWORD_KEY.search(read_unicode(file)):
             raise InputError(f"take the password out, and put it in the environment as {PASSWORD_VARIABLE}")
-        document = read_document(file)
+        document = read_document(file, unicode_only=True)
         check_format(document, SITE_FORMAT)
         entries = _section("the file", document, SITE_KEYS)
         discovery = document.get("discovery", "homeassistant")

@@ -1,8 +1,8 @@
 """Opens users' text files however they were saved: gzipped or plain, in UTF-8, UTF-16 or Windows-1252."""
 
-import codecs
 import gzip
 import io
+import json
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -42,13 +42,8 @@ BINARY_FORMATS = {
         b"Octave-1-",
     ): "this is Octave's binary format. In Octave, load it and write it again with: save -v7 FILE.mat",
 }
-# The first bytes by which a text states its encoding.
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Given all code pages to choose from, chardet takes a few accents among numbers for Thai or Chinese.
+ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
 @contextmanager
@@ -63,7 +58,7 @@ def reading(path: str | Path) -> Iterator[Path]:
         except (EOFError, zlib.error, gzip.BadGzipFile):
             raise InputError("the compressed file is damaged or cut short") from None
         except UnicodeError:
-            raise InputError("this is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8") from None
+            raise InputError("this is not text in UTF-8 or UTF-16; save it as UTF-8") from None
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror or error}") from None
 
@@ -76,18 +71,25 @@ def open_text(path: Path, max_bytes: int = MAX_BYTES, long_lines: bool = False) 
         max_bytes: the most that it may hold once it is expanded.
         long_lines: whether a line may run to megabytes, as in a document but never in a table.
     """
-    encoding = _find_encoding(_checked_chunks(path, max_bytes, long_lines))
-    if encoding != "cp1252":
-        return io.TextIOWrapper(_open_bytes(path), encoding)
-    # Nothing in a file tells its code page. Numbers read the same in all of them.
-    assume(f"{path} is not UTF-8 and is read as Windows-1252; if names look wrong, save it as UTF-8")
+    # The first accent may come late, and plain ASCII before it tells nothing.
+    sample = min(_checked_chunks(path, max_bytes, long_lines), key=bytes.isascii)
+    encoding = _encoding(sample)
+    if encoding == "cp1252":
+        # Nothing in a file tells its code page. Numbers read the same in all of them.
+        assume(f"{path} is not UTF-8 and is read as Windows-1252; if names look wrong, save it as UTF-8")
     return io.TextIOWrapper(_open_bytes(path), encoding, errors="backslashreplace")
+
+
+def read_unicode(path: Path) -> str:
+    """The text of a document in UTF-8, UTF-16 or UTF-32. This needs no library, so a gateway can do it."""
+    data = b"".join(_checked_chunks(path, MAX_DOCUMENT_BYTES, long_lines=True))
+    return io.TextIOWrapper(io.BytesIO(data), json.detect_encoding(data)).read()
 
 
 def peek(path: Path, size: int = 8192) -> str:
     """The start of a file as text, to tell its format by. Bytes that are no text are left out."""
     start = first_bytes(path, size)
-    return start.decode(_marked_encoding(start), "ignore")
+    return start.decode(_encoding(start), "ignore")
 
 
 def expansion_limit(path: Path, max_bytes: int = MAX_BYTES) -> int:
@@ -132,33 +134,13 @@ def _checked_chunks(path: Path, max_bytes: int, long_lines: bool) -> Iterator[by
             if len(chunk) == CHUNK and not line_ends and not long_lines:
                 raise InputError(f"it has a line of over {CHUNK // 2**20} MB, so it is not a table")
             yield chunk
-
-
-def _find_encoding(chunks: Iterator[bytes]) -> str:
-    """The encoding that the start shows, or Windows-1252 if what should be UTF-8 turns out not to be."""
-    utf8 = codecs.getincrementaldecoder("utf-8")()
-    encoding = None
-    for chunk in chunks:
-        if encoding is None:
-            encoding = _marked_encoding(chunk)
-        if encoding == "utf-8-sig":
-            try:
-                utf8.decode(chunk, final=len(chunk) < CHUNK)
-            except UnicodeDecodeError:
-                encoding = "cp1252"
-    if encoding is None:
+    if size == 0:
         raise InputError("the file is empty")
-    return encoding
 
 
-def _marked_encoding(start: bytes) -> str:
-    for mark, encoding in MARKS:
-        if start.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows as a zero in every other byte.
-    sample = start[:400]
-    even = sample[0::2].count(0)
-    odd = sample[1::2].count(0)
-    if max(even, odd) > len(sample) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8-sig"
+def _encoding(sample: bytes) -> str:
+    import chardet
+
+    found = chardet.detect(sample, include_encodings=ENCODINGS, max_bytes=CHUNK, compat_names=False)
+    # It names none for a log with many control characters, such as a terminal's colours.
+    return found["encoding"] or "utf-8"

@@ -27,7 +27,7 @@ def config_folder() -> Path:
 
 @cache
 def _read(name: str) -> dict[str, Any]:
-    return read_document(config_folder() / f"{name}.yaml")
+    return read_document(config_folder() / f"{name}.yaml", unicode_only=True)
 
 
 def default(name: str) -> Any:
@@ -36,7 +36,7 @@ def default(name: str) -> Any:
 
 
 def choices(group: str) -> list[str]:
-    return sorted(path.stem for path in (config_folder() / group).glob("*.yaml"))
+    return sorted(path.stem for path in (config_folder() / group).glob("*.yaml", unicode_only=True))
 
 
 def default_choice(group: str) -> str:

@@ -11,15 +11,21 @@ from sensched.checks import InputError, whole
 from sensched.readers.documents.json_and_yaml import parse_json, parse_yaml
 from sensched.readers.documents.matlab import MAX_ARRAY_BYTES, plain, read_matlab
 from sensched.readers.documents.octave import is_octave_text
-from sensched.readers.text import MAX_DOCUMENT_BYTES, open_text
+from sensched.readers.text import MAX_DOCUMENT_BYTES, open_text, read_unicode
 
 SCENARIO_FORMAT = 5
+PACKAGE = Path(__file__).parents[2]
 PARSERS = {".json": parse_json, ".yaml": parse_yaml, ".yml": parse_yaml}
 
 
-def read_document(path: Path) -> Any:
-    """Mappings, lists, text, numbers and arrays. Call it inside `reading(path)`."""
+def read_document(path: Path, unicode_only: bool = False) -> Any:
+    """Mappings, lists, text, numbers and arrays. Call it inside `reading(path)`.
+
+    `unicode_only` spares the library that finds encodings, as is done for all files inside the package.
+    """
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix in PARSERS and (unicode_only or path.is_relative_to(PACKAGE)):
+        return PARSERS[suffix](read_unicode(path))
     if suffix in PARSERS:
         with open_text(path, MAX_DOCUMENT_BYTES, long_lines=True) as file:
             return PARSERS[suffix](file.read())
