@@ -3,8 +3,8 @@
 import re
 
 from sensched.checks import InputError
-from sensched.readers.tables.rows import count_filled, is_comment
-from sensched.readers.tables.vocabulary import is_number, key, outcome
+from sensched.readers.tables.rows import are_units, count_filled, is_comment
+from sensched.readers.tables.vocabulary import UNITS, is_number, key, outcome
 
 NUMBER_OR_TIME = re.compile(r"[-+]?\d[\d\s.,:'/T-]*|0x[\da-fA-F]+")
 
@@ -31,10 +31,20 @@ def find_header(rows: list[list[str]], width: int, expected: list[str]) -> tuple
     if above:
         # A logger's own first line is not as wide as the data. A row of units has few different words.
         as_wide = [line for line in above if len(rows[line]) == len(rows[data])]
-        return max(reversed(as_wide or above), key=lambda line: len(set(rows[line]))), True
+        first, *lower = as_wide or above
+        candidates = [first, *(line for line in lower if not _holds_units(rows[line]))]
+        return max(reversed(candidates), key=lambda line: len(set(rows[line]))), True
     if _is_like(rows[data], [rows[line] for line in full if line > data]):
         return data, False
     return data, _is_header_of_numbers(rows[data], data)
+
+
+def _holds_units(row: list[str]) -> bool:
+    """Short words such as `a` and `ts` may as well be names, so they count only if all cells are units."""
+    cells = [key(cell) for cell in row if cell.strip()]
+    units = [cell for cell in cells if UNITS.fullmatch(cell)]
+    is_certain = units == cells or not all(re.fullmatch("[a-z]|ts|count|bytes", unit) for unit in units)
+    return is_certain and are_units(cells)
 
 
 def _holds_names(row: list[str], expected: list[str]) -> bool:

@@ -11,22 +11,24 @@ from typing import Any
 from sensched.checks import InputError
 from sensched.readers.audit.ledger import Ledger
 from sensched.readers.tables.rows import NumberedRow, Rows
-from sensched.readers.tables.vocabulary import COUNTER_NAMES, LINK_NAMES, is_called, key
+from sensched.readers.tables.vocabulary import COUNTER_NAMES, LINK_NAMES, TIME_NAMES, is_called, key
 from sensched.readers.text import MAX_DOCUMENT_BYTES, open_text, peek
 
 MAX_FIELDS = 1000
 COMMENT_MARKS = ("#", "//")
 COMMENT_LINE = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
-# An MQTT topic, perhaps after a date and a time.
-PREFIX = re.compile(
-    r'((?:[-+\d:.TZ/\[\]]+ +){0,2}(?:[^\s{}"]*[a-zA-Z][^\s{}"]*/[^\s{}"]+|[a-zA-Z_]+)) +(?=\{ ?")'
-)
+# A topic has levels, or is one word. A date such as 05/Sep/2025 is none.
+TOPIC = r'(?!\W?\d+/\w{3}/\d)[^\s{}"]*[a-zA-Z][^\s{}"]*/[^\t{}"]+?|[a-zA-Z_]+'
+# Before the topic, any few words with a digit are taken for the time.
+PREFIX = re.compile(rf'(?:(?P<time>(?=[^\d{{]*\d)[^\t;|{{}}"]{{1,60}}?) +)??(?P<topic>{TOPIC}) +(?=\{{ ?")')
 # A list holds the receivers of a packet if it is called so. It may if its items tell of a signal.
 RECEIVER_LISTS = (
     r"(gateway|gw|receiver|(base)?station|anchor|sink|hotspot)(s|ids|list|info)|(heard|received)by"
 )
 SIGNAL_NAMES = r".*(rssi|snr|lqi).*"
 NOT_RECEIVERS = re.compile(r"(?i)payload|object|decoded|wifi|neighbo|beacon|scan")
+# A number below this is no time since 1970.
+EARLIEST_TIME = 1e8
 SPACE = re.compile(r"[\s,]*")
 
 Record = dict[str, Any]
@@ -126,10 +128,11 @@ def _rows(records: Iterable[tuple[int, Record]], names: list[str], receivers: st
     """A row for each item in a record's list `receivers`, or one row if it has no such list."""
     for line, record in records:
         values, lists = _flattened(record)
-        shared = [str(values.get(name, "")) for name in names]
+        shared = {name: str(values.get(name, "")) for name in names}
         for item in lists.get(receivers, [{}]):
             own, _ = _flattened(item, f"{receivers}.")
-            yield line, [str(own[name]) if name in own else cell for name, cell in zip(names, shared)]
+            cells = shared | {name: str(value) for name, value in own.items()}
+            yield line, list(map(cells.__getitem__, names))
 
 
 def _flattened(record: Record, prefix: str = "") -> tuple[Record, dict[str, list[Record]]]:
@@ -181,7 +184,12 @@ def _values_by_line(path: Path, ledger: Ledger) -> Iterator[tuple[int, Any]]:
                 value = json.loads(text[prefix.end() :] if prefix else text)
             except json.JSONDecodeError as error:
                 raise InputError(f"line {line}: not valid JSON: {error.msg}") from None
-            yield line, _with_prefix(value, prefix[1]) if prefix else _with_payload(value)
+            yield (
+                line,
+                {"prefix": {"topic": prefix["topic"], "time": prefix["time"]}} | value
+                if prefix
+                else _with_payload(value),
+            )
 
 
 def _with_payload(record: Any) -> Any:
@@ -193,19 +201,13 @@ def _with_payload(record: Any) -> Any:
     return record
 
 
-def _with_prefix(record: Record, prefix: str) -> Record:
-    """The last word before a record is its topic, and any others may tell the time."""
-    *before, topic = prefix.split()
-    return {"prefix": {"topic": topic, "time": " ".join(before) or None}} | record
-
-
 def _values_of_whole_file(path: Path) -> Iterator[tuple[int, Any]]:
     try:
         with open_text(path, MAX_DOCUMENT_BYTES, long_lines=True) as file:
             documents = _documents(COMMENT_LINE.sub("", file.read()))
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
-    return enumerate(_unwrapped(documents), 1)
+    return enumerate(_points(documents) or _unwrapped(documents), 1)
 
 
 def _documents(text: str) -> list[Any]:
@@ -234,3 +236,52 @@ def _unwrapped(documents: list[Any]) -> list[Any]:
     for document in documents:
         records.extend(document if isinstance(document, list) else [document])
     return records
+
+
+def _points(documents: list[Any]) -> list[Record]:
+    """A record for each [time, value] pair. Where series stand under different keys, `series` names those."""
+    found = list(_series(documents[0] if len(documents) == 1 else documents, ""))
+    has_many_keys = len({path for path, _, _ in found}) > 1
+    points: list[Record] = []
+    for path, holder, pairs in found:
+        labels, _ = _flattened(holder)
+        if has_many_keys:
+            labels["series"] = path
+        # Grafana and Graphite put the value first.
+        is_reversed = path.endswith("datapoints") and _is_time(pairs[0][1])
+        names = ("value", "time") if is_reversed else ("time", "value")
+        points.extend(labels | dict(zip(names, pair)) for pair in pairs)
+    return points
+
+
+def _series(node: Any, path: str) -> Iterator[tuple[str, Record, list[Any]]]:
+    """Each list of pairs, with its dotted name and the object that holds it."""
+    if isinstance(node, list):
+        for item in node:
+            # A record with its own time or counter is one reading or packet, whatever lists it holds.
+            if isinstance(item, dict) and not any(map(_numbers_records, item)):
+                yield from _series(item, path)
+    elif isinstance(node, dict):
+        for name, value in node.items():
+            inner = f"{path}.{name}" if path else name
+            if _are_pairs(value):
+                yield inner, node, value
+            else:
+                yield from _series(value, inner)
+
+
+@lru_cache(maxsize=MAX_FIELDS)
+def _numbers_records(name: str) -> bool:
+    return is_called(name, f"{TIME_NAMES}|{COUNTER_NAMES}")
+
+
+def _are_pairs(value: Any) -> bool:
+    if not isinstance(value, list) or not value:
+        return False
+    return all(isinstance(pair, list) and len(pair) == 2 for pair in value) and any(map(_is_time, value[0]))
+
+
+def _is_time(value: Any) -> bool:
+    if isinstance(value, str):
+        return bool(re.match(r"\d{4}-\d\d|\d{9}", value))
+    return isinstance(value, int | float) and value >= EARLIEST_TIME

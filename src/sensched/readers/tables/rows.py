@@ -113,7 +113,7 @@ class Rows:
             return True
         if any(is_number(cell) or outcome(cell) is not None for cell in filled):
             return False
-        return not self.sparse and _are_units(filled)
+        return not self.sparse and are_units(filled)
 
     def skips_filler(self, row: list[str]) -> bool:
         """Whether the row last given is a filler. If so, the ledger has it as skipped."""
@@ -236,7 +236,7 @@ def _starts_with_underline(rows: list[list[str]]) -> bool:
     return only_dashes and any(cell.strip() != "-" for cell in rows[0])
 
 
-def _are_units(cells: list[str]) -> bool:
+def are_units(cells: list[str]) -> bool:
     """Dashes alone may as well be losses."""
     known = [cell for cell in cells if UNITS.fullmatch(cell)]
     return 2 * len(known) >= len(cells) and any(cell.strip("-") for cell in known)

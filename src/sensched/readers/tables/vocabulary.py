@@ -7,6 +7,7 @@ import math
 import re
 import unicodedata
 from decimal import Decimal
+from functools import lru_cache
 
 COUNTER_NAMES = (
     r"(icmp|mac|app|tx|rx|msg|pkt|packet)?seq(uence)?(n|no|num|number|nr|id)?|sqn|fcnt(up)?"
@@ -78,7 +79,10 @@ LOST = (
 OUTCOMES = TRUTHS | dict.fromkeys(ARRIVED.split(), True) | dict.fromkeys(LOST.split(), False)
 UNITS = re.compile(
     r"[(\[].*[)\]]|-+|%|#|0/1|1/0|[mμun]?s(ec(onds)?)?|min|h|db[mi]?|[km]?hz|m?[vaw]|°?c|"
-    r"bool(ean)?|count|int|bytes|utc|[ymdhs:/ .-]{5,}"
+    r"bool(ean)?|count|int|bytes|utc|[ymdhs:/ .-]{5,}|"
+    r"(°|deg(rees)?) ?[cfk]?|% ?rh|[hk]?pa|mbar|[mc]m|pp[mb]|lux|volts|kwh?|\w{1,4}/(s|h|m\^?[23])|"
+    # Campbell's loggers mark the timestamp and the record number, and say how each value was processed.
+    r"ts|rn|smp|avg|tot|wvc"
 )
 # The label of a row that sums up the others.
 TOTALS = re.compile(
@@ -97,6 +101,7 @@ def outcome(cell: str) -> bool | None:
     return OUTCOMES.get(word(cell))
 
 
+@lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """A name without its case, stray spaces and Unicode form."""
     visible = re.sub("[\0\u200b\ufeff]", " ", unicodedata.normalize("NFKC", name))

@@ -83,7 +83,11 @@ def _chosen(sheets: list[Any], sheet: Any, setting: str) -> Any:
 def _has_numbers(sheet: Any) -> bool:
     """Whether it may be a log, and not a page of notes."""
     rows = sheet.iter_rows(max_row=200, max_col=200, values_only=True)
-    numeric = [row for row in rows if any(str(cell)[:1].isdigit() or isinstance(cell, bool) for cell in row)]
+    numeric = [
+        row
+        for row in rows
+        if any(str(cell).removeprefix("-")[:1].isdigit() or isinstance(cell, bool) for cell in row)
+    ]
     return len(numeric) > 2
 
 

@@ -1,0 +1,87 @@
+"""Files of any format become rows under the right names."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from sensched.readers.tables.delimited import Table
+from sensched.readers.tables.json_rows import is_json, record_rows
+from sensched.readers.tables.workbooks import sheet_lines
+from sensched.readers.text import CHUNK, open_text
+
+PAIRS = [[1738540800, 16.5], [1738540860, 17.5]]
+
+
+def columns(text, *names):
+    Path("log").write_text(text)
+    assert is_json(text)
+    table = record_rows(Path("log"), text, ())
+    return [[row[table.column(name)] for name in names] for row in table.sample]
+
+
+@pytest.mark.parametrize(
+    ("head", "names"),
+    [
+        (["TOA5,Mast,CR1000,1,Std,Min", "TIME,Air,Wind", "TS,Deg C,m/s", ",Smp,Smp"], "TIME,Air,Wind"),
+        (["time,voltage,current", "s,V,A"], "time,voltage,current"),
+        (["Site,roof,north", "ts,a,b"], "ts,a,b"),
+    ],
+)
+def test_units_are_not_taken_for_the_names(head, names):
+    table = Table([*head, *(f"{row},12.5,8.4" for row in range(5, 15))])
+    assert (table.names, len(table.sample)) == (names.split(","), 10)
+
+
+@pytest.mark.parametrize("topic", ["home/attic", "home/Living room", "attic"])
+@pytest.mark.parametrize("time", ["Sep 05 08:00:00", "2025-09-05T08:00:00+0200", "[05/Sep/2025:08:00:00]"])
+def test_any_time_may_stand_before_a_topic(time, topic):
+    text = f'{time} {topic} {{"level": 3}}\n' * 2
+    assert columns(text, "prefix.time", "prefix.topic", "level") == [[time, topic, "3"]] * 2
+
+
+@pytest.mark.parametrize(
+    ("document", "label"),
+    [
+        ({"data": {"result": [{"metric": {"room": room}, "values": PAIRS} for room in "ab"]}}, "room"),
+        ({"results": [{"series": [{"tags": {"room": room}, "values": PAIRS} for room in "ab"]}]}, "room"),
+        ([{"target": room, "datapoints": [pair[::-1] for pair in PAIRS]} for room in "ab"], "target"),
+        ({"a": PAIRS, "b": PAIRS}, "series"),
+    ],
+)
+def test_each_pair_of_a_series_is_a_row(document, label):
+    rows = columns(json.dumps(document), label, "time", "value")
+    assert rows == [[room, str(time), str(value)] for room in "ab" for time, value in PAIRS]
+
+
+def test_a_packet_that_carries_pairs_stays_one_row():
+    assert columns(json.dumps([{"seq": seq, "samples": PAIRS} for seq in (1, 2)]), "seq") == [["1"], ["2"]]
+
+
+def test_a_sheet_of_negative_numbers_is_chosen_over_notes():
+    book = openpyxl.Workbook()
+    book.active.append(["Notes"])
+    sheet = book.create_sheet("freezer")
+    for value in (-18, -19.5, -17):
+        sheet.append([value])
+    book.save("book.xlsx")
+    assert list(sheet_lines(Path("book.xlsx"), None)) == ["-18\n", "-19.5\n", "-17\n"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_an_accent_may_come_late(encoding):
+    Path("log").write_text("1,a\n" * (CHUNK // 3) + "2,süd\n", encoding)
+    with open_text(Path("log")) as file:
+        assert file.read().endswith("2,süd\n")
+
+
+def test_a_site_file_and_shipped_files_need_no_library_for_encodings():
+    Path("site.yaml").write_text("sensors: {Küche: {topic: t}}", "utf-16")
+    program = (
+        "import sys; sys.modules['chardet'] = None; import sensched; sensched.load_scenario('set_04');"
+        "from sensched.deploy.site import read_site; read_site('site.yaml', ['K\\xfcche'])"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
