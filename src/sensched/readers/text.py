@@ -74,7 +74,7 @@ def open_text(path: Path, max_bytes: int = MAX_BYTES, long_lines: bool = False) 
     # The first accent may come late, and plain ASCII before it tells nothing.
     sample = min(_checked_chunks(path, max_bytes, long_lines), key=bytes.isascii)
     encoding = _encoding(sample)
-    if encoding == "cp1252":
+    if encoding == "cp1252" and not sample.isascii():
         # Nothing in a file tells its code page. Numbers read the same in all of them.
         assume(f"{path} is not UTF-8 and is read as Windows-1252; if names look wrong, save it as UTF-8")
     return io.TextIOWrapper(_open_bytes(path), encoding, errors="backslashreplace")

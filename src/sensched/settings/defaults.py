@@ -36,7 +36,7 @@ def default(name: str) -> Any:
 
 
 def choices(group: str) -> list[str]:
-    return sorted(path.stem for path in (config_folder() / group).glob("*.yaml", unicode_only=True))
+    return sorted(path.stem for path in (config_folder() / group).glob("*.yaml"))
 
 
 def default_choice(group: str) -> str:
