@@ -27,7 +27,7 @@ def config_folder() -> Path:
 
 @cache
 def _read(name: str) -> dict[str, Any]:
-    return read_document(config_folder() / f"{name}.yaml")
+    return read_document(config_folder() / f"{name}.yaml", unicode_only=True)
 
 
 def default(name: str) -> Any:
