@@ -10,7 +10,7 @@ PACKAGE = ROOT / "src" / "sensched"
 # Each may import only from the lines above its own.
 LAYERS = [
     ["checks", "atomic", "gc_tuning", "jit", "version"],
-    ["heavy_imports"],
+    ["heavy_imports", "limits"],
     ["targets"],
     ["problem"],
     ["scheduling", "readers"],

@@ -10,11 +10,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from sensched import limits
 from sensched.agents.numpy_layers import ACTIVATIONS, Layers, Network
 from sensched.agents.settings import Settings
 from sensched.checks import InputError
 from sensched.targets import instantiate, is_named
 
+MAX_WEIGHTS = 120_000_000
+MAX_ACTIVATIONS = 200_000_000
 # Modules that change nothing once training is over.
 PASSIVE = ("identity", "dropout", "flatten")
 
@@ -33,7 +36,13 @@ def build_network(settings: Settings, inputs: int, outputs: int, seed: int) -> n
     if is_named(settings.network):
         with seeded(seed):
             return _own_network(settings, inputs, outputs)
-    network = perceptron([inputs, *settings.hidden, outputs], seed)
+    widths = [inputs, *settings.hidden, outputs]
+    limits.check_total(np.dot(widths[:-1], widths[1:]), MAX_WEIGHTS, "weights in the network", "agent.hidden")
+    activations = settings.batch_size * sum(widths)
+    limits.check_total(
+        activations, MAX_ACTIVATIONS, "numbers in a mini-batch", "agent.batch_size or agent.hidden"
+    )
+    network = perceptron(widths, seed)
     if settings.compiled:
         from sensched.agents.compiled.perceptron import CompiledPerceptron
 

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from sensched.checks import InputError, choice, flag, number, whole
+from sensched import limits
+from sensched.checks import InputError, choice, flag, number
 from sensched.problem.knowledge import Knowledge
 from sensched.targets import is_named
 
@@ -56,9 +57,9 @@ class Settings:
         values = vars(self)
         if not isinstance(self.hidden, list | tuple):
             raise InputError(f"agent.hidden must be a list of widths such as [64,64], not {self.hidden!r}")
-        values["hidden"] = [whole("agent.hidden", width) for width in self.hidden]
+        values["hidden"] = [limits.size("agent.hidden", width) for width in self.hidden]
         for name in ("episode_slots", "slots_per_update", "replay_capacity", "batch_size", "sync_every"):
-            values[name] = whole(f"agent.{name}", values[name])
+            values[name] = limits.size(f"agent.{name}", values[name])
         for name in ("epsilon_start", "epsilon_end", "epsilon_decay"):
             number(f"agent.{name}", values[name], 0, 1)
         for name in ("replay", "target_network", "double", "compiled"):

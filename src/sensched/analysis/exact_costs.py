@@ -86,7 +86,7 @@ def _with_channels(schedule: np.ndarray, hops: Hops | None) -> tuple[np.ndarray,
     if hops is None:
         return schedule, None
     slots = np.arange(math.lcm(len(schedule), len(hops.phases)))
-    return schedule.take(slots, 0, mode="wrap"), hops.channels(hops.phases.take(slots, mode="wrap"))
+    return schedule[slots % len(schedule)], hops.channels(hops.phases[slots % len(hops.phases)])
 
 
 def _with_prices(knowledge: Knowledge, error: float | None, rates: np.ndarray) -> float | None:

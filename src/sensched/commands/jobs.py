@@ -19,10 +19,10 @@ from rich import progress as bars
 from rich.console import Console
 from threadpoolctl import threadpool_limits
 
-from sensched import compat
+from sensched import compat, limits
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.scoring.results import Results
-from sensched.checks import InputError, whole
+from sensched.checks import InputError
 from sensched.commands.hydra_config import run_config
 from sensched.commands.searches import is_search
 from sensched.settings.run_config import TRIGGERS, RunConfig
@@ -118,7 +118,7 @@ def run_job(work: Callable[[Job], float | None], composed: DictConfig) -> float 
         config = run_config(composed, overrides)
         if hydra.job.name != TRIGGERS:
             config = _without_triggers(config)
-        with threadpool_limits(whole("threads", config.threads)):
+        with threadpool_limits(limits.size("threads", config.threads)):
             return work(Job(config, folder, in_sweep, in_sweep and is_search(hydra.sweeper)))
     except KeyboardInterrupt as interruption:
         if hydra.job.name == "train" and not in_sweep:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sensched import limits
 from sensched.checks import InputError, flag, number, real_array, whole
 from sensched.problem.parts.hopping import Hops, channel_names, checked_sequence, positions_of
 
@@ -77,9 +78,9 @@ class Radio:
             raise InputError("radio.budget is a share of the slots, and must be above 0 and at most 1")
 
     def _check_hopping(self) -> None:
-        vars(self)["command_timeslots"] = whole("radio.command_timeslots", self.command_timeslots, 0)
+        vars(self)["command_timeslots"] = limits.size("radio.command_timeslots", self.command_timeslots, 0)
         if self.timeslots is not None:
-            vars(self)["timeslots"] = whole("radio.timeslots", self.timeslots)
+            vars(self)["timeslots"] = limits.size("radio.timeslots", self.timeslots)
         if self.hopping is not None:
             vars(self)["hopping"] = checked_sequence(self.hopping)
         elif self.timeslots or self.command_timeslots:
@@ -137,6 +138,8 @@ class Radio:
         hops = Hops(
             positions_of(self.hopping, names), names, self.timeslots or len(names), self.command_timeslots
         )
+        settings = "radio.timeslots, or raise radio.command_timeslots"
+        limits.check_total(hops.packets, limits.LARGEST["channel.count"], "timeslots for sensors", settings)
         if hops.packets < 1:
             raise InputError(
                 f"radio.command_timeslots={self.command_timeslots} leaves no timeslot for a sensor: "

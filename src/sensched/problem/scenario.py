@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from sensched.checks import InputError, blame, counted
+from sensched.limits import LARGEST
 from sensched.problem.channels.own import Adopted
 from sensched.problem.channels.protocol import Channels
 from sensched.problem.extension.checks import check_methods, extended
@@ -21,8 +22,8 @@ from sensched.problem.sources.recording import Recording
 from sensched.problem.sources.shared import SharedProcess
 from sensched.targets import name_of
 
-MAX_SENSORS = 20_000
-MAX_CHANNELS = 2000
+MAX_SENSORS = LARGEST["system.sensors"]
+MAX_CHANNELS = LARGEST["channel.count"]
 MAX_LINKS = 250_000
 
 

@@ -34,8 +34,9 @@ class Slotframe:
     def in_slots(self) -> tuple[np.ndarray, np.ndarray]:
         """The sensors and the channels (slots, T), over the period in which both repeat."""
         asn = np.arange(period_of(len(self.sensors), self.hops)).reshape(-1, self.hops.timeslots)
-        offsets = self.offsets.take(asn, mode="wrap")
-        return self.sensors.take(asn, mode="wrap"), np.take(self.hops.sequence, asn + offsets, mode="wrap")
+        places = asn % len(self.sensors)
+        hops = (asn + self.offsets[places]) % len(self.hops.sequence)
+        return self.sensors[places], np.take(self.hops.sequence, hops)
 
     def entry(self, knowledge: Knowledge) -> dict[str, Any]:
         """The contents of tsch.json."""

@@ -7,8 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from sensched import limits
 from sensched.agents.learner import is_learner
-from sensched.checks import InputError, choice, listed, whole
+from sensched.checks import InputError, choice, listed
 from sensched.readers.documents.loading import read_document
 from sensched.targets import TARGET
 
@@ -132,5 +133,5 @@ def on_threads(threads: int | None) -> Iterator[None]:
     """Limit linear algebra to so many threads. The number changes the rounding, so None takes the default."""
     from threadpoolctl import threadpool_limits
 
-    with threadpool_limits(whole("threads", default("threads") if threads is None else threads)):
+    with threadpool_limits(limits.size("threads", default("threads") if threads is None else threads)):
         yield

@@ -26,6 +26,7 @@ from sensched.problem.sources.recording import Recording
 from sensched.readers.documents.loading import check_format, read_arrays
 from sensched.readers.text import reading
 from sensched.scheduling.protocol import Deployable, Policy
+from sensched.storage.archives import verified
 from sensched.storage.round_trip import check_storable
 from sensched.storage.versions import FORMATS, earlier_policies, to_json, upgraded
 
@@ -51,7 +52,7 @@ def reading_archive(
 ) -> Iterator[tuple[dict[str, Any], dict[str, np.ndarray]]]:
     """Yield the header and arrays. Missing or misshapen ones are damage, and with `finite` infinite ones."""
     with reading(path) as file:
-        arrays = read_arrays(file)
+        arrays = read_arrays(verified(file))
         try:
             header = json.loads(arrays.pop("header").tobytes())
             check_format(header, version)

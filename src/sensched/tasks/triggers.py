@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from sensched import atomic
+from sensched import atomic, limits
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.scoring.comparison import measured_results
 from sensched.analysis.scoring.evaluation import Plan
 from sensched.analysis.scoring.results import Results
-from sensched.checks import InputError, call, number, whole
+from sensched.checks import InputError, call, number
 from sensched.deploy.monitor import Monitor
 from sensched.deploy.site import site_template
 from sensched.heavy_imports import heavy_import
@@ -165,7 +165,7 @@ def fit(
 ) -> TriggersRun:
     """Do all that `config` says. With a `run`, which is locked, leave the files in its folder."""
     settings = config.triggers
-    seed = whole("seed", config.seed, 0)
+    seed = limits.size("seed", config.seed, 0)
     link = RetryingLink(settings["success"], settings["retries"])
     bench = Bench(_checked(recording), link, call("evaluation", Plan, **config.evaluation))
     seconds = _slot_seconds(recording, settings["slot_seconds"])
@@ -185,8 +185,8 @@ def fit(
         fit_estimator(module, config.threads, logger)
         estimator = replace(untrained, network=module.layers())
         triggers = aim.triggers(examples, estimator.network)
-        limits, usual = ReadingLimits.of(aim.training), usual_surprise(examples.surprises)
-        fitted = Fitted(recording.model, seconds, limits, triggers, link, estimator, usual)
+        usual_readings, usual = ReadingLimits.of(aim.training), usual_surprise(examples.surprises)
+        fitted = Fitted(recording.model, seconds, usual_readings, triggers, link, estimator, usual)
         history = {
             "episodes": module.history,
             "validation": module.validation,

@@ -12,8 +12,9 @@ import numpy as np
 from lightning.pytorch import Trainer
 from torch.utils.data import IterableDataset
 
+from sensched import limits
 from sensched.agents.learner import Learner
-from sensched.checks import InputError, whole
+from sensched.checks import InputError
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.scenario import Scenario
@@ -40,7 +41,7 @@ class LearnerSettings:
     slots_per_step: int
 
     def __post_init__(self) -> None:
-        vars(self).update({name: whole(f"agent.{name}", value) for name, value in vars(self).items()})
+        vars(self).update({name: limits.size(f"agent.{name}", value) for name, value in vars(self).items()})
 
 
 class LearnerExperience(IterableDataset[Metrics], SlotCosts):

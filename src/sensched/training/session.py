@@ -10,6 +10,7 @@ from typing import Any
 
 from lightning.pytorch import Callback
 
+from sensched import limits
 from sensched.analysis.scoring.results import Score
 from sensched.checks import InputError, choice, whole
 from sensched.problem.scenario import Scenario
@@ -43,8 +44,8 @@ class Session:
     ) -> None:
         self.scenario = scenario
         self.config = config
-        self.seed = whole("seed", config.seed, 0)
-        self.threads = whole("threads", config.threads)
+        self.seed = limits.size("seed", config.seed, 0)
+        self.threads = limits.size("threads", config.threads)
         self.episodes = config.total_episodes
         self.module: EpisodicModule = self._new_module()
         self.stopped_by: str | None = None
@@ -113,7 +114,7 @@ class Session:
             return None
         slots = self.config.validation["slots"]
         if slots is not None:
-            slots = whole("validation.slots", slots)
+            slots = limits.size("validation.slots", slots)
         return Validation(self.scenario, self.module.settings.episode_slots, every, slots)
 
     def _best_keeper(self, validation: Validation | None) -> BestInValidation | None:

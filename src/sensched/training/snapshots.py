@@ -1,6 +1,5 @@
 """Keeps a trained agent that no scheduler file can express, and checks that its saved state is complete."""
 
-import io
 import logging
 import random
 from pathlib import Path
@@ -10,12 +9,11 @@ import numpy as np
 import torch
 
 from sensched.agents.networks import seeded
-from sensched.atomic import replacing
 from sensched.checks import InputError, some
 from sensched.problem.channels.protocol import Layout
 from sensched.scheduling.rollouts import play
 from sensched.storage.versions import SNAPSHOT_FORMAT
-from sensched.training.callbacks.checkpoints import CheckpointFiles, read_tensors
+from sensched.training.callbacks.checkpoints import CheckpointFiles, read_tensors, write_tensors
 from sensched.training.episodic_module import EpisodicModule
 from sensched.training.export import CHECK_STREAM, CHECKED_SLOTS
 from sensched.training.module import TrainingModule
@@ -31,11 +29,7 @@ def save_snapshot(snapshot: dict[str, Any], settings: dict[str, Any], path: Path
     # How long and how quickly it trained may differ between two runs that hold the same agent.
     data = {name: one for name, one in settings.items() if is_packable(one) and name not in INCIDENTAL}
     content = {"format": SNAPSHOT_FORMAT, "snapshot": snapshot, "settings": packed(data, "agent")}
-    # Through a buffer, the bytes do not depend on the file's name. Reports tell agents apart by them.
-    buffer = io.BytesIO()
-    torch.save(content, buffer)
-    with replacing(path) as scratch:
-        scratch.write_bytes(buffer.getvalue())
+    write_tensors(content, path)
 
 
 def load_snapshot(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sensched import compat
+from sensched import compat, limits
 from sensched.agents.link_probing import LinkProbing
 from sensched.agents.matching.features import Described, Features
 from sensched.agents.matching.periodic_policy import can_follow_schedule
@@ -65,7 +65,7 @@ class MatchingAgent(Agent):
     ) -> None:
         self.knowledge = knowledge
         self.settings = settings
-        self.batch_rows = whole("agent.batch_rows", batch_rows)
+        self.batch_rows = limits.size("agent.batch_rows", batch_rows)
         self.replay_rows = None if replay_rows is None else whole("agent.replay_rows", replay_rows)
         self.mechanisms = Mechanisms(
             correction_slots=correction_slots,

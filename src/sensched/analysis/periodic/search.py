@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
+from sensched import limits
 from sensched.analysis.assumptions import SCHEDULE_SEARCH, without_own_code
 from sensched.analysis.bounds.relaxation import relax
 from sensched.analysis.periodic.sweeps import Sweeps, most_cells
@@ -73,7 +74,10 @@ def best_schedule_on(
     """The same for links with this `law`."""
     limit = knowledge.radio.max_silence
     knowledge = without_commands(without_own_code(knowledge))
-    lengths = _usual_lengths(knowledge) if length is None else _divisors(whole("length", length))
+    if length is not None:
+        length = whole("length", length)
+        limits.check_total(length * knowledge.channels, MAX_CELLS, "cells in the schedule", "its length")
+    lengths = _usual_lengths(knowledge) if length is None else _divisors(length)
     if not lengths or lengths[-1] * knowledge.channels > MAX_CELLS:
         raise InputError(f"too large: the search covers tables of up to {MAX_CELLS:,} cells")
     search = _Annealing(knowledge, law, limit) if knowledge.one_sensor_each else Sweeps(knowledge, law)

@@ -11,6 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
+from sensched import limits
 from sensched.analysis.progress import Progress, silent
 from sensched.analysis.scoring.replay import RecordedErrors, replay_layout
 from sensched.analysis.scoring.results import Estimate, half_width, stretch_means
@@ -45,6 +46,9 @@ STEADY_TREND = 1e-4
 # With fewer calls than this for each sensor, one may be left out by chance.
 ENOUGH_CALLS = 20
 OBJECTIVE_STREAM = 5
+# Whole repeats of a recording may come to more slots than were asked for.
+MAX_KEPT_SLOTS = 25_000_000
+MAX_STATE_NUMBERS = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -64,9 +68,9 @@ class Plan:
 
     def __post_init__(self) -> None:
         if self.slots is not None:
-            object.__setattr__(self, "slots", whole("evaluation.slots", self.slots, 1))
+            object.__setattr__(self, "slots", limits.size("evaluation.slots", self.slots, 1))
         if self.warmup is not None:
-            object.__setattr__(self, "warmup", whole("evaluation.warmup", self.warmup, 0))
+            object.__setattr__(self, "warmup", limits.size("evaluation.warmup", self.warmup, 0))
         object.__setattr__(self, "seed", whole("evaluation.seed", self.seed, 0))
 
 
@@ -80,7 +84,21 @@ def usual_slots(knowledge: Knowledge) -> int:
 
 
 def choose_windows(scenario: Scenario, plan: Plan) -> Windows:
-    """Divide the slots of `plan` into rollouts. Recorded channels do that in their own way."""
+    """Divide the slots of `plan` into rollouts, unless that would take too much memory."""
+    windows = _windows(scenario, plan)
+    knowledge, layout = scenario.knowledge, windows.played
+    settings = "evaluation.slots, or on a survey channel.slots_per_round"
+    limits.check_total(layout.rollouts * layout.length, MAX_KEPT_SLOTS, "slots to score", settings)
+    # A replay has a rollout for each repeat, and each rollout its filters and its forecast of the links.
+    numbers = knowledge.filters.A.size if knowledge.raw else knowledge.sensors
+    numbers += knowledge.per_link * knowledge.sensors * knowledge.channels
+    if windows.recorded:
+        limits.check_total(layout.rollouts * numbers, MAX_STATE_NUMBERS, "numbers in all replays", settings)
+    return windows
+
+
+def _windows(scenario: Scenario, plan: Plan) -> Windows:
+    """Recorded channels divide the slots in their own way."""
     if scenario.recording is not None:
         slots = plan.slots or usual_slots(scenario.knowledge) // REPLAYED_SHARE
         return Windows.undelayed(replay_layout(scenario, slots, plan.warmup, plan.seed), recorded=True)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sensched import compat
-from sensched.checks import InputError, number, probabilities, whole
+from sensched import compat, limits
+from sensched.checks import InputError, number, probabilities
 from sensched.problem.channels.protocol import (
     MAX_ROLLOUTS,
     MIN_BATCHES,
@@ -81,7 +81,7 @@ class Survey(Channels):
         success = probabilities("success", self.success)
         if success.shape[1:] != (len(self.nodes), len(self.names)):
             raise InputError("success must have the shape (rounds, nodes, names)")
-        slots = whole("channel.slots_per_round", self.slots_per_round)
+        slots = limits.size("channel.slots_per_round", self.slots_per_round)
         vars(self).update(success=success, slots_per_round=slots)
         vars(self).update(sensors=len(self.nodes), count=len(self.names))
         number("channel.train_fraction", self.train_fraction, 0, 1, strict=True)

@@ -73,7 +73,7 @@ class Hops:
     def channels(self, phase: np.ndarray) -> np.ndarray:
         """(R, M): the channel of each of the sensors' timeslots, in slots with the phases (R,)."""
         hops = phase[:, None] + np.arange(self.command_timeslots, self.timeslots)
-        return self._sequence.take(hops, mode="wrap")
+        return self._sequence[hops % len(self.sequence)]
 
     def among_visited(self, phase: np.ndarray) -> np.ndarray:
         """The same channels, by their positions in `visited`."""

@@ -176,7 +176,7 @@ def _explain_hopping(scenario: Scenario) -> None:
     if scenario.radio.timeslots is None:
         tell(f"radio.timeslots is not given, and is taken as {hops.timeslots}, the number of channels")
     command_hops = hops.phases[:, None] + np.arange(hops.command_timeslots)
-    commanded = np.unique(np.take(hops.sequence, command_hops, mode="wrap"))
+    commanded = np.unique(np.take(hops.sequence, command_hops % len(hops.sequence)))
     if 0 < len(commanded) < len(hops.visited):
         log.warning(
             "the commands never leave channel %s, so a fade there silences a sensor on all channels. They "

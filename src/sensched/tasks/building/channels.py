@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from sensched import limits
 from sensched.checks import (
     InputError,
     blame,
@@ -20,7 +21,6 @@ from sensched.checks import (
     number,
     probabilities,
     some,
-    whole,
 )
 from sensched.heavy_imports import heavy_import
 from sensched.problem.channels.fading import Fading
@@ -100,7 +100,7 @@ def fading_channels(
 ) -> Channels:
     loss = probabilities("channel.loss", loss)
     levels = len(loss)
-    pairs = (sensors, whole("channel.count", count))
+    pairs = (sensors, limits.size("channel.count", count))
     check_size(*pairs, per_pair=True)
     persistence = number("channel.persistence", persistence, 0, 1)
     if transition is not None:
@@ -133,7 +133,8 @@ def link_channels(
 ) -> Channels:
     chances = _without_nulls({"success": success, "p": p, "q": q})
     if count is not None:
-        count = whole("channel.count", count)
+        count = limits.size("channel.count", count)
+        check_size(sensors, count, per_pair=True)
     if flag("channel.bursty", bursty) and (chances or path is not None):
         raise InputError(
             "channel.bursty is for drawn links; give your own bursty links as channel.p and channel.q"
@@ -251,7 +252,7 @@ def for_each_channel(settings: Sequence[Chances], count: Any, rng: Generator) ->
             probabilities(f"channel.{setting.name}", setting.value)
     counts = {f"channel.{setting.name}": len(setting.value) for setting in settings if setting.is_listed}
     if count is not None:
-        counts["channel.count"] = whole("channel.count", count)
+        counts["channel.count"] = limits.size("channel.count", count)
     channels = agreed_count("channels", counts, DEFAULT_CHANNELS)
     check_size(1, channels)
     return [setting.spread(channels, rng) for setting in settings]

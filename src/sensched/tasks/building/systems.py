@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from sensched import limits
 from sensched.checks import InputError, blame, call, choice, listed, whole
 from sensched.problem.scenario import check_size
 from sensched.problem.sources.age import Age
@@ -26,6 +27,7 @@ from sensched.storage.scenario_file import SHIPPED, frozen_path
 Matrices = dict[str, np.ndarray]
 """A, C, W and V of one plant."""
 DEFAULT_SENSORS = 6
+MAX_DRAWN_ENTRIES = 12_000_000
 
 
 def build_system(system: Mapping[str, Any], seed: int) -> list[Source]:
@@ -58,12 +60,14 @@ class PaperSystem:
     @classmethod
     def from_settings(cls, *, sensors: Any, dimension: Any, outputs: Any, **others: Any) -> Self:
         system = cls(
-            dimensions=[whole("system.dimension", size) for size in listed(dimension or 0)],
-            outputs=whole("system.outputs", outputs),
-            sensors=whole("system.sensors", sensors),
+            dimensions=[limits.size("system.dimension", size) for size in listed(dimension or 0)],
+            outputs=limits.size("system.outputs", outputs),
+            sensors=limits.size("system.sensors", sensors),
             plant_settings=_plant_settings(others),
         )
-        check_size(system.sensors, 1)
+        entries = system.sensors * (np.mean(np.square(system.dimensions)) + system.outputs**2)
+        settings = "system.sensors, system.dimension or system.outputs"
+        limits.check_total(entries, MAX_DRAWN_ENTRIES, "entries in the plants' matrices", settings)
         return system
 
     @property
@@ -167,7 +171,7 @@ def _sensor_count(sensors: Any, **settings: Any) -> int:
     """Each of the `settings` is one value for all sensors, or a list with one for each."""
     counts = {f"system.{name}": len(value) for name, value in settings.items() if isinstance(value, list)}
     if sensors is not None:
-        counts["system.sensors"] = whole("system.sensors", sensors)
+        counts["system.sensors"] = limits.size("system.sensors", sensors)
     count = agreed_count("sensors", counts, DEFAULT_SENSORS)
     check_size(count, 1)
     return count

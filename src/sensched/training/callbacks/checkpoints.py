@@ -1,5 +1,6 @@
 """Saves all that a resumed run needs, as tensors and plain values, so that loading never runs code."""
 
+import io
 import pickle
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,7 +12,8 @@ from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.plugins import TorchCheckpointIO
 
 from sensched.atomic import replacing
-from sensched.checks import InputError
+from sensched.checks import InputError, blame
+from sensched.storage.archives import verified
 from sensched.storage.versions import FORMATS, upgraded
 from sensched.training.episodic_module import EpisodicModule
 
@@ -78,8 +80,7 @@ class CheckpointFiles(TorchCheckpointIO):
     """Writes atomically, and reads any earlier format."""
 
     def save_checkpoint(self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None) -> None:
-        with replacing(Path(path)) as scratch:
-            torch.save(checkpoint, scratch)
+        write_tensors(checkpoint, Path(path))
 
     def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
         return upgraded("checkpoint", read_tensors(Path(path)))
@@ -100,10 +101,20 @@ def check_checkpoint(path: Path, episodes: int, module: EpisodicModule | None = 
         )
 
 
+def write_tensors(content: dict[str, Any], path: Path) -> None:
+    """Through a buffer, the bytes do not depend on the file's name, and a full disk is a plain OSError."""
+    buffer = io.BytesIO()
+    torch.save(content, buffer)
+    with replacing(path) as scratch:
+        scratch.write_bytes(buffer.getbuffer())
+
+
 def read_tensors(path: Path, newest_format: int = CHECKPOINT_FORMAT) -> dict[str, Any]:
     """One of our files of tensors and plain values, in the format that it was written in."""
+    with blame(path):
+        archive = verified(path)
     try:
-        checkpoint = torch.load(path, map_location="cpu", weights_only=True)
+        checkpoint = torch.load(archive, map_location="cpu", weights_only=True)
         version = checkpoint["format"]
     except (pickle.UnpicklingError, RuntimeError, OSError, EOFError, LookupError, TypeError, ValueError):
         raise InputError(f"{path} is damaged, or holds more than tensors and plain values") from None
