@@ -7,13 +7,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sensched import atomic
 from sensched.analysis.exact_costs import exact_cost, exact_schedule_cost
 from sensched.analysis.periodic.search import best_schedule
 from sensched.analysis.periodic.slotframes import best_slotframe
 from sensched.analysis.progress import Progress
 from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results
-from sensched.checks import InputError, blame, call, flag, listed
+from sensched.checks import InputError, blame, call, flag, listed, some
+from sensched.problem.channels.survey import Survey
+from sensched.problem.radio import IDLE
 from sensched.problem.scenario import Scenario
 from sensched.problem.slotframe import Slotframe, node_ids
 from sensched.readers.periodic_schedules import read_table, table_records
@@ -43,6 +47,8 @@ PERIODIC = "periodic"
 FITTED_LAW_NOTE = "The repeating table was chosen for estimates on the two-state law that fits training."
 MEAN_LINKS_NOTE = "The repeating table was chosen by the mean chance of each link, and need not be the best."
 ROUNDS_NOTE = "A table's exact cost is the mean of its long-run costs in the scored rounds."
+# With a lower delivery ratio from the gateway, a node hears under one of Contiki-NG's beacons in 20 minutes.
+MIN_DOWNLINK = 0.01
 BUILT_IN: dict[str, Callable[..., Policy]] = {
     "random": Random,
     "round_robin": RoundRobin,
@@ -187,6 +193,7 @@ def _of_rows(scenario: Scenario, rows: Any, note: str | None) -> Baseline:
 def _of_slotframe(scenario: Scenario, slotframe: Slotframe, note: str | None) -> Baseline:
     policy = SlotframePolicy(scenario.knowledge, slotframe)
     _warn_of_missed_channels(slotframe)
+    _warn_of_missing_downlinks(scenario, slotframe)
     exact = exact_schedule_cost(scenario, policy)
     if exact is not None and len(scenario.channels.laws()) > 1:
         note = " ".join(filter(None, [note, ROUNDS_NOTE]))
@@ -203,4 +210,25 @@ def _warn_of_missed_channels(slotframe: Slotframe) -> None:
             "a cell of this slotframe does not visit every channel, but only %d of the %d hops: the lengths "
             "%d and %d are not coprime. With baseline.periodic.slotframe=%d each cell visits all",
             *(hops // common, hops, length, hops, coprime),
+        )
+
+
+def _warn_of_missing_downlinks(scenario: Scenario, slotframe: Slotframe) -> None:
+    """A node joins by the gateway's beacons, which use the channels that the shared cell visits."""
+    survey = scenario.channels
+    if not isinstance(survey, Survey) or survey.downlink is None:
+        return
+    sequence = slotframe.hops.sequence
+    beacon_channels = list(sequence[:: math.gcd(len(slotframe.sensors), len(sequence))])
+    heard = survey.downlink[:, beacon_channels].mean(1)
+    senders = np.unique(slotframe.sensors[slotframe.sensors != IDLE])
+    nodes = [f"node {survey.nodes[sensor]}" for sensor in senders if heard[sensor] < MIN_DOWNLINK]
+    if nodes:
+        log.warning(
+            "this slotframe gives cells to %s, which cannot join the gateway directly: under %s of its "
+            "packets arrive there on the beacons' channels (%s). Change radio.hopping, or pick other nodes "
+            "with channel.sensors",
+            some(nodes),
+            f"{MIN_DOWNLINK:.0%}",
+            ", ".join(survey.names[channel] for channel in dict.fromkeys(beacon_channels)),
         )

@@ -69,6 +69,8 @@ class Survey(Channels):
         names: each channel's name in the survey.
         slots_per_round: how long each round's ratios hold.
         train_fraction: the share of the rounds that training may see.
+        downlink: (N, M), the mean delivery ratio from the gateway to each sensor, if it was measured.
+            It changes no cost, so a scenario's file and digest leave it out.
     """
 
     success: np.ndarray
@@ -76,11 +78,16 @@ class Survey(Channels):
     names: tuple[str, ...]
     slots_per_round: int = 1000
     train_fraction: float = 0.7
+    downlink: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         success = probabilities("success", self.success)
         if success.shape[1:] != (len(self.nodes), len(self.names)):
             raise InputError("success must have the shape (rounds, nodes, names)")
+        if self.downlink is not None:
+            vars(self).update(downlink=probabilities("downlink", self.downlink))
+            if self.downlink.shape != success.shape[1:]:
+                raise InputError("downlink must have the shape (nodes, names)")
         slots = whole("channel.slots_per_round", self.slots_per_round)
         vars(self).update(success=success, slots_per_round=slots)
         vars(self).update(sensors=len(self.nodes), count=len(self.names))

@@ -43,13 +43,17 @@ class SurveySettings:
 
 @dataclass(frozen=True)
 class Ratios:
-    """The `success` (rounds, N, M) of the links from the `nodes` to the `gateway`, on the `channels`."""
+    """The `success` (rounds, N, M) of the links from the `nodes` to the `gateway`, on the `channels`.
+
+    `downlink` (N, M) has the mean ratios in the other direction, or is None if the gateway never sent.
+    """
 
     success: np.ndarray
     nodes: tuple[str, ...]
     channels: tuple[str, ...]
     gateway: str
     evidence: Evidence
+    downlink: np.ndarray | None
 
     def summary(self) -> str:
         return (
@@ -78,21 +82,25 @@ def read_survey(
         replay: `slots_per_round` and `train_fraction`, as for `Survey`.
 
     Returns:
-        The links from those nodes to the gateway.
+        The links from those nodes to the gateway, and their mean ratios in the other direction.
     """
-    success, nodes, names = read_k7(path, gateway, columns, sensors, missing)
+    found = _read_ratios(path, SurveySettings(gateway, columns, sensors, missing))
     with blame(path):
-        return Survey(success, nodes, names, **replay)
+        return Survey(found.success, found.nodes, found.channels, downlink=found.downlink, **replay)
 
 
 def read_k7(
     path: Any, gateway: Any, columns: Any, sensors: Any, missing: Any = None
 ) -> tuple[np.ndarray, tuple[str, ...], tuple[str, ...]]:
     """The ratios (rounds, N, M) at which `gateway` heard the others, and the nodes' and channels' names."""
-    if missing is not None:
-        choice("channel.missing", missing, (LOST, UNCHANGED))
-    found = audited(path, _understand, SurveySettings(gateway, columns, sensors, missing), "channel")
+    found = _read_ratios(path, SurveySettings(gateway, columns, sensors, missing))
     return found.success, found.nodes, found.channels
+
+
+def _read_ratios(path: Any, settings: SurveySettings) -> Ratios:
+    if settings.missing is not None:
+        choice("channel.missing", settings.missing, (LOST, UNCHANGED))
+    return audited(path, _understand, settings, "channel")
 
 
 def _understand(file: Path, settings: SurveySettings) -> Ratios:
@@ -112,7 +120,20 @@ def _understand(file: Path, settings: SurveySettings) -> Ratios:
     rounds_heard = success.any(1).sum(0).tolist()
     links = {name: Delivery(len(success), rounds) for name, rounds in zip(channels, rounds_heard)}
     evidence = Evidence(ledger, slots=success.size, links=links, link_word="channel ")
-    return Ratios(success, nodes, channels, gateway, evidence)
+    downlink = _downlink(heard, gateway, nodes, channels, settings.missing)
+    return Ratios(success, nodes, channels, gateway, evidence, downlink)
+
+
+def _downlink(
+    heard: "DataFrame", gateway: str, nodes: tuple[str, ...], channels: tuple[str, ...], missing: str | None
+) -> np.ndarray | None:
+    """The mean ratios (nodes, channels) from `gateway`. None if the survey did not measure that direction."""
+    if not (heard.src == gateway).any():
+        return None
+    reversed_links = heard.rename(columns={"src": "dst", "dst": "src"})
+    # The file's ledger accounts only for the rows that are scored.
+    ratios = _listed_ratios(reversed_links, gateway, nodes, channels, Ledger())
+    return _filled(ratios, missing or LOST).mean(0)
 
 
 def _in_order(column: "Series") -> list[str]:
