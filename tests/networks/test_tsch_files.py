@@ -41,7 +41,7 @@ def links_of(program, *node):
 def test_the_c_file_installs_the_cells_of_tsch_json(scenario):
     folder = scored("table", "baseline.periodic.slotframe=13")
     strict = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wmissing-prototypes", "-Werror"]
-    sources = [folder / "tsch_schedule.c", STUBS / "print_links.c"]
+    sources = [folder / "tsch_schedule.c", STUBS / "print_links.c", STUBS / "stack.c"]
     subprocess.run(["gcc", *strict, f"-I{STUBS}", *sources, "-o", folder / "node"], check=True)
     cells = read(folder / "tsch.json")["cells"]
     assert {cell["node"] for cell in cells} == {7, *NODES[1:]}
