@@ -6,8 +6,8 @@ defaults:
 hydra:
   mode: MULTIRUN
   sweeper:
-    direction: minimize
-    n_trials: 20 # in all: a repeated command reuses the finished ones
+    direction: minimize # the only one, since the objective is a cost
+    n_trials: 20 # in all: a repeated command reuses the finished ones. With a database: so many more
     n_jobs: 1 # trials that are proposed at once, for a launcher to run side by side
     sampler:
       seed: 0 # with it, a repeated search proposes the same trials, and so goes on

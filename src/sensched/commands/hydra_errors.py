@@ -13,6 +13,8 @@ from sensched.targets import TARGET, is_named
 
 UNKNOWN_SETTING = re.compile(r"Could not override '([^']+)'")
 NO_OPTUNA = "Could not find 'hydra/sweeper/optuna'"
+# Of Optuna's samplers, only grid lacks the seed that conf/search gives it.
+SEEDED_GRID = "Key 'seed' not in 'SamplerConfig'"
 
 
 def explained(error: Exception, arguments: Arguments) -> str:
@@ -23,6 +25,11 @@ def explained(error: Exception, arguments: Arguments) -> str:
     message = str(error) or str(error.__cause__)
     if NO_OPTUNA in message:
         return f"a search with Optuna {needs_extra('optuna')}"
+    if SEEDED_GRID in message:
+        return (
+            "a search needs a sampler with a seed, and grid has none; "
+            "to try every combination, leave out the search and its sampler, and sweep as in -m seed=1,2,3"
+        )
     unknown = UNKNOWN_SETTING.search(message)
     if unknown and not unknown[1].startswith("hydra"):
         return f"there is no setting {unknown[1]}{_advice(unknown[1], arguments)}"

@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from functools import partial
 from typing import Any, NoReturn
 
@@ -17,7 +17,7 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
-from sensched.commands.arguments import SWEEP_FLAGS, hydra_arguments, parse_arguments
+from sensched.commands.arguments import SWEEP_FLAGS, Arguments, first_job, hydra_arguments, parse_arguments
 from sensched.commands.help import help_text
 from sensched.commands.hydra_errors import explained
 from sensched.commands.jobs import run_job
@@ -40,13 +40,26 @@ def run(command: str, words: list[str]) -> None:
             print(help_text(command, arguments))
             raise SystemExit(0)
         with _unwinding_on_sigterm():
-            _run_hydra(f"sensched {command}", hydra_arguments(command, arguments), command)
+            _run_jobs(command, arguments)
     except (HydraException, OmegaConfBaseException) as error:
         raise SystemExit(f"error: {explained(error, arguments)}") from None
     except (NotADirectoryError, FileExistsError, PermissionError) as error:
         raise SystemExit(f"error: {error}") from None
     except KeyboardInterrupt as interruption:
         _exit_interrupted(interruption)
+
+
+def _run_jobs(command: str, arguments: Arguments) -> None:
+    program = f"sensched {command}"
+    try:
+        _run_hydra(program, hydra_arguments(command, arguments), command)
+    except HydraException as error:
+        if "--multirun" in str(error) and not arguments.has(*SWEEP_FLAGS, "-r", "--run"):
+            # If any setting is wrong, Hydra misses that a search implies -m, and asks for that instead.
+            # Showing the settings of one job raises the real error.
+            with redirect_stdout(io.StringIO()):
+                _run_hydra(program, [*first_job(arguments.overrides), *arguments.flags, "--cfg", "job"])
+        raise
 
 
 def complete(arguments: list[str], commands: Collection[str]) -> None:

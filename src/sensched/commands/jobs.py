@@ -28,11 +28,13 @@ from sensched.commands.searches import is_search
 from sensched.settings.run_config import TRIGGERS, RunConfig
 from sensched.storage.runs import ANALYSIS, CONFIG, FAILURE, REFUSAL, RESULTS, InUse, Run
 from sensched.targets import TARGET
+from sensched.tasks.damaged_results import set_damaged_results_aside
 
 log = logging.getLogger(__name__)
 
 # These are the user's to mend, so they are shown without a traceback.
 EXPECTED_ERRORS = (InputError, OSError, MemoryError)
+TRIAL_LOCK = ".trial.lock"
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,17 @@ def run_job(work: Callable[[Job], float | None], composed: DictConfig) -> float 
 
     Alone, bad input ends the program. In a sweep any failure is recorded, and costs infinity.
     """
+    from filelock import FileLock
+
+    hydra = HydraConfig.get()
+    if hydra.mode != RunMode.MULTIRUN or not is_search(hydra.sweeper):
+        return _run_job(work, composed, in_search=False)
+    # Trials with the same values share a folder. The later one waits, and then reuses the result.
+    with FileLock(Path(hydra.runtime.output_dir) / TRIAL_LOCK):
+        return _run_job(work, composed, in_search=True)
+
+
+def _run_job(work: Callable[[Job], float | None], composed: DictConfig, in_search: bool) -> float | None:
     hydra = HydraConfig.get()
     folder = Path(hydra.runtime.output_dir)
     in_sweep = hydra.mode == RunMode.MULTIRUN
@@ -118,8 +131,10 @@ def run_job(work: Callable[[Job], float | None], composed: DictConfig) -> float 
         config = run_config(composed, overrides)
         if hydra.job.name != TRIGGERS:
             config = _without_triggers(config)
+        if in_sweep:
+            set_damaged_results_aside(folder)
         with threadpool_limits(whole("threads", config.threads)):
-            return work(Job(config, folder, in_sweep, in_sweep and is_search(hydra.sweeper)))
+            return work(Job(config, folder, in_sweep, in_search))
     except KeyboardInterrupt as interruption:
         if hydra.job.name == "train" and not in_sweep:
             _note_how_to_resume(interruption, str(composed.get("resume") or short_path(folder)))

@@ -1,5 +1,7 @@
 """A search is a sweep whose values a sweeper such as Optuna's chooses. This records one, and sums it up."""
 
+import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,8 @@ from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError
 from sensched.report.formats import figure
 from sensched.report.score_text import cost_text
-from sensched.storage.runs import RESULTS, SEARCH, Run
+from sensched.storage.runs import CONFIG, RESULTS, SEARCH, Run
+from sensched.tasks.damaged_results import is_damaged
 
 # Optuna's sweeper writes its best trial into this file.
 OPTUNA_RESULT = "optimization_results.yaml"
@@ -20,9 +23,16 @@ def is_search(sweeper: Any) -> bool:
     return not str(sweeper["_target_"]).endswith(".BasicSweeper")
 
 
+def is_in_database(sweeper: Any) -> bool:
+    """Without a name, each command would begin a new study there."""
+    return bool(sweeper.get("storage") and sweeper.get("study_name"))
+
+
 def begin_search(config: DictConfig, folder: Path) -> None:
     """Record the search in its folder. If one has run there, this must go on with it."""
     sweeper: Any = OmegaConf.to_container(config.hydra.sweeper, enum_to_str=True)
+    if sweeper.get("direction", "minimize") not in ("minimize", ["minimize"]):
+        raise InputError("a search minimises one cost, so hydra.sweeper.direction must be minimize")
     trials = sweeper.pop("n_trials", None)
     overrides = sorted(one for one in config.hydra.overrides.task if not one.startswith("launcher="))
     # The settings too, since a file of the user's may have changed under the same command.
@@ -33,10 +43,28 @@ def begin_search(config: DictConfig, folder: Path) -> None:
     if _trials(folder) or record.has(OPTUNA_RESULT):
         earlier = record.read(SEARCH) if record.has(SEARCH) else {}
         if reason := _why_not_continued(earlier, search):
-            raise SystemExit(
-                f"error: {folder} already holds a search, {reason}. Or set a new hydra.sweep.dir"
-            )
+            raise InputError(f"{folder} already holds a search, {reason}. Or set a new hydra.sweep.dir")
     record.write(SEARCH, search)
+    if is_in_database(sweeper):
+        _continue_study(config.hydra.sweeper, folder)
+
+
+def _continue_study(sweeper: DictConfig, folder: Path) -> None:
+    """Make the study propose its damaged trials again, and then new values."""
+    import optuna
+
+    try:
+        study = optuna.load_study(study_name=sweeper.study_name, storage=sweeper.storage)
+    except KeyError:
+        return
+    tried = [trial.params for trial in study.trials if trial.params]
+    if sweeper.sampler.get("seed") is not None:
+        # The database keeps no random state, so the same seed would draw the same values.
+        sweeper.sampler.seed += len(tried)
+    for run in _runs(folder):
+        if is_damaged(run, RESULTS) and (matches := [values for values in tried if _was_given(run, values)]):
+            with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+                study.enqueue_trial(matches[0])
 
 
 def best_trial(folder: Path) -> list[str]:
@@ -44,8 +72,9 @@ def best_trial(folder: Path) -> list[str]:
     trials = _trials(folder)
     if not trials:
         return []
-    # Of trials that tie, Optuna names the earliest.
-    trials.sort(key=lambda trial: (trial[0].folder / RESULTS).stat().st_mtime_ns)
+    # Of trials that tie, we name the one that Optuna names.
+    best_values = _best_values(folder)
+    trials.sort(key=lambda trial: not _was_given(trial[0], best_values))
     run, results = min(trials, key=lambda trial: trial[1].objective or 0)
     typed = run.config.overrides
     return [
@@ -54,6 +83,19 @@ def best_trial(folder: Path) -> list[str]:
         f"Its objective is {figure(results.objective)}.",
         f"Its cost on outcomes that the search never saw is {cost_text(results.reference.best_known())}.",
     ]
+
+
+def _best_values(folder: Path) -> dict[str, Any]:
+    """Those of Optuna's best trial. Another sweeper may leave none."""
+    file = folder / OPTUNA_RESULT
+    verdict: Any = OmegaConf.to_container(OmegaConf.load(file)) if file.is_file() else {}
+    return verdict.get("best_params", {})
+
+
+def _was_given(run: Run, values: Mapping[str, Any]) -> bool:
+    """Whether the trial was run with these values of Optuna's."""
+    typed = run.config.overrides
+    return all(typed.get(name.lstrip("+")) == str(value) for name, value in values.items())
 
 
 def _swept(trials: list[Run]) -> list[str]:
@@ -70,7 +112,7 @@ def _why_not_continued(earlier: dict[str, Any], search: dict[str, Any]) -> str |
         return "whose settings were not recorded: remove it"
     if any(earlier.get(part) != search[part] for part in ("sweeper", "overrides", "settings")):
         return f"with other settings: give those in its {SEARCH}"
-    if sweeper.get("storage") and sweeper.get("study_name"):
+    if is_in_database(sweeper):
         return None
     if (sweeper.get("sampler") or {}).get("seed") is None:
         return "which cannot go on, since its sampler had no seed: remove it, and start with search=optuna"
@@ -79,11 +121,17 @@ def _why_not_continued(earlier: dict[str, Any], search: dict[str, Any]) -> str |
     return None
 
 
+def _runs(folder: Path) -> list[Run]:
+    """The trials whose settings can be read."""
+    runs = [Run(file.parent) for file in sorted(folder.glob(f"*/{CONFIG}"))]
+    return [run for run in runs if not is_damaged(run, CONFIG)]
+
+
 def _trials(folder: Path) -> list[tuple[Run, Results]]:
     """Those that have finished."""
     trials = []
-    for file in sorted(folder.glob(f"*/{RESULTS}")):
-        run = Run(file.parent)
-        with suppress(InputError):
-            trials.append((run, Results.from_dict(run.read(RESULTS))))
+    for run in _runs(folder):
+        if not is_damaged(run, RESULTS):
+            with suppress(InputError):
+                trials.append((run, Results.from_dict(run.read(RESULTS))))
     return [(run, results) for run, results in trials if results.objective is not None]

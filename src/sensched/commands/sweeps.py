@@ -11,7 +11,8 @@ from hydra.core.override_parser.types import Override
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
-from sensched.commands.searches import begin_search, best_trial, is_search
+from sensched.checks import InputError
+from sensched.commands.searches import begin_search, best_trial, is_in_database, is_search
 from sensched.storage.runs import FAILURE, REFUSAL
 
 MAX_NAME = 120
@@ -73,7 +74,11 @@ class Summary(Callback):
     def on_multirun_start(self, config: DictConfig, **_: Any) -> None:
         self._earlier = _failures(Path(config.hydra.sweep.dir))
         if is_search(config.hydra.sweeper):
-            begin_search(config, Path(config.hydra.sweep.dir))
+            try:
+                begin_search(config, Path(config.hydra.sweep.dir))
+            except InputError as error:
+                # Hydra would turn an Exception into a warning, and run the search.
+                raise SystemExit(f"error: {error}") from None
         print(f"Sweep in {config.hydra.sweep.dir}", flush=True)
 
     def on_multirun_end(self, config: DictConfig, **_: Any) -> None:
@@ -88,7 +93,8 @@ class Summary(Callback):
                 path.unlink()
         if new:
             names = "; ".join(path.parent.name for path in new)
-            raise SystemExit(f"error: {len(new)} job(s) failed; the same command tries them again: {names}")
+            retry = "" if is_in_database(config.hydra.sweeper) else "; the same command tries them again"
+            raise SystemExit(f"error: {len(new)} job(s) failed{retry}: {names}")
 
 
 def _failures(folder: Path) -> set[tuple[Path, bytes]]:

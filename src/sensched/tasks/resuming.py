@@ -18,6 +18,7 @@ from sensched.storage.scenario_file import scenario_digest
 from sensched.targets import TARGET, is_named, targets_in
 from sensched.tasks.building.assembly import build_scenario, generators
 from sensched.tasks.building.channels import build_channels
+from sensched.tasks.damaged_results import is_damaged
 from sensched.tasks.named_code import current_name, warn_if_changed
 
 log = logging.getLogger(__name__)
@@ -113,7 +114,7 @@ def resumed_scenario(run: Run, config: RunConfig) -> Scenario:
 
 def is_finished(run: Run, config: RunConfig, baselines: Section, needs_objective: bool) -> bool:
     """Whether the folder already holds what training by `config` and scoring `baselines` would leave."""
-    if not run.has(RESULTS):
+    if not run.has(RESULTS) or is_damaged(run, HISTORY):
         return False
     saved = run.config
     if run.has(HISTORY) and _would_train_further(run.read(HISTORY), saved):
