@@ -1,6 +1,8 @@
 """Tuning with Optuna, and what a sweep leaves for TensorBoard."""
 
 import csv
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +25,14 @@ SCORING = [
     "baseline.index.success=interval(0.1,0.9)",
     *BRIEF[2:],
 ]
+
+
+TINY = ["scenario=tiny_2x1", "baseline=none", *BRIEF]
+STUDY = ["hydra.sweeper.storage=sqlite:///study.db", "hydra.sweeper.study_name=mine"]
+
+
+def tune_baseline(trials, *more, folder="search"):
+    main([*SCORING, "search=optuna", f"hydra.sweeper.n_trials={trials}", f"hydra.sweep.dir={folder}", *more])
 
 
 def search(trials, *more, folder="search"):
@@ -131,6 +141,110 @@ def test_a_search_in_a_database_goes_on():
         )
     objectives = [trial["objective"] for trial in trials_in("search").values()]
     assert len(objectives) == 2 and verdict("search")["best_value"] == min(objectives)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_a_seeded_search_in_a_database_goes_on_with_new_values():
+    for folder in ("one", "other"):
+        for _ in range(2):
+            tune_baseline(2, f"hydra.sweeper.storage=sqlite:///{folder}.db", STUDY[1], folder=folder)
+    assert len(trials_in("one")) == 4
+    assert trials_in("one").keys() == trials_in("other").keys()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_a_search_in_a_database_does_not_promise_to_try_a_failure_again():
+    with pytest.raises(SystemExit, match=r"1 job\(s\) failed: baseline"):
+        tune_baseline(1, *STUDY, "evaluation.warmup=-1")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("study", [[], STUDY], ids=["memory", "database"])
+def test_a_damaged_trial_is_tried_again(study, capsys):
+    tune_baseline(2, *study)
+    before = trials_in("search")
+    for name, damage in zip(before, ["{", '{"format": 2, "policies": {}}']):
+        Path("search", name, "results.json").write_text(damage)
+    capsys.readouterr()
+    tune_baseline(2, *study)
+    assert trials_in("search") == before
+    assert "Best of 2 trials" in capsys.readouterr().out
+
+
+def test_a_search_with_a_damaged_record_is_refused():
+    tune_baseline(1)
+    Path("search/search.json").write_text("{")
+    with pytest.raises(SystemExit, match=r"search\.json: line 1: not valid JSON"):
+        tune_baseline(1, "scenario_seed=1")
+
+
+@pytest.mark.slow
+def test_parallel_trials_with_the_same_values_are_run_once():
+    parallel = ["launcher=joblib", "hydra.launcher.n_jobs=2", "hydra.sweeper.n_jobs=2"]
+    words = ["train", "search=optuna", *TINY, "seed=choice(1)", "hydra.sweeper.n_trials=2", *parallel]
+    command = [sys.executable, "-m", "sensched", *words, "hydra.sweep.dir=search"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=280, check=False)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("already finished, so reused") == 1
+    assert verdict("search")["best_value"] == trials_in("search")["seed=1"]["objective"]
+
+
+@pytest.mark.slow
+def test_of_trials_that_tie_we_name_the_same_as_optuna(capsys):
+    # The baseline's score does not depend on this limit.
+    tied = ["baseline=index", "optimum.max_states=range(1000,9000)", "hydra.sweeper.n_trials=3"]
+    command = ["evaluate", "search=optuna", "scenario=tiny_4x2", *BRIEF[2:], *tied, "hydra.sweep.dir=search"]
+    main(command)
+    assert len({trial["objective"] for trial in trials_in("search").values()}) == 1
+    best = f"search/optimum.max_states={verdict('search')['best_params']['optimum.max_states']}"
+    Path(best, "results.json").write_text("")
+    capsys.readouterr()
+    main(command)
+    assert f"Best of 3 trials: {best}\n" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("space", ["seed=range(1,3)", "seed=1,2"])
+@pytest.mark.parametrize(
+    ("wrong", "message"),
+    [
+        ("agent.discont=0.5", "there is no setting agent.discont; did you mean agent.discount"),
+        ("hydra.sweeper.n_trails=2", "hydra.sweeper.n_trails"),
+        ("agent=dqm", "agent/dqm"),
+        ("hydra/sweeper/sampler=grid", "grid has none; to try every combination, .* -m seed=1,2,3"),
+        ("hydra.sweeper.direction=maximize", "direction must be minimize"),
+        ("hydra.sweeper.direction=[minimize,minimize]", "minimises one cost"),
+    ],
+)
+def test_a_wrong_setting_of_a_search_is_named(space, wrong, message):
+    with pytest.raises(SystemExit, match=message):
+        main(["train", "search=optuna", *TINY, space, wrong])
+    assert not Path("outputs").exists()
+
+
+def test_a_misspelt_setting_is_named_if_a_file_asks_for_the_search():
+    file = Path("mine/experiment/tune.yaml")
+    file.parent.mkdir(parents=True)
+    file.write_text("# @package _global_\ndefaults:\n  - override /search: optuna")
+    with pytest.raises(SystemExit, match="there is no setting sead"):
+        main([*SCORING, "--config-dir", "mine", "experiment=tune", "sead=1"])
+
+
+def test_a_range_without_a_search_still_asks_for_a_sweep(capsys):
+    with pytest.raises(SystemExit, match="requires --multirun"):
+        main(["train", *TINY, "seed=range(1,3)"])
+    assert capsys.readouterr().out == ""
+
+
+@pytest.mark.slow
+def test_a_range_includes_its_end_only_in_a_search():
+    command = [*SCORING[:3], *BRIEF[2:], "radio.price=range(1,3)"]
+    main([*command, "search=optuna", "hydra.sweeper.n_trials=2", "hydra.sweep.dir=search"])
+    main([*command, "-m", "hydra.sweep.dir=sweep"])
+    assert "radio.price=3" in trials_in("search")
+    assert trials_in("sweep").keys() == {"radio.price=1", "radio.price=2"}
 
 
 def test_the_objective_never_meets_the_scored_part_of_a_log():

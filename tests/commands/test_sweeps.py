@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import BRIEF, ROOT, costs, run
+from helpers import BRIEF, ROOT, costs, read, run
 
 from sensched.commands.cli import main
 from sensched.commands.sweeps import job_folder
@@ -33,6 +33,51 @@ def test_a_sweep_survives_a_failure_and_picks_up_again(capsys):
     capsys.readouterr()
     main(["report", f"run={sweep}"])
     assert "agent.discount must be a number" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [
+        ("train", "results.json"),
+        ("train", "history.json"),
+        ("evaluate", "results.json"),
+        ("analyze", "analysis.json"),
+    ],
+)
+def test_a_job_with_a_damaged_file_is_done_again(command, name):
+    words = [command, "-m", *JOB, "hydra.sweep.dir=sweep"]
+    main(words)
+    file = Path("sweep/job", name)
+    before = read(file)
+    for damage in (file.read_bytes()[:50], b"\xff\x00", b"[]"):
+        file.write_bytes(damage)
+        main(words)
+        assert read(file) == before
+
+
+@pytest.mark.slow
+def test_a_damaged_evaluation_of_one_among_several_runs_is_done_again():
+    main(["train", "-m", *JOB, "seed=0,1", "hydra.sweep.dir=trained"])
+    words = ["evaluate", "-m", "run=trained", "baseline=index", "hydra.sweep.dir=sweep"]
+    main(words)
+    folder = Path("sweep/job/seed=1")
+    before = costs(folder)
+    (folder / "results.json").write_text("{")
+    main(words)
+    assert costs(folder) == before
+    assert (folder / "results.json.damaged").read_text() == "{"
+
+
+def test_results_from_a_newer_version_are_not_taken_for_damaged(capsys):
+    words = ["evaluate", "-m", *JOB, "hydra.sweep.dir=sweep"]
+    main(words)
+    file = Path("sweep/job/results.json")
+    file.write_text('{"format": 99}')
+    with pytest.raises(SystemExit, match="failed"):
+        main(words)
+    assert "get a newer one" in capsys.readouterr().err
+    assert read(file) == {"format": 99}
 
 
 def test_a_sweep_does_not_reuse_another_sweeps_results():
