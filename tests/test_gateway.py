@@ -23,6 +23,10 @@ HEAVY = {
     "gymnasium",
     "h5py",
     "filelock",
+    "jinja2",
+    "pandas",
+    "dateutil",
+    "chardet",
 }
 RUNS = [
     ("channel=frozen",),

@@ -1,4 +1,4 @@
-"""The largest value of each setting that takes memory. docs/your-problem.md lists them."""
+"""The largest value of each setting that takes memory."""
 
 from typing import Any
 

@@ -104,9 +104,9 @@ def test_a_policy_that_ignores_real_errors_costs_what_it_does_without_them(plant
 @pytest.mark.slow_but_first
 @pytest.mark.parametrize("name", SETS)
 def test_the_largest_error_costs_what_the_reference_says(name):
-    scores = sensched.compare(scenario_of(name), baselines="largest_error", slots=100_000)
+    scores = sensched.compare(scenario_of(name), baselines="largest_error", slots=1_000_000)
     assert scores["largest_error"]["average_cost"] == pytest.approx(
-        REFERENCE[name]["largest_error"], rel=0.01
+        REFERENCE[name]["largest_error"], rel=0.004
     )
 
 

@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 TABULATED_AGES = 4096
 MOST_TABULATED_AGES = 2**16
 LARGEST = 1e300
+# With a higher power, the cost overflows within a thousand slots.
+MAX_POWER = 100
 # A table's tail is compared with the function after so many doublings of the age.
 CHECKED_DOUBLINGS = np.arange(1, 5)
 # A function that has stopped rising at these ages has a limit.
@@ -34,7 +36,7 @@ class Age(Source):
 
     Args:
         scale: a positive factor.
-        power: at least 0.
+        power: from 0 to 100.
         base: at least 1.
         name: what tables and figures call it.
         weight: a further factor, as for a `Process`.
@@ -59,6 +61,8 @@ class Age(Source):
                 f"the cost {self.scale:g} * x^{self.power:g} * {self.base:g}^x must be positive and never "
                 "fall with age: it needs scale > 0, power >= 0 and base >= 1"
             )
+        if self.power > MAX_POWER:
+            raise InputError(f"power is too large: it is {self.power:g}, and the limit is {MAX_POWER}")
 
     @staticmethod
     def from_function(cost: Callable[[int], float], name: str = "") -> "AgeTable":
