@@ -90,8 +90,8 @@ def _draw_series(axes: Axes, row: int, read: AsRead, is_used: bool) -> None:
     axes.broken_barh(gaps, (row - HEIGHT / 2, HEIGHT), color=GAP_COLOUR, lw=0.3)
     if read.dropped[:, row].any():
         marks = times[read.dropped[:, row]]
-        style = {"color": PALETTE[1], "ms": 3, "mew": 0.7, "label": "a word or a sentinel, left out"}
-        axes.plot(marks, np.full(len(marks), row), "x", **style)
+        label = "a word or a sentinel, left out"
+        axes.plot(marks, np.full(len(marks), row), "x", color=PALETTE[1], ms=3, mew=0.7, label=label)
     if missing.all():
         return
     low, high = np.nanmin(values), np.nanmax(values)

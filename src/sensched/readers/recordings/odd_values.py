@@ -91,9 +91,10 @@ def logs_changes(by_sensor: list[np.ndarray]) -> bool:
     repeats = smallest = 0
     for readings in by_sensor:
         steps = np.abs(np.diff(readings))
-        repeats += np.count_nonzero(steps == 0)
-        smallest += np.count_nonzero((steps > 0) & (steps < 1.01 * steps[steps > 0].min(initial=np.inf)))
-    return bool(smallest >= FEWEST_STEPS + len(by_sensor) and 10 * repeats < smallest)
+        repeats += int(np.sum(steps == 0))
+        moves = steps[steps > 0]
+        smallest += int(np.sum(moves < 1.01 * moves.min(initial=np.inf)))
+    return smallest >= FEWEST_STEPS + len(by_sensor) and 10 * repeats < smallest
 
 
 def _wild(readings: np.ndarray, apart: list[float]) -> list[float]:

@@ -25,7 +25,7 @@ def resolved(source: Any) -> Any:
     """A DataFrame as it is, or else the list of the files that some paths or patterns stand for."""
     if hasattr(source, "itertuples"):
         return source
-    files = []
+    files: list[Any] = []
     for one in listed(source):
         if not isinstance(one, str | os.PathLike):
             raise InputError(f"a recording is a file, a list of files or a DataFrame, not {one!r:.60}")
