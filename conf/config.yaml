@@ -68,6 +68,10 @@ triggers: # for sensched triggers; docs/triggers.md explains these
     batch_size: 256
     learning_rate: 0.003
 
+report: # for sensched report; docs/reports.md explains these
+  relative_to: null # a policy that ratios and differences are taken from; null is the lower bound, and the best agent
+  names: null # what tables and figures call the policies, as in {index:Whittle}, or a YAML file with such pairs
+
 hydra:
   output_subdir: null # a run keeps its own config.yaml, which is never overwritten by another run
   run:

@@ -36,6 +36,7 @@ from sensched.readers.logs.log_file import read_log
 from sensched.readers.plants.plant_file import read_processes
 from sensched.readers.recordings.recording_file import read_recording
 from sensched.readers.surveys.k7 import read_survey
+from sensched.report.data_frames import load_results
 from sensched.scheduling.protocol import Policy
 from sensched.storage.scenario_file import load_scenario, save_scenario
 from sensched.tasks.analyzing import Analysis, analyze
@@ -90,6 +91,7 @@ __all__ = [
     "evaluate",
     "fit_triggers",
     "load_monitor",
+    "load_results",
     "load_run",
     "load_scenario",
     "load_scheduler",

@@ -5,9 +5,9 @@ import pytest
 from helpers import BRIEF, costs
 from hypothesis import given
 from hypothesis import strategies as st
+from sensched.report.cost_axis import height_of
 
 from sensched.commands.cli import main
-from sensched.report.cost_axis import height_of
 from sensched.report.curves import history_figure
 from sensched.report.formats import Table
 from sensched.report.history import History

@@ -88,6 +88,8 @@ HELP = {
 
           sensched report outputs/NAME
           sensched report outputs/NAME hydra.run.dir=figures  into another folder
+          sensched report outputs/NAME report.relative_to=index
+          sensched report outputs/NAME 'report.names={agent:Ours,index:Whittle}'
         """
     ),
 }

@@ -11,7 +11,7 @@ from sensched.agents.settings import AGENT_PARTS
 from sensched.checks import InputError
 from sensched.commands.scenario_setting import with_scenario
 from sensched.settings.defaults import default, kind_defaults
-from sensched.settings.run_config import TOP_LEVEL, TRIGGERS, RunConfig
+from sensched.settings.run_config import OF_ONE_COMMAND, TOP_LEVEL, RunConfig
 from sensched.targets import TARGET, is_named
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ NEEDED_GROUPS = (
     "validation",
     "trainer",
     "logger",
-    TRIGGERS,
+    *OF_ONE_COMMAND,
 )
 OPTIONAL_GROUPS = ("baseline", "callbacks", "extension")
 
@@ -69,7 +69,7 @@ def unused_settings(config: Mapping[str, Any], unresolved: str) -> list[str]:
 
 def _known_keys(config: Mapping[str, Any]) -> dict[str, Collection[str]]:
     """For each group whose keys are ours to say."""
-    known = {group: default(group) for group in ("radio", "validation", TRIGGERS)}
+    known = {group: default(group) for group in ("radio", "validation", *OF_ONE_COMMAND)}
     known["system"] = kind_defaults("system", config["system"].get("kind"))
     for group in ("channel", "logger"):
         if not is_named(config[group]):

@@ -8,7 +8,7 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,7 @@ from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError
 from sensched.commands.hydra_config import run_config
 from sensched.commands.searches import is_search
-from sensched.settings.run_config import TRIGGERS, RunConfig
+from sensched.settings.run_config import OF_ONE_COMMAND, RunConfig
 from sensched.storage.runs import ANALYSIS, CONFIG, FAILURE, REFUSAL, RESULTS, InUse, Run
 from sensched.targets import TARGET
 from sensched.tasks.damaged_results import set_damaged_results_aside
@@ -128,9 +128,7 @@ def _run_job(work: Callable[[Job], float | None], composed: DictConfig, in_searc
     for name in (FAILURE, REFUSAL):
         (folder / name).unlink(missing_ok=True)
     try:
-        config = run_config(composed, overrides)
-        if hydra.job.name != TRIGGERS:
-            config = _without_triggers(config)
+        config = _for_command(hydra.job.name, run_config(composed, overrides))
         if in_sweep:
             set_damaged_results_aside(folder)
         with threadpool_limits(limits.size("threads", config.threads)):
@@ -152,10 +150,12 @@ def _run_job(work: Callable[[Job], float | None], composed: DictConfig, in_searc
             folder.rmdir()
 
 
-def _without_triggers(config: RunConfig) -> RunConfig:
-    if typed := config.typed(TRIGGERS):
-        raise InputError(f"{typed[0]} is for the command sensched triggers")
-    return replace(config, triggers={})
+def _for_command(command: str, config: RunConfig) -> RunConfig:
+    """Without the settings of other commands, so that a run does not record them."""
+    others = [name for name in OF_ONE_COMMAND if name != command]
+    if typed := config.typed(*others):
+        raise InputError(f"{typed[0]} is for the command sensched {typed[0].split('.')[0]}")
+    return RunConfig.from_dict({**config, **{name: {} for name in others}})
 
 
 def short_path(path: Path) -> str:

@@ -1,11 +1,14 @@
 """`sensched report`: tables, figures and a page for a run or a sweep."""
 
 from pathlib import Path
+from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
 
 from sensched.checks import InputError
 from sensched.commands.jobs import Job, short_path
+from sensched.readers.documents.loading import read_document
+from sensched.readers.text import reading
 from sensched.report.page import write_report
 from sensched.report.study import load_study
 from sensched.report.terminal import print_table
@@ -24,10 +27,22 @@ def report(job: Job) -> None:
     job.refuse(reason, "resume", "experiment", *PROBLEM, *SCORING, *training)
     source = Path(str(job.config.run)).expanduser().absolute()
     folder = job.folder if _names_own_folder() else source / "report"
-    tables = write_report(load_study(source), f"sensched: {source.name}", folder)
+    reference = job.config.report["relative_to"]
+    study = load_study(source).named(_names(job.config.report["names"]), reference and str(reference))
+    tables = write_report(study, f"sensched: {source.name}", folder)
     for table in tables:
         print_table(table)
     print(f"Open {short_path(folder / 'report.html')}; the tables and figures are beside it.")
+
+
+def _names(setting: Any) -> dict[str, str]:
+    names = setting or {}
+    if isinstance(names, str):
+        with reading(names) as file:
+            names = read_document(file)
+    if not isinstance(names, dict) or not all(isinstance(name, str | int | float) for name in names.values()):
+        raise InputError("report.names must give policies new names, as in 'report.names={index:Whittle}'")
+    return {str(old): str(name) for old, name in names.items()}
 
 
 def _names_own_folder() -> bool:

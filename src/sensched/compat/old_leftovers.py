@@ -9,6 +9,8 @@ from sensched.problem.channels.markov import HiddenMarkov
 
 CHUNK = 1024
 CHAINS = {"markov": HiddenMarkov, "fading": Fading}
+LINEAR_BELOW = 0.1
+LARGEST_GAP = 1e4
 BASELINE_STYLES = ("--", "-.", ":", (0, (6, 2, 1, 2, 1, 2)), (0, (8, 3)), (0, (1, 3)))
 
 

@@ -2,6 +2,7 @@
 
 from sensched import compat
 from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results, Score, gap
+from sensched.report.differences import difference
 from sensched.report.formats import Table, figure, interval, percent
 from sensched.report.provenance import provenance
 from sensched.report.score_text import (
@@ -14,7 +15,7 @@ from sensched.report.score_text import (
     mismatch_notes,
     rank,
 )
-from sensched.report.shortfall import difference, shortfalls
+from sensched.report.shortfall import shortfalls
 
 BOUND_NAMES = {
     "optimum": "certified optimum",
@@ -69,7 +70,7 @@ def _details(name: str, results: Results) -> list[str]:
 def _difference_text(score: Score, reference: Score) -> str:
     if score.difference is None:
         return ""
-    value, half_width = difference(score, reference)
+    value, half_width, _ = difference(score, reference)
     return interval(value, None if score.drifts or reference.drifts else half_width, "+")
 
 

@@ -11,12 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Transform
 
 from sensched import compat
 from sensched.analysis.scoring.results import Results
-from sensched.report.cost_axis import scale_costs
+from sensched.report.draws import Interval
 from sensched.report.history import History, Points, training_costs, validation_costs
 from sensched.report.levels import Levels, draw_levels
+from sensched.report.scales import Curves, dodged, scale
 from sensched.report.style import (
     COLUMN,
     EXCESS_SHOWN,
@@ -33,9 +35,14 @@ from sensched.report.style import (
 
 # A baseline alone stretches the axis only to this many times the best excess.
 BASELINES_SHOWN = 1.5
+# The axis shows all of a curve, unless that makes it so many times as long as the later episodes need.
+LONGEST_START = 3
+# With more error bars on a curve, its neighbours' would not show.
+MOST_BARS = 6
+MOST_MARKERS = 25
 PANEL_HEIGHT = 2.3
 TRAINING_STYLE: dict[str, Any] = {"lw": 0.6, "alpha": 0.55}
-VALIDATION_STYLE: dict[str, Any] = {"lw": 1.2, "marker": "o", "ms": 2.2}
+VALIDATION_STYLE: dict[str, Any] = {"lw": 1, "marker": "o", "ms": 3}
 
 
 @dataclass(frozen=True)
@@ -86,18 +93,22 @@ def history_figure(
 
 
 def draw_learning(axes: Axes, curves: Sequence[Curve], levels: Levels, with_costs: bool = True) -> None:
-    """Draw `curves` over `levels`. A line is the median over the seeds, and its band their range.
+    """Draw `curves` over `levels`. A line is the median over the seeds, and its bars their range.
 
     With `with_costs`, each level's name is followed by its cost.
     """
     lines = [curve.training for curve in curves]
     lines += [curve.validation.costs for curve in curves if curve.is_validated]
-    lowest, knee = _linear_part(lines, levels, has_rivals=len(curves) > 1)
-    # A cost that overflowed is drawn at the height of the highest one that did not.
-    highest = max(knee, *(float(costs[costs < PLOTTABLE].max(initial=0)) for costs in lines))
-    scale_costs(axes, lowest, knee, highest)
-    for curve in curves:
-        _draw_curve(axes, curve, highest)
+    lowest, top = _later_range(lines, levels, has_rivals=len(curves) > 1)
+    highest = max(top, *(float(costs.max()) for costs in lines))
+    scale(axes.yaxis, lowest, highest if highest - lowest <= LONGEST_START * (top - lowest) else top)
+    drawing = Curves(axes)
+    for position, curve in enumerate(curves):
+        place = dodged(axes, position, len(curves)) if len(curve.training) > 1 else axes.transData
+        _draw_curve(drawing, curve, place, is_alone=len(curves) == 1)
+    # Lines that are moved sideways do not count toward the limits.
+    episodes = max(curve.training.shape[1] for curve in curves)
+    axes.set_xlim(-0.04 * episodes, 1.04 * episodes)
     axes.set(xlabel="episode", ylabel="average cost")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     draw_levels(axes, levels, with_costs)
@@ -105,32 +116,37 @@ def draw_learning(axes: Axes, curves: Sequence[Curve], levels: Levels, with_cost
 
 def line_kinds(curves: Sequence[Curve]) -> list[Line2D]:
     """For a legend, in which the colours name the agents."""
-    if not any(curve.is_validated for curve in curves):
+    if len({curve.label for curve in curves}) > 1 or not any(curve.is_validated for curve in curves):
         return []
     training = Line2D([], [], color="0.3", label="training", **TRAINING_STYLE)
     return [training, Line2D([], [], color="0.3", label="validation", **VALIDATION_STYLE)]
 
 
-def _draw_curve(axes: Axes, curve: Curve, ceiling: float) -> None:
-    def draw(points: Points, **style: Any) -> Line2D:
-        costs = points.costs.clip(max=ceiling)
-        axes.fill_between(points.episodes, costs.min(0), costs.max(0), color=curve.colour, alpha=0.12, lw=0)
-        [line] = axes.plot(points.episodes, np.median(costs, 0), color=curve.colour, **style)
-        return line
-
+def _draw_curve(drawing: Curves, curve: Curve, place: Transform, is_alone: bool) -> None:
+    """Beside other agents, the noisy cost in training shows only for want of a validation."""
     episodes = np.arange(1, curve.training.shape[1] + 1)
-    # So short a line could be overlooked.
-    marker = "." if len(episodes) < 3 else ""
-    line = draw(Points(episodes, curve.training), marker=marker, **TRAINING_STYLE)
-    if curve.is_validated:
-        line = draw(curve.validation, **VALIDATION_STYLE)
-    line.set_label(literal(curve.label))
+    if is_alone and curve.is_validated:
+        drawing.line(episodes, np.median(curve.training, 0), color=curve.colour, **TRAINING_STYLE)
+    points = curve.validation if curve.is_validated else Points(episodes, curve.training)
+    ranges = [Interval(np.median(costs), costs.min(), costs.max()) for costs in points.costs.T]
+    step = math.ceil(len(ranges) / MOST_BARS)
+    drawing.draw(
+        points.episodes.tolist(),
+        ranges,
+        color=curve.colour,
+        label=literal(curve.label),
+        transform=place,
+        # So short a line could be overlooked.
+        marker="o" if curve.is_validated or len(ranges) < 3 else "",
+        markevery=math.ceil(len(ranges) / MOST_MARKERS),
+        errorevery=((len(ranges) - 1) % step, step),
+    )
 
 
-def _linear_part(lines: list[np.ndarray], levels: Levels, has_rivals: bool) -> tuple[float, float]:
-    """The lowest and the highest cost on the linear part of the axis."""
+def _later_range(lines: list[np.ndarray], levels: Levels, has_rivals: bool) -> tuple[float, float]:
+    """The lowest and the highest cost that the axis must show."""
     baselines = [cost for cost in levels.baseline_costs.values() if cost < np.inf]
-    # Between rivals the later differences matter, so more of their start is compressed.
+    # Between rivals the later differences matter, so more of their start may be cut off.
     top = _highest_shown(lines, baselines, levels.floor, 0.5 if has_rivals else 0.25)
     lowest = [costs.min() for costs in lines]
     return min(*lowest, *baselines, levels.lower_bound or top, top), top

@@ -27,6 +27,7 @@ LATEX = {
     "[": "{[}",
     "*": "{*}",
     "±": r"$\pm$",
+    "∞": r"$\infty$",
 }
 # A heat map runs from orange for 0, through white, to blue for 1.
 ORANGE = (230, 120, 40)

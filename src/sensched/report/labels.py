@@ -1,5 +1,6 @@
 """Names each group of runs by the settings that tell it from the other groups."""
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -69,6 +70,15 @@ def labelled(
     return sorted(found, key=lambda group: _natural_order(group[0]))
 
 
+def varied_settings(runs: list[Finished]) -> list[str]:
+    """The typed settings that differ between `runs`, and then any others that tell more of them apart."""
+    typed = dict.fromkeys(name for run in runs for name in run.settings.overrides)
+    varied = [name for name in typed if _count_labels(runs, [name]) > 1]
+    groups = ("scenario", "system", "channel", "agent")
+    others = dict.fromkeys([*groups, *(name for run in runs for name in flatten(run.config))])
+    return _with_telling(varied, [name for name in others if not name.startswith(UNREADABLE)], runs)
+
+
 def describe(settings: Settings) -> str:
     """A label as text, such as "set_04, replay=false"."""
     words = []
@@ -90,9 +100,15 @@ def _telling_names(members: list[list[Finished]], groups: Sequence[str]) -> list
         if is_shared_within_groups and _count_labels(firsts, [name]) > 1:
             names.append(name)
     resolved = [name for run in firsts for name in flatten(run.config)]
-    for name in _within(groups, [*groups, *resolved]):
-        if name not in UNREADABLE and _count_labels(firsts, [*names, name]) > _count_labels(firsts, names):
-            names.append(name)
+    others = [name for name in _within(groups, [*groups, *resolved]) if name not in UNREADABLE]
+    return _with_telling(names, others, firsts)
+
+
+def _with_telling(names: list[str], others: list[str], runs: list[Finished]) -> list[str]:
+    """`names`, and each of the `others` that tells more of the `runs` apart."""
+    for name in others:
+        if _count_labels(runs, [*names, name]) > _count_labels(runs, names):
+            names = [*names, name]
     return names
 
 
@@ -129,6 +145,15 @@ def _count_labels(runs: list[Finished], names: list[str]) -> int:
 
 def _natural_order(label: Settings) -> list[list[tuple[str, float]]]:
     return [words_and_numbers(value) for _, value in label]
+
+
+def as_number(value: str) -> float | None:
+    """The number that a setting's value stands for. A list such as [0.3] or [0.3, 0.3] stands for one too."""
+    try:
+        [number] = {float(item) for item in value.strip("[]").split(",")}
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
 
 
 def words_and_numbers(text: str) -> list[tuple[str, float]]:

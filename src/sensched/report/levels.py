@@ -5,15 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
 from matplotlib.axes import Axes
 
 from sensched.analysis.scoring.results import AGENT, Results
 from sensched.report import formats
-from sensched.report.cost_axis import height_of
+from sensched.report.draws import BOUND
 from sensched.report.score_text import AnyScore
 from sensched.report.style import LONGEST_NAME, literal
 
-BOUND = "lower bound"
 LABEL_POINTS = 6.5
 POINTS_PER_INCH = 72
 DASHED = (0, (4, 2))
@@ -57,7 +57,7 @@ def draw_levels(axes: Axes, levels: Levels, with_costs: bool) -> None:
         costs[BOUND] = levels.lower_bound
     names = sorted(costs, key=lambda name: costs[name])
     _, top = axes.get_ylim()
-    heights = [height_of(axes, costs[name]) for name in names]
+    heights = [_height(axes, costs[name]) for name in names]
     places = _moved_apart(heights, _label_height(axes))
     for name, height, place in zip(names, heights, places):
         stroke = None if costs[name] > top else _draw_line(axes, name, costs[name])
@@ -70,6 +70,13 @@ def draw_levels(axes: Axes, levels: Levels, with_costs: bool) -> None:
             size=LABEL_POINTS,
             va="center",
         )
+
+
+def _height(axes: Axes, cost: float) -> float:
+    """Where a cost lies, from 0 at the bottom of the axis to 1 at its top and beyond."""
+    bottom, top = axes.get_ylim()
+    low, place, high = axes.yaxis.get_transform().transform(np.array([bottom, min(cost, top), top]))
+    return float((place - low) / (high - low))
 
 
 def _draw_line(axes: Axes, name: str, cost: float) -> dict[str, Any]:

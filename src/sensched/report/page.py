@@ -10,12 +10,13 @@ from typing import NamedTuple
 from matplotlib.figure import Figure
 
 from sensched import atomic
-from sensched.report import study_figures, summary
+from sensched.report import setting_figures, study_figures, summary
+from sensched.report.comparing_tables import differences_table, ratio_records, ratios_table
 from sensched.report.formats import Table, as_csv, as_latex, as_markdown, render_html
 from sensched.report.frontier import frontier
 from sensched.report.identity import Finished
 from sensched.report.run_figures import MAX_SENSORS, RunFigures
-from sensched.report.setting_figures import cost_by_setting
+from sensched.report.setting_figures import cost_by_setting, ratio_by_setting
 from sensched.report.study import Case, Study
 from sensched.report.style import save, styled
 from sensched.report.traffic import traffic
@@ -30,15 +31,15 @@ FIGURE_SUFFIXES = ("pdf", "png")
 PIXELS_PER_INCH = 150
 CAPTIONS = {
     "learning_curves": (
-        "Thin lines are the cost in training, and dots that in validation: "
-        "the median over seeds, with their range. "
-        "Both cover few slots, so they can lie below the long-run cost, or its bound."
+        "Dots are the cost in validation, and a line without dots that in training. Each is the median over "
+        "seeds, and bars are their range. They cover few slots, so they can lie below the long-run cost."
     ),
     "settings": (
-        "The reported cost by each setting that was varied, with 95% intervals. "
-        "A line joins the runs that agree in all other settings."
+        "The cost by each setting that was varied, with 95% intervals. Over several draws of the scenario it "
+        "is their geometric mean. ↑ marks a cost above the axis, and ∞ one that diverges."
     ),
-    "gaps": "With 95% intervals. A cost over 10,000 times the best counts as diverging.",
+    "ratios": "The table of ratios, by each setting that was varied.",
+    "gaps": "With 95% intervals. An arrow marks a gap beyond the axis, and ∞ a cost that diverges.",
     "scaling": "By the number of sensors.",
     "frontier": (
         "Each point is one price or budget, and those far above the best are left out. "
@@ -65,7 +66,8 @@ CAPTIONS = {
 }
 FIGURES = tuple(CAPTIONS)
 OWN_FILES = [f"{name}.{suffix}" for name in FIGURES for suffix in FIGURE_SUFFIXES]
-OWN_FILES += ["overview.tex", "policies.tex", "sensors.tex", "triggers.tex", "failed.tex"]
+TABLES = ("overview", "ratios", "differences", "policies", "sensors", "triggers", "failed")
+OWN_FILES += [f"{name}.tex" for name in TABLES] + ["ratios.csv"]
 PAGE = "page.html"
 
 
@@ -95,6 +97,8 @@ def write_report(study: Study, title: str, folder: Path) -> list[Table]:
     for name, table in tables.items():
         atomic.write_text(folder / f"{name}.tex", as_latex(table))
     atomic.write_text(folder / "report.csv", as_csv(summary.records(study)))
+    if "ratios" in tables:
+        atomic.write_text(folder / "ratios.csv", as_csv(ratio_records(study)))
     atomic.write_text(folder / "report.md", "\n".join(map(as_markdown, tables.values())))
     pictures = _write_figures(study, folder) if study.cases else []
     page = render_html(PAGE, title=title, tables=tables.values(), pictures=pictures)
@@ -106,6 +110,10 @@ def _tables(study: Study) -> dict[str, Table]:
     tables = {}
     if len(study.cases) > 1:
         tables["overview"] = summary.overview(study)
+    if ratios := ratios_table(study):
+        tables["ratios"] = ratios
+    if differences := differences_table(study):
+        tables["differences"] = differences
     if study.cases:
         tables["policies"] = summary.details(study)
         tables["policies"].notes.extend(_note_on_missing_figures(study.cases[0]))
@@ -143,7 +151,11 @@ def _study_exhibits(study: Study) -> Iterator[_Exhibit]:
     if any(case.first_run.scores.reference.predicted_cost is not None for case in study.cases):
         which_cases += " On a recording, all of these costs are the model's predictions."
     yield _Exhibit("learning_curves", study_figures.learning_curves(study), which_cases)
-    yield _Exhibit("settings", cost_by_setting(study))
+    which_curves = ""
+    if len(study.labels) > setting_figures.MAX_CURVES:
+        which_curves = f" A panel has at most the best {setting_figures.MAX_CURVES} curves."
+    yield _Exhibit("settings", cost_by_setting(study), which_curves)
+    yield _Exhibit("ratios", ratio_by_setting(study), which_curves)
     yield _Exhibit("gaps", study_figures.gaps(study))
     yield _Exhibit("scaling", study_figures.scaling(study))
     yield _Exhibit("frontier", frontier(study))

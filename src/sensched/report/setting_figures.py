@@ -1,147 +1,191 @@
-"""The cost against each setting that a sweep or a search has varied."""
+"""Each policy's cost, or its ratio to a reference, against the settings that a sweep or search has varied."""
 
 import math
 from collections import defaultdict
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from sensched.report.cost_axis import scale_costs
-from sensched.report.labels import describe, words_and_numbers
-from sensched.report.study import Case, Series, Study
-from sensched.report.style import COLUMN, PALETTE, PLOTTABLE, add_legend, colour, literal, marker, wrapped
+from sensched.report.draws import BOUND, Draws, Interval, Point, grouped_draws, has_draws, reference_name
+from sensched.report.labels import as_number, describe, words_and_numbers
+from sensched.report.scales import TITLE_POINTS, Curves, dodged, scale, scale_to
+from sensched.report.study import Study
+from sensched.report.style import COLUMN, add_legend, line_style, literal, wrapped
 
 MAX_PANELS = 8
-PANEL_HEIGHT = 1.7
-# Values that span this factor get a logarithmic axis.
-LOGARITHMIC_FROM = 20
+MAX_CURVES = 10
+MOST_TICKS = 6
+PANEL_HEIGHT = 2.0
+# An axis reaches to at least this many times the best values. Higher ones would flatten the rest.
+REACH = 4
 # A label may name these, but they are digests, or else say where an agent was trained.
 NO_SETTINGS = ("scheduler", "version", "trained_on")
+# In a search every trial differs in all settings at once, so no line joins any two.
+TRIALS = "trials"
+
+Measure = Callable[[Point], Interval | None]
 
 
-class _Point(NamedTuple):
-    """One policy in one case. `settings` has the short value of each setting that tells it from others."""
+class _Panel(NamedTuple):
+    """Curves against the `setting`. `bounds` has the lower bound at each of its values that has one."""
 
-    case: Case
-    series: Series
-    settings: dict[str, str]
+    setting: str
+    title: str
+    curves: dict[str, list[Point]]
+    bounds: dict[str, float]
 
-    def line(self, apart_from: str) -> str:
-        """The label that it shares with the points that differ only in one setting."""
-        rest = describe(tuple(item for item in self.settings.items() if item[0] != apart_from))
-        return rest if self.series.is_agent else ", ".join(filter(None, [self.series.policy, rest]))
+    @property
+    def points(self) -> list[Point]:
+        return [point for points in self.curves.values() for point in points]
 
 
 def cost_by_setting(study: Study) -> Figure | None:
-    """A panel for each setting. None if only the seeds were varied."""
-    points = _points(study)
-    names = dict.fromkeys(name for point in points for name in point.settings)
-    varied = [name for name in names if len({point.settings.get(name) for point in points} - {None}) > 1]
-    varied = [name for name in varied if not name.startswith(NO_SETTINGS)][:MAX_PANELS]
-    if not varied:
+    """None if only seeds were varied."""
+    name = f"{study.cost_name}, geometric mean of draws" if has_draws(study) else study.cost_name
+    return _figure(study, _panels(study), lambda point: point.cost, name)
+
+
+def ratio_by_setting(study: Study) -> Figure | None:
+    """None unless there are several draws, or a policy was chosen as the reference."""
+    if not has_draws(study) and study.reference is None:
         return None
-    figure = Figure((COLUMN, PANEL_HEIGHT * len(varied) + 0.2))
-    labels: list[str] = []
-    for [axes], name in zip(figure.subplots(len(varied), squeeze=False), varied):
-        _draw_panel(axes, name, [point for point in points if name in point.settings], labels)
-        axes.set(xlabel=literal(name), ylabel=wrapped(study.cost_name, 26))
-    if len(study.cases) == 1:
-        figure.suptitle(wrapped(study.cases[0].title, 55))
+    panels = [panel._replace(bounds={}) for panel in _panels(study)]
+    figure = _figure(study, panels, lambda point: point.ratio, f"ratio to {reference_name(study)}")
+    for axes in figure.axes if figure else ():
+        axes.axhline(1, color="black", lw=0.8, zorder=1)
+    return figure
+
+
+def _figure(study: Study, panels: list[_Panel], measure: Measure, name: str) -> Figure | None:
+    if not panels:
+        return None
+    figure = Figure((COLUMN, PANEL_HEIGHT * len(panels)))
+    labels = list(dict.fromkeys([*study.labels, *(label for panel in panels for label in panel.curves)]))
+    for [axes], panel in zip(figure.subplots(len(panels), squeeze=False), panels):
+        _draw_panel(axes, panel, measure, labels)
+        axes.set(xlabel=literal(panel.setting), ylabel=wrapped(name, 30))
+        axes.set_title(wrapped(panel.title, 50), loc="left", pad=TITLE_POINTS)
     add_legend(figure)
     return figure
 
 
-def _points(study: Study) -> list[_Point]:
-    """The agents, and the baselines whose own settings were varied. Without any agent, all baselines."""
-    has_agents = any(series.is_agent for series in study.series)
-    points = []
-    for case in study.cases:
-        for series in case.series:
-            is_wanted = series.is_agent or series.settings or not has_agents
-            if is_wanted and not series.mean.diverges:
-                points.append(_Point(case, series, dict((*case.settings, *series.settings))))
-    return points
+def _panels(study: Study) -> list[_Panel]:
+    grouped = grouped_draws(study)
+    points = [point for draws in grouped for point in draws.points]
+    of_problems = _varied(dict(draws.problem) for draws in grouped)
+    numeric = [name for name in of_problems if _numbers(point.settings[name] for point in points)]
+    panels = [panel for name in numeric or of_problems for panel in _problem_panels(name, grouped)]
+    for name in _varied(dict(point.series[0].settings) for point in points):
+        panels.append(_policy_panel(name, grouped))
+    return panels[:MAX_PANELS]
 
 
-def _draw_panel(axes: Axes, name: str, points: list[_Point], labels: list[str]) -> None:
-    """`labels` gathers those of all panels, so that each has one colour."""
-    places, is_numeric = _lay_out_values(axes, [point.settings[name] for point in points])
-    highest = _scale(axes, points)
-    lines = defaultdict(list)
+def _varied(settings: Iterable[dict[str, str]]) -> list[str]:
+    values = defaultdict(set)
+    for own in settings:
+        for name, value in own.items():
+            values[name].add(value)
+    return [name for name in values if len(values[name]) > 1 and not name.startswith(NO_SETTINGS)]
+
+
+def _problem_panels(name: str, grouped: list[Draws]) -> list[_Panel]:
+    """A curve for each policy, and a panel for each choice of the problem's other settings."""
+    by_rest = defaultdict(list)
+    for draws in grouped:
+        by_rest[describe(tuple(item for item in draws.problem if item[0] != name))].append(draws)
+    # Settings that were varied together, as in a search, leave nothing to tell panels apart by.
+    by_title = by_rest if len(by_rest) < len(grouped) else {"": grouped}
+    panels = []
+    for title, members in by_title.items():
+        curves = defaultdict(list)
+        for point in (point for draws in members for point in draws.points):
+            curves[point.label].append(point)
+        bounds = [(dict(draws.problem)[name], draws.lower_bound) for draws in members]
+        panels.append(_Panel(name, title, curves, {value: bound for value, bound in bounds if bound}))
+    return panels
+
+
+def _policy_panel(name: str, grouped: list[Draws]) -> _Panel:
+    """A curve joins the points that agree in all other settings."""
+    points = [point for draws in grouped for point in draws.points if name in point.settings]
+    curves: dict[str, list[Point]] = defaultdict(list)
     for point in points:
-        lines[point.line(name)].append(point)
-    # In a search every trial differs in all settings at once, so no line joins any two.
-    is_grid = len(lines) < len(points)
-    # With more lines than colours, one symbol would have two meanings.
-    is_named = is_grid and len({*labels, *lines}) <= len(PALETTE)
-    for label, own in (lines if is_grid else {"": points}).items():
-        style: dict[str, Any] = {"color": "0.35", "marker": "o"}
-        if is_named and label:
-            if label not in labels:
-                labels.append(label)
-            place = labels.index(label)
-            style = {"color": colour(place), "marker": marker(place), "label": literal(label)}
-        own = sorted(own, key=lambda point: places[point.settings[name]])
-        axes.errorbar(
-            [places[point.settings[name]] for point in own],
-            [min(point.series.mean.average_cost, highest) for point in own],
-            yerr=[_drawn_half_width(point, highest) for point in own],
-            ls="-" if is_grid and is_numeric else "",
-            ms=3,
-            lw=0.8,
-            **style,
-        )
-    searched = [point for point in points if point.series.objective is not None]
-    if searched:
-        best = min(searched, key=lambda point: point.series.standing)
-        spot = (places[best.settings[name]], min(best.series.mean.average_cost, highest))
-        axes.plot(*spot, "o", ms=8, mfc="none", mec="black", mew=0.8, label="the search's best trial")
+        rest = describe(tuple(item for item in point.settings.items() if item[0] not in (name, "agent")))
+        curves[", ".join(filter(None, [point.series[0].kind, rest]))].append(point)
+    if len(curves) == len(points) and points[0].series[0].objective is not None:
+        curves = {TRIALS: points}
+    if len(grouped) > 1 or not grouped[0].lower_bound:
+        return _Panel(name, "", curves, {})
+    bounds = {point.settings[name]: grouped[0].lower_bound for point in points}
+    return _Panel(name, "" if len(grouped[0].cases) > 1 else grouped[0].cases[0].title, curves, bounds)
+
+
+def _draw_panel(axes: Axes, panel: _Panel, measure: Measure, labels: list[str]) -> None:
+    """A curve's place in `labels` gives it the same colour in every panel."""
+    places, is_numeric = _lay_out_values(axes, [point.settings[panel.setting] for point in panel.points])
+    measured = {label: _measured(own, panel.setting, places, measure) for label, own in panel.curves.items()}
+    shown = sorted(_best_curves(measured), key=labels.index)
+    _scale(axes, [pair for label in shown for pair in measured[label]], panel)
+    curves = Curves(axes)
+    barred = [label for label in shown if curves.has_bars([one for _, one in measured[label]])]
+    for label in shown:
+        own_places, intervals = zip(*measured[label])
+        style = line_style(labels.index(label))
+        if label in barred:
+            style["transform"] = dodged(axes, barred.index(label), len(barred))
+        is_joined = is_numeric and len(set(own_places)) == len(own_places) and label != TRIALS
+        curves.draw(own_places, intervals, ls="-" if is_joined else "", label=literal(label), **style)
+    if panel.bounds:
+        bounds = zip(*sorted((places[value], bound) for value, bound in panel.bounds.items()))
+        axes.plot(*bounds, "k-" if is_numeric else "k_", lw=0.8, ms=14, label=BOUND, zorder=1)
+    if searched := [point for point in panel.points if point.series[0].objective is not None]:
+        best = min(searched, key=lambda point: point.series[0].standing)
+        for place, interval in _measured([best], panel.setting, places, measure):
+            axes.plot(place, interval.value, "o", ms=8, mfc="none", mec="black", label="the search's best")
+
+
+def _measured(
+    points: list[Point], setting: str, places: dict[str, float], measure: Measure
+) -> list[tuple[float, Interval]]:
+    return sorted((places[point.settings[setting]], one) for point in points if (one := measure(point)))
+
+
+def _best_curves(measured: dict[str, list[tuple[float, Interval]]]) -> list[str]:
+    drawn = [label for label in measured if measured[label]]
+    return sorted(drawn, key=lambda label: min(one.value for _, one in measured[label]))[:MAX_CURVES]
+
+
+def _scale(axes: Axes, measured: list[tuple[float, Interval]], panel: _Panel) -> None:
+    finite = [(place, one) for place, one in measured if one.value < math.inf]
+    best_by_place = {place: one.value for place, one in sorted(finite, key=lambda pair: -pair[1].value)}
+    least, *_, most = sorted(2 * list(best_by_place.values())) or [0.0, 0.0]
+    # A harder problem costs more, but a setting with which an agent fails to learn sets no scale.
+    top = most if panel.setting in dict(panel.points[0].problem) else least
+    factor = max(REACH, top / least if least > 0 else 0)
+    bounds = [Interval.around(bound) for bound in panel.bounds.values()]
+    scale_to(axes.yaxis, [*(one for _, one in finite), *bounds], top + (factor - 1) * abs(top))
 
 
 def _lay_out_values(axes: Axes, values: list[str]) -> tuple[dict[str, float], bool]:
     """Scale the horizontal axis. Returns each value's place on it, and whether the values are numbers."""
     distinct = sorted(set(values), key=words_and_numbers)
-    numbers = [_number(value) for value in distinct]
-    if any(map(math.isnan, numbers)):
-        is_crowded = sum(map(len, distinct)) > 36
-        slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if is_crowded else {}
-        axes.set_xticks(range(len(distinct)), [wrapped(value, 20) for value in distinct], **slant)
-        axes.set_xlim(-0.5, len(distinct) - 0.5)
-        return {value: place for place, value in enumerate(distinct)}, False
-    if 0 < LOGARITHMIC_FROM * min(numbers) <= max(numbers):
-        axes.set_xscale("log")
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if max(numbers) < 300 * min(numbers) else (1,)))
-        axes.xaxis.set_minor_formatter(NullFormatter())
+    if numbers := _numbers(distinct):
+        scale(axes.xaxis, min(numbers), max(numbers))
+        if len(numbers) <= MOST_TICKS:
+            axes.set_xticks(numbers)
+        return dict(zip(distinct, numbers)), True
+    names = [wrapped(value, 20) for value in distinct]
+    if sum(map(len, distinct)) > 36:
+        axes.set_xticks(range(len(names)), names, rotation=35, ha="right")
     else:
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=all(number.is_integer() for number in numbers)))
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    return dict(zip(distinct, numbers)), True
+        axes.set_xticks(range(len(names)), names)
+    axes.set_xlim(-0.5, len(names) - 0.5)
+    return {value: place for place, value in enumerate(distinct)}, False
 
 
-def _scale(axes: Axes, points: list[_Point]) -> float:
-    """Scale the vertical axis, so that poor trials do not flatten the rest. Returns its highest cost."""
-    costs = np.array([point.series.mean.average_cost for point in points]).clip(max=PLOTTABLE)
-    finite = costs[costs < PLOTTABLE] if costs.min() < PLOTTABLE else np.ones(1)
-    highest = float(finite.max())
-    lowest = float(finite.min())
-    margin = float(np.median([_drawn_half_width(point, highest) for point in points]))
-    knee = lowest + 3 * (float(np.median(finite)) - lowest) + margin
-    scale_costs(axes, lowest - margin, knee, highest + margin)
-    return highest
-
-
-def _drawn_half_width(point: _Point, highest: float) -> float:
-    """An interval that is wider than all the costs would say nothing."""
-    half_width = point.series.mean.half_width
-    return half_width if half_width < highest else 0.0
-
-
-def _number(text: str) -> float:
-    try:
-        number = float(text)
-    except ValueError:
-        return math.nan
-    return number if math.isfinite(number) else math.nan
+def _numbers(values: Iterable[str]) -> list[float]:
+    """Empty unless all `values` are numbers."""
+    numbers = [as_number(value) for value in values]
+    return [] if None in numbers else [number for number in numbers if number is not None]

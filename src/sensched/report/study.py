@@ -1,7 +1,9 @@
 """A study: runs grouped into cases, and within each case into a series for each policy."""
 
+import math
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -9,7 +11,7 @@ import numpy as np
 
 from sensched import compat
 from sensched.analysis.scoring.results import AGENT
-from sensched.checks import InputError
+from sensched.checks import InputError, some
 from sensched.report.history import History, Points, training_costs, validation_costs
 from sensched.report.identity import Finished
 from sensched.report.labels import Settings, describe, labelled
@@ -19,7 +21,7 @@ from sensched.report.variants import OF_AGENT, find_variants
 from sensched.storage.runs import CONFIG, FAILURE, HISTORY, RESULTS, Run, find_runs
 from sensched.version import VERSION
 
-OF_CASE = ("system", "channel", "radio", "scenario_seed", "evaluation", "triggers")
+OF_CASE = ("system", "channel", "radio", "extension", "scenario_seed", "evaluation", "triggers")
 NOT_OF_CASE = (*OF_AGENT, "baseline", "optimum", "logger", "validation")
 
 
@@ -44,6 +46,16 @@ class Series:
     @property
     def is_agent(self) -> bool:
         return self.policy == AGENT
+
+    @property
+    def kind(self) -> str:
+        """Its name without any settings."""
+        return self.runs[0].settings.agent_name if self.is_agent else self.policy
+
+    @property
+    def cost(self) -> float:
+        """The mean over the seeds. It is infinite if the policy diverges."""
+        return math.inf if self.mean.diverges else self.mean.average_cost
 
     @cached_property
     def replicas(self) -> list[list[Finished]]:
@@ -144,6 +156,13 @@ class Case:
     def lower_bound(self) -> float | None:
         return self.series[0].mean.lower_bound
 
+    @property
+    def is_hopeless(self) -> bool:
+        return all(math.isinf(series.cost) for series in self.series)
+
+    def labelled(self, label: str) -> Series | None:
+        return next((series for series in self.series if series.label == label), None)
+
     results = compat.OldMember("old_report.case_results", property)
 
 
@@ -154,15 +173,47 @@ class Study:
     Attributes:
         cases: the finished runs, by scenario.
         problems: for each job that failed or did not finish, the cause.
+        reference: the label of the policy that the others are set against, if the user chose one.
     """
 
     cases: list[Case]
     problems: dict[str, str]
+    reference: str | None = None
 
     @property
     def series(self) -> list[Series]:
         """Those of all cases."""
         return [series for case in self.cases for series in case.series]
+
+    @property
+    def labels(self) -> list[str]:
+        """The agents, then the baselines from the best down. A label's place gives it its colour."""
+        agents = [series for case in self.cases for series in case.agents]
+        baselines = [one for case in self.cases for one in sorted(case.baselines, key=lambda one: one.cost)]
+        return distinct_labels([*agents, *baselines])
+
+    def named(self, names: Mapping[str, str], reference: str | None = None) -> "Study":
+        """A copy in which `names` take the place of labels. `reference` may be an old label or a new one."""
+        new = {self._label(old, "report.names"): name for old, name in names.items()}
+        labels = [new.get(label, label) for label in self.labels]
+        if twice := [label for label in labels if labels.count(label) > 1]:
+            raise InputError(f"report.names would call two policies {twice[0]}")
+        cases = [
+            replace(case, series=[replace(one, label=new.get(one.label, one.label)) for one in case.series])
+            for case in self.cases
+        ]
+        if reference is not None and reference not in labels:
+            old = self._label(reference, "report.relative_to")
+            reference = new.get(old, old)
+        return Study(cases, self.problems, reference)
+
+    def _label(self, name: str, setting: str) -> str:
+        """`name` is a label, or the key in results.json of a policy that has one variant."""
+        by_key = distinct_labels([series for series in self.series if series.policy == name])
+        if name in self.labels or len(by_key) == 1:
+            return name if name in self.labels else by_key[0]
+        labels = some([repr(label) for label in self.labels], 20)
+        raise InputError(f"{setting}: no single policy is called {name!r}; there are {labels}")
 
     @property
     def cost_name(self) -> str:
@@ -184,18 +235,24 @@ def distinct_labels(series: list[Series]) -> list[str]:
 
 def load_study(folder: Path) -> Study:
     """Read the run in `folder`, or all those below it. One that cannot be read is listed as a problem."""
-    finished = []
+    finished, problems = read_jobs(folder)
+    return Study(_cases(list(finished.values())), problems)
+
+
+def read_jobs(folder: Path) -> tuple[dict[str, Finished], dict[str, str]]:
+    """The finished runs, and why each of the others has no results. Both are by their path in `folder`."""
+    finished = {}
     problems = {}
     for run in find_runs(folder):
         name = run.folder.name if run.folder == folder else run.folder.relative_to(folder).as_posix()
         try:
             if run.has(RESULTS):
-                finished.append(_read_finished(run))
+                finished[name] = _read_finished(run)
             else:
                 problems[name] = _why_unfinished(run)
         except InputError as error:
             problems[name] = str(error)
-    return Study(_cases(finished), problems)
+    return finished, problems
 
 
 def _read_finished(run: Run) -> Finished:

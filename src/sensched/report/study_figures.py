@@ -1,46 +1,40 @@
 """Figures that compare the runs of a study. Each function gives None if it has nothing to show."""
 
 import math
-from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from sensched import compat
 from sensched.report.curves import PANEL_HEIGHT, Curve, draw_learning, line_kinds
+from sensched.report.draws import Draws, Interval, Point, grouped_draws, reference_name, typical
+from sensched.report.formats import percent
 from sensched.report.levels import Levels
+from sensched.report.scales import TITLE_POINTS, Curves, scale, scale_to
+from sensched.report.setting_figures import Measure
 from sensched.report.study import Case, Series, Study, distinct_labels
 from sensched.report.style import (
     COLUMN,
-    MARKERS,
     WIDTH,
     add_legend,
     characters_across,
     colour,
     label_rows,
+    line_style,
     literal,
-    marker,
     wrapped,
     write_beside,
 )
 
 MAX_PANELS = 12
 MAX_CURVES = 6
-# An axis of gaps is linear below this many per cent, and logarithmic above.
-LINEAR_BELOW = 0.1
-# A cost of this many times the best counts as diverging.
-LARGEST_GAP = 1e4
+# In per cent. On a logarithmic axis, smaller gaps stand at its left end.
+SMALLEST_GAP = 0.01
+GAPS_SHOWN = 1000
+GAPS_SHOWN_BESIDE_A_LEAD = 100
 LABEL_CHARACTERS = 24
-
-
-class _Gap(NamedTuple):
-    """How far a policy's cost lies above the lower bound or the best policy. Both numbers are per cent."""
-
-    series: Series
-    size: float
-    half_width: float
 
 
 def learning_curves(study: Study) -> Figure | None:
@@ -56,7 +50,9 @@ def learning_curves(study: Study) -> Figure | None:
     for position, case in enumerate(cases):
         title = f"training on other channels than: {case.title}" if _has_moved(case) else case.title
         axes = figure.add_subplot(rows, columns, position + 1)
-        axes.set_title(wrapped(title, characters_across(figure) // columns - 10), loc="left")
+        axes.set_title(
+            wrapped(title, characters_across(figure) // columns - 10), loc="left", pad=TITLE_POINTS
+        )
         curves += _draw_case_curves(axes, case, agent_labels)
     add_legend(figure, line_kinds(curves))
     return figure
@@ -90,138 +86,117 @@ def _draw_case_curves(axes: Axes, case: Case, agent_labels: list[str]) -> list[C
 
 
 def gaps(study: Study) -> Figure | None:
-    """A row for each policy, with its gap in each case."""
-    labels = distinct_labels(study.series)
+    """A row for each policy, with its cost above the reference for each kind of problem."""
+    grouped = grouped_draws(study)
+    points = [point for draws in grouped for point in draws.points if point.ratio]
+    if not points:
+        return None
+    ranked = sorted(points, key=lambda point: _gap(point).value)
+    labels = [label for label in dict.fromkeys(point.label for point in ranked) if label != study.reference]
     names = [wrapped(label, LABEL_CHARACTERS) for label in labels]
-    lines = max(name.count("\n") + 1 for name in names)
-    row_height = max(0.13 * lines + 0.05, min(0.06 * len(study.cases), 0.35))
+    lines = max((name.count("\n") + 1 for name in names), default=1)
+    row_height = max(0.13 * lines + 0.05, min(0.07 * len(grouped), 0.7))
     figure = Figure((COLUMN, row_height * len(labels) + 0.8))
     axes = figure.subplots()
-    shown = []
-    for position, case in enumerate(study.cases):
-        own = _gaps_in(case, study)
-        if own:
-            _draw_case_gaps(axes, own, labels, study, position)
-        shown += own
-    _note_diverging(axes, shown, labels, study)
+    _scale_gaps(axes.xaxis, [_gap(point) for point in points if point.label in labels])
+    for position, draws in enumerate(grouped):
+        _draw_gaps(axes, draws, labels, position, len(grouped))
     label_rows(axes, names)
     axes.set(xlabel=_gap_name(study), ylim=(len(labels) - 0.5, -0.5))
-    _percent_scale(axes, "x")
-    # A wide interval runs off the left edge, or half of the axis would show gaps that cannot be.
-    lowest = min([0.0, *(gap.size for gap in shown)])
-    axes.set_xlim(left=max(axes.get_xlim()[0], 1.5 * lowest - LINEAR_BELOW))
     axes.grid(axis="x", color="0.9")
-    axes.tick_params(axis="x", labelrotation=45)
-    if len(study.cases) > 1:
+    if len(grouped) > 1:
         add_legend(figure)
-    else:
+    elif len(study.cases) == 1:
         figure.suptitle(wrapped(study.cases[0].title, characters_across(figure)))
     return figure
 
 
-def _draw_case_gaps(axes: Axes, shown: list[_Gap], labels: list[str], study: Study, position: int) -> None:
-    # The cases of one policy stand a little apart within its row.
-    offset = 0.6 * ((position + 0.5) / len(study.cases) - 0.5)
-    axes.errorbar(
-        [gap.size for gap in shown],
-        [labels.index(gap.series.label) + offset for gap in shown],
-        xerr=[gap.half_width for gap in shown],
-        label=literal(study.cases[position].label),
-        # With one marker fewer than colours, a pair of them repeats only after many cases.
-        fmt=marker(position % (len(MARKERS) - 1)),
-        color=colour(position),
-        ms=3.5,
-        lw=0.8,
-    )
-
-
-def _note_diverging(axes: Axes, shown: list[_Gap], labels: list[str], study: Study) -> None:
-    scored = Counter(series.label for series in study.series)
-    drawn = Counter(gap.series.label for gap in shown)
-    for row, label in enumerate(labels):
-        missing = scored[label] - drawn[label]
-        if missing:
-            note = "diverges" if len(study.cases) == 1 else f"{missing} diverge"
-            write_beside(axes, row, note)
+def _draw_gaps(axes: Axes, draws: Draws, labels: list[str], position: int, count: int) -> None:
+    """A gap beyond the axis is an arrow at its end, or ∞."""
+    left, right = axes.get_xlim()
+    style = line_style(position)
+    # The problems of one policy stand a little apart within its row.
+    offset = 0.8 * ((position + 0.5) / count - 0.5)
+    axes.plot([], [], ls="", ms=3.5, label=literal(draws.label), **style)
+    for point in (point for point in draws.points if point.ratio and point.label in labels):
+        gap, row = _gap(point), labels.index(point.label) + offset
+        if left <= gap.value <= right:
+            axes.plot([max(gap.low, left), min(gap.high, right)], [row, row], color=style["color"], lw=0.8)
+            axes.plot(gap.value, row, ms=3.5, **style)
+        else:
+            mark = "←" if gap.value < left else "∞" if math.isinf(gap.value) else "→"
+            end, side = (left, "left") if gap.value < left else (right, "right")
+            axes.text(end, row, mark, color=style["color"], ha=side, va="center", size=8)
+        if count == 1 and gap.value < math.inf:
+            write_beside(axes, labels.index(point.label), percent(gap.value / 100))
 
 
 def scaling(study: Study) -> Figure | None:
-    """Excess, gap and training time by the number of sensors, if that differs in each case."""
-    by_sensors = {case.first_run.sensors: case for case in study.cases}
-    if len(study.cases) < 2 or len(by_sensors) < len(study.cases):
+    """Excess, gap and training time by the number of sensors, if that differs in each kind of problem."""
+    grouped = grouped_draws(study)
+    by_sensors = {draws.cases[0].first_run.sensors: draws for draws in grouped}
+    if len(grouped) < 2 or len(by_sensors) < len(grouped):
         return None
-    figure = Figure((WIDTH, 2.3))
-    panels = figure.subplots(1, 3, sharex=True)
-    shown = [gap for sensors in sorted(by_sensors) for gap in _gaps_in(by_sensors[sensors], study)]
-    for position, label in enumerate(distinct_labels(study.series)):
-        own = [gap for gap in shown if gap.series.label == label]
-        _draw_scaling(panels, own, label, position)
-    _scale_panels(panels, _gap_name(study), list(by_sensors))
+    points = [point for sensors in sorted(by_sensors) for point in by_sensors[sensors].points if point.ratio]
+    measures: dict[str, Measure] = {"excess cost per sensor": _excess_per_sensor, _gap_name(study): _gap}
+    if any(point.series[0].training_seconds for point in points):
+        measures["training time (s)"] = _training_seconds
+    figure = Figure((WIDTH * len(measures) / 3, 2.3))
+    for axes, (name, measure) in zip(figure.subplots(1, len(measures)), measures.items()):
+        measured = [(point, interval) for point in points if (interval := measure(point))]
+        scale(axes.xaxis, min(by_sensors), max(by_sensors))
+        intervals = [interval for _, interval in measured]
+        if measure is _gap:
+            _scale_gaps(axes.yaxis, intervals)
+        else:
+            scale_to(axes.yaxis, intervals, GAPS_SHOWN * min((one.value for one in intervals), default=0))
+        _draw_by_sensors(axes, measured, study.labels)
+        axes.set(xlabel="sensors", ylabel=wrapped(name, 30))
     add_legend(figure)
     return figure
 
 
-def _draw_scaling(panels: np.ndarray, shown: list[_Gap], label: str, position: int) -> None:
-    excess_axes, gap_axes, time_axes = panels
-    sensors = [gap.series.runs[0].sensors for gap in shown]
-    excesses = np.array([gap.series.mean.excess for gap in shown], float) / sensors
-    seconds = [gap.series.training_seconds or np.nan for gap in shown]
-    style = {"color": colour(position), "marker": marker(position), "ms": 3.5, "lw": 1}
-    excess_axes.plot(sensors, excesses, label=literal(label), **style)
-    gap_axes.plot(sensors, [gap.size for gap in shown], **style)
-    time_axes.plot(sensors, seconds, **style)
+def _draw_by_sensors(axes: Axes, measured: list[tuple[Point, Interval]], labels: list[str]) -> None:
+    """Without error bars, which the figure of gaps has."""
+    curves = Curves(axes)
+    bottom, _ = axes.get_ylim()
+    for position, label in enumerate(labels):
+        own = [(point, interval) for point, interval in measured if point.label == label]
+        if own:
+            sensors = [point.series[0].runs[0].sensors for point, _ in own]
+            values = [Interval.around(max(interval.value, bottom)) for _, interval in own]
+            curves.draw(sensors, values, label=literal(label), **line_style(position))
 
 
-def _scale_panels(panels: np.ndarray, gap_name: str, sensors: list[int]) -> None:
-    excess_axes, gap_axes, time_axes = panels
-    excess_axes.set(xscale="log", xlabel="sensors", ylabel="excess cost per sensor")
-    least, most = excess_axes.dataLim.intervaly
-    excess_axes.set_yscale("log" if 0 < 20 * least < most else "linear")
-    gap_axes.set(xlabel="sensors", ylabel=gap_name)
-    _, longest = time_axes.get_ylim()
-    time_axes.set(xlabel="sensors", ylabel="training time (s)", ylim=(0, 1.1 * longest))
-    _percent_scale(gap_axes, "y")
-    excess_axes.xaxis.set_major_formatter(FuncFormatter(lambda count, _: f"{count:g}"))
-    if max(sensors) > 10 * min(sensors):
-        excess_axes.xaxis.set_minor_formatter(NullFormatter())
+def _excess_per_sensor(point: Point) -> Interval:
+    sensors = point.series[0].runs[0].sensors
+    excesses = [series.cost - series.runs[0].scores.origin for series in point.series]
+    return Interval.around(typical(excesses) / sensors)
 
 
-def _has_bounds(study: Study) -> bool:
-    """Unless every case has a lower bound, all gaps are to the best policy of their case."""
-    return all(case.lower_bound for case in study.cases)
+def _training_seconds(point: Point) -> Interval | None:
+    seconds = [series.training_seconds for series in point.series if series.training_seconds]
+    return Interval.around(float(np.mean(seconds))) if seconds else None
+
+
+def _gap(point: Point) -> Interval:
+    """In per cent."""
+    assert point.ratio is not None
+    return Interval(*(100 * (ratio - 1) for ratio in point.ratio))
 
 
 def _gap_name(study: Study) -> str:
-    return "cost above the lower bound" if _has_bounds(study) else "cost above the best policy"
+    return f"cost above {reference_name(study)}"
 
 
-def _gaps_in(case: Case, study: Study) -> list[_Gap]:
-    """One for each policy whose cost has a place on an axis."""
-    best_cost = min(series.mean.average_cost for series in case.series)
-    base = case.lower_bound if _has_bounds(study) else best_cost
-    if not base:
-        return []
-    found = []
-    for series in case.series:
-        score = series.mean
-        if not score.diverges and score.average_cost < LARGEST_GAP * base:
-            size = 100 * (score.average_cost / base - 1)
-            half_width = min(100 * score.half_width / base, 100 * LARGEST_GAP)
-            found.append(_Gap(series, size, half_width))
-    return found
+def _scale_gaps(axis: Axis, gaps: list[Interval]) -> None:
+    """A real lead over the reference has no place on a logarithmic axis."""
+    if any(gap.high < -SMALLEST_GAP for gap in gaps):
+        scale_to(axis, gaps, GAPS_SHOWN_BESIDE_A_LEAD, "%")
+    else:
+        positive = [gap._replace(value=max(gap.value, SMALLEST_GAP)) for gap in gaps]
+        least = min((gap.value for gap in positive if gap.value < math.inf), default=0)
+        scale_to(axis, positive, max(GAPS_SHOWN, least), "%")
 
 
-def _percent_scale(axes: Axes, which: str) -> None:
-    """Make the axis `which`, "x" or "y", one of gaps."""
-    getattr(axes, f"set_{which}scale")("symlog", linthresh=LINEAR_BELOW, linscale=0.5)
-    getattr(axes, f"{which}axis").set_major_formatter(FuncFormatter(_gap_tick))
-    least, most = getattr(axes.dataLim, f"interval{which}")
-    if math.isfinite(most):
-        # The axis ends on a tick, or the largest gaps could not be read off.
-        next_tick = 10 ** math.ceil(math.log10(max(most, LINEAR_BELOW)))
-        limits = (1.5 * min(least, 0) - 0.02, 1.3 * next_tick)
-        axes.set(**{f"{which}lim": limits})
-
-
-def _gap_tick(percent: float, _position: int) -> str:
-    return f"{percent:g}%" if percent < 1000 else f"{percent / 100:g}x"
+compat.keep_old_names(__name__)

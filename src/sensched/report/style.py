@@ -60,6 +60,11 @@ def marker(position: int) -> str:
     return MARKERS[position % len(MARKERS)]
 
 
+def line_style(position: int) -> dict[str, Any]:
+    """With one marker fewer than colours, a pair of them repeats only after many lines."""
+    return {"color": colour(position), "marker": marker(position % (len(MARKERS) - 1))}
+
+
 def literal(text: str) -> str:
     """A user's text, safe from Matplotlib's mathematics and its hiding of labels that start with _."""
     if text.startswith("_"):

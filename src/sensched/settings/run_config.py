@@ -20,6 +20,8 @@ PROBLEM = ("scenario", "scenario_seed", *PROBLEM_GROUPS)
 TRAINING = ("agent", "episodes", "seed", "trainer", "callbacks", "logger", "validation", "accelerator")
 SCORING = ("baseline", "evaluation", "optimum")
 TRIGGERS = "triggers"
+# Each holds the settings of the command of that name alone.
+OF_ONE_COMMAND = (TRIGGERS, "report")
 LOGGED = ("agent", *PROBLEM_GROUPS, TRIGGERS, "trainer", "seed", "scenario_seed", "episodes")
 
 
@@ -57,6 +59,7 @@ class RunConfig(Mapping[str, Any]):
     scenario: str | None = None
     extension: Section = field(default_factory=dict)
     triggers: Section = field(default_factory=dict)
+    report: Section = field(default_factory=dict)
     other: Section = field(default_factory=dict)
 
     @classmethod

@@ -90,6 +90,8 @@ def _score(
         exact_cost=finite_exact,
         diverges=infinite or bounds.hopeless,
         rare_bursts=estimate.rare_bursts,
+        mean_ages=estimate.mean_ages,
+        peak_ages=estimate.peak_ages,
         error=estimate.mean - estimate.energy,
         energy=estimate.energy,
         transmissions=estimate.transmissions,

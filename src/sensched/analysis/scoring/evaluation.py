@@ -155,8 +155,8 @@ def objective(scenario: Scenario, policy: Policy, plan: Plan) -> float:
 class Meter(Protocol):
     """Plays one policy, and says what each slot costs."""
 
-    def slots(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each slot after the warm-up, the action (R, M) as sent, and the cost (R,) with the prices."""
+    def slots(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """For each slot after the warm-up: holding times (R, N), the sent action (R, M) and costs (R,)."""
 
     def complete(self, estimate: Estimate, totals: np.ndarray) -> Estimate:
         """Add what only this meter knows to the `estimate` from the scored costs `totals` (slots, R)."""
@@ -174,15 +174,36 @@ class _ExpectedCosts(Meter):
         shape = (windows.played.length, windows.played.rollouts, len(self._watched))
         self._holding_times = np.empty(shape, np.int32)
 
-    def slots(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def slots(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         for slot, (observation, sent, _, costs) in enumerate(self._played):
             self._holding_times[slot] = observation.holding_times.take(self._watched, 1)
-            yield sent, costs.sum(1)
+            yield observation.holding_times, sent, costs.sum(1)
 
     def complete(self, estimate: Estimate, totals: np.ndarray) -> Estimate:
         long_waits = has_heavy_tail(self._scenario, self._policy, self._windows.cut(self._holding_times))
         heavy = long_waits or has_heavy_costs(self._scenario.knowledge, totals)
         return replace(estimate, rare_bursts=heavy or estimate.rare_bursts)
+
+
+class _Ages:
+    """Each sensor's age over the slots that were added. An age is the holding time plus 1."""
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self._slots = 0
+        self._waits = np.zeros(shape, np.int64)
+        self._arrivals = np.zeros(shape, np.int64)
+
+    def add(self, holding_times: np.ndarray) -> None:
+        self._slots += len(holding_times)
+        self._waits += holding_times
+        self._arrivals += holding_times == 0
+
+    def means(self) -> list[float]:
+        return (self._waits.sum(0) / self._slots + 1).tolist()
+
+    def peaks(self) -> list[float]:
+        """The age just before an arrival is the time since the last one."""
+        return [self._slots / count if count else math.inf for count in self._arrivals.sum(0).tolist()]
 
 
 def _score(meter: Meter, knowledge: Knowledge, windows: Windows, progress: Progress) -> Estimate:
@@ -193,8 +214,10 @@ def _score(meter: Meter, knowledge: Knowledge, windows: Windows, progress: Progr
     # Idle channels write to a last column.
     called = np.zeros((layout.rollouts, knowledge.sensors + 1), bool)
     rollouts = np.arange(layout.rollouts)[:, None]
-    for slot, (sent, costs) in enumerate(meter.slots()):
+    ages = _Ages((layout.rollouts, knowledge.sensors))
+    for slot, (holding_times, sent, costs) in enumerate(meter.slots()):
         totals[slot] = costs
+        ages.add(holding_times)
         called[rollouts, sent] = True
         if knowledge.radio.idles:
             busy = sent != IDLE
@@ -212,6 +235,8 @@ def _score(meter: Meter, knowledge: Knowledge, windows: Windows, progress: Progr
         energy=float(paid.mean()),
         drifts=not windows.recorded and _drifts(totals),
         never_called=_never_called(called[:, :-1], calls=layout.length * knowledge.channels),
+        mean_ages=ages.means(),
+        peak_ages=ages.peaks(),
     )
     return meter.complete(estimate, totals)
 

@@ -18,6 +18,8 @@ OPTIMAL = "optimal"
 KEPT_NOTE = "This is the agent after"
 """How the note on `agent.keep=best` begins."""
 PRICED_COST = "total cost"
+OF_SENSORS = ("sensor_errors", "sensor_coverage", "mean_ages", "peak_ages")
+"""The attributes of a `Score` that have a value for each sensor."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Estimate:
         sensor_errors: on a recording, each sensor's root mean square error in its own units.
         sensor_coverage: on a recording, the share of each sensor's readings that lay in their 95% intervals.
         never_called: the sensors that the policy left out.
+        mean_ages, peak_ages: each sensor's, as `Score` defines them.
     """
 
     mean: float
@@ -50,6 +53,8 @@ class Estimate:
     sensor_errors: list[float | None] | None = None
     never_called: tuple[int, ...] = ()
     sensor_coverage: list[float | None] | None = None
+    mean_ages: list[float] | None = None
+    peak_ages: list[float] | None = None
 
     @property
     def half_width(self) -> float:
@@ -109,6 +114,8 @@ class Score:
         sensor_errors: on a recording, each sensor's root mean square error in its own units.
         slotframe: for a TSCH schedule, the contents of its tsch.json.
         sensor_coverage: on a recording, the share of each sensor's readings that lay in their 95% intervals.
+        mean_ages: each sensor's mean age, in slots. The age is 1 in the slot of an arrival.
+        peak_ages: the mean of each sensor's ages just before its arrivals. It is infinite without any.
     """
 
     average_cost: float
@@ -129,6 +136,8 @@ class Score:
     sensor_errors: list[float | None] | None = None
     slotframe: dict[str, Any] | None = None
     sensor_coverage: list[float | None] | None = None
+    mean_ages: list[float] | None = None
+    peak_ages: list[float] | None = None
 
     @property
     def is_periodic(self) -> bool:
@@ -150,7 +159,7 @@ class Score:
 
     def to_dict(self) -> dict[str, Any]:
         score = asdict(self)
-        for name in ("table", "predicted_cost", "sensor_errors", "slotframe", "sensor_coverage"):
+        for name in ("table", "predicted_cost", "slotframe", *OF_SENSORS):
             if score[name] is None:
                 del score[name]
         if not self.drifts:
