@@ -22,8 +22,8 @@ import numpy as np
 
 ROOT = Path(__file__).parents[1]
 ROUNDING = 1e-7
-# On a recording, earlier commits lack these keys, and the notes that begin with these words.
-ADDED = ("on_change", "sensor_coverage", "Warning: the 95% intervals held")
+# Earlier commits lack these keys, and the notes that begin with these words.
+ADDED = ("on_change", "sensor_coverage", "mean_ages", "peak_ages", "Warning: the 95% intervals held")
 
 
 def shipped(name: str, *more: str) -> list[str]:

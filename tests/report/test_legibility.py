@@ -1,11 +1,10 @@
-"""Tables fit a terminal, labels are short, and every cost has its place in a figure."""
+"""Tables fit a terminal, labels are short, and figures have ordinary axes."""
 
 import numpy as np
 import pytest
 from helpers import BRIEF, costs
 from hypothesis import given
 from hypothesis import strategies as st
-from sensched.report.cost_axis import height_of
 
 from sensched.commands.cli import main
 from sensched.report.curves import history_figure
@@ -42,15 +41,14 @@ def test_columns_that_go_on_below_list_only_the_rows_that_fill_them():
 
 @pytest.mark.parametrize("start", [17, 60, 1e9, 1e250, np.inf])
 @pytest.mark.filterwarnings("error")
-def test_a_learning_curve_stays_on_its_chart_and_its_end_is_not_flattened(start):
+def test_a_learning_curve_has_an_ordinary_axis_and_its_end_is_not_flattened(start):
     training = [start, 30, 18, 17, 16.5, 16.2, 16.1, 16]
     figure = history_figure("mine", History(training, {0: start, 8: 16}, None), None, "curve.png")
     [axes] = figure.axes
     bottom, top = axes.get_ylim()
-    drawn = np.concatenate([line.get_ydata() for line in axes.lines])
-    assert bottom < drawn.min() and drawn.max() < top
-    assert drawn.max() == max(cost for cost in training if cost < np.inf)
-    assert height_of(axes, 17) - height_of(axes, 16) > 0.2
+    assert axes.get_yscale() == "linear" and bottom < 16 and 18 < top < 21
+    marks = [text.get_text() for text in axes.texts]
+    assert marks == ([] if start < top else ["∞"] if start == np.inf else ["↑"])
 
 
 def test_labels_keep_only_the_digits_that_tell_them_apart():
@@ -85,6 +83,7 @@ def test_a_sweep_draws_its_cost_against_each_setting(tmp_path):
     jobs = {
         price: tmp_path / "sweep" / f"baseline.index.success=0.2,radio.price={price}" for price in (1, 30)
     }
-    assert by_price.lines[0].get_xydata().tolist() == [
+    [curve] = [bars for bars in by_price.containers if bars.get_label() == "index (success=0.2)"]
+    assert curve.lines[0].get_xydata().tolist() == [
         [price, costs(job)["index"]] for price, job in jobs.items()
     ]
