@@ -1,6 +1,7 @@
 """Every numeric setting, at an absurd size, is refused by its name or runs within 6 GB."""
 
 import multiprocessing
+import re
 import resource
 import sys
 from pathlib import Path
@@ -16,7 +17,10 @@ from sensched.limits import LARGEST
 from sensched.report.identity import flatten
 
 ROOM = 6 * 10**9
+# These count steps of work, so a run goes on. It must not fail in its first seconds.
+ONLY_TAKE_TIME = ("episodes", "trainer.max_epochs", "triggers.estimator.episodes", "triggers.estimator.steps")
 SECONDS = 8
+PATIENCE = 120
 SHORT = ["episodes=1", "agent.episode_slots=8", "evaluation.slots=64", "evaluation.warmup=2", "logger=none"]
 TINY = ["system.sensors=3", "channel.count=2", "baseline=index"]
 RECORDING = ["system=recording", "system.path=readings.csv", "baseline=cost_to_go"]
@@ -83,7 +87,8 @@ def run_within_room(words):
         main(words)
     except SystemExit as refusal:
         name = words[-1].partition("=")[0].rpartition(".")[2]
-        sys.exit(0 if name in str(refusal) and "allocate" not in str(refusal) else str(refusal))
+        is_named = re.search(rf"\b{name}\b", str(refusal))
+        sys.exit(0 if is_named and "allocate" not in str(refusal) else str(refusal))
 
 
 def check(command, overrides, setting):
@@ -93,12 +98,12 @@ def check(command, overrides, setting):
     words = [command, *(one for one in [*short, *overrides] if one.partition("=")[0] != name), setting]
     child = multiprocessing.get_context("fork").Process(target=run_within_room, args=[words])
     child.start()
-    # A setting that only takes time is still running then.
-    child.join(SECONDS)
+    takes_time = name in ONLY_TAKE_TIME
+    child.join(SECONDS if takes_time else PATIENCE)
     outcome = child.exitcode
     child.kill()
     child.join()
-    assert outcome in (0, None)
+    assert outcome == 0 or (takes_time and outcome is None)
 
 
 @pytest.mark.slow
@@ -117,13 +122,22 @@ def test_an_absurd_size_is_refused_by_name_or_fits(command, overrides, setting):
 
 
 @pytest.mark.parametrize(
-    "setting", ["system.dimension=4000", "system.outputs=4000", "evaluation.slots=100000000000"]
+    ("setting", "work"),
+    [
+        ("system.dimension=4000", "tasks.building.systems.draw_matrices"),
+        ("system.outputs=4000", "tasks.building.systems.draw_matrices"),
+        ("evaluation.slots=100000000000", "tasks.scoring.build_baselines"),
+    ],
 )
-def test_a_size_is_refused_before_any_work(setting, monkeypatch):
-    monkeypatch.setattr(
-        "sensched.tasks.building.systems.draw_matrices",
-        None if "system" in setting else sensched.problem.sources.draws.draw_matrices,
-    )
+def test_a_size_is_refused_before_any_work(setting, work, monkeypatch):
+    monkeypatch.setattr(f"sensched.{work}", None)
     name = setting.partition("=")[0]
     with pytest.raises(SystemExit, match=f"{name} is too large.*{LARGEST[name]:,}"):
         main(["evaluate", setting])
+
+
+def test_a_huge_replay_memory_takes_room_only_as_it_fills():
+    replay = sensched.Replay(10**12)
+    for number in range(5):
+        replay.add({"state": np.full((1, 3), number)})
+    assert replay.state_dict()["rows"]["state"][:, 0].tolist() == [0, 1, 2, 3, 4]

@@ -4,25 +4,22 @@ from typing import Any
 
 from sensched.checks import InputError, whole
 
-MAX_SLOTS = 20_000_000
+MOST_SLOTS = 20_000_000
 LARGEST = {
     "system.sensors": 20_000,
     "system.dimension": 1000,
     "system.outputs": 1000,
     "channel.count": 2000,
-    "channel.slots_per_round": MAX_SLOTS,
+    "channel.slots_per_round": MOST_SLOTS,
     "radio.timeslots": 100_000,
     "radio.command_timeslots": 100_000,
-    "evaluation.slots": MAX_SLOTS,
-    "evaluation.warmup": MAX_SLOTS,
-    "validation.slots": MAX_SLOTS,
-    "agent.episode_slots": MAX_SLOTS,
-    "agent.replay_capacity": 10_000_000,
+    "evaluation.slots": 75_000_000,
+    "evaluation.warmup": MOST_SLOTS,
+    "validation.slots": MOST_SLOTS,
+    "agent.episode_slots": MOST_SLOTS,
     "agent.hidden": 10_000,
     "agent.batch_size": 100_000,
-    "agent.batch_rows": 1_000_000,
     "agent.lookahead_work": 10_000_000,
-    "agent.trial_slots": 1_000_000,
     "agent.pieces": 1000,
     "agent.directions": 1000,
     "agent.outcome_draws": 1000,
@@ -33,9 +30,9 @@ LARGEST = {
 
 
 def size(setting: str, value: Any, least: int = 1) -> int:
-    """`value` as a whole number from `least` up to the limit of the `setting`, if that has one."""
+    """`value` as a whole number from `least` up to the limit of the `setting`."""
     checked = whole(setting, value, least)
-    if checked > LARGEST.get(setting, checked):
+    if checked > LARGEST[setting]:
         raise InputError(f"{setting} is too large: it is {checked:,}, and the limit is {LARGEST[setting]:,}")
     return checked
 

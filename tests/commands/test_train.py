@@ -122,7 +122,7 @@ def test_a_run_is_never_harmed(trained, tmp_path):
     with Run(folder).locked(), pytest.raises(SystemExit, match="in use by another run"):
         run("train", folder, f"resume={folder}", "episodes=3")
     Run(folder).checkpoint.write_bytes(b"damaged")
-    with pytest.raises(SystemExit, match=r"last\.ckpt is damaged"):
+    with pytest.raises(SystemExit, match=r"last\.ckpt: the file is damaged"):
         run("train", folder, f"resume={folder}", "episodes=3")
     assert costs(folder) == before
 

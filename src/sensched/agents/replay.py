@@ -60,10 +60,15 @@ class Replay:
         self._write(0, state["rows"])
 
     def _write(self, first: int, batch: Batch) -> None:
+        """A column grows as it fills, so a huge capacity takes no memory."""
         for name, rows in batch.items():
-            if name not in self._columns:
-                self._columns[name] = np.zeros((self.capacity, *rows.shape[1:]), rows.dtype)
-            self._columns[name][first : first + len(rows)] = rows
+            end = first + len(rows)
+            column = self._columns.get(name, rows[:0])
+            if len(column) < end or name not in self._columns:
+                grown = np.zeros((min(2 * end, self.capacity), *rows.shape[1:]), column.dtype)
+                grown[: len(column)] = column
+                column = self._columns[name] = grown
+            column[first:end] = rows
 
 
 def slots_within(rows: int | None, rows_in_a_slot: int, most: int) -> int:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sensched import limits
-from sensched.checks import InputError, choice, flag, number
+from sensched.checks import InputError, choice, flag, number, whole
 from sensched.problem.knowledge import Knowledge
 from sensched.targets import is_named
 
@@ -58,8 +58,10 @@ class Settings:
         if not isinstance(self.hidden, list | tuple):
             raise InputError(f"agent.hidden must be a list of widths such as [64,64], not {self.hidden!r}")
         values["hidden"] = [limits.size("agent.hidden", width) for width in self.hidden]
-        for name in ("episode_slots", "slots_per_update", "replay_capacity", "batch_size", "sync_every"):
+        for name in ("episode_slots", "batch_size"):
             values[name] = limits.size(f"agent.{name}", values[name])
+        for name in ("slots_per_update", "replay_capacity", "sync_every"):
+            values[name] = whole(f"agent.{name}", values[name])
         for name in ("epsilon_start", "epsilon_end", "epsilon_decay"):
             number(f"agent.{name}", values[name], 0, 1)
         for name in ("replay", "target_network", "double", "compiled"):

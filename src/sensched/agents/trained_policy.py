@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from sensched import limits
 from sensched.checks import flag, number, whole
 from sensched.problem.knowledge import Knowledge
 from sensched.scheduling.dispatch import Dispatching
@@ -41,8 +40,8 @@ class Mechanisms:
         for name in ("across_gaps", "credit_prices", "burst_values", "lookahead"):
             flag(f"agent.{name}", getattr(self, name))
         object.__setattr__(self, "sounding_slots", whole("agent.sounding_slots", self.sounding_slots, 0))
-        object.__setattr__(self, "lookahead_work", limits.size("agent.lookahead_work", self.lookahead_work))
-        object.__setattr__(self, "trial_slots", limits.size("agent.trial_slots", self.trial_slots, 0))
+        object.__setattr__(self, "lookahead_work", whole("agent.lookahead_work", self.lookahead_work))
+        object.__setattr__(self, "trial_slots", whole("agent.trial_slots", self.trial_slots, 0))
 
     @property
     def allowed_work(self) -> int:

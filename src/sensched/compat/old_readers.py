@@ -16,7 +16,7 @@ from sensched.readers.logs.reception_layout import read_reception_layout
 from sensched.readers.logs.results import Link
 from sensched.readers.logs.settings import LogSettings
 from sensched.readers.logs.wide_layout import read_wide_layout
-from sensched.readers.surveys.k7 import read_survey
+from sensched.readers.surveys.k7 import SurveySettings, read_ratios, read_survey
 from sensched.readers.tables.rows import Rows
 
 PING_REPLY = re.compile(r"bytes from (.+?):?,? (?:icmp_)?[sr]eq=|^Reply from (\S+): .*time[=<]")
@@ -100,3 +100,10 @@ def pattern_advice(text: str) -> str:
     for advice in refusal_of_prose("", text).refusal.advice:
         return f"channel.pattern='{advice.settings['pattern']}'"
     return r"channel.pattern='seq (?P<counter>\d+)', with your log's own words"
+
+
+def read_k7(
+    path: Any, gateway: Any, columns: Any, sensors: Any, missing: Any = None
+) -> tuple[np.ndarray, tuple[str, ...], tuple[str, ...]]:
+    found = read_ratios(path, SurveySettings(gateway, columns, sensors, missing))
+    return found.success, found.nodes, found.channels

@@ -14,7 +14,7 @@ from torch.utils.data import IterableDataset
 
 from sensched import limits
 from sensched.agents.learner import Learner
-from sensched.checks import InputError
+from sensched.checks import InputError, whole
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.observation import Observation
 from sensched.problem.scenario import Scenario
@@ -41,7 +41,8 @@ class LearnerSettings:
     slots_per_step: int
 
     def __post_init__(self) -> None:
-        vars(self).update({name: limits.size(f"agent.{name}", value) for name, value in vars(self).items()})
+        vars(self)["episode_slots"] = limits.size("agent.episode_slots", self.episode_slots)
+        vars(self)["slots_per_step"] = whole("agent.slots_per_step", self.slots_per_step)
 
 
 class LearnerExperience(IterableDataset[Metrics], SlotCosts):

@@ -65,7 +65,7 @@ class MatchingAgent(Agent):
     ) -> None:
         self.knowledge = knowledge
         self.settings = settings
-        self.batch_rows = limits.size("agent.batch_rows", batch_rows)
+        self.batch_rows = whole("agent.batch_rows", batch_rows)
         self.replay_rows = None if replay_rows is None else whole("agent.replay_rows", replay_rows)
         self.mechanisms = Mechanisms(
             correction_slots=correction_slots,
@@ -75,7 +75,7 @@ class MatchingAgent(Agent):
             credit_prices=credit_prices,
             burst_values=burst_values,
             lookahead=lookahead,
-            lookahead_work=lookahead_work,
+            lookahead_work=limits.size("agent.lookahead_work", lookahead_work),
             lookahead_trust=lookahead_trust,
             trial_slots=trial_slots,
         )

@@ -145,7 +145,7 @@ class CappedProblem:
             rounding = 1e-15 * np.abs(improved.values).max()
             lower = max(lower, gains.min() - rounding)
             upper = gains.max()
-            spread = max(upper - lower - 4 * rounding, TINY) / max(upper, 1e-3)
+            spread = max((upper - lower - 4 * rounding) / max(upper, 1e-3), TINY)
             share_done = math.log(spread) / math.log(TOLERANCE)
             progress("solving for the optimum", min(max(share_done, 0), 1))
             if spread < tolerance:

@@ -76,7 +76,8 @@ def best_schedule_on(
     knowledge = without_commands(without_own_code(knowledge))
     if length is not None:
         length = whole("length", length)
-        limits.check_total(length * knowledge.channels, MAX_CELLS, "cells in the schedule", "its length")
+        cells = length * knowledge.channels
+        limits.check_total(cells, MAX_CELLS, "cells in the schedule", "baseline.periodic.length")
     lengths = _usual_lengths(knowledge) if length is None else _divisors(length)
     if not lengths or lengths[-1] * knowledge.channels > MAX_CELLS:
         raise InputError(f"too large: the search covers tables of up to {MAX_CELLS:,} cells")

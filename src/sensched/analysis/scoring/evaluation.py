@@ -19,6 +19,7 @@ from sensched.analysis.scoring.tails import has_heavy_costs, has_heavy_tail, wat
 from sensched.analysis.scoring.windows import Windows, allow_for_slowness
 from sensched.checks import whole
 from sensched.problem.channels.protocol import MAX_ROLLOUTS, MIN_BATCHES, MIN_SLOTS, Layout
+from sensched.problem.channels.survey import Survey
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import IDLE
 from sensched.problem.scenario import Scenario
@@ -46,8 +47,10 @@ STEADY_TREND = 1e-4
 # With fewer calls than this for each sensor, one may be left out by chance.
 ENOUGH_CALLS = 20
 OBJECTIVE_STREAM = 5
-# Whole repeats of a recording may come to more slots than were asked for.
-MAX_KEPT_SLOTS = 25_000_000
+# Scoring keeps some bytes for each slot, and more for each sensor whose waits it measures.
+MAX_KEPT_BYTES = 5 * 10**9
+SLOT_BYTES = 64
+WATCHED_BYTES = 8
 MAX_STATE_NUMBERS = 50_000_000
 
 
@@ -87,13 +90,15 @@ def choose_windows(scenario: Scenario, plan: Plan) -> Windows:
     """Divide the slots of `plan` into rollouts, unless that would take too much memory."""
     windows = _windows(scenario, plan)
     knowledge, layout = scenario.knowledge, windows.played
-    settings = "evaluation.slots, or on a survey channel.slots_per_round"
-    limits.check_total(layout.rollouts * layout.length, MAX_KEPT_SLOTS, "slots to score", settings)
-    # A replay has a rollout for each repeat, and each rollout its filters and its forecast of the links.
-    numbers = knowledge.filters.A.size if knowledge.raw else knowledge.sensors
-    numbers += knowledge.per_link * knowledge.sensors * knowledge.channels
+    is_survey = isinstance(scenario.channels, Survey)
+    setting = "evaluation.slots" + " or channel.slots_per_round" * is_survey
+    most_slots = MAX_KEPT_BYTES // (SLOT_BYTES + WATCHED_BYTES * len(watched_sensors(knowledge)))
+    limits.check_total(layout.rollouts * layout.length, most_slots, "slots to score", setting)
     if windows.recorded:
-        limits.check_total(layout.rollouts * numbers, MAX_STATE_NUMBERS, "numbers in all replays", settings)
+        # A replay has a rollout for each repeat, and each rollout its filters and its forecast of the links.
+        numbers = knowledge.filters.A.size if knowledge.raw else knowledge.sensors
+        numbers += knowledge.per_link * knowledge.sensors * knowledge.channels
+        limits.check_total(layout.rollouts * numbers, MAX_STATE_NUMBERS, "numbers in all replays", setting)
     return windows
 
 

@@ -20,8 +20,8 @@ log = logging.getLogger(__name__)
 TABULATED_AGES = 4096
 MOST_TABULATED_AGES = 2**16
 LARGEST = 1e300
-# With a higher power, the cost overflows within a thousand slots.
-MAX_POWER = 100
+# With a higher power, the cost overflows at the age 2.
+MAX_POWER = 1000
 # A table's tail is compared with the function after so many doublings of the age.
 CHECKED_DOUBLINGS = np.arange(1, 5)
 # A function that has stopped rising at these ages has a limit.
@@ -36,7 +36,7 @@ class Age(Source):
 
     Args:
         scale: a positive factor.
-        power: from 0 to 100.
+        power: from 0 to 1,000.
         base: at least 1.
         name: what tables and figures call it.
         weight: a further factor, as for a `Process`.

@@ -84,20 +84,12 @@ def read_survey(
     Returns:
         The links from those nodes to the gateway, and their mean ratios in the other direction.
     """
-    found = _read_ratios(path, SurveySettings(gateway, columns, sensors, missing))
+    found = read_ratios(path, SurveySettings(gateway, columns, sensors, missing))
     with blame(path):
         return Survey(found.success, found.nodes, found.channels, downlink=found.downlink, **replay)
 
 
-def read_k7(
-    path: Any, gateway: Any, columns: Any, sensors: Any, missing: Any = None
-) -> tuple[np.ndarray, tuple[str, ...], tuple[str, ...]]:
-    """The ratios (rounds, N, M) at which `gateway` heard the others, and the nodes' and channels' names."""
-    found = _read_ratios(path, SurveySettings(gateway, columns, sensors, missing))
-    return found.success, found.nodes, found.channels
-
-
-def _read_ratios(path: Any, settings: SurveySettings) -> Ratios:
+def read_ratios(path: Any, settings: SurveySettings) -> Ratios:
     if settings.missing is not None:
         choice("channel.missing", settings.missing, (LOST, UNCHANGED))
     return audited(path, _understand, settings, "channel")
