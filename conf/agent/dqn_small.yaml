@@ -13,4 +13,4 @@ learning_rate_decay: 0.002
 epsilon_end: 0.15
 normalise: true
 huber: true
-trusted_cost: 30 # training hardly ever sees more, so the network would only guess
+trusted_cost: 30 # above this cost the costliest sensors send: training hardly ever sees more, so the network would only guess

@@ -1,11 +1,16 @@
-# The factored DQN of docs/methods.md. Settings shared with dqn.yaml are explained there.
+# The matching agent, which is the default. It learns what a delivery is worth to each sensor, and matches sensors
+# to channels by that. docs/methods.md explains it. A setting without a comment is as in dqn.yaml.
+#
+# Where sensors share a process, the agent learns a value of the covariance. It has no hidden layers, and
+# of the other mechanisms it uses sounding_slots, across_gaps, a lookahead of one slot, and trial_slots. That
+# contest is with cost_to_go, which stays unless the learned value wins.
 name: matching
 kind: matching
 episodes: 6
 episode_slots: null # null is 500; 1,000 under a price or a budget; 2,000 for over 8 sensors, links or raw measurements; 300 to 1,000 on a shared process
 slots_per_update: 4
 hidden: [64, 64]
-discount: 0.99 # of the correction to the computed delivery values
+discount: 0.99 # the discount of the learned correction to the computed delivery values
 replay: true
 replay_capacity: 5000
 replay_rows: 5000000 # the memory holds fewer slots where slots times sensors would pass this
@@ -29,12 +34,9 @@ lookahead: true # look some slots ahead, unless the channels report their qualit
 lookahead_work: 4000 # as many slots as about so many multiplications allow: 6 at 3 x 1, 1 at 6 x 3, none at 10 x 3
 lookahead_trust: null # the weight of each further slot; null leaves the deepest one 85%
 trial_slots: 300 # the trained policy then plays so many slots, at most an episode, against the Whittle index, and gives way if it clearly loses; 0 never
-# Where sensors share a process, the agent learns a value of the covariance. It has no hidden layers, and
-# of the mechanisms above it uses sounding_slots, across_gaps, a lookahead of one slot, and trial_slots. That
-# contest is with cost_to_go, which stays unless the learned value wins.
-pieces: 32 # the value is a soft minimum of so many linear functions
-directions: 32 # of the variances along so many learned directions
-outcome_draws: 4 # each target averages over so many draws of the next slot's outcomes
+pieces: 32 # for a shared process: the value is a soft minimum of so many linear functions
+directions: 32 # for a shared process: those functions take the variances along so many learned directions
+outcome_draws: 4 # for a shared process: each target averages over so many draws of the next slot's outcomes
 double: false
 network: {_target_: null}
 loss: {_target_: null}

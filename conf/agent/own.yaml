@@ -1,6 +1,6 @@
 # A sensched.Learner of your own. Any further setting, such as agent.rate=0.1, is passed to it by name.
-_target_: null # as in my_module.MyLearner
-name: null # null is the name of the class
+_target_: null # your class, as in my_module.MyLearner
+name: null # what tables call it; null is the name of the class
 kind: own
 episodes: 20
 episode_slots: 500

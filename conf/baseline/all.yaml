@@ -1,4 +1,4 @@
-# All that need no knowledge of the channels. baseline=[all,optimal] adds the optimum.
+# The default: every rule that suits the problem, but neither periodic nor optimal. baseline=[all,optimal] adds one.
 defaults:
   - random
   - round_robin
@@ -7,10 +7,10 @@ defaults:
   - _self_
 
 # These join in only on the problems that they were made for.
-index: {optional: true, success: null}
-longest_wait: {optional: true}
-myopic: {optional: true}
-cost_to_go: {optional: true}
-last_value: {optional: true}
-on_change: {optional: true}
-largest_error: {optional: true}
+index: {optional: true, success: null} # if each process has one sensor
+longest_wait: {optional: true} # on links and surveys
+myopic: {optional: true} # if sensors send raw measurements, as on a shared process or a recording
+cost_to_go: {optional: true} # if sensors share a process, as on a recording
+last_value: {optional: true} # on a recording
+on_change: {optional: true} # on a recording
+largest_error: {optional: true} # under extension=real_errors

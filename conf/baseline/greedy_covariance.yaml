@@ -1,1 +1,2 @@
+# Takes the sensors whose cost is highest, and gives them the channels at random.
 greedy_covariance: {}

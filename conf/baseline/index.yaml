@@ -1,2 +1,3 @@
+# Gives the likeliest channels to the sensors with the highest Whittle indices.
 index:
-  success: null # the success chance that the Whittle index assumes; null counts it
+  success: null # the chance of an arrival that the index assumes; null estimates it from the acknowledgements

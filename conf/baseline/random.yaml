@@ -1,1 +1,2 @@
+# Draws the sensors and their channels at random.
 random: {}

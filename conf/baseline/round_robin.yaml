@@ -1,1 +1,2 @@
+# Takes the sensors in turn, and gives them the channels at random.
 round_robin: {}

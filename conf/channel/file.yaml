@@ -1,3 +1,3 @@
 # The `channels` of a scenario file.
 kind: file
-path: ???
+path: ??? # the scenario file

@@ -1,8 +1,8 @@
 # A packet log; docs/your-data.md has the formats.
 kind: trace
-path: ???
+path: ??? # the log file
 columns: null # the links to use: columns of a wide table, or receivers in a reception log; null is all
-train_fraction: 0.7 # the rest is for evaluation
+train_fraction: 0.7 # the share of the log that training plays; the rest is scored
 train_on: log # or fit: the Gilbert-Elliott channels fitted to the training part
 layout: null # wide or reception, where the header does not tell
 counter: null # reception logs: the column that counts packets, if its name is unusual

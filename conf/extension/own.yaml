@@ -4,4 +4,4 @@ defaults:
   - override /agent@_global_.agent: dqn_small
   - override /extension/agent@_global_.agent: ${agent}
 
-_target_: ???
+_target_: ??? # your class, as in my_module.MyExtension

@@ -3,4 +3,4 @@ defaults:
   - own
   - _self_
 
-_target_: sensched.extensions.real_errors.RealErrors
+_target_: sensched.extensions.real_errors.RealErrors # its class

@@ -5,5 +5,5 @@ defaults:
 
 hydra:
   launcher:
-    n_jobs: -1
-    batch_size: 1
+    n_jobs: -1 # the jobs that run at once; -1 is one for each core
+    batch_size: 1 # the jobs that a worker takes at a time

@@ -8,7 +8,7 @@ hydra:
   launcher:
     ray:
       init:
-        include_dashboard: false
+        include_dashboard: false # whether a local Ray starts its web page
         object_store_memory: null # Ray refuses a size when it joins a cluster
       remote:
-        num_cpus: ${threads}
+        num_cpus: ${threads} # the cores that each job asks for

@@ -1,1 +1,2 @@
+# Logs nothing. history.json is written all the same.
 kind: none

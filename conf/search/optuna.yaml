@@ -4,7 +4,7 @@ defaults:
   - override /hydra/sweeper: optuna
 
 hydra:
-  mode: MULTIRUN
+  mode: MULTIRUN # a search needs no -m
   sweeper:
     direction: minimize # the only one, since the objective is a cost
     n_trials: 20 # in all: a repeated command reuses the finished ones. With a database: so many more

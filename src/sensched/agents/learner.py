@@ -17,7 +17,8 @@ class Learner(Protocol):
     `learn`. Their observations and actions are those of one rollout: the first axis has length one.
 
     Add `state_dict` and `load_state_dict`, and its run can be resumed, opened and scored again. The global
-    generators of Python, NumPy and torch are seeded and saved for you.
+    generators of Python, NumPy and torch are seeded and saved for you. At the end of a run, the state is
+    loaded into a new learner. A warning follows if that decides otherwise, or if an attribute differs.
 
     Args:
         knowledge: the problem, as a gateway knows it.
@@ -53,7 +54,9 @@ class Learner(Protocol):
     def policy(self) -> Policy | Callable[[Observation], np.ndarray]:
         """What has been learned so far, without exploration: a `Policy`, or a function in place of its `act`.
 
-        It decides for R rollouts at once, and so gives actions in the shape (R, M).
+        It decides for R rollouts at once, and so gives actions in the shape (R, M). It is asked for at
+        each validation and at the end. It should not change the learner or draw from its generator, or
+        validation would alter training.
         """
 
     def state_dict(self) -> dict[str, Any]:

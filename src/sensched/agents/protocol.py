@@ -15,7 +15,9 @@ from sensched.scheduling.protocol import Policy
 
 
 class Agent(Protocol):
-    """Is built as `Agent(knowledge, settings, seed, **its_own_settings)`.
+    """A learner that keeps the paper's loop: a network, a replay memory and TD targets.
+
+    It is built as `Agent(knowledge, settings, seed, **its_own_settings)`.
 
     Observations and actions are those of one rollout: their first axis has length one.
 

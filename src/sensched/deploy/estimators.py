@@ -44,7 +44,12 @@ class LocalFilter:
             self._estimator = JointEstimator([self._measured], prior=prior)
 
     def update(self, measurement: np.ndarray, command: np.ndarray | None = None) -> np.ndarray:
-        """Take in this slot's measurement and return the new estimate. A loop needs the last `command`."""
+        """Take in this slot's measurement and return the new estimate.
+
+        Args:
+            measurement: y, with an entry for each row of C.
+            command: for a `Loop`, the u that was applied in the last slot.
+        """
         predicted = self.process.predict(self.estimate, command)
         if self._estimator is None:
             self.estimate = predicted + self.process.gain @ (measurement - self.process.C @ predicted)

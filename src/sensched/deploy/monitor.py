@@ -85,6 +85,11 @@ class Monitor:
         One that comes late changes the estimates to what they would have been. If it is too late for that,
         it counts only where no newer one of that sensor is known, and as if it were less late.
 
+        Args:
+            name: the sensor's.
+            value: its reading, in the recording's units.
+            time: in seconds.
+
         Returns:
             False if it came too late to count at all.
         """

@@ -42,7 +42,8 @@ def simulate_signals(process: Process, delivered: np.ndarray, rng: np.random.Gen
     """Run a process, both estimators and any controller.
 
     The first state is drawn from the filter's steady error covariance, and both estimators know that. So the
-    errors are those of the steady state from the first slot on, as in the simulator.
+    errors are those of the steady state from the first slot on, as in the simulator. An unstable state
+    would soon overflow, so the simulation moves its origin along with it, and the errors stay accurate.
 
     Args:
         process: a `Process`, a `Loop` or a `SharedProcess`.

@@ -25,6 +25,8 @@ class SchedulingEnv(gymnasium.Env[np.ndarray, Any]):
     observations and rewards saturate. A log or survey plays its training part, from a random place.
     Under `radio.delay`, a step plays the oldest pending action, and the observation holds the others.
     Under an extension, the observation goes on with its visible state, and `actions` hold its choices.
+    On a real network, it ends with the pending actions and the place in the hopping sequence, both one-hot,
+    and with each sensor's share of `radio.max_silence`.
 
     Args:
         scenario: the problem.

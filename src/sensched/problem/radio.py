@@ -38,6 +38,16 @@ class Radio:
 
     Under a price or a budget, channels may stay idle. Each copy of a packet counts toward both.
     A budget is kept by credit: a sensor earns its share in every slot, and a transmission costs one.
+    It can save the earnings of 96 slots, so it never exceeds its budget by 1% over 10,000 slots. It starts
+    with the credit for one transmission. Our schedulers save some up over the first few hundred slots, and
+    until then the error is higher than in the long run. If an error would grow faster than its sensor may
+    send once the savings are spent, a warning names the process.
+
+    Under hopping, timeslot n, counted from 0, uses the channel `hopping[n % len(hopping)]`. The channel
+    model still takes one step in each slot. If a slot uses a channel twice, both packets share their fate
+    on a bursty link or in a log. On the other models each gets its own draw, in the same channel state.
+
+    A subclass that changes these methods cannot be saved, and gets no bound and no exact cost.
 
     Args:
         price: what each transmission adds to the cost. One number, or one for each sensor.
@@ -49,7 +59,8 @@ class Radio:
         command_timeslots: how many of those carry the decision to the sensors, and so no packet.
         delay: d. The decision for slot k knows the outcomes up to slot k - 1 - d.
         command_loss: the chance that a sensor misses its call, and stays quiet. The gateway sees a loss.
-        max_silence: every sensor is called at least once in so many slots.
+        max_silence: every sensor is called at least once in so many slots. A limit is refused if the
+            channels cannot meet it, or if its calls could overdraw a budget.
 
     Example:
         >>> Radio(price=2).idles

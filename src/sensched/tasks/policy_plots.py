@@ -44,16 +44,19 @@ def plot_policy(
     """Draw which channel each of two sensors gets, by their holding times, with a column for each policy.
 
     What is left open is chosen from the states that the first policy visits, so that the two sensors
-    compete. A policy that goes by a clock or by chance has no such map, and shows only noise.
+    compete. A policy that goes by a clock or by chance has no such map, and shows only noise. Anything
+    else that a policy sees, such as credit, stays as in the last simulated slot. With raw measurements or an
+    extension, holding times are not the state, so there is no map.
 
     Args:
         scenario: a `Scenario`, its file, or a name such as "set_04".
         policies: as for `compare`. Each may also be the name of a baseline, such as "index" or "optimal".
-        sensors: the two to show, by number or by name.
-        acks: the channels' state: for each, whether it delivered in the last slot.
-        quality: if the channels report levels, each pair's: N rows of M.
+        sensors: the two to show, by number or by name. By default the two that compete most.
+        acks: the channels' state: for each, whether it delivered in the last slot. By default the
+            commonest outcome.
+        quality: if the channels report levels, each pair's: N rows of M. By default the last slot's.
         holding_times: one for each sensor. Those of the two that are shown are ignored.
-        longest: the last holding time on the axes.
+        longest: the last holding time on the axes. By default 7, or more if both wait long.
         optimum: limits for the exact optimum, as for `compare`.
         path: if given, the figure is also saved there.
 

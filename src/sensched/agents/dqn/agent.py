@@ -28,7 +28,14 @@ CENTRING_SLOTS = 1000
 
 
 class DqnAgent(Agent):
-    """What Algorithm 1 asks of the network. conf/agent/dqn.yaml explains the arguments.
+    """What Algorithm 1 asks of the network. Inherit from it to change the paper's agent.
+
+    Args:
+        knowledge: the problem.
+        settings: those that all agents have.
+        seed: of the network's first weights.
+        augmented_state, normalise, trusted_cost, huber: as in conf/agent/dqn.yaml.
+        centred: whether costs count from their running mean.
 
     Attributes:
         actions: (actions, M). Output a of the network is the Q-value of row a. It is an `Action` if an

@@ -34,14 +34,18 @@ class Channels(Protocol):
     draws should not depend on the action, so that one seed gives every policy the same luck.
 
     A subclass that changes how another model runs is a model of its own. It is not analysed or saved
-    as its parent. If that parent is a recording, it has to split itself for training and scoring.
+    as its parent. If that parent is a recording, it has to split itself for training and scoring:
+    a `Trace` or `Survey` with another `step` must also write `for_training` and `test_layout`.
 
     Attributes:
         count: M, the number of channels.
         levels: L, or 0 if no quality is reported. If positive, the state is that report: (R, N, M).
         sensors: N if the model describes each sensor, or None if all sensors fare alike.
         sees_idle: whether `step` is to be told of a channel on which nobody sends. Set it to True if
-            sending changes the model's state, as with a battery, and else to False.
+            sending changes the model's state, as with a battery, and else to False. A channel can be
+            idle under a price, a budget, hopping or lost commands, and a model that sets neither then
+            gets a warning. One that sets True takes one step in a slot, so it must not get two
+            timeslots of a slot on one channel.
     """
 
     count: int = 0

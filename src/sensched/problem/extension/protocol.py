@@ -50,8 +50,9 @@ class Extension:
     Attributes:
         noise: frozen SciPy distributions by name. Each is drawn in every slot, whatever the action.
         choices: further decisions for each called sensor, as {"power": 3} for the values 0 to 2.
-        replaces_cost: whether `cost` takes the place of the processes' costs. A price is still added.
-        idles: whether a channel may stay idle.
+        replaces_cost: whether `cost` takes the place of the processes' costs. A price is still added,
+            and our baselines still decide by the processes' costs.
+        idles: whether a policy may leave a channel idle, by calling -1 on it.
         hidden: the names in its state that no policy sees.
 
     Example:
@@ -79,7 +80,7 @@ class Extension:
         return {}
 
     def delivery(self, state: Mapping[str, np.ndarray], slot: Slot) -> np.ndarray:
-        """(R, N): a factor from 0 to 1 on the chance that each sensor's packet arrives."""
+        """(R, N): a factor from 0 to 1 on the chance that each sensor's packet arrives. At 0 none is sent."""
         return np.ones(slot.called.shape)
 
     def advance(self, state: Mapping[str, np.ndarray], slot: Slot) -> Mapping[str, np.ndarray]:

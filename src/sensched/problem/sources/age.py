@@ -66,7 +66,15 @@ class Age(Source):
 
     @staticmethod
     def from_function(cost: Callable[[int], float], name: str = "") -> "AgeTable":
-        """A sensor that costs `cost(x)` at age x. The function must never fall as x grows."""
+        """A sensor that costs `cost(x)` at age x. The function must never fall as x grows.
+
+        It is tabulated up to age 4,096, or 65,536 where that is needed. It is also called at a few huge
+        ages, to see whether it has a limit. Unlike a cost class of your own, the result can be saved.
+
+        Args:
+            cost: takes an age, from 1.
+            name: what tables and figures call the sensor.
+        """
         costs = _tabulate(cost, range(1, TABULATED_AGES + 1))
         if len(costs) < TABULATED_AGES:
             return AgeTable(np.array(costs), name)

@@ -21,7 +21,7 @@ class Loop(Process):
     Args:
         B: the input matrix. A flat B is one column.
         Q, R: the weights of the state and of the command. A scalar is that multiple of the identity.
-        The others are those of `Process`.
+        A, C, W, V, name, weight, sends: as for a `Process`.
 
     Example:
         >>> round(Loop(A=1, C=1, W=1, V=1, B=1, Q=1, R=1).floor, 3)

@@ -168,7 +168,15 @@ class Process(Source):
 
     @classmethod
     def from_continuous(cls, A: Any, C: Any, W: Any, V: Any, sample_time: float, **labels: Any) -> Self:
-        """Sample dx = A x dt + dw exactly. W is the intensity of w, V the covariance of each sample."""
+        """Sample the plant dx = A x dt + dw exactly.
+
+        Args:
+            A, C: the matrices in continuous time.
+            W: the intensity of w.
+            V: the covariance of each sample's noise.
+            sample_time: the length of a slot, in the unit of time of A.
+            labels: the other arguments of the class, such as `name`.
+        """
         A, C, W, V = checked_plant(A, C, W, V)
         A, W = discretise(A, W, number("sample_time", sample_time, strict=True))
         return cls(A, C, W, V, **labels)
@@ -177,7 +185,14 @@ class Process(Source):
     def from_state_space(
         cls, model: Any, W: Any, V: Any, sample_time: float | None = None, **labels: Any
     ) -> Self:
-        """Take a python-control or SciPy state-space object. A continuous one needs `sample_time`."""
+        """Take A and C from a model.
+
+        Args:
+            model: a state-space object of python-control or SciPy.
+            W, V: the noises. For a continuous model, they are as in `from_continuous`.
+            sample_time: the length of a slot, which a continuous model needs.
+            labels: the other arguments of the class, such as `name`.
+        """
         if not all(hasattr(model, name) for name in ("A", "C", "dt")):
             raise InputError("the model must be a python-control or SciPy state-space object")
         # dt=None is continuous time in SciPy, but an open choice in python-control.
