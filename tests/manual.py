@@ -27,6 +27,10 @@ NARROWER = {
     "tune": ["hydra.sweeper.n_trials=2", "hydra.sweep.dir=outputs/tune"],
 }
 FENCE = re.compile(r"^```(\w+)(?: title=\"(\S+)\")?\n(.*?)^```", re.DOTALL | re.MULTILINE)
+# How a command or a call names a folder or a file that it writes.
+WRITES = re.compile(
+    r'(?:hydra\.(?:run|sweep)\.dir=|(?:folder=|path=|\.plot\(|\.save\w*\((?:\w+, )?)")([\w./-]+)'
+)
 FIGURE = re.compile(r"(?<![\w.=,])(\d+(?:\.\d+)?(?:e[+-]\d+)?%?)(?!\w|[.,]\d)")
 
 
@@ -36,6 +40,13 @@ def blocks(page, language):
 
 def commands(block):
     return [shlex.split(line, comments=True) for line in block.replace("\\\n", "").splitlines()]
+
+
+def written_by(page):
+    """The folders and files that a reader of the page makes under a name that the page gives."""
+    found = FENCE.findall(page.read_text())
+    saved = {title for _, title, _ in found if title}
+    return saved | {name for kind, _, text in found if kind != "text" for name in WRITES.findall(text)}
 
 
 def run_page(page, root):

@@ -2,15 +2,17 @@
 
 import doctest
 import importlib
+import json
 import pkgutil
 import re
 import sys
+from itertools import combinations
 from pathlib import Path
 
 import pytest
 import yaml
 from helpers import ROOT, costs
-from manual import blocks, commands, run_page, save_files_of, shown_outputs, stale_lines
+from manual import blocks, commands, run_line, run_page, save_files_of, shown_outputs, stale_lines, written_by
 
 import sensched
 from sensched.commands.cli import main
@@ -36,13 +38,9 @@ TUTORIALS = [
 ]
 
 
-@pytest.mark.slow_but_first
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if page.stem in TUTORIALS], ids=lambda page: page.stem
-)
-def test_the_commands_and_code_run(page, monkeypatch, shortcut, rough):
-    monkeypatch.setattr(sys, "path", list(sys.path))
-    # The code on a page takes the defaults, which spend most of their time on being exact.
+@pytest.fixture
+def brief_defaults(shortcut, rough):
+    """The code on a page takes the defaults, which spend most of their time on being exact."""
     read = defaults._read
     config = read("config") | {
         "optimum": read("config")["optimum"] | {"max_states": 30_000},
@@ -50,9 +48,55 @@ def test_the_commands_and_code_run(page, monkeypatch, shortcut, rough):
     }
     brief = {"config": config, "agent/matching": read("agent/matching") | {"episodes": 2}}
     shortcut(defaults, "_read", lambda name: brief.get(name) or read(name))
+
+
+@pytest.mark.slow_but_first
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if page.stem in TUTORIALS], ids=lambda page: page.stem
+)
+def test_the_commands_and_code_run(page, monkeypatch, brief_defaults):
     # A notebook or a script finds the page's files by itself.
-    sys.path.append(str(Path.cwd()))
+    monkeypatch.setattr(sys, "path", [*sys.path, str(Path.cwd())])
     assert run_page(page, ROOT) > 1
+
+
+def test_no_two_pages_write_to_the_same_place():
+    """A reader follows them in one folder, and a run folder that is taken is refused."""
+    written = {page.stem: written_by(page) for page in PAGES}
+    assert {"outputs/heat", "heat.py"} <= written["extensions"]
+    assert {"outputs/from_python", "scenario.json", "costs.png"} <= written["python"]
+    shared = {(one, other): written[one] & written[other] for one, other in combinations(written, 2)}
+    assert {pages: names for pages, names in shared.items() if names} == {}
+
+
+def test_the_readmes_installation_is_not_run():
+    lines = commands(blocks(ROOT / "README.md", "bash")[0])
+    assert any("--index-url" in words for words in lines)
+    assert not any(run_line(words, ROOT) for words in lines)
+
+
+def test_the_readme_installs_the_torch_that_is_tested():
+    [pinned] = re.findall(r"torch==\S+", (ROOT / "constraints.txt").read_text())
+    assert f"pip install {pinned} " in (ROOT / "README.md").read_text()
+
+
+def test_the_notebook_runs(brief_defaults):
+    cells = json.loads((ROOT / "examples" / "tour.ipynb").read_text())["cells"]
+    names = {}
+    for cell in cells:
+        if cell["cell_type"] == "code":
+            assert cell["outputs"] == []
+            exec("".join(cell["source"]), names)
+    cost = {name: names["comparison"][name]["average_cost"] for name in ("agent", "greedy_covariance")}
+    assert names["analysis"]["floor"] < cost["agent"] < cost["greedy_covariance"]
+
+
+def test_the_table_of_baselines_says_which_all_includes():
+    section = (ROOT / "docs" / "your-algorithm.md").read_text().partition("## The baselines")[2]
+    rows = re.findall(r"^\| (`\w+`.*?) \|.*\| (.*) \|$", section.partition("\n## ")[0], re.MULTILINE)
+    included = {name: not when.startswith("no") for names, when in rows for name in re.findall(r"\w+", names)}
+    of_all = defaults.preset("baseline", "all")
+    assert included == {name: name in of_all for name in set(defaults.choices("baseline")) - {"all", "none"}}
 
 
 @pytest.mark.slow
@@ -133,7 +177,8 @@ def test_links_lead_somewhere(page):
     for link in re.findall(r'(?:\]\(|src=")(?!http)([^)"\s]+)', page.read_text()):
         file, _, anchor = link.partition("#")
         target = page.parent / file if file else page
-        assert target.exists() and (not anchor or anchor in anchors(target)), link
+        # An anchor in conf/ is one of the site's, and `make docs` checks it.
+        assert target.exists() and (target.suffix != ".md" or anchor in anchors(target)), link
 
 
 def test_the_page_on_python_names_the_whole_public_interface():
@@ -161,3 +206,4 @@ def test_the_citation_names_this_version_and_the_paper():
     assert f'version = "{citation["version"]}"' in (ROOT / "pyproject.toml").read_text()
     assert citation["version"] == sensched.__version__
     assert citation["references"][0]["authors"][0]["family-names"] == "Leong"
+    assert citation["references"][0]["doi"] in (ROOT / "README.md").read_text()
