@@ -56,6 +56,7 @@ markdown_extensions:
 
 plugins:
   - search
+  - autorefs: {link_titles: false}
   - mkdocstrings:
       handlers:
         python:

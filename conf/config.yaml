@@ -17,7 +17,7 @@ scenario: null # a shipped scenario such as set_04, or a saved one; it takes the
 seed: 0 # for training: the first weights, exploration, replay and channel outcomes
 scenario_seed: 0 # for the processes and channels that are drawn at random
 episodes: ${agent.episodes} # how long to train; by default as long as the agent's file says
-resume: null # for train: a run folder to go on with
+resume: null # for train: a run folder to go on with; an episode that was cut short is played again, a run killed before it wrote config.yaml starts afresh, and a finished one needs its checkpoint
 run: null # for evaluate, analyze and report: a run or sweep folder
 
 accelerator: cpu # where to train: cpu, gpu, mps or auto

@@ -41,7 +41,7 @@ class Learner(Protocol):
         """Learn that `action`, chosen at `before`, led to `after`. `cost` is the total of that slot.
 
         Returns:
-            Any numbers to log, such as {"loss": 0.3}. Each is averaged over the episode.
+            Any numbers to log, as a dictionary by name. Each is averaged over the episode.
         """
 
     def end_episode(self) -> Mapping[str, float] | None:

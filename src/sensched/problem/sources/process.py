@@ -35,8 +35,8 @@ class Process(Source):
         sends: "estimates" if the sensor runs the filter, or "measurements" if the gateway does.
 
     Attributes:
-        prior, posterior: the filter's steady-state error covariance before and after a measurement.
-            The posterior is the paper's P-bar.
+        prior: the filter's steady-state error covariance before a measurement.
+        posterior: the same after it, which is the paper's P-bar.
         gain: the steady-state Kalman gain.
         slack: zero, unless exact outputs leave the gain open. `SteadyFilter` explains it.
 
