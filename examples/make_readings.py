@@ -1,7 +1,9 @@
 """Writes readings.csv: two invented weeks of temperatures in eight rooms of one house."""
 
 import csv
+import sys
 from datetime import datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +13,10 @@ LEAKS = np.array([0.3, 0.08, 0.04, 0.03, 0.05, 0.04, 0.06, 0.2])
 # In degrees for each quarter of an hour.
 HEATING = np.array([0.3, 0.7, 0.6, 0.45, 0.6, 0.4, 0.8, 0.5])
 SLOTS_IN_A_DAY = 96
+
+if Path("readings.csv").exists():
+    print("readings.csv is there already, and stays as it is")
+    sys.exit()
 
 rng = np.random.default_rng(0)
 rooms = np.full(len(ROOMS), 18.0)
