@@ -171,7 +171,7 @@ def test_an_unstable_scenario_warns_and_overflows_openly(tmp_path, capsys):
         "evaluation.warmup=2000",
     )
     out, err = capsys.readouterr()
-    assert "fails the paper's stability condition" in err and "overflow diverges" in out
+    assert "fails the paper's stability condition" in err and "None of these policies keeps the cost finite" in out
     assert costs(folder)["agent"] == float("inf")
     assert "NaN" not in (folder / "results.json").read_text()
 
@@ -191,5 +191,5 @@ def test_published_plants_on_a_measured_trace(tmp_path, capsys):
         "baseline=round_robin",
     )
     assert costs(folder)["agent"] < costs(folder)["round_robin"]
-    assert "gap" not in capsys.readouterr().out.lower()
+    assert "over lower bound" not in capsys.readouterr().out.lower()
     assert Path(folder, "scheduler.npz").stat().st_size < 50_000

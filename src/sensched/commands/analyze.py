@@ -9,7 +9,7 @@ from sensched.analysis.progress import Progress
 from sensched.checks import InputError, tell
 from sensched.commands.jobs import Job, short_path
 from sensched.problem.knowledge import Knowledge
-from sensched.report.terminal import print_table
+from sensched.report.terminal import print_table, say
 from sensched.settings.run_config import PROBLEM, TRAINING, RunConfig
 from sensched.settings.scenario_names import scenario_name
 from sensched.storage.runs import ANALYSIS, Run
@@ -56,7 +56,9 @@ def analyze(job: Job) -> float | None:
     if job.in_sweep:
         document["inputs"] = work.inputs
     output.write(ANALYSIS, document)
-    print(f"Saved in {short_path(output.folder / ANALYSIS)}")
+    say(f"Saved in {short_path(output.folder / ANALYSIS)}")
+    if not job.in_sweep and config.run is None:
+        say("To train a scheduler for this problem, give the same settings to: sensched train")
     return analysis["lower_bound"]
 
 
@@ -97,14 +99,14 @@ def _show(analysis: Analysis, folder: Path) -> None:
         print_table(table)
     if analysis.found.link_chances:
         analysis.plot(folder / HEAT_MAP)
-        print(f"The heat map is in {short_path(folder / HEAT_MAP)}")
+        say(f"The heat map is in {short_path(folder / HEAT_MAP)}")
     if analysis.recording is not None:
         from sensched.report.series_as_read import series_csv, series_figure
 
         series_figure(analysis.recording, folder / SERIES_FIGURE)
         atomic.write_text(folder / SERIES_TABLE, series_csv(analysis.recording))
-        print(f"Look at the readings as they were understood: {short_path(folder / SERIES_FIGURE)}")
-        print(f"They are also in {short_path(folder / SERIES_TABLE)}")
+        say(f"Look at the readings as they were understood: {short_path(folder / SERIES_FIGURE)}")
+        say(f"They are also in {short_path(folder / SERIES_TABLE)}")
 
 
 compat.keep_old_names(__name__)

@@ -12,13 +12,13 @@ from sensched.analysis.scoring.evaluation import Plan
 from sensched.analysis.scoring.results import Results
 from sensched.atomic import replacing
 from sensched.checks import InputError, call, tell
-from sensched.commands.jobs import Job, short_path
+from sensched.commands.jobs import Job, say_how_to_report, short_path
 from sensched.commands.triggers import evaluate_triggers
 from sensched.problem.channels.own import Absent
 from sensched.problem.scenario import Scenario
 from sensched.readers.recordings.recording_file import read_later_recording
-from sensched.report.comparison import results_table
-from sensched.report.terminal import print_table
+from sensched.report.comparison import brief_table
+from sensched.report.terminal import print_table, say
 from sensched.scheduling.protocol import Policy
 from sensched.settings.run_config import PROBLEM_GROUPS, SCORING, TRAINING, RunConfig, Section
 from sensched.settings.scenario_names import named_by
@@ -56,11 +56,19 @@ def evaluate(job: Job) -> float:
     For the runs of a sweep it returns the mean.
     """
     job.refuse("is for train; name the run to score with run=", "resume")
-    given = job.config
     _check_search_has_one_policy(job)
-    if given.run is None:
+    if job.config.run is None:
         job.ignore("evaluate without run=", *TRAINING)
-        return _score_into(Run(job.folder), job, given, build_scenario(job.config), None)
+        cost = _score_into(Run(job.folder), job, job.config, build_scenario(job.config), None)
+    else:
+        cost = _score_saved_runs(job)
+    if not job.in_sweep:
+        say_how_to_report(job.folder)
+    return cost
+
+
+def _score_saved_runs(job: Job) -> float:
+    given = job.config
     _refuse_saved_settings(job)
     root = Path(str(given.run)).expanduser().absolute()
     costs = []
@@ -216,8 +224,8 @@ def _score_into(output: Run, job: Job, config: RunConfig, scenario: Scenario, sa
         with output.locked():
             _begin(output, replace(config, other=config.other | {"inputs": inputs}), scenario, saved)
             _finish(output, scenario, agent, results)
-    print_table(results_table(results, config.agent_name))
-    print(f"Saved in {short_path(output.folder)}")
+    print_table(brief_table(results, config.agent_name))
+    say(f"Saved in {short_path(output.folder)}")
     return job.result_of(results)
 
 

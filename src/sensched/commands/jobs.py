@@ -25,6 +25,7 @@ from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError
 from sensched.commands.hydra_config import run_config
 from sensched.commands.searches import is_search
+from sensched.report.terminal import say
 from sensched.settings.run_config import TRIGGERS, RunConfig
 from sensched.storage.runs import ANALYSIS, CONFIG, FAILURE, REFUSAL, RESULTS, InUse, Run
 from sensched.targets import TARGET
@@ -161,6 +162,11 @@ def _without_triggers(config: RunConfig) -> RunConfig:
 def short_path(path: Path) -> str:
     """A path as the user would type it."""
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+
+
+def say_how_to_report(folder: Path) -> None:
+    """The last line of a command that leaves a run or a sweep in `folder`."""
+    say(f"For tables and figures: sensched report {shlex.quote(short_path(folder))}")
 
 
 def _by_name(overrides: Iterable[str]) -> dict[str, str]:

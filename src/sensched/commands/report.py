@@ -8,7 +8,7 @@ from sensched.checks import InputError
 from sensched.commands.jobs import Job, short_path
 from sensched.report.page import write_report
 from sensched.report.study import load_study
-from sensched.report.terminal import print_table
+from sensched.report.terminal import print_table, say
 from sensched.settings.run_config import PROBLEM, SCORING, TRAINING
 from sensched.targets import TARGET
 
@@ -27,7 +27,7 @@ def report(job: Job) -> None:
     tables = write_report(load_study(source), f"sensched: {source.name}", folder)
     for table in tables:
         print_table(table)
-    print(f"Open {short_path(folder / 'report.html')}; the tables and figures are beside it.")
+    say(f"Open {short_path(folder / 'report.html')}; the tables and figures are beside it.")
 
 
 def _names_own_folder() -> bool:

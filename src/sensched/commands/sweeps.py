@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,9 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
 from sensched.checks import InputError
+from sensched.commands.jobs import say_how_to_report
 from sensched.commands.searches import begin_search, best_trial, is_in_database, is_search
+from sensched.report.terminal import say
 from sensched.storage.runs import FAILURE, REFUSAL
 
 MAX_NAME = 120
@@ -84,9 +85,9 @@ class Summary(Callback):
     def on_multirun_end(self, config: DictConfig, **_: Any) -> None:
         folder = Path(config.hydra.sweep.dir)
         if is_search(config.hydra.sweeper):
-            print(*best_trial(folder), sep="\n")
+            say("\n".join(best_trial(folder)))
         if config.hydra.job.name != "analyze":
-            print(f"For tables and figures: sensched report {shlex.quote(str(folder))}")
+            say_how_to_report(folder)
         new = sorted(path for path, _ in _failures(folder) - self._earlier)
         for path in new:
             if path.name == REFUSAL:

@@ -9,10 +9,10 @@ from pathlib import Path
 from sensched import compat
 from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError
-from sensched.commands.jobs import Job, short_path
+from sensched.commands.jobs import Job, say_how_to_report, short_path
 from sensched.problem.scenario import Scenario
-from sensched.report.comparison import results_table
-from sensched.report.terminal import print_table
+from sensched.report.comparison import brief_table
+from sensched.report.terminal import print_table, say
 from sensched.settings.run_config import RunConfig, Section
 from sensched.storage.runs import CONFIG, RESULTS, RUN_FILES, Run
 from sensched.targets import targets_in
@@ -100,8 +100,10 @@ def _print_results(job: Job, run: Run, config: RunConfig, results: Results, reus
         cost_name = "objective" if job.in_search else "average cost"
         print(f"{run.folder.name}: {remark}{cost_name} {job.result_of(results):.5g}", flush=True)
         return
-    print_table(results_table(results, config.agent_name))
-    print("Already finished, so reused from" if reused else "Saved in", short_path(run.folder))
+    print_table(brief_table(results, config.agent_name))
+    outcome = "Already finished, so reused from" if reused else "Saved in"
+    say(f"{outcome} {short_path(run.folder)}")
+    say_how_to_report(run.folder)
 
 
 compat.keep_old_names(__name__)

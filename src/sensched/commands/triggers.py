@@ -4,10 +4,10 @@ from dataclasses import replace
 
 from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError
-from sensched.commands.jobs import Job, short_path
+from sensched.commands.jobs import Job, say_how_to_report, short_path
 from sensched.problem.scenario import Scenario
 from sensched.problem.sources.recording import Recording
-from sensched.report.terminal import print_table
+from sensched.report.terminal import print_table, say
 from sensched.settings.run_config import TRIGGERS, RunConfig
 from sensched.storage.runs import RESULTS, RUN_FILES, Run
 from sensched.storage.scenario_file import digest, process_entries
@@ -34,6 +34,8 @@ def triggers(job: Job) -> float:
         with job.progress() as progress:
             done = fit(recording, config, run, progress, job.in_search)
     _show(job, run, done)
+    if not job.in_sweep:
+        say_how_to_report(run.folder)
     return job.result_of(done.results)
 
 
@@ -57,9 +59,8 @@ def _show(job: Job, run: Run, done: TriggersRun) -> None:
         return
     for table in done.tables():
         print_table(table)
-    print(
-        f"Saved in {short_path(run.folder)}. The devices' settings are in esphome.yaml and zigbee2mqtt.json."
-    )
+    say(f"Saved in {short_path(run.folder)}")
+    say("The devices' settings are there, in esphome.yaml and zigbee2mqtt.json.")
 
 
 def _refuse_other_settings(job: Job) -> None:

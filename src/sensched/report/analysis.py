@@ -10,6 +10,7 @@ from sensched.analysis.link_statistics import LinkReport
 from sensched.report.comparison import BOUND_NAMES
 from sensched.report.formats import Table, figure
 from sensched.report.provenance import provenance
+from sensched.report.score_text import INFINITE, SHORT_REMARKS
 
 MAX_PROCESS_ROWS = 30
 MAX_LINK_ROWS = 50
@@ -94,13 +95,14 @@ def _costs(costs: CostFindings) -> Table:
         rows.append([f"lower bound: {BOUND_NAMES[method]}{mark}", figure(bound, 7)])
     for name, cost in costs.exact_costs.items():
         rows.append([f"{name}, exactly", _exact_cost(cost)])
-    return Table("Long-run cost", ["what", "cost"], rows)
+    notes = [SHORT_REMARKS["diverges"]] if math.inf in costs.exact_costs.values() else []
+    return Table("Long-run cost", ["what", "cost"], rows, notes)
 
 
 def _exact_cost(cost: float | None) -> str:
     if cost is None:
         return "not known"
-    return "diverges" if math.isinf(cost) else figure(cost, 7)
+    return INFINITE if math.isinf(cost) else figure(cost, 7)
 
 
 def _measured_links(links: dict[str, LinkReport]) -> Table:

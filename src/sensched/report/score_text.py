@@ -9,7 +9,8 @@ from sensched.report.mean_score import MeanScore
 
 AnyScore = Score | MeanScore
 
-ENERGY_HEADER = ["error", "energy", "sends"]
+INFINITE = "∞"
+ENERGY_HEADER = ["error part", "energy part", "sends per slot"]
 ENERGY_NOTE = "The cost is the error plus the energy, which is the price of the sends in a slot."
 CALLS_NOTE = "Sends are the calls in a slot, whether or not the extension lets a packet go out."
 MEASURED_NOTE = (
@@ -21,7 +22,7 @@ MISMATCH = 2
 # Errors are in units of the variance, and below this they are rounding.
 NEGLIGIBLE = 1e-9
 REMARKS = {
-    "diverges": "diverges: the true long-run cost is infinite, so the sample mean says nothing.",
+    "diverges": f"{INFINITE}: the cost diverges. Its long-run mean is infinite, whatever a simulation gives.",
     "drifts": (
         "drifts: the cost had not settled when scoring ended, so the long-run cost may lie far from this "
         "mean. Raise evaluation.warmup and evaluation.slots."
@@ -30,6 +31,11 @@ REMARKS = {
         "bursts: the interval may be too narrow. Long waits may give the cost an infinite variance, "
         "or 0.1% of the slots carry over 10% of it."
     ),
+}
+SHORT_REMARKS = {
+    "diverges": f"{INFINITE}: grows without limit.",
+    "drifts": "drifts: had not settled; raise evaluation.warmup and evaluation.slots.",
+    "bursts": "bursts: rare long waits make the interval unreliable.",
 }
 
 
@@ -52,7 +58,7 @@ def remark_on(score: AnyScore) -> str:
 def cost_text(score: AnyScore) -> str:
     """The cost, and how far it can be trusted."""
     if score.diverges:
-        return f"{figure(score.average_cost, 3)} diverges"
+        return INFINITE
     if score.exact_cost is not None:
         return f"{figure(score.exact_cost, 6)} exact"
     return f"{interval(score.average_cost, score.half_width)} {remark_on(score)}".strip()
@@ -70,19 +76,19 @@ def energy_texts(score: AnyScore) -> list[str]:
     return [figure(score.error), energy, f"{score.transmissions:.3f}"]
 
 
-def footnotes(scores: Sequence[AnyScore]) -> list[str]:
+def footnotes(scores: Sequence[AnyScore], wording: Mapping[str, str] = REMARKS) -> list[str]:
     """Explains each remark and oddity that a table of these scores shows."""
     remarks = {remark_on(score) for score in scores}
-    notes = [text for remark, text in REMARKS.items() if remark in remarks]
+    notes = [text for remark, text in wording.items() if remark in remarks]
     if any(_is_below_by_chance(score) for score in scores):
-        notes.append("A gap below zero is sampling error.")
-    if any(math.isinf(score.average_cost) for score in scores):
+        notes.append("A cost below the lower bound is sampling error.")
+    if any(math.isinf(score.average_cost) and not score.diverges for score in scores):
         notes.append("overflow: an outage drove the cost beyond floating point.")
     return notes
 
 
 def _is_below_by_chance(score: AnyScore) -> bool:
-    if score.gap is None or score.drifts or round(score.gap, 4) >= 0:
+    if score.gap is None or score.diverges or score.drifts or round(score.gap, 4) >= 0:
         return False
     return -score.gap * score.average_cost <= 3 * score.half_width * (1 + score.gap)
 

@@ -1,6 +1,8 @@
 """A table for a terminal. Names and headings wrap, numbers never do, and further columns go on below."""
 
 import io
+import os
+import sys
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +13,25 @@ USUAL_WIDTH = 80
 GAP = 2
 # Where the columns do not fit, a column of names wraps at no less than this, or than its longest word.
 NARROWEST_LABEL = 22
+# For an output whose encoding lacks these signs.
+IN_ASCII = {"∞": "inf", "±": "+/-", "─": "-"}
+
+
+def say(text: str) -> None:
+    """Print a line. If its reader has left, as `head` does, the program goes on without output."""
+    try:
+        print(_encodable(text), flush=True)
+    except BrokenPipeError:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+
+
+def _encodable(text: str) -> str:
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    for sign, spelled in IN_ASCII.items():
+        if not sign.encode(encoding, errors="ignore"):
+            text = text.replace(sign, spelled)
+    return text
 
 
 def print_table(table: Table) -> None:
@@ -22,7 +43,7 @@ def print_table(table: Table) -> None:
     if console.is_terminal:
         _render(table, console)
     else:
-        print(as_text(table), end="\n\n", flush=True)
+        say(as_text(table) + "\n")
 
 
 def as_text(table: Table) -> str:
@@ -31,13 +52,16 @@ def as_text(table: Table) -> str:
 
     buffer = io.StringIO()
     _render(table, Console(file=buffer, width=USUAL_WIDTH, force_jupyter=False, force_terminal=False))
-    lines = buffer.getvalue().rstrip().splitlines()
+    lines = _encodable(buffer.getvalue()).rstrip().splitlines()
     return "\n".join(line.rstrip() for line in lines)
 
 
 def _render(table: Table, console: Any) -> None:
     from rich.text import Text
 
+    # Before the columns are measured, since a sign that is spelled out is wider.
+    rows = [[_encodable(cell) for cell in row] for row in table.rows]
+    table = replace(table, rows=rows, notes=[_encodable(note) for note in table.notes])
     console.print(Text(one_line(table.title), style="bold"))
     if table.subtitle:
         console.print(Text(one_line(table.subtitle)))
@@ -54,18 +78,19 @@ def _render(table: Table, console: Any) -> None:
 
 
 def _column_widths(table: Table, available: int) -> list[int]:
-    """Everything on one line if that fits. Otherwise the headings wrap, and then the names."""
+    """Everything on one line if that fits. Otherwise the longest headings wrap, and then the names."""
     from rich.cells import cell_len
 
     def widest(texts: list[str]) -> int:
         return max((cell_len(one_line(text)) for text in texts), default=1)
 
     cells = [widest([row[column] for row in table.rows]) for column in range(len(table.header))]
-    whole = [max(width, widest([name])) for width, name in zip(cells, table.header)]
-    if _total(whole) <= available:
-        return whole
+    headings = [widest([name]) for name in table.header]
     words = [min(widest(name.split()), NARROWEST_LABEL) for name in table.header]
-    widths = [max(width, word) for width, word in zip(cells, words)]
+    for limit in range(max(headings, default=0), -1, -1):
+        widths = [max(cell, word, min(heading, limit)) for cell, word, heading in zip(cells, words, headings)]
+        if _total(widths) <= available:
+            return widths
     labels = widths[: table.labels]
     room = available - _total(widths[table.labels :]) - GAP * len(labels)
     words_of_names = [word for row in table.rows for name in row[: table.labels] for word in name.split()]
