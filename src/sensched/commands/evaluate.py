@@ -290,7 +290,11 @@ def _agent_of(saved: Run, job: Job, scored_on: Scenario) -> Policy:
 def _scored(job: Job, config: RunConfig, scenario: Scenario, agent: Policy | None) -> Results:
     warn_if_unstable(scenario)
     plan = call("evaluation", Plan, **config.evaluation)
-    purpose = {"for_agent": agent is not None, "for_search": job.in_search}
+    purpose: dict[str, Any] = {
+        "for_agent": agent is not None,
+        "for_search": job.in_search,
+        "system": config.system,
+    }
     with job.progress() as progress:
         return Scoreboard(scenario, plan, config.baseline, config.optimum, progress, **purpose).scored(agent)
 

@@ -22,10 +22,13 @@ from sensched.analysis.scoring.evaluation import Estimate, Plan, evaluate, objec
 from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results
 from sensched.checks import InputError, some
 from sensched.problem.channels.fitting import nearest_law
+from sensched.problem.channels.survey import Survey
+from sensched.problem.channels.trace import Trace
 from sensched.problem.scenario import Scenario
 from sensched.problem.sources.recording import Recording
 from sensched.scheduling.protocol import Policy
 from sensched.settings.defaults import default
+from sensched.storage.scenario_file import shipped_names
 from sensched.tasks.baselines import PERIODIC, Baseline, build_baselines, periodic_baselines
 from sensched.triggers.findings import ON_CHANGE, on_change_at
 from sensched.triggers.rule import RetryingLink
@@ -41,7 +44,8 @@ class Scoreboard:
 
     `wanted` is the config group `baseline`, and `optimum` the settings of that name. If it is `for_agent`
     on a real network, the best periodic schedule joins the baselines, unless there are none. If it is
-    `for_search`, its results have an objective: the agent's, or else the best baseline's.
+    `for_search`, its results have an objective: the agent's, or else the best baseline's. `system` is
+    the config group that the plants came from, and None for a scenario from Python.
     """
 
     def __init__(
@@ -53,12 +57,14 @@ class Scoreboard:
         progress: Progress = silent,
         for_agent: bool = False,
         for_search: bool = False,
+        system: Mapping[str, Any] | None = None,
     ) -> None:
         self.scenario = scenario
         self.plan = plan
         self.progress = progress
         self._for_agent = for_agent
         self._for_search = for_search
+        self._is_real_network = _is_real_network(scenario, system)
         self._with_on_change = ON_CHANGE in wanted
         self._notes: list[str] = []
         built: dict[str, Baseline] = {}
@@ -159,7 +165,7 @@ class Scoreboard:
 
     def _warn_of_uncalled(self, name: str, estimate: Estimate) -> None:
         may_set_limit = self.scenario.radio.max_silence is None and self.scenario.extension is None
-        if estimate.never_called and may_set_limit:
+        if estimate.never_called and may_set_limit and self._is_real_network:
             names = self.scenario.knowledge.names
             log.warning(
                 "%s never calls %d of the %d sensors, so it would not notice if one of them died: %s. "
@@ -189,6 +195,17 @@ class Scoreboard:
         return evaluate(self.scenario, policy, self.plan, progress)
 
     results = compat.OldMember("old_scoring.scoreboard_results")
+
+
+def _is_real_network(scenario: Scenario, system: Mapping[str, Any] | None) -> bool:
+    """Whether the user brings measurements or plants, or a radio for which schedules are exported."""
+    is_measured = scenario.recording is not None or isinstance(scenario.channels, Survey | Trace)
+    if is_measured or scenario.radio.hopping is not None:
+        return True
+    if system is None or system.get("kind") == "python":
+        # Any settings follow the name of a shipped scenario, after a comma.
+        return scenario.name.partition(",")[0] not in shipped_names()
+    return system.get("kind") == "file"
 
 
 def _on_change_notes(results: Results) -> list[str]:

@@ -178,9 +178,8 @@ def train_in_folder(
     check_can_train_in(run, config)
     check_storable(scenario.processes, scenario.radio)
     warn_if_unstable(scenario)
-    score = partial(
-        Scoreboard, scenario, plan, config.baseline, config.optimum, for_agent=True, for_search=in_search
-    )
+    purpose: dict[str, Any] = {"for_agent": True, "for_search": in_search, "system": config.system}
+    score = partial(Scoreboard, scenario, plan, config.baseline, config.optimum, **purpose)
     with run.beginning(saved, scenario), on_spare_core(score, progress, [scenario], fork) as scored:
         session = _session(scenario, config, run.folder, run.checkpoint)
         scoreboard = scored()
