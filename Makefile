@@ -2,6 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := -m pip install --quiet --constraint constraints.txt
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
+TORCH := $(shell grep '^torch==' constraints.txt)
+
+# It only prints, since pip may be set up to find a CPU build by itself.
+define MENTION_CPU_TORCH
+@if [ "$$(uname)" = Linux ] && ! ls .venv/lib/python*/site-packages/torch >/dev/null 2>&1; then \
+  echo "On Linux, pip usually fetches torch with CUDA, which takes several gigabytes."; \
+  echo "sensched needs no GPU. For the small CPU build, press Ctrl-C and run"; \
+  echo "  $(BIN)/pip install $(TORCH) --index-url https://download.pytorch.org/whl/cpu"; \
+  echo "Then repeat this command."; \
+fi
+endef
 
 .PHONY: run test test-slow lint
 
@@ -23,10 +34,12 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.run: pyproject.toml constraints.txt | $(BIN)/python
+	$(MENTION_CPU_TORCH)
 	$(BIN)/python $(INSTALL) --editable .
 	touch $@
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(MENTION_CPU_TORCH)
 	$(BIN)/python $(INSTALL) --editable '.[dev]'
 	touch $@ .venv/.run
 
