@@ -3,6 +3,7 @@
 import difflib
 import inspect
 import math
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -79,7 +80,9 @@ def flag(name: str, value: Any) -> bool:
 def choice(name: str, value: Any, options: Sequence[str]) -> str:
     """`value`, which must be one of `options`."""
     if value not in options:
-        raise InputError(f"{name} must be one of {', '.join(options)}, not {value!r}")
+        near = nearest(str(value), options)
+        advice = f"; did you mean {near}?" if near else ""
+        raise InputError(f"{name} must be one of {', '.join(options)}, not {value!r}{advice}")
     return str(value)
 
 
@@ -138,7 +141,14 @@ def counted(count: int, noun: str) -> str:
 
 def nearest(name: str, known: Iterable[str]) -> str | None:
     """The one of the `known` names that `name` is likely a misspelling of."""
-    return next(iter(difflib.get_close_matches(name, list(known), 1, NEAR)), None)
+    names = list(known)
+    same = [one for one in names if _bare_spelling(one) == _bare_spelling(name)]
+    return next(iter(same or difflib.get_close_matches(name, names, 1, NEAR)), None)
+
+
+def _bare_spelling(name: str) -> str:
+    """Without capitals, separators and leading zeros, so that Set4 is set_04."""
+    return re.sub(r"[-_ ]|(?<!\d)0+(?=\d)", "", str(name).casefold())
 
 
 def place_of(name: Any, sensors: Sequence[str], what: str) -> int:

@@ -233,7 +233,7 @@ def test_a_misspelt_setting_is_named_if_a_file_asks_for_the_search():
 
 
 def test_a_range_without_a_search_still_asks_for_a_sweep(capsys):
-    with pytest.raises(SystemExit, match="requires --multirun"):
+    with pytest.raises(SystemExit, match="add -m"):
         main(["train", *TINY, "seed=range(1,3)"])
     assert capsys.readouterr().out == ""
 

@@ -20,7 +20,6 @@ from sensched.checks import tell
 from sensched.commands.sweeps import folder_overrides
 from sensched.settings.defaults import config_folder
 from sensched.settings.run_config import TRIGGERS
-from sensched.storage.scenario_file import shipped_names
 
 SWEEP_FLAGS = ("-m", "--multirun")
 # Hydra's flags that show settings in place of running, and those that take the next word as their value.
@@ -32,6 +31,7 @@ VALUED_FLAGS = (
     *CONFIG_DIR_FLAGS,
     "--experimental-rerun",
 )
+FLAGS = (*SWEEP_FLAGS, *INFO_FLAGS, *VALUED_FLAGS, "-h", "--help", "--hydra-help", "-r", "--run", "--resolve")
 # For each choice that needs one, Hydra's plugin and our extra that installs it.
 PLUGINS = {
     "launcher=joblib": ("hydra_joblib_launcher", "joblib"),
@@ -59,11 +59,21 @@ COLUMN_SETTINGS = (
 )
 PLAIN_VALUES = re.compile(r"[\w./,-]*", re.ASCII)
 LISTS_AND_SWEEPS = ("[", "glob(", "range(", "choice(")
+NAME = re.compile(r"[\w.-]+")
 PLAIN_TEXT = re.compile(r"[\w./-]*", re.ASCII)
 NUMBER_OR_FLAG = re.compile(r"[-\d_.e]*\d[-\d_.e]*|inf|nan|true|false", re.IGNORECASE)
 NOT_FOR_TRIGGERS = ("radio", "channel", "extension")
 # The folders of conf/, from each of which one entry is chosen.
 GROUPS = ("system", "channel", "extension", "agent", "baseline", "logger", "experiment", "search", "launcher")
+
+
+class NotASetting(Exception):
+    """A `word` such as --seed or seed, where NAME=VALUE was due. `following` is the next word, if any."""
+
+    def __init__(self, word: str, following: str) -> None:
+        super().__init__(word, following)
+        self.word = word
+        self.following = following
 
 
 class Arguments(NamedTuple):
@@ -81,12 +91,18 @@ class Arguments(NamedTuple):
 
 
 def parse_arguments(command: str, words: list[str]) -> Arguments:
-    """Hydra wants flags last; users put -m anywhere. A folder by itself stands for `run=`."""
+    """Hydra wants flags last; users put -m anywhere. A folder by itself stands for `run=`.
+
+    Raises:
+        NotASetting: for a flag that Hydra lacks, or a word by itself that can be no folder.
+    """
     typed = []
     flags = []
-    for before, word in zip(["", *words], words):
-        if word.startswith("-") or _is_value_of(before, word):
+    for before, word, following in zip(["", *words], words, [*words[1:], ""]):
+        if _is_flag(word) or _is_value_of(before, word):
             flags.append(word)
+        elif word.startswith("-") or _is_stray(command, word):
+            raise NotASetting(word, following)
         else:
             typed.append(word if _is_override(word) else _as_run(command, word))
     if sum(override.startswith("run=") for override in typed) > 1:
@@ -169,6 +185,20 @@ def _quoted(text: str) -> str:
     return QuotedString(text, Quote.single).with_quotes()
 
 
+def _is_flag(word: str) -> bool:
+    """Hydra also takes the beginning of a flag's name."""
+    return word.startswith("-") and any(flag.startswith(word.partition("=")[0]) for flag in FLAGS)
+
+
+def _is_stray(command: str, word: str) -> bool:
+    """Whether the word is neither a setting nor a folder or file that the command could take."""
+    if _is_override(word):
+        return False
+    if command == "train":
+        return not os.path.isdir(os.path.expanduser(word))
+    return command in ("evaluate", "analyze") and bool(NAME.fullmatch(word)) and not os.path.exists(word)
+
+
 def _is_value_of(flag: str, word: str) -> bool:
     return flag in VALUED_FLAGS or (flag in INFO_FLAGS and "=" not in word)
 
@@ -185,10 +215,7 @@ def _as_run(command: str, word: str) -> str:
         return f"system.path={word}"
     if command != "train":
         return f"run={word}"
-    if os.path.isdir(os.path.expanduser(word)):
-        raise SystemExit(f"error: to go on with a run, write resume={word}")
-    example = f"scenario={word}" if word in shipped_names() or os.path.isfile(word) else "agent=dqn"
-    raise SystemExit(f"error: cannot read {word}: a setting is written NAME=VALUE, as in {example}")
+    raise SystemExit(f"error: to go on with a run, write resume={word}")
 
 
 def _with_recording(command: str, overrides: list[str]) -> list[str]:

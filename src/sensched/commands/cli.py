@@ -15,13 +15,19 @@ COMPLETION_FLAGS = {"-sc", "--shell-completion"}
 FULL_INSTALL = {"filelock", "hydra", "lightning", "matplotlib", "numba", "omegaconf", "rich", "torch"}
 # Each is the function of its name in the module of its name. All but `serve` have an entry in help.py.
 COMMANDS = {
-    "train": "train an agent and compare it with the baselines",
-    "evaluate": "score a saved run, or the baselines alone",
+    "train": "learn a scheduler, and compare it with fixed rules",
+    "evaluate": "score a saved scheduler, or the fixed rules alone",
     "analyze": "stability, lower bounds and link statistics, without training",
     "triggers": "choose when sensors report on change, from a file of readings",
     "report": "tables, figures and a page for a run or a sweep",
-    "serve": "run a monitor on an MQTT broker",
+    "serve": "publish live estimates of the sensors on an MQTT broker",
 }
+PURPOSE = """\
+sensched decides which wireless sensors send in each time slot, when there are
+too few channels for all and packets get lost. It learns a scheduler that keeps
+the estimation error low, and compares it with fixed rules.
+
+To see it work on an example, run: sensched train"""
 USAGE = "\n".join(
     [
         "usage: sensched COMMAND [DIR] [-m] [SETTING=VALUE ...]",
@@ -71,7 +77,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 def _dispatch(arguments: list[str]) -> None:
     if not arguments or arguments[0] in HELP_FLAGS:
-        print(USAGE)
+        print(f"{PURPOSE}\n\n{USAGE}")
     elif VERSION_FLAGS & set(arguments):
         print(f"sensched {VERSION}")
     elif COMPLETION_FLAGS & set(arguments):

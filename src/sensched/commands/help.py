@@ -25,9 +25,10 @@ class Help(NamedTuple):
 HELP = {
     "train": Help(
         """
-        usage: sensched train [-m] [SETTING=VALUE ...]
+        Learns which wireless sensors should send in each time slot. Compares that
+        scheduler, the agent, with fixed rules, the baselines, and saves a run folder.
 
-        Trains an agent, compares it with the baselines, and saves a run folder.
+        usage: sensched train [-m] [SETTING=VALUE ...]
 
           sensched train scenario=set_04                     a shipped scenario
           sensched train agent=dqn_small agent.replay=false  another agent, changed
@@ -40,10 +41,10 @@ HELP = {
     ),
     "evaluate": Help(
         """
-        usage: sensched evaluate [DIR] [-m] [SETTING=VALUE ...]
+        Scores fixed rules for scheduling sensors, the baselines. Given the folder of a
+        run or a sweep, it also scores the trained agents, on their own processes.
 
-        Scores the baselines. Given the folder of a run or a sweep, it also scores
-        the saved agents, on their own processes.
+        usage: sensched evaluate [DIR] [-m] [SETTING=VALUE ...]
 
           sensched evaluate scenario=set_04 baseline=[all,optimal]
           sensched evaluate outputs/NAME channel=bernoulli        on other channels
@@ -55,9 +56,10 @@ HELP = {
     ),
     "analyze": Help(
         """
-        usage: sensched analyze [DIR] [-m] [SETTING=VALUE ...]
+        Tells whether any scheduler can keep the sensors' errors bounded, how low their
+        cost can go, and how good the links are. It trains nothing.
 
-        Tests stability, finds lower bounds and describes links, without training.
+        usage: sensched analyze [DIR] [-m] [SETTING=VALUE ...]
 
           sensched analyze scenario=set_04
           sensched analyze channel=trace channel.path=log.csv  a packet log
@@ -68,10 +70,10 @@ HELP = {
     ),
     "triggers": Help(
         """
-        usage: sensched triggers FILE [-m] [SETTING=VALUE ...]
-
         For sensors that send when their reading has changed. Chooses each one's delta
         and heartbeat, trains an estimator, and writes the settings for the devices.
+
+        usage: sensched triggers FILE [-m] [SETTING=VALUE ...]
 
           sensched triggers readings.csv                         a tenth of the traffic
           sensched triggers readings.csv triggers.packets=1      a packet in a slot
@@ -81,10 +83,10 @@ HELP = {
     ),
     "report": Help(
         """
-        usage: sensched report DIR
-
         Makes tables, figures and a page for a run, a sweep or any folder of runs.
         They go into DIR/report/. Runs that differ only in their seeds are averaged.
+
+        usage: sensched report DIR
 
           sensched report outputs/NAME
           sensched report outputs/NAME hydra.run.dir=figures  into another folder

@@ -17,11 +17,19 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
-from sensched.commands.arguments import SWEEP_FLAGS, Arguments, first_job, hydra_arguments, parse_arguments
+from sensched.commands.arguments import (
+    SWEEP_FLAGS,
+    Arguments,
+    NotASetting,
+    first_job,
+    hydra_arguments,
+    parse_arguments,
+)
 from sensched.commands.help import help_text
-from sensched.commands.hydra_errors import explained
+from sensched.commands.hydra_errors import explained, how_to_write
 from sensched.commands.jobs import run_job
 from sensched.heavy_imports import heavy_import
+from sensched.report.terminal import say
 from sensched.settings.defaults import config_folder
 
 
@@ -34,15 +42,20 @@ def run(command: str, words: list[str]) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     _keep_ray_private(words)
-    arguments = parse_arguments(command, words)
+    try:
+        arguments = parse_arguments(command, words)
+    except NotASetting as slip:
+        if not {"-h", "--help"} & set(words):
+            raise SystemExit(f"error: {how_to_write(slip, command)}") from None
+        arguments = Arguments([], ["--help"])
     try:
         if arguments.has("-h", "--help"):
-            print(help_text(command, arguments))
+            say(help_text(command, arguments))
             raise SystemExit(0)
         with _unwinding_on_sigterm():
             _run_jobs(command, arguments)
     except (HydraException, OmegaConfBaseException) as error:
-        raise SystemExit(f"error: {explained(error, arguments)}") from None
+        raise SystemExit(f"error: {explained(error, command, arguments)}") from None
     except (NotADirectoryError, FileExistsError, PermissionError) as error:
         raise SystemExit(f"error: {error}") from None
     except KeyboardInterrupt as interruption:

@@ -4,7 +4,7 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
-from sensched.checks import InputError, blame
+from sensched.checks import InputError, blame, nearest
 from sensched.readers.documents.loading import read_document
 from sensched.settings.defaults import Section, preset
 from sensched.settings.run_config import RunConfig
@@ -35,6 +35,8 @@ def with_scenario(config: RunConfig) -> RunConfig:
 def _groups_for(source: str) -> dict[str, Section]:
     if source in shipped_names():
         return {group: preset(group, "frozen") | {"name": source} for group in ("system", "channel")}
+    if not Path(source).expanduser().exists() and (near := nearest(source, shipped_names())):
+        raise InputError(f"there is no scenario or file {source}; did you mean scenario={near}?")
     with blame("scenario"):
         path = scenario_path(source)
     return {group: preset(group, "file") | {"path": str(path)} for group in ("system", "channel")}

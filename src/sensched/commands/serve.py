@@ -11,10 +11,10 @@ from sensched.deploy.monitor import load_monitor
 from sensched.deploy.site import PASSWORD_VARIABLE, read_site
 
 SERVE_HELP = f"""\
-usage: sensched serve FOLDER SITE
-
 Takes the sensors' reports from an MQTT broker, and publishes an estimate of
 each sensor there. It runs until Ctrl-C or SIGTERM.
+
+usage: sensched serve FOLDER SITE
 
 FOLDER is a run of triggers, or of train on a recording. SITE is a YAML file
 that names the broker and the topics. `sensched triggers` writes one to fill in.
