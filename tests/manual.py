@@ -105,9 +105,8 @@ def stale_lines(shown, printed, spread=0.0):
 def _is_printed(line, printed, spread):
     parts = FIGURE.split(line)
     found = re.search(FIGURE.pattern.join(map(re.escape, parts[::2])), printed)
-    # The sample mean of a cost that diverges says nothing.
-    if not found or line.endswith("diverges"):
-        return bool(found)
+    if not found:
+        return False
     interval = re.search(r"([\d.]+) ± ([\d.]+)", line)
     cost, half_width = map(float, interval.groups()) if interval else (1.0, 0.0)
     for shown, figure in zip(parts[1::2], found.groups()):

@@ -79,16 +79,16 @@ def test_a_command_prints_what_the_page_shows(page, block, shown, capsys, monkey
         ("11.404", "11.406"),
         ("2 of", "3 of"),
         ("400,000", "200,000"),
-        ("176393 diverges", "176393"),
+        ("∞", "176393"),
         ("+0.1397", "-0.1397"),
     ],
 )
 def test_a_stale_figure_would_be_noticed(right, wrong):
     shown = (
         "never calls 2 of the 6 sensors in 400,000 slots\nagent  15.9998 ± 0.0071  4.596  1.14%\n"
-        "index  16.1395 ± 0.0076  +0.1397 ± 0.0028\nrandom  176393 diverges\nThe floor is 11.404."
+        "index  16.1395 ± 0.0076  +0.1397 ± 0.0028\nrandom  ∞\nThe floor is 11.404."
     )
-    elsewhere = shown.replace("15.9998", "16.0031").replace("1.14%", "1.16%").replace("176393", "2.1e+06")
+    elsewhere = shown.replace("15.9998", "16.0031").replace("1.14%", "1.16%")
     assert stale_lines(shown, elsewhere) == []
     assert len(stale_lines(shown, shown.replace(right, wrong))) == 1
 

@@ -171,7 +171,10 @@ def test_an_unstable_scenario_warns_and_overflows_openly(tmp_path, capsys):
         "evaluation.warmup=2000",
     )
     out, err = capsys.readouterr()
-    assert "fails the paper's stability condition" in err and "None of these policies keeps the cost finite" in out
+    assert (
+        "fails the paper's stability condition" in err
+        and "None of these policies keeps the cost finite" in out
+    )
     assert costs(folder)["agent"] == float("inf")
     assert "NaN" not in (folder / "results.json").read_text()
 
