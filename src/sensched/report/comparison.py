@@ -109,10 +109,12 @@ def _is_clearly_ahead(results: Results, best: str, second: str) -> bool:
 
 def _header(results: Results) -> list[str]:
     cost = "measured cost" if results.is_measured else "average cost"
+    error, energy, sends = ENERGY_HEADER
     # An extension may hold back the packet of a sensor that is called.
-    energy = [*ENERGY_HEADER[:-1], "calls per slot"] if results.extension else ENERGY_HEADER
+    traffic = "calls" if results.extension else sends
+    parts = [f"{error} part", f"{energy} part", f"{traffic} per slot"]
     margins = [OVER_FLOOR, "over lower bound", f"cost minus {results.paired_with}'s"]
-    return ["policy", cost, "cost that the model expects", *energy, *margins]
+    return ["policy", cost, "cost that the model expects", *parts, *margins]
 
 
 def policy_label(name: str, agent_name: str | None) -> str:

@@ -10,7 +10,7 @@ from sensched.report.mean_score import MeanScore
 AnyScore = Score | MeanScore
 
 INFINITE = "∞"
-ENERGY_HEADER = ["error part", "energy part", "sends per slot"]
+ENERGY_HEADER = ["error", "energy", "sends"]
 ENERGY_NOTE = "The cost is the error plus the energy, which is the price of the sends in a slot."
 CALLS_NOTE = "Sends are the calls in a slot, whether or not the extension lets a packet go out."
 MEASURED_NOTE = (
