@@ -3,6 +3,7 @@
 from typing import Any
 
 from sensched.analysis.scoring.results import KEPT_NOTE
+from sensched.report.comparison import OVER_BOUND, OVER_FLOOR, bound_notes
 from sensched.report.formats import Table, figure, percent
 from sensched.report.identity import Finished
 from sensched.report.mean_score import MeanScore
@@ -21,9 +22,7 @@ from sensched.report.score_text import (
 from sensched.report.shortfall import case_shortfalls
 from sensched.report.study import Case, Series, Study, distinct_labels
 
-SIMULATED_NOTE = (
-    "Any excess is over the floor, and any gap is to the lower bound. Intervals cover seeds and sampling."
-)
+SIMULATED_NOTE = "Intervals cover the spread between seeds and the sampling error."
 TRIGGERS_NOTE = (
     "The cost is the sum of the sensors' squared errors, each over its variance in training. Sends are the "
     "site's packets in a slot. The estimator is the policy that results.json calls agent."
@@ -95,8 +94,8 @@ def details(study: Study) -> Table:
         "measured" if measured else "average cost",
         "predicted",
         *ENERGY_HEADER,
-        "excess",
-        "gap",
+        OVER_FLOOR,
+        OVER_BOUND,
         "objective",
         "seeds",
         "training",
@@ -195,12 +194,19 @@ def _detail_notes(study: Study) -> list[str]:
         note = TRIGGERS_NOTE if case.first_run.trigger_findings else note
         if note not in notes:
             notes.append(note)
+    if len(study.cases) == 1 and SIMULATED_NOTE in notes:
+        notes += bound_notes(_run_with_bound(study.cases[0]).scores)
     if _shows_energy(study) and TRIGGERS_NOTE not in notes:
         notes += dict.fromkeys(energy_note(case.first_run.scores) for case in study.cases)
     if _is_search(study):
         notes.append(OBJECTIVE_NOTE)
     notes += footnotes([series.mean for series in study.series])
     return notes + _notes_of_runs(study)
+
+
+def _run_with_bound(case: Case) -> Finished:
+    runs = [run for series in case.series for run in series.runs]
+    return max(runs, key=lambda run: run.scores.lower_bound == case.lower_bound)
 
 
 def _notes_of_runs(study: Study) -> list[str]:

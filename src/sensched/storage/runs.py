@@ -131,6 +131,12 @@ class Run:
                 raise InputError("the file is damaged, or sensched did not write it")
             return upgraded(UPGRADED[name], document) if name in UPGRADED else document
 
+    def is_newer(self, name: str) -> bool:
+        """Whether a later sensched wrote the document. One that may not be read raises an OSError."""
+        with suppress(InputError, UnicodeError, TypeError, KeyError):
+            return bool(read_document(self.folder / name)["format"] > _format_of(name))
+        return False
+
     def write(self, name: str, document: Mapping[str, Any]) -> None:
         content = {key: value for key, value in document.items() if key != "format"}
         if name == CONFIG:
@@ -212,13 +218,13 @@ def find_runs(folder: Path) -> list[Run]:
     """
     if (folder / CONFIG).is_file():
         return [Run(folder)]
-    found = [Run(parent) for parent, files in _walk(folder) if CONFIG in files or FAILURE in files]
+    found = [Run(parent) for parent, files in walk(folder) if CONFIG in files or FAILURE in files]
     if not found:
         raise InputError(f"{folder} holds no run" if folder.is_dir() else f"there is no folder {folder}")
     return sorted(found, key=lambda run: run.folder)
 
 
-def _walk(folder: Path) -> Iterator[tuple[Path, list[str]]]:
+def walk(folder: Path) -> Iterator[tuple[Path, list[str]]]:
     """Each folder below `folder` with its files, once. A real folder goes before a link to it."""
     visited = {folder.resolve()}
     for parent, children, files in os.walk(folder, followlinks=True):

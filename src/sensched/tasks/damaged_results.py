@@ -5,11 +5,9 @@ from pathlib import Path
 
 from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError
-from sensched.storage.runs import ANALYSIS, CONFIG, RESULTS, Run
+from sensched.storage.runs import ANALYSIS, RESULTS, Run, walk
 
 log = logging.getLogger(__name__)
-
-NEWER_FORMAT = "but this sensched reads up to"
 
 
 def is_damaged(run: Run, name: str) -> bool:
@@ -21,8 +19,8 @@ def is_damaged(run: Run, name: str) -> bool:
         if name == RESULTS:
             results = Results.from_dict(document)
             return results.paired_with not in results.policies
-    except InputError as error:
-        return NEWER_FORMAT not in str(error)
+    except InputError:
+        return not run.is_newer(name)
     except (TypeError, AttributeError):
         # It is valid JSON, but lacks a field or has one of another shape.
         return True
@@ -32,8 +30,7 @@ def is_damaged(run: Run, name: str) -> bool:
 def set_damaged_results_aside(folder: Path) -> None:
     """Without its results, the job in `folder` counts as interrupted, and so is done again."""
     # An evaluation of several runs has a folder for each.
-    folders = {folder, *(config.parent for config in folder.rglob(CONFIG))}
-    for run in map(Run, sorted(folders)):
+    for run in [Run(parent) for parent, _ in walk(folder)]:
         for name in (RESULTS, ANALYSIS):
             if is_damaged(run, name):
                 file = run.folder / name
