@@ -109,7 +109,8 @@ def draw_learning(axes: Axes, curves: Sequence[Curve], levels: Levels, with_cost
     # Lines that are moved sideways do not count toward the limits.
     episodes = max(curve.training.shape[1] for curve in curves)
     axes.set_xlim(-0.04 * episodes, 1.04 * episodes)
-    axes.set(xlabel="episode", ylabel="average cost")
+    is_validation = len(curves) > 1 and all(curve.is_validated for curve in curves)
+    axes.set(xlabel="episode", ylabel="average cost" + " in validation" * is_validation)
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     draw_levels(axes, levels, with_costs)
 

@@ -29,12 +29,18 @@ Measure = Callable[[Point], Interval | None]
 
 
 class _Panel(NamedTuple):
-    """Curves against the `setting`. `bounds` has the lower bound at each of its values that has one."""
+    """Curves against the `setting`.
+
+    Attributes:
+        bounds: the lower bound at each of the setting's values that has one.
+        rival: the best baseline, if the setting does not change its cost.
+    """
 
     setting: str
     title: str
     curves: dict[str, list[Point]]
     bounds: dict[str, float]
+    rival: Point | None = None
 
     @property
     def points(self) -> list[Point]:
@@ -62,7 +68,8 @@ def _figure(study: Study, panels: list[_Panel], measure: Measure, name: str) -> 
     if not panels:
         return None
     figure = Figure((COLUMN, PANEL_HEIGHT * len(panels)))
-    labels = list(dict.fromkeys([*study.labels, *(label for panel in panels for label in panel.curves)]))
+    drawn = [label for panel in panels for label in panel.curves]
+    labels = list(dict.fromkeys([*(label for label in study.labels if label in drawn), *drawn]))
     for [axes], panel in zip(figure.subplots(len(panels), squeeze=False), panels):
         _draw_panel(axes, panel, measure, labels)
         axes.set(xlabel=literal(panel.setting), ylabel=wrapped(name, 30))
@@ -116,10 +123,15 @@ def _policy_panel(name: str, grouped: list[Draws]) -> _Panel:
         curves[", ".join(filter(None, [point.series[0].kind, rest]))].append(point)
     if len(curves) == len(points) and points[0].series[0].objective is not None:
         curves = {TRIALS: points}
-    if len(grouped) > 1 or not grouped[0].lower_bound:
+    if len(grouped) > 1:
         return _Panel(name, "", curves, {})
-    bounds = {point.settings[name]: grouped[0].lower_bound for point in points}
-    return _Panel(name, "" if len(grouped[0].cases) > 1 else grouped[0].cases[0].title, curves, bounds)
+    [draws] = grouped
+    bounds = {point.settings[name]: draws.lower_bound for point in points if draws.lower_bound}
+    baselines = [
+        point for point in draws.points if not point.series[0].is_agent and name not in point.settings
+    ]
+    rival = min(baselines, key=lambda point: point.cost, default=None)
+    return _Panel(name, draws.cases[0].title if len(draws.cases) == 1 else "", curves, bounds, rival)
 
 
 def _draw_panel(axes: Axes, panel: _Panel, measure: Measure, labels: list[str]) -> None:
@@ -127,7 +139,14 @@ def _draw_panel(axes: Axes, panel: _Panel, measure: Measure, labels: list[str]) 
     places, is_numeric = _lay_out_values(axes, [point.settings[panel.setting] for point in panel.points])
     measured = {label: _measured(own, panel.setting, places, measure) for label, own in panel.curves.items()}
     shown = sorted(_best_curves(measured), key=labels.index)
-    _scale(axes, [pair for label in shown for pair in measured[label]], panel)
+    level = measure(panel.rival) if panel.rival else None
+    levels = [
+        *map(Interval.around, panel.bounds.values()),
+        *([Interval.around(level.value)] if level else []),
+    ]
+    _scale(axes, [pair for label in shown for pair in measured[label]], levels, panel)
+    if panel.rival and level and level.value <= axes.get_ylim()[1]:
+        axes.axhline(level.value, color="0.45", lw=0.7, ls="--", label=literal(panel.rival.label))
     curves = Curves(axes)
     barred = [label for label in shown if curves.has_bars([one for _, one in measured[label]])]
     for label in shown:
@@ -157,15 +176,14 @@ def _best_curves(measured: dict[str, list[tuple[float, Interval]]]) -> list[str]
     return sorted(drawn, key=lambda label: min(one.value for _, one in measured[label]))[:MAX_CURVES]
 
 
-def _scale(axes: Axes, measured: list[tuple[float, Interval]], panel: _Panel) -> None:
+def _scale(axes: Axes, measured: list[tuple[float, Interval]], levels: list[Interval], panel: _Panel) -> None:
     finite = [(place, one) for place, one in measured if one.value < math.inf]
     best_by_place = {place: one.value for place, one in sorted(finite, key=lambda pair: -pair[1].value)}
     least, *_, most = sorted(2 * list(best_by_place.values())) or [0.0, 0.0]
     # A harder problem costs more, but a setting with which an agent fails to learn sets no scale.
     top = most if panel.setting in dict(panel.points[0].problem) else least
     factor = max(REACH, top / least if least > 0 else 0)
-    bounds = [Interval.around(bound) for bound in panel.bounds.values()]
-    scale_to(axes.yaxis, [*(one for _, one in finite), *bounds], top + (factor - 1) * abs(top))
+    scale_to(axes.yaxis, [*(one for _, one in finite), *levels], top + (factor - 1) * abs(top))
 
 
 def _lay_out_values(axes: Axes, values: list[str]) -> tuple[dict[str, float], bool]:

@@ -22,7 +22,7 @@ from sensched.report.score_text import (
 from sensched.report.shortfall import case_shortfalls
 from sensched.report.study import Case, Series, Study, distinct_labels
 
-SIMULATED_NOTE = "Intervals cover the spread between seeds and the sampling error."
+SIMULATED_NOTE = "Intervals cover the sampling error and, with several seeds, their spread."
 TRIGGERS_NOTE = (
     "The cost is the sum of the sensors' squared errors, each over its variance in training. Sends are the "
     "site's packets in a slot. The estimator is the policy that results.json calls agent."
