@@ -143,7 +143,8 @@ def scaling(study: Study) -> Figure | None:
         measures["training time (s)"] = _training_seconds
     figure = Figure((WIDTH * len(measures) / 3, 2.3))
     for axes, (name, measure) in zip(figure.subplots(1, len(measures)), measures.items()):
-        measured = [(point, interval) for point in points if (interval := measure(point))]
+        shown = [point for point in points if measure is not _gap or point.label != study.reference]
+        measured = [(point, interval) for point in shown if (interval := measure(point))]
         scale(axes.xaxis, min(by_sensors), max(by_sensors))
         intervals = [interval for _, interval in measured]
         if measure is _gap:
