@@ -11,10 +11,9 @@ import numpy as np
 from sensched.problem.channels.survey import Survey
 from sensched.readers.logs import received_rows
 from sensched.readers.logs.counters import to_slots
-from sensched.readers.logs.pattern_advice import refusal_of_prose
+from sensched.readers.logs.free_text import refusal_of_prose
+from sensched.readers.logs.interface import Link, LogSettings
 from sensched.readers.logs.reception_layout import read_reception_layout
-from sensched.readers.logs.results import Link
-from sensched.readers.logs.settings import LogSettings
 from sensched.readers.logs.wide_layout import read_wide_layout
 from sensched.readers.surveys.k7 import read_survey
 from sensched.readers.tables.rows import Rows

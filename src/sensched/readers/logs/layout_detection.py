@@ -7,8 +7,8 @@ import numpy as np
 
 from sensched.checks import InputError, some
 from sensched.readers.audit.reader_warnings import Advice, Unsettled
+from sensched.readers.logs.interface import RECEPTION, WIDE
 from sensched.readers.logs.received_rows import MAX_DIGITS
-from sensched.readers.logs.results import RECEPTION, WIDE
 from sensched.readers.logs.roles import counter_columns
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.vocabulary import (
@@ -61,7 +61,7 @@ def outcome_columns(table: Rows) -> list[int]:
     # Beside a counter, a column called `node` holds the sender's number, even if that is 0 or 1.
     # It is a link only if it shows losses and stands among other links.
     senders = table.named(SENDER_NAMES)
-    return [column for column in found if column not in senders or (len(found) > 1 and _loses(table, column))]
+    return [one for one in found if one not in senders or (len(found) > 1 and False in _outcomes(table, one))]
 
 
 def counting_columns(table: Rows) -> list[int]:
@@ -71,6 +71,12 @@ def counting_columns(table: Rows) -> list[int]:
     """
     columns = [column for column in range(len(table.names)) if _counts_packets(table, column)]
     return sorted(columns, key=lambda one: (not _has_gaps(table, one), _whole_numbers(table, one).max()))
+
+
+def as_reception_log(table: Rows) -> list[Advice]:
+    """The advice to take the likeliest of those for the counter, if there is any."""
+    names = [table.names[column] for column in counting_columns(table)]
+    return [Advice("if each row is a received packet", counter=name) for name in names[:1]]
 
 
 def measured_columns(table: Rows) -> list[int]:
@@ -90,7 +96,7 @@ def _layout_with_counter(table: Rows, outcomes: list[int], counter: int) -> str:
         return RECEPTION
     has_gaps = _has_gaps(table, counter)
     has_measurements = bool(measured_columns(table))
-    varying = [column for column in outcomes if _loses(table, column) and _delivers(table, column)]
+    varying = [column for column in outcomes if set(_outcomes(table, column)) == {True, False}]
     only_statuses_vary = all(column in statuses for column in varying)
     if only_statuses_vary and (names_owner or (has_gaps and has_measurements)):
         return RECEPTION
@@ -106,19 +112,17 @@ def _layout_with_counter(table: Rows, outcomes: list[int], counter: int) -> str:
 
 def _layout_without_counter(table: Rows, outcomes: list[int]) -> str:
     """No column is named like a counter. So the table is wide, unless one behaves like a counter."""
-    counting = counting_columns(table)
-    with_gaps = [column for column in counting if _has_gaps(table, column)]
+    advice = as_reception_log(table)
     if outcomes:
-        shows_losses = any(_loses(table, column) for column in outcomes)
+        with_gaps = any(_has_gaps(table, column) for column in counting_columns(table))
+        shows_losses = any(False in _outcomes(table, column) for column in outcomes)
         if not with_gaps or (shows_losses and not measured_columns(table)):
             return WIDE
         reason = f"{table.names[outcomes[0]]} may be a flag"
+        advice.append(Advice("if each is a slot", columns=tuple(table.names[column] for column in outcomes)))
     else:
         _refuse_prose(table)
         reason = "no column holds outcomes"
-    advice = [Advice("if each row is a received packet", counter=table.names[one]) for one in counting[:1]]
-    if outcomes:
-        advice.append(Advice("if each is a slot", columns=tuple(table.names[column] for column in outcomes)))
     raise Unsettled(
         f"{reason}, and none of the columns {some(table.names, 40)} is named like a counter",
         *advice,
@@ -133,30 +137,22 @@ def _refuse_prose(table: Rows) -> None:
         raise LooksLikeProse("this is free text and no table")
 
 
+def _outcomes(table: Rows, column: int) -> list[bool]:
+    """What its cells say, of those that tell whether a packet arrived."""
+    return [arrived for arrived in map(outcome, table.cells(column)) if arrived is not None]
+
+
 def _holds_outcomes(table: Rows, column: int, least_share: float) -> bool:
-    cells = table.cells(column)
-    mostly_filled = 2 * len(cells) >= len(table.sample) > 0
-    return mostly_filled and _count_outcomes(cells) >= least_share * len(cells)
+    filled = len(table.cells(column))
+    return 2 * filled >= len(table.sample) > 0 and len(_outcomes(table, column)) >= least_share * filled
 
 
 def _holds_measurements(table: Rows, column: int) -> bool:
     cells = table.cells(column)
-    if not all(map(is_number, cells)) or 2 * _count_outcomes(cells) >= len(cells):
+    if not all(map(is_number, cells)) or 2 * len(_outcomes(table, column)) >= len(cells):
         return False
     counts_up = cells[0].isdecimal() and (np.diff(_whole_numbers(table, column)) > 0).all()
     return not counts_up
-
-
-def _count_outcomes(cells: list[str]) -> int:
-    return sum(outcome(cell) is not None for cell in cells)
-
-
-def _loses(table: Rows, column: int) -> bool:
-    return any(outcome(cell) is False for cell in table.cells(column))
-
-
-def _delivers(table: Rows, column: int) -> bool:
-    return any(outcome(cell) for cell in table.cells(column))
 
 
 def _whole_numbers(table: Rows, column: int) -> np.ndarray:

@@ -10,11 +10,10 @@ from sensched.readers.audit.clock_checks import Timeline
 from sensched.readers.audit.ledger import DUPLICATES
 from sensched.readers.audit.reader_warnings import assume
 from sensched.readers.logs.counters import oldest_first, to_slots
-from sensched.readers.logs.ping_runs import NO_REQUEST
+from sensched.readers.logs.interface import Link, LogSettings
+from sensched.readers.logs.ping import NO_REQUEST
 from sensched.readers.logs.received_rows import Coded, Receptions
-from sensched.readers.logs.results import Link
 from sensched.readers.logs.roles import Roles
-from sensched.readers.logs.settings import LogSettings
 from sensched.readers.logs.wild_counters import wild_rows
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.vocabulary import SENDER_NAMES, is_called, key

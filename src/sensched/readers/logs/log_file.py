@@ -1,7 +1,8 @@
-"""Reads a packet log in any format, and says how it was understood."""
+"""Reads a packet log, and says how it was understood. Its contents tell its format, and not its name."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -9,19 +10,27 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError, choice, listed
+from sensched.readers.audit.reader_warnings import Unsettled
 from sensched.readers.audit.stage import audited
-from sensched.readers.logs.file_formats import open_rows
-from sensched.readers.logs.layout_detection import find_layout
-from sensched.readers.logs.ping import PING_FORMAT
+from sensched.readers.logs.free_text import pattern_rows, refusal_of_prose
+from sensched.readers.logs.interface import LAYOUTS, RECEPTION, WIDE, Link, LogSettings, Reading
+from sensched.readers.logs.layout_detection import LooksLikeProse, find_layout
+from sensched.readers.logs.ping import PING_FORMAT, is_ping, ping_rows
 from sensched.readers.logs.reception_layout import read_reception_layout
-from sensched.readers.logs.results import LAYOUTS, RECEPTION, WIDE, Link, Reading
-from sensched.readers.logs.settings import LogSettings
 from sensched.readers.logs.wide_layout import read_wide_layout
+from sensched.readers.surveys.k7_rows import is_k7
+from sensched.readers.tables.delimited import Table
+from sensched.readers.tables.json_rows import is_json, record_rows
 from sensched.readers.tables.rows import Rows
+from sensched.readers.tables.vocabulary import key
+from sensched.readers.tables.workbooks import is_workbook, sheet_lines
+from sensched.readers.text import open_text, peek
 
 log = logging.getLogger(__name__)
 
 LOG_SETTINGS = tuple(field.name for field in fields(LogSettings))
+# So many bytes tell the format.
+START_BYTES = 2**16
 
 
 def read_log(
@@ -97,10 +106,28 @@ def _texts(given: Any) -> tuple[str, ...]:
     return () if given is None else tuple(str(value) for value in listed(given))
 
 
-def _understand(file: Path, settings: LogSettings) -> Reading:
-    with open_rows(file, settings) as table:
-        read = read_wide_layout if _layout(table, settings) == WIDE else read_reception_layout
-        return read(table, settings)
+def _understand(path: Path, settings: LogSettings) -> Reading:
+    with ExitStack() as open_files:
+        table = _open_rows(path, settings, open_files)
+        table.filters = {table.column(name): key(value) for name, value in _dotted(settings.where)}
+        table.ignored = {table.column(name) for name in settings.ignore}
+        try:
+            read = read_wide_layout if _layout(table, settings) == WIDE else read_reception_layout
+            return read(table, settings)
+        except InputError as refusal:
+            # Words between spaces can pass for a table, until a cell makes no sense.
+            if isinstance(refusal, LooksLikeProse) or (table.spaced and not isinstance(refusal, Unsettled)):
+                raise refusal_of_prose(str(refusal), peek(path, START_BYTES)) from None
+            raise
+
+
+def _dotted(where: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """On the command line, a dotted column name arrives as nested mappings."""
+    for name, value in where.items():
+        if isinstance(value, Mapping):
+            yield from _dotted(value, f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name}", str(value)
 
 
 def _layout(table: Rows, settings: LogSettings) -> str:
@@ -109,3 +136,30 @@ def _layout(table: Rows, settings: LogSettings) -> str:
     if settings.role_names or settings.pattern or table.format == PING_FORMAT:
         return RECEPTION
     return find_layout(table, settings.columns)
+
+
+def _open_rows(path: Path, settings: LogSettings, open_files: ExitStack) -> Rows:
+    # The names that the header should hold. In a reception log, `columns` are values instead.
+    expected = settings.role_names or list(settings.columns)
+    if is_workbook(path):
+        table = Table(sheet_lines(path, settings.sheet), expected)
+        table.format = "workbook"
+        return table
+    if settings.sheet is not None:
+        raise InputError("channel.sheet is for a workbook, and this is none")
+    start = peek(path, START_BYTES)
+    if settings.pattern is not None:
+        return pattern_rows(open_files.enter_context(open_text(path)), settings.pattern)
+    if is_k7(start):
+        raise InputError(
+            "this is a K7 site survey and no packet log: use channel=survey with channel.gateway=NODE"
+        )
+    if is_json(start):
+        return record_rows(path, start, expected)
+    lines = open_files.enter_context(open_text(path))
+    if is_ping(start):
+        return ping_rows(lines)
+    try:
+        return Table(lines, expected)
+    except InputError as error:
+        raise refusal_of_prose(str(error), start) from None

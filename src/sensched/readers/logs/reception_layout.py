@@ -5,16 +5,15 @@ import numpy as np
 from sensched.readers.audit.cross_checks import Evidence
 from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.logs.empty_cells import with_counters, with_links
+from sensched.readers.logs.interface import RECEPTION, Link, LogSettings, Reading, deliveries
 from sensched.readers.logs.layout_detection import counting_columns
 from sensched.readers.logs.lining_up import LinedUp, line_up
 from sensched.readers.logs.listed_losses import arrivals_without_status
 from sensched.readers.logs.ping import PING_FORMAT
 from sensched.readers.logs.received_rows import gather
-from sensched.readers.logs.results import RECEPTION, Link, Reading, deliveries
 from sensched.readers.logs.roles import Roles, find_roles
 from sensched.readers.logs.senders import one_named_sender, refuse_hidden_senders, uplinks
 from sensched.readers.logs.sessions import session_columns
-from sensched.readers.logs.settings import LogSettings
 from sensched.readers.logs.statuses import Status, find_status, without_garbled
 from sensched.readers.tables.rows import Rows
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from sensched.checks import InputError, some
 from sensched.readers.audit.reader_warnings import Advice, Unsettled
+from sensched.readers.logs.interface import LogSettings
 from sensched.readers.logs.received_rows import WORDED
-from sensched.readers.logs.settings import LogSettings
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.times import parse_times
 from sensched.readers.tables.vocabulary import (

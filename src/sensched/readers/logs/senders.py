@@ -7,7 +7,7 @@ import numpy as np
 
 from sensched.checks import some
 from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
-from sensched.readers.logs.pattern_advice import tells_of_no_arrival
+from sensched.readers.logs.free_text import tells_of_no_arrival
 from sensched.readers.logs.ping import PING_FORMAT
 from sensched.readers.logs.received_rows import Coded, Receptions
 from sensched.readers.logs.sender_counter import runs_backwards

@@ -9,18 +9,18 @@ from sensched.checks import InputError, some
 from sensched.readers.audit.cross_checks import Evidence
 from sensched.readers.audit.ledger import Claim
 from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
-from sensched.readers.logs.layout_detection import counting_columns, measured_columns, outcome_columns
-from sensched.readers.logs.results import WIDE, Link, Reading, deliveries
-from sensched.readers.logs.settings import LogSettings
-from sensched.readers.logs.slot_numbering import SlotNumbering
+from sensched.readers.logs.interface import WIDE, Link, LogSettings, Reading, deliveries
+from sensched.readers.logs.layout_detection import as_reception_log, measured_columns, outcome_columns
 from sensched.readers.logs.statuses import Meaning
 from sensched.readers.tables.rows import Rows
+from sensched.readers.tables.times import parse_times
 from sensched.readers.tables.vocabulary import (
     FLAG_NAMES,
     NOTE_NAMES,
     NUMBERING_NAMES,
     OWNER_NAMES,
     STATUS_NAMES,
+    TIME_NAMES,
     is_called,
     is_number,
     key,
@@ -30,6 +30,10 @@ from sensched.readers.tables.vocabulary import (
 
 # So many different rows are remembered, and not parsed again.
 MAX_KNOWN_ROWS = 100_000
+# So many rows are kept to check their numbering. Of a longer table, the last one is too.
+MOST_ROWS = 20_000
+# Times may be rounded, or wander. They are judged only if this share of their steps is even.
+EVEN = 0.9
 
 
 def read_wide_layout(table: Rows, settings: LogSettings) -> Reading:
@@ -42,20 +46,19 @@ def read_wide_layout(table: Rows, settings: LogSettings) -> Reading:
             "with channel.counter"
         )
     meanings = [Meaning(table.names[column], settings.arrived) for column in columns]
-    reader = _SlotReader(table, columns, meanings)
-    outcomes = reader.read()
+    numbering = [column for column in table.named(NUMBERING_NAMES) if column not in columns]
+    outcomes, rows = _read_slots(table, columns, meanings, numbering)
     links = [Link(table.names[column], 0, own) for column, own in zip(columns, outcomes.T)]
-    if not table.filters:
-        reader.numbering.warn_of_uneven_steps()
+    if numbering and not table.filters:
+        _warn_of_uneven_steps(table, numbering, rows, slots=len(outcomes))
     if not settings.columns:
         _check_are_links(table, columns, links)
-        _warn_of_unused_columns(table, columns, reader.last_row)
+        _warn_of_unused_columns(table, columns, last_row=rows[-1])
     for meaning in meanings:
         meaning.warn_if_doubtful()
     remarks = [meaning.describe() for meaning in meanings if meaning.marks_losses]
-    return Reading(
-        links, table.format, WIDE, ", ".join(["no counter", *remarks]), _evidence(table, columns, links)
-    )
+    explanation = ", ".join(["no counter", *remarks])
+    return Reading(links, table.format, WIDE, explanation, _evidence(table, columns, links))
 
 
 def _evidence(table: Rows, columns: list[int], links: list[Link]) -> Evidence:
@@ -74,87 +77,92 @@ def _evidence(table: Rows, columns: list[int], links: list[Link]) -> Evidence:
     return Evidence(ledger, slots, deliveries(links))
 
 
-class _SlotReader:
-    """Reads the outcomes in `columns`, each by its meaning."""
+def _read_slots(
+    table: Rows, columns: list[int], meanings: list[Meaning], numbering: list[int]
+) -> tuple[np.ndarray, list[list[str]]]:
+    """The outcomes (slots, links) in `columns`, and the first `MOST_ROWS` rows with the last."""
+    owners = [column for column in table.named(OWNER_NAMES) if column not in columns]
+    cells_of = itemgetter(*columns, *owners)
+    may_have_labels = 0 not in columns
+    known: dict[Any, bytes] = {}
+    outcomes = bytearray()
+    rows: list[list[str]] = []
+    for row in table:
+        slot = known.get(cells_of(row))
+        # Totals of 0 or 1 would pass for outcomes, so a row with a label is always looked at.
+        has_label = may_have_labels and not row[0][:1].isdigit()
+        if (slot is None or has_label) and table.skips_filler(row):
+            continue
+        if slot is None:
+            arrived = [meaning(row[column]) for column, meaning in zip(columns, meanings)]
+            if None in arrived:
+                _end_with_totals(table, row, columns, numbering, unread=columns[arrived.index(None)])
+                break
+            _check_owners(table, owners, row, first_row=rows[0] if rows else row)
+            slot = bytes(map(bool, arrived))
+            if len(known) < MAX_KNOWN_ROWS:
+                known[cells_of(row)] = slot
+        outcomes += slot
+        rows[MOST_ROWS:] = [row]
+    if not outcomes:
+        raise InputError("it has no rows of outcomes")
+    return np.frombuffer(outcomes, bool).reshape(-1, len(columns)), rows
 
-    def __init__(self, table: Rows, columns: list[int], meanings: list[Meaning]) -> None:
-        self._table = table
-        self._columns = columns
-        self._meanings = meanings
-        self._owners = [column for column in table.named(OWNER_NAMES) if column not in columns]
-        self._numbering = [column for column in table.named(NUMBERING_NAMES) if column not in columns]
-        self.numbering = SlotNumbering(table, self._numbering)
-        self.last_row: list[str] = []
-        self._first_row: list[str] = []
-        # The error for a row that passes for totals, as long as no slot follows it.
-        self._held_error: InputError | None = None
 
-    def read(self) -> np.ndarray:
-        """The outcomes (slots, links)."""
-        table = self._table
-        cells_of = itemgetter(*self._columns, *self._owners)
-        may_have_labels = 0 not in self._columns
-        known: dict[Any, bytes] = {}
-        outcomes = bytearray()
-        for row in table:
-            # Totals of 0 or 1 would pass for outcomes, so a row with a label is always looked at.
-            if may_have_labels and not row[0][:1].isdigit() and table.skips_filler(row):
-                continue
-            cells = cells_of(row)
-            slot = known.get(cells)
-            if slot is None:
-                slot = self._parse(row)
-                if slot is None:
-                    continue
-                if len(known) < MAX_KNOWN_ROWS:
-                    known[cells] = slot
-            if self._held_error:
-                raise self._held_error
-            outcomes += slot
-            self.last_row = row
-            self.numbering.add(row)
-        if not outcomes:
-            raise InputError("it has no rows of outcomes")
-        return np.frombuffer(outcomes, bool).reshape(-1, len(self._columns))
+def _end_with_totals(
+    table: Rows, row: list[str], columns: list[int], numbering: list[int], unread: int
+) -> None:
+    """Refuses a row with an `unread` cell, unless it is the last, holds numbers, and has no slot number."""
+    error = table.bad_cell(row, unread, "0/1, true/false or ok/lost")
+    if not numbering or row[numbering[0]].strip() or not all(is_number(row[one]) for one in columns):
+        raise error
+    table.skip_as_filler(row if 0 in columns else ["total", *row[1:]])
+    if not all(map(table.skips_filler, table)):
+        raise error
 
-    def _parse(self, row: list[str]) -> bytes | None:
-        """A byte for each link, or None if the row is no slot."""
-        arrived = [meaning(row[column]) for column, meaning in zip(self._columns, self._meanings)]
-        if self._table.skips_filler(row):
-            return None
-        if None not in arrived:
-            self._check_owners(row)
-            return bytes(map(bool, arrived))
-        if self._held_error:
-            raise self._held_error
-        error = self._table.bad_cell(row, self._columns[arrived.index(None)], "0/1, true/false or ok/lost")
-        if not self._may_be_totals(row):
-            raise error
-        self._held_error = error
-        self._table.skip_as_filler(["total", *row[1:]] if 0 not in self._columns else row)
-        return None
 
-    def _may_be_totals(self, row: list[str]) -> bool:
-        """Whether it holds numbers, but lacks the slot's number that the other rows have."""
-        if not self._numbering or row[self._numbering[0]].strip():
-            return False
-        return all(is_number(row[column]) for column in self._columns)
+def _check_owners(table: Rows, owners: list[int], row: list[str], first_row: list[str]) -> None:
+    """All rows must name the same sender and receiver, if they name any."""
+    for column in owners:
+        name = table.names[column]
+        first = first_row[column].strip()
+        if key(row[column]) != key(first):
+            raise Unsettled(
+                f"line {table.line}: {name} changes from {first} to {row[column]}, so the rows "
+                "are not the slots of one link",
+                Advice("to pick one", where={name: first}),
+                Advice("for a link each", link=name),
+                otherwise="pick one with channel.where",
+            )
 
-    def _check_owners(self, row: list[str]) -> None:
-        """All rows must name the same sender and receiver, if they name any."""
-        if not self._first_row:
-            self._first_row = row
-        for column in self._owners:
-            if key(row[column]) != key(self._first_row[column]):
-                name = self._table.names[column]
-                first = self._first_row[column].strip()
-                raise Unsettled(
-                    f"line {self._table.line}: {name} changes from {first} to {row[column]}, so the rows "
-                    "are not the slots of one link",
-                    Advice("to pick one", where={name: first}),
-                    Advice("for a link each", link=name),
-                    otherwise="pick one with channel.where",
-                )
+
+def _warn_of_uneven_steps(table: Rows, numbering: list[int], rows: list[list[str]], slots: int) -> None:
+    """A missing row is no loss, but the user should know that it is missing. A counter outranks a clock."""
+    clocks = table.named(TIME_NAMES)
+    column = min(numbering, key=lambda one: one in clocks)
+    is_clock = column in clocks
+    cells = [row[column] for row in rows]
+    values = parse_times(cells) if len(cells) > 2 else None
+    if values is None or not np.isfinite(values).all():
+        return
+    steps = np.diff(values[:MOST_ROWS])
+    usual = np.quantile(steps, 0.5, method="linear" if is_clock else "lower")
+    if not usual:
+        return
+    is_even = np.abs(steps / usual - 1) < 0.5
+    rows_between_ends = (values[-1] - values[0]) / usual + 1
+    in_order = is_even.all() and usual > 0 and (is_clock or round(rows_between_ends) == slots)
+    if not in_order and not (is_clock and _is_rough(is_even)):
+        assume(
+            f"{table.names[column]} runs from {cells[0].strip()} to {cells[-1].strip()} "
+            f"over {slots:,} rows, and not by even rises; each row is taken as the next slot"
+        )
+
+
+def _is_rough(is_even: np.ndarray) -> bool:
+    """Whether a clock is too uneven to tell. One that is rounded takes a double step at regular distances."""
+    distances = np.diff(np.flatnonzero(~is_even))
+    return bool(is_even.mean() < EVEN or (len(distances) > 1 and np.ptp(distances) <= 1))
 
 
 def _check_are_links(table: Rows, columns: list[int], links: list[Link]) -> None:
@@ -162,19 +170,12 @@ def _check_are_links(table: Rows, columns: list[int], links: list[Link]) -> None
     suspects = [link for column, link in zip(columns, links) if _may_be_flag(table, column)]
     constant = [link.name for link in suspects if link.outcomes.all() or not link.outcomes.any()]
     others = tuple(link.name for link in links if link.name not in constant)
-    as_links = (
-        Advice("to use those alone", columns=others)
-        if others
-        else Advice("if it is one", columns=tuple(constant))
-    )
+    as_links = Advice("to use those alone" if others else "if it is one", columns=others or tuple(constant))
     measured = measured_columns(table)
     if constant and (measured or (table.sparse and not others)):
         raise Unsettled(
             f"{constant[0]} never changes, so it may be a flag and no link",
-            *(
-                Advice("if each row is a received packet", counter=table.names[one])
-                for one in counting_columns(table)[:1]
-            ),
+            *as_reception_log(table),
             as_links,
             otherwise="name the links with channel.columns, or a counter with channel.counter",
         )

@@ -32,8 +32,8 @@ from sensched.problem.channels.trace import Trace
 from sensched.problem.scenario import check_size
 from sensched.readers.documents.variables import Variables
 from sensched.readers.link_matrices import links_in, read_link_matrices
+from sensched.readers.logs.interface import Link
 from sensched.readers.logs.log_file import LOG_SETTINGS, common_slots, read_log
-from sensched.readers.logs.results import Link
 from sensched.readers.surveys.k7 import read_survey
 from sensched.storage.channel_entries import read_channels
 from sensched.storage.scenario_file import frozen_path

@@ -1,13 +1,19 @@
-"""What a user may say about a packet log, where the file leaves it open."""
+"""What reading a packet log takes and gives: the settings of the user, and the links that were found."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
-from sensched.checks import InputError, choice, whole
+import numpy as np
+
+from sensched.checks import InputError, choice, some, whole
+from sensched.readers.audit.cross_checks import Delivery, Evidence
 from sensched.readers.tables.vocabulary import key
 
 MAX_COUNTER_BITS = 60
+WIDE = "wide"
+RECEPTION = "reception"
+LAYOUTS = {WIDE: "a row for each slot", RECEPTION: "a row for each packet"}
 
 
 @dataclass(frozen=True)
@@ -47,21 +53,42 @@ class LogSettings:
         """The columns that are named as the counter, the link or the status."""
         return [str(name) for name in (self.counter, self.link, self.status) if name is not None]
 
-    @property
-    def expected_names(self) -> list[str]:
-        """The names that the header should hold. In a reception log, `columns` are values instead."""
-        return self.role_names or list(self.columns)
 
-    @property
-    def filters(self) -> list[tuple[str, str]]:
-        """Each column of `where` by its whole name, with the value to keep."""
-        return list(_dotted(self.where))
+class Link(NamedTuple):
+    """One link of a log: `outcomes` is true where a packet arrived, from the slot `first_slot` on."""
+
+    name: str
+    first_slot: int
+    outcomes: np.ndarray
 
 
-def _dotted(where: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    """On the command line, a dotted column name arrives as nested mappings."""
-    for name, value in where.items():
-        if isinstance(value, Mapping):
-            yield from _dotted(value, f"{prefix}{name}.")
-        else:
-            yield f"{prefix}{name}", str(value)
+def deliveries(links: list[Link]) -> dict[str, Delivery]:
+    return {link.name: Delivery(len(link.outcomes), int(link.outcomes.sum())) for link in links}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The links of a log, and how they were found.
+
+    Args:
+        links: the outcomes of each link.
+        format: what the file is, such as "JSON Lines".
+        layout: one of `LAYOUTS`.
+        explanation: a few words on the columns that were used.
+        evidence: what the reading is checked against.
+    """
+
+    links: list[Link]
+    format: str
+    layout: str
+    explanation: str
+    evidence: Evidence
+
+    def summary(self) -> str:
+        """One line from which the user can tell whether the log was understood."""
+        links = [
+            f"{link.name} ({len(link.outcomes):,} slots, delivery {link.outcomes.mean():.1%})"
+            for link in self.links
+        ]
+        layout = f"{self.layout} layout ({LAYOUTS[self.layout]})"
+        return f"{self.format}, {layout}, {self.explanation}; {len(links)} link(s): {some(links)}"
