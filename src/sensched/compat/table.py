@@ -62,7 +62,7 @@ HOMES = {
     "files.columns.Receptions": "compat.old_readers",
     "files.columns.gather": "compat.old_readers",
     "files.free_text.MAX_LINE": "readers.logs.free_text",
-    "files.receptions.MAX_CELLS": "readers.logs.lining_up",
+    "files.receptions.MAX_CELLS": "readers.logs.reception_layout",
     "learning.board.Board": "compat.old_training",
     "learning.export.Validation": "compat.old_training",
     "learning.features.CovarianceFeatures": "compat.old_matching.features",

@@ -15,9 +15,10 @@ from sensched.readers.logs.sender_counter import (
     MAX_GAP,
     SHORT_GAP,
     SenderCounter,
+    count_wraps,
     runs_backwards,
+    skipped_zeros,
 )
-from sensched.readers.logs.wraps import count_wraps, skipped_zeros
 from sensched.readers.tables.times import DAY
 
 # So many late packets need no further evidence.

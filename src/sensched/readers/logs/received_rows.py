@@ -1,14 +1,18 @@
-"""Gathers the rows of a reception log into arrays, in one pass."""
+"""Gathers the rows of a reception log into arrays, and deals with those that lack a link or a counter."""
 
 import re
 from array import array
-from collections.abc import Collection, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
+from itertools import count, islice
 
 import numpy as np
 
 from sensched.checks import InputError
 from sensched.readers.audit.ledger import Ledger
+from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
+from sensched.readers.logs.sender_counter import SHORT_GAP, runs_backwards
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.times import parse_times
 from sensched.readers.tables.vocabulary import COUNTER_WORDS, key
@@ -28,6 +32,7 @@ GROUPED = re.compile(r"[1-9]\d{0,2}(?:([\s.,'\u2019])\d{3})(?:\1\d{3}){0,4}")
 DECIMAL = re.compile(r"(\d{1,18})(?:[.,]0+)?")
 WORDED = re.compile(rf"(?i)(?:{COUNTER_WORDS})[ =:#]+(\d{{1,18}})")
 HEXADECIMAL = re.compile(r"0[xX][\da-fA-F]{1,15}")
+NO_COUNTER = "without a counter"
 
 
 @dataclass(frozen=True)
@@ -49,9 +54,13 @@ class Coded:
         counts = np.bincount(self.codes)
         return [self.values[code] for code in np.argsort(-counts, kind="stable") if counts[code]]
 
+    def where(self, test: Callable[[str], object]) -> np.ndarray:
+        """For each row, whether its cell passes the `test`."""
+        return np.array([bool(test(value)) for value in self.values])[self.codes]
+
     def blank(self) -> np.ndarray:
         """For each row, whether its cell is empty."""
-        return np.array([not value for value in self.values])[self.codes]
+        return ~self.where(bool)
 
 
 @dataclass(frozen=True)
@@ -89,12 +98,9 @@ class Receptions:
             sessions=None if self.sessions is None else self.sessions[kept],
         )
 
-    def in_sessions(self, columns: list[int]) -> "Receptions":
-        """The same rows, in which these `columns` tell sessions apart, and no longer senders."""
-        if not columns:
-            return self
-        others = {column: one for column, one in self.columns.items() if column not in columns}
-        return replace(self, columns=others, sessions=self.columns[columns[0]].codes)
+    def link_codes(self, link: int | None) -> np.ndarray:
+        """A number for each row's link. Without the column `link`, there is only one."""
+        return np.zeros_like(self.counters) if link is None else self.columns[link].codes.astype(np.int64)
 
 
 def gather(table: Rows, counter: int, time: list[int], needed: Collection[int], lenient: bool) -> Receptions:
@@ -107,116 +113,129 @@ def gather(table: Rows, counter: int, time: list[int], needed: Collection[int], 
         needed: columns to keep in any case. Others are kept if they have few different values.
         lenient: whether a bad counter becomes UNREADABLE, instead of an error.
     """
-    reader = _CounterReader(table, counter, lenient)
-    coders = {column: _Coder() for column in range(len(table.names)) if column != counter}
+    counters, lines = array("q"), array("q")
+    rows = _counted_rows(table, counter, lenient, counters, lines)
+    others = [column for column in range(len(table.names)) if column not in (counter, *table.ignored)]
+    # The different cells of a column are numbered as they come.
+    numbers: dict[int, dict[str, int]] = {column: defaultdict(count().__next__) for column in others}
+    numbered = {column: array("i") for column in others}
     stamps: list[str] = []
-    for chunk in reader.chunks():
-        cells = list(zip(*chunk))
-        for column, coder in list(coders.items()):
-            coder.add(cells[column])
-            if coder.different_cells > MAX_VALUES and column not in needed:
-                del coders[column]
-        if len(reader.lines) <= MAX_TIMED_ROWS:
-            stamps.extend(map(" ".join, zip(*(cells[column] for column in time))))
-        else:
+    while cells := list(zip(*islice(rows, CHUNK))):
+        for column in list(numbers):
+            numbered[column].extend(map(numbers[column].__getitem__, cells[column]))
+            if len(numbers[column]) > MAX_VALUES and column not in needed:
+                del numbers[column], numbered[column]
+        stamps.extend(map(" ".join, zip(*(cells[column] for column in time))))
+        if len(lines) > MAX_TIMED_ROWS:
             stamps.clear()
-    if not reader.lines:
+    if not lines:
         which = " that match channel.where" if table.filters else ""
         raise InputError(f"it has no received packets{which}")
-    columns = {column: coder.finish() for column, coder in coders.items() if column not in table.ignored}
+    columns = {column: _coded(list(numbers[column]), numbered[column]) for column in numbers}
     times = parse_times(stamps) if stamps else None
-    return Receptions(reader.counters(), np.asarray(reader.lines), times, columns, table.ledger)
+    return Receptions(np.asarray(counters), np.asarray(lines), times, columns, table.ledger)
 
 
-class _Coder:
-    """Builds a `Coded` column. Cells are numbered as they come, and spellings are merged at the end."""
-
-    def __init__(self) -> None:
-        self._numbers: dict[str, int] = {}
-        self._rows = array("i")
-
-    @property
-    def different_cells(self) -> int:
-        return len(self._numbers)
-
-    def add(self, cells: tuple[str, ...]) -> None:
-        for cell in dict.fromkeys(cells):
-            self._numbers.setdefault(cell, len(self._numbers))
-        self._rows.extend(map(self._numbers.__getitem__, cells))
-
-    def finish(self) -> Coded:
-        values: list[str] = []
-        code_of_key: dict[str, int] = {}
-        code_of_number = []
-        for cell in self._numbers:
-            code = code_of_key.setdefault(key(cell), len(values))
-            if code == len(values):
-                values.append(" ".join(cell.split()))
-            code_of_number.append(code)
-        return Coded(np.array(code_of_number, np.int32)[self._rows], values)
+def _coded(cells: list[str], numbered: array) -> Coded:
+    """The column that has `cells[numbered[i]]` in row i. Spellings of one value get one code."""
+    code_of_key: dict[str, int] = defaultdict(count().__next__)
+    codes = np.array([code_of_key[key(cell)] for cell in cells], np.int32)
+    _, firsts = np.unique(codes, return_index=True)
+    return Coded(codes[numbered], [" ".join(cells[first].split()) for first in firsts])
 
 
-class _CounterReader:
-    """Goes through a table, and notes the counter and the line of each row that is no filler."""
-
-    def __init__(self, table: Rows, column: int, lenient: bool) -> None:
-        self.lines = array("q")
-        self._counters = array("q")
-        self._table = table
-        self._column = column
-        self._lenient = lenient
-        self._is_worded = any(map(WORDED.fullmatch, table.cells(column)))
-        self._grouped_cells = 0
-        self._all_end_in_000 = True
-
-    def chunks(self) -> Iterator[list[list[str]]]:
-        """Those rows, up to `CHUNK` at a time. A chunk is emptied when the next is asked for."""
-        table = self._table
-        chunk = []
-        for row in table:
-            cell = row[self._column]
-            # Nearly every counter is plain digits, and a log may have millions.
-            value = int(cell) if cell.isdecimal() and len(cell) <= MAX_DIGITS else self._read_unusual(row)
-            if value is None:
-                continue
-            self._counters.append(value)
-            self.lines.append(table.line)
-            chunk.append(row)
-            if len(chunk) == CHUNK:
-                yield chunk
-                chunk.clear()
-        if chunk:
-            yield chunk
-
-    def counters(self) -> np.ndarray:
-        """All that were read. If every grouped one ends in .000, those are decimals and not thousands."""
-        counters = np.array(self._counters)
-        if self._grouped_cells > 2 and self._all_end_in_000:
-            counters[(counters > 0) & (counters % 1000 == 0)] //= 1000
-        return counters
-
-    def _read_unusual(self, row: list[str]) -> int | None:
-        """None for a row that is no part of the log."""
-        cell = row[self._column].strip()
+def _counted_rows(
+    table: Rows, column: int, lenient: bool, counters: array, lines: array
+) -> Iterator[list[str]]:
+    """The rows that are no filler. The counter of each is added to `counters`, and its line to `lines`."""
+    # Such a column also holds other messages.
+    is_worded = any(map(WORDED.fullmatch, table.cells(column)))
+    ends_in_000 = []
+    for row in table:
+        cell = row[column].strip()
+        # Nearly every counter is plain digits, and a log may have millions.
         if cell.isdecimal() and len(cell) <= MAX_DIGITS:
-            return int(cell)
-        if self._table.skips_filler(row):
-            return None
-        if not cell:
-            return BLANK
-        if GROUPED.fullmatch(cell):
-            self._grouped_cells += 1
-            if not re.fullmatch(r"\d+[.,]000", cell):
-                self._all_end_in_000 = False
-            return int(re.sub(r"\D", "", cell))
-        decimal = DECIMAL.fullmatch(cell) or WORDED.fullmatch(cell)
-        if decimal:
-            return int(decimal[1])
-        if HEXADECIMAL.fullmatch(cell):
-            return int(cell, 16)
-        if self._lenient:
-            return UNREADABLE
-        if self._is_worded:
-            # The column also holds other messages.
-            return BLANK
-        raise self._table.bad_cell(row, self._column, "a whole number of at least 0")
+            counters.append(int(cell))
+        elif table.skips_filler(row):
+            continue
+        elif GROUPED.fullmatch(cell):
+            counters.append(int(re.sub(r"\D", "", cell)))
+            ends_in_000.append(bool(re.fullmatch(r"\d+[.,]000", cell)))
+        elif decimal := DECIMAL.fullmatch(cell) or WORDED.fullmatch(cell):
+            counters.append(int(decimal[1]))
+        elif HEXADECIMAL.fullmatch(cell):
+            counters.append(int(cell, 16))
+        elif cell and lenient:
+            counters.append(UNREADABLE)
+        elif not cell or is_worded:
+            counters.append(BLANK)
+        else:
+            raise table.bad_cell(row, column, "a whole number of at least 0")
+        lines.append(table.line)
+        yield row
+    # If every grouped counter ends in .000, those are decimals and not thousands.
+    if len(ends_in_000) > 2 and all(ends_in_000):
+        values = np.asarray(counters)
+        values[(values > 0) & (values % 1000 == 0)] //= 1000
+
+
+def with_links(table: Rows, rows: Receptions, link: int | None) -> Receptions:
+    """The rows that name a link in the column `link`. Only among records of many kinds may some not."""
+    if link is None:
+        return rows
+    nameless = rows.columns[link].blank()
+    if nameless.any() and not table.sparse:
+        line = rows.lines[nameless][0]
+        raise InputError(f"line {line}: the cell of {table.names[link]} is empty, but must name a link")
+    return rows.without(nameless, "that name no receiver")
+
+
+def with_counters(table: Rows, rows: Receptions, counter: int, blank: str | None) -> Receptions:
+    """The rows that have a value in the column `counter`.
+
+    Some formats write a counter of zero as nothing. So `blank` says whether an empty cell is a "zero"
+    or a row to "skip", and None lets the neighbouring rows decide.
+    """
+    name = table.names[counter]
+    unreadable = rows.counters == UNREADABLE
+    if unreadable.any():
+        raise InputError(f"line {rows.lines[unreadable][0]}: the cell of {name} must be a whole number")
+    empty = rows.counters == BLANK
+    if empty.all():
+        raise InputError(f"no row has a value of {name}")
+    if not empty.any() or blank == "skip":
+        return rows.without(empty, NO_COUNTER)
+    zero = empty if blank == "zero" else _look_like_zero(rows.counters, empty)
+    skipped = empty & ~zero
+    if skipped.any() and not table.sparse:
+        _check_are_totals(rows, skipped, name)
+    return replace(rows, counters=np.where(zero, 0, rows.counters)).without(skipped, NO_COUNTER)
+
+
+def _look_like_zero(counters: np.ndarray, empty: np.ndarray) -> np.ndarray:
+    """The empty cells next to which the counter begins or falls, in a log that never writes 0."""
+    values = counters[~empty]
+    # How many values come before each row.
+    places = np.cumsum(~empty)
+    if runs_backwards(values):
+        values = values[::-1]
+        places = len(values) - places
+    before = np.append(np.inf, values)[places]
+    after = np.append(values, np.inf)[places]
+    longest_gap = max(SHORT_GAP, np.diff(values).max(initial=0))
+    return empty & (after < before) & (after <= longest_gap) & (values.min() > 0)
+
+
+def _check_are_totals(rows: Receptions, skipped: np.ndarray, name: str) -> None:
+    """Under the last counter, a row without one holds totals. Anywhere else, the user has to decide."""
+    first_skipped = skipped.argmax()
+    last_counted = np.flatnonzero(rows.counters != BLANK)[-1]
+    line = rows.lines[first_skipped]
+    if first_skipped < last_counted:
+        raise Unsettled(
+            f"line {line}: the cell of {name} is empty, or holds no counter",
+            Advice("to leave such rows out", blank="skip"),
+            Advice("if that stands for 0", blank="zero"),
+            otherwise="channel.blank says what to do with such rows",
+        )
+    assume(f"leaving out line {line}, where {name} is empty")

@@ -34,7 +34,7 @@ class Roles:
         counter: counts the packets of a sender.
         link: names the link. Without it, the log has only one.
         status: may say whether the row's packet arrived. Without it, each row is an arrival.
-        senders: those that are named like a sender.
+        owners: say whose packet a row is. They are the link, and those that are named like a sender.
         time: a timestamp, or a date and a time of day, or none.
         has_checksum: whether the status is that of a checksum, so that a failed row may be garbled.
     """
@@ -42,14 +42,14 @@ class Roles:
     counter: int
     link: int | None
     status: int | None
-    senders: list[int]
+    owners: list[int]
     time: list[int]
     has_checksum: bool
 
     @property
     def labels(self) -> list[int]:
         """The columns that say whose packet a row is, and whether it arrived."""
-        return [column for column in (self.link, self.status, *self.senders) if column is not None]
+        return self.owners if self.status is None else [*self.owners, self.status]
 
 
 def find_roles(table: Rows, settings: LogSettings) -> Roles:
@@ -63,7 +63,7 @@ def find_roles(table: Rows, settings: LogSettings) -> Roles:
         counter=counter,
         link=link,
         status=status,
-        senders=table.named(SENDER_NAMES),
+        owners=table.named(SENDER_NAMES) + ([] if link is None else [link]),
         time=_time_columns(table, counter),
         has_checksum=status is not None and is_called(table.names[status], CHECKSUM_NAMES),
     )
@@ -96,14 +96,10 @@ def _column_for(role: str, table: Rows, given: str | int | None, candidates: lis
         candidates = _of_uplinks(table, candidates)
     if len(candidates) > 1:
         names = [table.names[column] for column in candidates]
-        raise Unsettled(
-            f"{' and '.join(names)} may each be the {role}",
-            *(
-                Advice(f"for the {place}", **{role: name})
-                for place, name in zip(("first", "second", "third"), names)
-            ),
-            otherwise=f"choose one with channel.{role}",
-        )
+        places = ("first", "second", "third")
+        advice = [Advice(f"for the {place}", **{role: name}) for place, name in zip(places, names)]
+        otherwise = f"choose one with channel.{role}"
+        raise Unsettled(f"{' and '.join(names)} may each be the {role}", *advice, otherwise=otherwise)
     return candidates[0] if candidates else None
 
 
@@ -132,7 +128,7 @@ def _status_columns(table: Rows, settings: LogSettings) -> list[int]:
 
 def _time_columns(table: Rows, counter: int) -> list[int]:
     """A timestamp, or a date and a time of day. Without such names, a column of clock times."""
-    named = [column for column in table.named(TIME_NAMES) if _is_mostly_filled(table, column)]
+    named = [one for one in table.named(TIME_NAMES) if len(table.cells(one)) >= 0.9 * len(table.sample)]
     used = [column for column in range(len(table.names)) if column not in table.ignored]
     clocks = [column for column in used if all(":" in cell for cell in table.cells(column))]
     named_clocks = [column for column in named if column in clocks]
@@ -144,7 +140,3 @@ def _time_columns(table: Rows, counter: int) -> list[int]:
         dates = table.named("date|datum") if is_time_of_day else []
         return [*dates[:1], column]
     return []
-
-
-def _is_mostly_filled(table: Rows, column: int) -> bool:
-    return 10 * len(table.cells(column)) >= 9 * len(table.sample) > 0

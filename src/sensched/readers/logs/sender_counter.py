@@ -1,8 +1,9 @@
-"""The values of one sender's packet counter, and what they show of its width, its gaps and its pace."""
+"""One sender's packet counter: its width, its gaps, its pace, and where it passed its limit and wrapped."""
 
 import numpy as np
 
 from sensched.checks import InputError
+from sensched.readers.audit.reader_warnings import Advice, assume
 
 MAX_GAP = 10_000_000
 COUNTER_BITS = (8, 16, 32)
@@ -12,6 +13,8 @@ UNLIMITED_BITS = 62
 SHORT_GAP = 16
 # With fewer rises of the counter, a common step or a steady clock may be chance.
 ENOUGH_STEPS = 8
+# Losses that all fall on the counter 0 get a warning if they have less than this chance.
+UNLIKELY = 0.02
 
 
 class SenderCounter:
@@ -23,24 +26,17 @@ class SenderCounter:
         bits: the counter's width, 0 if it never wraps, or None if the user has not said.
         step: how far it moves for each packet.
         times: the time of each row, if the log has any.
-    """
 
-    moves: np.ndarray
-    """The change from each row to the next."""
-    modulus: int
-    """The value at which it wraps to zero."""
-    longest_gap: int
-    """The longest rise that the log shows."""
-    believable_gap: int
-    """The longest gap that would be no surprise in this log."""
-    wrap_gap: int
-    """A fall counts as a wrap if that leaves no longer gap than this."""
-    elapsed: np.ndarray
-    """How far each move should have gone by the clock. NaN where the clock does not tell."""
-    period: float
-    """The mean time that the counter takes to rise by one, however uneven the clock. NaN without one."""
-    waits: np.ndarray
-    """The time that each move took."""
+    Attributes:
+        moves: the change from each row to the next.
+        waits: the time that each move took.
+        modulus: the value at which it wraps to zero.
+        longest_gap: the longest rise that the log shows.
+        believable_gap: the longest gap that would be no surprise in this log.
+        wrap_gap: a fall counts as a wrap if that leaves no longer gap than this.
+        period: the mean time that the counter takes to rise by one, however uneven the clock. Else NaN.
+        elapsed: how far each move should have gone by the clock. NaN unless the sender keeps a steady pace.
+    """
 
     def __init__(
         self, values: np.ndarray, lines: np.ndarray, bits: int | None, step: int, times: np.ndarray | None
@@ -50,18 +46,19 @@ class SenderCounter:
         self.bits = bits
         self.step = step
         self.moves = np.diff(values)
-        self.modulus = 2 ** _width(values, lines, bits)
+        top = int(values.max())
+        self.modulus = modulus_for(top, bits)
+        if top >= self.modulus:
+            raise InputError(f"line {lines[values.argmax()]}: the counter {top} does not fit {bits} bits")
         half_range = self.modulus // 2
         self.longest_gap = int(self.moves[self.moves < half_range].max(initial=0))
         self.believable_gap = max(SHORT_GAP * step, 2 * self.longest_gap)
         # A restart rarely happens just below a wide counter's limit, so there a longer gap is a wrap.
         near_limit = min(self.modulus // 64, 1024)
         self.wrap_gap = min(max(self.believable_gap, near_limit), half_range)
-        self.elapsed = _elapsed(self.moves, times, step)
         self.waits = np.full(len(self.moves), np.nan) if times is None else np.diff(times)
-        short = np.isfinite(self.waits) & (self.moves > 0) & (self.moves <= SHORT_GAP * step)
-        has_pace = short.sum() >= ENOUGH_STEPS and self.waits[short].sum() > 0
-        self.period = self.waits[short].sum() / self.moves[short].sum() if has_pace else np.nan
+        self.period, steady_period = _periods(self.moves, self.waits, step)
+        self.elapsed = self.waits / steady_period
 
 
 def runs_backwards(counters: np.ndarray) -> bool:
@@ -69,31 +66,118 @@ def runs_backwards(counters: np.ndarray) -> bool:
     return bool(np.sign(np.diff(counters)).sum() < 0)
 
 
-def _width(values: np.ndarray, lines: np.ndarray, bits: int | None) -> int:
-    """The given number of bits, or else the narrowest usual one that holds all values."""
-    top = int(values.max())
-    if not bits:
-        return next((width for width in COUNTER_BITS if top < 2**width), UNLIMITED_BITS)
-    if top >= 2**bits:
-        raise InputError(f"line {lines[values.argmax()]}: the counter {top} does not fit {bits} bits")
-    return bits
+def modulus_for(top: int, bits: int | None) -> int:
+    """That of the given number of `bits`, or else of the narrowest usual counter that holds `top`."""
+    return 2 ** (bits or next((width for width in COUNTER_BITS if top < 2**width), UNLIMITED_BITS))
 
 
-def _elapsed(moves: np.ndarray, times: np.ndarray | None, step: int) -> np.ndarray:
-    """The time between rows in units of the counter. All NaN unless the sender keeps a steady pace."""
-    unknown = np.broadcast_to(np.nan, moves.shape)
-    if times is None:
-        return unknown
-    waits = np.diff(times)
-    rises = np.isfinite(waits) & (moves > 0) & (moves <= SHORT_GAP * step)
-    if rises.sum() < ENOUGH_STEPS:
-        return unknown
-    period = np.median(waits[rises] / moves[rises])
-    if period <= 0:
-        return unknown
-    regular = rises & (np.abs(waits / period - moves) <= 0.5 * step + 0.1 * moves)
-    gaps = rises & (moves > step)
-    if regular.sum() < 0.8 * rises.sum() or (regular & gaps).sum() < 0.7 * gaps.sum():
-        return unknown
+def _periods(moves: np.ndarray, waits: np.ndarray, step: int) -> tuple[float, float]:
+    """The time in which the counter rises by one: on average, and if the pace is steady. NaN is unknown."""
+    short = np.isfinite(waits) & (moves > 0) & (moves <= SHORT_GAP * step)
+    moves, waits = moves[short], waits[short]
+    if len(moves) < ENOUGH_STEPS:
+        return np.nan, np.nan
+    mean = waits.sum() / moves.sum() if waits.sum() > 0 else np.nan
+    median = np.median(waits / moves)
+    if median <= 0:
+        return mean, np.nan
+    regular = np.abs(waits / median - moves) <= 0.5 * step + 0.1 * moves
+    gaps = moves > step
+    is_steady = regular.mean() >= 0.8 and regular[gaps].sum() >= 0.7 * gaps.sum()
     # A mean of the regular waits is finer than a median of rounded timestamps.
-    return waits * moves[regular].sum() / waits[regular].sum()
+    return mean, waits[regular].sum() / moves[regular].sum() if is_steady else np.nan
+
+
+def count_wraps(counter: SenderCounter) -> np.ndarray:
+    """How often the counter wrapped in each move. It is -1 on the move back to a late packet."""
+    if counter.bits == 0:
+        return np.zeros_like(counter.moves)
+    longest_gap = counter.modulus // 2 if counter.bits else counter.wrap_gap
+    wraps = (counter.moves + counter.modulus <= longest_gap).astype(np.int64)
+    timed = np.isfinite(counter.elapsed)
+    if timed.any():
+        wraps = _by_the_clock(counter, wraps, timed)
+    else:
+        roughly_elapsed = counter.waits / counter.period
+        has_room = roughly_elapsed > counter.moves + (wraps + 0.75) * counter.modulus
+        _warn_of_long_outages(counter, counted=timed, possible=has_room)
+    if counter.bits is None:
+        lands_on_zero = counter.values[1:] <= counter.step
+        for move in np.flatnonzero((wraps > 0) & ~timed & lands_on_zero).tolist():
+            wraps[move] = _wraps_to_zero(counter, move)
+    wraps[_back_over_a_wrap(counter, wraps, timed)] = -1
+    return wraps
+
+
+def _by_the_clock(counter: SenderCounter, wraps: np.ndarray, timed: np.ndarray) -> np.ndarray:
+    """Corrects `wraps` in the moves that are `timed`, where the clock says how far the counter went."""
+    moves = counter.moves
+    modulus = counter.modulus
+    elapsed = np.where(timed, counter.elapsed, 0)
+    slack = np.minimum(2.5 * counter.step + 0.03 * elapsed, modulus / 8)
+    turns = np.rint((elapsed - moves) / modulus).clip(0, MAX_GAP).astype(np.int64)
+    fits = timed & (turns > 0) & (np.abs(moves + turns * modulus - elapsed) <= slack)
+    # A fall shows one wrap, and a rise none. Any more are hidden in an outage.
+    shown = (moves < 0).astype(np.int64)
+    hidden = timed & (turns > shown)
+    _warn_of_long_outages(counter, counted=hidden & fits, possible=hidden & ~fits)
+    if counter.bits is None:
+        # Packets cannot have been lost in time that did not pass, so such a fall is a restart.
+        gaps = moves + modulus
+        too_soon = timed & (gaps > elapsed + slack) & (gaps > 4 * counter.step)
+        near_zero = counter.values[1:] <= counter.believable_gap
+        wraps = np.where(too_soon & near_zero, 0, wraps)
+    return np.where(fits, turns, wraps)
+
+
+def _warn_of_long_outages(counter: SenderCounter, counted: np.ndarray, possible: np.ndarray) -> None:
+    outage = f"an outage is longer than the counter's range of {counter.modulus}"
+    if counted.any():
+        assume(
+            f"line {counter.lines[counted.argmax() + 1]}: by the timestamps, {outage}, and counts in full",
+            Advice("if the sender only paused", counter_bits=0),
+        )
+    if possible.any():
+        assume(
+            f"line {counter.lines[possible.argmax() + 1]}: by the timestamps, it may be that {outage}, "
+            "but it is taken as a pause of the sender"
+        )
+
+
+def _wraps_to_zero(counter: SenderCounter, move: int) -> bool:
+    """Whether a fall to zero is a wrap. After an unusually long gap, it may as well be a restart."""
+    gap = counter.moves[move] + counter.modulus
+    if gap <= 4 * counter.step or (counter.moves >= gap).mean() >= 0.01:
+        return True
+    # A narrow counter is often near its limit, so a restart there is no coincidence.
+    if gap > counter.longest_gap and counter.modulus <= 2**8:
+        return False
+    lost = gap // counter.step - 1
+    assume(
+        f"line {counter.lines[move + 1]}: the counter is taken to wrap and lose {lost} packets",
+        Advice("if it restarted", counter_bits=0),
+    )
+    return True
+
+
+def _back_over_a_wrap(counter: SenderCounter, wraps: np.ndarray, timed: np.ndarray) -> np.ndarray:
+    """The rises by nearly the whole range, which lead to a late packet from before the last wrap."""
+    nearly_whole_range = counter.moves >= counter.modulus - SHORT_GAP
+    after_a_wrap = (np.cumsum(wraps) > 0) & (wraps == 0)
+    took_that_long = timed & (counter.elapsed > counter.modulus / 2)
+    return nearly_whole_range & after_a_wrap & ~took_that_long
+
+
+def skipped_zeros(counter: SenderCounter, wraps: np.ndarray) -> np.ndarray:
+    """For each move, how many of its values the counter passed over. Some go on from 1 when they wrap."""
+    wrapped = wraps > 0
+    if not wrapped.any() or counter.step > 1 or (counter.values == 0).any():
+        return np.zeros_like(wraps)
+    surplus = (counter.moves + counter.modulus * wraps - counter.elapsed)[wrapped]
+    if (np.abs(surplus - wraps[wrapped]) < 0.5).all():
+        assume("by the timestamps, the counter passes over 0 when it wraps, so that is not taken as a loss")
+        return wraps
+    loss_rate = 1 - np.count_nonzero(counter.moves) / (counter.moves + counter.modulus * wraps).sum()
+    if np.isnan(surplus).all() and wraps.sum() > 1 and max(loss_rate, 0) ** wraps.sum() < UNLIKELY:
+        assume(f"the counter wraps {wraps.sum()} times and never shows 0, which counts as a loss each time")
+    return np.zeros_like(wraps)

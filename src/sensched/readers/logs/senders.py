@@ -1,6 +1,7 @@
-"""Keeps rows that count apart from being merged: other senders, and downlinks."""
+"""Keeps rows that count apart from being merged: downlinks, other sessions and other senders."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from sensched.readers.logs.ping import PING_FORMAT
 from sensched.readers.logs.received_rows import Coded, Receptions
 from sensched.readers.logs.sender_counter import runs_backwards
 from sensched.readers.tables.rows import Rows
-from sensched.readers.tables.vocabulary import MEASURE_NAMES, SENDER_NAMES, is_called, key
+from sensched.readers.tables.vocabulary import MEASURE_NAMES, SENDER_NAMES, SESSION_NAMES, is_called, key
 
 UP = re.compile(r"(.*[\W_]|.*data)?(up(link)?|ul)")
 DOWN = re.compile(r"(.*[\W_]|.*data)?(down(link)?|dl|dn)")
@@ -29,17 +30,59 @@ FEW_RECEIVERS = 20
 def uplinks(table: Rows, rows: Receptions) -> Receptions:
     """Without the rows that some column calls downlinks."""
     for column, coded in rows.columns.items():
-        down = _says(coded, DOWN)
-        if down.any() and _says(coded, UP).any():
+        down = coded.where(lambda value: DOWN.fullmatch(key(value)))
+        if down.any() and coded.where(lambda value: UP.fullmatch(key(value))).any():
             reason = f"that {table.names[column]} calls downlinks"
             assume(f"leaving out {down.sum():,} row(s) {reason}: they have a counter of their own")
             return uplinks(table, rows.without(down, reason))
     return rows
 
 
-def _says(coded: Coded, direction: re.Pattern[str]) -> np.ndarray:
-    """For each row, whether its cell names this direction."""
-    return np.array([bool(direction.fullmatch(key(value))) for value in coded.values])[coded.codes]
+def in_sessions(table: Rows, rows: Receptions, link: int | None, status: int | None) -> Receptions:
+    """The rows with their sessions, in each of which the sender counts anew, as after a LoRaWAN rejoin.
+
+    A column tells of them if its values follow one another for good, just where the counter falls.
+    Several senders can stand one after another too. So the column's name has to tell, or else the clock.
+    """
+    links = rows.link_codes(link)
+    moves = _moves_within(links, rows.counters)
+    direction = -1 if np.sign(moves).sum() < 0 else 1
+    falls = direction * moves < 0
+    if not falls.any():
+        return rows
+    keeps_time = rows.times is not None and not (direction * _moves_within(links, rows.times) < 0).any()
+    found = [
+        column
+        for column, coded in rows.columns.items()
+        if _may_name_sessions(table.names[column], keeps_time) and _changes_for_good(coded, links, falls)
+    ]
+    names = [table.names[column] for column in found]
+    if names and not any(is_called(name, SESSION_NAMES) for name in names):
+        advice = [Advice("if it names several senders", link=names[0])] if link is None else []
+        assume(f"the counter falls where {names[0]} changes, and the rows are taken as one sender's", *advice)
+    sessions = [column for column in found if column != status]
+    others = {column: coded for column, coded in rows.columns.items() if column not in sessions}
+    return replace(rows, columns=others, sessions=rows.columns[sessions[0]].codes) if sessions else rows
+
+
+def _may_name_sessions(name: str, keeps_time: bool) -> bool:
+    names_sender = is_called(name, SENDER_NAMES) and not is_called(name, "devaddr")
+    return is_called(name, SESSION_NAMES) or (keeps_time and not names_sender)
+
+
+def _changes_for_good(coded: Coded, links: np.ndarray, falls: np.ndarray) -> bool:
+    """Whether a column mostly changes where the counter `falls`, and no link returns to an earlier value."""
+    changes = _moves_within(links, coded.codes) != 0
+    if 2 * (changes & falls).sum() <= changes.sum():
+        return False
+    pairs = np.unique(links * len(coded.values) + coded.codes)
+    return len(pairs) == len(np.unique(links)) + changes.sum()
+
+
+def _moves_within(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The change of `values` from each row to the next of its group."""
+    order = np.argsort(groups, kind="stable")
+    return np.diff(values[order])[np.diff(groups[order]) == 0]
 
 
 def one_named_sender(table: Rows, rows: Receptions, link: int | None) -> Receptions:
@@ -67,15 +110,15 @@ def one_named_sender(table: Rows, rows: Receptions, link: int | None) -> Recepti
 
 def _refuse_second_sender(name: str, senders: Coded, lines: np.ndarray, may_be_link: bool) -> None:
     named = ~senders.blank()
-    first_code = senders.codes[named][0]
-    others = named & (senders.codes != first_code)
+    codes = senders.codes[named]
+    others = codes != codes[0]
     if not others.any():
         return
-    row = others.argmax()
-    first = senders.values[first_code]
-    second = senders.values[senders.codes[row]]
+    line = lines[named][others][0]
+    first = senders.values[codes[0]]
+    second = senders.values[codes[others][0]]
     raise Unsettled(
-        f"line {lines[row]}: {name} changes from {first} to {second}, and each sender has its own counter",
+        f"line {line}: {name} changes from {first} to {second}, and each sender has its own counter",
         *_ways_to_part(name, senders, may_be_link),
         otherwise="pick one with channel.where",
     )
@@ -101,23 +144,15 @@ class _Disorder(NamedTuple):
     breaks: int
 
 
-class _Suspect(NamedTuple):
-    """A column that may tell senders apart. The likeliest sorts first."""
-
-    is_measurement: bool
-    disorder_left: int
-    senders: int
-    column: int
-
-
 def refuse_hidden_senders(table: Rows, rows: Receptions, link: int | None, status: int | None) -> None:
     """Refuses a log whose counter is in order only within the values of some column, of any name.
 
     The columns `link` and `status` are not suspected.
     """
     counters = -rows.counters if runs_backwards(rows.counters) else rows.counters
-    links = np.zeros_like(counters) if link is None else rows.columns[link].codes.astype(np.int64)
-    leap = LEAP * _usual_rise(counters)
+    links = rows.link_codes(link)
+    moves = np.diff(counters)
+    leap = LEAP * (np.median(moves[moves > 0]) if (moves > 0).any() else 1)
     merged = _disorder(counters, links, leap)
     if merged.repeats < FEW_REPEATS and merged.breaks == 0:
         return
@@ -133,13 +168,18 @@ def refuse_hidden_senders(table: Rows, rows: Receptions, link: int | None, statu
         split = _disorder(counters, links * len(coded.values) + coded.codes, leap)
         is_measurement = is_called(name, MEASURE_NAMES)
         # Two gateways' copies of a packet differ in every measurement, so repeats prove little there.
-        by_repeats = not is_measurement and _explains_repeats(coded, merged, split)
+        has_repeats = merged.repeats >= FEW_REPEATS and not is_measurement
+        explains_repeats = has_repeats and split.repeats <= (1 - EXPLAINED) * merged.repeats
+        # A few doubled rows differ in any noisy column. Senders repeat about as often as the rarer ones send.
+        rarer_rows = len(counters) - np.bincount(coded.codes).max()
+        by_repeats = explains_repeats and merged.repeats >= 0.3 * rarer_rows
         if by_repeats or _explains_breaks(senders, merged, split, is_measurement):
-            suspects.append(_Suspect(is_measurement, sum(split), senders, column))
-        elif not is_measurement and senders <= FEW_RECEIVERS and _explains_most_repeats(merged, split):
+            # The likeliest sorts first.
+            suspects.append((is_measurement, sum(split), senders, column))
+        elif explains_repeats and senders <= FEW_RECEIVERS:
             unexplained.append(column)
     if suspects:
-        column = min(suspects).column
+        *_, column = min(suspects)
         raise _several_senders(table.names[column], rows.columns[column], may_be_link=link is None)
     for column in unexplained[:1]:
         name = table.names[column]
@@ -149,31 +189,10 @@ def refuse_hidden_senders(table: Rows, rows: Receptions, link: int | None, statu
         )
 
 
-def _usual_rise(counters: np.ndarray) -> float:
-    moves = np.diff(counters)
-    rises = moves[moves > 0]
-    return float(np.median(rises)) if rises.size else 1
-
-
 def _disorder(counters: np.ndarray, groups: np.ndarray, leap: float) -> _Disorder:
     """The disorder that is left when each group of rows is taken by itself."""
-    order = np.argsort(groups, kind="stable")
-    same_group = np.diff(groups[order]) == 0
-    moves = np.diff(counters[order])[same_group]
+    moves = _moves_within(groups, counters)
     return _Disorder(repeats=int((moves == 0).sum()), breaks=int(((moves < 0) | (moves > leap)).sum()))
-
-
-def _explains_most_repeats(merged: _Disorder, split: _Disorder) -> bool:
-    return merged.repeats >= FEW_REPEATS and split.repeats <= (1 - EXPLAINED) * merged.repeats
-
-
-def _explains_repeats(coded: Coded, merged: _Disorder, split: _Disorder) -> bool:
-    if not _explains_most_repeats(merged, split):
-        return False
-    # A few doubled rows differ in any noisy column. Senders repeat about as often as the rarer ones send.
-    counts = np.bincount(coded.codes)
-    rarer_rows = counts.sum() - counts.max()
-    return bool(merged.repeats >= 0.3 * rarer_rows)
 
 
 def _explains_breaks(senders: int, merged: _Disorder, split: _Disorder, is_measurement: bool) -> bool:

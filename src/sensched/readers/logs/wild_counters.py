@@ -3,8 +3,7 @@
 import numpy as np
 
 from sensched.readers.audit.reader_warnings import assume, conflict
-from sensched.readers.logs.counters import oldest_first
-from sensched.readers.logs.sender_counter import COUNTER_BITS, ENOUGH_STEPS, SHORT_GAP, UNLIMITED_BITS
+from sensched.readers.logs.sender_counter import ENOUGH_STEPS, SHORT_GAP, modulus_for
 
 # The first or the last value has one neighbour, and must lie so many times further out than any other.
 AT_AN_END = 10
@@ -17,31 +16,22 @@ TOO_MANY = 0.1
 def wild_rows(
     counters: np.ndarray, lines: np.ndarray, times: np.ndarray | None, bits: int | None
 ) -> np.ndarray:
-    """For each row of one sender, whether its counter is to be left out. `bits` is its width, if given."""
-    if len(counters) <= ENOUGH_STEPS:
-        return np.zeros(len(counters), bool)
-    order = oldest_first(counters, times)
+    """For each row of one sender, oldest first, whether to leave it out. `bits` is the width, if given."""
     # Copies of a packet, as from several receivers, count as one value.
-    is_new = np.diff(counters[order], prepend=-1) != 0
-    firsts = order[is_new]
-    values = counters[firsts]
+    is_new = np.diff(counters, prepend=-1) != 0
+    values, lines = counters[is_new], lines[is_new]
     if len(values) <= ENOUGH_STEPS:
         return np.zeros(len(counters), bool)
-    modulus = _modulus(values, bits)
-    wild = _far_out(values, modulus) & ~_after_or_before_pause(values, modulus, times, firsts)
+    # A single value does not widen the counter.
+    modulus = modulus_for(np.minimum(values[1:], values[:-1]).max(), bits)
+    wild = _far_out(values, modulus)
+    if times is not None and np.isfinite(times[is_new]).all():
+        wild &= ~_between_pauses(values, times[is_new], modulus)
     late = wild & (modulus > 2**8) & (values >= values[0]) & (np.diff(values, prepend=values[0]) < 0)
     if times is None:
-        wild &= ~_outages_at_ends(values, lines[firsts], wild, modulus)
-    _tell_of(values, lines[firsts], wild & ~late, fills_hole=late & ~np.isin(values, values[~late]))
-    by_row = np.empty(len(counters), bool)
-    by_row[order] = (wild & ~late)[is_new.cumsum() - 1]
-    return by_row
-
-
-def _modulus(values: np.ndarray, bits: int | None) -> int:
-    """A single value does not widen the counter."""
-    top = np.minimum(values[1:], values[:-1]).max()
-    return 2 ** (bits or next((width for width in COUNTER_BITS if top < 2**width), UNLIMITED_BITS))
+        wild &= ~_outages_at_ends(values, lines, wild, modulus)
+    _tell_of(values, lines, wild & ~late, fills_hole=late & ~np.isin(values, values[~late]))
+    return (wild & ~late)[is_new.cumsum() - 1]
 
 
 def _distances(start: np.ndarray, end: np.ndarray, modulus: int) -> np.ndarray:
@@ -64,13 +54,9 @@ def _far_out(values: np.ndarray, modulus: int) -> np.ndarray:
     return np.concatenate([[first], inner, [last]])
 
 
-def _after_or_before_pause(
-    values: np.ndarray, modulus: int, times: np.ndarray | None, rows: np.ndarray
-) -> np.ndarray:
+def _between_pauses(values: np.ndarray, times: np.ndarray, modulus: int) -> np.ndarray:
     """Where the clock leaves room for the outage that a value stands for."""
-    if times is None or not np.isfinite(times[rows]).all():
-        return np.zeros(len(values), bool)
-    waits = np.diff(times[rows])
+    waits = np.diff(times)
     usual = np.median(waits)
     moves = np.diff(values) % modulus
     has_room = (waits > LONG_WAIT * usual) & (2 * waits * np.median(moves) > usual * moves)
