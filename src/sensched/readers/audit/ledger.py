@@ -79,10 +79,6 @@ class Ledger:
         if received and sent and sent.span(sent.lastindex or 0) != received.span(received.lastindex or 0):
             self.claims = [Claim(line, int(sent[1] or sent[2]), int(received[1] or received[2]))]
 
-    @property
-    def unaccounted(self) -> int:
-        return self.rows - sum(self.kept.values()) - self.skipped.total()
-
     def describe(self) -> str:
         """The counts, for the line that says how a file was read."""
         kept = [f"{count:,} {fate}" for fate, count in self.kept.items()]

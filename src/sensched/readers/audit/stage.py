@@ -3,13 +3,13 @@
 import logging
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from sensched.checks import InputError, tell
 from sensched.readers.audit.cross_checks import Evidence, cross_check
-from sensched.readers.audit.reader_warnings import ReaderWarning, Unsettled, collecting
+from sensched.readers.audit.reader_warnings import Advice, ReaderWarning, Unsettled, collecting
 from sensched.readers.text import reading
 
 log = logging.getLogger(__name__)
@@ -80,20 +80,20 @@ class _Attempt(NamedTuple, Generic[Reading]):
     refusal: ReaderWarning = ReaderWarning("")
 
 
+@dataclass
 class _Adviser(Generic[Reading]):
     """Reads one source with the user's settings, and with changes to them."""
 
-    def __init__(self, source: Any, read: Callable[[Any, Any], Reading], settings: Any, group: str) -> None:
-        self._source = source
-        self._read = read
-        self._settings = settings
-        self._group = group
-        self._left = MOST_ATTEMPTS
+    source: Any
+    read: Callable[[Any, Any], Reading]
+    settings: Any
+    group: str
+    attempts_left: int = MOST_ATTEMPTS
 
     def attempt(self, changes: Changes) -> _Attempt[Reading]:
         with collecting() as collected:
             try:
-                found = self._read(self._source, replace(self._settings, **changes))
+                found = self.read(self.source, replace(self.settings, **changes))
                 cross_check(found.evidence)
             except InputError as error:
                 refusal = error.refusal if isinstance(error, Unsettled) else ReaderWarning(str(error))
@@ -104,39 +104,34 @@ class _Adviser(Generic[Reading]):
         """The warning's text, with the advice that works. For a refusal, `beside` is None."""
         tolerated = None if beside is None else {one.kind for one in beside} - {warning.kind}
         ways: dict[str, str] = {}
-        for advice in warning.advice:
+        for advice in filter(_can_be_typed, warning.advice):
             # Of several ways to one end, the first that works is enough.
-            if advice.when not in ways and _can_be_typed(advice.settings):
-                changes = self._completed(self._merged({}, advice.settings), tolerated, MOST_STEPS)
-                if changes is not None:
-                    ways[advice.when] = self._as_typed(changes)
+            if advice.when not in ways and (changes := self._completed(advice, tolerated)):
+                ways[advice.when] = f"{self._as_typed(changes)} {advice.when}".strip()
         if ways:
-            return f"{warning.text}: add " + ", or ".join(
-                f"{typed} {when}".strip() for when, typed in ways.items()
-            )
+            return f"{warning.text}: add {', or '.join(ways.values())}"
         return f"{warning.text}; {warning.otherwise}" if warning.otherwise else warning.text
 
-    def _completed(self, changes: Changes, tolerated: set[str] | None, steps: int) -> Changes | None:
-        """`changes`, and any more that the file then needs. None if it does not come to read well."""
-        if not self._left or not steps:
-            return None
-        self._left -= 1
-        attempt = self.attempt(changes)
-        if attempt.reading is not None:
-            evidence = attempt.reading.evidence
-            keeps_enough = evidence.slots > FEWEST_SLOTS or evidence.ledger.rows <= FEW_ROWS
-            return changes if keeps_enough and _passes(attempt.warnings, tolerated) else None
-        # Of the answers to a further question, only the likeliest is followed.
-        further = [advice for advice in attempt.refusal.advice if _can_be_typed(advice.settings)]
-        if not further:
-            return None
-        return self._completed(self._merged(changes, further[0].settings), tolerated, steps - 1)
+    def _completed(self, advice: Advice, tolerated: set[str] | None) -> Changes | None:
+        """The advised changes, and any more that the file then needs. None if it never reads well."""
+        changes = self._merged({}, advice.settings)
+        for _ in range(min(MOST_STEPS, self.attempts_left)):
+            self.attempts_left -= 1
+            attempt = self.attempt(changes)
+            if attempt.reading is not None:
+                return changes if _passes(attempt.reading.evidence, attempt.warnings, tolerated) else None
+            # Of the answers to a further question, only the likeliest is followed.
+            further = next(filter(_can_be_typed, attempt.refusal.advice), None)
+            if further is None:
+                break
+            changes = self._merged(changes, further.settings)
+        return None
 
     def _merged(self, changes: Changes, more: Changes) -> Changes:
         """A mapping gains keys, and a list of what to leave out gains entries. Other values are replaced."""
         merged = dict(changes)
         for name, value in more.items():
-            so_far = changes.get(name, getattr(self._settings, name))
+            so_far = changes.get(name, getattr(self.settings, name))
             if isinstance(value, Mapping):
                 value = {**so_far, **value}
             elif name in GROWING_LISTS and isinstance(value, tuple):
@@ -148,22 +143,22 @@ class _Adviser(Generic[Reading]):
         words = []
         for name, value in changes.items():
             if isinstance(value, Mapping):
-                new = {key: one for key, one in value.items() if key not in getattr(self._settings, name)}
-                words += [f"+{self._group}.{name}.{key}={_written(one)}" for key, one in new.items()]
+                new = {key: one for key, one in value.items() if key not in getattr(self.settings, name)}
+                words += [f"+{self.group}.{name}.{key}={_written(one)}" for key, one in new.items()]
             else:
-                words.append(f"{self._group}.{name}={_written(value)}")
+                words.append(f"{self.group}.{name}={_written(value)}")
         return " ".join(words)
 
 
-def _passes(collected: list[ReaderWarning], tolerated: set[str] | None) -> bool:
+def _passes(evidence: Evidence, warnings: list[ReaderWarning], tolerated: set[str] | None) -> bool:
     """In place of a refusal, a reading may rest on assumptions. In place of a warning, on no new ones."""
-    if tolerated is None:
-        return not any(warning.is_conflict for warning in collected)
-    return all(warning.kind in tolerated and not warning.is_conflict for warning in collected)
+    keeps_enough = evidence.slots > FEWEST_SLOTS or evidence.ledger.rows <= FEW_ROWS
+    assumes_more = tolerated is not None and any(warning.kind not in tolerated for warning in warnings)
+    return keeps_enough and not assumes_more and not any(warning.is_conflict for warning in warnings)
 
 
-def _can_be_typed(settings: Changes) -> bool:
-    keys = [key for value in settings.values() if isinstance(value, Mapping) for key in value]
+def _can_be_typed(advice: Advice) -> bool:
+    keys = [key for value in advice.settings.values() if isinstance(value, Mapping) for key in value]
     return all(PLAIN_NAME.fullmatch(key) for key in keys)
 
 

@@ -9,16 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sensched.checks import InputError
+from sensched.readers.audit.cross_checks import ENOUGH_STEPS, SHORT_GAP
 from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
-from sensched.readers.logs.sender_counter import (
-    ENOUGH_STEPS,
-    MAX_GAP,
-    SHORT_GAP,
-    SenderCounter,
-    count_wraps,
-    runs_backwards,
-    skipped_zeros,
-)
+from sensched.readers.logs.sender_counter import MAX_GAP, SenderCounter, count_wraps, oldest_first
 from sensched.readers.tables.times import DAY
 
 # So many late packets need no further evidence.
@@ -59,35 +52,22 @@ def to_slots(
     values = counters[order]
     step = step or _common_step(np.diff(values))
     counter = SenderCounter(values, lines[order], bits, step, None if times is None else times[order])
-    announced = np.zeros(len(values), bool)
-    if sessions is not None:
-        announced[1:] = np.diff(sessions[order]) != 0
+    announced = np.zeros(len(counter.moves), bool) if sessions is None else np.diff(sessions[order]) != 0
     wraps = count_wraps(counter)
     # A wrap that the clock confirms outranks a column that happens to change with it.
-    announced[1:] &= ~((wraps > 0) & np.isfinite(counter.elapsed))
-    positions = _without_wraps(counter, np.where(announced[1:], 0, wraps))
+    announced &= ~((wraps > 0) & np.isfinite(counter.elapsed))
+    positions = _without_wraps(counter, np.where(announced, 0, wraps))
     shifts = _restart_shifts(counter, positions, announced)
     restarts = np.flatnonzero(shifts)
     if keep_time:
         slots_passed = np.nan_to_num(counter.elapsed[restarts - 1] / step).round().clip(1, MAX_GAP)
         shifts[restarts] += step * (slots_passed.astype(np.int64) - 1)
-    _warn_of_restarts(counter, restarts, is_timed=keep_time and np.isfinite(counter.elapsed).any())
+    _warn_of_restarts(counter, restarts, is_timed=keep_time and bool(np.isfinite(counter.elapsed).any()))
     positions = positions + np.cumsum(shifts)
     packets_since_first = (positions - positions[0] + step // 2) // step
     slots = np.empty_like(positions)
     slots[order] = positions[0] // step + packets_since_first
     return Unwrapped(slots, bool(shifts.any()), step)
-
-
-def oldest_first(counters: np.ndarray, times: np.ndarray | None) -> np.ndarray:
-    """The rows in the file's order, its reverse or the clock's: that in which the counter falls least."""
-    order = np.arange(len(counters))
-    if runs_backwards(counters):
-        order = order[::-1]
-    if times is None or not np.isfinite(times).all():
-        return order
-    by_time = order[np.argsort(times[order], kind="stable")]
-    return min(order, by_time, key=lambda rows: np.count_nonzero(np.diff(counters[rows]) < 0))
 
 
 def _common_step(moves: np.ndarray) -> int:
@@ -121,7 +101,7 @@ def _common_step(moves: np.ndarray) -> int:
 
 def _without_wraps(counter: SenderCounter, wraps: np.ndarray) -> np.ndarray:
     """The value in each row, had the counter no limit and no leaps. It `wraps` so often in each move."""
-    moves = _without_leaps(counter, counter.moves + counter.modulus * wraps - skipped_zeros(counter, wraps))
+    moves = _without_leaps(counter, counter.unwrapped_moves(wraps))
     if moves.max(initial=0) > MAX_GAP * counter.step:
         row = int(moves.argmax()) + 1
         raise InputError(
@@ -156,26 +136,26 @@ def _clock_can_be_trusted(counter: SenderCounter, move: int, lead: int) -> bool:
     around = slice(max(move - ENOUGH_STEPS, 0), move + ENOUGH_STEPS + 1)
     keeps_pace = np.abs(counter.moves[around] - counter.elapsed[around]) <= 0.5 * counter.step
     with np.errstate(invalid="ignore"):
-        days = (
-            (lead - counter.elapsed[move])
-            * np.nanmedian(counter.waits[around] / counter.elapsed[around])
-            / DAY
-        )
+        period = np.nanmedian(counter.waits[around] / counter.elapsed[around])
+    days = (lead - counter.elapsed[move]) * period / DAY
     misses_days = days > 0.5 and abs(days - round(days)) < 0.002
     return bool(keeps_pace.mean() > 0.6 and not misses_days)
 
 
 def _restart_shifts(counter: SenderCounter, positions: np.ndarray, announced: np.ndarray) -> np.ndarray:
-    """At each restart, what to add from there on so that the count goes on without a gap. Elsewhere 0."""
+    """At each restart, what to add from there on so that the count goes on without a gap. Elsewhere 0.
+
+    `announced` says for each move whether the log tells of a new session.
+    """
     shifts = np.zeros(len(positions), np.int64)
     falls = np.flatnonzero(np.diff(positions) < 0) + 1
     last_restart = 0
     late_until = 0
     for row in falls.tolist():
-        if not announced[row]:
+        if not announced[row - 1]:
             if row < late_until:
                 continue
-            dip = _dip_at(counter, positions, row)
+            dip = _Dip(counter, positions, row)
             earlier = positions[last_restart:row]
             if _is_late_packets(counter, dip, earlier) and not _took_its_time(counter, positions, row, dip):
                 late_until = dip.end
@@ -187,31 +167,18 @@ def _restart_shifts(counter: SenderCounter, positions: np.ndarray, announced: np
     return shifts
 
 
-class _Dip(NamedTuple):
-    """The rows after a fall that stay below the position from which the counter fell."""
+class _Dip:
+    """The rows from `row` on that stay below the position from which the counter fell."""
 
-    positions: np.ndarray  # Each once, lowest first.
-    depth: int
-    lands_on: int  # The counter's own value at the lowest of them.
-    end: int  # The first row after it.
-    recovers: bool
-    ends_the_log: bool
-
-
-def _dip_at(counter: SenderCounter, positions: np.ndarray, row: int) -> _Dip:
-    high = positions[row - 1]
-    # Most dips are short, and a log may have very many.
-    ahead = positions[row : row + 8 * MAX_LATE_PACKETS]
-    if not (ahead >= high).any():
+    def __init__(self, counter: SenderCounter, positions: np.ndarray, row: int) -> None:
         ahead = positions[row : row + MAX_LATE_ROWS]
-    recovered = np.flatnonzero(ahead >= high)
-    length = int(recovered[0]) if recovered.size else len(ahead)
-    low = np.unique(ahead[:length])
-    end = row + length
-    lands_on = counter.values[row + ahead[:length].argmin()]
-    return _Dip(
-        low, high - low[0], lands_on, end, recovers=recovered.size > 0, ends_the_log=end == len(positions)
-    )
+        is_back = ahead >= positions[row - 1]
+        self.recovers = is_back.any()
+        below = ahead[: is_back.argmax()] if self.recovers else ahead
+        self.positions = np.unique(below)
+        self.depth = positions[row - 1] - below.min()
+        self.lands_on = counter.values[row + below.argmin()]  # The counter's own value at the lowest.
+        self.end = row + len(below)  # The first row after it.
 
 
 def _is_late_packets(counter: SenderCounter, dip: _Dip, earlier: np.ndarray) -> bool:
@@ -220,7 +187,7 @@ def _is_late_packets(counter: SenderCounter, dip: _Dip, earlier: np.ndarray) -> 
     packets = len(dip.positions)
     if lowest < earlier[0] - SHORT_GAP * counter.step:
         return False
-    if not dip.recovers and not dip.ends_the_log:
+    if not dip.recovers and dip.end < len(counter.values):
         return False
     if packets <= MAX_LATE_PACKETS and (dip.recovers or dip.depth <= MAX_LATE_PACKETS * counter.step):
         return True

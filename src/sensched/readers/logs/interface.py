@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sensched.checks import InputError, choice, some, whole
+from sensched.checks import InputError, choice, listed, some, whole
 from sensched.readers.audit.cross_checks import Delivery, Evidence
 from sensched.readers.tables.vocabulary import key
 
@@ -35,6 +35,11 @@ class LogSettings:
     sheet: str | None = None
 
     def __post_init__(self) -> None:
+        # Each of these may be given as None, one value or several.
+        for name in ("columns", "arrived", "ignore"):
+            given = getattr(self, name)
+            object.__setattr__(self, name, () if given is None else tuple(map(str, listed(given))))
+        object.__setattr__(self, "where", self.where or {})
         if len({key(name) for name in self.columns}) < len(self.columns):
             raise InputError("channel.columns names a link twice")
         if self.counter_bits is not None:

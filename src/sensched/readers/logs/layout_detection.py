@@ -21,6 +21,7 @@ from sensched.readers.tables.vocabulary import (
     SENDER_NAMES,
     STATUS_NAMES,
     TIME_NAMES,
+    is_called,
     is_number,
     outcome,
 )
@@ -50,12 +51,8 @@ def outcome_columns(table: Rows) -> list[int]:
     """Those that mostly hold outcomes: a bad cell is then reported, and does not hide its column."""
     flags = set(table.named(f"{FLAG_NAMES}|{NOTE_NAMES}")) - set(table.named(STATUS_NAMES))
     excluded = flags | table.ignored
-    numbering = table.named(NUMBERING_NAMES)
-    found = []
-    for column, name in enumerate(table.names):
-        least_share = 1 if column in numbering else 0.5
-        if name and column not in excluded and _holds_outcomes(table, column, least_share):
-            found.append(column)
+    named = [column for column, name in enumerate(table.names) if name and column not in excluded]
+    found = [column for column in named if _holds_outcomes(table, column)]
     if not table.named(COUNTER_NAMES):
         return found
     # Beside a counter, a column called `node` holds the sender's number, even if that is 0 or 1.
@@ -112,20 +109,20 @@ def _layout_with_counter(table: Rows, outcomes: list[int], counter: int) -> str:
 
 def _layout_without_counter(table: Rows, outcomes: list[int]) -> str:
     """No column is named like a counter. So the table is wide, unless one behaves like a counter."""
-    advice = as_reception_log(table)
     if outcomes:
         with_gaps = any(_has_gaps(table, column) for column in counting_columns(table))
         shows_losses = any(False in _outcomes(table, column) for column in outcomes)
         if not with_gaps or (shows_losses and not measured_columns(table)):
             return WIDE
         reason = f"{table.names[outcomes[0]]} may be a flag"
-        advice.append(Advice("if each is a slot", columns=tuple(table.names[column] for column in outcomes)))
     else:
         _refuse_prose(table)
         reason = "no column holds outcomes"
+    as_slots = Advice("if each is a slot", columns=tuple(table.names[column] for column in outcomes))
     raise Unsettled(
         f"{reason}, and none of the columns {some(table.names, 40)} is named like a counter",
-        *advice,
+        *as_reception_log(table),
+        *([as_slots] if outcomes else []),
         otherwise="name a counter with channel.counter, or the links of a wide table with channel.columns",
     )
 
@@ -142,7 +139,8 @@ def _outcomes(table: Rows, column: int) -> list[bool]:
     return [arrived for arrived in map(outcome, table.cells(column)) if arrived is not None]
 
 
-def _holds_outcomes(table: Rows, column: int, least_share: float) -> bool:
+def _holds_outcomes(table: Rows, column: int) -> bool:
+    least_share = 1 if is_called(table.names[column], NUMBERING_NAMES) else 0.5
     filled = len(table.cells(column))
     return 2 * filled >= len(table.sample) > 0 and len(_outcomes(table, column)) >= least_share * filled
 
@@ -171,9 +169,8 @@ def _has_gaps(table: Rows, column: int) -> bool:
 def _counts_packets(table: Rows, column: int) -> bool:
     """Whether it holds whole numbers that mostly move one way, and often by one."""
     numbers = _whole_numbers(table, column)
-    if column in {*table.named(TIME_NAMES), *table.ignored} or len(numbers) < max(0.9 * len(table.sample), 3):
-        return False
-    if np.ptp(numbers) < 2:
+    is_excluded = column in table.ignored or is_called(table.names[column], TIME_NAMES)
+    if is_excluded or len(numbers) < max(0.9 * len(table.sample), 3) or np.ptp(numbers) < 2:
         return False
     moves = np.diff(numbers)
     moves = moves[moves != 0]

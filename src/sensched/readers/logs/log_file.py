@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sensched.checks import InputError, choice, listed
+from sensched.checks import InputError, choice
 from sensched.readers.audit.reader_warnings import Unsettled
 from sensched.readers.audit.stage import audited
 from sensched.readers.logs.free_text import pattern_rows, refusal_of_prose
@@ -70,21 +70,8 @@ def read_log(
     Returns:
         For each link its `name`, its `first_slot`, and `outcomes` that are true where a packet arrived.
     """
-    settings = LogSettings(
-        columns=_texts(columns),
-        layout=layout,
-        counter=counter,
-        link=link,
-        counter_bits=counter_bits,
-        where=where or {},
-        counter_step=counter_step,
-        status=status,
-        arrived=_texts(arrived),
-        blank=blank,
-        ignore=_texts(ignore),
-        pattern=pattern,
-        sheet=sheet,
-    )
+    arguments = locals()
+    settings = LogSettings(**{name: arguments[name] for name in LOG_SETTINGS})
     return audited(path, _understand, settings, "channel").links
 
 
@@ -99,11 +86,6 @@ def common_slots(links: Sequence[Link]) -> np.ndarray:
         log.warning("using the %d slots in which all links were heard, of up to %d", end - start, longest)
     columns = [link.outcomes[start - link.first_slot : end - link.first_slot] for link in links]
     return np.stack(columns, axis=1)
-
-
-def _texts(given: Any) -> tuple[str, ...]:
-    """A setting that may be None, one value or several."""
-    return () if given is None else tuple(str(value) for value in listed(given))
 
 
 def _understand(path: Path, settings: LogSettings) -> Reading:

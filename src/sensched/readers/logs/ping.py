@@ -101,8 +101,7 @@ class _Runs:
         self._sent[self._host] = max(self._sent[self._host], counter + 1)
         self._first_replier = self._first_replier or replier or ""
         # A host may answer under another name. Only a second name tells of a second host.
-        is_other = replier and replier != self._first_replier
-        host = replier if replier and is_other else self._host or self._first_replier
+        host = replier if replier and replier != self._first_replier else self._host or self._first_replier
         return line, [str(counter), host, "lost" if replier is None else "ok"]
 
     def bound(self, line: int, request: int) -> NumberedRow:

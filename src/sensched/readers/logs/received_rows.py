@@ -10,9 +10,10 @@ from itertools import count, islice
 import numpy as np
 
 from sensched.checks import InputError
+from sensched.readers.audit.cross_checks import SHORT_GAP
 from sensched.readers.audit.ledger import Ledger
 from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
-from sensched.readers.logs.sender_counter import SHORT_GAP, runs_backwards
+from sensched.readers.logs.sender_counter import runs_backwards
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.times import parse_times
 from sensched.readers.tables.vocabulary import COUNTER_WORDS, key
@@ -85,10 +86,11 @@ class Receptions:
 
     def without(self, dropped: np.ndarray, reason: str) -> "Receptions":
         """The other rows. The ledger is told the `reason` for those that are `dropped`."""
-        if not dropped.any():
-            return self
-        self.ledger.skip(reason, int(dropped.sum()))
-        kept = ~dropped
+        self.ledger.skip(reason, dropped.sum())
+        return self.only(~dropped) if dropped.any() else self
+
+    def only(self, kept: np.ndarray) -> "Receptions":
+        """The rows that a mask or indices pick."""
         return Receptions(
             counters=self.counters[kept],
             lines=self.lines[kept],

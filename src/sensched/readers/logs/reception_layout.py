@@ -1,18 +1,20 @@
 """Reception logs: a row for each received packet, the losses being gaps in a counter."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sensched.checks import InputError, some
-from sensched.readers.audit.clock_checks import Timeline
-from sensched.readers.audit.cross_checks import Evidence
+from sensched.readers.audit.cross_checks import Evidence, Timeline
 from sensched.readers.audit.ledger import DUPLICATES
 from sensched.readers.audit.reader_warnings import Advice, assume
-from sensched.readers.logs.counters import oldest_first, to_slots
+from sensched.readers.logs.counters import to_slots
 from sensched.readers.logs.interface import RECEPTION, Link, LogSettings, Reading, deliveries
 from sensched.readers.logs.layout_detection import counting_columns
 from sensched.readers.logs.ping import NO_REQUEST, PING_FORMAT
 from sensched.readers.logs.received_rows import Coded, Receptions, gather, with_counters, with_links
 from sensched.readers.logs.roles import Roles, find_roles
+from sensched.readers.logs.sender_counter import oldest_first
 from sensched.readers.logs.senders import in_sessions, one_named_sender, refuse_hidden_senders, uplinks
 from sensched.readers.logs.statuses import Meaning, arrivals, find_status, without_garbled
 from sensched.readers.logs.wild_counters import wild_rows
@@ -28,9 +30,6 @@ MAX_CELLS = 500_000_000
 SHORTEST_PREFIX = 6
 # In place of a slot, for a row whose counter is corrupt.
 WILD = np.iinfo(np.int64).min
-
-Members = dict[str, np.ndarray]
-"""The indices of each link's rows, by its name."""
 
 
 def read_reception_layout(table: Rows, settings: LogSettings) -> Reading:
@@ -66,7 +65,6 @@ def read_reception_layout(table: Rows, settings: LogSettings) -> Reading:
         links=deliveries(links),
         timelines=timelines,
         other_readings=[Advice("if that counts the packets", counter=name) for name in other_counters[:3]],
-        names_are_cells=True,
     )
     if settings.counter is None and status is None:
         _warn_of_a_counter_without_gaps(evidence)
@@ -121,7 +119,7 @@ def _line_up(
     apart = link is not None and _count_apart(table.names[link], rows.columns[link], rows.counters, members)
     senders = [members[name] for name in chosen] if apart else [everyone]
     is_bound = np.isin(rows.lines, list(table.bounding_lines))
-    slots, step, timelines = _slots(rows, senders, is_bound, settings)
+    slots, step, timelines = _slots(replace(rows, columns={}), senders, is_bound, settings)
     placed = {name: members[name][slots[members[name]] != WILD] for name in chosen}
     placed = {name: own for name, own in placed.items() if own.size}
     if not placed:
@@ -138,9 +136,8 @@ def _line_up(
     in_chosen = sum(len(members[name]) for name in chosen)
     rows.ledger.skip("of other links", len(arrived) - in_chosen, by_setting=True)
     rows.ledger.skip("with a corrupt counter", in_chosen - sum(map(len, placed.values())))
-    requests = [own[~is_bound[own]] for own in placed.values()]
-    rows.ledger.skip(NO_REQUEST, sum(map(len, placed.values())) - sum(map(len, requests)))
-    rows.ledger.kept = _fates(slots, arrived, requests)
+    rows.ledger.skip(NO_REQUEST, sum(is_bound[own].sum() for own in placed.values()))
+    rows.ledger.kept = _fates(slots, arrived, [own[~is_bound[own]] for own in placed.values()])
     return links, step, timelines
 
 
@@ -151,11 +148,11 @@ def _fates(slots: np.ndarray, arrived: np.ndarray, links: list[np.ndarray]) -> d
     return {"arrivals": heard, "listed losses": filled - heard, DUPLICATES: sum(map(len, links)) - filled}
 
 
-def _members(links: Coded) -> Members:
+def _members(links: Coded) -> dict[str, np.ndarray]:
+    """The indices of each link's rows, by its name."""
     order = np.argsort(links.codes, kind="stable")
-    starts = np.flatnonzero(np.diff(links.codes[order])) + 1
-    names = [links.values[code] for code in links.present()]
-    return dict(zip(names, np.split(order, starts)))
+    codes, starts = np.unique(links.codes[order], return_index=True)
+    return {links.values[code]: own for code, own in zip(codes, np.split(order, starts[1:]))}
 
 
 def _spelling(wanted: str, names: list[str]) -> str:
@@ -168,7 +165,9 @@ def _spelling(wanted: str, names: list[str]) -> str:
     return matches[0]
 
 
-def _count_apart(column_name: str, links: Coded, counters: np.ndarray, members: Members) -> bool:
+def _count_apart(
+    column_name: str, links: Coded, counters: np.ndarray, members: dict[str, np.ndarray]
+) -> bool:
     """Whether each link has a counter of its own. Receivers of one sender share its counter."""
     sorted_by_link = np.count_nonzero(np.diff(links.codes)) < len(members)
     if sorted_by_link or is_called(column_name, SENDER_NAMES):
@@ -193,32 +192,20 @@ def _slots(
     bits = settings.counter_bits
     slots = np.full_like(rows.counters, WILD)
     timelines = []
+    has_others = len(senders) > 1
     for own in senders:
-        packets = _in_order(rows, own[~is_bound[own]])
-        is_wild = wild_rows(rows.counters[packets], rows.lines[packets], _of(rows.times, packets), bits)
-        own = np.setdiff1d(own, packets[is_wild], assume_unique=True)
+        packets = own[~is_bound[own]]
+        own = np.setdiff1d(own, packets[wild_rows(rows.only(packets), bits)], assume_unique=True)
+        sent = rows.only(own)
         slots[own], restarted, step = to_slots(
-            rows.counters[own],
-            rows.lines[own],
-            bits,
-            settings.counter_step,
-            _of(rows.times, own),
-            _of(rows.sessions, own),
-            keep_time=len(senders) > 1,
+            sent.counters, sent.lines, bits, settings.counter_step, sent.times, sent.sessions, has_others
         )
-        if restarted and len(senders) > 1 and rows.times is None:
+        if restarted and has_others and rows.times is None:
             assume("without a clock, the links may be out of step after a restart of one of them")
-        own = _in_order(rows, own)
-        timelines.append(Timeline(slots[own], rows.lines[own], _of(rows.times, own)))
+        in_order = own[oldest_first(sent.counters, sent.times)]
+        sent = rows.only(in_order)
+        timelines.append(Timeline(slots[in_order], sent.lines, sent.times))
     return slots, step, timelines
-
-
-def _in_order(rows: Receptions, own: np.ndarray) -> np.ndarray:
-    return own[oldest_first(rows.counters[own], _of(rows.times, own))]
-
-
-def _of(values: np.ndarray | None, rows: np.ndarray) -> np.ndarray | None:
-    return None if values is None else values[rows]
 
 
 def _link(name: str, span: np.ndarray, heard: np.ndarray) -> Link:

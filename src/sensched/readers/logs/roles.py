@@ -57,7 +57,10 @@ def find_roles(table: Rows, settings: LogSettings) -> Roles:
     counter = _column_for("counter", table, settings.counter, counter_columns(table))
     if counter is None:
         raise InputError(f"name the counter with channel.counter; the columns are {some(table.names, 40)}")
-    link = _column_for("link", table, settings.link, _link_columns(table))
+    links = table.named(LINK_NAMES)
+    # A list of receivers outranks a plain field, which names the gateway of a downlink.
+    receivers = [column for column in links if column in table.receiver_columns]
+    link = _column_for("link", table, settings.link, receivers or links)
     status = _column_for("status", table, settings.status, _status_columns(table, settings))
     return Roles(
         counter=counter,
@@ -80,12 +83,6 @@ def _says_counter(table: Rows, column: int) -> bool:
     """Whether most of its cells are like "seq 5"."""
     worded = sum(bool(WORDED.fullmatch(cell)) for cell in table.cells(column))
     return column not in table.ignored and 2 * worded > len(table.sample) and not table.spaced
-
-
-def _link_columns(table: Rows) -> list[int]:
-    """A list of receivers outranks a plain field, which names the gateway of a downlink."""
-    named = table.named(LINK_NAMES)
-    return [column for column in named if column in table.receiver_columns] or named
 
 
 def _column_for(role: str, table: Rows, given: str | int | None, candidates: list[int]) -> int | None:

@@ -3,16 +3,13 @@
 import numpy as np
 
 from sensched.checks import InputError
+from sensched.readers.audit.cross_checks import ENOUGH_STEPS, SHORT_GAP
 from sensched.readers.audit.reader_warnings import Advice, assume
 
 MAX_GAP = 10_000_000
 COUNTER_BITS = (8, 16, 32)
 # A counter too wide for those is given a limit that it never reaches.
 UNLIMITED_BITS = 62
-# Gaps this short are believable in any log.
-SHORT_GAP = 16
-# With fewer rises of the counter, a common step or a steady clock may be chance.
-ENOUGH_STEPS = 8
 # Losses that all fall on the counter 0 get a warning if they have less than this chance.
 UNLIKELY = 0.02
 
@@ -60,10 +57,39 @@ class SenderCounter:
         self.period, steady_period = _periods(self.moves, self.waits, step)
         self.elapsed = self.waits / steady_period
 
+    def unwrapped_moves(self, wraps: np.ndarray) -> np.ndarray:
+        """How many values it took in each move, given its `wraps`. Some counters go on from 1 after those."""
+        moves = self.moves + self.modulus * wraps
+        wrapped = wraps > 0
+        if not wrapped.any() or self.step > 1 or (self.values == 0).any():
+            return moves
+        surplus = (moves - self.elapsed)[wrapped]
+        if (np.abs(surplus - wraps[wrapped]) < 0.5).all():
+            assume(
+                "by the timestamps, the counter passes over 0 when it wraps, so that is not taken as a loss"
+            )
+            return moves - wraps
+        count = wraps.sum()
+        loss_rate = 1 - np.count_nonzero(self.moves) / moves.sum()
+        if np.isnan(surplus).all() and count > 1 and max(loss_rate, 0) ** count < UNLIKELY:
+            assume(f"the counter wraps {count} times and never shows 0, which counts as a loss each time")
+        return moves
+
 
 def runs_backwards(counters: np.ndarray) -> bool:
     """Whether the counter falls more often than it rises, as in a log with the newest row first."""
     return bool(np.sign(np.diff(counters)).sum() < 0)
+
+
+def oldest_first(counters: np.ndarray, times: np.ndarray | None) -> np.ndarray:
+    """The rows in the file's order, its reverse or the clock's: that in which the counter falls least."""
+    order = np.arange(len(counters))
+    if runs_backwards(counters):
+        order = order[::-1]
+    if times is None or not np.isfinite(times).all():
+        return order
+    by_time = order[np.argsort(times[order], kind="stable")]
+    return min(order, by_time, key=lambda rows: np.count_nonzero(np.diff(counters[rows]) < 0))
 
 
 def modulus_for(top: int, bits: int | None) -> int:
@@ -166,18 +192,3 @@ def _back_over_a_wrap(counter: SenderCounter, wraps: np.ndarray, timed: np.ndarr
     after_a_wrap = (np.cumsum(wraps) > 0) & (wraps == 0)
     took_that_long = timed & (counter.elapsed > counter.modulus / 2)
     return nearly_whole_range & after_a_wrap & ~took_that_long
-
-
-def skipped_zeros(counter: SenderCounter, wraps: np.ndarray) -> np.ndarray:
-    """For each move, how many of its values the counter passed over. Some go on from 1 when they wrap."""
-    wrapped = wraps > 0
-    if not wrapped.any() or counter.step > 1 or (counter.values == 0).any():
-        return np.zeros_like(wraps)
-    surplus = (counter.moves + counter.modulus * wraps - counter.elapsed)[wrapped]
-    if (np.abs(surplus - wraps[wrapped]) < 0.5).all():
-        assume("by the timestamps, the counter passes over 0 when it wraps, so that is not taken as a loss")
-        return wraps
-    loss_rate = 1 - np.count_nonzero(counter.moves) / (counter.moves + counter.modulus * wraps).sum()
-    if np.isnan(surplus).all() and wraps.sum() > 1 and max(loss_rate, 0) ** wraps.sum() < UNLIKELY:
-        assume(f"the counter wraps {wraps.sum()} times and never shows 0, which counts as a loss each time")
-    return np.zeros_like(wraps)

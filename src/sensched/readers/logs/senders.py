@@ -45,9 +45,8 @@ def in_sessions(table: Rows, rows: Receptions, link: int | None, status: int | N
     Several senders can stand one after another too. So the column's name has to tell, or else the clock.
     """
     links = rows.link_codes(link)
-    moves = _moves_within(links, rows.counters)
-    direction = -1 if np.sign(moves).sum() < 0 else 1
-    falls = direction * moves < 0
+    direction = -1 if runs_backwards(rows.counters[np.argsort(links, kind="stable")]) else 1
+    falls = direction * _moves_within(links, rows.counters) < 0
     if not falls.any():
         return rows
     keeps_time = rows.times is not None and not (direction * _moves_within(links, rows.times) < 0).any()
@@ -168,12 +167,10 @@ def refuse_hidden_senders(table: Rows, rows: Receptions, link: int | None, statu
         split = _disorder(counters, links * len(coded.values) + coded.codes, leap)
         is_measurement = is_called(name, MEASURE_NAMES)
         # Two gateways' copies of a packet differ in every measurement, so repeats prove little there.
-        has_repeats = merged.repeats >= FEW_REPEATS and not is_measurement
-        explains_repeats = has_repeats and split.repeats <= (1 - EXPLAINED) * merged.repeats
+        explains_repeats = not is_measurement and _explains_repeats(merged, split)
         # A few doubled rows differ in any noisy column. Senders repeat about as often as the rarer ones send.
-        rarer_rows = len(counters) - np.bincount(coded.codes).max()
-        by_repeats = explains_repeats and merged.repeats >= 0.3 * rarer_rows
-        if by_repeats or _explains_breaks(senders, merged, split, is_measurement):
+        repeats_often = merged.repeats >= 0.3 * (len(counters) - np.bincount(coded.codes).max())
+        if (explains_repeats and repeats_often) or _explains_breaks(senders, merged, split, is_measurement):
             # The likeliest sorts first.
             suspects.append((is_measurement, sum(split), senders, column))
         elif explains_repeats and senders <= FEW_RECEIVERS:
@@ -193,6 +190,10 @@ def _disorder(counters: np.ndarray, groups: np.ndarray, leap: float) -> _Disorde
     """The disorder that is left when each group of rows is taken by itself."""
     moves = _moves_within(groups, counters)
     return _Disorder(repeats=int((moves == 0).sum()), breaks=int(((moves < 0) | (moves > leap)).sum()))
+
+
+def _explains_repeats(merged: _Disorder, split: _Disorder) -> bool:
+    return merged.repeats >= FEW_REPEATS and split.repeats <= (1 - EXPLAINED) * merged.repeats
 
 
 def _explains_breaks(senders: int, merged: _Disorder, split: _Disorder, is_measurement: bool) -> bool:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError, some
+from sensched.readers.audit.cross_checks import SHORT_GAP
 from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
 from sensched.readers.logs.received_rows import BLANK, Receptions
 from sensched.readers.logs.roles import Roles
-from sensched.readers.logs.sender_counter import SHORT_GAP
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.vocabulary import (
     CODE_NAMES,
@@ -49,8 +49,7 @@ class Meaning:
         said = word(cell)
         if self._arrived:
             return said in self._arrived
-        if is_number(said):
-            self._has_read_numbers = True
+        self._has_read_numbers |= is_number(said)
         if self.marks_losses and said in TRUTHS:
             return not TRUTHS[said]
         return OUTCOMES.get(said)

@@ -152,17 +152,14 @@ def _warn_of_uneven_steps(table: Rows, numbering: list[int], rows: list[list[str
     is_even = np.abs(steps / usual - 1) < 0.5
     rows_between_ends = (values[-1] - values[0]) / usual + 1
     in_order = is_even.all() and usual > 0 and (is_clock or round(rows_between_ends) == slots)
-    if not in_order and not (is_clock and _is_rough(is_even)):
+    # A clock may be too uneven to tell. One that is rounded takes a double step at regular distances.
+    distances = np.diff(np.flatnonzero(~is_even))
+    is_rough = is_even.mean() < EVEN or (len(distances) > 1 and np.ptp(distances) <= 1)
+    if not in_order and not (is_clock and is_rough):
         assume(
             f"{table.names[column]} runs from {cells[0].strip()} to {cells[-1].strip()} "
             f"over {slots:,} rows, and not by even rises; each row is taken as the next slot"
         )
-
-
-def _is_rough(is_even: np.ndarray) -> bool:
-    """Whether a clock is too uneven to tell. One that is rounded takes a double step at regular distances."""
-    distances = np.diff(np.flatnonzero(~is_even))
-    return bool(is_even.mean() < EVEN or (len(distances) > 1 and np.ptp(distances) <= 1))
 
 
 def _check_are_links(table: Rows, columns: list[int], links: list[Link]) -> None:

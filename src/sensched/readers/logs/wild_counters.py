@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from sensched.readers.audit.cross_checks import ENOUGH_STEPS, SHORT_GAP
 from sensched.readers.audit.reader_warnings import assume, conflict
-from sensched.readers.logs.sender_counter import ENOUGH_STEPS, SHORT_GAP, modulus_for
+from sensched.readers.logs.received_rows import Receptions
+from sensched.readers.logs.sender_counter import modulus_for, oldest_first
 
 # The first or the last value has one neighbour, and must lie so many times further out than any other.
 AT_AN_END = 10
@@ -13,25 +15,25 @@ LONG_WAIT = 8
 TOO_MANY = 0.1
 
 
-def wild_rows(
-    counters: np.ndarray, lines: np.ndarray, times: np.ndarray | None, bits: int | None
-) -> np.ndarray:
-    """For each row of one sender, oldest first, whether to leave it out. `bits` is the width, if given."""
+def wild_rows(rows: Receptions, bits: int | None) -> np.ndarray:
+    """For each row of one sender, whether its counter is to be left out. `bits` is its width, if given."""
+    order = oldest_first(rows.counters, rows.times)
     # Copies of a packet, as from several receivers, count as one value.
-    is_new = np.diff(counters, prepend=-1) != 0
-    values, lines = counters[is_new], lines[is_new]
+    is_new = np.diff(rows.counters[order], prepend=-1) != 0
+    firsts = rows.only(order[is_new])
+    values = firsts.counters
     if len(values) <= ENOUGH_STEPS:
-        return np.zeros(len(counters), bool)
+        return np.zeros(len(order), bool)
     # A single value does not widen the counter.
     modulus = modulus_for(np.minimum(values[1:], values[:-1]).max(), bits)
     wild = _far_out(values, modulus)
-    if times is not None and np.isfinite(times[is_new]).all():
-        wild &= ~_between_pauses(values, times[is_new], modulus)
+    if firsts.times is not None and np.isfinite(firsts.times).all():
+        wild &= ~_between_pauses(values, firsts.times, modulus)
     late = wild & (modulus > 2**8) & (values >= values[0]) & (np.diff(values, prepend=values[0]) < 0)
-    if times is None:
-        wild &= ~_outages_at_ends(values, lines, wild, modulus)
-    _tell_of(values, lines, wild & ~late, fills_hole=late & ~np.isin(values, values[~late]))
-    return (wild & ~late)[is_new.cumsum() - 1]
+    if rows.times is None:
+        wild &= ~_outages_at_ends(values, firsts.lines, wild, modulus)
+    _tell_of(values, firsts.lines, wild & ~late, fills_hole=late & ~np.isin(values, values[~late]))
+    return (wild & ~late)[is_new.cumsum() - 1][np.argsort(order)]
 
 
 def _distances(start: np.ndarray, end: np.ndarray, modulus: int) -> np.ndarray:
