@@ -1,18 +1,17 @@
 """A periodic schedule as CSV: a row for each slot, a column for each channel, and a sensor in each cell."""
 
-import csv
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from sensched.checks import InputError, some
 from sensched.problem.knowledge import Knowledge
 from sensched.problem.radio import IDLE
-from sensched.readers.tables.delimited import DELIMITERS
-from sensched.readers.tables.rows import count_filled, is_comment
+from sensched.readers.tables.delimited import delimiter_of, has_cells, split_lines
+from sensched.readers.tables.rows import count_filled
 from sensched.readers.tables.vocabulary import key
 from sensched.readers.text import open_text, reading
 
@@ -21,12 +20,8 @@ MAX_BYTES = 2**24
 # The header is looked for in so many rows.
 HEADER_ROWS = 10
 
-
-class _Row(NamedTuple):
-    """`place` tells the user where it stands, as in "line 3"."""
-
-    place: str
-    cells: list[Any]
+# The cells of each row, by where the user finds it, as in "line 3".
+_Rows = dict[str, list[Any]]
 
 
 def table_records(
@@ -67,45 +62,32 @@ def read_table(source: Any, knowledge: Knowledge, labels: Sequence[str]) -> np.n
     if not isinstance(source, str | Path):
         return _sensors(_listed_rows(source), knowledge)
     with reading(source) as file, open_text(file, MAX_BYTES) as text:
-        rows = _below_header(_csv_rows(text), knowledge, labels)
+        rows = _below_header(_csv_rows(list(text)), knowledge, labels)
         return _sensors(_without_blanks(rows, knowledge), knowledge)
 
 
-def _listed_rows(schedule: Any) -> list[_Row]:
+def _listed_rows(schedule: Any) -> _Rows:
     """With one channel, a row may be a bare sensor."""
-    rows = []
-    for slot, row in enumerate(np.atleast_1d(np.array(schedule, object))):
-        cells = np.atleast_1d(np.array(row, object))
-        rows.append(_Row(f"slot {slot}", list(cells)))
-    return rows
+    rows = np.atleast_1d(np.array(schedule, object))
+    return {f"slot {slot}": list(np.atleast_1d(np.array(row, object))) for slot, row in enumerate(rows)}
 
 
-def _csv_rows(text: Iterable[str]) -> list[_Row]:
-    lines = [
-        (number, line)
-        for number, line in enumerate(text, 1)
-        if line.strip() and not is_comment(line) and not line.startswith("sep=")
-    ]
-    if not lines:
-        return []
-    _, last_line = lines[-1]
-    delimiter = next((mark for mark in DELIMITERS if mark in last_line), ",")
-    rows = []
-    for number, line in lines:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        rows.append(_Row(f"line {number}", cells))
-    return rows
+def _csv_rows(lines: list[str]) -> _Rows:
+    """The last line tells the delimiter, since a short schedule may have more titles than rows."""
+    lines = [line if has_cells(line) else "" for line in lines]
+    delimiter = delimiter_of(next(filter(None, reversed(lines)), "")) or ","
+    return {f"line {line}": cells for line, cells in split_lines(lines, delimiter) if cells}
 
 
-def _below_header(rows: list[_Row], knowledge: Knowledge, labels: Sequence[str]) -> list[_Row]:
+def _below_header(rows: _Rows, knowledge: Knowledge, labels: Sequence[str]) -> _Rows:
     """Without any title and header, and with the channels' columns alone."""
-    for index, header in enumerate(rows[:HEADER_ROWS]):
-        columns = _channel_columns([key(cell) for cell in header.cells], knowledge, labels)
+    for index, header in enumerate(list(rows.values())[:HEADER_ROWS]):
+        columns = _channel_columns([key(cell) for cell in header], knowledge, labels)
         if columns:
-            return [
-                _Row(place, [cells[column] for column in columns if column < len(cells)])
-                for place, cells in rows[index + 1 :]
-            ]
+            return {
+                place: [cells[column] for column in columns if column < len(cells)]
+                for place, cells in list(rows.items())[index + 1 :]
+            }
     return rows
 
 
@@ -121,23 +103,21 @@ def _channel_columns(names: list[str], knowledge: Knowledge, labels: Sequence[st
     return columns if len(columns) == knowledge.channels else []
 
 
-def _without_blanks(rows: list[_Row], knowledge: Knowledge) -> list[_Row]:
+def _without_blanks(rows: _Rows, knowledge: Knowledge) -> _Rows:
     """Without empty cells beyond the last channel, and without empty rows that cannot be idle slots."""
     channels = knowledge.channels
     blank_is_a_slot = channels == 1 or knowledge.radio.idles
-    kept = []
-    for place, cells in rows:
-        if not count_filled(cells[channels:]):
-            cells = cells[:channels]
-        if blank_is_a_slot or count_filled(cells):
-            kept.append(_Row(place, cells))
-    return kept
+    return {
+        place: cells if count_filled(cells[channels:]) else cells[:channels]
+        for place, cells in rows.items()
+        if blank_is_a_slot or count_filled(cells)
+    }
 
 
-def _sensors(rows: list[_Row], knowledge: Knowledge) -> np.ndarray:
+def _sensors(rows: _Rows, knowledge: Knowledge) -> np.ndarray:
     known = _sensors_by_word(knowledge)
     schedule = []
-    for place, cells in rows:
+    for place, cells in rows.items():
         if len(cells) != knowledge.channels:
             raise InputError(f"{place} has {len(cells)} entries, but there are {knowledge.channels} channels")
         sensors = [_sensor(cell, known) for cell in cells]

@@ -3,8 +3,8 @@
 import csv
 import itertools
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from statistics import mode
 
 from sensched.checks import InputError
 from sensched.readers.audit.ledger import FILLER, Ledger
@@ -21,6 +21,9 @@ from sensched.readers.tables.vocabulary import is_number, key, without_exponents
 
 # Commas come last, because a table with semicolons or tabs may be full of decimal commas.
 DELIMITERS = "\t;|,"
+MARGIN = DELIMITERS + " \n"
+SNIFFED_LINES = 40
+SNIFFED_CHARACTERS = 1000
 # A space that does not break, as in "1 000", groups digits and splits no cells.
 THOUSANDS_MARK = re.compile(r"(?<=\d)[\xa0\u202f\u2009](?=\d{3}(?!\d))")
 DATE_AND_TIME = re.compile(r"(\d[-/.]\d\d?[-/.]\d+) (\d\d?:\d\d)")
@@ -37,7 +40,9 @@ class Table(Rows):
     def __init__(self, file: Iterable[str], expected: Sequence[str] = ()) -> None:
         lines, delimiter, width = _prepared(iter(file))
         head = list(itertools.islice(lines, SAMPLE_LINES))
-        first_rows = _rows_by_line(head, delimiter)
+        # A row that spans lines, through a quoted cell, stands at its last.
+        by_line = dict(split_lines(head, delimiter))
+        first_rows = [by_line.get(line + 1, []) for line in range(len(head))]
         start, has_header = find_header(first_rows, width, [key(name) for name in expected])
         names = _names(first_rows[start])
         if has_header:
@@ -48,40 +53,59 @@ class Table(Rows):
         else:
             format = "table without a header"
             names = [str(column + 1) for column in range(len(names))]
-            start = _with_short_rows_above(first_rows, start) if delimiter == " " else start
+            whole = first_rows[start]
+            # Between spaces, the first rows may lack their last cells.
+            while delimiter == " " and start and begins_like(first_rows[start - 1], whole):
+                start -= 1
         ledger = Ledger()
         for line, text in enumerate(head[: start - has_header], 1):
             ledger.pass_over(FILLER, line, text)
         body = itertools.chain(head[start:], lines)
-        super().__init__(format, names, _numbered_rows(body, delimiter, skipped=start), ledger)
+        super().__init__(format, names, split_lines(body, delimiter, skipped=start), ledger)
         self.spaced = delimiter == " "
 
 
-def _with_short_rows_above(rows: list[list[str]], start: int) -> int:
-    """Where a table without a header begins, if its first rows lack their last cells."""
-    whole = rows[start]
-    while start and begins_like(rows[start - 1], whole):
-        start -= 1
-    return start
+def delimiter_of(line: str) -> str:
+    """The one of `DELIMITERS` that splits a line. Empty if there is none."""
+    sniffer = csv.Sniffer()
+    sniffer.preferred = list(DELIMITERS)
+    try:
+        return sniffer.sniff(line[:SNIFFED_CHARACTERS], DELIMITERS).delimiter
+    except csv.Error:
+        return ""
+
+
+def split_lines(lines: Iterable[str], delimiter: str, skipped: int = 0) -> Iterator[NumberedRow]:
+    """The cells of each row, and its line in a file that has `skipped` lines before these."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in reader:
+            yield skipped + reader.line_num, row
+    except csv.Error as error:
+        raise InputError(f"line {skipped + reader.line_num}: {error}") from None
+
+
+def has_cells(line: str) -> bool:
+    """Whether a line is neither blank, nor a comment, nor Excel's note on the delimiter."""
+    return bool(line.strip()) and not is_comment(line) and not line.startswith("sep=")
 
 
 def _prepared(rest: Iterator[str]) -> tuple[Iterator[str], str, int]:
     """All lines in a form that a CSV reader can split, the delimiter, and the usual number of cells."""
     head = list(itertools.islice(rest, SAMPLE_LINES))
     delimiter, width = _find_delimiter(head)
+    lines: Iterator[str] = itertools.chain(head, rest)
     if any(without_exponents(line, delimiter) != line for line in head):
-        head = [without_exponents(line, delimiter) for line in head]
-        rest = (without_exponents(line, delimiter) for line in rest)
+        lines = (without_exponents(line, delimiter) for line in lines)
     if delimiter == " ":
         # Under a header with one name for both, a date and a time are one cell.
         join_dates = any(
             len(_cells_between_spaces(line)) == width - 1 and not re.search(r"\d", line) for line in head[:3]
         )
-        head = [_single_spaced(line, join_dates) for line in head]
-        rest = (_single_spaced(line, join_dates) for line in rest)
-        if join_dates and any(re.search(r"\dT\d", line) for line in head):
+        lines = (_single_spaced(line, join_dates) for line in lines)
+        if join_dates and any(re.search(r"\dT\d", _single_spaced(line, join_dates)) for line in head):
             width -= 1
-    return itertools.chain(head, rest), delimiter, width
+    return lines, delimiter, width
 
 
 def _single_spaced(line: str, join_dates: bool) -> str:
@@ -96,10 +120,7 @@ def _cells_between_spaces(line: str) -> list[str]:
 
 def _names(header: list[str]) -> list[str]:
     """Without a comment's mark, and without the empty names at the end."""
-    names = []
-    for cell in header:
-        name = " ".join(cell.split()).removeprefix("#").strip()
-        names.append(name or cell.strip())
+    names = [" ".join(cell.split()).removeprefix("#").strip() or cell.strip() for cell in header]
     while not names[-1]:
         names.pop()
     return names
@@ -114,59 +135,33 @@ def _has_row_names(lines: list[str], rows: list[list[str]], names: int) -> bool:
     return one_more and len({row[0] for _, row in filled}) == len(filled) > 1
 
 
-def _numbered_rows(lines: Iterable[str], delimiter: str, skipped: int) -> Iterator[NumberedRow]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            yield skipped + reader.line_num, row
-    except csv.Error as error:
-        raise InputError(f"line {skipped + reader.line_num}: {error}") from None
-
-
-def _rows_by_line(lines: list[str], delimiter: str) -> list[list[str]]:
-    """A row for each line. One that spans lines, through a quoted cell, stands at its last."""
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    rows: list[list[str]] = [[] for _ in lines]
-    try:
-        for row in reader:
-            rows[reader.line_num - 1] = row
-    except csv.Error:
-        raise InputError("this is not a table of text") from None
-    return rows
-
-
 def _find_delimiter(head: list[str]) -> tuple[str, int]:
-    """The first delimiter that splits most lines, and the usual number of filled cells."""
-    lines = [line for line in head if _has_cells(line)]
+    """The delimiter that splits most lines, and the usual number of filled cells."""
+    lines = [line for line in head if has_cells(line) and line.strip(MARGIN)]
     if not lines:
         raise InputError("the file holds no table")
-    for delimiter in _possible_delimiters(lines):
+    # Given many lines at once, the sniffer finds nothing if some rows are shorter than others.
+    delimiter = mode(delimiter_of(line.strip(MARGIN)) for line in lines[:: len(lines) // SNIFFED_LINES + 1])
+    if delimiter and not (delimiter == "," and _commas_mark_decimals(lines)):
         # From the last line up, so that a tie between widths goes to the data and not to a title.
-        widths = [count_filled(_rows_by_line([line], delimiter)[0]) for line in reversed(lines)]
+        widths = [count_filled(row) for line in reversed(lines) for _, row in split_lines([line], delimiter)]
         split = [width for width in widths if width > 1]
-        if 2 * len(split) > len(lines) and not _marks_decimals(lines, delimiter):
-            return delimiter, Counter(split).most_common(1)[0][0]
-    width, count = Counter(len(_cells_between_spaces(line)) for line in lines).most_common(1)[0]
-    if width > 1 and 2 * count > len(lines) and not _spaces_mark_thousands(lines):
+        if 2 * len(split) > len(lines):
+            return delimiter, mode(split)
+    widths = [len(_cells_between_spaces(line)) for line in lines]
+    width = mode(widths)
+    if width > 1 and 2 * widths.count(width) > len(lines) and not _spaces_mark_thousands(lines):
         return " ", width
     # A single column, for which any delimiter will do that no number holds.
     return ";", 1
 
 
-def _has_cells(line: str) -> bool:
-    return bool(line.strip(DELIMITERS + " \n")) and not is_comment(line) and not line.startswith("sep=")
-
-
-def _possible_delimiters(lines: list[str]) -> str:
-    """Where spaces stand between numbers, a comma can only mark decimals."""
+def _commas_mark_decimals(lines: list[str]) -> bool:
+    """They do where spaces stand between numbers, and in one column of "1,0" and "0,0" under a name."""
     spaced = [line for line in lines if " " in line.strip() and all(map(is_number, line.split()))]
-    return DELIMITERS.replace(",", "") if 2 * len(spaced) > len(lines) else DELIMITERS
-
-
-def _marks_decimals(lines: list[str], delimiter: str) -> bool:
-    """Whether this is one column of "1,0" and "0,0" under a name."""
-    split = [line for line in lines if delimiter in line]
-    return split != lines and all(re.fullmatch(r"\s*[01],0+\s*", line) for line in split)
+    split = [line for line in lines if "," in line]
+    one_column = split != lines and all(re.fullmatch(r"[01],0+", line.strip()) for line in split)
+    return one_column or 2 * len(spaced) > len(lines)
 
 
 def _spaces_mark_thousands(lines: list[str]) -> bool:
