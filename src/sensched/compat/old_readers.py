@@ -22,6 +22,7 @@ from sensched.readers.tables.rows import Rows
 PING_REPLY = re.compile(r"bytes from (.+?):?,? (?:icmp_)?[sr]eq=|^Reply from (\S+): .*time[=<]")
 PING_FAILURE = re.compile(r"^(Request timed out|Reply from|General failure|PING: transmit failed)")
 PING_TOTAL = re.compile(r"^(\d+) packets transmitted")
+SPACE = re.compile(r"[\s,]*")
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

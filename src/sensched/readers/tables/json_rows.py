@@ -2,17 +2,18 @@
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from sensched.checks import InputError
+from sensched.checks import InputError, listed
 from sensched.readers.audit.ledger import Ledger
 from sensched.readers.tables.rows import NumberedRow, Rows
 from sensched.readers.tables.vocabulary import COUNTER_NAMES, LINK_NAMES, TIME_NAMES, is_called, key
-from sensched.readers.text import MAX_DOCUMENT_BYTES, open_text, peek
+from sensched.readers.text import MAX_DOCUMENT_BYTES, open_text
 
 MAX_FIELDS = 1000
 COMMENT_MARKS = ("#", "//")
@@ -29,11 +30,9 @@ SIGNAL_NAMES = r".*(rssi|snr|lqi).*"
 NOT_RECEIVERS = re.compile(r"(?i)payload|object|decoded|wifi|neighbo|beacon|scan")
 # A number below this is no time since 1970.
 EARLIEST_TIME = 1e8
-SPACE = re.compile(r"[\s,]*")
+DOCUMENT_START = re.compile(r"[^\s,]")
 
 Record = dict[str, Any]
-# A set of names that keeps their order.
-Names = dict[str, None]
 
 
 def is_json(start: str) -> bool:
@@ -61,16 +60,14 @@ def record_rows(path: Path, start: str, expected: Sequence[str]) -> Rows:
         start: its beginning, which tells whether it has a record on each line.
         expected: names of columns, which help to find the list of receivers in a record.
     """
-    by_line = _is_json_lines(start)
-    fields, list_fields = _find_fields(_records(path, by_line, Ledger()))
+    fields, list_fields = _find_fields(_records(path, start, Ledger()))
     receivers = _list_of_receivers(fields, list_fields, expected)
-    receiver_fields = list_fields.get(receivers, {})
-    names = [*fields, *receiver_fields]
+    names = [*fields, *list_fields.get(receivers, {})]
     if not names:
         raise InputError("it holds no records with fields")
     ledger = Ledger()
-    rows = _rows(_records(path, by_line, ledger), names, receivers)
-    table = Rows("JSON Lines" if by_line else "JSON", names, rows, ledger)
+    rows = _rows(_records(path, start, ledger), names, receivers)
+    table = Rows("JSON Lines" if _is_json_lines(start) else "JSON", names, rows, ledger)
     table.sparse = True
     table.receiver_columns = range(len(fields), len(names))
     return table
@@ -81,29 +78,22 @@ def _is_json_lines(start: str) -> bool:
     return (first.startswith("{") and first.endswith("}") and second.startswith("{")) or _has_prefixes(start)
 
 
-def _find_fields(records: Iterable[tuple[int, Record]]) -> tuple[Names, dict[str, Names]]:
-    """The names of the plain fields, and for each list of records the names of the fields in it."""
-    fields: Names = {}
-    list_fields: dict[str, Names] = {}
+def _find_fields(records: Iterable[tuple[int, Record]]) -> tuple[Record, dict[str, Record]]:
+    """The plain fields of all records together, and for each list of records the fields in it."""
+    fields: Record = {}
+    list_fields: dict[str, Record] = defaultdict(dict)
     for _, record in records:
         values, lists = _flattened(record)
         if len(fields) < MAX_FIELDS:
-            fields.update(dict.fromkeys(values))
-        if len(list_fields) < MAX_FIELDS:
-            for name, items in lists.items():
-                _add_fields(list_fields.setdefault(name, {}), items, f"{name}.")
+            fields |= values
+        for name, items in lists.items():
+            if len(list_fields) < MAX_FIELDS and len(list_fields[name]) < MAX_FIELDS:
+                for item in items:
+                    list_fields[name] |= _flattened(item, f"{name}.")[0]
     return fields, list_fields
 
 
-def _add_fields(fields: Names, items: list[Record], prefix: str) -> None:
-    if len(fields) >= MAX_FIELDS:
-        return
-    for item in items:
-        values, _ = _flattened(item, prefix)
-        fields.update(dict.fromkeys(values))
-
-
-def _list_of_receivers(plain: Names, list_fields: dict[str, Names], expected: Sequence[str]) -> str:
+def _list_of_receivers(plain: Record, list_fields: dict[str, Record], expected: Sequence[str]) -> str:
     """The name of the list whose items hold a link, a counter or an expected field. Empty if there is none.
 
     Unless a `plain` field names the link, a list that only looks like receivers will do.
@@ -116,10 +106,8 @@ def _list_of_receivers(plain: Names, list_fields: dict[str, Names], expected: Se
     if any(is_called(field, LINK_NAMES) for field in plain):
         return ""
     for name, fields in list_fields.items():
-        has_signals = any(is_called(field, SIGNAL_NAMES) for field in fields) and not NOT_RECEIVERS.search(
-            name
-        )
-        if has_signals or _lists_receivers(name):
+        has_signals = any(is_called(field, SIGNAL_NAMES) for field in fields)
+        if _lists_receivers(name) or (has_signals and not NOT_RECEIVERS.search(name)):
             return name
     return ""
 
@@ -128,11 +116,9 @@ def _rows(records: Iterable[tuple[int, Record]], names: list[str], receivers: st
     """A row for each item in a record's list `receivers`, or one row if it has no such list."""
     for line, record in records:
         values, lists = _flattened(record)
-        shared = {name: str(values.get(name, "")) for name in names}
         for item in lists.get(receivers, [{}]):
-            own, _ = _flattened(item, f"{receivers}.")
-            cells = shared | {name: str(value) for name, value in own.items()}
-            yield line, list(map(cells.__getitem__, names))
+            cells = values | _flattened(item, f"{receivers}.")[0]
+            yield line, [str(cells.get(name, "")) for name in names]
 
 
 def _flattened(record: Record, prefix: str = "") -> tuple[Record, dict[str, list[Record]]]:
@@ -160,10 +146,11 @@ def _lists_receivers(name: str) -> bool:
     return is_called(name, RECEIVER_LISTS)
 
 
-def _records(path: Path, by_line: bool, ledger: Ledger) -> Iterator[tuple[int, Record]]:
+def _records(path: Path, start: str, ledger: Ledger) -> Iterator[tuple[int, Record]]:
     """Each record with its line or, in an array, its number."""
+    values = _values_by_line(path, start, ledger) if _is_json_lines(start) else _values_of_whole_file(path)
     try:
-        for number, record in _values_by_line(path, ledger) if by_line else _values_of_whole_file(path):
+        for number, record in values:
             if not isinstance(record, dict):
                 raise InputError(f"record {number} is not a JSON object with named fields")
             yield number, record
@@ -171,25 +158,21 @@ def _records(path: Path, by_line: bool, ledger: Ledger) -> Iterator[tuple[int, R
         raise InputError("it is nested too deeply") from None
 
 
-def _values_by_line(path: Path, ledger: Ledger) -> Iterator[tuple[int, Any]]:
-    has_prefixes = _has_prefixes(peek(path, 2**16))
+def _values_by_line(path: Path, start: str, ledger: Ledger) -> Iterator[tuple[int, Any]]:
+    has_prefixes = _has_prefixes(start)
     with open_text(path) as file:
         for line, text in enumerate(file, 1):
             text = text.strip().lstrip("\ufeff")
-            prefix = PREFIX.match(text) if has_prefixes else None
-            if not text or text.startswith(COMMENT_MARKS) or (has_prefixes and "{" not in text):
-                ledger.pass_over("without a record", line, text)
-                continue
             try:
-                value = json.loads(text[prefix.end() :] if prefix else text)
+                if not text or text.startswith(COMMENT_MARKS) or (has_prefixes and "{" not in text):
+                    ledger.pass_over("without a record", line, text)
+                elif has_prefixes and (prefix := PREFIX.match(text)):
+                    before = {"prefix": {"topic": prefix["topic"], "time": prefix["time"]}}
+                    yield line, before | json.loads(text[prefix.end() :])
+                else:
+                    yield line, _with_payload(json.loads(text))
             except json.JSONDecodeError as error:
                 raise InputError(f"line {line}: not valid JSON: {error.msg}") from None
-            yield (
-                line,
-                {"prefix": {"topic": prefix["topic"], "time": prefix["time"]}} | value
-                if prefix
-                else _with_payload(value),
-            )
 
 
 def _with_payload(record: Any) -> Any:
@@ -202,29 +185,20 @@ def _with_payload(record: Any) -> Any:
 
 
 def _values_of_whole_file(path: Path) -> Iterator[tuple[int, Any]]:
-    try:
-        with open_text(path, MAX_DOCUMENT_BYTES, long_lines=True) as file:
-            documents = _documents(COMMENT_LINE.sub("", file.read()))
-    except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
-    return enumerate(_points(documents) or _unwrapped(documents), 1)
+    with open_text(path, MAX_DOCUMENT_BYTES, long_lines=True) as file:
+        documents = list(_documents(COMMENT_LINE.sub("", file.read())))
+    yield from enumerate(_points(documents) or _unwrapped(documents), 1)
 
 
-def _documents(text: str) -> list[Any]:
+def _documents(text: str) -> Iterator[Any]:
     """Some tools print one record after another, each over many lines."""
-    decoder = json.JSONDecoder()
-    documents = []
-    place = _after_space(text, 0)
-    while place < len(text):
-        document, end = decoder.raw_decode(text, place)
-        documents.append(document)
-        place = _after_space(text, end)
-    return documents
-
-
-def _after_space(text: str, place: int) -> int:
-    space = SPACE.match(text, place)
-    return space.end() if space else place
+    end = 0
+    while start := DOCUMENT_START.search(text, end):
+        try:
+            document, end = json.JSONDecoder().raw_decode(text, start.start())
+        except json.JSONDecodeError as error:
+            raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
+        yield document
 
 
 def _unwrapped(documents: list[Any]) -> list[Any]:
@@ -232,10 +206,7 @@ def _unwrapped(documents: list[Any]) -> list[Any]:
     if len(documents) == 1 and isinstance(documents[0], dict):
         _, lists = _flattened(documents[0])
         return max(lists.values(), key=len, default=documents)
-    records = []
-    for document in documents:
-        records.extend(document if isinstance(document, list) else [document])
-    return records
+    return [record for document in documents for record in listed(document)]
 
 
 def _points(documents: list[Any]) -> list[Record]:
