@@ -1,13 +1,17 @@
 """Files of any format become rows under the right names."""
 
 import json
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
 
+from sensched import InputError, read_recording
 from sensched.readers.tables.delimited import Table
 from sensched.readers.tables.json_rows import is_json, record_rows
 from sensched.readers.tables.workbooks import sheet_lines
@@ -85,3 +89,30 @@ def test_a_site_file_and_shipped_files_need_no_library_for_encodings():
         "from sensched.deploy.site import read_site; read_site('site.yaml', ['K\\xfcche'])"
     )
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_a_binary_recording_is_named_and_pointed_to_pandas():
+    frame = pd.DataFrame({"a": [1.5, 2.5], "b": [3.5, 4.5]})
+    with closing(sqlite3.connect("SQLite")) as database:
+        frame.to_sql("readings", database)
+    frame.to_pickle("pickle")
+    frame.to_csv("xz", compression="xz")
+    Path("Parquet").write_bytes(b"PAR1\x15\x04\x15\x20")
+    for kind in ("SQLite", "pickle", "xz", "Parquet"):
+        with pytest.raises(InputError, match=f"seems to be .*{kind}.*DataFrame to sensched.read_recording"):
+            read_recording(kind)
+
+
+def test_a_name_in_a_header_is_no_mark_of_a_binary_format():
+    Path("light.csv").write_text("PAR1,PAR2\n410,395\n")
+    with open_text(Path("light.csv")) as file:
+        assert Table(file).names == ["PAR1", "PAR2"]
+
+
+@pytest.mark.parametrize("delimiter", ";\t|")
+@pytest.mark.parametrize(
+    "rows", [[*["1,5 2,5 3,5"] * 3, "1,5 2,5"], ["1,5 2,5 ['a','b']"], ['1,5 2,5 "a,b"']]
+)
+def test_commas_in_cells_and_short_rows_do_not_hide_the_delimiter(delimiter, rows):
+    lines = [line.replace(" ", delimiter) for line in ["x y z", *rows * 10]]
+    assert Table(lines).names == ["x", "y", "z"]

@@ -23,6 +23,7 @@ CHUNK = 2**22
 GZIP_MARK = b"\x1f\x8b"
 ZIP_MARK = b"PK\x03\x04"
 XLS_MARK = b"\xd0\xcf\x11\xe0"
+HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 # Those of pcap, in both byte orders and with both kinds of timestamp, and that of pcapng.
 CAPTURE_MARKS = (
     b"\xd4\xc3\xb2\xa1",
@@ -38,9 +39,18 @@ BINARY_FORMATS = {
         "-Y wpan.frame_type==1 -T fields -E header=y -e frame.time_epoch -e wpan.src16 -e wpan.seq_no "
         "> log.tsv"
     ),
-    (
-        b"Octave-1-",
-    ): "this is Octave's binary format. In Octave, load it and write it again with: save -v7 FILE.mat",
+    (b"Octave-1-",): "this is Octave's binary format. In Octave, load it and save it with: save -v7 FILE.mat",
+}
+# A table may begin with a name such as PAR1, so a mark includes the byte after it.
+DATA_FORMATS: dict[bytes | tuple[bytes, ...], str] = {
+    b"SQLite format 3\0": "a SQLite database",
+    b"PAR1\x15": "a Parquet file",
+    b"ARROW1\0": "an Arrow or Feather file",
+    HDF5_MARK: "an HDF5 or NetCDF file",
+    (b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file"): "a MAT-file",
+    b"\x93NUMPY": "a NumPy array",
+    (b"\x80\x04\x95", b"\x80\x05\x95"): "a Python pickle",
+    (b"BZh91AY", b"\xfd7zXZ"): "compressed with bzip2 or xz",
 }
 # Given all code pages to choose from, chardet takes a few accents among numbers for Thai or Chinese.
 ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
@@ -105,6 +115,15 @@ def refuse_known_binaries(start: bytes) -> None:
             raise InputError(message)
 
 
+def _refuse_data_formats(start: bytes) -> None:
+    for marks, kind in DATA_FORMATS.items():
+        if start.startswith(marks):
+            raise InputError(
+                f"this seems to be {kind}. Save it as plain text or, if it is a recording, "
+                "read it with pandas, and give the DataFrame to sensched.read_recording"
+            )
+
+
 def first_bytes(path: Path, size: int) -> bytes:
     """Those of the expanded file."""
     with _open_bytes(path) as file:
@@ -126,6 +145,7 @@ def _checked_chunks(path: Path, max_bytes: int, long_lines: bool) -> Iterator[by
         for chunk in iter(lambda: file.read(CHUNK), b""):
             if size == 0:
                 refuse_known_binaries(chunk)
+                _refuse_data_formats(chunk)
             line_ends = chunk.count(b"\n") or chunk.count(b"\r")
             size += len(chunk)
             lines += line_ends

@@ -9,10 +9,9 @@ import numpy as np
 
 from sensched.checks import InputError
 from sensched.readers.documents.octave import is_octave_text, read_octave
-from sensched.readers.text import MAX_DOCUMENT_BYTES, first_bytes, refuse_known_binaries
+from sensched.readers.text import HDF5_MARK, MAX_DOCUMENT_BYTES, first_bytes, refuse_known_binaries
 
 MAX_ARRAY_BYTES = 4 * MAX_DOCUMENT_BYTES
-HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 HDF5_OFFSET = 512
 MAX_ITEMS = 200_000
 DAMAGED = "the file is damaged, or is not a MAT-file"
