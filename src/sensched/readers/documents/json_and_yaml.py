@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -66,11 +67,9 @@ def _json_mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _refuse_repeated_keys(keys: Iterable[str]) -> None:
     """The parsers would keep the last value of such a key in silence."""
-    seen = set()
-    for key in keys:
-        if key in seen:
+    for key, count in Counter(keys).items():
+        if count > 1:
             raise InputError(f"{key} is given twice")
-        seen.add(key)
 
 
 def _check_size(document: Any) -> None:

@@ -46,7 +46,9 @@ def build_source(plant: Variables, settings: PlantSettings, listed: bool) -> Sou
         "name": str(first_given(settings.name, "")),
         "weight": 1 if weight is None else as_scalar("weight", weight),
     }
-    settings = settings.with_defaults(cost=_stated_cost(plant))
+    settings = settings.with_defaults(
+        cost=_word(plant, "cost") or ("age" if _describes_age(plant) else "error")
+    )
     if choice("cost", settings.cost, list(COSTS)) == "age":
         return _age(plant, settings, labels)
     sends = first_given(settings.sends, plant.get("sends"))
@@ -78,10 +80,6 @@ def _shared_process(
     whole = _process(as_one, replace(settings, V=V), labels, listed)
     shared = split_by_rows(whole) if split else with_sensors(whole, sensors)
     return restore_recording(shared, plant.get("recording")) if "recording" in plant else shared
-
-
-def _stated_cost(plant: Variables) -> str:
-    return _word(plant, "cost") or ("age" if _describes_age(plant) else "error")
 
 
 def _describes_age(plant: Variables) -> bool:

@@ -8,13 +8,15 @@ from sensched.readers.documents.variables import Variables
 from sensched.readers.plants.settings import PlantSettings, advice_to_add, first_given
 from sensched.readers.plants.workspaces import array_shape
 
+PAIRS = (("W", "V"), ("Q", "R"))
+
 
 def find_noise(plant: Variables, settings: PlantSettings, missing: list[str]) -> tuple[Any, Any]:
     """W and V as they were given. If either is None, a sentence that says so is added to `missing`.
 
     A workspace is full of other things called w, v, Q and R, so only a pair of them counts.
     """
-    pair = _pair(plant)
+    pair = next((pair for pair in PAIRS if all(plant.get(name) is not None for name in pair)), None)
     objection = _objection(plant, pair, settings) if pair else ""
     if pair and not objection:
         stated_W, stated_V = (plant.get(name) for name in pair)
@@ -35,13 +37,6 @@ def has_input(plant: Variables) -> bool:
     """Programs save a plant without one with a B that is null, empty or 0."""
     B = plant.get("B")
     return B is not None and 0 not in array_shape(B) and bool(plant.matrix("B").any())
-
-
-def _pair(plant: Variables) -> tuple[str, str] | None:
-    for first, second in (("W", "V"), ("Q", "R")):
-        if plant.get(first) is not None and plant.get(second) is not None:
-            return first, second
-    return None
 
 
 def _objection(plant: Variables, pair: tuple[str, str], settings: PlantSettings) -> str:

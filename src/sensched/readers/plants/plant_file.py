@@ -107,8 +107,7 @@ def _plants_in_file(file: Path, settings: PlantSettings) -> _Plants:
         )
     shared = {key: value for key, value in top.values.items() if key.lower() in SHARED_NAMES}
     for plant in plants:
-        unstated = {key: value for key, value in shared.items() if key not in plant}
-        plant.values.update(unstated)
+        plant.values |= {key: value for key, value in shared.items() if key not in plant}
     return _Plants(plants, True, is_list or (len(plants) > 1 and not is_matlab))
 
 
@@ -123,8 +122,4 @@ def _plants_in(value: Any, name: str = "") -> list[Variables]:
         if "name" not in plant:
             plant.values["name"] = name
         return [plant]
-    plants = []
-    for key, item in value.items():
-        if key != "channels":
-            plants += _plants_in(item, key)
-    return plants
+    return [plant for key, item in value.items() if key != "channels" for plant in _plants_in(item, key)]

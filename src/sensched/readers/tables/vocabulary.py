@@ -59,18 +59,9 @@ MEASURE_NAMES = (
 )
 
 # Each of these says yes or no, and the column's name says to what.
-TRUTHS = {
-    "1": True,
-    "true": True,
-    "yes": True,
-    "wahr": True,
-    "vrai": True,
-    "0": False,
-    "false": False,
-    "no": False,
-    "falsch": False,
-    "faux": False,
-}
+YES = "1 true yes wahr vrai"
+NO = "0 false no falsch faux"
+TRUTHS = dict.fromkeys(YES.split(), True) | dict.fromkeys(NO.split(), False)
 ARRIVED = "ok received success successful delivered arrived acked good pass passed crc_ok"
 LOST = (
     "lost timeout fail failed failure error dropped missed missing nack noack bad crc_bad crc_error "

@@ -4,12 +4,12 @@ Formulas give their saved values, and never run.
 """
 
 import csv
-import io
 import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from sensched.checks import InputError, some
@@ -39,29 +39,23 @@ def sheet_lines(path: Path, sheet: Any, setting: str = "channel.sheet") -> Itera
     import openpyxl
 
     try:
-        _check_size(path)
-        with path.open("rb") as file:
+        with path.open("rb") as file, zipfile.ZipFile(path) as archive:
+            limit = expansion_limit(path)
+            if sum(member.file_size for member in archive.infolist()) > limit:
+                raise InputError(f"too large: it expands past {limit // 2**20:,} MB")
             with warnings.catch_warnings(action="ignore"):
                 book = openpyxl.load_workbook(file, read_only=True, data_only=True)
                 chosen = _chosen(book.worksheets, sheet, setting)
                 rows = chosen.iter_rows(values_only=True)
-                if _has_formulas(path):
+                if _has_formulas(archive):
                     written = openpyxl.load_workbook(file, read_only=True)[chosen.title]
                     written.reset_dimensions()
-                    rows = _marking_unsaved(chosen.iter_rows(), written.iter_rows())
+                    rows = (list(map(_value, *both)) for both in zip(chosen.iter_rows(), written.iter_rows()))
             yield from _lines(rows)
     except InputError:
         raise
     except Exception:  # openpyxl raises whatever the damaged bytes lead it to.
         raise InputError("this is an archive or a damaged workbook; save it as .xlsx or as text") from None
-
-
-def _check_size(path: Path) -> None:
-    with zipfile.ZipFile(path) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-    limit = expansion_limit(path)
-    if size > limit:
-        raise InputError(f"too large: it expands past {limit // 2**20:,} MB")
 
 
 def _chosen(sheets: list[Any], sheet: Any, setting: str) -> Any:
@@ -83,51 +77,35 @@ def _chosen(sheets: list[Any], sheet: Any, setting: str) -> Any:
 def _has_numbers(sheet: Any) -> bool:
     """Whether it may be a log, and not a page of notes."""
     rows = sheet.iter_rows(max_row=200, max_col=200, values_only=True)
-    numeric = [
-        row
-        for row in rows
-        if any(str(cell).removeprefix("-")[:1].isdigit() or isinstance(cell, bool) for cell in row)
-    ]
-    return len(numeric) > 2
+    numeric = (any(isinstance(cell, bool) or re.match(r"-?\d", str(cell)) for cell in row) for row in rows)
+    return sum(numeric) > 2
 
 
-def _has_formulas(path: Path) -> bool:
+def _has_formulas(archive: zipfile.ZipFile) -> bool:
     """Telling which cells hold one takes a second pass, which most workbooks are spared."""
-    with zipfile.ZipFile(path) as archive:
-        for name in archive.namelist():
-            with archive.open(name) as member:
-                if "worksheets/" in name and any(map(FORMULA.search, iter(lambda: member.read(CHUNK), b""))):
-                    return True
+    for name in archive.namelist():
+        with archive.open(name) as member:
+            if "worksheets/" in name and any(map(FORMULA.search, iter(lambda: member.read(CHUNK), b""))):
+                return True
     return False
 
 
-def _marking_unsaved(saved: Iterable[Any], written: Iterable[Any]) -> Iterator[list[Any]]:
-    """The `saved` values of each row, in which a formula that has none must not pass for an empty cell."""
-    columns = set()
-    for saved_row, written_row in zip(saved, written):
-        values = [cell.value for cell in saved_row]
-        for place, (cell, formula) in enumerate(zip(saved_row, written_row)):
-            # A formula that gave an empty text is saved as text.
-            if formula.data_type == "f" and cell.value is None and cell.data_type == "n":
-                values[place] = UNSAVED
-                if place not in columns:
-                    columns.add(place)
-                    assume(
-                        f"column {formula.column_letter} holds formulas without saved values. {SAVE_AGAIN}"
-                    )
-        yield values
+def _value(saved: Any, written: Any) -> Any:
+    """A cell's `saved` value. A formula that has none must not pass for an empty cell."""
+    # A formula that gave an empty text is saved as text.
+    if written.data_type == "f" and saved.value is None and saved.data_type == "n":
+        assume(f"column {written.column_letter} holds formulas without saved values. {SAVE_AGAIN}")
+        return UNSAVED
+    return saved.value
 
 
 def _lines(rows: Iterable[Any]) -> Iterator[str]:
     width = 0
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, delimiter="\t", lineterminator="\n")
+    # The writer returns what its file's `write` does, which is here the line itself.
+    writer = csv.writer(SimpleNamespace(write=str), delimiter="\t", lineterminator="\n")
     for number, row in enumerate(rows):
         if number > MAX_ROWS:
             raise InputError(f"too large: a sheet has at most {MAX_ROWS:,} rows")
         cells = ["" if cell is None else " ".join(str(cell).split()) for cell in row[:MAX_COLUMNS]]
         width = max(width, len(cells))
-        writer.writerow(cells + [""] * (width - len(cells)))
-        yield buffer.getvalue()
-        buffer.seek(0)
-        buffer.truncate()
+        yield writer.writerow(cells + [""] * (width - len(cells)))
