@@ -116,9 +116,11 @@ def _rows(records: Iterable[tuple[int, Record]], names: list[str], receivers: st
     """A row for each item in a record's list `receivers`, or one row if it has no such list."""
     for line, record in records:
         values, lists = _flattened(record)
+        shared = {name: str(values.get(name, "")) for name in names}
         for item in lists.get(receivers, [{}]):
-            cells = values | _flattened(item, f"{receivers}.")[0]
-            yield line, [str(cells.get(name, "")) for name in names]
+            own, _ = _flattened(item, f"{receivers}.")
+            cells = shared | {name: str(value) for name, value in own.items()}
+            yield line, list(map(cells.__getitem__, names))
 
 
 def _flattened(record: Record, prefix: str = "") -> tuple[Record, dict[str, list[Record]]]:
