@@ -36,10 +36,10 @@ def read_document(path: Path, unicode_only: bool = False) -> Any:
     raise InputError("the name must end in .json, .yaml, .yml, .npz or .mat")
 
 
-def read_arrays(file: Path | IO[bytes]) -> dict[str, np.ndarray]:
+def read_arrays(path: Path | IO[bytes]) -> dict[str, np.ndarray]:
     """The arrays of an .npz file. Those that are pickled are not opened, and come back as None."""
     try:
-        with zipfile.ZipFile(file) as archive:
+        with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_ARRAY_BYTES:
                 raise InputError(f"too large: it expands past {MAX_ARRAY_BYTES // 2**20:,} MB")
             return {name.removesuffix(".npy"): _read_array(archive, name) for name in archive.namelist()}
