@@ -14,8 +14,9 @@ from sensched.readers.tables.times import DAY, HOUR, zones
 
 # A file is in order if this share of its steps go one way.
 IN_ORDER = 0.9
-# A clock that was never set, or has overflowed, is off by more than this.
-UNSET = 10 * 365 * DAY
+YEAR = 365 * DAY
+# Clocks overflow to 2036 and later.
+OVERFLOW = 66 * YEAR
 # Zones change their offsets at multiples of this.
 QUARTER = HOUR // 4
 # So many steps back are tried for the end of summer time.
@@ -37,13 +38,14 @@ def checked_clock(clock: Clock, series: np.ndarray, contents: np.ndarray, timezo
     rows = _oldest_first(clock.times, series, contents)
     steps_back = _steps_back(clock.times, series, contents, rows)
     zone = ZoneInfo(timezone) if timezone else _zone_of(clock, steps_back) if clock.is_local else None
+    written = clock
     if zone is not None:
         clock = clock._replace(times=_in_utc(clock.times, zone, series, contents, rows), is_local=False)
         steps_back = _steps_back(clock.times, series, contents, rows)
     if steps_back.size:
         assume(
             f"{clock.name} steps back or stands still {len(steps_back):,} time(s), first at "
-            f"{clock.written(clock.times[steps_back[0]])}. The rows are sorted, and averaged within a slot",
+            f"{clock.written(written.times[steps_back[0]])}. The rows are sorted, and averaged within a slot",
             Advice("if they are in order and evenly spaced", clock=False),
             otherwise="for local time, set system.timezone" if clock.is_local else "",
         )
@@ -51,13 +53,19 @@ def checked_clock(clock: Clock, series: np.ndarray, contents: np.ndarray, timezo
 
 
 def _without_unset_times(clock: Clock) -> Clock:
-    """Keeps the era that has most rows."""
-    known = np.sort(clock.times[np.isfinite(clock.times)])
-    era = max(np.split(known, np.flatnonzero(np.diff(known) > UNSET) + 1), key=len)
-    stray = (clock.times < era[0]) | (clock.times > era[-1])
+    """Pauses of over a year part the eras. One is wrong if it is brief, or ten years before the latest."""
+    known = np.unique(clock.times[np.isfinite(clock.times)])
+    steps = np.diff(known, prepend=known[0])
+    eras = np.split(known, np.flatnonzero(steps > max(YEAR, 10 * np.median(steps))))
+    longest = max(eras, key=len)
+    likely = [era for era in eras if 10 * len(era) > len(longest) and era[0] < OVERFLOW] or [longest]
+    kept = np.concatenate([era for era in likely if likely[-1][0] - era[-1] < 10 * YEAR])
+    stray = np.isfinite(clock.times) & ~np.isin(clock.times, kept)
     if stray.any():
-        example = clock.written(clock.times[stray][0])
-        assume(f"{stray.sum():,} row(s) have a clock that was not set, such as {example}, and are left out")
+        assume(
+            f"{stray.sum():,} row(s) have a clock that was not set or is years off, such as "
+            f"{clock.written(clock.times[stray][0])}, and are left out"
+        )
     return clock._replace(times=np.where(stray, np.nan, clock.times))
 
 
