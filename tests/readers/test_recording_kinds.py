@@ -209,8 +209,7 @@ def test_an_empty_column_and_a_cell_in_another_unit_are_named(caplog):
 @pytest.mark.parametrize("name", ["house.csv.gz", "room.csv", "molene_temperature.csv"])
 def test_public_recordings_get_no_warning_that_is_untrue(name, caplog):
     read_recording(shared_data(name))
-    # That microphone leaps to its ceiling three times, for one reading each.
-    assert [message[:18] for message in caplog.messages] == ["S4_Sound holds 3.4"] * (name == "room.csv")
+    assert not caplog.messages
 
 
 def test_analyze_shows_what_was_read_and_writes_it_so_that_it_reads_the_same(tmp_path):

@@ -48,6 +48,7 @@ def series_figure(recording: Recording, path: str | Path | None = None) -> Figur
         axes.set_xlim(times[0], times[-1])
         if read.is_dated:
             axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+            axes.set_xlabel("UTC" if read.is_utc else "")
         else:
             axes.set_xlabel(
                 "time since the first reading" + (", in seconds" if recording.slot_seconds else "")
@@ -60,9 +61,11 @@ def series_csv(recording: Recording) -> str:
     """A row for each slot, with its time and a column for each sensor. A missing reading is empty."""
     names = recording.sensor_names
     clock = "time of the slot" if "time" in names else "time"
-    times = _times(_as_read(recording))
+    read = _as_read(recording)
+    times = _times(read)
     is_whole = times.dtype.kind == "M" and (times == times.astype("M8[s]")).all()
     written = (times.astype("M8[s]") if is_whole else times).astype(str).tolist()
+    written = [f"{time}Z" for time in written] if read.is_utc else written
     cells = np.where(np.isnan(recording.values), None, recording.values).tolist()  # type: ignore[call-overload]
     return as_csv([dict(zip([clock, *names], [time, *row])) for time, row in zip(written, cells)])
 

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 
 from sensched.checks import InputError, flag, listed, number, real_array
 
-OWN_WAY = "read it with pandas, and give the DataFrame to sensched.read_recording"
-LONG = f"if each row is one reading, set system.sensor and system.value. For another shape, {OWN_WAY}"
+OWN_WAY = "read it with pandas and give the DataFrame to sensched.read_recording"
+LONG = "if each row is one reading, set system.sensor and system.value"
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """The rows that hold readings, all in the layout of the first header. A file may change it on the way."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,19 +10,24 @@ from sensched.checks import InputError, some
 from sensched.readers.audit.ledger import FILLER
 from sensched.readers.audit.reader_warnings import assume
 from sensched.readers.tables.rows import Rows, count_filled
-from sensched.readers.tables.vocabulary import key, parse_number
+from sensched.readers.tables.vocabulary import is_number, key, parse_number
 
 # A short row's cells are moved to other columns only if they fit there so many times better.
 BETTER_FIT = 5
+NUMBER_OR_TIME = re.compile(r"\s*[-+.]?\d|.*\d:\d\d")
+UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 
 
 def data_rows(table: Rows, labels_first: bool) -> Iterator[list[str]]:
     """Without comments, units and totals. With `labels_first`, a first cell such as "max" names a sensor."""
-    names = header = [key(name) for name in table.names]
+    names = header = distinct([key(name) for name in table.names])
+    written = {name for name in table.names if not is_number(name)}
     short = _ShortRows(table)
     for line, row in table.numbered():
-        if not (row and row[0][:1].isdigit()) and _is_header(row, names):
-            header = _later_header(line, row, names)
+        is_plain = table.sparse or (row and row[0][:1].isdigit() and row[0] not in written)
+        only_words = not is_plain and all(cell in written or not NUMBER_OR_TIME.match(cell) for cell in row)
+        if only_words and (later := _later_header(table, line, row, names)):
+            header = later
             table.ledger.skip(FILLER)
         elif _is_no_data(table, row, labels_first):
             table.ledger.skip(FILLER)
@@ -34,19 +41,40 @@ def data_rows(table: Rows, labels_first: bool) -> Iterator[list[str]]:
     short.finish()
 
 
-def _is_header(row: list[str], names: list[str]) -> bool:
-    shared = sum(key(cell) in names for cell in row if cell[:1].isalpha())
-    return shared >= 2 and 2 * shared >= count_filled(row) and not any(cell[:1].isdigit() for cell in row)
+def distinct(names: list[str]) -> list[str]:
+    """A name that comes again gets a number, as in "T (2)"."""
+    seen: Counter[str] = Counter()
+    numbered = []
+    for name in names:
+        seen[name] += 1
+        numbered.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
+    return numbered
 
 
-def _later_header(line: int, row: list[str], names: list[str]) -> list[str]:
-    header = [key(cell) for cell in row]
-    if header[: len(names)] == names and not any(header[len(names) :]):
+def _later_header(table: Rows, line: int, row: list[str], names: list[str]) -> list[str] | None:
+    """A `row` of words in the spelling of the first header's `names`, or None if it is no header."""
+    header = distinct([_as_first_spelt(cell, names) for cell in row])
+    if header[: len(names)] == names and not count_filled(row[len(names) :]):
         return names
-    added = [cell.strip() for cell in row if key(cell) not in ("", *names)]
+    added = [cell.strip() for cell, name in zip(row, header) if cell.strip() and name not in names]
+    shared = count_filled(row) - len(added)
+    if shared < max(2, len(added)):
+        # Marks of missing readings are alike, while names differ.
+        if len(set(row) - {""}) < max(2, len(names) - 1) or _is_no_data(table, row, labels_first=False):
+            return None
+        if not shared:
+            assume(f"a row holds only words. If it is a header, its names are not used: {some(added, 4)}")
+            return None
     left_out = f". The first one lacks {some(added)}, so that is left out" if added else ""
     assume(f"line {line} is another header, and the rows below it are read by its names{left_out}")
     return header
+
+
+def _as_first_spelt(cell: str, names: list[str]) -> str:
+    """One of two headers may have a comment's mark, or units, that the other lacks."""
+    own = key(cell).removeprefix("#").strip() or key(cell)
+    alike = (name for name in names if own == UNIT.sub("", name) or name == UNIT.sub("", own))
+    return own if own in names else next(alike, own)
 
 
 def _is_no_data(table: Rows, row: list[str], labels_first: bool) -> bool:

@@ -18,6 +18,7 @@ ROWS_FOR_A_LABEL = 5
 SENSOR_NAMES = (
     rf"{SENDER_NAMES}|(sensor|station|entity|field|quantity|variable|parameter|metric|topic|file)(id|name)?"
 )
+UNIT_NAMES = "units?|unitofmeasure(ment)?|uom|einheit"
 # These go round in turn by themselves.
 CALENDAR_NAMES = r".*(day|dow|week|month|season|hour|min(ute)?|sec(ond)?|time|date).*"
 FEWEST_STEPS = 20
@@ -26,7 +27,8 @@ FEWEST_STEPS = 20
 def may_be_label(name: str, sample: Sequence[str]) -> bool:
     """Whether a column with this name and these first cells is worth reading, to look for a label."""
     words = not any(is_number(cell) for cell in sample)
-    return is_called(name, SENSOR_NAMES) or (words and 1 < len(set(sample)) <= len(sample) / ROWS_FOR_A_LABEL)
+    few_words = words and 1 < len(set(sample)) <= len(sample) / ROWS_FOR_A_LABEL
+    return few_words or is_called(name, f"{SENSOR_NAMES}|{UNIT_NAMES}")
 
 
 def is_label(column: Column) -> bool:

@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
+from sensched.checks import some
 from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.tables.vocabulary import is_called
 
@@ -18,44 +19,44 @@ APART = 2.0
 FEW = 0.1
 # Of a switch or a count, every level stands apart.
 FEWEST_LEVELS = 6
-MOST_WARNINGS = 5
-# A spike is so many times as high as nine in ten of its sensor's steps.
-SPIKE = 6
+# So many wild values are looked for in a sensor, and advised as marks of missing readings.
+MOST_WILD = 4
+# A spike is so many times as high as all but two of its sensor's other steps.
+SPIKE = 2.5
 # A total rises in this share of the steps in which it moves, and at least so often.
 RISING = 0.98
 FEWEST_STEPS = 20
-ANGLE_NAMES = r".*(dir(ection)?|heading|bearing|azimuth|angle|course|yaw|richtung)(deg.*)?|wd\d*|dd"
+ANGLE_NAMES = (
+    r".*(dir(ection)?|heading|bearing|azimuth|angle|course|yaw|richtung|vane)((deg|rad).*)?"
+    r"|.*w(ind)?dir.*|wd\d*|dd"
+)
+
+Circle = tuple[float, float]
+"""An angle's lowest value, and its full turn."""
 
 
-def without_sentinels(
-    readings: np.ndarray, sensors: np.ndarray, names: Sequence[str]
-) -> tuple[np.ndarray, list[str]]:
-    """The `readings` of these `sensors` with NaN in place of each sentinel, and the sentinels.
+def sentinels_in(series: list[np.ndarray]) -> list[list[float]]:
+    """For each of the `series`, the numbers that stand for a missing reading."""
+    by_digits = [_known_sentinels(own) for own in series]
+    apart = [_standing_apart(own[~np.isin(own, known)]) for own, known in zip(series, by_digits)]
+    # A negative number that stands apart in several series is a sentinel, whatever its digits.
+    counts = Counter(value for own in apart for value in own if value < 0)
+    return [known + [value for value in far if counts[value] > 1] for known, far in zip(by_digits, apart)]
 
-    Any other value that stands far apart from its sensor's others, or from its neighbours, gets a warning.
-    """
-    order = np.argsort(sensors, kind="stable")
-    columns = np.split(readings[order], np.searchsorted(sensors[order], np.arange(1, len(names))))
-    by_digits = [_known_sentinels(column) for column in columns]
-    apart = [_standing_apart(column[~np.isin(column, own)]) for column, own in zip(columns, by_digits)]
-    # A negative number that stands apart in several columns is a sentinel, whatever its digits.
-    in_columns = Counter(value for own in apart for value in own if value < 0)
-    by_habit = {value for value, count in in_columns.items() if count > 1}
 
-    found: set[float] = set()
-    for column, known, far in zip(columns, by_digits, apart):
-        own = [*known, *by_habit.intersection(far)]
-        column[np.isin(column, own)] = np.nan
-        found.update(own)
-    wild = [_wild(column[np.isfinite(column)], far) for column, far in zip(columns, apart)]
-    suspects = [(name, own[0]) for name, own in zip(names, wild) if own]
-    for name, value in suspects[:MOST_WARNINGS]:
-        text = f"{name} holds {value:.10g}, far from the values around it"
-        assume(text, Advice("if that marks a missing reading", missing=(float(value),)))
-
-    cleared = np.empty_like(readings)
-    cleared[order] = np.concatenate(columns)
-    return cleared, [f"{value:.10g}" for value in sorted(found)]
+def warn_of_wild_values(series: Mapping[str, np.ndarray], logs_changes: bool) -> None:
+    """Name the values that lie far from their sensor's others, or from their neighbours in time."""
+    wild = {name: values for name, own in series.items() if (values := _wild(own, logs_changes))}
+    if not wild:
+        return
+    found = [f"{name} holds {' and '.join(f'{one:.10g}' for one in own[:2])}" for name, own in wild.items()]
+    marks = sorted({value for own in wild.values() for value in own})
+    real = [name for name, own in series.items() if set(marks).intersection(own) - set(wild.get(name, ()))]
+    when = "if that marks a missing reading"
+    if real:
+        when += f". It applies to all sensors, so {some(real, 5)} would lose real readings"
+    advice = [Advice(when, missing=tuple(marks))] if len(marks) <= MOST_WILD else []
+    assume(f"some values lie far from those around them ({some(found, 5)})", *advice)
 
 
 def keeps_rising(values: np.ndarray, is_timed: bool) -> bool:
@@ -67,56 +68,62 @@ def keeps_rising(values: np.ndarray, is_timed: bool) -> bool:
     return bool(np.mean(moves > 0) >= RISING or (not is_timed and np.mean(steps < 0) >= RISING))
 
 
-def lowest_angle(name: str, readings: np.ndarray) -> float | None:
-    """0 or -180 for an angle in degrees that wraps round, which gets a warning. Otherwise None."""
-    lowest = -180.0 if (readings < 0).any() else 0.0
-    turned = readings - lowest
+def circle_of(names: list[str], readings: np.ndarray) -> Circle | None:
+    """None unless the `readings`, which go by these `names`, are an angle that wraps round."""
+    is_named = any(is_called(name, ANGLE_NAMES) for name in names)
+    in_radians = is_named and (np.abs(readings) < 6.3).all() and (readings % 1).any()
+    turn = 2 * np.pi if in_radians else 360.0
+    lowest = -turn / 2 if (readings < 0).any() else 0.0
+    turned = (readings - lowest) / turn
     steps = np.abs(np.diff(turned))
-    if not (steps > 270).any() or turned.min() < 0 or turned.max() > 360:
+    if not (steps > 0.5).any() or turned.min() < -0.001 or turned.max() > 1.001:
         return None
     # A switch also jumps from end to end, but has few values near either.
-    near_ends = min(len(np.unique(turned[end])) for end in (turned < 45, turned > 315))
-    wraps = near_ends >= 2 * FEWEST_LEVELS and (steps > 270).sum() > ((steps > 90) & (steps <= 270)).sum()
-    if not wraps and not is_called(name, ANGLE_NAMES):
-        return None
-    assume(
-        f"{name} seems to be an angle. Within a slot it is averaged round the circle, but the model "
-        "takes each wrap for a jump of 360: give it the sine and the cosine, or leave it out"
-    )
-    return lowest
+    near_ends = min(len(np.unique(turned[end])) for end in (turned < 1 / 8, turned > 7 / 8))
+    wraps = near_ends >= 2 * FEWEST_LEVELS and (steps > 0.75).sum() > ((steps > 0.25) & (steps <= 0.75)).sum()
+    # A vane has 16 or 36 points, and has shown over half of them.
+    levels = np.unique(readings)
+    is_vane = any(len(levels) > 180 / step and not (levels % step).any() for step in (10, 22.5))
+    return (lowest, turn) if is_named or wraps or (is_vane and steps.max() > 0.75) else None
 
 
-def logs_changes(by_sensor: list[np.ndarray]) -> bool:
-    """Whether the readings hardly ever repeat, though they often move by their smallest step."""
-    repeats = smallest = 0
-    for readings in by_sensor:
-        steps = np.abs(np.diff(readings))
+def logs_changes(series: list[tuple[np.ndarray, np.ndarray]]) -> bool:
+    """Whether `series` of times and readings are uneven and hardly repeat, though by chance they would."""
+    repeats = expected = 0.0
+    for times, readings in series:
+        steps, pauses = np.abs(np.diff(readings)), np.diff(times)
         repeats += int(np.sum(steps == 0))
-        moves = steps[steps > 0]
-        smallest += int(np.sum(moves < 1.01 * moves.min(initial=np.inf)))
-    return smallest >= FEWEST_STEPS + len(by_sensor) and 10 * repeats < smallest
+        if steps.any() and np.mean(pauses > 1.5 * np.median(pauses)) > FEW:
+            # A slow sensor would stand still about as often as it takes its smallest step.
+            smallest = np.sum((steps > 0) & (steps < 1.01 * steps[steps > 0].min())) - 1
+            counts = np.unique(readings, return_counts=True)[1]
+            expected += max(float(smallest), np.sum(counts * (counts - 1)) / len(readings))
+    return expected >= FEWEST_STEPS and 10 * repeats < expected
 
 
-def _wild(readings: np.ndarray, apart: list[float]) -> list[float]:
-    """The values that stand `apart`, or else those of lone spikes that seem to be faults."""
-    # A machine that is often off reads zero.
-    own = [one for one in apart if 0 < np.mean(readings == one) < (1 if one else FEW)]
-    if own or len(np.unique(readings)) < FEWEST_LEVELS:
-        return own
-    steps = np.diff(readings)
-    up, down = steps[:-1], -steps[1:]
-    usual = np.quantile(np.abs(steps[steps != 0]), 0.9)
-    # After a lone spike, the readings go on as if it had not been.
-    is_spike = (np.abs(up - down) <= 2 * usual) & (np.abs(up) > SPIKE * usual)
-    values, counts = np.unique(readings[1:-1][is_spike], return_counts=True)
-    others = readings[~np.isin(readings, values)]
-    # Real bursts have many sizes, which occur elsewhere too. A fault repeats itself, or lies far out.
-    is_far = np.abs(values - (others.min() + others.max()) / 2) > np.ptp(others)
-    repeats = [
-        count > 1 and 2 * count > max(counts.sum(), (readings == one).sum())
-        for one, count in zip(values, counts)
-    ]
-    return values[is_far | np.array(repeats, bool)].tolist()
+def _wild(readings: np.ndarray, logs_changes: bool) -> list[float]:
+    """The values that stand apart from all others, or that are reached and left only by a leap."""
+    runs = readings[np.diff(readings, prepend=np.nan) != 0]
+    # A machine or a rain gauge often rests at zero, and leaps from there. A log of changes hides how long.
+    if np.sum(runs == 0) > 1 and (logs_changes or np.mean(readings == 0) >= FEW):
+        return [value for value in _standing_apart(readings) if value]
+    return _standing_apart(readings) or _spikes(runs)
+
+
+def _spikes(runs: np.ndarray) -> list[float]:
+    """`runs` has one value for each run of equal readings. Real bursts have many sizes, but faults do not."""
+    if len(runs) < FEWEST_STEPS:
+        return []
+    steps = np.abs(np.diff(runs))
+    leaps = np.minimum(np.append(steps[0], steps), np.append(steps, steps[-1]))
+    places = np.unique(runs, return_inverse=True)[1]
+    heights = np.bincount(places, leaps) / np.bincount(places)
+    for height in np.sort(heights)[-MOST_WILD:]:
+        is_spike = heights[places] >= height
+        others = steps[~is_spike[1:] & ~is_spike[:-1]]
+        if len(others) > len(steps) / 2 and np.sum(SPIKE * others >= height) <= 2:
+            return np.unique(runs[is_spike]).tolist()
+    return []
 
 
 def _known_sentinels(column: np.ndarray) -> list[float]:
@@ -124,32 +131,24 @@ def _known_sentinels(column: np.ndarray) -> list[float]:
     levels = np.unique(present[np.abs(present) >= 99]).tolist()
     suspects = [value for value in levels if SENTINEL.fullmatch(f"{value:.10g}")]
     others = present[~np.isin(present, suspects)]
-    return [value for value in suspects if _count_neighbours(value, others) < NEIGHBOURS]
-
-
-def _count_neighbours(value: float, others: np.ndarray) -> int:
-    """Those near `value`, and those on its side that faces away from the middle of the `others`."""
-    if not others.size:
-        return 0
-    beyond = others > value if value > np.median(others) else others < value
-    return int(np.count_nonzero(beyond | (np.abs(others - value) < NEAR * abs(value))))
+    if not suspects or not others.size:
+        return suspects
+    # Its neighbours lie near it, or on its side that faces away from the middle.
+    outward = np.sign(suspects - np.median(others))
+    neighbours = [(side * (others - one) > -NEAR * abs(one)).sum() for one, side in zip(suspects, outward)]
+    return [value for value, count in zip(suspects, neighbours) if count < NEIGHBOURS]
 
 
 def _standing_apart(column: np.ndarray) -> list[float]:
     """The values beyond a wide gap, at either end."""
-    present = column[np.isfinite(column)]
-    levels = np.unique(present)
+    levels = np.unique(column[np.isfinite(column)])
     if len(levels) < FEWEST_LEVELS:
         return []
     # The body leaves out the few levels at each end, however often they occur.
     edge = max(int(FEW * len(levels)), 1)
     gaps = np.diff(levels)
-    apart = []
     low = int(gaps[:edge].argmax())
     high = len(gaps) - edge + int(gaps[-edge:].argmax())
     wide = APART * (levels[high] - levels[low + 1])
-    if gaps[low] > wide:
-        apart += levels[: low + 1].tolist()
-    if gaps[high] > wide:
-        apart += levels[high + 1 :].tolist()
-    return apart
+    below = levels[: low + 1].tolist() if gaps[low] > wide else []
+    return below + (levels[high + 1 :].tolist() if gaps[high] > wide else [])

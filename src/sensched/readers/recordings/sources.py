@@ -1,24 +1,30 @@
 """Where readings come from: a file, several files, or a pandas DataFrame. Each gives its `Columns`."""
 
 import glob
+import itertools
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from sensched.checks import InputError, listed, some
-from sensched.readers.recordings.choices import Choices
+from sensched.readers.audit.ledger import FILLER
+from sensched.readers.audit.reader_warnings import assume
+from sensched.readers.recordings.choices import OWN_WAY, Choices
 from sensched.readers.recordings.clocks import may_tell_time
-from sensched.readers.recordings.columns import Columns, joined, read_columns
+from sensched.readers.recordings.columns import Columns, joined, natural_order, read_columns
 from sensched.readers.recordings.mixed_series import may_be_label
 from sensched.readers.tables.delimited import Table
 from sensched.readers.tables.json_rows import is_json, record_rows
-from sensched.readers.tables.rows import Rows
+from sensched.readers.tables.rows import SAMPLE_LINES, Rows
 from sensched.readers.tables.workbooks import is_workbook, sheet_lines
 from sensched.readers.text import open_text, peek, reading
 
 START_BYTES = 2**16
+# What a file seems to be, by its start.
+SHAPES = {"<": "XML or HTML", r"[\[{]\s*[\[{\"]": "JSON", r"BZh\d|.?7zXZ": "a compressed file"}
 
 
 def resolved(source: Any) -> Any:
@@ -30,7 +36,8 @@ def resolved(source: Any) -> Any:
         if not isinstance(one, str | os.PathLike):
             raise InputError(f"a recording is a file, a list of files or a DataFrame, not {one!r:.60}")
         path = os.path.expanduser(one)
-        files += [one] if os.path.exists(path) else sorted(glob.glob(path, recursive=True)) or [one]
+        matches = [] if os.path.exists(path) else glob.glob(path, recursive=True)
+        files += sorted(matches, key=natural_order) or [one]
     if not files:
         raise InputError("system.path names no file")
     return list(dict.fromkeys(files))
@@ -44,15 +51,14 @@ def name_of(source: Any) -> str:
 def columns_of(source: Any, choices: Choices) -> Columns:
     """Those of a file, or of a `resolved` source."""
     if isinstance(source, Path):
-        with _open_table(source, choices) as table:
-            return read_columns(table, choices, _may_matter)
+        return _file_columns(source, choices)
     if not isinstance(source, list):
         return read_columns(_frame_rows(source), choices, _may_matter)
-    parts = {}
-    for path, label in zip(source, _labels(source)):
+    parts = []
+    for path in source:
         with reading(path) as file:
-            parts[label] = columns_of(file, choices)
-    return joined(parts)
+            parts.append(_file_columns(file, choices))
+    return joined(parts, _labels(source))
 
 
 def _may_matter(name: str, sample: list[str]) -> bool:
@@ -65,32 +71,62 @@ def _labels(paths: Sequence[Any]) -> list[str]:
     return stems if len(set(stems)) == len(stems) else [str(path) for path in paths]
 
 
-@contextmanager
-def _open_table(path: Path, choices: Choices) -> Iterator[Rows]:
-    expected = choices.expected_names
+def _file_columns(path: Path, choices: Choices) -> Columns:
     if is_workbook(path):
-        yield Table(sheet_lines(path, choices.sheet, "system.sheet"), expected)
-        return
+        return _text_columns(sheet_lines(path, choices.sheet, "system.sheet"), "", choices)
     if choices.sheet is not None:
         raise InputError("system.sheet is for a workbook, and this is none")
     start = peek(path, START_BYTES)
     if is_json(start):
-        yield record_rows(path, start, expected)
-        return
+        with _naming_the_shape(start):
+            table = record_rows(path, start, choices.expected_names)
+        return read_columns(table, choices, _may_matter)
     with open_text(path) as lines:
-        yield Table(lines, expected)
+        return _text_columns(lines, start, choices)
+
+
+def _text_columns(text: Iterable[str], start: str, choices: Choices) -> Columns:
+    """A wider table may follow a short one, which then passes for its title. They are joined."""
+    lines = iter(text)
+    head = list(itertools.islice(lines, SAMPLE_LINES))
+    with _naming_the_shape(start or "".join(head)):
+        table = Table(itertools.chain(head, lines), choices.expected_names)
+    above = head[: table.ledger.rows]
+    columns = read_columns(table, choices, _may_matter)
+    with suppress(InputError):
+        if sum(name in table.names for name in Table(above).names if name and not name.isdigit()) > 1:
+            earlier = _text_columns(above, start, choices)
+            table.ledger.rows -= len(above) - 1
+            table.ledger.skip(FILLER, 1 - len(above))
+            assume(f"line {len(above) + 1} is another header, and the rows below it are read by its names")
+            return joined([earlier, columns])
+    if (count := sum(line[:1].isdigit() for line in above)) > 2:
+        assume(f"{count} line(s) above the header begin with a number, and are left out")
+    return columns
+
+
+@contextmanager
+def _naming_the_shape(start: str) -> Iterator[None]:
+    """Where no table is found, say what the file with this `start` seems to be, and how to go round us."""
+    try:
+        yield
+    except InputError as error:
+        known = (shape for mark, shape in SHAPES.items() if re.match(mark, start.lstrip()))
+        shape = next(known, f"text that begins with {start[:40]!r}")
+        # The other causes speak of packet logs.
+        cause = error if re.match(r"line \d|record \d|too large", str(error)) else "no readings were found"
+        raise InputError(f"{cause}. It seems to be {shape}; for a shape of your own, {OWN_WAY}") from None
 
 
 def _frame_rows(frame: Any) -> Rows:
     """As text, so that it meets the rules that a file does. An index that counts the rows is left out."""
-    only_counts = frame.index.dtype.kind in "iu" and frame.index.name is None
+    only_counts = frame.index.dtype.kind in "iu" and frame.index.name is None and frame.index.max() < 10**7
     frame = frame.reset_index(drop=only_counts, allow_duplicates=True)
     names = [" ".join(map(str, listed(name))).strip() for name in frame.columns]
     columns = [frame.iloc[:, place] for place in range(len(names))]
     columns = [column.dt.total_seconds() if column.dtype.kind == "m" else column for column in columns]
-    texts = [
-        (1 * column if column.dtype == bool else column).astype("string").fillna("") for column in columns
-    ]
+    columns = [column.astype("Int8") if column.dtype.kind == "b" else column for column in columns]
+    texts = [column.astype("string").fillna("") for column in columns]
     table = Rows("a DataFrame", names, enumerate(map(list, zip(*map(list, texts))), 1))
     table.sparse = True
     return table
