@@ -47,6 +47,7 @@ $(BIN)/python:
 	touch $@ .venv/.run
 
 .venv/.docs: pyproject.toml constraints.txt | $(BIN)/python
+	$(MENTION_CPU_TORCH)
 	$(BIN)/python $(INSTALL) --editable '.[docs]'
 	touch $@ .venv/.run
 

@@ -63,7 +63,6 @@ plugins:
         python:
           paths: [src]
           options:
-            extensions: [scripts/docs_site.py]
             docstring_options: {warn_unknown_params: false, warn_missing_types: false, returns_multiple_items: false, returns_named_value: false}
             docstring_section_style: list
             filters: ["!^_"]

@@ -72,7 +72,7 @@ def draw_all() -> None:
     sensched.load_run("outputs/default").table.plot(PICTURES / "costs.png")
     policies = {"agent": "outputs/first", "index": "index", "optimum": "optimal"}
     sensched.plot_policy("set_04", policies, path=PICTURES / "policies.png")
-    screenshot(Path("outputs/replay/report/report.html").absolute().as_uri(), "report.png", 820, 1110)
+    screenshot(Path("outputs/replay/report/report.html").absolute().as_uri(), "report.png", 820, 1330)
     with tensorboard("outputs/replay") as address:
         screenshot(
             f"{address}/#scalars&tagFilter=average_cost&_smoothingWeight=0", "tensorboard.png", 1150, 660

@@ -12,7 +12,6 @@ import posixpath
 import re
 from pathlib import Path
 
-import griffe
 import yaml
 from latex2mathml.converter import convert
 from mkdocs.structure.files import File
@@ -134,14 +133,6 @@ def link_public_names(markdown):
         return f"[{match[0]}][{targets[match[1]]}]" if match[1] in targets else match[0]
 
     return re.sub(rf"{FENCE}|(?m:^#.*)|\[[^\]`]*(?:`[^`]*`[^\]`]*)*\]\(|`([^`\n]+)`", linked, markdown)
-
-
-class Examples(griffe.Extension):
-    """Griffe takes only a section called `Examples` for code."""
-
-    def on_instance(self, obj, **_):
-        if obj.docstring:
-            obj.docstring.value = obj.docstring.value.replace("\nExample:\n", "\nExamples:\n")
 
 
 def settings():

@@ -299,3 +299,8 @@ def test_the_released_module_in_a_trainer_of_ones_own():
     resumed = fitted(2, "last.ckpt")
     assert [row["loss"] for row in resumed.history] == [row["loss"] for row in unbroken.history]
     assert resumed.validation == [{"episode": episode, "average_cost": 5.0} for episode in (1, 2)]
+
+
+def test_a_copy_of_the_third_releases_settings(third):
+    main(["evaluate", "--config-path", str(third / "conf"), "evaluation.slots=320", "hydra.run.dir=run"])
+    assert Path("run/results.json").exists()

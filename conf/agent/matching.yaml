@@ -24,8 +24,8 @@ epsilon_decay: 1.0
 learning_rate: 1.0e-2
 learning_rate_decay: 0.015
 precision: float32
-correction_slots: 4.0 # the network scales as much of a computed delivery value as so many slots cost; 0 leaves it as computed
-index_wait: 30.0 # a sensor that waits so many slots decides half by the Whittle index, and so does a large crowd; null never
+correction_slots: 4.0 # limits the learned correction of a delivery value (n_c in docs/methods.md); 0 turns it off
+index_wait: 30.0 # the wait at which the Whittle index gets half the weight (n_w in docs/methods.md); null gives it none
 sounding_slots: 2000 # training first tries the links for so many slots, whatever the price, unless every slot shows them all
 across_gaps: true # learn the bursts of a link from outcomes that lie any number of slots apart
 credit_prices: true # under a budget, compute a price for each level of credit; false lets a controller set it

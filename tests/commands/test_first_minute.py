@@ -125,6 +125,10 @@ def test_uncalled_sensors_matter_only_on_a_real_network(settings, warns, capsys)
 def test_the_same_holds_in_python(caplog):
     sensched.compare("set_04", baselines="index", slots=3200, warmup=10)
     assert "never calls" not in caplog.text
+    shipped = sensched.load_scenario("set_04")
+    own = sensched.Scenario(shipped.processes, shipped.channels)
+    sensched.compare(own, baselines="index", slots=3200, warmup=10)
+    assert "never calls" in caplog.text
 
 
 @pytest.mark.skipif(not shutil.which("make") or sys.platform != "linux", reason="needs make on Linux")

@@ -100,7 +100,47 @@ def test_draws_are_summed_up_and_are_never_an_axis():
     row = next(row for row in ratio_records(study) if row["policy"] == "index")
     expected = stats.ttest_1samp(np.log(index / bounds)[0], 0).confidence_interval()
     assert (row["high"], row["draws"]) == (pytest.approx(math.exp(expected.high)), 3)
-    assert "scenario_seed" not in str(ratios_table(study).rows) + str(gaps(study).legends[0].get_texts())
+    legend = [text.get_text() for text in gaps(study).legends[0].get_texts()]
+    cases = list(dict.fromkeys(row[0] for row in ratios_table(study).rows))
+    assert legend == cases == ["system.sensors=4", "system.sensors=5"]
+
+    # A draw that lacks one policy is left out for all, or they would be compared on other problems.
+    run = Run(STUDY / "scenario_seed=0,system.sensors=4")
+    lacking = run.read(RESULTS)
+    del lacking["policies"]["round_robin"]
+    run.write(RESULTS, lacking)
+    table = ratios_table(load_study(STUDY))
+    assert [row[-1] for row in table.rows] == ["2", "2", "3", "3"] and "1 of the 6" in table.notes[-1]
+
+
+def test_a_policy_that_diverges_in_one_draw_has_no_finite_ratio_even_alone():
+    main([*QUICK, "baseline=round_robin", "scenario_seed=0,2"])
+    assert ratios_table(load_study(STUDY)).rows == [["round_robin", "∞", "∞ in 1", "2"]]
+
+
+def test_a_large_ratio_carries_the_error_of_its_reference():
+    trained_run(0, True, agent=160.0)
+    [row] = ratio_records(load_study(STUDY).named({}, "index"))
+    assert row["high"] == pytest.approx(160 / 15.5, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("flag", "cells"), [("diverges", ["∞", "worse"]), ("drifts", ["+2 drifts", "unclear"])]
+)
+def test_a_mean_that_says_nothing_gives_no_finite_verdict(flag, cells):
+    ablation([17.0, 17.1], [19.0, 19.1])
+    run = Run(STUDY / "False0")
+    results = run.read(RESULTS)
+    results["policies"]["agent"][flag] = True
+    run.write(RESULTS, results)
+    [row] = differences_table(load_study(STUDY)).rows
+    assert [row[2], row[4]] == cells
+
+
+def test_a_sensor_that_is_never_heard_has_infinite_ages():
+    scenario = sensched.Scenario(3 * [sensched.Age()], sensched.GilbertElliott.bernoulli(1.0))
+    score = sensched.compare(scenario, baselines={"periodic": {"table": [0, 1]}}, slots=320)["periodic"]
+    assert (score["mean_ages"], score["peak_ages"]) == ([1.5, 1.5, math.inf], [2, 2, math.inf])
 
 
 def test_a_list_of_one_number_lies_on_a_numeric_axis():

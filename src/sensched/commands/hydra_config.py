@@ -33,7 +33,9 @@ OPTIONAL_GROUPS = ("baseline", "callbacks", "extension")
 
 def run_config(composed: DictConfig, overrides: dict[str, str]) -> RunConfig:
     """`overrides` are the settings that were typed, by their dotted names."""
+    # A copy of an earlier conf/ lacks the groups of later commands.
     settings = _resolved(composed)
+    settings |= {group: default(group) for group in OF_ONE_COMMAND if group not in settings}
     for group in NEEDED_GROUPS:
         if not isinstance(settings.get(group), dict):
             raise InputError(f"the group {group} must not be removed or replaced by a single value")

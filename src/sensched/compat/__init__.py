@@ -22,7 +22,7 @@ def old(name: str) -> Any:
 class OldMember:
     """In a live class, stands for an old method. `kind` may be `property` or `classmethod`.
 
-    Example:
+    Examples:
         read = OldMember("old_readers.survey_from_file", classmethod)
     """
 

@@ -87,7 +87,7 @@ class RemoteEstimator:
         commands: what to apply to each control loop in this slot.
         covariances: the error covariance of each process that sends measurements, by its number.
 
-    Example:
+    Examples:
         >>> process = Process(A=1.05, C=1, W=1, V=1, sends="measurements")
         >>> RemoteEstimator([process]).update({0: 10})[0].round(2).tolist()
         [10.0]

@@ -20,7 +20,7 @@ class Action:
         calls: (R, M), the sensor on each channel.
         choices: (R, M) for each of the extension's `choices`, by name. One that is left out is 0.
 
-    Example:
+    Examples:
         >>> Action([[1]], power=[[2]]).choices["power"].tolist()
         [[2]]
     """

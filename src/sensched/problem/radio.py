@@ -62,7 +62,7 @@ class Radio:
         max_silence: every sensor is called at least once in so many slots. A limit is refused if the
             channels cannot meet it, or if its calls could overdraw a budget.
 
-    Example:
+    Examples:
         >>> Radio(price=2).idles
         True
     """

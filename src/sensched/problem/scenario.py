@@ -42,7 +42,7 @@ class Scenario:
         knowledge: the part of the problem that a policy is given.
         name: what tables and results call it; see `named`.
 
-    Example:
+    Examples:
         >>> from sensched import GilbertElliott, Process
         >>> Scenario([Process(1.1, 1, 1, 1), lambda age: age**2], GilbertElliott(0.1, 0.8)).knowledge.sensors
         2

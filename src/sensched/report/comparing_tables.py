@@ -4,15 +4,17 @@ import math
 from typing import Any
 
 from sensched.report.differences import Difference, paired_difference
-from sensched.report.draws import Interval, Point, grouped_draws, has_draws, reference_name
+from sensched.report.draws import Draws, Point, grouped_draws, has_draws, has_ratios, reference_name
 from sensched.report.formats import Table, figure, interval
 from sensched.report.labels import describe
-from sensched.report.score_text import remark_on
+from sensched.report.scales import Interval
+from sensched.report.score_text import INFINITE, remark_on
 from sensched.report.study import Case, Series, Study
 
 RATIO_NOTE = (
     "Each ratio is the geometric mean over the draws of the scenario, and the range is that of the draws. "
-    "The interval is Student's, for the mean over all possible draws. With few draws it is wide."
+    "The interval is Student's, for the mean over all possible draws. With few draws it is wide. "
+    "It ends where a cost would fall below the lower bound."
 )
 ROUGH_NOTE = "* rests on rare bursts, or had not settled, in at least one draw."
 DIFFERENCE_NOTE = (
@@ -23,16 +25,18 @@ DIFFERENCE_NOTE = (
 
 def ratios_table(study: Study) -> Table | None:
     """None unless there are several draws, or a policy was chosen as the reference."""
-    points = _points(study)
-    if not points or (not has_draws(study) and study.reference is None):
+    grouped = grouped_draws(study) if has_ratios(study) else []
+    ranked = _ranked(grouped, study)
+    if not ranked:
         return None
-    rows = [[describe(point.problem), point.label, *_ratio_cells(point)] for point in points]
+    rows = [[describe(point.problem), point.label, *_ratio_cells(point, ratio)] for point, ratio in ranked]
     notes = [RATIO_NOTE] if has_draws(study) else []
-    if any(map(_is_rough, points)):
+    if any(_is_rough(point) for point, _ in ranked):
         notes.append(ROUGH_NOTE)
-    used = sum(max(len(point.ratios) for point in draws.points) for draws in grouped_draws(study))
+    used = sum(max((len(point.ratios) for point in draws.points), default=0) for draws in grouped)
     if left_out := len(study.cases) - used:
-        notes.append(f"Left out, for want of a finite reference: {left_out} of {len(study.cases)} cases.")
+        reason = "the reference has no finite cost there, or not every policy was scored"
+        notes.append(f"{left_out} of the {len(study.cases)} cases are left out: {reason}.")
     header = ["case", "policy", "ratio", "95% interval", "range", "draws"]
     title = f"Ratio of the cost to {reference_name(study)}"
     return Table(title, header, rows, notes, labels=2).without_empty_columns()
@@ -42,30 +46,33 @@ def ratio_records(study: Study) -> list[dict[str, Any]]:
     """The rows of ratios.csv."""
     return [
         {**dict(point.problem), "policy": point.label, "relative_to": reference_name(study)}
-        | dict(zip(("ratio", "low", "high"), point.ratio or ()), draws=len(point.ratios))
-        for point in _points(study)
+        | {"ratio": ratio.value, "low": ratio.low, "high": ratio.high, "draws": len(point.ratios)}
+        for point, ratio in _ranked(grouped_draws(study), study)
     ]
 
 
-def _points(study: Study) -> list[Point]:
-    """The best of each kind of problem comes first."""
-    by_problem = [[point for point in draws.points if point.ratio] for draws in grouped_draws(study)]
-    ranked = [sorted(points, key=lambda point: point.ratio or ()) for points in by_problem]
-    return [point for points in ranked for point in points if point.label != study.reference]
+def _ranked(grouped: list[Draws], study: Study) -> list[tuple[Point, Interval]]:
+    """Each point with its ratio. The best of each kind of problem comes first."""
+    ranked = []
+    for draws in grouped:
+        own = [(point, point.ratio) for point in draws.points if point.ratio]
+        ranked += sorted(own, key=lambda pair: pair[1].value)
+    return [(point, ratio) for point, ratio in ranked if point.label != study.reference]
 
 
-def _ratio_cells(point: Point) -> list[str]:
-    ratio = point.ratio or Interval.around(math.inf)
-    if infinite := sum(math.isinf(one.value) for one in point.ratios):
-        return ["∞", "", f"∞ in {infinite}" if len(point.ratios) > 1 else "", str(len(point.ratios))]
+def _ratio_cells(point: Point, ratio: Interval) -> list[str]:
     values = [one.value for one in point.ratios]
+    if infinite := values.count(math.inf):
+        return [INFINITE, "", f"{INFINITE} in {infinite}" if len(values) > 1 else "", str(len(values))]
     spans = [_span(ratio.low, ratio.high), _span(min(values), max(values))]
-    return [figure(ratio.value, 4) + "*" * _is_rough(point), *spans, str(len(values))]
+    return [figure(ratio.value) + "*" * _is_rough(point), *spans, str(len(values))]
 
 
 def _span(low: float, high: float) -> str:
-    ends = ["∞" if math.isinf(end) else figure(end, 3) for end in (max(low, 0), high)]
-    return " to ".join(ends) if low != high else ""
+    if low == high:
+        return ""
+    digits = 3 if high - low > 0.1 * low else 5
+    return " to ".join(INFINITE if math.isinf(end) else figure(end, digits) for end in (max(low, 0), high))
 
 
 def _is_rough(point: Point) -> bool:
@@ -79,7 +86,8 @@ def differences_table(study: Study) -> Table | None:
         reference = _reference(case, study)
         for agent in sorted(case.agents, key=lambda series: series.cost):
             if reference and (paired := paired_difference(agent, reference)).seeds > 1:
-                rows.append([case.label, agent.label, reference.label, *_difference_cells(paired)])
+                size, verdict = _judged(agent, reference, paired)
+                rows.append([case.label, agent.label, reference.label, size, str(paired.seeds), verdict])
     header = ["case", "policy", "minus", "difference", "seeds", "verdict"]
     table = Table("Paired differences, with 95% intervals", header, rows, [DIFFERENCE_NOTE], labels=3)
     return table.without_empty_columns() if rows else None
@@ -91,8 +99,12 @@ def _reference(case: Case, study: Study) -> Series | None:
     return reference if reference and reference.cost < math.inf else None
 
 
-def _difference_cells(paired: Difference) -> list[str]:
+def _judged(agent: Series, reference: Series, paired: Difference) -> tuple[str, str]:
+    """The difference as text, and the verdict. The mean of a cost that drifts proves nothing."""
+    if math.isinf(agent.cost):
+        return INFINITE, "worse"
+    if agent.mean.drifts or reference.mean.drifts:
+        return f"{paired.value:+.3g} drifts", "unclear"
     verdict = "worse" if paired.value > 0 else "better"
-    is_clear = abs(paired.value) > paired.half_width or math.isinf(paired.value)
-    size = interval(paired.value, paired.half_width, "+")
-    return [size, str(paired.seeds), verdict if is_clear else "unclear"]
+    is_clear = abs(paired.value) > paired.half_width
+    return interval(paired.value, paired.half_width, "+"), verdict if is_clear else "unclear"

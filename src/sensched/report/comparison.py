@@ -1,11 +1,12 @@
 """The table that compares the policies of one run."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from sensched import compat
 from sensched.analysis.scoring.results import AGENT, OPTIMAL, Results, Score, gap
-from sensched.report.differences import difference
+from sensched.report.differences import difference, within_run
 from sensched.report.formats import Table, figure, interval, percent
 from sensched.report.provenance import provenance
 from sensched.report.score_text import (
@@ -30,7 +31,6 @@ BOUND_NAMES = {
     "history": "recent outcomes",
 }
 OVER_FLOOR = "over floor"
-OVER_BOUND = "over lower bound"
 SHORT_MEASURED_NOTE = "The cost sums the sensors' squared errors, each over its variance in training."
 # Where the best policy is within this share of the bound, it matters little whether the bound is loose.
 SMALL_GAP = 0.05
@@ -92,29 +92,22 @@ def _is_infinite(score: Score) -> bool:
 
 
 def _is_clearly_ahead(results: Results, best: str, second: str) -> bool:
-    """Whether the lead is beyond sampling error. Only a difference from the reference policy is paired."""
-    leader = results.policies[best].best_known()
-    follower = results.policies[second].best_known()
-    if _is_infinite(follower):
-        return True
-    if results.paired_with == best:
-        lead, half_width, _ = difference(follower, leader)
-    elif results.paired_with == second:
-        lead, half_width, _ = difference(leader, follower)
-    else:
-        lead = follower.average_cost - leader.average_cost
-        half_width = leader.half_width + follower.half_width
-    return abs(lead) > half_width
+    lead, half_width, _ = within_run(results, second, best)
+    return _is_infinite(results.policies[second]) or abs(lead) > half_width
 
 
 def _header(results: Results) -> list[str]:
-    cost = "measured cost" if results.is_measured else "average cost"
+    return ["policy", *score_header([results]), f"cost minus {results.paired_with}'s"]
+
+
+def score_header(runs: Sequence[Results]) -> list[str]:
+    """The headings of a policy's scores, in one run's table and in a report's."""
+    cost = "measured cost" if all(run.is_measured for run in runs) else "average cost"
     error, energy, sends = ENERGY_HEADER
     # An extension may hold back the packet of a sensor that is called.
-    traffic = "calls" if results.extension else sends
+    traffic = "calls" if any(run.extension for run in runs) else sends
     parts = [f"{error} part", f"{energy} part", f"{traffic} per slot"]
-    margins = [OVER_FLOOR, OVER_BOUND, f"cost minus {results.paired_with}'s"]
-    return ["policy", cost, "cost that the model expects", *parts, *margins]
+    return [cost, "cost that the model expects", *parts, OVER_FLOOR, "over lower bound"]
 
 
 def policy_label(name: str, agent_name: str | None) -> str:

@@ -15,10 +15,9 @@ from matplotlib.transforms import Transform
 
 from sensched import compat
 from sensched.analysis.scoring.results import Results
-from sensched.report.draws import Interval
 from sensched.report.history import History, Points, training_costs, validation_costs
 from sensched.report.levels import Levels, draw_levels
-from sensched.report.scales import Curves, dodged, scale
+from sensched.report.scales import CurvePlotter, Interval, dodged, scale
 from sensched.report.style import (
     COLUMN,
     EXCESS_SHOWN,
@@ -102,10 +101,10 @@ def draw_learning(axes: Axes, curves: Sequence[Curve], levels: Levels, with_cost
     lowest, top = _later_range(lines, levels, has_rivals=len(curves) > 1)
     highest = max(top, *(float(costs.max()) for costs in lines))
     scale(axes.yaxis, lowest, highest if highest - lowest <= LONGEST_START * (top - lowest) else top)
-    drawing = Curves(axes)
+    plotter = CurvePlotter(axes)
     for position, curve in enumerate(curves):
         place = dodged(axes, position, len(curves)) if len(curve.training) > 1 else axes.transData
-        _draw_curve(drawing, curve, place, is_alone=len(curves) == 1)
+        _draw_curve(plotter, curve, place, is_alone=len(curves) == 1)
     # Lines that are moved sideways do not count toward the limits.
     episodes = max(curve.training.shape[1] for curve in curves)
     axes.set_xlim(-0.04 * episodes, 1.04 * episodes)
@@ -123,15 +122,15 @@ def line_kinds(curves: Sequence[Curve]) -> list[Line2D]:
     return [training, Line2D([], [], color="0.3", label="validation", **VALIDATION_STYLE)]
 
 
-def _draw_curve(drawing: Curves, curve: Curve, place: Transform, is_alone: bool) -> None:
+def _draw_curve(plotter: CurvePlotter, curve: Curve, place: Transform, is_alone: bool) -> None:
     """Beside other agents, the noisy cost in training shows only for want of a validation."""
     episodes = np.arange(1, curve.training.shape[1] + 1)
     if is_alone and curve.is_validated:
-        drawing.line(episodes, np.median(curve.training, 0), color=curve.colour, **TRAINING_STYLE)
+        plotter.line(episodes, np.median(curve.training, 0), color=curve.colour, **TRAINING_STYLE)
     points = curve.validation if curve.is_validated else Points(episodes, curve.training)
     ranges = [Interval(np.median(costs), costs.min(), costs.max()) for costs in points.costs.T]
     step = math.ceil(len(ranges) / MOST_BARS)
-    drawing.draw(
+    plotter.draw(
         points.episodes.tolist(),
         ranges,
         color=curve.colour,

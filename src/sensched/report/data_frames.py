@@ -86,8 +86,8 @@ def _episode_rows(run: Finished) -> Iterator[Row]:
     metrics = dict(enumerate(run.history, 1))
     validation = run.training.validation
     for episode in sorted({*metrics, *validation}):
-        row = {"policy": AGENT, "episode": episode, "validation_cost": validation.get(episode, math.nan)}
-        yield row | metrics.get(episode, {}) | row
+        row = {"policy": AGENT, **metrics.get(episode, {}), "episode": episode}
+        yield row | {"validation_cost": validation.get(episode, math.nan)}
 
 
 def _sensor_rows(run: Finished) -> Iterator[Row]:

@@ -41,6 +41,16 @@ def from_reference(results: Results, policy: str) -> Difference:
     return difference(results.policies[policy].best_known(), results.reference.best_known())
 
 
+def within_run(results: Results, policy: str, other: str) -> Difference:
+    """The cost of `policy` minus that of `other`. A run keeps only the differences from its reference."""
+    if policy == results.paired_with:
+        value, error, _ = from_reference(results, other)
+        return Difference(-value, error)
+    if other == results.paired_with:
+        return from_reference(results, policy)
+    return _bounded(results, policy, results, other, _error(results, policy) + _error(results, other))
+
+
 def paired_difference(series: Series, other: Series) -> Difference:
     """Runs are paired by their outcomes and, if both policies were trained, by their training seeds."""
     if series is other:
@@ -77,24 +87,26 @@ def _partner(run: Finished, other: Series) -> Finished | None:
 
 
 def _between(series: Series, other: Series, run: Finished, partner: Finished) -> Difference:
-    """A run keeps only the differences from its own reference, so the errors along that path add up."""
-    if run is partner and series.policy == run.scores.paired_with:
-        value, error, _ = from_reference(run.scores, other.policy)
-        return Difference(-value, error)
-    score = run.scores.policies[series.policy].best_known()
-    rival = partner.scores.policies[other.policy].best_known()
-    errors = [score.half_width + rival.half_width]
-    to_references = _error(run, series.policy) + _error(partner, other.policy)
+    """Between two runs, the errors add up along a path through a baseline that both have scored."""
+    mine, theirs = run.scores, partner.scores
     if run is partner:
-        errors.append(to_references)
-    else:
-        common = [name for name in run.scores.policies if _has_same_baseline(run, partner, name)]
-        errors += [to_references + _error(run, name) + _error(partner, name) for name in common]
-    return Difference(score.average_cost - rival.average_cost, min(errors))
+        return within_run(mine, series.policy, other.policy)
+    common = [name for name in mine.policies if _has_same_baseline(run, partner, name)]
+    across = min((_error(mine, name) + _error(theirs, name) for name in common), default=math.inf)
+    along_path = _error(mine, series.policy) + across + _error(theirs, other.policy)
+    return _bounded(mine, series.policy, theirs, other.policy, along_path)
 
 
-def _error(run: Finished, policy: str) -> float:
-    return 0.0 if policy == run.scores.paired_with else from_reference(run.scores, policy).half_width
+def _bounded(mine: Results, policy: str, theirs: Results, other: str, error: float) -> Difference:
+    """With the `error`, unless the two costs' own intervals give a smaller one."""
+    score, rival = mine.policies[policy].best_known(), theirs.policies[other].best_known()
+    return Difference(
+        score.average_cost - rival.average_cost, min(error, score.half_width + rival.half_width)
+    )
+
+
+def _error(results: Results, policy: str) -> float:
+    return 0.0 if policy == results.paired_with else from_reference(results, policy).half_width
 
 
 def _has_same_baseline(run: Finished, partner: Finished, name: str) -> bool:

@@ -4,31 +4,17 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from sensched.analysis.scoring.results import half_width
 from sensched.report.differences import paired_difference
 from sensched.report.labels import Settings, describe
+from sensched.report.scales import Interval
+from sensched.report.score_text import BOUND
 from sensched.report.study import Case, Series, Study, distinct_labels
 
 DRAW_SEED = "scenario_seed"
-BOUND = "lower bound"
-
-
-class Interval(NamedTuple):
-    """A value, and the ends of its 95% interval."""
-
-    value: float
-    low: float
-    high: float
-
-    @classmethod
-    def around(cls, value: float, half_width: float = 0.0) -> "Interval":
-        if math.isinf(value):
-            return cls(value, value, value)
-        return cls(value, value - half_width, value + half_width)
 
 
 @dataclass(frozen=True)
@@ -70,7 +56,7 @@ class Point:
         logarithms = np.log([one.value for one in self.ratios])
         with np.errstate(over="ignore"):
             value, low, high = np.exp(Interval.around(logarithms.mean(), half_width(logarithms))).tolist()
-        return Interval(value, max(low, min(self.least_ratio, value)), high)
+        return Interval(value, max(low, self.least_ratio) if value > self.least_ratio else low, high)
 
 
 @dataclass(frozen=True)
@@ -100,20 +86,31 @@ def typical(costs: list[float]) -> float:
 
 
 def grouped_draws(study: Study) -> list[Draws]:
-    """A draw in which every policy diverges is left out, unless all of its kind are like that."""
-    by_problem = defaultdict(list)
-    for case in study.cases:
-        by_problem[tuple(item for item in case.settings if item[0] != DRAW_SEED)].append(case)
+    """All policies of one group are summed up over the same draws, or they could not be compared."""
     grouped = []
-    for problem, cases in by_problem.items():
-        cases = [case for case in cases if not case.is_hopeless] or cases
+    for problem, all_cases in _by_problem(study).items():
+        cases = [case for case in all_cases if not case.is_hopeless] or all_cases
         labels = distinct_labels([series for case in cases for series in case.series])
+        cases = [case for case in cases if all(map(case.labelled, labels))] or cases
+        labels = [label for label in labels if all(case.labelled(label) for case in cases)]
         grouped.append(Draws(problem, cases, [_point(problem, cases, label, study) for label in labels]))
     return grouped
 
 
 def has_draws(study: Study) -> bool:
-    return len(grouped_draws(study)) < len(study.cases)
+    return len(_by_problem(study)) < len(study.cases)
+
+
+def has_ratios(study: Study) -> bool:
+    """Without draws or a chosen reference, ratios would only repeat the gaps."""
+    return has_draws(study) or study.reference is not None
+
+
+def _by_problem(study: Study) -> dict[Settings, list[Case]]:
+    by_problem = defaultdict(list)
+    for case in study.cases:
+        by_problem[tuple(item for item in case.settings if item[0] != DRAW_SEED)].append(case)
+    return by_problem
 
 
 def reference_name(study: Study) -> str:
@@ -135,13 +132,16 @@ def _point(problem: Settings, cases: list[Case], label: str, study: Study) -> Po
 
 def _ratio(series: Series, case: Case, study: Study) -> Interval | None:
     if _is_to_bound(study):
-        base, error = case.lower_bound, series.mean.half_width
+        base, error, base_error = case.lower_bound, series.mean.half_width, 0.0
     else:
         best = min(case.series, key=lambda one: one.cost)
         reference = case.labelled(study.reference or best.label)
         if reference is None:
             return None
-        base, error = reference.cost, paired_difference(series, reference).half_width
+        base, base_error = reference.cost, reference.mean.half_width
+        error = paired_difference(series, reference).half_width
     if not (base and 0 < base < math.inf and series.cost > 0):
         return None
-    return Interval.around(series.cost / base, error / base)
+    ratio = series.cost / base
+    # For the ratio r of a to b, the error is that of a - r b, which is (a - b) - (r - 1) b.
+    return Interval.around(ratio, (error + (abs(ratio - 1) * base_error if ratio != 1 else 0)) / base)

@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 
 from sensched.analysis.scoring.results import AGENT, Results
 from sensched.report import formats
-from sensched.report.draws import BOUND
-from sensched.report.score_text import AnyScore
+from sensched.report.score_text import BOUND, AnyScore
 from sensched.report.style import LONGEST_NAME, literal
 
 LABEL_POINTS = 6.5

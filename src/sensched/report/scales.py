@@ -3,15 +3,13 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import Transform, offset_copy
-
-from sensched.report.draws import Interval
 
 # Values that span this factor get a logarithmic axis.
 LOGARITHMIC_FROM = 10
@@ -24,6 +22,20 @@ MARK_POINTS = 7
 # A title stands above the marks.
 TITLE_POINTS = 12
 MOST_MARKS = 6
+
+
+class Interval(NamedTuple):
+    """A value, and the ends of its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+    @classmethod
+    def around(cls, value: float, half_width: float = 0.0) -> "Interval":
+        if math.isinf(value):
+            return cls(value, value, value)
+        return cls(value, value - half_width, value + half_width)
 
 
 def scale(axis: Axis, low: float, high: float, unit: str = "") -> None:
@@ -67,7 +79,7 @@ def dodged(axes: Axes, position: int, count: int) -> Transform:
     return offset_copy(axes.transData, axes.get_figure(root=True), x=points, units="points")
 
 
-class Curves:
+class CurvePlotter:
     """Draws curves with error bars on `axes`, whose limits must be final.
 
     An arrow above the axes marks a value beyond them, and ∞ one that is infinite.

@@ -3,19 +3,19 @@
 import math
 from collections.abc import Mapping, Sequence
 
-from sensched.analysis.scoring.results import Results, Score
+from sensched.analysis.scoring.results import Score
 from sensched.report.formats import figure, interval
 from sensched.report.mean_score import MeanScore
 
 AnyScore = Score | MeanScore
 
 INFINITE = "∞"
+BOUND = "lower bound"
 ENERGY_HEADER = ["error", "energy", "sends"]
 ENERGY_NOTE = "The cost is the error plus the energy, which is the price of the sends in a slot."
-CALLS_NOTE = "Sends are the calls in a slot, whether or not the extension lets a packet go out."
 MEASURED_NOTE = (
     "The cost is measured on the recorded values: the sum of the sensors' squared errors, each over its "
-    "variance in training. Intervals come from stretches of time. Predicted is what the model expects."
+    "variance in training. Intervals come from stretches of time."
 )
 # A measured cost that is this many times the predicted one, or the other way round, gets a warning.
 MISMATCH = 2
@@ -64,10 +64,6 @@ def cost_text(score: AnyScore) -> str:
     return f"{interval(score.average_cost, score.half_width)} {remark_on(score)}".strip()
 
 
-def energy_note(results: Results) -> str:
-    return CALLS_NOTE if results.extension else ENERGY_NOTE
-
-
 def energy_texts(score: AnyScore) -> list[str]:
     """The cells under `ENERGY_HEADER`. They are empty if the transmissions were not counted."""
     if score.transmissions is None:
@@ -107,6 +103,6 @@ def mismatch_notes(scores: Mapping[str, AnyScore]) -> list[str]:
     if not found:
         return []
     return [
-        f"Warning: the measured error is far from the predicted one for {', '.join(found)}. The scored "
+        f"Warning: the measured error is far from what the model expects for {', '.join(found)}. The scored "
         "readings behave unlike the model's, so do not rely on its uncertainties."
     ]

@@ -8,9 +8,10 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sensched.report.draws import BOUND, Draws, Interval, Point, grouped_draws, has_draws, reference_name
+from sensched.report.draws import Draws, Point, grouped_draws, has_draws, has_ratios, reference_name
 from sensched.report.labels import as_number, describe, words_and_numbers
-from sensched.report.scales import TITLE_POINTS, Curves, dodged, scale, scale_to
+from sensched.report.scales import TITLE_POINTS, CurvePlotter, Interval, dodged, scale, scale_to
+from sensched.report.score_text import BOUND
 from sensched.report.study import Study
 from sensched.report.style import COLUMN, add_legend, line_style, literal, wrapped
 
@@ -55,7 +56,7 @@ def cost_by_setting(study: Study) -> Figure | None:
 
 def ratio_by_setting(study: Study) -> Figure | None:
     """None unless there are several draws, or a policy was chosen as the reference."""
-    if not has_draws(study) and study.reference is None:
+    if not has_ratios(study):
         return None
     panels = [panel._replace(bounds={}) for panel in _panels(study)]
     figure = _figure(study, panels, lambda point: point.ratio, f"ratio to {reference_name(study)}")
@@ -147,15 +148,15 @@ def _draw_panel(axes: Axes, panel: _Panel, measure: Measure, labels: list[str]) 
     _scale(axes, [pair for label in shown for pair in measured[label]], levels, panel)
     if panel.rival and level and level.value <= axes.get_ylim()[1]:
         axes.axhline(level.value, color="0.45", lw=0.7, ls="--", label=literal(panel.rival.label))
-    curves = Curves(axes)
-    barred = [label for label in shown if curves.has_bars([one for _, one in measured[label]])]
+    plotter = CurvePlotter(axes)
+    barred = [label for label in shown if plotter.has_bars([one for _, one in measured[label]])]
     for label in shown:
         own_places, intervals = zip(*measured[label])
         style = line_style(labels.index(label))
         if label in barred:
             style["transform"] = dodged(axes, barred.index(label), len(barred))
         is_joined = is_numeric and len(set(own_places)) == len(own_places) and label != TRIALS
-        curves.draw(own_places, intervals, ls="-" if is_joined else "", label=literal(label), **style)
+        plotter.draw(own_places, intervals, ls="-" if is_joined else "", label=literal(label), **style)
     if panel.bounds:
         bounds = zip(*sorted((places[value], bound) for value, bound in panel.bounds.items()))
         axes.plot(*bounds, "k-" if is_numeric else "k_", lw=0.8, ms=14, label=BOUND, zorder=1)

@@ -158,7 +158,8 @@ class Case:
 
     @property
     def is_hopeless(self) -> bool:
-        return all(math.isinf(series.cost) for series in self.series)
+        """Whether nothing shows that any policy can keep the cost finite."""
+        return self.lower_bound is None and all(math.isinf(series.cost) for series in self.series)
 
     def labelled(self, label: str) -> Series | None:
         return next((series for series in self.series if series.label == label), None)

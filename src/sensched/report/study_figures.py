@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 from sensched import compat
 from sensched.report.curves import PANEL_HEIGHT, Curve, draw_learning, line_kinds
-from sensched.report.draws import Draws, Interval, Point, grouped_draws, reference_name, typical
+from sensched.report.draws import Draws, Point, grouped_draws, reference_name, typical
 from sensched.report.formats import percent
 from sensched.report.levels import Levels
-from sensched.report.scales import TITLE_POINTS, Curves, scale, scale_to
+from sensched.report.scales import TITLE_POINTS, CurvePlotter, Interval, scale, scale_to
 from sensched.report.setting_figures import Measure
 from sensched.report.study import Case, Series, Study, distinct_labels
 from sensched.report.style import (
@@ -159,14 +159,14 @@ def scaling(study: Study) -> Figure | None:
 
 def _draw_by_sensors(axes: Axes, measured: list[tuple[Point, Interval]], labels: list[str]) -> None:
     """Without error bars, which the figure of gaps has."""
-    curves = Curves(axes)
+    plotter = CurvePlotter(axes)
     bottom, _ = axes.get_ylim()
     for position, label in enumerate(labels):
         own = [(point, interval) for point, interval in measured if point.label == label]
         if own:
             sensors = [point.series[0].runs[0].sensors for point, _ in own]
             values = [Interval.around(max(interval.value, bottom)) for _, interval in own]
-            curves.draw(sensors, values, label=literal(label), **line_style(position))
+            plotter.draw(sensors, values, label=literal(label), **line_style(position))
 
 
 def _excess_per_sensor(point: Point) -> Interval:

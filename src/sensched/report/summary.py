@@ -3,16 +3,15 @@
 from typing import Any
 
 from sensched.analysis.scoring.results import KEPT_NOTE
-from sensched.report.comparison import OVER_BOUND, OVER_FLOOR, bound_notes
+from sensched.report.comparison import bound_notes, score_header
 from sensched.report.formats import Table, figure, percent
 from sensched.report.identity import Finished
 from sensched.report.mean_score import MeanScore
 from sensched.report.score_text import (
-    ENERGY_HEADER,
+    ENERGY_NOTE,
     MEASURED_NOTE,
     REMARKS,
     cost_text,
-    energy_note,
     energy_texts,
     footnotes,
     mismatch_notes,
@@ -87,19 +86,8 @@ def details(study: Study) -> Table:
         for series in sorted(case.series, key=lambda one: rank(one.mean)):
             rows.append(_detail_row(case, series, shows_energy))
     title = f"Policies by {study.cost_name}, with 95% intervals"
-    measured = all(case.first_run.scores.is_measured for case in study.cases)
-    header = [
-        "case",
-        "policy",
-        "measured" if measured else "average cost",
-        "predicted",
-        *ENERGY_HEADER,
-        OVER_FLOOR,
-        OVER_BOUND,
-        "objective",
-        "seeds",
-        "training",
-    ]
+    scores = score_header([case.first_run.scores for case in study.cases])
+    header = ["case", "policy", *scores, "objective", "seeds", "training"]
     return Table(title, header, rows, _detail_notes(study), labels=2).without_empty_columns()
 
 
@@ -196,8 +184,9 @@ def _detail_notes(study: Study) -> list[str]:
             notes.append(note)
     if len(study.cases) == 1 and SIMULATED_NOTE in notes:
         notes += bound_notes(_run_with_bound(study.cases[0]).scores)
-    if _shows_energy(study) and TRIGGERS_NOTE not in notes:
-        notes += dict.fromkeys(energy_note(case.first_run.scores) for case in study.cases)
+    has_error_part = any(not case.first_run.scores.extension for case in study.cases)
+    if _shows_energy(study) and has_error_part and TRIGGERS_NOTE not in notes:
+        notes.append(ENERGY_NOTE)
     if _is_search(study):
         notes.append(OBJECTIVE_NOTE)
     notes += footnotes([series.mean for series in study.series])

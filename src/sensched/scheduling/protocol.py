@@ -21,7 +21,7 @@ TIE = 1e-4
 class Policy(Protocol):
     """A scheduler that decides for R independent rollouts at once. Inherit from it, and write `act`.
 
-    Example:
+    Examples:
         >>> class Oldest(Policy):
         ...     def act(self, observation):
         ...         return np.argsort(-observation.holding_times)[:, : observation.acks.shape[1]]

@@ -122,7 +122,7 @@ def analyze(
     Returns:
         An `Analysis`, with `to_dict()`.
 
-    Example:
+    Examples:
         >>> round(analyze("tiny_2x1")["lower_bound"], 4)
         7.9464
     """

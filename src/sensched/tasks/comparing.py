@@ -63,7 +63,7 @@ def compare(
     Returns:
         A `Comparison`, with `to_dict()`, `to_pandas()` and `plot()`.
 
-    Example:
+    Examples:
         >>> round(compare("tiny_2x1", baselines="random", slots=1000)["random"]["exact_cost"], 3)
         11.994
     """

@@ -63,7 +63,7 @@ def plot_policy(
     Returns:
         A Matplotlib figure. With up to three policies, it is as wide as one column of a paper.
 
-    Example:
+    Examples:
         >>> figure = plot_policy("tiny_2x1", ["index", "optimal"], acks=[True])
     """
     from sensched.report.policy_maps import policy_maps

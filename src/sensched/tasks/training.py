@@ -102,7 +102,7 @@ def train(
     Returns:
         A `TrainedRun`, with `policy`, `history` and `plot()`.
 
-    Example:
+    Examples:
         >>> len(train("tiny_2x1", episodes=2, episode_slots=40).history)
         2
     """

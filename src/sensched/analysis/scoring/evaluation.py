@@ -204,7 +204,9 @@ class _Ages:
         self._arrivals += holding_times == 0
 
     def means(self) -> list[float]:
-        return (self._waits.sum(0) / self._slots + 1).tolist()
+        """The mean of an age that never falls would only tell how long the scoring was."""
+        means = self._waits.sum(0) / self._slots + 1
+        return np.where(self._arrivals.any(0), means, math.inf).tolist()
 
     def peaks(self) -> list[float]:
         """The age just before an arrival is the time since the last one."""

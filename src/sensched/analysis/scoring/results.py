@@ -115,7 +115,7 @@ class Score:
         slotframe: for a TSCH schedule, the contents of its tsch.json.
         sensor_coverage: on a recording, the share of each sensor's readings that lay in their 95% intervals.
         mean_ages: each sensor's mean age, in slots. The age is 1 in the slot of an arrival.
-        peak_ages: the mean of each sensor's ages just before its arrivals. It is infinite without any.
+        peak_ages: the mean of each sensor's ages just before its arrivals. Both are infinite without any.
     """
 
     average_cost: float

@@ -17,7 +17,7 @@ class GilbertElliott(TwoState):
         p: for each channel, the chance of a loss after an arrival.
         q: for each channel, the chance of an arrival after a loss.
 
-    Example:
+    Examples:
         >>> GilbertElliott(p=[0.1, 0.5], q=[0.9, 0.5]).delivery.tolist()
         [0.9, 0.5]
     """

@@ -17,7 +17,7 @@ class Links(TwoState):
         p: (N, M), the chance of a loss after a slot in which the link was up.
         q: (N, M), the chance of an arrival after a slot in which it was down.
 
-    Example:
+    Examples:
         >>> Links.bernoulli([[0.9, 0.5], [0.6, 0.7], [0.2, 0.8]]).sensors
         3
     """

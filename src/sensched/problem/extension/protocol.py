@@ -55,7 +55,7 @@ class Extension:
         idles: whether a policy may leave a channel idle, by calling -1 on it.
         hidden: the names in its state that no policy sees.
 
-    Example:
+    Examples:
         >>> import sensched
         >>> class Fee(Extension):
         ...     def cost(self, state, slot):

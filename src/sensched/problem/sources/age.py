@@ -41,7 +41,7 @@ class Age(Source):
         name: what tables and figures call it.
         weight: a further factor, as for a `Process`.
 
-    Example:
+    Examples:
         >>> Age(scale=13).floor, Age.from_function(math.sqrt).floor
         (13.0, 1.0)
     """

@@ -23,7 +23,7 @@ class Loop(Process):
         Q, R: the weights of the state and of the command. A scalar is that multiple of the identity.
         A, C, W, V, name, weight, sends: as for a `Process`.
 
-    Example:
+    Examples:
         >>> round(Loop(A=1, C=1, W=1, V=1, B=1, Q=1, R=1).floor, 3)
         2.236
     """

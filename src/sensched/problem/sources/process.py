@@ -40,7 +40,7 @@ class Process(Source):
         gain: the steady-state Kalman gain.
         slack: zero, unless exact outputs leave the gain open. `SteadyFilter` explains it.
 
-    Example:
+    Examples:
         >>> round(Process(A=1, C=1, W=1, V=1).floor, 3)
         0.618
     """
