@@ -21,6 +21,7 @@ from manual import blocks, run_page
 from released.interface import definitions, faults
 
 from sensched import load_scenario
+from sensched.commands.cli import main
 from sensched.compat.imports import PACKAGE, RELEASED
 from sensched.settings import defaults
 

@@ -18,6 +18,7 @@ from sensched.report.setting_figures import cost_by_setting, ratio_by_setting
 from sensched.report.shortfall import case_shortfalls
 from sensched.report.study import load_study
 from sensched.report.study_figures import gaps, learning_curves
+from sensched.report.summary import overview
 from sensched.storage.runs import CONFIG, RESULTS, Run
 
 pytestmark = pytest.mark.usefixtures("rough")
@@ -111,6 +112,20 @@ def test_draws_are_summed_up_and_are_never_an_axis():
     run.write(RESULTS, lacking)
     table = ratios_table(load_study(STUDY))
     assert [row[-1] for row in table.rows] == ["2", "2", "3", "3"] and "1 of the 6" in table.notes[-1]
+    [axes] = cost_by_setting(load_study(STUDY)).axes
+    assert axes.get_ylabel().endswith("of 2 draws")
+
+
+def test_processes_that_were_drawn_again_are_not_passed_off_as_a_trend(caplog):
+    problem = ["scenario_seed=2", "system.sensors=3", "channel=bernoulli", "channel.success=[0.3],[0.9]"]
+    main([*QUICK, "baseline=index", *problem])
+    assert len({read(file)["floor"] for file in STUDY.glob("*/results.json")}) == 2
+    study = load_study(STUDY).named({"channel.success": "chance of an arrival"})
+    [axes] = cost_by_setting(study).axes
+    assert "processes differ" in axes.get_title("left") and axes.get_xlabel() == "chance of an arrival"
+    assert "drawn again" in overview(study).notes[0]
+    sensched.load_results(STUDY)
+    assert "drawn again" in caplog.text
 
 
 def test_a_policy_that_diverges_in_one_draw_has_no_finite_ratio_even_alone():

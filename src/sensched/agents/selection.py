@@ -92,7 +92,8 @@ def or_cost_to_go(policy: ValuePolicy, slots: int) -> ValuePolicy:
     if result.lead > VALUE_ERRORS * result.error:
         return policy
     tell(
-        "The learned value did not beat cost_to_go in a contest, so the scheduler decides by that rule. "
+        "The learned value did no better than cost_to_go in a short test, "
+        "so the scheduler decides by that rule. "
         "agent.trial_slots=0 keeps the learned value."
     )
     return simpler

@@ -12,6 +12,7 @@ from sensched.settings.run_config import PROBLEM, SCORING
 
 # In the order in which the help lists them.
 TRAINING_SHOWN = ("agent", "episodes", "seed", "resume", "validation", "trainer", "callbacks", "logger")
+EXAMPLES = ("radio.price=2", "triggers.retries=0", "report.relative_to=index")
 
 
 class Help(NamedTuple):
@@ -90,9 +91,9 @@ HELP = {
 
           sensched report outputs/NAME
           sensched report outputs/NAME hydra.run.dir=figures  into another folder
-          sensched report outputs/NAME report.relative_to=index
           sensched report outputs/NAME 'report.names={agent:Ours,index:Whittle}'
-        """
+        """,
+        settings=("report",),
     ),
 }
 
@@ -107,7 +108,7 @@ def help_text(command: str, arguments: Arguments) -> str:
     if names:
         settings = chosen_settings(arguments)
         own = {name: settings[name] for name in names if name in settings}
-        example = "radio.price=2" if "radio" in names else "triggers.retries=0"
+        example = next(example for example in EXAMPLES if example.split(".")[0] in names)
         paragraphs.append(f"Change any of these settings, as in {example}. conf/ explains each.")
         paragraphs.append(_as_yaml(own))
     return "\n\n".join(paragraphs)

@@ -90,8 +90,10 @@ def explained(error: Exception, command: str, arguments: Arguments) -> str:
     unknown = UNKNOWN_SETTING.search(message)
     if unknown and not unknown[1].startswith("hydra"):
         return f"there is no setting {unknown[1]}{_advice(unknown[1], command, arguments)}"
-    if (choice := UNKNOWN_CHOICE.search(message)) and (near := nearest(choice[2], _options(choice[1]))):
-        return f"there is no {choice[1]} {choice[2]}; did you mean {choice[1]}={near}?"
+    if (choice := UNKNOWN_CHOICE.search(message)) and (options := _options(choice[1])):
+        near = nearest(choice[2], options)
+        advice = f"did you mean {choice[1]}={near}?" if near else f"there are {', '.join(options)}"
+        return f"there is no {choice[1]} {choice[2]}; {advice}"
     if several := SEVERAL_VALUES.search(message):
         return _for_several_values(several[1], several[2], arguments)
     for appendix in ("\nConfig search path", "\n    full_key"):

@@ -35,7 +35,7 @@ def ratios_table(study: Study) -> Table | None:
         notes.append(ROUGH_NOTE)
     used = sum(max((len(point.ratios) for point in draws.points), default=0) for draws in grouped)
     if left_out := len(study.cases) - used:
-        reason = "the reference has no finite cost there, or not every policy was scored"
+        reason = "not every policy was scored, or the reference diverges in a draw of that kind"
         notes.append(f"{left_out} of the {len(study.cases)} cases are left out: {reason}.")
     header = ["case", "policy", "ratio", "95% interval", "range", "draws"]
     title = f"Ratio of the cost to {reference_name(study)}"

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from sensched.analysis.scoring.results import AGENT, OF_SENSORS
 from sensched.checks import InputError, some
-from sensched.report.identity import Finished
+from sensched.report.identity import REDRAWN, Finished, were_redrawn
 from sensched.report.labels import as_number, varied_settings
 from sensched.report.study import read_jobs
 
@@ -46,6 +46,8 @@ def load_results(folder: str | Path, by: Literal["policy", "episode", "sensor"] 
     if problems:
         causes = some([f"{job} ({cause})" for job, cause in problems.items()], 3)
         log.warning("these jobs have no results, and are left out: %s", causes)
+    if were_redrawn(jobs.values()):
+        log.warning(REDRAWN)
     names = varied_settings(list(jobs.values()))
     settings = {name: _typed([run.value(name) for run in jobs.values()]) for name in names}
     rows = [

@@ -24,7 +24,7 @@ class Point:
     Attributes:
         problem: the settings that tell that kind from the study's others.
         series: the policy's, in each draw.
-        ratios: its cost over the reference, in each draw where that is positive and finite.
+        ratios: its cost over the reference, in each draw. It is empty unless all are known.
         least_ratio: the least that a true ratio can be. That is 1 if the reference is the lower bound.
     """
 
@@ -85,16 +85,30 @@ def typical(costs: list[float]) -> float:
     return float(np.exp(np.log(costs).mean()))
 
 
-def grouped_draws(study: Study) -> list[Draws]:
-    """All policies of one group are summed up over the same draws, or they could not be compared."""
+def grouped_draws(study: Study, same_seeds: bool = False) -> list[Draws]:
+    """All policies of one group are summed up over the same draws, or they could not be compared.
+
+    With `same_seeds` so are all groups, as far as they have draws in common. Their costs need that.
+    """
+    usable = {problem: _usable(cases) for problem, cases in _by_problem(study).items()}
+    common = set.intersection(*({_seed(case) for case in cases} for cases in usable.values()))
     grouped = []
-    for problem, all_cases in _by_problem(study).items():
-        cases = [case for case in all_cases if not case.is_hopeless] or all_cases
-        labels = distinct_labels([series for case in cases for series in case.series])
-        cases = [case for case in cases if all(map(case.labelled, labels))] or cases
-        labels = [label for label in labels if all(case.labelled(label) for case in cases)]
+    for problem, own in usable.items():
+        cases = [case for case in own if _seed(case) in common] if same_seeds and common else own
+        labels = [one.label for one in cases[0].series if all(case.labelled(one.label) for case in cases)]
         grouped.append(Draws(problem, cases, [_point(problem, cases, label, study) for label in labels]))
     return grouped
+
+
+def _usable(cases: list[Case]) -> list[Case]:
+    """Those that are not hopeless and have every policy, unless that leaves none."""
+    cases = [case for case in cases if not case.is_hopeless] or cases
+    labels = distinct_labels([series for case in cases for series in case.series])
+    return [case for case in cases if all(map(case.labelled, labels))] or cases
+
+
+def _seed(case: Case) -> str | None:
+    return dict(case.settings).get(DRAW_SEED)
 
 
 def has_draws(study: Study) -> bool:
@@ -126,8 +140,10 @@ def _is_to_bound(study: Study) -> bool:
 def _point(problem: Settings, cases: list[Case], label: str, study: Study) -> Point:
     scored = [(case, series) for case in cases if (series := case.labelled(label))]
     ratios = [_ratio(series, case, study) for case, series in scored]
+    # The draws in which the reference stays finite would be the easy ones, and no fair sample.
+    known = [ratio for ratio in ratios if ratio] if all(ratios) else []
     least = 1 if _is_to_bound(study) else 0
-    return Point(problem, [series for _, series in scored], [ratio for ratio in ratios if ratio], least)
+    return Point(problem, [series for _, series in scored], known, least)
 
 
 def _ratio(series: Series, case: Case, study: Study) -> Interval | None:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from sensched import compat
 from sensched.report.score_text import rank
-from sensched.report.study import Case, Series, Study, distinct_labels
+from sensched.report.study import Case, Series, Study
 from sensched.report.style import COLUMN, add_legend, colour, literal, marker
 
 MAX_PANELS = 6
@@ -31,11 +31,10 @@ def frontier(study: Study) -> Figure | None:
     sweeps = _radio_sweeps(study)
     if not sweeps:
         return None
-    labels = distinct_labels([series for cases in sweeps for case in cases for series in case.series])
     shown = sweeps[:MAX_PANELS]
     figure = Figure((COLUMN, 2.4 * len(shown)))
     for [axes], cases in zip(figure.subplots(len(shown), squeeze=False), shown):
-        _draw_panel(axes, cases, labels)
+        _draw_panel(axes, cases, study.labels)
     add_legend(figure)
     return figure
 
@@ -43,7 +42,7 @@ def frontier(study: Study) -> Figure | None:
 def _radio_sweeps(study: Study) -> list[list[Case]]:
     by_site = defaultdict(list)
     for case in study.cases:
-        if _points(case):
+        if _points(case) and not case.first_run.trigger_findings:
             by_site[case.first_run.site].append(case)
     sweeps = [cases for cases in by_site.values() if len(cases) > 1]
     return [cases for cases in sweeps if any(case.first_run.scores.idles for case in cases)]
@@ -67,7 +66,7 @@ def _draw_panel(axes: Axes, cases: list[Case], labels: list[str]) -> None:
     shown = [point for point in points if point.error <= top and not point.series.mean.diverges]
     _draw_policies(axes, shown, labels)
     _draw_bounds(axes, leaders)
-    _label_points(axes, leaders)
+    _label_points(axes, leaders, labels)
     title = literal(_site_label(cases[0]))
     axes.set(xlabel="transmissions in a slot", ylabel=results.cost, title=title)
 
@@ -100,8 +99,8 @@ def _draw_bounds(axes: Axes, leaders: list[_Point]) -> None:
         axes.plot(sends, errors, color="black", ls="", marker="_", ms=12, label="lower bound")
 
 
-def _label_points(axes: Axes, leaders: list[_Point]) -> None:
-    """Labels of points that nearly coincide are stacked."""
+def _label_points(axes: Axes, leaders: list[_Point], labels: list[str]) -> None:
+    """Each has the colour of the case's best policy. Labels of points that nearly coincide are stacked."""
     nearby = 0.08 * axes.dataLim.width
     for index, point in enumerate(leaders):
         below = sum(abs(point.transmissions - other.transmissions) < nearby for other in leaders[:index])
@@ -111,6 +110,7 @@ def _label_points(axes: Axes, leaders: list[_Point]) -> None:
             xytext=(5, 4 + 9 * below),
             textcoords="offset points",
             size=7,
+            color=colour(labels.index(point.series.label)),
         )
 
 

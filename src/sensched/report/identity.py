@@ -4,6 +4,8 @@ That follows from its saved scenario and resolved settings, never from what was 
 Each identity is a digest. Runs are averaged only where their digests agree.
 """
 
+from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +23,11 @@ from sensched.storage.scenario_file import digest
 from sensched.storage.scheduler_file import SCHEDULER_FORMAT, fingerprint, reading_archive
 from sensched.targets import TARGET, targets_in
 from sensched.triggers.findings import Findings
+
+REDRAWN = (
+    "these cases do not all have the same processes, since those that are too unstable for their channels "
+    "are drawn again. To vary the channels alone, fix the processes, as with system=frozen system.name=set_04"
+)
 
 
 class _Outline(NamedTuple):
@@ -195,6 +202,15 @@ class Finished:
     def _code(self, section: Section) -> list[str | None]:
         """A digest of each part of the user's code that `section` names."""
         return [self.scores.sources.get(target) for _, target in targets_in(section)]
+
+
+def were_redrawn(runs: Iterable[Finished]) -> bool:
+    """Whether one `scenario_seed` gave these runs different processes, as it may on different channels."""
+    plants = defaultdict(set)
+    for run in runs:
+        if run.settings.system.get("kind") == "paper":
+            plants[digest([run.settings.system, run.settings.scenario_seed])].add(run.plants)
+    return any(len(own) > 1 for own in plants.values())
 
 
 def flatten(settings: Any, prefix: str = "") -> dict[str, Any]:

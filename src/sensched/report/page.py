@@ -35,11 +35,14 @@ CAPTIONS = {
         "seeds, and bars are their range. They cover few slots, so they can lie below the long-run cost."
     ),
     "settings": (
-        "The cost by each setting that was varied, with 95% intervals. Over several draws of the scenario it "
-        "is their geometric mean. ↑ marks a cost above the axis, and ∞ one that diverges."
+        "The cost by each setting that was varied. ↑ marks a cost above the axis, and ∞ one that diverges. "
+        "Bars are 95% intervals. Over several draws of the scenario, only the ratios have those."
     ),
-    "ratios": "The table of ratios, by each setting that was varied.",
-    "gaps": "With 95% intervals. An arrow marks a gap beyond the axis, and ∞ a cost that diverges.",
+    "ratios": "The table of ratios, by each setting that was varied. A bar is cut where the axis ends.",
+    "gaps": (
+        "With 95% intervals, cut where the axis ends. An arrow marks a gap beyond the axis, "
+        "and ∞ a cost that diverges."
+    ),
     "scaling": "By the number of sensors.",
     "frontier": (
         "Each point is one price or budget, and those far above the best are left out. "

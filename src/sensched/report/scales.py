@@ -65,9 +65,9 @@ def scale_to(axis: Axis, intervals: Sequence[Interval], reach: float, unit: str 
     low = min(one.value for one in shown)
     high = max(one.value for one in shown)
     if not 0 < LOGARITHMIC_FROM * low <= high:
-        room = (high - low) / 2 or 0.1 * abs(high)
+        room = max((high - low) / 2, 0.2 * abs(high))
         # An interval must not turn the axis into a logarithmic one, or take it below zero.
-        least = max(low - room, min(low, high / 3))
+        least = low - room if low <= 0 else max(low - room, min(low, high / 3))
         low = max(min(one.low for one in shown), least)
         high = min(max(one.high for one in shown), high + room)
     scale(axis, low, high, unit)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sensched.report.draws import Draws, Point, grouped_draws, has_draws, has_ratios, reference_name
+from sensched.report.draws import Draws, Point, grouped_draws, has_ratios, reference_name
+from sensched.report.identity import were_redrawn
 from sensched.report.labels import as_number, describe, words_and_numbers
 from sensched.report.scales import TITLE_POINTS, CurvePlotter, Interval, dodged, scale, scale_to
 from sensched.report.score_text import BOUND
@@ -25,6 +26,7 @@ REACH = 4
 NO_SETTINGS = ("scheduler", "version", "trained_on")
 # In a search every trial differs in all settings at once, so no line joins any two.
 TRIALS = "trials"
+REDRAWN_TITLE = "the drawn processes differ between these points"
 
 Measure = Callable[[Point], Interval | None]
 
@@ -47,18 +49,24 @@ class _Panel(NamedTuple):
     def points(self) -> list[Point]:
         return [point for points in self.curves.values() for point in points]
 
+    @property
+    def is_redrawn(self) -> bool:
+        return were_redrawn(series.runs[0] for point in self.points for series in point.series)
+
 
 def cost_by_setting(study: Study) -> Figure | None:
     """None if only seeds were varied."""
-    name = f"{study.cost_name}, geometric mean of draws" if has_draws(study) else study.cost_name
-    return _figure(study, _panels(study), lambda point: point.cost, name)
+    grouped = grouped_draws(study, same_seeds=True)
+    draws = " or ".join(map(str, sorted({len(draws.cases) for draws in grouped})))
+    name = study.cost_name + f", geometric mean of {draws} draws" * (draws != "1")
+    return _figure(study, _panels(study, grouped), lambda point: point.cost, name)
 
 
 def ratio_by_setting(study: Study) -> Figure | None:
     """None unless there are several draws, or a policy was chosen as the reference."""
     if not has_ratios(study):
         return None
-    panels = [panel._replace(bounds={}) for panel in _panels(study)]
+    panels = [panel._replace(bounds={}) for panel in _panels(study, grouped_draws(study))]
     figure = _figure(study, panels, lambda point: point.ratio, f"ratio to {reference_name(study)}")
     for axes in figure.axes if figure else ():
         axes.axhline(1, color="black", lw=0.8, zorder=1)
@@ -66,6 +74,7 @@ def ratio_by_setting(study: Study) -> Figure | None:
 
 
 def _figure(study: Study, panels: list[_Panel], measure: Measure, name: str) -> Figure | None:
+    panels = [panel for panel in panels if any(is_finite(measure(point)) for point in panel.points)]
     if not panels:
         return None
     figure = Figure((COLUMN, PANEL_HEIGHT * len(panels)))
@@ -73,29 +82,36 @@ def _figure(study: Study, panels: list[_Panel], measure: Measure, name: str) -> 
     labels = list(dict.fromkeys([*(label for label in study.labels if label in drawn), *drawn]))
     for [axes], panel in zip(figure.subplots(len(panels), squeeze=False), panels):
         _draw_panel(axes, panel, measure, labels)
-        axes.set(xlabel=literal(panel.setting), ylabel=wrapped(name, 30))
-        axes.set_title(wrapped(panel.title, 50), loc="left", pad=TITLE_POINTS)
+        axes.set(xlabel=literal(study.name_of(panel.setting)), ylabel=wrapped(name, 30))
+        title = "; ".join(filter(None, [panel.title, REDRAWN_TITLE * panel.is_redrawn]))
+        axes.set_title(wrapped(title, 50), loc="left", pad=TITLE_POINTS)
     add_legend(figure)
     return figure
 
 
-def _panels(study: Study) -> list[_Panel]:
-    grouped = grouped_draws(study)
-    points = [point for draws in grouped for point in draws.points]
+def is_finite(interval: Interval | None) -> bool:
+    return interval is not None and interval.value < math.inf
+
+
+def _panels(study: Study, grouped: list[Draws]) -> list[_Panel]:
+    """Of the problem's settings, one is the axis: a number if there is one, and that with most values."""
     of_problems = _varied(dict(draws.problem) for draws in grouped)
-    numeric = [name for name in of_problems if _numbers(point.settings[name] for point in points)]
-    panels = [panel for name in numeric or of_problems for panel in _problem_panels(name, grouped)]
-    for name in _varied(dict(point.series[0].settings) for point in points):
-        panels.append(_policy_panel(name, grouped))
+    panels = []
+    if of_problems:
+        axis = max(of_problems, key=lambda name: (bool(_numbers(of_problems[name])), len(of_problems[name])))
+        panels += _problem_panels(axis, grouped)
+    for name in _varied(dict(series.settings) for series in study.series):
+        panels.append(_policy_panel(name, grouped, study))
     return panels[:MAX_PANELS]
 
 
-def _varied(settings: Iterable[dict[str, str]]) -> list[str]:
+def _varied(settings: Iterable[dict[str, str]]) -> dict[str, set[str]]:
+    """The values of each setting that has several."""
     values = defaultdict(set)
     for own in settings:
         for name, value in own.items():
             values[name].add(value)
-    return [name for name in values if len(values[name]) > 1 and not name.startswith(NO_SETTINGS)]
+    return {name: own for name, own in values.items() if len(own) > 1 and not name.startswith(NO_SETTINGS)}
 
 
 def _problem_panels(name: str, grouped: list[Draws]) -> list[_Panel]:
@@ -115,14 +131,14 @@ def _problem_panels(name: str, grouped: list[Draws]) -> list[_Panel]:
     return panels
 
 
-def _policy_panel(name: str, grouped: list[Draws]) -> _Panel:
+def _policy_panel(name: str, grouped: list[Draws], study: Study) -> _Panel:
     """A curve joins the points that agree in all other settings."""
     points = [point for draws in grouped for point in draws.points if name in point.settings]
     curves: dict[str, list[Point]] = defaultdict(list)
     for point in points:
         rest = describe(tuple(item for item in point.settings.items() if item[0] not in (name, "agent")))
-        curves[", ".join(filter(None, [point.series[0].kind, rest]))].append(point)
-    if len(curves) == len(points) and points[0].series[0].objective is not None:
+        curves[", ".join(filter(None, [study.name_of(point.series[0].kind), rest]))].append(point)
+    if len(curves) == len(points) and any(point.series[0].objective is not None for point in points):
         curves = {TRIALS: points}
     if len(grouped) > 1:
         return _Panel(name, "", curves, {})
@@ -149,6 +165,7 @@ def _draw_panel(axes: Axes, panel: _Panel, measure: Measure, labels: list[str]) 
     if panel.rival and level and level.value <= axes.get_ylim()[1]:
         axes.axhline(level.value, color="0.45", lw=0.7, ls="--", label=literal(panel.rival.label))
     plotter = CurvePlotter(axes)
+    is_redrawn = panel.is_redrawn
     barred = [label for label in shown if plotter.has_bars([one for _, one in measured[label]])]
     for label in shown:
         own_places, intervals = zip(*measured[label])
@@ -156,10 +173,15 @@ def _draw_panel(axes: Axes, panel: _Panel, measure: Measure, labels: list[str]) 
         if label in barred:
             style["transform"] = dodged(axes, barred.index(label), len(barred))
         is_joined = is_numeric and len(set(own_places)) == len(own_places) and label != TRIALS
-        plotter.draw(own_places, intervals, ls="-" if is_joined else "", label=literal(label), **style)
+        # A line must not pass over a place at which the curve has no value.
+        is_whole = len(own_places) == len(panel.curves[label])
+        line = "" if not (is_joined and is_whole) else ":" if is_redrawn else "-"
+        plotter.draw(own_places, intervals, ls=line, label=literal(label), **style)
     if panel.bounds:
         bounds = zip(*sorted((places[value], bound) for value, bound in panel.bounds.items()))
-        axes.plot(*bounds, "k-" if is_numeric else "k_", lw=0.8, ms=14, label=BOUND, zorder=1)
+        axes.plot(
+            *bounds, "k-" if is_numeric and not is_redrawn else "k_", lw=0.8, ms=14, label=BOUND, zorder=1
+        )
     if searched := [point for point in panel.points if point.series[0].objective is not None]:
         best = min(searched, key=lambda point: point.series[0].standing)
         for place, interval in _measured([best], panel.setting, places, measure):

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -175,11 +175,13 @@ class Study:
         cases: the finished runs, by scenario.
         problems: for each job that failed or did not finish, the cause.
         reference: the label of the policy that the others are set against, if the user chose one.
+        names: what figures call some of the settings, and the agents' kinds.
     """
 
     cases: list[Case]
     problems: dict[str, str]
     reference: str | None = None
+    names: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def series(self) -> list[Series]:
@@ -195,7 +197,10 @@ class Study:
 
     def named(self, names: Mapping[str, str], reference: str | None = None) -> "Study":
         """A copy in which `names` take the place of labels. `reference` may be an old label or a new one."""
-        new = {self._label(old, "report.names"): name for old, name in names.items()}
+        others = {name for case in self.cases for name, _ in case.settings}
+        others |= {name for one in self.series for name in [one.kind, *dict(one.settings)]}
+        of_policies = {old: name for old, name in names.items() if old in self.labels or old not in others}
+        new = {self._label(old, "report.names"): name for old, name in of_policies.items()}
         labels = [new.get(label, label) for label in self.labels]
         if twice := [label for label in labels if labels.count(label) > 1]:
             raise InputError(f"report.names would call two policies {twice[0]}")
@@ -206,7 +211,10 @@ class Study:
         if reference is not None and reference not in labels:
             old = self._label(reference, "report.relative_to")
             reference = new.get(old, old)
-        return Study(cases, self.problems, reference)
+        return Study(cases, self.problems, reference, names)
+
+    def name_of(self, word: str) -> str:
+        return self.names.get(word, word)
 
     def _label(self, name: str, setting: str) -> str:
         """`name` is a label, or the key in results.json of a policy that has one variant."""

@@ -6,14 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from sensched import compat
 from sensched.report.curves import PANEL_HEIGHT, Curve, draw_learning, line_kinds
 from sensched.report.draws import Draws, Point, grouped_draws, reference_name, typical
 from sensched.report.formats import percent
 from sensched.report.levels import Levels
-from sensched.report.scales import TITLE_POINTS, CurvePlotter, Interval, scale, scale_to
-from sensched.report.setting_figures import Measure
+from sensched.report.scales import LOGARITHMIC_FROM, TITLE_POINTS, CurvePlotter, Interval, scale, scale_to
+from sensched.report.setting_figures import Measure, is_finite
 from sensched.report.study import Case, Series, Study, distinct_labels
 from sensched.report.style import (
     COLUMN,
@@ -30,10 +31,9 @@ from sensched.report.style import (
 
 MAX_PANELS = 12
 MAX_CURVES = 6
-# In per cent. On a logarithmic axis, smaller gaps stand at its left end.
-SMALLEST_GAP = 0.01
+# In per cent.
 GAPS_SHOWN = 1000
-GAPS_SHOWN_BESIDE_A_LEAD = 100
+LINEAR_GAPS_SHOWN = 100
 LABEL_CHARACTERS = 24
 
 
@@ -89,7 +89,7 @@ def gaps(study: Study) -> Figure | None:
     """A row for each policy, with its cost above the reference for each kind of problem."""
     grouped = grouped_draws(study)
     points = [point for draws in grouped for point in draws.points if point.ratio]
-    if not points:
+    if not any(is_finite(point.ratio) for point in points if point.label != study.reference):
         return None
     ranked = sorted(points, key=lambda point: _gap(point).value)
     labels = [label for label in dict.fromkeys(point.label for point in ranked) if label != study.reference]
@@ -133,11 +133,13 @@ def _draw_gaps(axes: Axes, draws: Draws, labels: list[str], position: int, count
 
 def scaling(study: Study) -> Figure | None:
     """Excess, gap and training time by the number of sensors, if that differs in each kind of problem."""
-    grouped = grouped_draws(study)
+    grouped = grouped_draws(study, same_seeds=True)
     by_sensors = {draws.cases[0].first_run.sensors: draws for draws in grouped}
     if len(grouped) < 2 or len(by_sensors) < len(grouped):
         return None
     points = [point for sensors in sorted(by_sensors) for point in by_sensors[sensors].points if point.ratio]
+    if not any(is_finite(point.ratio) for point in points):
+        return None
     measures: dict[str, Measure] = {"excess cost per sensor": _excess_per_sensor, _gap_name(study): _gap}
     if any(point.series[0].training_seconds for point in points):
         measures["training time (s)"] = _training_seconds
@@ -146,6 +148,8 @@ def scaling(study: Study) -> Figure | None:
         shown = [point for point in points if measure is not _gap or point.label != study.reference]
         measured = [(point, interval) for point in shown if (interval := measure(point))]
         scale(axes.xaxis, min(by_sensors), max(by_sensors))
+        if max(by_sensors) < LOGARITHMIC_FROM * min(by_sensors):
+            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         intervals = [interval for _, interval in measured]
         if measure is _gap:
             _scale_gaps(axes.yaxis, intervals)
@@ -158,15 +162,14 @@ def scaling(study: Study) -> Figure | None:
 
 
 def _draw_by_sensors(axes: Axes, measured: list[tuple[Point, Interval]], labels: list[str]) -> None:
-    """Without error bars, which the figure of gaps has."""
     plotter = CurvePlotter(axes)
-    bottom, _ = axes.get_ylim()
     for position, label in enumerate(labels):
         own = [(point, interval) for point, interval in measured if point.label == label]
         if own:
             sensors = [point.series[0].runs[0].sensors for point, _ in own]
-            values = [Interval.around(max(interval.value, bottom)) for _, interval in own]
-            plotter.draw(sensors, values, label=literal(label), **line_style(position))
+            plotter.draw(
+                sensors, [interval for _, interval in own], label=literal(label), **line_style(position)
+            )
 
 
 def _excess_per_sensor(point: Point) -> Interval:
@@ -191,13 +194,12 @@ def _gap_name(study: Study) -> str:
 
 
 def _scale_gaps(axis: Axis, gaps: list[Interval]) -> None:
-    """A real lead over the reference has no place on a logarithmic axis."""
-    if any(gap.high < -SMALLEST_GAP for gap in gaps):
-        scale_to(axis, gaps, GAPS_SHOWN_BESIDE_A_LEAD, "%")
-    else:
-        positive = [gap._replace(value=max(gap.value, SMALLEST_GAP)) for gap in gaps]
-        least = min((gap.value for gap in positive if gap.value < math.inf), default=0)
-        scale_to(axis, positive, max(GAPS_SHOWN, least), "%")
+    """A gap of zero or less has no place on a logarithmic axis, and a huge one none on a linear axis."""
+    values = sorted(gap.value for gap in gaps if gap.value < math.inf) or [0.0]
+    reach = GAPS_SHOWN
+    if values[0] <= 0:
+        gaps, reach = [*gaps, Interval.around(0)], LINEAR_GAPS_SHOWN
+    scale_to(axis, gaps, max(reach, values[len(values) // 2]), "%")
 
 
 compat.keep_old_names(__name__)

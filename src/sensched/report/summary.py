@@ -5,7 +5,7 @@ from typing import Any
 from sensched.analysis.scoring.results import KEPT_NOTE
 from sensched.report.comparison import bound_notes, score_header
 from sensched.report.formats import Table, figure, percent
-from sensched.report.identity import Finished
+from sensched.report.identity import REDRAWN, Finished, were_redrawn
 from sensched.report.mean_score import MeanScore
 from sensched.report.score_text import (
     ENERGY_NOTE,
@@ -100,10 +100,9 @@ def sensor_errors(study: Study) -> Table | None:
     labels = distinct_labels(ranked)
     rows = [row for case in cases for row in _sensor_rows(case, labels)]
     header = ["case", "sensor", "spread", *labels, "interval held"]
-    notes = [
-        "Each error is a root mean square. The spread is the sensor's standard deviation in training.",
-        "The last column says how often the agent's 95% intervals held, in its first run.",
-    ]
+    notes = ["Each error is a root mean square. The spread is the sensor's standard deviation in training."]
+    if any(row[-1] for row in rows):
+        notes.append("The last column says how often the agent's 95% intervals held, in its first run.")
     return Table(
         "Each sensor's error, in its own units", header, rows, notes, labels=2
     ).without_empty_columns()
@@ -133,7 +132,8 @@ def _shows_energy(study: Study) -> bool:
 
 
 def _warnings(study: Study) -> list[str]:
-    sentences = [sentence for case in study.cases for sentence in case_shortfalls(case)]
+    sentences = [f"Warning: {REDRAWN}."] if were_redrawn(case.first_run for case in study.cases) else []
+    sentences += [sentence for case in study.cases for sentence in case_shortfalls(case)]
     scores = {
         f"{series.label} on {case.label}" if case.label else series.label: series.mean
         for case in study.cases
@@ -157,8 +157,8 @@ def _overview_notes(study: Study) -> list[str]:
     if "bursts" in remarks:
         notes.append("* rests on rare bursts, or may have an infinite variance.")
     notes += [REMARKS[remark] for remark in ("drifts", "diverges") if remark in remarks]
-    if _shows_energy(study):
-        notes.append("Each cost includes any price of the transmissions.")
+    if any(series.mean.energy for series in study.series):
+        notes.append("Each cost includes the price of the transmissions.")
     return notes
 
 

@@ -259,7 +259,7 @@ def _save_agent(session: "Session", policy: Policy, run: Run) -> tuple[Policy, l
 def _notes_on_training(session: "Session") -> list[str]:
     notes = []
     if session.scenario.extension is not None and session.config.agent_name == EXTENSION_AGENT:
-        notes.append(f"The matching agent cannot see an extension, so {EXTENSION_AGENT} is the default here.")
+        notes.append(f"The matching agent cannot see an extension, so this run trains {EXTENSION_AGENT}.")
     episodes = len(session.module.history)
     if session.stopped_by is not None:
         episode = f"episode {episodes} of {session.episodes}"
