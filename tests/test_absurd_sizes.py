@@ -12,6 +12,7 @@ from helpers import config, simulated_readings, write_readings
 
 import sensched
 import sensched.training.session
+from sensched.agents.replay import FIRST_ROWS
 from sensched.commands.cli import main
 from sensched.limits import LARGEST
 from sensched.report.identity import flatten
@@ -138,6 +139,6 @@ def test_a_size_is_refused_before_any_work(setting, work, monkeypatch):
 
 def test_a_huge_replay_memory_takes_room_only_as_it_fills():
     replay = sensched.Replay(10**12)
-    for number in range(5):
-        replay.add({"state": np.full((1, 3), number)})
-    assert replay.state_dict()["rows"]["state"][:, 0].tolist() == [0, 1, 2, 3, 4]
+    replay.load_state_dict({"added": FIRST_ROWS, "rows": {"state": np.arange(FIRST_ROWS)}})
+    replay.add({"state": np.array([FIRST_ROWS])})
+    assert replay.state_dict()["rows"]["state"].tolist() == list(range(FIRST_ROWS + 1))

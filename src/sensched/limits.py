@@ -1,8 +1,9 @@
 """The largest value of each setting that takes memory."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from sensched.checks import InputError, whole
+from sensched.checks import InputError, listed, whole
 
 MOST_SLOTS = 20_000_000
 LARGEST = {
@@ -13,7 +14,7 @@ LARGEST = {
     "channel.slots_per_round": MOST_SLOTS,
     "radio.timeslots": 100_000,
     "radio.command_timeslots": 100_000,
-    "evaluation.slots": 75_000_000,
+    "evaluation.slots": 60_000_000,
     "evaluation.warmup": MOST_SLOTS,
     "validation.slots": MOST_SLOTS,
     "agent.episode_slots": MOST_SLOTS,
@@ -35,6 +36,14 @@ def size(setting: str, value: Any, least: int = 1) -> int:
     if checked > LARGEST[setting]:
         raise InputError(f"{setting} is too large: it is {checked:,}, and the limit is {LARGEST[setting]:,}")
     return checked
+
+
+def check_all(settings: Mapping[str, Any]) -> None:
+    """Refuse any of the `settings`, by dotted name, that is past its limit. Its reader checks the rest."""
+    for name, value in settings.items():
+        for one in listed(value) if name in LARGEST else ():
+            if isinstance(one, int) and one > LARGEST[name]:
+                size(name, one)
 
 
 def check_total(count: float, limit: int, what: str, settings: str) -> None:

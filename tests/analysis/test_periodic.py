@@ -92,3 +92,12 @@ def test_a_bad_schedule_is_explained(table, message):
 def test_a_schedules_columns_are_found_by_name():
     Path("table.csv").write_text("slot;channel 1;note;Channel 0\n0;1;first;0\n1;0;;2\n")
     assert scored("tiny_3x2", table="table.csv")["table"] == [[0, 1], [2, 0]]
+
+
+@pytest.mark.parametrize("channels", [GilbertElliott(p=0.2, q=0.7), GilbertElliott.bernoulli(0.8)])
+def test_a_long_schedule_costs_what_its_repeated_part_does(channels):
+    """Only the long one takes the shortcut that stops within a period."""
+    scenario = Scenario([scalar(1.1), scalar(0.9)], channels)
+    short = np.array([[0], [0], [1]])
+    costs = [exact_schedule_cost(scenario, rows) for rows in (short, np.tile(short, (400, 1)))]
+    assert costs[1] == pytest.approx(costs[0], rel=1e-11)

@@ -212,7 +212,7 @@ def test_of_trials_that_tie_we_name_the_same_as_optuna(capsys):
     [
         ("agent.discont=0.5", "there is no setting agent.discont; did you mean agent.discount"),
         ("hydra.sweeper.n_trails=2", "hydra.sweeper.n_trails"),
-        ("agent=dqm", "agent/dqm"),
+        ("agent=dqm", "no agent dqm"),
         ("hydra/sweeper/sampler=grid", "grid has none; to try every combination, .* -m seed=1,2,3"),
         ("hydra.sweeper.direction=maximize", "direction must be minimize"),
         ("hydra.sweeper.direction=[minimize,minimize]", "minimises one cost"),
@@ -275,3 +275,26 @@ def test_a_distant_baseline_stays_off_the_cost_chart(trained):
     assert charts["index"] == ["episode/average_cost"]
     assert charts["greedy_holding_time"] == ["episode/distant_cost"]
     assert charts["random"] == ["episode/diverging_cost"]
+
+
+@pytest.mark.parametrize(
+    ("setting", "named"),
+    [
+        ("hydra.sweeper.storage=study.db", "hydra.sweeper.storage cannot be opened"),
+        ("hydra.sweeper.storage=sqlite:///absent/study.db", "hydra.sweeper.storage cannot be opened"),
+        ("hydra.sweeper.n_jobs=0", "hydra.sweeper.n_jobs must"),
+        ("radio.price=interval(2.0,1.0)", "radio.price.*must rise"),
+        ("radio.price=tag(log,interval(0.0,1.0))", "radio.price.*above 0"),
+    ],
+)
+def test_a_mistake_in_a_search_is_one_line(setting, named):
+    with pytest.raises(SystemExit, match=named):
+        tune_baseline(1, STUDY[1], setting)
+
+
+def test_a_study_that_goes_on_in_another_folder_gets_a_warning(capsys):
+    tune_baseline(1, *STUDY)
+    tune_baseline(1, *STUDY)
+    assert "another folder" not in capsys.readouterr().err
+    tune_baseline(1, *STUDY, folder="other")
+    assert "has trials in another folder" in capsys.readouterr().err

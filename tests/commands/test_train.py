@@ -148,7 +148,7 @@ def test_a_run_is_never_harmed(trained, tmp_path):
         ("evaluation.slots=many", "evaluation.slots"),
         ("accelerator=abacus", "accelerator=abacus"),
         ("agent.replai=false", "did you mean agent.replay"),
-        ("agent=dqm", "Could not find 'agent/dqm'"),
+        ("agent=dqm", "there is no agent dqm; there are dqn"),
         ("seed=[1", "cannot read"),
         ("+baseline.mine._target_=absent.Policy", "cannot import absent.Policy"),
     ],

@@ -41,7 +41,7 @@ def test_python_and_the_command_line_give_an_agent_the_same_defaults(agent):
 
 def test_a_run_resumes_exactly_and_opens_only_with_its_class(heat, tmp_path, capsys):
     whole = run("train", tmp_path / "whole", *SMALL, *OWN, *BRIEF, "episodes=3")
-    assert "dqn_small is the default" in capsys.readouterr().out and not (whole / "scheduler.npz").exists()
+    assert "trains dqn_small" in capsys.readouterr().out and not (whole / "scheduler.npz").exists()
     parts = run("train", tmp_path / "parts", *SMALL, *OWN, *BRIEF)
     del sys.modules["heat"]
     for command in (

@@ -81,7 +81,7 @@ def test_the_frontier_leaves_out_a_policy_whose_transmissions_were_not_counted()
     counted.write(RESULTS, results)
     [axes] = frontier(load_study(STUDY)).axes
     _, labels = axes.get_legend_handles_labels()
-    assert labels == ["index", "dqn", "lower bound"]
+    assert labels == ["dqn", "index", "lower bound"]
 
 
 def test_a_run_that_lacks_a_setting_is_listed_and_the_rest_reported():
@@ -93,3 +93,10 @@ def test_a_run_that_lacks_a_setting_is_listed_and_the_rest_reported():
     study = load_study(STUDY)
     assert len(study.cases) == 1
     assert study.problems == {"damaged": "the setting evaluation is missing"}
+
+
+@pytest.mark.parametrize("name", ["results.json", "history.json"])
+def test_a_run_with_a_damaged_key_is_listed(name):
+    file = copied("format_2/dqn", "damaged").folder / name
+    file.write_text(file.read_text().replace("average_cost", "average_cosu"))
+    assert "is damaged" in load_study(STUDY).problems["damaged"]

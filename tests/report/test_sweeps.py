@@ -116,7 +116,7 @@ def test_draws_are_summed_up_and_are_never_an_axis():
     assert axes.get_ylabel().endswith("of 2 draws")
 
 
-def test_processes_that_were_drawn_again_are_not_passed_off_as_a_trend(caplog):
+def test_processes_that_were_drawn_again_are_not_passed_off_as_a_trend(capsys):
     problem = ["scenario_seed=2", "system.sensors=3", "channel=bernoulli", "channel.success=[0.3],[0.9]"]
     main([*QUICK, "baseline=index", *problem])
     assert len({read(file)["floor"] for file in STUDY.glob("*/results.json")}) == 2
@@ -124,8 +124,9 @@ def test_processes_that_were_drawn_again_are_not_passed_off_as_a_trend(caplog):
     [axes] = cost_by_setting(study).axes
     assert "processes differ" in axes.get_title("left") and axes.get_xlabel() == "chance of an arrival"
     assert "drawn again" in overview(study).notes[0]
+    capsys.readouterr()
     sensched.load_results(STUDY)
-    assert "drawn again" in caplog.text
+    assert "drawn again" in capsys.readouterr().err
 
 
 def test_a_policy_that_diverges_in_one_draw_has_no_finite_ratio_even_alone():

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 Batch = dict[str, np.ndarray]
+FIRST_ROWS = 2**17
 
 
 class Replay:
@@ -60,12 +61,13 @@ class Replay:
         self._write(0, state["rows"])
 
     def _write(self, first: int, batch: Batch) -> None:
-        """A column grows as it fills, so a huge capacity takes no memory."""
+        """Beyond `FIRST_ROWS`, a column doubles as it fills, so a huge capacity takes no memory."""
         for name, rows in batch.items():
             end = first + len(rows)
             column = self._columns.get(name, rows[:0])
             if len(column) < end or name not in self._columns:
-                grown = np.zeros((min(2 * end, self.capacity), *rows.shape[1:]), column.dtype)
+                length = min(max(2 ** (end - 1).bit_length(), FIRST_ROWS), self.capacity)
+                grown = np.zeros((length, *rows.shape[1:]), column.dtype)
                 grown[: len(column)] = column
                 column = self._columns[name] = grown
             column[first:end] = rows

@@ -23,6 +23,7 @@ from sensched.scheduling.baselines.blind import round_robin_turn
 from sensched.scheduling.successors import list_outcomes, outcome_chances
 
 MAX_CHANNELS = 8
+NEGLIGIBLE = 1e-30
 # Bounds N x period x 4^M, which the time grows with.
 MAX_WORK = 3e7
 # The same for one sensor of a periodic schedule: period^2 x links x states.
@@ -147,6 +148,8 @@ def _sum_series(process: Source, silence: Silence) -> float | None:
 
     Small terms prove nothing before a deadline, so only those in the smooth part of the cost are judged.
     """
+    if (early := _sum_within_period(process, silence)) is not None:
+        return early
     # In the long run, the terms fall at least by this factor in each slot.
     slowest = max(process.spectral_radius, 1) ** 2 * math.exp(silence.log_decay_rate)
     earlier = math.nan
@@ -163,6 +166,24 @@ def _sum_series(process: Source, silence: Silence) -> float | None:
         if abs(total - earlier) <= 1e-9 * total:
             return total
         earlier = total
+    return None
+
+
+def _sum_within_period(process: Source, silence: Silence) -> float | None:
+    """Each term takes time in proportion to the period, so a long one must not decide how many there are.
+
+    A silence of k times some length is k silences in a row. So if that length is far too unlikely from
+    every place in the period, even for the growth of the cost, all later terms are negligible too.
+    """
+    growth = 2 * math.log(max(process.spectral_radius, 1))
+    length = FIRST_TERMS + 2 * find_smooth_from(process)
+    while length < silence.period:
+        log_chances = silence.log_chances(length)
+        terms = np.exp(log_increments(process, length) + log_chances)
+        has_ended = log_chances[-1] + length * growth < math.log(NEGLIGIBLE / silence.period)
+        if has_ended and terms[-1] <= NEGLIGIBLE * terms.sum():
+            return float(terms.sum())
+        length *= 2
     return None
 
 

@@ -38,6 +38,8 @@ class Silence:
             self._known.extend(itertools.islice(self._further, min(more, count - len(self._known))))
             self.geometric = self._has_become_geometric()
         known = np.array(self._known[:count])
+        if len(known) == count:
+            return known
         periods, places = np.divmod(np.arange(count - len(known)), self.period)
         further = known[places - self.period] + (periods + 1) * self.period * self.log_decay_rate
         return np.append(known, further)
@@ -94,13 +96,18 @@ class IndependentSilence(Silence):
     def __init__(self, misses: np.ndarray) -> None:
         super().__init__(np.ones((1, 1)), np.ones((1, 1, 1)), misses[:, None, None])
         with np.errstate(divide="ignore"):
-            two_periods = np.log(np.tile(misses, 2))
-        self.log_decay_rate = float(two_periods.mean())
+            self._logs = np.log(np.tile(misses, 2))
+        self.log_decay_rate = float(self._logs.mean())
+
+    def _has_become_geometric(self) -> bool:
+        return len(self._known) == self.period
+
+    def _recursion(self) -> Iterator[float]:
         # For each place at which the silence may begin, the log of its chance.
         logs = np.zeros(self.period)
         for shift in range(self.period):
-            logs += two_periods[shift : shift + self.period]
+            logs += self._logs[shift : shift + self.period]
             highest = max(logs.max(), -1e300)
             with np.errstate(divide="ignore"):
-                self._known.append(float(highest + np.log(np.exp(logs - highest).mean())))
-        self.geometric = True
+                log_chance = float(highest + np.log(np.exp(logs - highest).mean()))
+            yield log_chance

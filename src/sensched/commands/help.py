@@ -109,7 +109,7 @@ def help_text(command: str, arguments: Arguments) -> str:
         settings = chosen_settings(arguments)
         own = {name: settings[name] for name in names if name in settings}
         example = next(example for example in EXAMPLES if example.split(".")[0] in names)
-        paragraphs.append(f"Change any of these settings, as in {example}. conf/ explains each.")
+        paragraphs.append(f"Change any of these, as in {example}. conf/ explains each.")
         paragraphs.append(_as_yaml(own))
     return "\n\n".join(paragraphs)
 

@@ -56,7 +56,9 @@ def run(command: str, words: list[str]) -> None:
             _run_jobs(command, arguments)
     except (HydraException, OmegaConfBaseException) as error:
         raise SystemExit(f"error: {explained(error, command, arguments)}") from None
-    except (NotADirectoryError, FileExistsError, PermissionError) as error:
+    except BrokenPipeError:
+        raise
+    except OSError as error:
         raise SystemExit(f"error: {error}") from None
     except KeyboardInterrupt as interruption:
         _exit_interrupted(interruption)

@@ -25,6 +25,7 @@ from sensched.analysis.scoring.results import Results
 from sensched.checks import InputError
 from sensched.commands.hydra_config import run_config
 from sensched.commands.searches import is_search
+from sensched.report.identity import flatten
 from sensched.report.terminal import say
 from sensched.settings.run_config import OF_ONE_COMMAND, RunConfig
 from sensched.storage.runs import ANALYSIS, CONFIG, FAILURE, REFUSAL, RESULTS, InUse, Run
@@ -130,6 +131,7 @@ def _run_job(work: Callable[[Job], float | None], composed: DictConfig, in_searc
         (folder / name).unlink(missing_ok=True)
     try:
         config = _for_command(hydra.job.name, run_config(composed, overrides))
+        limits.check_all(flatten(dict(config)))
         if in_sweep:
             set_damaged_results_aside(folder)
         with threadpool_limits(limits.size("threads", config.threads)):

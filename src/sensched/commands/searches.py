@@ -6,10 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, OmegaConf
 
 from sensched.analysis.scoring.results import Results
-from sensched.checks import InputError
+from sensched.checks import InputError, tell, whole
 from sensched.report.formats import figure
 from sensched.report.score_text import cost_text
 from sensched.storage.runs import CONFIG, RESULTS, SEARCH, Run
@@ -33,6 +34,9 @@ def begin_search(config: DictConfig, folder: Path) -> None:
     sweeper: Any = OmegaConf.to_container(config.hydra.sweeper, enum_to_str=True)
     if sweeper.get("direction", "minimize") not in ("minimize", ["minimize"]):
         raise InputError("a search minimises one cost, so hydra.sweeper.direction must be minimize")
+    for name in {"n_trials", "n_jobs"} & set(sweeper):
+        whole(f"hydra.sweeper.{name}", sweeper[name])
+    _check_intervals(config.hydra.overrides.task)
     trials = sweeper.pop("n_trials", None)
     overrides = sorted(one for one in config.hydra.overrides.task if not one.startswith("launcher="))
     # The settings too, since a file of the user's may have changed under the same command.
@@ -44,27 +48,47 @@ def begin_search(config: DictConfig, folder: Path) -> None:
         earlier = record.read(SEARCH) if record.has(SEARCH) else {}
         if reason := _why_not_continued(earlier, search):
             raise InputError(f"{folder} already holds a search, {reason}. Or set a new hydra.sweep.dir")
-    record.write(SEARCH, search)
     if is_in_database(sweeper):
-        _continue_study(config.hydra.sweeper, folder)
+        _continue_study(config.hydra.sweeper, folder, is_new=not record.has(SEARCH))
+    record.write(SEARCH, search)
 
 
-def _continue_study(sweeper: DictConfig, folder: Path) -> None:
+def _check_intervals(overrides: list[str]) -> None:
+    for override in OverridesParser.create().parse_overrides(list(overrides)):
+        if override.is_interval_sweep():
+            span: Any = override.value()
+            if span.start > span.end or ("log" in span.tags and span.start <= 0):
+                raise InputError(f"{override.input_line}: an interval must rise, and with log lie above 0")
+
+
+def _continue_study(sweeper: DictConfig, folder: Path, is_new: bool) -> None:
     """Make the study propose its damaged trials again, and then new values."""
     import optuna
+    from sqlalchemy.exc import SQLAlchemyError
 
     try:
         study = optuna.load_study(study_name=sweeper.study_name, storage=sweeper.storage)
     except KeyError:
         return
+    except (SQLAlchemyError, ImportError) as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"hydra.sweeper.storage cannot be opened, as sqlite:///FILE can: {cause}") from None
     tried = [trial.params for trial in study.trials if trial.params]
+    if tried and is_new:
+        tell(
+            f"warning: the study {sweeper.study_name} has trials in another folder. Optuna takes them for "
+            "trials of this problem, and only its own verdict counts them"
+        )
     if sweeper.sampler.get("seed") is not None:
         # The database keeps no random state, so the same seed would draw the same values.
         sweeper.sampler.seed += len(tried)
-    for run in _runs(folder):
-        if is_damaged(run, RESULTS) and (matches := [values for values in tried if _was_given(run, values)]):
+    waiting = study.get_trials(states=(optuna.trial.TrialState.WAITING,))
+    queued = [trial.system_attrs.get("fixed_params") for trial in waiting]
+    for run in (run for run in _runs(folder) if is_damaged(run, RESULTS)):
+        values = next((values for values in tried if _ran_with(run, values)), None)
+        if values and values not in queued:
             with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
-                study.enqueue_trial(matches[0])
+                study.enqueue_trial(values)
 
 
 def best_trial(folder: Path) -> list[str]:
@@ -74,7 +98,7 @@ def best_trial(folder: Path) -> list[str]:
         return []
     # Of trials that tie, we name the one that Optuna names.
     best_values = _best_values(folder)
-    trials.sort(key=lambda trial: not _was_given(trial[0], best_values))
+    trials.sort(key=lambda trial: not _ran_with(trial[0], best_values))
     run, results = min(trials, key=lambda trial: trial[1].objective or 0)
     typed = run.config.overrides
     return [
@@ -92,7 +116,7 @@ def _best_values(folder: Path) -> dict[str, Any]:
     return verdict.get("best_params", {})
 
 
-def _was_given(run: Run, values: Mapping[str, Any]) -> bool:
+def _ran_with(run: Run, values: Mapping[str, Any]) -> bool:
     """Whether the trial was run with these values of Optuna's."""
     typed = run.config.overrides
     return all(typed.get(name.lstrip("+")) == str(value) for name, value in values.items())

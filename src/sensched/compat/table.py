@@ -62,6 +62,7 @@ HOMES = {
     "files.columns.Receptions": "compat.old_readers",
     "files.columns.gather": "compat.old_readers",
     "files.free_text.MAX_LINE": "readers.logs.free_text",
+    "files.surveys.MAX_ENTRIES": "readers.surveys.k7",
     "files.receptions.MAX_CELLS": "readers.logs.reception_layout",
     "learning.board.Board": "compat.old_training",
     "learning.export.Validation": "compat.old_training",

@@ -123,8 +123,9 @@ class Medium:
         turn_of = turns(channels, busy)
         before = copy(self._state)
         acks = np.zeros(sensors.shape, bool)
-        for turn in range(turn_of[busy].max(initial=0) + 1):
-            calls = np.nonzero(busy & (turn_of == turn))
+        in_turn = np.argwhere(busy)[np.argsort(turn_of[busy], kind="stable")]
+        for turn, own in enumerate(np.split(in_turn, np.bincount(turn_of[busy]).cumsum()[:-1])):
+            calls = (own[:, 0], own[:, 1])
             links = (calls[0], channels[calls])
             senders = np.full((len(sensors), self._count), IDLE)
             senders[links] = sensors[calls]

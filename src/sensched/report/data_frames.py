@@ -36,6 +36,9 @@ def load_results(folder: str | Path, by: Literal["policy", "episode", "sensor"] 
             With "sensor", it has a policy's `mean_age` and `peak_age` for one `sensor`, in slots. The peak
             age is the mean of the ages just before the arrivals. On a recording there are also the
             sensor's `error` and `coverage`.
+
+    Returns:
+        The DataFrame.
     """
     import pandas
 

@@ -117,7 +117,8 @@ def _inert(value: Any) -> Any:
         return value
     is_formula = re.match(r"\s*[=+\-@]|[\t\r]", value)
     is_number = re.fullmatch(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?", value)
-    return f"'{value}" if is_formula and not is_number else value
+    text = one_line(value)
+    return f"'{text}" if is_formula and not is_number else text
 
 
 def as_markdown(table: Table) -> str:
@@ -184,8 +185,8 @@ def shade_of(table: Table, column: int, cell: str) -> str | None:
 
 
 def one_line(text: str) -> str:
-    """Control characters in a name could break a row, or steer the terminal."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", text)
+    """Control characters in a name could break a row, steer the terminal, or turn the text round."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]+", " ", text)
 
 
 compat.keep_old_names(__name__)

@@ -269,6 +269,10 @@ def _read_finished(run: Run) -> Finished:
     finished = Finished(run, run.read(CONFIG), run.read(RESULTS), history)
     # Asking for its case checks its settings and reads its scenario, which may be missing or damaged.
     _ = finished.case
+    try:
+        _ = finished.scores.reference, finished.training
+    except (TypeError, KeyError, AttributeError):
+        raise InputError(f"{run.folder}: its {RESULTS} or {HISTORY} is damaged") from None
     return finished
 
 

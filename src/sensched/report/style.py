@@ -125,8 +125,11 @@ def styled() -> Iterator[None]:
 
 def save(figure: Figure, path: Path) -> None:
     """Write the whole file or none, in the format that its suffix names."""
+    # On a full disk, Matplotlib's writer of PDFs would fail with an error of its own.
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=path.suffix[1:], dpi=DOTS_PER_INCH)
     with replacing(path) as scratch:
-        figure.savefig(scratch, format=path.suffix[1:], dpi=DOTS_PER_INCH)
+        scratch.write_bytes(buffer.getvalue())
 
 
 class Picture(Figure):

@@ -27,6 +27,8 @@ from sensched.problem.simulator import first_observation
 from sensched.scheduling.dispatch import Dispatcher
 from sensched.scheduling.protocol import Policy
 
+MAX_CHAINS = 100_000_000
+
 
 class MatchingAgent(Agent):
     """Computes what a delivery is worth to each sensor alone, and learns how the others change that.
@@ -79,6 +81,9 @@ class MatchingAgent(Agent):
             lookahead_trust=lookahead_trust,
             trial_slots=trial_slots,
         )
+        # An update finds a chain of moves between any two channels, for each slot of its mini-batch.
+        chains = self.sample_size() * knowledge.channels**2
+        limits.check_total(chains, MAX_CHAINS, "pairs of channels in a mini-batch", "agent.batch_size")
         self.forecaster = self.mechanisms.forecaster(knowledge)
         self.dispatcher = Dispatcher(knowledge, self.forecaster, watching=False)
         self.start = starting_point_for(self.dispatcher, self.mechanisms)

@@ -156,5 +156,6 @@ def positions_of(sequence: Sequence[int | str], names: Sequence[str]) -> tuple[i
 
 def turns(channels: np.ndarray, busy: np.ndarray) -> np.ndarray:
     """(R, M): how many earlier packets of its slot took the same channel as each timeslot's."""
-    same = (channels[:, :, None] == channels[:, None]) & busy[:, None]
-    return np.tril(same, -1).sum(2)
+    takes = channels[..., None] == np.arange(channels.max() + 1)
+    packets = takes & busy[..., None]
+    return (packets.cumsum(1) - packets)[takes].reshape(channels.shape)

@@ -20,6 +20,8 @@ TRAINING_SLOTS_PER_STEP = 12
 VALIDATED_SENSORS = 400
 MOST_ROLLOUTS = 64
 # A rollout starts at the floor. A shorter warm-up, or a shorter rest, would make any policy look good.
+# A user who validates rarely wants less of it, and not a longer one.
+MOST_STEPS = 10_000
 FEWEST_STEPS = 25
 
 
@@ -34,7 +36,7 @@ class Validation(Callback):
         self.every = every
         rollouts = _affordable_rollouts(scenario)
         if slots is None:
-            steps = every * episode_slots // TRAINING_SLOTS_PER_STEP
+            steps = min(every * episode_slots // TRAINING_SLOTS_PER_STEP, MOST_STEPS)
             length = max(steps - steps // 5, FEWEST_STEPS)
         else:
             rollouts = int(np.clip(slots // FEWEST_STEPS, 1, rollouts))
