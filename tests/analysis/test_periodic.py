@@ -8,6 +8,7 @@ from helpers import read, run, scalar, with_radio
 
 from sensched import GilbertElliott, InputError, Radio, Scenario, compare
 from sensched.analysis.exact_costs import exact_schedule_cost
+from sensched.analysis.open_loop import schedule_cost
 from sensched.analysis.periodic import annealing, slotframes
 from sensched.problem.slotframe import Slotframe
 from sensched.scheduling.baselines.periodic import Periodic, SlotframePolicy
@@ -97,7 +98,7 @@ def test_a_schedules_columns_are_found_by_name():
 @pytest.mark.parametrize("channels", [GilbertElliott(p=0.2, q=0.7), GilbertElliott.bernoulli(0.8)])
 def test_a_long_schedule_costs_what_its_repeated_part_does(channels):
     """Only the long one takes the shortcut that stops within a period."""
-    scenario = Scenario([scalar(1.1), scalar(0.9)], channels)
+    processes = [scalar(1.1), scalar(0.9)]
     short = np.array([[0], [0], [1]])
-    costs = [exact_schedule_cost(scenario, rows) for rows in (short, np.tile(short, (400, 1)))]
+    costs = [schedule_cost(processes, channels.chains(), rows) for rows in (short, np.tile(short, (800, 1)))]
     assert costs[1] == pytest.approx(costs[0], rel=1e-11)
