@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from sensched.checks import choice
 from sensched.problem.channels.survey import Survey
+from sensched.readers.audit.stage import audited
 from sensched.readers.logs import received_rows
 from sensched.readers.logs.counters import to_slots
 from sensched.readers.logs.free_text import refusal_of_prose
 from sensched.readers.logs.interface import Link, LogSettings
 from sensched.readers.logs.reception_layout import read_reception_layout
 from sensched.readers.logs.wide_layout import read_wide_layout
-from sensched.readers.surveys.k7 import SurveySettings, read_ratios, read_survey
+from sensched.readers.surveys.k7 import LOST, UNCHANGED, SurveySettings, read_survey, understand_survey
 from sensched.readers.tables.rows import Rows
 
 PING_REPLY = re.compile(r"bytes from (.+?):?,? (?:icmp_)?[sr]eq=|^Reply from (\S+): .*time[=<]")
@@ -76,7 +78,7 @@ class Hints:
 
 def understand_receptions(table: Rows, wanted: list[str], hints: Hints) -> tuple[list[Link], str]:
     found = read_reception_layout(table, LogSettings(columns=tuple(wanted), **vars(hints)))
-    return found.links, found.explanation
+    return found.result, found.summary
 
 
 def read_receptions(
@@ -88,7 +90,7 @@ def read_receptions(
 
 def understand_wide(table: Rows, wanted: list[str], arrived: Sequence[Any]) -> tuple[list[Link], str]:
     found = read_wide_layout(table, LogSettings(columns=tuple(wanted), arrived=tuple(arrived)))
-    return found.links, found.explanation
+    return found.result, found.summary
 
 
 def unwrap(counters: np.ndarray, lines: np.ndarray, bits: int | None = None) -> tuple[np.ndarray, bool]:
@@ -105,5 +107,9 @@ def pattern_advice(text: str) -> str:
 def read_k7(
     path: Any, gateway: Any, columns: Any, sensors: Any, missing: Any = None
 ) -> tuple[np.ndarray, tuple[str, ...], tuple[str, ...]]:
-    found = read_ratios(path, SurveySettings(gateway, columns, sensors, missing))
-    return found.success, found.nodes, found.channels
+    """Unlike `read_survey`, it also takes a file with a single round."""
+    if missing is not None:
+        choice("channel.missing", missing, (LOST, UNCHANGED))
+    return audited(
+        path, understand_survey, SurveySettings(gateway, columns, sensors, missing), "channel"
+    ).args

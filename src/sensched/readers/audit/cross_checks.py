@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -35,6 +35,8 @@ STUCK_ROWS = 10
 STUCK_FACTOR = 5
 # If this share of the rows come after a later slot, they are more than late packets.
 DISORDER = 0.25
+
+Result = TypeVar("Result")
 
 
 class Delivery(NamedTuple):
@@ -71,6 +73,14 @@ class Evidence:
     timelines: Sequence[Timeline] = ()
     other_readings: Sequence[Advice] = ()
     link_word: str = ""
+
+
+class Reading(NamedTuple, Generic[Result]):
+    """What a reader has found, a few words on how it understood the file, and what to check that against."""
+
+    result: Result
+    summary: str
+    evidence: Evidence
 
 
 def cross_check(evidence: Evidence) -> None:

@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple
 
 from sensched.checks import InputError, tell
-from sensched.readers.audit.cross_checks import Evidence, cross_check
+from sensched.readers.audit.cross_checks import Evidence, Reading, Result, cross_check
 from sensched.readers.audit.reader_warnings import Advice, ReaderWarning, Unsettled, collecting
 from sensched.readers.text import reading
 
@@ -28,23 +28,11 @@ PLAIN_VALUE = re.compile(r"[\w.:+\-\[\],]+")
 PLAIN_NAME = re.compile(r"[\w.-]+", re.ASCII)
 
 Changes = dict[str, Any]
+Reader = Callable[[Any, Any], Reading[Result]]
 
 
-class Checkable(Protocol):
-    """What a reader gives."""
-
-    @property
-    def evidence(self) -> Evidence: ...
-
-    def summary(self) -> str:
-        """What was read, in a few words."""
-
-
-Reading = TypeVar("Reading", bound=Checkable)
-
-
-def audited(path: str | Path, read: Callable[[Path, Any], Reading], settings: Any, group: str) -> Reading:
-    """`read(file, settings)`, once it has passed the checks. One line then says how the file was understood.
+def audited(path: str | Path, read: Reader[Result], settings: Any, group: str) -> Result:
+    """The result of `read(file, settings)`, once it has passed the checks. One line then sums it up.
 
     Args:
         path: the file.
@@ -56,9 +44,7 @@ def audited(path: str | Path, read: Callable[[Path, Any], Reading], settings: An
         return audited_source(file, file.name, read, settings, group)
 
 
-def audited_source(
-    source: Any, name: str, read: Callable[[Any, Any], Reading], settings: Any, group: str
-) -> Reading:
+def audited_source(source: Any, name: str, read: Reader[Result], settings: Any, group: str) -> Result:
     """The same for any `source`, which that line calls `name`."""
     adviser = _Adviser(source, read, settings, group)
     first = adviser.attempt({})
@@ -68,29 +54,29 @@ def audited_source(
             log.warning("%s", adviser.advised(warning, beside=first.warnings))
     if first.reading is None:
         raise InputError(adviser.advised(first.refusal, beside=None))
-    tell(f"read {name}: {first.reading.summary()}; {first.reading.evidence.ledger.describe()}")
-    return first.reading
+    tell(f"read {name}: {first.reading.summary}; {first.reading.evidence.ledger.describe()}")
+    return first.reading.result
 
 
-class _Attempt(NamedTuple, Generic[Reading]):
+class _Attempt(NamedTuple, Generic[Result]):
     """Without a `reading`, the `refusal` says why."""
 
-    reading: Reading | None
+    reading: Reading[Result] | None
     warnings: list[ReaderWarning]
     refusal: ReaderWarning = ReaderWarning("")
 
 
 @dataclass
-class _Adviser(Generic[Reading]):
+class _Adviser(Generic[Result]):
     """Reads one source with the user's settings, and with changes to them."""
 
     source: Any
-    read: Callable[[Any, Any], Reading]
+    read: Reader[Result]
     settings: Any
     group: str
     attempts_left: int = MOST_ATTEMPTS
 
-    def attempt(self, changes: Changes) -> _Attempt[Reading]:
+    def attempt(self, changes: Changes) -> _Attempt[Result]:
         with collecting() as collected:
             try:
                 found = self.read(self.source, replace(self.settings, **changes))

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from sensched.checks import InputError, choice
+from sensched.checks import InputError, choice, some
+from sensched.readers.audit.cross_checks import Reading
 from sensched.readers.audit.reader_warnings import Unsettled
 from sensched.readers.audit.stage import audited
 from sensched.readers.logs.free_text import pattern_rows, refusal_of_prose
-from sensched.readers.logs.interface import LAYOUTS, RECEPTION, WIDE, Link, LogSettings, Reading
+from sensched.readers.logs.interface import LAYOUTS, RECEPTION, WIDE, Link, LogSettings
 from sensched.readers.logs.layout_detection import LooksLikeProse, find_layout
 from sensched.readers.logs.ping import PING_FORMAT, is_ping, ping_rows
 from sensched.readers.logs.reception_layout import read_reception_layout
@@ -72,7 +73,7 @@ def read_log(
     """
     arguments = locals()
     settings = LogSettings(**{name: arguments[name] for name in LOG_SETTINGS})
-    return audited(path, _understand, settings, "channel").links
+    return audited(path, _understand, settings, "channel")
 
 
 def common_slots(links: Sequence[Link]) -> np.ndarray:
@@ -88,19 +89,25 @@ def common_slots(links: Sequence[Link]) -> np.ndarray:
     return np.stack(columns, axis=1)
 
 
-def _understand(path: Path, settings: LogSettings) -> Reading:
+def _understand(path: Path, settings: LogSettings) -> Reading[list[Link]]:
     with ExitStack() as open_files:
         table = _open_rows(path, settings, open_files)
         table.filters = {table.column(name): key(value) for name, value in _dotted(settings.where)}
         table.ignored = {table.column(name) for name in settings.ignore}
         try:
-            read = read_wide_layout if _layout(table, settings) == WIDE else read_reception_layout
-            return read(table, settings)
+            layout = _layout(table, settings)
+            found = (read_wide_layout if layout == WIDE else read_reception_layout)(table, settings)
         except InputError as refusal:
             # Words between spaces can pass for a table, until a cell makes no sense.
             if isinstance(refusal, LooksLikeProse) or (table.spaced and not isinstance(refusal, Unsettled)):
                 raise refusal_of_prose(str(refusal), peek(path, START_BYTES)) from None
             raise
+    links = [
+        f"{link.name} ({len(link.outcomes):,} slots, delivery {link.outcomes.mean():.1%})"
+        for link in found.result
+    ]
+    kind = f"{table.format}, {layout} layout ({LAYOUTS[layout]})"
+    return found._replace(summary=f"{kind}, {found.summary}; {len(links)} link(s): {some(links)}")
 
 
 def _dotted(where: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from sensched.checks import InputError, some
-from sensched.readers.audit.cross_checks import Evidence, Timeline
+from sensched.readers.audit.cross_checks import Evidence, Reading, Timeline
 from sensched.readers.audit.ledger import DUPLICATES
 from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.logs.counters import to_slots
-from sensched.readers.logs.interface import RECEPTION, Link, LogSettings, Reading, deliveries
+from sensched.readers.logs.interface import Link, LogSettings, deliveries
 from sensched.readers.logs.layout_detection import counting_columns
 from sensched.readers.logs.ping import NO_REQUEST, PING_FORMAT
 from sensched.readers.logs.received_rows import Coded, Receptions, gather, with_counters, with_links
@@ -32,7 +32,7 @@ SHORTEST_PREFIX = 6
 WILD = np.iinfo(np.int64).min
 
 
-def read_reception_layout(table: Rows, settings: LogSettings) -> Reading:
+def read_reception_layout(table: Rows, settings: LogSettings) -> Reading[list[Link]]:
     """The links of a table that has a row for each packet."""
     roles = find_roles(table, settings)
     rows = gather(table, roles.counter, roles.time, roles.labels, lenient=roles.has_checksum)
@@ -70,7 +70,7 @@ def read_reception_layout(table: Rows, settings: LogSettings) -> Reading:
         _warn_of_a_counter_without_gaps(evidence)
     if roles.link is not None:
         _warn_of_links_that_take_turns(links, table.names[roles.link])
-    return Reading(links, table.format, RECEPTION, _explanation(table, roles, status, step), evidence)
+    return Reading(links, _explanation(table, roles, status, step), evidence)
 
 
 def _warn_of_a_counter_without_gaps(evidence: Evidence) -> None:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError, some
-from sensched.readers.audit.cross_checks import Evidence
+from sensched.readers.audit.cross_checks import Evidence, Reading
 from sensched.readers.audit.ledger import Claim
 from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
-from sensched.readers.logs.interface import WIDE, Link, LogSettings, Reading, deliveries
+from sensched.readers.logs.interface import Link, LogSettings, deliveries
 from sensched.readers.logs.layout_detection import as_reception_log, measured_columns, outcome_columns
 from sensched.readers.logs.statuses import Meaning
 from sensched.readers.tables.rows import Rows
@@ -36,7 +36,7 @@ MOST_ROWS = 20_000
 EVEN = 0.9
 
 
-def read_wide_layout(table: Rows, settings: LogSettings) -> Reading:
+def read_wide_layout(table: Rows, settings: LogSettings) -> Reading[list[Link]]:
     """The links of a table that has a row for each slot."""
     columns = [table.column(name) for name in settings.columns] or outcome_columns(table)
     if not columns:
@@ -58,7 +58,7 @@ def read_wide_layout(table: Rows, settings: LogSettings) -> Reading:
         meaning.warn_if_doubtful()
     remarks = [meaning.describe() for meaning in meanings if meaning.marks_losses]
     explanation = ", ".join(["no counter", *remarks])
-    return Reading(links, table.format, WIDE, explanation, _evidence(table, columns, links))
+    return Reading(links, explanation, _evidence(table, columns, links))
 
 
 def _evidence(table: Rows, columns: list[int], links: list[Link]) -> Evidence:

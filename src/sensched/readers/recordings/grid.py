@@ -45,6 +45,9 @@ class Gridded(NamedTuple):
     marks: list[str]
     ledger: Ledger
 
+    def values_of(self, names: list[str]) -> np.ndarray:
+        return self.series.values[:, [self.series.names.index(name) for name in names]]
+
 
 def on_grid(samples: Samples, choices: Choices) -> Gridded:
     """From the first slot with a reading to the last."""

@@ -1,6 +1,7 @@
 """Makes a `Survey` of a K7 file: the delivery ratios to one gateway, round by round."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from sensched.checks import InputError, blame, choice, listed, some
 from sensched.problem.channels.survey import Survey
-from sensched.readers.audit.cross_checks import Delivery, Evidence
+from sensched.readers.audit.cross_checks import Delivery, Evidence, Reading
 from sensched.readers.audit.ledger import DUPLICATES, Ledger
 from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.audit.stage import audited
@@ -41,27 +42,6 @@ class SurveySettings:
     missing: str | None = None
 
 
-@dataclass(frozen=True)
-class Ratios:
-    """The `success` (rounds, N, M) of the links from the `nodes` to the `gateway`, on the `channels`.
-
-    `downlink` (N, M) has the mean ratios in the other direction, or is None if the gateway never sent.
-    """
-
-    success: np.ndarray
-    nodes: tuple[str, ...]
-    channels: tuple[str, ...]
-    gateway: str
-    evidence: Evidence
-    downlink: np.ndarray | None
-
-    def summary(self) -> str:
-        return (
-            f"K7 survey, {len(self.success)} round(s), {len(self.nodes)} sensor(s) heard by node "
-            f"{self.gateway} on {len(self.channels)} channel(s), delivery {self.success.mean():.1%}"
-        )
-
-
 def read_survey(
     path: str | Path,
     gateway: Any,
@@ -84,20 +64,20 @@ def read_survey(
     Returns:
         The links from those nodes to the gateway, and their mean ratios in the other direction.
     """
-    found = read_ratios(path, SurveySettings(gateway, columns, sensors, missing))
+    if missing is not None:
+        choice("channel.missing", missing, (LOST, UNCHANGED))
+    survey = audited(path, understand_survey, SurveySettings(gateway, columns, sensors, missing), "channel")
     with blame(path):
-        return Survey(found.success, found.nodes, found.channels, downlink=found.downlink, **replay)
+        return survey(**replay)
 
 
-def read_ratios(path: Any, settings: SurveySettings) -> Ratios:
-    if settings.missing is not None:
-        choice("channel.missing", settings.missing, (LOST, UNCHANGED))
-    return audited(path, _understand, settings, "channel")
-
-
-def _understand(file: Path, settings: SurveySettings) -> Ratios:
+def understand_survey(file: Path, settings: SurveySettings) -> Reading[partial[Survey]]:
+    """The result makes the `Survey`, given how it is to be replayed."""
     heard, ledger = read_rows(file)
-    gateway = _chosen_gateway(heard, settings.gateway)
+    if settings.gateway is None:
+        listing = some(_in_order(heard.dst), LISTED_NODES)
+        raise InputError(f"name the gateway's node with channel.gateway; the file has {listing}")
+    [gateway] = _chosen("channel.gateway", [settings.gateway], heard.dst, "the nodes that heard any other")
     reached = heard.src[(heard.dst == gateway) & (heard.pdr > 0)]
     nodes = _chosen("channel.sensors", settings.sensors, reached, f"the nodes that {gateway} heard")
     channels = _chosen("channel.columns", settings.columns, heard.channel, "the channels")
@@ -113,7 +93,11 @@ def _understand(file: Path, settings: SurveySettings) -> Ratios:
     links = {name: Delivery(len(success), rounds) for name, rounds in zip(channels, rounds_heard)}
     evidence = Evidence(ledger, slots=success.size, links=links, link_word="channel ")
     downlink = _downlink(heard, gateway, nodes, channels, settings.missing)
-    return Ratios(success, nodes, channels, gateway, evidence, downlink)
+    summary = (
+        f"K7 survey, {len(success)} round(s), {len(nodes)} sensor(s) heard by node {gateway} "
+        f"on {len(channels)} channel(s), delivery {success.mean():.1%}"
+    )
+    return Reading(partial(Survey, success, nodes, channels, downlink=downlink), summary, evidence)
 
 
 def _downlink(
@@ -130,17 +114,7 @@ def _downlink(
 
 def _in_order(column: "Series") -> list[str]:
     """The names that occur in `column`: numbers by their value, and then words."""
-    present = sorted(column.unique())
-    numbers = [name for name in present if name.isdecimal()]
-    words = [name for name in present if not name.isdecimal()]
-    return sorted(numbers, key=int) + words
-
-
-def _chosen_gateway(heard: "DataFrame", gateway: Any) -> str:
-    if gateway is None:
-        listing = some(_in_order(heard.dst), LISTED_NODES)
-        raise InputError(f"name the gateway's node with channel.gateway; the file has {listing}")
-    return _chosen("channel.gateway", [gateway], heard.dst, "the nodes that heard any other")[0]
+    return sorted(column.unique(), key=lambda name: (int(name) if name.isdecimal() else np.inf, name))
 
 
 def _chosen(setting: str, given: Any, column: "Series", what: str) -> tuple[str, ...]:
