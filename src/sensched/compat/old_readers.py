@@ -42,6 +42,20 @@ def whole_frames(table: Rows) -> bool:
 
 
 @dataclass(frozen=True)
+class Coded:
+    """A column whose cell in row i is `values[codes[i]]`."""
+
+    codes: np.ndarray
+    values: list[str]
+
+    def present(self) -> list[int]:
+        return np.unique(self.codes).tolist()
+
+    def blank(self) -> np.ndarray:
+        return np.array([not value for value in self.values])[self.codes]
+
+
+@dataclass(frozen=True)
 class Receptions:
     """The rows of a reception log. `times` index `stamps`, the cells that say when."""
 
@@ -49,7 +63,7 @@ class Receptions:
     lines: np.ndarray
     times: np.ndarray
     stamps: list[str]
-    columns: dict[int, received_rows.Coded]
+    columns: dict[int, Coded]
 
     def only(self, kept: np.ndarray) -> "Receptions":
         columns = {column: replace(one, codes=one.codes[kept]) for column, one in self.columns.items()}
@@ -58,9 +72,9 @@ class Receptions:
 
 def gather(table: Rows, counter: int, time: list[int], needed: Collection[int], lenient: bool) -> Receptions:
     rows = received_rows.gather(table, counter, [], [*needed, *time], lenient)
-    cells = [np.array(rows.columns[column].values)[rows.columns[column].codes] for column in time]
-    stamps = [" ".join(row) for row in zip(*cells)]
-    return Receptions(rows.counters, rows.lines, np.arange(len(rows.lines)), stamps, rows.columns)
+    stamps = [" ".join(row) for row in zip(*(rows.columns[column].cells() for column in time))]
+    columns = {column: Coded(one.codes, one.texts) for column, one in rows.columns.items()}
+    return Receptions(rows.counters, rows.lines, np.arange(len(rows.lines)), stamps, columns)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,8 @@ MAX_LINES = 50_000_000
 FREE_EXPANSION = 2**28
 MAX_RATIO = 200
 CHUNK = 2**22
+# So many bytes tell the format of a table or a log.
+START_BYTES = 2**16
 GZIP_MARK = b"\x1f\x8b"
 ZIP_MARK = b"PK\x03\x04"
 XLS_MARK = b"\xd0\xcf\x11\xe0"

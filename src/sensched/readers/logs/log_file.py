@@ -25,13 +25,11 @@ from sensched.readers.tables.json_rows import is_json, record_rows
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.vocabulary import key
 from sensched.readers.tables.workbooks import is_workbook, sheet_lines
-from sensched.readers.text import open_text, peek
+from sensched.readers.text import START_BYTES, open_text, peek
 
 log = logging.getLogger(__name__)
 
 LOG_SETTINGS = tuple(field.name for field in fields(LogSettings))
-# So many bytes tell the format.
-START_BYTES = 2**16
 
 
 def read_log(

@@ -3,7 +3,7 @@
 import re
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from itertools import count, islice
 
@@ -14,6 +14,7 @@ from sensched.readers.audit.cross_checks import SHORT_GAP
 from sensched.readers.audit.ledger import Ledger
 from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
 from sensched.readers.logs.sender_counter import runs_backwards
+from sensched.readers.tables.columns import Column
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.times import parse_times
 from sensched.readers.tables.vocabulary import COUNTER_WORDS, key
@@ -37,34 +38,6 @@ NO_COUNTER = "without a counter"
 
 
 @dataclass(frozen=True)
-class Coded:
-    """A column whose cell in row i is `values[codes[i]]`.
-
-    `values` are as first written; case, spaces and Unicode form do not count.
-    """
-
-    codes: np.ndarray
-    values: list[str]
-
-    def present(self) -> list[int]:
-        """The codes that some row has, in rising order."""
-        return np.unique(self.codes).tolist()
-
-    def commonest_first(self) -> list[str]:
-        """The values that some row has."""
-        counts = np.bincount(self.codes)
-        return [self.values[code] for code in np.argsort(-counts, kind="stable") if counts[code]]
-
-    def where(self, test: Callable[[str], object]) -> np.ndarray:
-        """For each row, whether its cell passes the `test`."""
-        return np.array([bool(test(value)) for value in self.values])[self.codes]
-
-    def blank(self) -> np.ndarray:
-        """For each row, whether its cell is empty."""
-        return ~self.where(bool)
-
-
-@dataclass(frozen=True)
 class Receptions:
     """The rows of a reception log.
 
@@ -80,7 +53,7 @@ class Receptions:
     counters: np.ndarray
     lines: np.ndarray
     times: np.ndarray | None
-    columns: dict[int, Coded]
+    columns: dict[int, Column]
     ledger: Ledger
     sessions: np.ndarray | None = None
 
@@ -95,7 +68,7 @@ class Receptions:
             counters=self.counters[kept],
             lines=self.lines[kept],
             times=None if self.times is None else self.times[kept],
-            columns={column: replace(one, codes=one.codes[kept]) for column, one in self.columns.items()},
+            columns={column: one._replace(codes=one.codes[kept]) for column, one in self.columns.items()},
             ledger=self.ledger,
             sessions=None if self.sessions is None else self.sessions[kept],
         )
@@ -133,17 +106,17 @@ def gather(table: Rows, counter: int, time: list[int], needed: Collection[int], 
     if not lines:
         which = " that match channel.where" if table.filters else ""
         raise InputError(f"it has no received packets{which}")
-    columns = {column: _coded(list(numbers[column]), numbered[column]) for column in numbers}
+    columns = {one: _column(table.names[one], list(numbers[one]), numbered[one]) for one in numbers}
     times = parse_times(stamps) if stamps else None
     return Receptions(np.asarray(counters), np.asarray(lines), times, columns, table.ledger)
 
 
-def _coded(cells: list[str], numbered: array) -> Coded:
-    """The column that has `cells[numbered[i]]` in row i. Spellings of one value get one code."""
+def _column(name: str, cells: list[str], numbered: array) -> Column:
+    """The column that has `cells[numbered[i]]` in row i. Each value keeps its first spelling."""
     code_of_key: dict[str, int] = defaultdict(count().__next__)
     codes = np.array([code_of_key[key(cell)] for cell in cells], np.int32)
     _, firsts = np.unique(codes, return_index=True)
-    return Coded(codes[numbered], [" ".join(cells[first].split()) for first in firsts])
+    return Column(name, [" ".join(cells[first].split()) for first in firsts], codes[numbered])
 
 
 def _counted_rows(
@@ -185,7 +158,7 @@ def with_links(table: Rows, rows: Receptions, link: int | None) -> Receptions:
     """The rows that name a link in the column `link`. Only among records of many kinds may some not."""
     if link is None:
         return rows
-    nameless = rows.columns[link].blank()
+    nameless = ~rows.columns[link].where(bool)
     if nameless.any() and not table.sparse:
         line = rows.lines[nameless][0]
         raise InputError(f"line {line}: the cell of {table.names[link]} is empty, but must name a link")

@@ -12,12 +12,13 @@ from sensched.readers.logs.counters import to_slots
 from sensched.readers.logs.interface import Link, LogSettings, deliveries
 from sensched.readers.logs.layout_detection import counting_columns
 from sensched.readers.logs.ping import NO_REQUEST, PING_FORMAT
-from sensched.readers.logs.received_rows import Coded, Receptions, gather, with_counters, with_links
+from sensched.readers.logs.received_rows import Receptions, gather, with_counters, with_links
 from sensched.readers.logs.roles import Roles, find_roles
 from sensched.readers.logs.sender_counter import oldest_first
 from sensched.readers.logs.senders import in_sessions, one_named_sender, refuse_hidden_senders, uplinks
 from sensched.readers.logs.statuses import Meaning, arrivals, find_status, without_garbled
 from sensched.readers.logs.wild_counters import wild_rows
+from sensched.readers.tables.columns import Column, rows_of_each
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.vocabulary import SENDER_NAMES, is_called, key
 
@@ -42,12 +43,12 @@ def read_reception_layout(table: Rows, settings: LogSettings) -> Reading[list[Li
     if table.sparse:
         # Records of other kinds have no checksum that could have failed.
         rows = with_links(table, rows, roles.link)
-    status = find_status(table, rows, roles.status, settings.arrived)
+    status = find_status(rows, roles.status, settings.arrived)
     if status and roles.has_checksum:
         rows = without_garbled(rows, arrivals(table, rows, roles, status), roles.owners)
     rows = with_links(table, rows, roles.link)
     rows = with_counters(table, rows, roles.counter, settings.blank)
-    rows = in_sessions(table, rows, roles.link, roles.status)
+    rows = in_sessions(rows, roles.link, roles.status)
     rows = one_named_sender(table, rows, roles.link)
     refuse_hidden_senders(table, rows, roles.link, roles.status)
 
@@ -116,7 +117,7 @@ def _line_up(
     everyone = np.arange(len(arrived))
     members = {"link": everyone} if link is None else _members(rows.columns[link])
     chosen = [_spelling(name, list(members)) for name in settings.columns] or sorted(members, key=key)
-    apart = link is not None and _count_apart(table.names[link], rows.columns[link], rows.counters, members)
+    apart = link is not None and _count_apart(rows.columns[link], rows.counters, members)
     senders = [members[name] for name in chosen] if apart else [everyone]
     is_bound = np.isin(rows.lines, list(table.bounding_lines))
     slots, step, timelines = _slots(replace(rows, columns={}), senders, is_bound, settings)
@@ -148,11 +149,11 @@ def _fates(slots: np.ndarray, arrived: np.ndarray, links: list[np.ndarray]) -> d
     return {"arrivals": heard, "listed losses": filled - heard, DUPLICATES: sum(map(len, links)) - filled}
 
 
-def _members(links: Coded) -> dict[str, np.ndarray]:
+def _members(links: Column) -> dict[str, np.ndarray]:
     """The indices of each link's rows, by its name."""
-    order = np.argsort(links.codes, kind="stable")
-    codes, starts = np.unique(links.codes[order], return_index=True)
-    return {links.values[code]: own for code, own in zip(codes, np.split(order, starts[1:]))}
+    return {
+        name: own for name, own in zip(links.texts, rows_of_each(links.codes, len(links.texts))) if own.size
+    }
 
 
 def _spelling(wanted: str, names: list[str]) -> str:
@@ -165,12 +166,10 @@ def _spelling(wanted: str, names: list[str]) -> str:
     return matches[0]
 
 
-def _count_apart(
-    column_name: str, links: Coded, counters: np.ndarray, members: dict[str, np.ndarray]
-) -> bool:
+def _count_apart(links: Column, counters: np.ndarray, members: dict[str, np.ndarray]) -> bool:
     """Whether each link has a counter of its own. Receivers of one sender share its counter."""
     sorted_by_link = np.count_nonzero(np.diff(links.codes)) < len(members)
-    if sorted_by_link or is_called(column_name, SENDER_NAMES):
+    if sorted_by_link or is_called(links.name, SENDER_NAMES):
         return True
     within_links = sum(_reversals(counters[own]) for own in members.values())
     return _reversals(counters) > 4 + 2 * within_links

@@ -10,8 +10,9 @@ from sensched.checks import some
 from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
 from sensched.readers.logs.free_text import tells_of_no_arrival
 from sensched.readers.logs.ping import PING_FORMAT
-from sensched.readers.logs.received_rows import Coded, Receptions
+from sensched.readers.logs.received_rows import Receptions
 from sensched.readers.logs.sender_counter import runs_backwards
+from sensched.readers.tables.columns import Column, moves_within
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.vocabulary import MEASURE_NAMES, SENDER_NAMES, SESSION_NAMES, is_called, key
 
@@ -29,16 +30,16 @@ FEW_RECEIVERS = 20
 
 def uplinks(table: Rows, rows: Receptions) -> Receptions:
     """Without the rows that some column calls downlinks."""
-    for column, coded in rows.columns.items():
+    for coded in rows.columns.values():
         down = coded.where(lambda value: DOWN.fullmatch(key(value)))
         if down.any() and coded.where(lambda value: UP.fullmatch(key(value))).any():
-            reason = f"that {table.names[column]} calls downlinks"
+            reason = f"that {coded.name} calls downlinks"
             assume(f"leaving out {down.sum():,} row(s) {reason}: they have a counter of their own")
             return uplinks(table, rows.without(down, reason))
     return rows
 
 
-def in_sessions(table: Rows, rows: Receptions, link: int | None, status: int | None) -> Receptions:
+def in_sessions(rows: Receptions, link: int | None, status: int | None) -> Receptions:
     """The rows with their sessions, in each of which the sender counts anew, as after a LoRaWAN rejoin.
 
     A column tells of them if its values follow one another for good, just where the counter falls.
@@ -46,16 +47,16 @@ def in_sessions(table: Rows, rows: Receptions, link: int | None, status: int | N
     """
     links = rows.link_codes(link)
     direction = -1 if runs_backwards(rows.counters[np.argsort(links, kind="stable")]) else 1
-    falls = direction * _moves_within(links, rows.counters) < 0
+    falls = direction * moves_within(links, rows.counters) < 0
     if not falls.any():
         return rows
-    keeps_time = rows.times is not None and not (direction * _moves_within(links, rows.times) < 0).any()
+    keeps_time = rows.times is not None and not (direction * moves_within(links, rows.times) < 0).any()
     found = [
         column
         for column, coded in rows.columns.items()
-        if _may_name_sessions(table.names[column], keeps_time) and _changes_for_good(coded, links, falls)
+        if _may_name_sessions(coded.name, keeps_time) and _changes_for_good(coded, links, falls)
     ]
-    names = [table.names[column] for column in found]
+    names = [rows.columns[column].name for column in found]
     if names and not any(is_called(name, SESSION_NAMES) for name in names):
         advice = [Advice("if it names several senders", link=names[0])] if link is None else []
         assume(f"the counter falls where {names[0]} changes, and the rows are taken as one sender's", *advice)
@@ -69,19 +70,13 @@ def _may_name_sessions(name: str, keeps_time: bool) -> bool:
     return is_called(name, SESSION_NAMES) or (keeps_time and not names_sender)
 
 
-def _changes_for_good(coded: Coded, links: np.ndarray, falls: np.ndarray) -> bool:
+def _changes_for_good(coded: Column, links: np.ndarray, falls: np.ndarray) -> bool:
     """Whether a column mostly changes where the counter `falls`, and no link returns to an earlier value."""
-    changes = _moves_within(links, coded.codes) != 0
+    changes = moves_within(links, coded.codes) != 0
     if 2 * (changes & falls).sum() <= changes.sum():
         return False
-    pairs = np.unique(links * len(coded.values) + coded.codes)
+    pairs = np.unique(links * len(coded.texts) + coded.codes)
     return len(pairs) == len(np.unique(links)) + changes.sum()
-
-
-def _moves_within(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The change of `values` from each row to the next of its group."""
-    order = np.argsort(groups, kind="stable")
-    return np.diff(values[order])[np.diff(groups[order]) == 0]
 
 
 def one_named_sender(table: Rows, rows: Receptions, link: int | None) -> Receptions:
@@ -95,42 +90,41 @@ def one_named_sender(table: Rows, rows: Receptions, link: int | None) -> Recepti
     # A LoRaWAN device gets a new address when it rejoins, so its fixed name decides if there is one.
     fixed = [column for column in senders if is_called(table.names[column], "deveui|deviceid")]
     for column in fixed or senders:
-        name = table.names[column]
-        nameless = rows.columns[column].blank()
+        nameless = ~rows.columns[column].where(bool)
         if nameless.all():
             continue
-        _refuse_second_sender(name, rows.columns[column], rows.lines, may_be_link=link is None)
+        _refuse_second_sender(rows.columns[column], rows.lines, may_be_link=link is None)
         # Ping names no host where a reply is missing.
         if nameless.any() and table.format != PING_FORMAT:
-            assume(f"leaving out {nameless.sum():,} row(s) in which {name} is empty")
+            assume(f"leaving out {nameless.sum():,} row(s) in which {table.names[column]} is empty")
             rows = rows.without(nameless, "that name no sender")
     return rows
 
 
-def _refuse_second_sender(name: str, senders: Coded, lines: np.ndarray, may_be_link: bool) -> None:
-    named = ~senders.blank()
+def _refuse_second_sender(senders: Column, lines: np.ndarray, may_be_link: bool) -> None:
+    named = senders.where(bool)
     codes = senders.codes[named]
     others = codes != codes[0]
     if not others.any():
         return
     line = lines[named][others][0]
-    first = senders.values[codes[0]]
-    second = senders.values[codes[others][0]]
+    first = senders.texts[codes[0]]
+    second = senders.texts[codes[others][0]]
     raise Unsettled(
-        f"line {line}: {name} changes from {first} to {second}, and each sender has its own counter",
-        *_ways_to_part(name, senders, may_be_link),
+        f"line {line}: {senders.name} changes from {first} to {second}, and each sender has its own counter",
+        *_ways_to_part(senders, may_be_link),
         otherwise="pick one with channel.where",
     )
 
 
-def _ways_to_part(name: str, coded: Coded, may_be_link: bool) -> list[Advice]:
+def _ways_to_part(coded: Column, may_be_link: bool) -> list[Advice]:
     # A column that says TX or RX holds the sender's own lines too.
     values = [value for value in coded.commonest_first() if value]
     received = [value for value in values if not tells_of_no_arrival(value)] or values
-    pick = Advice("to pick one", where={name: received[0]})
+    pick = Advice("to pick one", where={coded.name: received[0]})
     if not may_be_link or received != values:
         return [pick]
-    link_each = Advice("for a link each", link=name)
+    link_each = Advice("for a link each", link=coded.name)
     # A value with a few stray rows is more likely something to leave out than a link.
     _, counts = np.unique(coded.codes, return_counts=True)
     return [link_each, pick] if counts.min() > counts.max() / 5 else [pick, link_each]
@@ -161,10 +155,10 @@ def refuse_hidden_senders(table: Rows, rows: Receptions, link: int | None, statu
     unexplained = []
     for column, coded in rows.columns.items():
         name = table.names[column]
-        senders = len(coded.present())
+        senders = len(np.unique(coded.codes))
         if column in (link, status) or is_called(name, SENDER_NAMES) or not 1 < senders <= most_senders:
             continue
-        split = _disorder(counters, links * len(coded.values) + coded.codes, leap)
+        split = _disorder(counters, links * len(coded.texts) + coded.codes, leap)
         is_measurement = is_called(name, MEASURE_NAMES)
         # Two gateways' copies of a packet differ in every measurement, so repeats prove little there.
         explains_repeats = not is_measurement and _explains_repeats(merged, split)
@@ -174,21 +168,27 @@ def refuse_hidden_senders(table: Rows, rows: Receptions, link: int | None, statu
             # The likeliest sorts first.
             suspects.append((is_measurement, sum(split), senders, column))
         elif explains_repeats and senders <= FEW_RECEIVERS:
-            unexplained.append(column)
+            unexplained.append(coded)
     if suspects:
-        *_, column = min(suspects)
-        raise _several_senders(table.names[column], rows.columns[column], may_be_link=link is None)
-    for column in unexplained[:1]:
-        name = table.names[column]
+        coded = rows.columns[min(suspects)[-1]]
+        values = some([value or '""' for value in coded.commonest_first()], 6)
+        raise Unsettled(
+            f"the counter runs separately for each value of {coded.name} ({values}), so these are "
+            "several senders or receivers",
+            *_ways_to_part(coded, may_be_link=link is None),
+            Advice(f"if {coded.name} means nothing of the kind", ignore=(coded.name,)),
+            otherwise="pick one with channel.where",
+        )
+    for coded in unexplained[:1]:
         assume(
-            f"rows with the same counter differ in {name}, which may name receivers. They count as one",
-            *_ways_to_part(name, rows.columns[column], may_be_link=link is None),
+            f"rows with the same counter differ in {coded.name}, which may name receivers. They count as one",
+            *_ways_to_part(coded, may_be_link=link is None),
         )
 
 
 def _disorder(counters: np.ndarray, groups: np.ndarray, leap: float) -> _Disorder:
     """The disorder that is left when each group of rows is taken by itself."""
-    moves = _moves_within(groups, counters)
+    moves = moves_within(groups, counters)
     return _Disorder(repeats=int((moves == 0).sum()), breaks=int(((moves < 0) | (moves > leap)).sum()))
 
 
@@ -204,14 +204,3 @@ def _explains_breaks(senders: int, merged: _Disorder, split: _Disorder, is_measu
         # Each sender may wrap or restart once.
         allowed += senders
     return split.breaks <= allowed
-
-
-def _several_senders(name: str, coded: Coded, may_be_link: bool) -> Unsettled:
-    values = [value or '""' for value in coded.commonest_first()]
-    return Unsettled(
-        f"the counter runs separately for each value of {name} ({some(values, 6)}), so these are "
-        "several senders or receivers",
-        *_ways_to_part(name, coded, may_be_link),
-        Advice(f"if {name} means nothing of the kind", ignore=(name,)),
-        otherwise="pick one with channel.where",
-    )

@@ -66,15 +66,15 @@ class Meaning:
         return f"{self.name} (which marks losses)" if self.marks_losses else self.name
 
 
-def find_status(table: Rows, rows: Receptions, column: int | None, arrived: Sequence[str]) -> Meaning | None:
+def find_status(rows: Receptions, column: int | None, arrived: Sequence[str]) -> Meaning | None:
     """The meaning of the status in `column`, or None if it turns out to say nothing of arrivals.
 
     `arrived` are the values that mean an arrival, if the user lists any.
     """
     if column is None:
         return None
-    meaning = Meaning(table.names[column], arrived)
     coded = rows.columns[column]
+    meaning = Meaning(coded.name, arrived)
     values = coded.commonest_first()
     if UNSAVED in values:
         raise InputError(f"{meaning.name} holds formulas without saved values. {SAVE_AGAIN}")
@@ -82,7 +82,7 @@ def find_status(table: Rows, rows: Receptions, column: int | None, arrived: Sequ
         # Every row has the same code.
         return None
     # Only rows with a counter matter: the others record something else.
-    counted = [coded.values[code] for code in np.unique(coded.codes[rows.counters != BLANK])]
+    counted = [coded.texts[code] for code in np.unique(coded.codes[rows.counters != BLANK])]
     unknown = [repr(value) for value in counted if meaning(value) is None]
     if unknown:
         likely = next((value for value in values if meaning(value)), values[0])
@@ -126,21 +126,21 @@ def arrivals(table: Rows, rows: Receptions, roles: Roles, status: Meaning | None
         return rows.columns[roles.status].where(status)
     arrived = np.ones(len(rows.lines), bool)
     with_roles = (*roles.labels, *roles.time)
-    others = {column: coded for column, coded in rows.columns.items() if column not in with_roles}
+    others = [coded for column, coded in rows.columns.items() if column not in with_roles]
     gaps = np.count_nonzero(np.abs(np.diff(rows.counters)) > 1)
-    for column, coded in others.items():
+    for coded in others:
         is_lost = coded.where(lambda value: word(value) in LOST_WORDS)
         if not is_lost.any() or is_lost.all():
             continue
-        name = table.names[column]
-        said = word(coded.values[coded.codes[is_lost][0]])
+        name = coded.name
+        said = word(coded.texts[coded.codes[is_lost][0]])
         found = f"{name} holds {said!r} in {is_lost.sum():,} row(s)"
         if ROWS_FOR_A_GAP * gaps <= is_lost.sum():
             assume(f"{found}, which are taken as losses", Advice("if they are arrivals", ignore=(name,)))
             arrived &= ~is_lost
         elif said not in VAGUE_WORDS:
             assume(f"{found}, but they are taken as arrivals", Advice("if it tells of losses", status=name))
-    is_bare = np.all([coded.blank() for coded in others.values()], axis=0) & bool(others) & arrived
+    is_bare = np.all([~coded.where(bool) for coded in others], axis=0) & bool(others) & arrived
     if 0 < is_bare.sum() < len(arrived) and ROWS_FOR_A_GAP * gaps <= is_bare.sum() and not table.sparse:
         assume(
             f"{is_bare.sum():,} row(s) hold nothing but a counter, which has hardly a gap. "

@@ -12,11 +12,11 @@ from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
 from sensched.readers.recordings import odd_values
 from sensched.readers.recordings.choices import Choices
 from sensched.readers.recordings.clocks import Clock
-from sensched.readers.recordings.columns import rows_of_each
 from sensched.readers.recordings.layouts import Samples
 from sensched.readers.recordings.odd_values import Circle
 from sensched.readers.recordings.row_order import checked_clock
 from sensched.readers.recordings.slots import find_slots
+from sensched.readers.tables.columns import rows_of_each
 
 MAX_SENSORS = 200
 MAX_READINGS = 10_000_000
@@ -120,7 +120,13 @@ def _clock_and_slots(
         for name in ("sample_time", "timezone"):
             if getattr(choices, name) is not None:
                 raise InputError(f"system.{name} needs a column of times: name it with system.clock")
-        slots[devices >= 0] = _in_file_order(devices[devices >= 0])
+        by_device = rows_of_each(devices, devices.max() + 1)
+        if np.ptp([len(own) for own in by_device]) > 1:
+            raise InputError(
+                "the sensors have different numbers of rows: name the column of times with system.clock"
+            )
+        for own in by_device:
+            slots[own] = np.arange(len(own))
         return Clock([], slots.astype(float), in_seconds=False), slots, 1.0
     if unread := np.count_nonzero(np.isfinite(contents) & np.isnan(samples.clock.times)):
         assume(f"{unread} row(s) have no readable {samples.clock.name}, and are left out")
@@ -129,18 +135,6 @@ def _clock_and_slots(
     known = np.isfinite(clock.times) & (devices >= 0)
     slots[known], length = find_slots(clock.times[known], devices[known], contents[known], choices)
     return clock, slots, length
-
-
-def _in_file_order(devices: np.ndarray) -> np.ndarray:
-    """The k-th row of each device is slot k."""
-    counts = np.bincount(devices)
-    if np.ptp(counts) > 1:
-        raise InputError(
-            "the sensors have different numbers of rows: name the column of times with system.clock"
-        )
-    slots = np.empty_like(devices)
-    slots[np.argsort(devices, kind="stable")] = np.concatenate([np.arange(count) for count in counts])
-    return slots
 
 
 def _kept_slots(used: np.ndarray, sensors: int, choices: Choices) -> np.ndarray:

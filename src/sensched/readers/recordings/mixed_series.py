@@ -7,7 +7,7 @@ import numpy as np
 
 from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
 from sensched.readers.recordings.choices import LONG
-from sensched.readers.recordings.columns import Column
+from sensched.readers.tables.columns import Column, distinct_rows
 from sensched.readers.tables.vocabulary import SENDER_NAMES, is_called, is_number
 
 # If more than this share of the rows repeat a time, those are no accidents.
@@ -94,12 +94,6 @@ def _check_turns(labels: Sequence[Column], rows: np.ndarray, parting: Parting) -
         if np.mean(codes[turn:] == codes[:-turn]) > 0.8:
             text = f"{label.name} goes round in turn, so the rows may be of several sensors"
             assume(text, *parting(label.name), otherwise=LONG)
-
-
-def distinct_rows(table: np.ndarray) -> np.ndarray:
-    """The first of each set of equal rows, in sorted order. It is quicker than `np.unique` along an axis."""
-    order = np.lexsort(table.T[::-1])
-    return order[(np.diff(table[order], axis=0, prepend=np.nan) != 0).any(1)]
 
 
 def check_never_restarts(name: str, times: np.ndarray, labels: Sequence[Column], parting: Parting) -> None:

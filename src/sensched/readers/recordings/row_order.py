@@ -9,7 +9,7 @@ import numpy as np
 from sensched.checks import InputError
 from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.recordings.clocks import Clock
-from sensched.readers.recordings.mixed_series import distinct_rows
+from sensched.readers.tables.columns import distinct_rows
 from sensched.readers.tables.times import DAY, HOUR, zones
 
 # A file is in order if this share of its steps go one way.

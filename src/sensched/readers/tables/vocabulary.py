@@ -106,6 +106,11 @@ def is_called(name: str, pattern: str) -> bool:
     return any(re.fullmatch(pattern, re.sub(r"[\W_]", "", part)) for part in (bare, last_part))
 
 
+def natural_order(name: str) -> list[int | str]:
+    """Puts node 2 before node 10."""
+    return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"(\d{1,18})", name))]
+
+
 def is_number(cell: str) -> bool:
     """Whether the cell is a number in plain digits, perhaps with a decimal comma."""
     return bool(re.fullmatch(r"[-+]?\d+([.,]\d+)?", cell.strip()))
