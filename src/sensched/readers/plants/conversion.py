@@ -7,18 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from sensched.checks import InputError, choice
+from sensched.checks import InputError, blame, choice
 from sensched.problem.sources.kinds import COSTS, restore_source
 from sensched.problem.sources.matrices import check_size, input_matrix, semidefinite, shape_of
 from sensched.problem.sources.process import Process
 from sensched.problem.sources.protocol import Source
 from sensched.problem.sources.recording import restore_recording
-from sensched.problem.sources.shared import split_by_rows, stacked, with_sensors
+from sensched.problem.sources.shared import Sensor, split_by_rows, stacked, with_sensors
 from sensched.readers.documents.variables import Variables, as_matrix, as_scalar
-from sensched.readers.plants.noise import find_noise
-from sensched.readers.plants.sensors import lists_sensors, read_sensors
-from sensched.readers.plants.settings import PlantSettings, advice_to_add, first_given
-from sensched.readers.plants.time_base import find_sample_time
+from sensched.readers.plants.settings import (
+    PlantSettings,
+    advice_to_add,
+    find_noise,
+    find_sample_time,
+    first_given,
+)
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +29,7 @@ AGE_NAMES = ("scale", "power", "base")
 # The condition number from which a descriptor matrix counts as singular.
 SINGULAR = 1e13
 TINY = 1e-300
+SENSOR_KEYS = ("c", "v", "name", "offset", "scale")
 
 
 def source_from(plant: Variables, settings: Mapping[str, Any], listed: bool) -> Source:
@@ -53,7 +57,7 @@ def build_source(plant: Variables, settings: PlantSettings, listed: bool) -> Sou
         return _age(plant, settings, labels)
     sends = first_given(settings.sends, plant.get("sends"))
     split = first_given(settings.split, _word(plant, "split"))
-    if split is None and not lists_sensors(plant):
+    if split is None and not _lists_sensors(plant):
         return _process(plant, settings, labels | {"sends": sends or "estimates"}, listed)
     if sends not in (None, "measurements"):
         raise InputError(f"sensors that share a process send measurements, so sends cannot be {sends}")
@@ -72,9 +76,9 @@ def _shared_process(
     """It is built as a plant with one sensor, which has the rows of all, and then given its own sensors."""
     if split is not None:
         choice("split", split, ["rows"])
-    if not lists_sensors(plant):
+    if not _lists_sensors(plant):
         return split_by_rows(_process(plant, settings, labels, listed))
-    sensors = read_sensors(plant, settings.V)
+    sensors = _read_sensors(plant, settings.V)
     C, V = stacked(sensors)
     as_one = Variables(plant.values | {"C": C, "V": V})
     whole = _process(as_one, replace(settings, V=V), labels, listed)
@@ -185,3 +189,42 @@ def _through_gain(W: np.ndarray, G: np.ndarray, inverse: np.ndarray) -> np.ndarr
         raise InputError(
             f"with the noise gain G, {error}; if G is something else, add system.ignore=[G]"
         ) from None
+
+
+def _lists_sensors(plant: Variables) -> bool:
+    """Such a list stands in place of C and V. Without a C in it, it is some other variable of a workspace."""
+    return any(isinstance(entry, dict) and "C" in Variables(entry) for entry in _sensor_entries(plant))
+
+
+def _read_sensors(plant: Variables, V: Any) -> list[Sensor]:
+    """A `V` that the user gives replaces each sensor's. The plant's own serves those without one."""
+    if "C" in plant:
+        raise InputError("it has both C and a list of sensors: give one of them")
+    states = len(np.atleast_2d(plant.matrix("A")))
+    sensors = []
+    for position, entry in enumerate(_sensor_entries(plant)):
+        stated = Variables(entry if isinstance(entry, dict) else {})
+        name = str(first_given(stated.get("name"), "")).strip()
+        with blame(f"sensor {name or position}"):
+            noise = plant.resolve("V", first_given(V, stated.get("V"), plant.get("V")))
+            sensors.append(_sensor(stated, name, noise).fitted_to(states))
+    return sensors
+
+
+def _sensor_entries(plant: Variables) -> list[Any]:
+    """The sensors may also stand in a mapping, whose keys name them."""
+    listed = plant.get("sensors")
+    if isinstance(listed, dict):
+        return [
+            {"name": name} | entry if isinstance(entry, dict) else entry for name, entry in listed.items()
+        ]
+    return listed if isinstance(listed, list) else []
+
+
+def _sensor(stated: Variables, name: str, V: Any) -> Sensor:
+    C = stated.matrix("C")
+    if V is None:
+        raise InputError("it gives no noise covariance V: add system.V=NUMBER, or a matrix")
+    stated.warn_of_unknown(SENSOR_KEYS, f"sensor {name}")
+    units = {key: as_scalar(key, stated.get(key)) for key in ("offset", "scale") if key in stated}
+    return Sensor(C, as_matrix("V", V), name, **units)

@@ -13,8 +13,7 @@ from sensched.readers.audit.cross_checks import Delivery, Evidence, Reading
 from sensched.readers.audit.ledger import DUPLICATES, Ledger
 from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.audit.stage import audited
-from sensched.readers.surveys.k7_rows import node_name, read_rows
-from sensched.readers.surveys.rounds import rounds_by_time, rounds_by_turns
+from sensched.readers.surveys.k7_rows import node_name, read_rows, rounds_by_time, rounds_by_turns
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
