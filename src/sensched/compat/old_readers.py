@@ -19,6 +19,7 @@ from sensched.readers.logs.reception_layout import read_reception_layout
 from sensched.readers.logs.wide_layout import read_wide_layout
 from sensched.readers.surveys.k7 import LOST, UNCHANGED, SurveySettings, read_survey, understand_survey
 from sensched.readers.tables.rows import Rows
+from sensched.readers.text import reading
 
 PING_REPLY = re.compile(r"bytes from (.+?):?,? (?:icmp_)?[sr]eq=|^Reply from (\S+): .*time[=<]")
 PING_FAILURE = re.compile(r"^(Request timed out|Reply from|General failure|PING: transmit failed)")
@@ -124,6 +125,6 @@ def read_k7(
     """Unlike `read_survey`, it also takes a file with a single round."""
     if missing is not None:
         choice("channel.missing", missing, (LOST, UNCHANGED))
-    return audited(
-        path, understand_survey, SurveySettings(gateway, columns, sensors, missing), "channel"
-    ).args
+    settings = SurveySettings(gateway, columns, sensors, missing)
+    with reading(path) as file:
+        return audited(file, file.name, understand_survey, settings, "channel").args

@@ -54,6 +54,8 @@ DATA_FORMATS: dict[bytes | tuple[bytes, ...], str] = {
     (b"\x80\x04\x95", b"\x80\x05\x95"): "a Python pickle",
     (b"BZh91AY", b"\xfd7zXZ"): "compressed with bzip2 or xz",
 }
+OWN_WAY = "read it with pandas and give the DataFrame to sensched.read_recording"
+AS_TEXT = f"Save it as plain text or, if it is a recording, {OWN_WAY}"
 # Given all code pages to choose from, chardet takes a few accents among numbers for Thai or Chinese.
 ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
@@ -117,15 +119,6 @@ def refuse_known_binaries(start: bytes) -> None:
             raise InputError(message)
 
 
-def _refuse_data_formats(start: bytes) -> None:
-    for marks, kind in DATA_FORMATS.items():
-        if start.startswith(marks):
-            raise InputError(
-                f"this seems to be {kind}. Save it as plain text or, if it is a recording, "
-                "read it with pandas, and give the DataFrame to sensched.read_recording"
-            )
-
-
 def first_bytes(path: Path, size: int) -> bytes:
     """Those of the expanded file."""
     with _open_bytes(path) as file:
@@ -147,7 +140,8 @@ def _checked_chunks(path: Path, max_bytes: int, long_lines: bool) -> Iterator[by
         for chunk in iter(lambda: file.read(CHUNK), b""):
             if size == 0:
                 refuse_known_binaries(chunk)
-                _refuse_data_formats(chunk)
+                if kind := next((one for marks, one in DATA_FORMATS.items() if chunk.startswith(marks)), ""):
+                    raise InputError(f"this seems to be {kind}. {AS_TEXT}")
             line_ends = chunk.count(b"\n") or chunk.count(b"\r")
             size += len(chunk)
             lines += line_ends

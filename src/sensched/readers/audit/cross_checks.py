@@ -39,13 +39,6 @@ DISORDER = 0.25
 Result = TypeVar("Result")
 
 
-class Delivery(NamedTuple):
-    """In how many of its `slots` a link delivered. A survey counts rounds, and those with any arrival."""
-
-    slots: int
-    arrivals: int
-
-
 class Timeline(NamedTuple):
     """The rows of one counter, oldest first: their slots, their lines, and their times if the log has any."""
 
@@ -61,7 +54,7 @@ class Evidence:
     Attributes:
         ledger: what became of the rows.
         slots: how many were read.
-        links: each one's delivery, by its name.
+        links: each one's outcomes, by its name. A survey has one for each round: whether any packet arrived.
         timelines: the slots beside the clock, for each counter. Only a reception log has any.
         other_readings: settings with which the same rows would be read quite otherwise.
         link_word: what a message puts before a link's name.
@@ -69,7 +62,7 @@ class Evidence:
 
     ledger: Ledger
     slots: int
-    links: Mapping[str, Delivery] = field(default_factory=dict)
+    links: Mapping[str, np.ndarray] = field(default_factory=dict)
     timelines: Sequence[Timeline] = ()
     other_readings: Sequence[Advice] = ()
     link_word: str = ""
@@ -118,18 +111,18 @@ def _check_rows(evidence: Evidence) -> None:
 
 def _check_links(evidence: Evidence) -> None:
     links = evidence.links
-    dead = [name for name, link in links.items() if not link.arrivals]
+    dead = [name for name, link in links.items() if not link.any()]
     if dead:
         text = f"{evidence.link_word}{some(dead)} never delivers, so it may be no link, or be misread"
         conflict(text, *_without(dead, links), *evidence.other_readings)
-    rare = [name for name, link in links.items() if 0 < link.arrivals <= RARE]
+    rare = [name for name, link in links.items() if 0 < link.sum() <= RARE]
     if rare and len(links) > 1 and evidence.timelines:
         assume(
             f"heard only once or twice, which may be a misspelt name: {some(rare)}", *_without(rare, links)
         )
 
 
-def _without(names: list[str], links: Mapping[str, Delivery]) -> list[Advice]:
+def _without(names: list[str], links: Mapping[str, np.ndarray]) -> list[Advice]:
     others = tuple(name for name in links if name not in names)
     return [Advice("to leave it out", columns=others)] if others else []
 
@@ -138,7 +131,7 @@ def _check_claim(claim: Claim, evidence: Evidence) -> None:
     links = [link for name, link in evidence.links.items() if claim.link in (None, name)]
     if not links or evidence.ledger.unwanted:
         return
-    slots, arrivals = np.sum(links, axis=0)
+    slots, arrivals = sum(map(len, links)), sum(link.sum() for link in links)
     most = arrivals + (evidence.ledger.kept.get(DUPLICATES, 0) if claim.errors is None else claim.errors)
     summary = f"the summary on line {claim.line}" + ("" if claim.link is None else f" for {claim.link}")
     if not arrivals <= claim.received <= most:

@@ -4,13 +4,11 @@ import logging
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, Generic, NamedTuple
 
 from sensched.checks import InputError, tell
 from sensched.readers.audit.cross_checks import Evidence, Reading, Result, cross_check
 from sensched.readers.audit.reader_warnings import Advice, ReaderWarning, Unsettled, collecting
-from sensched.readers.text import reading
 
 log = logging.getLogger(__name__)
 
@@ -31,21 +29,15 @@ Changes = dict[str, Any]
 Reader = Callable[[Any, Any], Reading[Result]]
 
 
-def audited(path: str | Path, read: Reader[Result], settings: Any, group: str) -> Result:
-    """The result of `read(file, settings)`, once it has passed the checks. One line then sums it up.
+def audited(source: Any, name: str, read: Reader[Result], settings: Any, group: str) -> Result:
+    """The result of `read(source, settings)`, once it has passed the checks. One line then sums it up.
 
     Args:
-        path: the file.
+        source, name: such as a file, and what that line calls it.
         read: may be called several times.
         settings: a frozen dataclass, whose fields the advice names.
         group: the config group of those settings, such as "channel".
     """
-    with reading(path) as file:
-        return audited_source(file, file.name, read, settings, group)
-
-
-def audited_source(source: Any, name: str, read: Reader[Result], settings: Any, group: str) -> Result:
-    """The same for any `source`, which that line calls `name`."""
     adviser = _Adviser(source, read, settings, group)
     first = adviser.attempt({})
     for warning in first.warnings:

@@ -5,7 +5,6 @@ import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Iterable
 from pathlib import Path
 from typing import IO, Any
 
@@ -82,7 +81,7 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> Any:
 
 class _Loader(yaml.SafeLoader):
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        _refuse_repeated_keys(str(key.value) for key, _ in node.value if key.value != "<<")
+        _without_repeats([(str(key.value), value) for key, value in node.value if key.value != "<<"])
         return super().construct_mapping(node, deep)
 
 
@@ -98,7 +97,7 @@ for _tag, _pattern in SCALARS.items():
 def _parse_json(text: str) -> Any:
     """The mappings, lists, text and numbers in `text`."""
     try:
-        return json.loads(text, object_pairs_hook=_json_mapping)
+        return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
     except RecursionError:
@@ -120,16 +119,12 @@ def _parse_yaml(text: str) -> Any:
     return document
 
 
-def _json_mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    _refuse_repeated_keys(key for key, _ in pairs)
-    return dict(pairs)
-
-
-def _refuse_repeated_keys(keys: Iterable[str]) -> None:
-    """The parsers would keep the last value of such a key in silence."""
-    for key, count in Counter(keys).items():
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """The parsers would keep the last value of a repeated key in silence."""
+    for key, count in Counter(key for key, _ in pairs).items():
         if count > 1:
             raise InputError(f"{key} is given twice")
+    return dict(pairs)
 
 
 def _check_size(document: Any) -> None:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sensched.checks import InputError, choice, listed, whole
-from sensched.readers.audit.cross_checks import Delivery
 from sensched.readers.tables.vocabulary import key
 
 MAX_COUNTER_BITS = 60
@@ -65,7 +64,3 @@ class Link(NamedTuple):
     name: str
     first_slot: int
     outcomes: np.ndarray
-
-
-def deliveries(links: list[Link]) -> dict[str, Delivery]:
-    return {link.name: Delivery(len(link.outcomes), int(link.outcomes.sum())) for link in links}

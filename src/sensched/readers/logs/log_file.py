@@ -25,7 +25,7 @@ from sensched.readers.tables.json_rows import is_json, record_rows
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.vocabulary import key
 from sensched.readers.tables.workbooks import is_workbook, sheet_lines
-from sensched.readers.text import START_BYTES, open_text, peek
+from sensched.readers.text import START_BYTES, open_text, peek, reading
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,8 @@ def read_log(
     """
     arguments = locals()
     settings = LogSettings(**{name: arguments[name] for name in LOG_SETTINGS})
-    return audited(path, _understand, settings, "channel")
+    with reading(path) as file:
+        return audited(file, file.name, _understand, settings, "channel")
 
 
 def common_slots(links: Sequence[Link]) -> np.ndarray:

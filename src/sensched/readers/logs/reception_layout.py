@@ -9,7 +9,7 @@ from sensched.readers.audit.cross_checks import Evidence, Reading, Timeline
 from sensched.readers.audit.ledger import DUPLICATES
 from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.logs.counters import to_slots
-from sensched.readers.logs.interface import Link, LogSettings, deliveries
+from sensched.readers.logs.interface import Link, LogSettings
 from sensched.readers.logs.ping import NO_REQUEST, PING_FORMAT
 from sensched.readers.logs.received_rows import Receptions, gather, with_counters, with_links
 from sensched.readers.logs.roles import Roles, counting_columns, find_roles
@@ -62,7 +62,7 @@ def read_reception_layout(table: Rows, settings: LogSettings) -> Reading[list[Li
     evidence = Evidence(
         ledger=table.ledger,
         slots=max(len(link.outcomes) for link in links),
-        links=deliveries(links),
+        links={link.name: link.outcomes for link in links},
         timelines=timelines,
         other_readings=[Advice("if that counts the packets", counter=name) for name in other_counters[:3]],
     )
@@ -75,7 +75,7 @@ def read_reception_layout(table: Rows, settings: LogSettings) -> Reading[list[Li
 
 def _warn_of_a_counter_without_gaps(evidence: Evidence) -> None:
     is_confirmed = bool(evidence.ledger.claims)
-    if not is_confirmed and all(link.arrivals == link.slots > TOO_GOOD for link in evidence.links.values()):
+    if not is_confirmed and all(link.all() and len(link) > TOO_GOOD for link in evidence.links.values()):
         assume(
             "the counter has no gaps",
             *evidence.other_readings,

@@ -161,7 +161,8 @@ def refuse_hidden_senders(table: Rows, rows: Receptions, link: int | None, statu
         split = _disorder(counters, links * len(coded.texts) + coded.codes, leap)
         is_measurement = is_called(name, MEASURE_NAMES)
         # Two gateways' copies of a packet differ in every measurement, so repeats prove little there.
-        explains_repeats = not is_measurement and _explains_repeats(merged, split)
+        has_repeats = merged.repeats >= FEW_REPEATS and not is_measurement
+        explains_repeats = has_repeats and split.repeats <= (1 - EXPLAINED) * merged.repeats
         # A few doubled rows differ in any noisy column. Senders repeat about as often as the rarer ones send.
         repeats_often = merged.repeats >= 0.3 * (len(counters) - np.bincount(coded.codes).max())
         if (explains_repeats and repeats_often) or _explains_breaks(senders, merged, split, is_measurement):
@@ -190,10 +191,6 @@ def _disorder(counters: np.ndarray, groups: np.ndarray, leap: float) -> _Disorde
     """The disorder that is left when each group of rows is taken by itself."""
     moves = moves_within(groups, counters)
     return _Disorder(repeats=int((moves == 0).sum()), breaks=int(((moves < 0) | (moves > leap)).sum()))
-
-
-def _explains_repeats(merged: _Disorder, split: _Disorder) -> bool:
-    return merged.repeats >= FEW_REPEATS and split.repeats <= (1 - EXPLAINED) * merged.repeats
 
 
 def _explains_breaks(senders: int, merged: _Disorder, split: _Disorder, is_measurement: bool) -> bool:

@@ -9,7 +9,7 @@ from sensched.checks import InputError, some
 from sensched.readers.audit.cross_checks import Evidence, Reading
 from sensched.readers.audit.ledger import Claim
 from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
-from sensched.readers.logs.interface import Link, LogSettings, deliveries
+from sensched.readers.logs.interface import Link, LogSettings
 from sensched.readers.logs.roles import as_reception_log, measured_columns, outcome_columns
 from sensched.readers.logs.statuses import Meaning
 from sensched.readers.tables.rows import Rows
@@ -74,7 +74,7 @@ def _evidence(table: Rows, columns: list[int], links: list[Link]) -> Evidence:
             # A row of totals may as well count the losses, or the rows, or give a share.
             counts_others = total in (slots, slots - link.outcomes.sum()) or not total.is_integer()
             ledger.claims += [] if counts_others else [Claim(line, None, int(total), link=link.name)]
-    return Evidence(ledger, slots, deliveries(links))
+    return Evidence(ledger, slots, {link.name: link.outcomes for link in links})
 
 
 def _read_slots(

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,8 @@ SENSOR_KEYS = ("c", "v", "name", "offset", "scale")
 
 def source_from(plant: Variables, settings: Mapping[str, Any], listed: bool) -> Source:
     """As `build_source`, for settings that stand in a mapping, such as the `system` of a config."""
-    return build_source(plant, PlantSettings.pick(settings), listed)
+    picked = {field.name: settings.get(field.name) for field in fields(PlantSettings)}
+    return build_source(plant, PlantSettings(**picked), listed)
 
 
 def build_source(plant: Variables, settings: PlantSettings, listed: bool) -> Source:

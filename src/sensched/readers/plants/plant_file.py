@@ -2,7 +2,7 @@
 
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from sensched.checks import InputError, blame
 from sensched.problem.scenario import check_size
@@ -73,25 +73,13 @@ def _read_other_file(entry: Variables, folder: Path, settings: PlantSettings) ->
     return _read(folder / str(entry.get("file")), settings, follow_files=False)
 
 
-class _Plants(NamedTuple):
-    """A file's `plants`.
-
-    Attributes:
-        in_list: whether they stand in a list or under names of their own, and not in a workspace.
-        in_own_format: whether the file was written for sensched, whose format is in discrete time.
-    """
-
-    plants: list[Variables]
-    in_list: bool
-    in_own_format: bool
-
-
-def _plants_in_file(file: Path, settings: PlantSettings) -> _Plants:
+def _plants_in_file(file: Path, settings: PlantSettings) -> tuple[list[Variables], bool, bool]:
+    """The plants, whether they are in a list and not a workspace, and whether the format is sensched's."""
     document = in_usual_form(read_document(file), LISTED_NAMES | {"names"}, settings)
     top = Variables(document if isinstance(document, dict) else {})
     is_matlab = ".mat" in file.name.lower()
     if "A" in top or (numbers_of(top) and "processes" not in top):
-        return _Plants(plants_of(top, file.name.split(".")[0], pages_last=is_matlab), False, False)
+        return plants_of(top, file.name.split(".")[0], pages_last=is_matlab), False, False
     is_list = "processes" in top or isinstance(document, list)
     if "processes" in top:
         check_format(document, SCENARIO_FORMAT)
@@ -107,7 +95,7 @@ def _plants_in_file(file: Path, settings: PlantSettings) -> _Plants:
     shared = {key: value for key, value in top.values.items() if key.lower() in SHARED_NAMES}
     for plant in plants:
         plant.values |= {key: value for key, value in shared.items() if key not in plant}
-    return _Plants(plants, True, is_list or (len(plants) > 1 and not is_matlab))
+    return plants, True, is_list or (len(plants) > 1 and not is_matlab)
 
 
 def _plants_in(value: Any, name: str = "") -> list[Variables]:

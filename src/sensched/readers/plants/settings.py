@@ -2,8 +2,7 @@
 
 import logging
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,11 +48,6 @@ class PlantSettings:
     name: str | None = None
     weight: float | None = None
     split: str | None = None
-
-    @classmethod
-    def pick(cls, values: Mapping[str, Any]) -> "PlantSettings":
-        """Those of `values` that are settings. The other keys are left aside."""
-        return cls(**{field.name: values.get(field.name) for field in fields(cls)})
 
     @property
     def ignored(self) -> list[str]:

@@ -43,8 +43,9 @@ def plants_of(workspace: Variables, stem: str, pages_last: bool) -> list[Variabl
         return [_named(workspace.values, stem)]
     plants: list[dict[str, Any]] = [{} for _ in pages]
     for key, value in workspace.values.items():
+        singular = key[:-1] if key.lower() in ("names", "weights") else key
         for plant, own in zip(plants, _split(key, value, len(plants), pages_last)):
-            plant[_singular(key)] = own
+            plant[singular] = own
     return [_named(plant, f"{stem} {number}") for number, plant in enumerate(plants, 1)]
 
 
@@ -53,10 +54,6 @@ def _named(values: dict[str, Any], name: str) -> Variables:
     if not isinstance(plant.get("name"), str | int):
         plant.values["name"] = name
     return plant
-
-
-def _singular(key: str) -> str:
-    return key[:-1] if key.lower() in ("names", "weights") else key
 
 
 def _with_number(workspace: Variables, number: int) -> dict[str, Any]:

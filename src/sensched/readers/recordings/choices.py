@@ -6,7 +6,6 @@ from zoneinfo import ZoneInfo
 
 from sensched.checks import InputError, flag, listed, number, real_array
 
-OWN_WAY = "read it with pandas and give the DataFrame to sensched.read_recording"
 LONG = "if each row is one reading, set system.sensor and system.value"
 
 

@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from sensched.checks import InputError, some
 from sensched.readers.audit.ledger import FILLER
 from sensched.readers.audit.reader_warnings import assume
-from sensched.readers.tables.rows import Rows, count_filled
+from sensched.readers.tables.rows import NumberedRow, Rows, count_filled
 from sensched.readers.tables.vocabulary import is_number, key, parse_number
 
 # A short row's cells are moved to other columns only if they fit there so many times better.
@@ -20,9 +20,12 @@ UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 
 def data_rows(table: Rows, labels_first: bool) -> Iterator[list[str]]:
     """Without comments, units and totals. With `labels_first`, a first cell such as "max" names a sensor."""
+    return _filled_up(table, _by_first_header(table, labels_first))
+
+
+def _by_first_header(table: Rows, labels_first: bool) -> Iterator[NumberedRow]:
     names = header = distinct([key(name) for name in table.names])
     written = {name for name in table.names if not is_number(name)}
-    short = _ShortRows(table)
     for line, row in table.numbered():
         is_plain = table.sparse or (row and row[0][:1].isdigit() and row[0] not in written)
         only_words = not is_plain and all(cell in written or not NUMBER_OR_TIME.match(cell) for cell in row)
@@ -34,11 +37,10 @@ def data_rows(table: Rows, labels_first: bool) -> Iterator[list[str]]:
         elif len(row) > len(header) and count_filled(row[len(header) :]):
             raise InputError(f"line {line}: {len(row)} cells, but the header has {len(header)}")
         elif header == names:
-            yield from short.take(line, row)
+            yield line, row
         else:
             cells = dict(zip(header, row))
-            yield from short.take(line, [cells.get(name, "") for name in names])
-    short.finish()
+            yield line, [cells.get(name, "") for name in names]
 
 
 def distinct(names: list[str]) -> list[str]:
@@ -89,50 +91,43 @@ def _is_no_data(table: Rows, row: list[str], labels_first: bool) -> bool:
     return table.is_filler(row)
 
 
-class _ShortRows:
+def _filled_up(table: Rows, rows: Iterable[NumberedRow]) -> Iterator[list[str]]:
     """Fills up the rows that have fewer cells than the header, and says so."""
-
-    def __init__(self, table: Rows) -> None:
-        self._table = table
-        self._last_whole: list[str] = []
-        # For each length of a row, the first column that it lacks.
-        self._gaps: dict[int, int] = {}
-        self._lines: list[int] = []
-        self._lacking: dict[str, None] = {}
-        # A short row is held back, since as the last of the file it may end in the middle of a number.
-        self._held: list[list[str]] = []
-
-    def take(self, line: int, row: list[str]) -> list[list[str]]:
-        """The rows that can be given out now."""
-        ready, self._held = self._held, []
-        lack = len(self._table.names) - len(row)
+    last_whole: list[str] = []
+    # For each length of a row, the first column that it lacks.
+    gaps: dict[int, int] = {}
+    lines = []
+    lacking: dict[str, None] = {}
+    # A short row is held back, since as the last of the file it may end in the middle of a number.
+    held: list[list[str]] = []
+    for line, row in rows:
+        yield from held
+        lack = len(table.names) - len(row)
         if lack <= 0:
-            self._last_whole, self._gaps = row, {}
-            return [*ready, row]
-        self._lines.append(line)
-        if not self._table.spaced:
-            gap = self._gaps[len(row)] = self._gaps.get(len(row)) or self._gap_in(row, lack)
-            self._lacking |= dict.fromkeys(self._table.names[gap : gap + lack])
-            self._held = [[*row[:gap], *[""] * lack, *row[gap:]]]
-        return ready
+            last_whole, gaps, held = row, {}, []
+            yield row
+            continue
+        lines.append(line)
+        if not table.spaced:
+            gap = gaps[len(row)] = gaps.get(len(row)) or _gap_in(row, lack, last_whole)
+            lacking |= dict.fromkeys(table.names[gap : gap + lack])
+            held = [[*row[:gap], *[""] * lack, *row[gap:]]]
+    table.ledger.skip("cut short", len(lines) if table.spaced else len(held))
+    if count := len(lines) - len(held):
+        fate = f"are taken to lack {some(list(lacking))}"
+        fate = "are left out, since spaces do not say which" if table.spaced else fate
+        assume(f"{count} row(s) lack cells, and {fate}; the first is line {lines[0]}")
+    if held:
+        assume("the last row is cut short, and is left out")
 
-    def finish(self) -> None:
-        lines = self._lines[: len(self._lines) - len(self._held)]
-        self._table.ledger.skip("cut short", len(self._lines) if self._table.spaced else len(self._held))
-        if lines:
-            fate = f"are taken to lack {some(list(self._lacking))}"
-            fate = "are left out, since spaces do not say which" if self._table.spaced else fate
-            assume(f"{len(lines)} row(s) lack cells, and {fate}; the first is line {lines[0]}")
-        if self._held:
-            assume("the last row is cut short, and is left out")
 
-    def _gap_in(self, row: list[str], lack: int) -> int:
-        """At the end, unless its numbers go on far better from the last whole row with a gap elsewhere."""
-        if not self._last_whole:
-            return len(row)
-        own, whole = (np.array([parse_number(cell) for cell in one]) for one in (row, self._last_whole))
-        misfits = []
-        for gap in range(1, len(row) + 1):
-            before = np.delete(whole[: len(row) + lack], slice(gap, gap + lack))
-            misfits.append(np.nansum(np.abs(own - before) / (np.abs(own) + np.abs(before) + 1e-9)))
-        return 1 + int(np.argmin(misfits)) if BETTER_FIT * min(misfits) < misfits[-1] else len(row)
+def _gap_in(row: list[str], lack: int, last_whole: list[str]) -> int:
+    """At the end, unless its numbers go on far better from the last whole row with a gap elsewhere."""
+    if not last_whole:
+        return len(row)
+    own, whole = (np.array([parse_number(cell) for cell in one]) for one in (row, last_whole))
+    misfits = []
+    for gap in range(1, len(row) + 1):
+        before = np.delete(whole[: len(row) + lack], slice(gap, gap + lack))
+        misfits.append(np.nansum(np.abs(own - before) / (np.abs(own) + np.abs(before) + 1e-9)))
+    return 1 + int(np.argmin(misfits)) if BETTER_FIT * min(misfits) < misfits[-1] else len(row)

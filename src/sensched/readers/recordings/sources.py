@@ -15,17 +15,17 @@ import numpy as np
 from sensched.checks import InputError, listed, some
 from sensched.readers.audit.ledger import FILLER, Ledger
 from sensched.readers.audit.reader_warnings import assume
-from sensched.readers.recordings.choices import OWN_WAY, Choices
+from sensched.readers.recordings.choices import Choices
 from sensched.readers.recordings.clocks import may_tell_time
 from sensched.readers.recordings.data_rows import data_rows, distinct
-from sensched.readers.recordings.mixed_series import may_be_label
+from sensched.readers.recordings.row_order import may_be_label
 from sensched.readers.tables.columns import Column
 from sensched.readers.tables.delimited import Table
 from sensched.readers.tables.json_rows import is_json, record_rows
 from sensched.readers.tables.rows import SAMPLE_LINES, Rows
 from sensched.readers.tables.vocabulary import is_called, key, natural_order
 from sensched.readers.tables.workbooks import is_workbook, sheet_lines
-from sensched.readers.text import START_BYTES, open_text, peek, reading
+from sensched.readers.text import OWN_WAY, START_BYTES, open_text, peek, reading
 
 # What a file seems to be, by its start.
 SHAPES = {"<": "XML or HTML", r"[\[{]\s*[\[{\"]": "JSON", r"BZh\d|.?7zXZ": "a compressed file"}

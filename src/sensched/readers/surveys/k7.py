@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sensched.checks import InputError, blame, choice, listed, some
+from sensched.checks import InputError, choice, listed, some
 from sensched.problem.channels.survey import Survey
-from sensched.readers.audit.cross_checks import Delivery, Evidence, Reading
+from sensched.readers.audit.cross_checks import Evidence, Reading
 from sensched.readers.audit.ledger import DUPLICATES, Ledger
 from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.audit.stage import audited
 from sensched.readers.surveys.k7_rows import node_name, read_rows, rounds_by_time, rounds_by_turns
+from sensched.readers.text import reading
 
 if TYPE_CHECKING:
     from pandas import DataFrame, Series
@@ -65,9 +66,9 @@ def read_survey(
     """
     if missing is not None:
         choice("channel.missing", missing, (LOST, UNCHANGED))
-    survey = audited(path, understand_survey, SurveySettings(gateway, columns, sensors, missing), "channel")
-    with blame(path):
-        return survey(**replay)
+    settings = SurveySettings(gateway, columns, sensors, missing)
+    with reading(path) as file:
+        return audited(file, file.name, understand_survey, settings, "channel")(**replay)
 
 
 def understand_survey(file: Path, settings: SurveySettings) -> Reading[partial[Survey]]:
@@ -88,8 +89,7 @@ def understand_survey(file: Path, settings: SurveySettings) -> Reading[partial[S
             Advice("if the file lists only changes", missing=UNCHANGED),
         )
     success = _filled(listed_ratios, settings.missing)
-    rounds_heard = success.any(1).sum(0).tolist()
-    links = {name: Delivery(len(success), rounds) for name, rounds in zip(channels, rounds_heard)}
+    links = dict(zip(channels, success.any(1).T))
     evidence = Evidence(ledger, slots=success.size, links=links, link_word="channel ")
     downlink = _downlink(heard, gateway, nodes, channels, settings.missing)
     summary = (

@@ -5,7 +5,6 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +25,7 @@ PREFIX = re.compile(rf'(?:(?P<time>(?=[^\d{{]*\d)[^\t;|{{}}"]{{1,60}}?) +)??(?P<
 RECEIVER_LISTS = (
     r"(gateway|gw|receiver|(base)?station|anchor|sink|hotspot)(s|ids|list|info)|(heard|received)by"
 )
+RECORD_NUMBERS = f"{TIME_NAMES}|{COUNTER_NAMES}"
 SIGNAL_NAMES = r".*(rssi|snr|lqi).*"
 NOT_RECEIVERS = re.compile(r"(?i)payload|object|decoded|wifi|neighbo|beacon|scan")
 # A number below this is no time since 1970.
@@ -107,7 +107,7 @@ def _list_of_receivers(plain: Record, list_fields: dict[str, Record], expected: 
         return ""
     for name, fields in list_fields.items():
         has_signals = any(is_called(field, SIGNAL_NAMES) for field in fields)
-        if _lists_receivers(name) or (has_signals and not NOT_RECEIVERS.search(name)):
+        if is_called(name, RECEIVER_LISTS) or (has_signals and not NOT_RECEIVERS.search(name)):
             return name
     return ""
 
@@ -136,16 +136,11 @@ def _flattened(record: Record, prefix: str = "") -> tuple[Record, dict[str, list
             elif isinstance(value, list):
                 if value and all(isinstance(item, dict) for item in value):
                     lists[stem + name] = value
-                elif value and _lists_receivers(name):
+                elif value and is_called(name, RECEIVER_LISTS):
                     lists[stem + name] = [{"name": item} for item in value]
             elif value is not None:
                 values[stem + name] = value
     return values, lists
-
-
-@lru_cache(maxsize=MAX_FIELDS)
-def _lists_receivers(name: str) -> bool:
-    return is_called(name, RECEIVER_LISTS)
 
 
 def _records(path: Path, start: str, ledger: Ledger) -> Iterator[tuple[int, Record]]:
@@ -232,7 +227,7 @@ def _series(node: Any, path: str) -> Iterator[tuple[str, Record, list[Any]]]:
     if isinstance(node, list):
         for item in node:
             # A record with its own time or counter is one reading or packet, whatever lists it holds.
-            if isinstance(item, dict) and not any(map(_numbers_records, item)):
+            if isinstance(item, dict) and not any(is_called(name, RECORD_NUMBERS) for name in item):
                 yield from _series(item, path)
     elif isinstance(node, dict):
         for name, value in node.items():
@@ -241,11 +236,6 @@ def _series(node: Any, path: str) -> Iterator[tuple[str, Record, list[Any]]]:
                 yield inner, node, value
             else:
                 yield from _series(value, inner)
-
-
-@lru_cache(maxsize=MAX_FIELDS)
-def _numbers_records(name: str) -> bool:
-    return is_called(name, f"{TIME_NAMES}|{COUNTER_NAMES}")
 
 
 def _are_pairs(value: Any) -> bool:

@@ -3,7 +3,6 @@
 import itertools
 import re
 from collections.abc import Collection, Iterable, Iterator
-from functools import lru_cache
 
 from sensched import compat
 from sensched.checks import InputError, some
@@ -149,7 +148,8 @@ class Rows:
         for line, row in self._rows:
             self.line = line
             ledger.rows += 1
-            if row and row[0][:1].isalpha() and not self.sparse and _is_total(row[0]):
+            # A row of totals may hold the sum of the counters, which would pass for a counter.
+            if row and row[0][:1].isalpha() and not self.sparse and TOTALS.fullmatch(key(row[0])):
                 self.skip_as_filler(row)
             elif len(row) != width and not self._fits(row):
                 continue
@@ -218,12 +218,6 @@ def is_comment(text: str) -> bool:
 def count_filled(row: list[str]) -> int:
     """How many cells hold more than spaces."""
     return sum(bool(cell.strip()) for cell in row)
-
-
-@lru_cache(maxsize=1024)
-def _is_total(cell: str) -> bool:
-    """Such a row may hold the sum of the counters, which would pass for a counter."""
-    return bool(TOTALS.fullmatch(key(cell)))
 
 
 def _starts_with_underline(rows: list[list[str]]) -> bool:

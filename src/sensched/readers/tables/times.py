@@ -108,7 +108,9 @@ def _with_dates(days: list[tuple[str, str]], places: np.ndarray, clocks: np.ndar
     readings = []
     for order in orders:
         midnights = [_midnight(text, order) for text in texts]
-        starts = np.array([np.nan if one is None else _timestamp(one) for one in midnights])
+        starts = np.array(
+            [one.replace(tzinfo=one.tzinfo or UTC).timestamp() if one else np.nan for one in midnights]
+        )
         lacks_years = all(one is None or one.year == NO_YEAR for one in midnights)
         has_zone = any(one and one.tzinfo for one in midnights)
         readings.append(Times(starts[places] + clocks, 366 * DAY if lacks_years else None, has_zone))
@@ -126,10 +128,6 @@ def _midnight(text: str, order: dict[str, bool]) -> datetime | None:
     except (ValueError, OverflowError):
         return None
     return midnight if DATE.search(text.removesuffix(" 00:00:00")) else None
-
-
-def _timestamp(moment: datetime) -> float:
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
 @cache

@@ -99,6 +99,7 @@ def key(name: str) -> str:
     return unicodedata.normalize("NFC", " ".join(visible.split()).casefold())
 
 
+@lru_cache(maxsize=4096)
 def is_called(name: str, pattern: str) -> bool:
     """Whether a column's name fits. Of a dotted name the last part may, and a unit in brackets is ignored."""
     bare = re.sub(r"\s*[(\[].*[)\]]$", "", name.lower())
