@@ -269,3 +269,24 @@ def test_a_data_frame_is_not_told_to_use_pandas(rows):
     with pytest.raises(InputError, match="reshape it") as refusal:
         read(rows)
     assert "pandas" not in str(refusal.value)
+
+
+def test_an_empty_column_of_sensors_is_refused():
+    frame = pd.DataFrame({"node": [""] * 60, "value": np.sin(np.arange(60))})
+    with pytest.raises(InputError, match="node is empty in every row"):
+        read_recording(frame, sensor="node", value="value")
+
+
+def test_a_file_of_totals_alone_is_told_how_to_keep_them():
+    totals = np.random.default_rng(0).random((100, 2)).cumsum(0)
+    frame = pd.DataFrame(totals, columns=["gas", "water"])
+    with pytest.raises(InputError, match=r"gas, water only ever rise.*system\.columns"):
+        read_recording(frame)
+    assert read_recording(frame, columns=["gas", "water"]).values.shape == (100, 2)
+
+
+def test_too_many_columns_are_refused_before_each_is_compared_with_all(monkeypatch):
+    monkeypatch.delattr("sensched.readers.recordings.layouts._devices")
+    times = pd.date_range("2024-03-04", periods=30, freq="min")
+    with pytest.raises(InputError, match="too large: 201 sensors"):
+        read_recording(pd.DataFrame(np.random.default_rng(0).random((30, 201)), times).add_prefix("s"))

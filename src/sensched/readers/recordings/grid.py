@@ -12,13 +12,12 @@ from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
 from sensched.readers.recordings import odd_values
 from sensched.readers.recordings.choices import Choices
 from sensched.readers.recordings.clocks import Clock
-from sensched.readers.recordings.layouts import Samples
+from sensched.readers.recordings.layouts import MAX_SENSORS, Samples
 from sensched.readers.recordings.odd_values import Circle
 from sensched.readers.recordings.row_order import checked_clock
 from sensched.readers.recordings.slots import find_slots
 from sensched.readers.tables.columns import rows_of_each
 
-MAX_SENSORS = 200
 MAX_READINGS = 10_000_000
 LEAST_FILLED = 0.1
 # An outage is cut to so many slots. They would only take time, since nothing in them is sent or scored.
@@ -52,9 +51,9 @@ class Gridded(NamedTuple):
 def on_grid(samples: Samples, choices: Choices) -> Gridded:
     """From the first slot with a reading to the last."""
     names, rows, sensors = samples.names, samples.rows, samples.sensors
-    if len(names) > MAX_SENSORS:
-        raise InputError(f"too large: {len(names):,} sensors; choose up to {MAX_SENSORS} with system.columns")
     readings, marks, totals, circles = _examined(samples, choices)
+    if totals.all():
+        raise InputError(f"{some(names)} only ever rise, like totals; system.columns can keep them")
     counted = np.isfinite(readings) & ~totals[sensors]
     filled = np.bincount(rows, counted, len(samples.devices)) > 0
     # The weights tell rows apart whose readings only have the same sum.

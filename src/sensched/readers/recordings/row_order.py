@@ -1,6 +1,5 @@
 """Holds the clock against the order of the rows, and finds rows that are of several sensors or runs."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 from itertools import pairwise
@@ -214,9 +213,7 @@ def check_never_restarts(name: str, times: np.ndarray, labels: Sequence[Column],
     if steps.size < FEWEST_STEPS or np.mean(steps > 0) < 0.9:
         return
     runs = sorted((run[0], run[-1]) for run in np.split(known, np.flatnonzero(steps < 0) + 1))
-    overlap = sum(
-        max(min(end, next_end) - start, 0) for (_, end), (start, next_end) in itertools.pairwise(runs)
-    )
+    overlap = sum(max(min(end, next_end) - start, 0) for (_, end), (start, next_end) in pairwise(runs))
     if overlap > FEWEST_STEPS * np.median(steps):
         raise Unsettled(
             f"{name} falls back and covers the same times again",

@@ -89,7 +89,7 @@ def understand_survey(file: Path, settings: SurveySettings) -> Reading[partial[S
             Advice("if the file lists only changes", missing=UNCHANGED),
         )
     success = _filled(listed_ratios, settings.missing)
-    links = dict(zip(channels, success.any(1).T))
+    links: dict[str, Any] = {name: success[:, :, place].any(1) for place, name in enumerate(channels)}
     evidence = Evidence(ledger, slots=success.size, links=links, link_word="channel ")
     downlink = _downlink(heard, gateway, nodes, channels, settings.missing)
     summary = (
