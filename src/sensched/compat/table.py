@@ -63,6 +63,7 @@ HOMES = {
     "files.columns.gather": "compat.old_readers",
     "files.free_text.MAX_LINE": "readers.logs.free_text",
     "files.receptions.MAX_CELLS": "readers.logs.reception_layout",
+    "files.surveys.MAX_ENTRIES": "readers.surveys.k7",
     "learning.board.Board": "compat.old_training",
     "learning.export.Validation": "compat.old_training",
     "learning.features.CovarianceFeatures": "compat.old_matching.features",
