@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from sensched.checks import choice
 from sensched.problem.channels.survey import Survey
+from sensched.readers.audit.stage import audited
 from sensched.readers.logs import received_rows
 from sensched.readers.logs.counters import to_slots
 from sensched.readers.logs.free_text import refusal_of_prose
 from sensched.readers.logs.interface import Link, LogSettings
 from sensched.readers.logs.reception_layout import read_reception_layout
 from sensched.readers.logs.wide_layout import read_wide_layout
-from sensched.readers.surveys.k7 import SurveySettings, read_ratios, read_survey
+from sensched.readers.surveys.k7 import LOST, UNCHANGED, SurveySettings, read_survey, understand_survey
 from sensched.readers.tables.rows import Rows
+from sensched.readers.text import reading
 
 PING_REPLY = re.compile(r"bytes from (.+?):?,? (?:icmp_)?[sr]eq=|^Reply from (\S+): .*time[=<]")
 PING_FAILURE = re.compile(r"^(Request timed out|Reply from|General failure|PING: transmit failed)")
@@ -40,6 +43,20 @@ def whole_frames(table: Rows) -> bool:
 
 
 @dataclass(frozen=True)
+class Coded:
+    """A column whose cell in row i is `values[codes[i]]`."""
+
+    codes: np.ndarray
+    values: list[str]
+
+    def present(self) -> list[int]:
+        return np.unique(self.codes).tolist()
+
+    def blank(self) -> np.ndarray:
+        return np.array([not value for value in self.values])[self.codes]
+
+
+@dataclass(frozen=True)
 class Receptions:
     """The rows of a reception log. `times` index `stamps`, the cells that say when."""
 
@@ -47,7 +64,7 @@ class Receptions:
     lines: np.ndarray
     times: np.ndarray
     stamps: list[str]
-    columns: dict[int, received_rows.Coded]
+    columns: dict[int, Coded]
 
     def only(self, kept: np.ndarray) -> "Receptions":
         columns = {column: replace(one, codes=one.codes[kept]) for column, one in self.columns.items()}
@@ -56,9 +73,9 @@ class Receptions:
 
 def gather(table: Rows, counter: int, time: list[int], needed: Collection[int], lenient: bool) -> Receptions:
     rows = received_rows.gather(table, counter, [], [*needed, *time], lenient)
-    cells = [np.array(rows.columns[column].values)[rows.columns[column].codes] for column in time]
-    stamps = [" ".join(row) for row in zip(*cells)]
-    return Receptions(rows.counters, rows.lines, np.arange(len(rows.lines)), stamps, rows.columns)
+    stamps = [" ".join(row) for row in zip(*(rows.columns[column].cells() for column in time))]
+    columns = {column: Coded(one.codes, one.texts) for column, one in rows.columns.items()}
+    return Receptions(rows.counters, rows.lines, np.arange(len(rows.lines)), stamps, columns)
 
 
 @dataclass(frozen=True)
@@ -76,7 +93,7 @@ class Hints:
 
 def understand_receptions(table: Rows, wanted: list[str], hints: Hints) -> tuple[list[Link], str]:
     found = read_reception_layout(table, LogSettings(columns=tuple(wanted), **vars(hints)))
-    return found.links, found.explanation
+    return found.result, found.summary
 
 
 def read_receptions(
@@ -88,7 +105,7 @@ def read_receptions(
 
 def understand_wide(table: Rows, wanted: list[str], arrived: Sequence[Any]) -> tuple[list[Link], str]:
     found = read_wide_layout(table, LogSettings(columns=tuple(wanted), arrived=tuple(arrived)))
-    return found.links, found.explanation
+    return found.result, found.summary
 
 
 def unwrap(counters: np.ndarray, lines: np.ndarray, bits: int | None = None) -> tuple[np.ndarray, bool]:
@@ -105,5 +122,9 @@ def pattern_advice(text: str) -> str:
 def read_k7(
     path: Any, gateway: Any, columns: Any, sensors: Any, missing: Any = None
 ) -> tuple[np.ndarray, tuple[str, ...], tuple[str, ...]]:
-    found = read_ratios(path, SurveySettings(gateway, columns, sensors, missing))
-    return found.success, found.nodes, found.channels
+    """Unlike `read_survey`, it also takes a file with a single round."""
+    if missing is not None:
+        choice("channel.missing", missing, (LOST, UNCHANGED))
+    settings = SurveySettings(gateway, columns, sensors, missing)
+    with reading(path) as file:
+        return audited(file, file.name, understand_survey, settings, "channel").args

@@ -64,6 +64,7 @@ HOMES = {
     "files.free_text.MAX_LINE": "readers.logs.free_text",
     "files.surveys.MAX_ENTRIES": "readers.surveys.k7",
     "files.receptions.MAX_CELLS": "readers.logs.reception_layout",
+    "files.surveys.MAX_ENTRIES": "readers.surveys.k7",
     "learning.board.Board": "compat.old_training",
     "learning.export.Validation": "compat.old_training",
     "learning.features.CovarianceFeatures": "compat.old_matching.features",

@@ -5,19 +5,19 @@ from dataclasses import replace
 import numpy as np
 
 from sensched.checks import InputError, some
-from sensched.readers.audit.cross_checks import Evidence, Timeline
+from sensched.readers.audit.cross_checks import Evidence, Reading, Timeline
 from sensched.readers.audit.ledger import DUPLICATES
 from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.logs.counters import to_slots
-from sensched.readers.logs.interface import RECEPTION, Link, LogSettings, Reading, deliveries
-from sensched.readers.logs.layout_detection import counting_columns
+from sensched.readers.logs.interface import Link, LogSettings
 from sensched.readers.logs.ping import NO_REQUEST, PING_FORMAT
-from sensched.readers.logs.received_rows import Coded, Receptions, gather, with_counters, with_links
-from sensched.readers.logs.roles import Roles, find_roles
+from sensched.readers.logs.received_rows import Receptions, gather, with_counters, with_links
+from sensched.readers.logs.roles import Roles, counting_columns, find_roles
 from sensched.readers.logs.sender_counter import oldest_first
 from sensched.readers.logs.senders import in_sessions, one_named_sender, refuse_hidden_senders, uplinks
 from sensched.readers.logs.statuses import Meaning, arrivals, find_status, without_garbled
 from sensched.readers.logs.wild_counters import wild_rows
+from sensched.readers.tables.columns import Column, rows_of_each
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.vocabulary import SENDER_NAMES, is_called, key
 
@@ -32,7 +32,7 @@ SHORTEST_PREFIX = 6
 WILD = np.iinfo(np.int64).min
 
 
-def read_reception_layout(table: Rows, settings: LogSettings) -> Reading:
+def read_reception_layout(table: Rows, settings: LogSettings) -> Reading[list[Link]]:
     """The links of a table that has a row for each packet."""
     roles = find_roles(table, settings)
     rows = gather(table, roles.counter, roles.time, roles.labels, lenient=roles.has_checksum)
@@ -42,12 +42,12 @@ def read_reception_layout(table: Rows, settings: LogSettings) -> Reading:
     if table.sparse:
         # Records of other kinds have no checksum that could have failed.
         rows = with_links(table, rows, roles.link)
-    status = find_status(table, rows, roles.status, settings.arrived)
+    status = find_status(rows, roles.status, settings.arrived)
     if status and roles.has_checksum:
         rows = without_garbled(rows, arrivals(table, rows, roles, status), roles.owners)
     rows = with_links(table, rows, roles.link)
     rows = with_counters(table, rows, roles.counter, settings.blank)
-    rows = in_sessions(table, rows, roles.link, roles.status)
+    rows = in_sessions(rows, roles.link, roles.status)
     rows = one_named_sender(table, rows, roles.link)
     refuse_hidden_senders(table, rows, roles.link, roles.status)
 
@@ -62,7 +62,7 @@ def read_reception_layout(table: Rows, settings: LogSettings) -> Reading:
     evidence = Evidence(
         ledger=table.ledger,
         slots=max(len(link.outcomes) for link in links),
-        links=deliveries(links),
+        links={link.name: link.outcomes for link in links},
         timelines=timelines,
         other_readings=[Advice("if that counts the packets", counter=name) for name in other_counters[:3]],
     )
@@ -70,12 +70,12 @@ def read_reception_layout(table: Rows, settings: LogSettings) -> Reading:
         _warn_of_a_counter_without_gaps(evidence)
     if roles.link is not None:
         _warn_of_links_that_take_turns(links, table.names[roles.link])
-    return Reading(links, table.format, RECEPTION, _explanation(table, roles, status, step), evidence)
+    return Reading(links, _explanation(table, roles, status, step), evidence)
 
 
 def _warn_of_a_counter_without_gaps(evidence: Evidence) -> None:
     is_confirmed = bool(evidence.ledger.claims)
-    if not is_confirmed and all(link.arrivals == link.slots > TOO_GOOD for link in evidence.links.values()):
+    if not is_confirmed and all(link.all() and len(link) > TOO_GOOD for link in evidence.links.values()):
         assume(
             "the counter has no gaps",
             *evidence.other_readings,
@@ -116,7 +116,7 @@ def _line_up(
     everyone = np.arange(len(arrived))
     members = {"link": everyone} if link is None else _members(rows.columns[link])
     chosen = [_spelling(name, list(members)) for name in settings.columns] or sorted(members, key=key)
-    apart = link is not None and _count_apart(table.names[link], rows.columns[link], rows.counters, members)
+    apart = link is not None and _count_apart(rows.columns[link], rows.counters, members)
     senders = [members[name] for name in chosen] if apart else [everyone]
     is_bound = np.isin(rows.lines, list(table.bounding_lines))
     slots, step, timelines = _slots(replace(rows, columns={}), senders, is_bound, settings)
@@ -148,11 +148,11 @@ def _fates(slots: np.ndarray, arrived: np.ndarray, links: list[np.ndarray]) -> d
     return {"arrivals": heard, "listed losses": filled - heard, DUPLICATES: sum(map(len, links)) - filled}
 
 
-def _members(links: Coded) -> dict[str, np.ndarray]:
+def _members(links: Column) -> dict[str, np.ndarray]:
     """The indices of each link's rows, by its name."""
-    order = np.argsort(links.codes, kind="stable")
-    codes, starts = np.unique(links.codes[order], return_index=True)
-    return {links.values[code]: own for code, own in zip(codes, np.split(order, starts[1:]))}
+    return {
+        name: own for name, own in zip(links.texts, rows_of_each(links.codes, len(links.texts))) if own.size
+    }
 
 
 def _spelling(wanted: str, names: list[str]) -> str:
@@ -165,12 +165,10 @@ def _spelling(wanted: str, names: list[str]) -> str:
     return matches[0]
 
 
-def _count_apart(
-    column_name: str, links: Coded, counters: np.ndarray, members: dict[str, np.ndarray]
-) -> bool:
+def _count_apart(links: Column, counters: np.ndarray, members: dict[str, np.ndarray]) -> bool:
     """Whether each link has a counter of its own. Receivers of one sender share its counter."""
     sorted_by_link = np.count_nonzero(np.diff(links.codes)) < len(members)
-    if sorted_by_link or is_called(column_name, SENDER_NAMES):
+    if sorted_by_link or is_called(links.name, SENDER_NAMES):
         return True
     within_links = sum(_reversals(counters[own]) for own in members.values())
     return _reversals(counters) > 4 + 2 * within_links

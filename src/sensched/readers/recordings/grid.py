@@ -12,13 +12,12 @@ from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
 from sensched.readers.recordings import odd_values
 from sensched.readers.recordings.choices import Choices
 from sensched.readers.recordings.clocks import Clock
-from sensched.readers.recordings.columns import rows_of_each
-from sensched.readers.recordings.layouts import Samples
+from sensched.readers.recordings.layouts import MAX_SENSORS, Samples
 from sensched.readers.recordings.odd_values import Circle
 from sensched.readers.recordings.row_order import checked_clock
 from sensched.readers.recordings.slots import find_slots
+from sensched.readers.tables.columns import rows_of_each
 
-MAX_SENSORS = 200
 MAX_READINGS = 10_000_000
 LEAST_FILLED = 0.1
 # An outage is cut to so many slots. They would only take time, since nothing in them is sent or scored.
@@ -45,13 +44,16 @@ class Gridded(NamedTuple):
     marks: list[str]
     ledger: Ledger
 
+    def values_of(self, names: list[str]) -> np.ndarray:
+        return self.series.values[:, [self.series.names.index(name) for name in names]]
+
 
 def on_grid(samples: Samples, choices: Choices) -> Gridded:
     """From the first slot with a reading to the last."""
     names, rows, sensors = samples.names, samples.rows, samples.sensors
-    if len(names) > MAX_SENSORS:
-        raise InputError(f"too large: {len(names):,} sensors; choose up to {MAX_SENSORS} with system.columns")
     readings, marks, totals, circles = _examined(samples, choices)
+    if totals.all():
+        raise InputError(f"{some(names)} only ever rise, like totals; system.columns can keep them")
     counted = np.isfinite(readings) & ~totals[sensors]
     filled = np.bincount(rows, counted, len(samples.devices)) > 0
     # The weights tell rows apart whose readings only have the same sum.
@@ -117,7 +119,13 @@ def _clock_and_slots(
         for name in ("sample_time", "timezone"):
             if getattr(choices, name) is not None:
                 raise InputError(f"system.{name} needs a column of times: name it with system.clock")
-        slots[devices >= 0] = _in_file_order(devices[devices >= 0])
+        by_device = rows_of_each(devices, devices.max() + 1)
+        if np.ptp([len(own) for own in by_device]) > 1:
+            raise InputError(
+                "the sensors have different numbers of rows: name the column of times with system.clock"
+            )
+        for own in by_device:
+            slots[own] = np.arange(len(own))
         return Clock([], slots.astype(float), in_seconds=False), slots, 1.0
     if unread := np.count_nonzero(np.isfinite(contents) & np.isnan(samples.clock.times)):
         assume(f"{unread} row(s) have no readable {samples.clock.name}, and are left out")
@@ -126,18 +134,6 @@ def _clock_and_slots(
     known = np.isfinite(clock.times) & (devices >= 0)
     slots[known], length = find_slots(clock.times[known], devices[known], contents[known], choices)
     return clock, slots, length
-
-
-def _in_file_order(devices: np.ndarray) -> np.ndarray:
-    """The k-th row of each device is slot k."""
-    counts = np.bincount(devices)
-    if np.ptp(counts) > 1:
-        raise InputError(
-            "the sensors have different numbers of rows: name the column of times with system.clock"
-        )
-    slots = np.empty_like(devices)
-    slots[np.argsort(devices, kind="stable")] = np.concatenate([np.arange(count) for count in counts])
-    return slots
 
 
 def _kept_slots(used: np.ndarray, sensors: int, choices: Choices) -> np.ndarray:

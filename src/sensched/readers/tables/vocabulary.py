@@ -99,11 +99,17 @@ def key(name: str) -> str:
     return unicodedata.normalize("NFC", " ".join(visible.split()).casefold())
 
 
+@lru_cache(maxsize=4096)
 def is_called(name: str, pattern: str) -> bool:
     """Whether a column's name fits. Of a dotted name the last part may, and a unit in brackets is ignored."""
     bare = re.sub(r"\s*[(\[].*[)\]]$", "", name.lower())
     last_part = bare.rpartition(".")[2]
     return any(re.fullmatch(pattern, re.sub(r"[\W_]", "", part)) for part in (bare, last_part))
+
+
+def natural_order(name: str) -> list[int | str]:
+    """Puts node 2 before node 10."""
+    return [int(part) if place % 2 else part for place, part in enumerate(re.split(r"(\d{1,18})", name))]
 
 
 def is_number(cell: str) -> bool:
