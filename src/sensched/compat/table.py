@@ -62,7 +62,6 @@ HOMES = {
     "files.columns.Receptions": "compat.old_readers",
     "files.columns.gather": "compat.old_readers",
     "files.free_text.MAX_LINE": "readers.logs.free_text",
-    "files.surveys.MAX_ENTRIES": "readers.surveys.k7",
     "files.receptions.MAX_CELLS": "readers.logs.reception_layout",
     "files.surveys.MAX_ENTRIES": "readers.surveys.k7",
     "learning.board.Board": "compat.old_training",
