@@ -9,11 +9,12 @@ import sys
 import tempfile
 import time
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pandas
 from benchmarking import ROOT, run_cases
 
 GATEWAY = """
@@ -38,6 +39,7 @@ started = time.perf_counter()
 read_log(sys.argv[1])
 print(time.perf_counter() - started)
 """
+READ_RECORDING = READ_LOG.replace("read_log", "read_recording")
 
 
 @contextmanager
@@ -156,17 +158,35 @@ def shared(options: Namespace) -> None:
 
 def reading(options: Namespace) -> None:
     """Reading the export that --log names, beside the earlier commit, and at ten times its length."""
-    export = str(Path(options.log).absolute())
+    _time_reading(options, READ_LOG, _repeated_export)
+
+
+def recording(options: Namespace) -> None:
+    """The same for a recording with a date in its first column, which --log names."""
+    _time_reading(options, READ_RECORDING, _repeated_recording)
+
+
+def _time_reading(options: Namespace, code: str, repeated: Callable[[str, int, Path], str]) -> None:
+    file = str(Path(options.log).absolute())
     with earlier(options) as before:
-        runs = [[float(python(one, "-c", READ_LOG, export)[0]) for one in (before, ROOT)] for _ in range(5)]
+        runs = [[float(python(one, "-c", code, file)[0]) for one in (before, ROOT)] for _ in range(5)]
     then, now = np.min(runs, axis=0)
     print(f"{now:.2f} s, {now / then:.2f} times as long as at {options.against}")
     _, _, imports = python(ROOT, "-c", "import sensched; sensched.read_log")
     with tempfile.TemporaryDirectory() as folder:
         for copies in (1, 10):
-            path = _repeated_export(export, copies, Path(folder))
-            seconds, _, peak = python(ROOT, "-c", READ_LOG, path)
+            seconds, _, peak = python(ROOT, "-c", code, repeated(file, copies, Path(folder)))
             print(f"{copies:2} times the records: {float(seconds):.1f} s, {1000 * (peak - imports):.0f} MB")
+
+
+def _repeated_recording(file: str, copies: int, folder: Path) -> str:
+    """Its rows again and again, with a clock that runs on."""
+    rows = pandas.read_csv(file, index_col=0, parse_dates=True)
+    repeated = pandas.concat(copies * [rows])
+    step = rows.index[1] - rows.index[0]
+    repeated.index = pandas.date_range(rows.index[0], periods=len(repeated), freq=step, name=rows.index.name)
+    repeated.to_csv(folder / f"{copies}.csv")
+    return str(folder / f"{copies}.csv")
 
 
 def _repeated_export(export: str, copies: int, folder: Path) -> str:
@@ -196,4 +216,4 @@ def _field_readings() -> np.ndarray:
 
 
 if __name__ == "__main__":
-    run_cases(__doc__, defaults, slots, links, scale, shared, reading)
+    run_cases(__doc__, defaults, slots, links, scale, shared, reading, recording)

@@ -184,6 +184,8 @@ def test_each_combination_works_as_the_table_says(names, shortcut, rough):
     expected["stability and bound"] &= names[:2] != ("a shared process", "site survey")
     expected["optimum"] &= names[1:] != ("Gilbert-Elliott or Bernoulli", "lost commands")
     if names[1] == "fading":
-        expected["optimum"] &= names[2] != "lost commands"
+        # Beside a periodic schedule, the bound is the optimum of the problem without lost commands.
         expected["stability and bound"] = expected["optimum"]
+        expected["optimum"] &= names[2] != "lost commands"
     assert works == expected
+    assert not any("has a finite cost" in note for note in scores.results["notes"])

@@ -166,7 +166,7 @@ def test_a_sweep_tells_the_extensions_settings_apart(tmp_path):
     main(["train", "-m", *SMALL, *sweep, *BRIEF])
     run("report", tmp_path / "report", "run=sweep")
     text = (tmp_path / "report" / "report.md").read_text()
-    assert "longest=2," in text + "," and "longest=20" in text
+    assert "| extension.longest=2 |" in text and "| extension.longest=20 |" in text
     assert {read(path)["floor"] for path in Path("sweep").glob("*/results.json")} == {None}
 
 

@@ -233,8 +233,10 @@ def _bounds(scenario: Scenario, solved: AnyOptimum | None) -> Bounds:
 def _bounds_without_commands(scenario: Scenario, per_slot: Bounds) -> Bounds:
     """Those that hold for a periodic schedule too, which loses no commands."""
     bounds = _bounds(replace(scenario, radio=scenario.radio.without("command_loss")), None)
-    least = "has a finite cost" if per_slot.best is None else f"costs less than {per_slot.best:.6g}"
-    note = f"The bound leaves out lost commands, as a table does. No scheduler that sends commands {least}."
+    note = "The bound leaves out lost commands, as a table does."
+    if per_slot.hopeless or per_slot.best is not None:
+        least = "has a finite cost" if per_slot.hopeless else f"costs less than {per_slot.best:.6g}"
+        note += f" No scheduler that sends commands {least}."
     return replace(bounds, notes=[*bounds.notes, note])
 
 

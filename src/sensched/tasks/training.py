@@ -249,7 +249,8 @@ def _save_agent(session: "Session", policy: Policy, run: Run) -> tuple[Policy, l
     is_extended = session.scenario.extension is not None
     if session.config.agent.get("kind") != "own" and not is_extended:
         log.warning("%s; the table scores the agent itself", NO_FILE)
-    notes = ["No gateway runs an extension." if is_extended else f"No gateway can run this agent: {NO_FILE}."]
+    reason = "it needs the extension's code" if is_extended else NO_FILE
+    notes = [f"No gateway can run this agent: {reason}."]
     if fault := session.save_agent(run.folder / SNAPSHOT):
         log.warning("%s. %s", fault, NO_SNAPSHOT)
         notes.append(f"Warning: {fault}. {NO_SNAPSHOT}.")
