@@ -51,7 +51,7 @@ def brief_defaults(shortcut, rough):
     shortcut(defaults, "_read", lambda name: brief.get(name) or read(name))
 
 
-@pytest.mark.slow_but_first
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if page.stem in TUTORIALS], ids=lambda page: page.stem
 )
@@ -81,6 +81,7 @@ def test_the_readme_installs_the_torch_that_is_tested():
     assert f"pip install {pinned} " in (ROOT / "README.md").read_text()
 
 
+@pytest.mark.slow
 def test_the_notebook_runs(brief_defaults):
     cells = json.loads((ROOT / "examples" / "tour.ipynb").read_text())["cells"]
     names = {}

@@ -45,6 +45,7 @@ report()
 """
 
 
+@pytest.mark.slow
 def test_todays_program_loads_nothing_old_and_no_adapter_patches_anything():
     run = subprocess.run([sys.executable, "-c", TODAYS_PROGRAM], capture_output=True, text=True)
     assert run.returncode == 0, run.stderr

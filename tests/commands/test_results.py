@@ -43,6 +43,7 @@ def test_runs_on_an_edited_file_are_not_seeds_of_one_case():
     assert [one.seeds for one in series("study")] == [1, 1]
 
 
+@pytest.mark.slow
 def test_a_longer_copy_is_another_policy_and_an_evaluation_is_the_same(trained):
     for name in "ab":
         shutil.copytree(trained("channel=frozen"), f"study/{name}")

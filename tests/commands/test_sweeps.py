@@ -80,6 +80,7 @@ def test_results_from_a_newer_version_are_not_taken_for_damaged(capsys):
     assert read(file) == {"format": 99}
 
 
+@pytest.mark.slow
 def test_a_sweep_does_not_reuse_another_sweeps_results():
     main(["train", "-m", *JOB, "seed=0,1", "hydra.sweep.dir=sweep"])
     before = costs(Path("sweep/seed=0"))

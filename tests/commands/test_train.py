@@ -179,6 +179,7 @@ def test_an_unstable_scenario_warns_and_overflows_openly(tmp_path, capsys):
     assert "NaN" not in (folder / "results.json").read_text()
 
 
+@pytest.mark.slow
 def test_published_plants_on_a_measured_trace(tmp_path, capsys):
     log = [
         f"channel.path={shared_data('saint_eynard_links.csv')}",

@@ -101,7 +101,7 @@ def test_a_policy_that_ignores_real_errors_costs_what_it_does_without_them(plant
     assert score.half_width < 0.02 * exact and score.mean == pytest.approx(exact, abs=1.5 * score.half_width)
 
 
-@pytest.mark.slow_but_first
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SETS)
 def test_the_largest_error_costs_what_the_reference_says(name):
     scores = sensched.compare(scenario_of(name), baselines="largest_error", slots=1_000_000)

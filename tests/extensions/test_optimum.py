@@ -95,6 +95,7 @@ class Secret(Battery):
     hidden = ("charge",)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "unseen"),
     [

@@ -69,6 +69,7 @@ def test_a_run_resumes_exactly_and_opens_only_with_its_class(heat, tmp_path, cap
         main(["train", f"resume={parts}", "episodes=4", OWN[1], "extension.price=5"])
 
 
+@pytest.mark.slow
 def test_one_that_ships_comes_back_from_a_file_by_itself():
     scenario = Scenario(AGES, sensched.GilbertElliott.bernoulli(0.8), extension=partial(Battery, capacity=2))
     trained = sensched.train(scenario, episodes=1, folder="run", **QUICK)

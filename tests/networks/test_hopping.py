@@ -130,6 +130,7 @@ def test_the_search_finds_the_best_of_all_short_slotframes():
     assert cost_of(scenario, best_slotframe(scenario, 5)) == pytest.approx(min(costs))
 
 
+@pytest.mark.slow
 def test_the_reference_survey():
     known = FIELD["survey_17"]
     scenario = with_radio(grenoble(None), hopping=SEQUENCE, timeslots=4)

@@ -138,6 +138,7 @@ def test_a_survey_reads_back(tmp_path_factory, seed):
         read_survey(path, 33)
 
 
+@pytest.mark.slow
 def test_the_network_servers_export_gives_the_columns_of_the_wide_table():
     table = {link.name: link.outcomes for link in read_log(shared_data("saint_eynard_links.csv"))}
     heard = read_log(shared_data("saint_eynard_uplinks.ndjson.gz"))

@@ -80,6 +80,7 @@ def test_on_a_known_model_the_estimator_learns_and_its_intervals_hold(folder):
     assert list(folder.glob("events.*"))
 
 
+@pytest.mark.slow
 def test_nothing_is_fitted_or_chosen_on_the_scored_part(file):
     def fitted(values):
         recording = sensched.read_recording(write_readings(values))
@@ -91,6 +92,7 @@ def test_nothing_is_fitted_or_chosen_on_the_scored_part(file):
     assert all(np.array_equal(own, arrays[name]) for name, own in first.estimator.network.arrays().items())
 
 
+@pytest.mark.slow
 def test_a_tolerance_for_each_sensor_is_kept(file):
     tolerances = {"a": 0.3, "b": 0.6, "c": 0.45}
     done = sensched.fit_triggers(
@@ -270,6 +272,7 @@ def test_its_folder_is_not_taken_for_a_schedulers(folder, file, tmp_path):
         run("train", tmp_path / "other", "triggers.packets=1")
 
 
+@pytest.mark.slow
 def test_a_log_that_has_grown_is_scored_after_the_training_part(folder, tmp_path):
     same = run("evaluate", tmp_path / "same", f"run={folder}", f"system.path={write_readings(VALUES)}")
     assert costs(same) == pytest.approx({name: costs(folder)[name] for name in costs(same)})
@@ -320,6 +323,7 @@ def test_a_sweep_is_reused_and_reported_by_aim(file, tmp_path, capsys):
     assert (tmp_path / "report" / "reporting.pdf").exists()
 
 
+@pytest.mark.slow
 def test_train_shows_reporting_on_change_and_is_scored_on_newer_readings(file, tmp_path, rough, capsys):
     lossy = ["channel=bernoulli", "channel.count=1", "channel.success=0.8", "baseline=[last_value,on_change]"]
     trained = run("train", tmp_path / "run", "system=recording", f"system.path={file}", *lossy, *BRIEF)

@@ -15,6 +15,7 @@ from sensched.readers.tables.vocabulary import COUNTER_NAMES, LINK_NAMES, TIME_N
 from sensched.readers.text import MAX_DOCUMENT_BYTES, open_text
 
 MAX_FIELDS = 1000
+PLAIN_TYPES = {str, int, float, bool}
 COMMENT_MARKS = ("#", "//")
 COMMENT_LINE = re.compile(r"^[ \t]*(#|//).*", re.MULTILINE)
 # A topic has levels, or is one word. A date such as 05/Sep/2025 is none.
@@ -131,15 +132,14 @@ def _flattened(record: Record, prefix: str = "") -> tuple[Record, dict[str, list
     pending = [(prefix, record)]
     for stem, mapping in pending:
         for name, value in mapping.items():
-            if isinstance(value, dict):
-                pending.append((f"{stem}{name}.", value))
-            elif isinstance(value, list):
-                if value and all(isinstance(item, dict) for item in value):
-                    lists[stem + name] = value
-                elif value and is_called(name, RECEIVER_LISTS):
-                    lists[stem + name] = [{"name": item} for item in value]
-            elif value is not None:
+            if type(value) in PLAIN_TYPES:
                 values[stem + name] = value
+            elif isinstance(value, dict):
+                pending.append((f"{stem}{name}.", value))
+            elif value and all(isinstance(item, dict) for item in value):
+                lists[stem + name] = value
+            elif value and is_called(name, RECEIVER_LISTS):
+                lists[stem + name] = [{"name": item} for item in value]
     return values, lists
 
 
