@@ -206,6 +206,20 @@ def test_an_empty_column_and_a_cell_in_another_unit_are_named(caplog):
     assert "empty, and are left out: d" in caplog.text and "1 cell(s) such as '3 VA'" in caplog.text
 
 
+def test_a_header_that_sticks_to_a_row_cut_short_still_orders_the_columns():
+    table = frame()
+    Path("cut.csv").write_text(table[:100].to_csv() + "2025-10-26 04:3" + table[100:][[*"bac"]].to_csv())
+    assert read_recording("cut.csv").values == pytest.approx(VALUES)
+
+
+def test_a_change_of_unit_that_the_file_does_not_write_is_named(caplog):
+    table = frame().assign(switch=np.repeat([0, 100], 100))
+    table.iloc[120:, 1] = 1.8 * table.b[120:] + 32
+    read_recording(table)
+    [warning] = [message for message in caplog.messages if "jump for good" in message]
+    assert warning.endswith(f"column: b from {table.b.iloc[119]:.6g} to {table.b.iloc[120]:.6g}")
+
+
 @pytest.mark.parametrize("name", ["house.csv.gz", "room.csv", "molene_temperature.csv"])
 def test_public_recordings_get_no_warning_that_is_untrue(name, caplog):
     read_recording(shared_data(name))

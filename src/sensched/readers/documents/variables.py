@@ -1,6 +1,5 @@
 """The named values in a user's file, and the numbers in them."""
 
-import logging
 import re
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -8,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import InputError, real_array
-
-log = logging.getLogger(__name__)
+from sensched.readers.audit.reader_warnings import assume
 
 
 class Variables:
@@ -58,7 +56,7 @@ class Variables:
         """Name the variables of `owner` that are not among the `known`, which are in lower case."""
         unknown = [key for key in self.values if key.lower() not in known]
         if unknown:
-            log.warning("%s: ignoring %s", owner, ", ".join(unknown))
+            assume(f"{owner}: ignoring {', '.join(unknown)}")
 
 
 def as_matrix(name: str, value: Any) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Reads a packet log, and says how it was understood. Its contents tell its format, and not its name."""
 
-import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import fields
@@ -11,7 +10,7 @@ import numpy as np
 
 from sensched.checks import InputError, choice, some
 from sensched.readers.audit.cross_checks import Reading
-from sensched.readers.audit.reader_warnings import Unsettled
+from sensched.readers.audit.reader_warnings import Unsettled, assume
 from sensched.readers.audit.stage import audited
 from sensched.readers.logs.free_text import pattern_rows, refusal_of_prose
 from sensched.readers.logs.interface import LAYOUTS, RECEPTION, WIDE, Link, LogSettings
@@ -26,8 +25,6 @@ from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.vocabulary import key
 from sensched.readers.tables.workbooks import is_workbook, sheet_lines
 from sensched.readers.text import START_BYTES, open_text, peek, reading
-
-log = logging.getLogger(__name__)
 
 LOG_SETTINGS = tuple(field.name for field in fields(LogSettings))
 
@@ -83,7 +80,7 @@ def common_slots(links: Sequence[Link]) -> np.ndarray:
         raise InputError("the links were never heard at the same time: choose some with channel.columns")
     longest = max(len(link.outcomes) for link in links)
     if end - start < longest:
-        log.warning("using the %d slots in which all links were heard, of up to %d", end - start, longest)
+        assume(f"using the {end - start} slots in which all links were heard, of up to {longest}")
     columns = [link.outcomes[start - link.first_slot : end - link.first_slot] for link in links]
     return np.stack(columns, axis=1)
 

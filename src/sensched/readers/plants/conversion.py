@@ -1,6 +1,5 @@
 """Builds one source from the variables of one plant."""
 
-import logging
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
@@ -14,6 +13,7 @@ from sensched.problem.sources.process import Process
 from sensched.problem.sources.protocol import Source
 from sensched.problem.sources.recording import restore_recording
 from sensched.problem.sources.shared import Sensor, split_by_rows, stacked, with_sensors
+from sensched.readers.audit.reader_warnings import assume
 from sensched.readers.documents.variables import Variables, as_matrix, as_scalar
 from sensched.readers.plants.settings import (
     PlantSettings,
@@ -22,8 +22,6 @@ from sensched.readers.plants.settings import (
     find_sample_time,
     first_given,
 )
-
-log = logging.getLogger(__name__)
 
 AGE_NAMES = ("scale", "power", "base")
 # The condition number from which a descriptor matrix counts as singular.
@@ -160,9 +158,7 @@ def _optional_matrix(plant: Variables, name: str) -> np.ndarray | None:
     spelling = str(plant.spelling(name))
     same_case_as_A = spelling.isupper() == str(plant.spelling("A")).isupper()
     if not same_case_as_A or isinstance(value, dict):
-        log.warning(
-            "%s is not taken for the matrix %s, since it is no matrix in the same case as A", spelling, name
-        )
+        assume(f"{spelling} is not taken for the matrix {name}, since it is no matrix in the same case as A")
         return None
     return as_matrix(name, value)
 

@@ -1,16 +1,14 @@
 """Brings what people save under other names, or as other types, into the form that the plant reader knows."""
 
-import logging
 import re
 from collections.abc import Collection
 from typing import Any
 
 from sensched.checks import InputError, listed
+from sensched.readers.audit.reader_warnings import assume
 from sensched.readers.documents.matlab import UnreadString
 from sensched.readers.plants.settings import PlantSettings
 from sensched.readers.plants.workspaces import array_shape
-
-log = logging.getLogger(__name__)
 
 # Books on Kalman filters write x' = F x + w and y = H x + v.
 OTHER_NAMES = {"F": "A", "H": "C"}
@@ -95,9 +93,7 @@ def _warn_of_small_letters(matrices: list[str]) -> None:
     """Beside F and H, a small a or c is as likely some other variable of a workspace."""
     for other, usual in OTHER_NAMES.items():
         if {*OTHER_NAMES, usual.lower()} <= set(matrices) and usual not in matrices:
-            log.warning(
-                "%s is taken for the matrix %s; to use %s, save it as %s", usual.lower(), usual, other, usual
-            )
+            assume(f"{usual.lower()} is taken for the matrix {usual}; to use {other}, save it as {usual}")
 
 
 def _check_can_do_without(name: str, settings: PlantSettings) -> None:
@@ -106,7 +102,7 @@ def _check_can_do_without(name: str, settings: PlantSettings) -> None:
         return
     problem = f"{name} is a MATLAB string, which cannot be read: save it in single quotes, or as char({name})"
     if name.lower() in ("name", "names", "source"):
-        log.warning("%s", problem)
+        assume(problem)
         return
     way_out = f", or give system.{name.lower()}" if hasattr(settings, name.lower()) else ""
     raise InputError(problem + way_out)

@@ -1,6 +1,5 @@
 """What a user may say about plants, and the noise and time base that follow from it and from the file."""
 
-import logging
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from sensched.checks import choice, listed, number
+from sensched.readers.audit.reader_warnings import assume
 from sensched.readers.documents.variables import Variables, as_scalar
 from sensched.readers.plants.workspaces import array_shape
-
-log = logging.getLogger(__name__)
 
 # The noise covariances W and V, which a file may also call Q and R.
 PAIRS = (("W", "V"), ("Q", "R"))
@@ -161,5 +159,5 @@ def _implied_time(
         return None
     # FilterPy's filters, which have a dim_x, are always discrete.
     if not listed and "dim_x" not in plant:
-        log.warning("%s states no time base, so it is read in the format's: discrete", settings.name)
+        assume(f"{settings.name} states no time base, so it is read in the format's: discrete")
     return "discrete"

@@ -1,15 +1,13 @@
 """Splits a workspace that holds several plants: in cell arrays, pages of 3-D arrays, or numbered names."""
 
-import logging
 import re
 from typing import Any
 
 import numpy as np
 
 from sensched.checks import InputError
+from sensched.readers.audit.reader_warnings import assume
 from sensched.readers.documents.variables import Variables
-
-log = logging.getLogger(__name__)
 
 MATRICES = {"a", "b", "c", "e", "g", "q", "r", "w", "v"}
 # A flat list of these has an entry for each plant.
@@ -36,7 +34,7 @@ def plants_of(workspace: Variables, stem: str, pages_last: bool) -> list[Variabl
     if "A" not in workspace:
         return [_named(_with_number(workspace, number), f"{stem} {number}") for number in numbers]
     if numbers:
-        log.warning("the plant is taken from A; to use A%d and its like, save them without A", numbers[0])
+        assume(f"the plant is taken from A; to use A{numbers[0]} and its like, save them without A")
     pages_last = _are_pages_last(workspace, pages_last)
     pages = _pages(workspace.get("A"), pages_last)
     if pages is None:

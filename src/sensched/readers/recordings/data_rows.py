@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -25,11 +26,10 @@ def data_rows(table: Rows, labels_first: bool) -> Iterator[list[str]]:
 
 def _by_first_header(table: Rows, labels_first: bool) -> Iterator[NumberedRow]:
     names = header = distinct([key(name) for name in table.names])
-    written = {name for name in table.names if not is_number(name)}
+    written = {name for name in table.names if name and not is_number(name)}
     for line, row in table.numbered():
-        is_plain = table.sparse or (row and row[0][:1].isdigit() and row[0] not in written)
-        only_words = not is_plain and all(cell in written or not NUMBER_OR_TIME.match(cell) for cell in row)
-        if only_words and (later := _later_header(table, line, row, names)):
+        may_be_header = not table.sparse and _holds_only_words(row, written)
+        if may_be_header and (later := _later_header(table, line, row, names)):
             header = later
             table.ledger.skip(FILLER)
         elif _is_no_data(table, row, labels_first):
@@ -41,6 +41,13 @@ def _by_first_header(table: Rows, labels_first: bool) -> Iterator[NumberedRow]:
         else:
             cells = dict(zip(header, row))
             yield line, [cells.get(name, "") for name in names]
+
+
+def _holds_only_words(row: list[str], names: set[str]) -> bool:
+    """After a power cut, the start of a row may stick to the first of the `names` in the next header."""
+    if row and row[0][:1].isdigit() and row[0] not in names:
+        return len(names.intersection(row)) > 1 and _holds_only_words(row[1:], names)
+    return all(cell in names or not NUMBER_OR_TIME.match(cell) for cell in row)
 
 
 def distinct(names: list[str]) -> list[str]:
@@ -73,10 +80,11 @@ def _later_header(table: Rows, line: int, row: list[str], names: list[str]) -> l
 
 
 def _as_first_spelt(cell: str, names: list[str]) -> str:
-    """One of two headers may have a comment's mark, or units, that the other lacks."""
+    """One of two headers may have a comment's mark, units, or the start of a row that the other lacks."""
     own = key(cell).removeprefix("#").strip() or key(cell)
     alike = (name for name in names if own == UNIT.sub("", name) or name == UNIT.sub("", own))
-    return own if own in names else next(alike, own)
+    stuck = (name for name in names[:1] if own[:1].isdigit() and own.endswith(name))
+    return own if own in names else next(chain(alike, stuck), own)
 
 
 def _is_no_data(table: Rows, row: list[str], labels_first: bool) -> bool:

@@ -106,6 +106,7 @@ def _examined(samples: Samples, choices: Choices) -> tuple[np.ndarray, list[str]
         assume(text, HOLD, otherwise="system.hold is for such a log")
     plain = {name: own for name, own, circle in zip(names, series, found) if not circle}
     odd_values.warn_of_wild_values(plain, logs_changes)
+    odd_values.warn_of_lasting_jumps(plain)
     return readings, marks, totals & (choices.columns is None), circles
 
 

@@ -1,4 +1,4 @@
-"""Finds values that are no plain readings: sentinels such as -999, spikes, totals and angles."""
+"""Finds values that are no plain readings: sentinels such as -999, spikes, jumps, totals and angles."""
 
 import re
 from collections import Counter
@@ -57,6 +57,24 @@ def warn_of_wild_values(series: Mapping[str, np.ndarray], logs_changes: bool) ->
         when += f". It applies to all sensors, so {some(real, 5)} would lose real readings"
     advice = [Advice(when, missing=tuple(marks))] if len(marks) <= MOST_WILD else []
     assume(f"some values lie far from those around them ({some(found, 5)})", *advice)
+
+
+def warn_of_lasting_jumps(series: Mapping[str, np.ndarray]) -> None:
+    """Name the sensors that leap once to another range and stay there. No linear model fits both."""
+    found = [f"{name} {jump}" for name, own in series.items() if (jump := _lasting_jump(own))]
+    if found:
+        assume(f"some readings jump for good, as after a change of unit, place or column: {some(found, 5)}")
+
+
+def _lasting_jump(readings: np.ndarray) -> str:
+    """In words, or empty. A switch or a set point has too few levels on either side to count."""
+    if len(readings) < FEWEST_STEPS:
+        return ""
+    steps = np.abs(np.diff(readings))
+    before, after = np.split(readings, [steps.argmax() + 1])
+    gap = max(after.min() - before.max(), before.min() - after.max())
+    varies = min(len(np.unique(before)), len(np.unique(after))) >= FEWEST_LEVELS
+    return f"from {before[-1]:.6g} to {after[0]:.6g}" if varies and gap > SPIKE * np.sort(steps)[-2] else ""
 
 
 def keeps_rising(values: np.ndarray, is_timed: bool) -> bool:

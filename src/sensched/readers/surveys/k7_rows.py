@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,6 @@ from sensched.readers.tables.delimited import Table
 from sensched.readers.tables.times import parse_times
 from sensched.readers.tables.vocabulary import key, parse_number
 from sensched.readers.text import open_text, peek
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
-from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from pandas import DataFrame
