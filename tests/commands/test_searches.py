@@ -155,6 +155,27 @@ def test_a_seeded_search_in_a_database_goes_on_with_new_values():
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
+def test_a_database_that_fills_up_ends_the_search_in_one_line_and_loses_no_trial():
+    from sqlalchemy import event
+    from sqlalchemy.engine import Engine
+
+    def forbid_growth(connection, _):
+        connection.execute("PRAGMA max_page_count = 1")
+
+    tune_baseline(1, *STUDY)
+    event.listen(Engine, "connect", forbid_growth)
+    try:
+        with pytest.raises(SystemExit, match=r"^error: hydra.sweeper.storage failed: .*disk is full$"):
+            tune_baseline(200, *STUDY)
+    finally:
+        event.remove(Engine, "connect", forbid_growth)
+    finished = trials_in("search")
+    tune_baseline(1, *STUDY)
+    assert trials_in("search").keys() > finished.keys()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
 def test_a_search_in_a_database_does_not_promise_to_try_a_failure_again():
     with pytest.raises(SystemExit, match=r"1 job\(s\) failed: baseline"):
         tune_baseline(1, *STUDY, "evaluation.warmup=-1")

@@ -28,6 +28,7 @@ from sensched.commands.arguments import (
 from sensched.commands.help import help_text
 from sensched.commands.hydra_errors import explained, how_to_write
 from sensched.commands.jobs import run_job
+from sensched.commands.searches import database_errors_as_os_errors
 from sensched.heavy_imports import heavy_import
 from sensched.report.terminal import say
 from sensched.settings.defaults import config_folder
@@ -52,7 +53,7 @@ def run(command: str, words: list[str]) -> None:
         if arguments.has("-h", "--help"):
             say(help_text(command, arguments))
             raise SystemExit(0)
-        with _unwinding_on_sigterm():
+        with _unwinding_on_sigterm(), database_errors_as_os_errors():
             _run_jobs(command, arguments)
     except (HydraException, OmegaConfBaseException) as error:
         raise SystemExit(f"error: {explained(error, command, arguments)}") from None

@@ -1,8 +1,9 @@
 """A search is a sweep whose values a sweeper such as Optuna's chooses. This records one, and sums it up."""
 
+import sys
 import warnings
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,20 @@ def is_search(sweeper: Any) -> bool:
 def is_in_database(sweeper: Any) -> bool:
     """Without a name, each command would begin a new study there."""
     return bool(sweeper.get("storage") and sweeper.get("study_name"))
+
+
+@contextmanager
+def database_errors_as_os_errors() -> Iterator[None]:
+    """A study's database may fail at any trial, as when its disk is full. That is the user's to mend."""
+    try:
+        yield
+    except Exception as error:
+        # SQLAlchemy is an extra, and only a study in a database loads it.
+        known = getattr(sys.modules.get("sqlalchemy.exc"), "OperationalError", ())
+        for cause in (error, error.__cause__):
+            if isinstance(cause, known):
+                raise OSError(f"hydra.sweeper.storage failed: {str(cause).splitlines()[0]}") from None
+        raise
 
 
 def begin_search(config: DictConfig, folder: Path) -> None:
