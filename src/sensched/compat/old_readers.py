@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from sensched.checks import choice
 from sensched.problem.channels.survey import Survey
 from sensched.readers.audit.stage import audited
 from sensched.readers.logs import received_rows
@@ -17,7 +16,7 @@ from sensched.readers.logs.free_text import refusal_of_prose
 from sensched.readers.logs.interface import Link, LogSettings
 from sensched.readers.logs.reception_layout import read_reception_layout
 from sensched.readers.logs.wide_layout import read_wide_layout
-from sensched.readers.surveys.k7 import LOST, UNCHANGED, SurveySettings, read_survey, understand_survey
+from sensched.readers.surveys.k7 import SurveySettings, read_survey, understand_survey
 from sensched.readers.tables.rows import Rows
 from sensched.readers.text import reading
 
@@ -123,8 +122,6 @@ def read_k7(
     path: Any, gateway: Any, columns: Any, sensors: Any, missing: Any = None
 ) -> tuple[np.ndarray, tuple[str, ...], tuple[str, ...]]:
     """Unlike `read_survey`, it also takes a file with a single round."""
-    if missing is not None:
-        choice("channel.missing", missing, (LOST, UNCHANGED))
     settings = SurveySettings(gateway, columns, sensors, missing)
     with reading(path) as file:
         return audited(file, file.name, understand_survey, settings, "channel").args

@@ -52,7 +52,7 @@ DATA_FORMATS: dict[bytes | tuple[bytes, ...], str] = {
     (b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file"): "a MAT-file",
     b"\x93NUMPY": "a NumPy array",
     (b"\x80\x04\x95", b"\x80\x05\x95"): "a Python pickle",
-    (b"BZh91AY", b"\xfd7zXZ"): "compressed with bzip2 or xz",
+    (*(b"BZh%d1AY" % level for level in range(1, 10)), b"\xfd7zXZ"): "compressed with bzip2 or xz",
 }
 OWN_WAY = "read it with pandas and give the DataFrame to sensched.read_recording"
 AS_TEXT = f"Save it as plain text or, if it is a recording, {OWN_WAY}"

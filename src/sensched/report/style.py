@@ -14,7 +14,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sensched.atomic import replacing
+from sensched import atomic
 from sensched.checks import InputError
 
 # In inches: a page of a paper, and one of its two columns. Text is sized to be read at these widths.
@@ -128,8 +128,7 @@ def save(figure: Figure, path: Path) -> None:
     # On a full disk, Matplotlib's writer of PDFs would fail with an error of its own.
     buffer = io.BytesIO()
     figure.savefig(buffer, format=path.suffix[1:], dpi=DOTS_PER_INCH)
-    with replacing(path) as scratch:
-        scratch.write_bytes(buffer.getvalue())
+    atomic.write_bytes(path, buffer.getbuffer())
 
 
 class Picture(Figure):

@@ -11,7 +11,7 @@ from sensched.checks import InputError
 from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
 from sensched.readers.recordings.choices import LONG
 from sensched.readers.recordings.clocks import Clock
-from sensched.readers.tables.columns import Column, distinct_rows
+from sensched.readers.tables.columns import Column, distinct_rows, moves_within
 from sensched.readers.tables.times import DAY, HOUR, zones
 from sensched.readers.tables.vocabulary import SENDER_NAMES, is_called, is_number
 
@@ -88,7 +88,7 @@ def _oldest_first(times: np.ndarray, series: np.ndarray, contents: np.ndarray) -
     """The rows of each series in the file's order, or its reverse."""
     rows = np.flatnonzero(np.isfinite(times) & np.isfinite(contents))
     rows = rows[np.lexsort((rows, series[rows]))]
-    steps = np.diff(times[rows])[np.diff(series[rows]) == 0]
+    steps = moves_within(series[rows], times[rows])
     return rows[::-1] if (steps < 0).sum() > (steps > 0).sum() else rows
 
 

@@ -28,7 +28,7 @@ from sensched.readers.tables.workbooks import is_workbook, sheet_lines
 from sensched.readers.text import OWN_WAY, START_BYTES, open_text, peek, reading
 
 # What a file seems to be, by its start.
-SHAPES = {"<": "XML or HTML", r"[\[{]\s*[\[{\"]": "JSON", r"BZh\d|.?7zXZ": "a compressed file"}
+SHAPES = {"<": "XML or HTML", r"[\[{]\s*[\[{\"]": "JSON"}
 MAX_CELLS = 10_000_000
 FILE = "file"
 PLAIN_CLOCK_NAMES = "(date)?time(stamp)?|date|datum|zeit"

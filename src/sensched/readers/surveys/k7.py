@@ -41,6 +41,10 @@ class SurveySettings:
     sensors: Any = None
     missing: str | None = None
 
+    def __post_init__(self) -> None:
+        if self.missing is not None:
+            choice("channel.missing", self.missing, (LOST, UNCHANGED))
+
 
 def read_survey(
     path: str | Path,
@@ -64,8 +68,6 @@ def read_survey(
     Returns:
         The links from those nodes to the gateway, and their mean ratios in the other direction.
     """
-    if missing is not None:
-        choice("channel.missing", missing, (LOST, UNCHANGED))
     settings = SurveySettings(gateway, columns, sensors, missing)
     with reading(path) as file:
         return audited(file, file.name, understand_survey, settings, "channel")(**replay)

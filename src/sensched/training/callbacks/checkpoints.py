@@ -11,7 +11,7 @@ from lightning.pytorch import Trainer
 from lightning.pytorch.callbacks import Checkpoint
 from lightning.pytorch.plugins import TorchCheckpointIO
 
-from sensched.atomic import replacing
+from sensched import atomic
 from sensched.checks import InputError, blame
 from sensched.storage.archives import verified
 from sensched.storage.versions import FORMATS, upgraded
@@ -105,8 +105,7 @@ def write_tensors(content: dict[str, Any], path: Path) -> None:
     """Through a buffer, the bytes do not depend on the file's name, and a full disk is a plain OSError."""
     buffer = io.BytesIO()
     torch.save(content, buffer)
-    with replacing(path) as scratch:
-        scratch.write_bytes(buffer.getbuffer())
+    atomic.write_bytes(path, buffer.getbuffer())
 
 
 def read_tensors(path: Path, newest_format: int = CHECKPOINT_FORMAT) -> dict[str, Any]:

@@ -20,9 +20,9 @@ TRAINING_SLOTS_PER_STEP = 12
 VALIDATED_SENSORS = 400
 MOST_ROLLOUTS = 64
 # A rollout starts at the floor. A shorter warm-up, or a shorter rest, would make any policy look good.
+FEWEST_STEPS = 25
 # A user who validates rarely wants less of it, and not a longer one.
 MOST_STEPS = 10_000
-FEWEST_STEPS = 25
 
 
 class Validation(Callback):
