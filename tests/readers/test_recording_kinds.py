@@ -212,10 +212,27 @@ def test_a_header_that_sticks_to_a_row_cut_short_still_orders_the_columns():
     assert read_recording("cut.csv").values == pytest.approx(VALUES)
 
 
-def test_a_change_of_unit_that_the_file_does_not_write_is_named(caplog):
-    table = frame().assign(switch=np.repeat([0, 100], 100))
+def test_a_header_that_sticks_to_a_reading_is_refused():
+    table = frame()
+    Path("cut.csv").write_text(table[:100].to_csv() + "2025-10-26 04:40:00+00:00,20." + table[100:].to_csv())
+    with pytest.raises(InputError, match="line 102: 5 cells, but the header has 4"):
+        read_recording("cut.csv")
+
+
+def test_a_row_of_readings_that_also_names_columns_is_no_header():
+    table = frame().assign(warmest=frame().idxmax(axis=1), coldest=frame().idxmin(axis=1))
+    assert read_recording(saved(table)).values == pytest.approx(VALUES)
+
+
+@pytest.mark.parametrize("has_spike", [False, True])
+def test_a_change_of_unit_that_the_file_does_not_write_is_named(has_spike, caplog):
+    total = np.arange(200) + 5000 * (np.arange(200) > 90)
+    table = frame().assign(switch=np.repeat([0, 100], 100), total=total)
     table.iloc[120:, 1] = 1.8 * table.b[120:] + 32
+    if has_spike:
+        table.iloc[50, 1] = 850
     read_recording(table)
+    assert ("add system.missing=[850]" in caplog.text) == has_spike
     [warning] = [message for message in caplog.messages if "jump for good" in message]
     assert warning.endswith(f"column: b from {table.b.iloc[119]:.6g} to {table.b.iloc[120]:.6g}")
 

@@ -36,7 +36,7 @@ def database_errors_as_os_errors() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        # SQLAlchemy is an extra, and only a study in a database loads it.
+        # SQLAlchemy comes with an extra, so it cannot be imported here.
         known = getattr(sys.modules.get("sqlalchemy.exc"), "OperationalError", ())
         for cause in (error, error.__cause__):
             if isinstance(cause, known):

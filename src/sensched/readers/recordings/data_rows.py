@@ -46,7 +46,9 @@ def _by_first_header(table: Rows, labels_first: bool) -> Iterator[NumberedRow]:
 def _holds_only_words(row: list[str], names: set[str]) -> bool:
     """After a power cut, the start of a row may stick to the first of the `names` in the next header."""
     if row and row[0][:1].isdigit() and row[0] not in names:
-        return len(names.intersection(row)) > 1 and _holds_only_words(row[1:], names)
+        if len(names.intersection(row)) < 2:
+            return False
+        row = row[1:]
     return all(cell in names or not NUMBER_OR_TIME.match(cell) for cell in row)
 
 

@@ -104,10 +104,10 @@ def _examined(samples: Samples, choices: Choices) -> tuple[np.ndarray, list[str]
     if logs_changes and not choices.hold:
         text = "the rows come at uneven times and hardly ever repeat a value, as in a log of changes"
         assume(text, HOLD, otherwise="system.hold is for such a log")
-    plain = {name: own for name, own, circle in zip(names, series, found) if not circle}
-    odd_values.warn_of_wild_values(plain, logs_changes)
-    odd_values.warn_of_lasting_jumps(plain)
-    return readings, marks, totals & (choices.columns is None), circles
+    left_out = totals & (choices.columns is None)
+    plain = {names[one]: series[one] for one in np.flatnonzero(~left_out).tolist() if one not in circles}
+    odd_values.warn_of_odd_values(plain, logs_changes)
+    return readings, marks, left_out, circles
 
 
 def _clock_and_slots(

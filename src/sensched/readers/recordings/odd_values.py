@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from sensched.checks import some
 from sensched.readers.audit.reader_warnings import Advice, assume
@@ -44,11 +45,23 @@ def sentinels_in(series: list[np.ndarray]) -> list[list[float]]:
     return [known + [value for value in far if counts[value] > 1] for known, far in zip(by_digits, apart)]
 
 
-def warn_of_wild_values(series: Mapping[str, np.ndarray], logs_changes: bool) -> None:
-    """Name the values that lie far from their sensor's others, or from their neighbours in time."""
-    wild = {name: values for name, own in series.items() if (values := _wild(own, logs_changes))}
-    if not wild:
-        return
+def warn_of_odd_values(series: Mapping[str, np.ndarray], logs_changes: bool) -> None:
+    """Name the sensors that jump for good, which no linear model fits, and wild values on either side."""
+    jumps, wild = [], {}
+    for name, own in series.items():
+        sides = [own]
+        if at := _lasting_jump(own):
+            jumps.append(f"{name} from {own[at - 1]:.6g} to {own[at]:.6g}")
+            sides = [own[:at], own[at:]]
+        if values := sorted({value for side in sides for value in _wild(side, logs_changes)}):
+            wild[name] = values
+    if wild:
+        _warn_of_wild_values(series, wild)
+    if jumps:
+        assume(f"some readings jump for good, as after a change of unit, place or column: {some(jumps, 5)}")
+
+
+def _warn_of_wild_values(series: Mapping[str, np.ndarray], wild: dict[str, list[float]]) -> None:
     found = [f"{name} holds {' and '.join(f'{one:.10g}' for one in own[:2])}" for name, own in wild.items()]
     marks = sorted({value for own in wild.values() for value in own})
     real = [name for name, own in series.items() if set(marks).intersection(own) - set(wild.get(name, ()))]
@@ -59,22 +72,18 @@ def warn_of_wild_values(series: Mapping[str, np.ndarray], logs_changes: bool) ->
     assume(f"some values lie far from those around them ({some(found, 5)})", *advice)
 
 
-def warn_of_lasting_jumps(series: Mapping[str, np.ndarray]) -> None:
-    """Name the sensors that leap once to another range and stay there. No linear model fits both."""
-    found = [f"{name} {jump}" for name, own in series.items() if (jump := _lasting_jump(own))]
-    if found:
-        assume(f"some readings jump for good, as after a change of unit, place or column: {some(found, 5)}")
-
-
-def _lasting_jump(readings: np.ndarray) -> str:
-    """In words, or empty. A switch or a set point has too few levels on either side to count."""
+def _lasting_jump(readings: np.ndarray) -> int | None:
+    """The first reading after one leap to another range. A switch has too few levels on either side."""
     if len(readings) < FEWEST_STEPS:
-        return ""
-    steps = np.abs(np.diff(readings))
-    before, after = np.split(readings, [steps.argmax() + 1])
+        return None
+    # The median of three keeps a jump in its place, and removes the spikes that would hide it.
+    smooth = median_filter(readings, 3, mode="mirror")
+    steps = np.abs(np.diff(smooth))
+    at = int(steps.argmax()) + 1
+    before, after = smooth[:at], smooth[at:]
     gap = max(after.min() - before.max(), before.min() - after.max())
-    varies = min(len(np.unique(before)), len(np.unique(after))) >= FEWEST_LEVELS
-    return f"from {before[-1]:.6g} to {after[0]:.6g}" if varies and gap > SPIKE * np.sort(steps)[-2] else ""
+    varies = min(len(np.unique(side)) for side in np.split(readings, [at])) >= FEWEST_LEVELS
+    return at if varies and gap > SPIKE * np.sort(steps)[-2] else None
 
 
 def keeps_rising(values: np.ndarray, is_timed: bool) -> bool:
