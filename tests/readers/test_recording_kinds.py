@@ -206,35 +206,80 @@ def test_an_empty_column_and_a_cell_in_another_unit_are_named(caplog):
     assert "empty, and are left out: d" in caplog.text and "1 cell(s) such as '3 VA'" in caplog.text
 
 
-def test_a_header_that_sticks_to_a_row_cut_short_still_orders_the_columns():
+@pytest.mark.parametrize(
+    "start", ["2025-10-26 04:3", "2025-10-26 04:40,", "2025-10-26 04:40,20.1,2", "Oct 26"]
+)
+@pytest.mark.parametrize("clock", ["time", None])
+def test_a_header_that_sticks_to_a_row_cut_short_still_orders_the_columns(start, clock, caplog):
+    table = frame().rename_axis(clock)
+    Path("cut.csv").write_text(table[:100].to_csv() + start + table[100:][[*"bac"]].to_csv())
+    assert read_recording("cut.csv").values == pytest.approx(VALUES)
+    assert "line 102" in caplog.text
+
+
+def test_a_header_that_the_logger_stamped_with_a_time_keeps_the_clock():
     table = frame()
-    Path("cut.csv").write_text(table[:100].to_csv() + "2025-10-26 04:3" + table[100:][[*"bac"]].to_csv())
+    later = table[100:][[*"bac"]].rename_axis("2025-10-26 04:35")
+    Path("cut.csv").write_text(table[:100].to_csv() + later.to_csv())
     assert read_recording("cut.csv").values == pytest.approx(VALUES)
 
 
-def test_a_header_that_sticks_to_a_reading_is_refused():
+@pytest.mark.parametrize(("names", "index"), [([*"ab"], False), ([*"ab"], True), ([*"abc"], True)])
+def test_a_row_of_readings_that_also_names_columns_is_no_header(names, index):
+    table = frame()[names]
+    table = table.assign(warmest=table.idxmax(axis=1), coldest=table.idxmin(axis=1))
+    if index:
+        # Without its time, such a row would hold names alone, just as a header does.
+        table.iloc[100, : len(names)] = np.nan
+    assert read_recording(saved(table, index=index)).values == pytest.approx(
+        table[names].to_numpy(), nan_ok=True
+    )
+
+
+def test_a_value_in_a_steep_fall_is_no_spike(caplog):
     table = frame()
-    Path("cut.csv").write_text(table[:100].to_csv() + "2025-10-26 04:40:00+00:00,20." + table[100:].to_csv())
-    with pytest.raises(InputError, match="line 102: 5 cells, but the header has 4"):
-        read_recording("cut.csv")
-
-
-def test_a_row_of_readings_that_also_names_columns_is_no_header():
-    table = frame().assign(warmest=frame().idxmax(axis=1), coldest=frame().idxmin(axis=1))
-    assert read_recording(saved(table)).values == pytest.approx(VALUES)
-
-
-@pytest.mark.parametrize("has_spike", [False, True])
-def test_a_change_of_unit_that_the_file_does_not_write_is_named(has_spike, caplog):
-    total = np.arange(200) + 5000 * (np.arange(200) > 90)
-    table = frame().assign(switch=np.repeat([0, 100], 100), total=total)
-    table.iloc[120:, 1] = 1.8 * table.b[120:] + 32
-    if has_spike:
-        table.iloc[50, 1] = 850
+    table.iloc[100:150, 0] -= 30
+    table.iloc[100, 0] += 15
     read_recording(table)
-    assert ("add system.missing=[850]" in caplog.text) == has_spike
-    [warning] = [message for message in caplog.messages if "jump for good" in message]
-    assert warning.endswith(f"column: b from {table.b.iloc[119]:.6g} to {table.b.iloc[120]:.6g}")
+    assert not caplog.text
+
+
+def test_a_change_to_a_smaller_unit_is_named_though_it_enlarges_the_steps(caplog):
+    table = frame() - 12
+    table.iloc[120:, 1] *= 1000
+    read_recording(table)
+    assert "jump for good" in caplog.text
+
+
+def in_fahrenheit_from(row):
+    table = frame()
+    table.iloc[row:, 1] = (1.8 * table.b[row:] + 32).round(2)
+    return table
+
+
+@pytest.mark.parametrize("row", [120, 185])
+def test_a_change_of_unit_that_the_file_does_not_write_is_named(row, caplog):
+    total = np.arange(200) + 5000 * (np.arange(200) > 90)
+    read_recording(in_fahrenheit_from(row).assign(switch=np.repeat([0, 100], 100), total=total))
+    [levels] = re.findall(r"jump for good.*column: b from about (\S+) to (\S+)\n", caplog.text)
+    assert np.array(levels, float) == pytest.approx([20, 68], abs=3)
+    assert "lie far" not in caplog.text
+
+
+@pytest.mark.parametrize(("row", "spike", "advice"), [(50, 85, ["85"]), (118, 850, []), (121, 0, [])])
+def test_a_spike_hides_no_jump_and_costs_no_real_reading(row, spike, advice, caplog):
+    table = in_fahrenheit_from(120)
+    table.iloc[row, 1] = spike
+    read_recording(table)
+    assert "jump for good" in caplog.text
+    assert re.findall(r"system\.missing=\[(.*?)\]", caplog.text) == advice
+
+
+def test_a_value_that_is_wild_on_one_side_of_a_jump_may_be_real_on_the_other(caplog):
+    table = in_fahrenheit_from(120)
+    table.iloc[50, 1] = table.b.iloc[150]
+    read_recording(table)
+    assert "b would lose real readings" in caplog.text
 
 
 @pytest.mark.parametrize("name", ["house.csv.gz", "room.csv", "molene_temperature.csv"])

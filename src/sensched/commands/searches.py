@@ -87,7 +87,8 @@ def _continue_study(sweeper: DictConfig, folder: Path, is_new: bool) -> None:
         return
     except (SQLAlchemyError, ImportError) as error:
         cause = str(error).splitlines()[0]
-        raise InputError(f"hydra.sweeper.storage cannot be opened, as sqlite:///FILE can: {cause}") from None
+        advice = "Give sqlite:///FILE, with a new file or a study's, in a folder that exists"
+        raise InputError(f"hydra.sweeper.storage cannot be opened: {cause}. {advice}") from None
     tried = [trial.params for trial in study.trials if trial.params]
     if tried and is_new:
         tell(

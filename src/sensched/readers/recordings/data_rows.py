@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain
 
 import numpy as np
 
@@ -28,6 +27,9 @@ def _by_first_header(table: Rows, labels_first: bool) -> Iterator[NumberedRow]:
     names = header = distinct([key(name) for name in table.names])
     written = {name for name in table.names if name and not is_number(name)}
     for line, row in table.numbered():
+        if not table.sparse and (stuck := _stuck_header(row, table.names, written)):
+            assume(f"line {line}: a header follows a row that is cut short, and that row is left out")
+            row = stuck
         may_be_header = not table.sparse and _holds_only_words(row, written)
         if may_be_header and (later := _later_header(table, line, row, names)):
             header = later
@@ -44,12 +46,25 @@ def _by_first_header(table: Rows, labels_first: bool) -> Iterator[NumberedRow]:
 
 
 def _holds_only_words(row: list[str], names: set[str]) -> bool:
-    """After a power cut, the start of a row may stick to the first of the `names` in the next header."""
+    # Most rows begin with a time, and this spares their other cells.
     if row and row[0][:1].isdigit() and row[0] not in names:
-        if len(names.intersection(row)) < 2:
-            return False
-        row = row[1:]
+        return False
     return all(cell in names or not NUMBER_OR_TIME.match(cell) for cell in row)
+
+
+def _stuck_header(row: list[str], names: list[str], written: set[str]) -> list[str] | None:
+    """After a power cut, the next header may follow the start of a row on the same line."""
+    if written.isdisjoint(row) or row[0] in names:
+        return None
+    at = next(at for at, cell in enumerate(row) if cell in written)
+    joined, rest = row[at - 1].rstrip('"'), row[at:]
+    glued = [name for name in set(names) - set(rest) if re.search(rf"\d.*{re.escape(name)}$", joined)]
+    is_cut = glued or NUMBER_OR_TIME.match(row[0])
+    # A row of readings may name columns too, such as the warmest, but at most half of them.
+    if not is_cut or 2 * len(written.intersection(glued + rest)) <= len(names):
+        return None
+    first = max(glued, key=len, default=names[0])
+    return rest if first in rest else [first, *rest]
 
 
 def distinct(names: list[str]) -> list[str]:
@@ -82,11 +97,10 @@ def _later_header(table: Rows, line: int, row: list[str], names: list[str]) -> l
 
 
 def _as_first_spelt(cell: str, names: list[str]) -> str:
-    """One of two headers may have a comment's mark, units, or the start of a row that the other lacks."""
+    """One of two headers may have a comment's mark, or units, that the other lacks."""
     own = key(cell).removeprefix("#").strip() or key(cell)
     alike = (name for name in names if own == UNIT.sub("", name) or name == UNIT.sub("", own))
-    stuck = (name for name in names[:1] if own[:1].isdigit() and own.endswith(name))
-    return own if own in names else next(chain(alike, stuck), own)
+    return own if own in names else next(alike, own)
 
 
 def _is_no_data(table: Rows, row: list[str], labels_first: bool) -> bool:

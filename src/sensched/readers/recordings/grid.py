@@ -104,10 +104,10 @@ def _examined(samples: Samples, choices: Choices) -> tuple[np.ndarray, list[str]
     if logs_changes and not choices.hold:
         text = "the rows come at uneven times and hardly ever repeat a value, as in a log of changes"
         assume(text, HOLD, otherwise="system.hold is for such a log")
-    left_out = totals & (choices.columns is None)
-    plain = {names[one]: series[one] for one in np.flatnonzero(~left_out).tolist() if one not in circles}
+    totals &= choices.columns is None
+    plain = {names[one]: series[one] for one in np.flatnonzero(~totals).tolist() if one not in circles}
     odd_values.warn_of_odd_values(plain, logs_changes)
-    return readings, marks, left_out, circles
+    return readings, marks, totals, circles
 
 
 def _clock_and_slots(
@@ -129,7 +129,7 @@ def _clock_and_slots(
             slots[own] = np.arange(len(own))
         return Clock([], slots.astype(float), in_seconds=False), slots, 1.0
     if unread := np.count_nonzero(np.isfinite(contents) & np.isnan(samples.clock.times)):
-        assume(f"{unread} row(s) have no readable {samples.clock.name}, and are left out")
+        assume(f"{unread} row(s) have no readable time in {samples.clock.name}, and are left out")
     series = devices + (devices.max() + 2) * samples.files
     clock = checked_clock(samples.clock, series, contents, choices.timezone)
     known = np.isfinite(clock.times) & (devices >= 0)

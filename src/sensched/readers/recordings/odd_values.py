@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
+from itertools import chain
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -47,24 +48,27 @@ def sentinels_in(series: list[np.ndarray]) -> list[list[float]]:
 
 def warn_of_odd_values(series: Mapping[str, np.ndarray], logs_changes: bool) -> None:
     """Name the sensors that jump for good, which no linear model fits, and wild values on either side."""
-    jumps, wild = [], {}
+    jumps, wild, usual = [], {}, {}
     for name, own in series.items():
         sides = [own]
         if at := _lasting_jump(own):
-            jumps.append(f"{name} from {own[at - 1]:.6g} to {own[at]:.6g}")
-            sides = [own[:at], own[at:]]
-        if values := sorted({value for side in sides for value in _wild(side, logs_changes)}):
-            wild[name] = values
+            # A spike beside the jump may move it by one reading.
+            sides = [own[: at - 1], own[at + 1 :]]
+            jumps.append(f"{name} from about {np.median(sides[0]):.6g} to {np.median(sides[1]):.6g}")
+        found = [_wild(side, logs_changes) for side in sides]
+        usual[name] = np.concatenate([side[~np.isin(side, values)] for side, values in zip(sides, found)])
+        if any(found):
+            wild[name] = sorted(set(chain(*found)))
     if wild:
-        _warn_of_wild_values(series, wild)
+        _warn_of_wild_values(wild, usual)
     if jumps:
         assume(f"some readings jump for good, as after a change of unit, place or column: {some(jumps, 5)}")
 
 
-def _warn_of_wild_values(series: Mapping[str, np.ndarray], wild: dict[str, list[float]]) -> None:
+def _warn_of_wild_values(wild: dict[str, list[float]], usual: dict[str, np.ndarray]) -> None:
     found = [f"{name} holds {' and '.join(f'{one:.10g}' for one in own[:2])}" for name, own in wild.items()]
     marks = sorted({value for own in wild.values() for value in own})
-    real = [name for name, own in series.items() if set(marks).intersection(own) - set(wild.get(name, ()))]
+    real = [name for name, own in usual.items() if np.isin(own, marks).any()]
     when = "if that marks a missing reading"
     if real:
         when += f". It applies to all sensors, so {some(real, 5)} would lose real readings"
@@ -73,17 +77,20 @@ def _warn_of_wild_values(series: Mapping[str, np.ndarray], wild: dict[str, list[
 
 
 def _lasting_jump(readings: np.ndarray) -> int | None:
-    """The first reading after one leap to another range. A switch has too few levels on either side."""
+    """The index after one leap to another range, if any. A switch has too few levels on either side."""
     if len(readings) < FEWEST_STEPS:
         return None
-    # The median of three keeps a jump in its place, and removes the spikes that would hide it.
+    # The median of three keeps a jump, and removes the single spikes that would hide it.
     smooth = median_filter(readings, 3, mode="mirror")
-    steps = np.abs(np.diff(smooth))
-    at = int(steps.argmax()) + 1
-    before, after = smooth[:at], smooth[at:]
-    gap = max(after.min() - before.max(), before.min() - after.max())
-    varies = min(len(np.unique(side)) for side in np.split(readings, [at])) >= FEWEST_LEVELS
-    return at if varies and gap > SPIKE * np.sort(steps)[-2] else None
+    # A change of unit scales the steps too. On a logarithmic scale they stay alike.
+    for scaled in (smooth, np.arcsinh(smooth)):
+        steps = np.abs(np.diff(scaled))
+        at = int(steps.argmax()) + 1
+        gap = max(scaled[at:].min() - scaled[:at].max(), scaled[:at].min() - scaled[at:].max())
+        varies = min(len(np.unique(side)) for side in np.split(readings, [at])) >= FEWEST_LEVELS
+        if varies and gap > SPIKE * np.sort(steps)[-2]:
+            return at
+    return None
 
 
 def keeps_rising(values: np.ndarray, is_timed: bool) -> bool:
@@ -143,6 +150,8 @@ def _spikes(runs: np.ndarray) -> list[float]:
         return []
     steps = np.abs(np.diff(runs))
     leaps = np.minimum(np.append(steps[0], steps), np.append(steps, steps[-1]))
+    # A value between its neighbours is part of a steep rise or fall.
+    leaps[1:-1] *= np.diff(np.diff(runs) > 0)
     places = np.unique(runs, return_inverse=True)[1]
     heights = np.bincount(places, leaps) / np.bincount(places)
     for height in np.sort(heights)[-MOST_WILD:]:
