@@ -14,9 +14,9 @@ from sensched.readers.audit.reader_warnings import Unsettled, assume
 from sensched.readers.audit.stage import audited
 from sensched.readers.logs.free_text import pattern_rows, refusal_of_prose
 from sensched.readers.logs.interface import LAYOUTS, RECEPTION, WIDE, Link, LogSettings
+from sensched.readers.logs.layout_detection import LooksLikeProse, find_layout
 from sensched.readers.logs.ping import PING_FORMAT, is_ping, ping_rows
 from sensched.readers.logs.reception_layout import read_reception_layout
-from sensched.readers.logs.roles import LooksLikeProse, find_layout
 from sensched.readers.logs.wide_layout import read_wide_layout
 from sensched.readers.surveys.k7_rows import is_k7
 from sensched.readers.tables.delimited import Table

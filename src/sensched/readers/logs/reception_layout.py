@@ -10,9 +10,10 @@ from sensched.readers.audit.ledger import DUPLICATES
 from sensched.readers.audit.reader_warnings import Advice, assume
 from sensched.readers.logs.counters import to_slots
 from sensched.readers.logs.interface import Link, LogSettings
+from sensched.readers.logs.layout_detection import counting_columns
 from sensched.readers.logs.ping import NO_REQUEST, PING_FORMAT
 from sensched.readers.logs.received_rows import Receptions, gather, with_counters, with_links
-from sensched.readers.logs.roles import Roles, counting_columns, find_roles
+from sensched.readers.logs.roles import Roles, find_roles
 from sensched.readers.logs.sender_counter import oldest_first
 from sensched.readers.logs.senders import in_sessions, one_named_sender, refuse_hidden_senders, uplinks
 from sensched.readers.logs.statuses import Meaning, arrivals, find_status, without_garbled

@@ -10,7 +10,7 @@ from sensched.readers.audit.cross_checks import Evidence, Reading
 from sensched.readers.audit.ledger import Claim
 from sensched.readers.audit.reader_warnings import Advice, Unsettled, assume
 from sensched.readers.logs.interface import Link, LogSettings
-from sensched.readers.logs.roles import as_reception_log, measured_columns, outcome_columns
+from sensched.readers.logs.layout_detection import as_reception_log, measured_columns, outcome_columns
 from sensched.readers.logs.statuses import Meaning
 from sensched.readers.tables.rows import Rows
 from sensched.readers.tables.times import parse_times

@@ -15,13 +15,9 @@ from sensched.problem.sources.recording import restore_recording
 from sensched.problem.sources.shared import Sensor, split_by_rows, stacked, with_sensors
 from sensched.readers.audit.reader_warnings import assume
 from sensched.readers.documents.variables import Variables, as_matrix, as_scalar
-from sensched.readers.plants.settings import (
-    PlantSettings,
-    advice_to_add,
-    find_noise,
-    find_sample_time,
-    first_given,
-)
+from sensched.readers.plants.noise import find_noise
+from sensched.readers.plants.settings import PlantSettings, advice_to_add, first_given
+from sensched.readers.plants.time_base import find_sample_time
 
 AGE_NAMES = ("scale", "power", "base")
 # The condition number from which a descriptor matrix counts as singular.

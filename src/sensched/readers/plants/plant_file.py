@@ -11,7 +11,8 @@ from sensched.readers.documents.loading import SCENARIO_FORMAT, check_format, re
 from sensched.readers.documents.variables import Variables
 from sensched.readers.plants.conversion import AGE_NAMES, build_source
 from sensched.readers.plants.other_spellings import in_usual_form
-from sensched.readers.plants.settings import SAMPLE_TIME_NAMES, PlantSettings
+from sensched.readers.plants.settings import PlantSettings
+from sensched.readers.plants.time_base import SAMPLE_TIME_NAMES
 from sensched.readers.plants.workspaces import MATRICES, numbers_of, plants_of
 from sensched.readers.text import reading
 

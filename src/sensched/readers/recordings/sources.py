@@ -18,7 +18,7 @@ from sensched.readers.audit.reader_warnings import assume
 from sensched.readers.recordings.choices import Choices
 from sensched.readers.recordings.clocks import may_tell_time
 from sensched.readers.recordings.data_rows import data_rows, distinct
-from sensched.readers.recordings.row_order import may_be_label
+from sensched.readers.recordings.mixed_series import may_be_label
 from sensched.readers.tables.columns import Column
 from sensched.readers.tables.delimited import Table
 from sensched.readers.tables.json_rows import is_json, record_rows
