@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sensched.analysis.scoring.results import Results, Score
 from sensched.report.comparison import policy_label
-from sensched.report.score_text import cost_text
+from sensched.report.score_text import BOUND, cost_text
 from sensched.report.style import (
     COLUMN,
     EXCESS_SHOWN,
@@ -75,4 +75,4 @@ def _draw_bar(axes: Axes, row: int, score: Score, floor: float, reach: float) ->
 
 def _draw_bound(axes: Axes, bound: float) -> None:
     axes.axvline(bound, color="black", lw=0.8)
-    axes.text(bound, 1.01, "lower bound", transform=axes.get_xaxis_transform(), ha="center", size=7)
+    axes.text(bound, 1.01, BOUND, transform=axes.get_xaxis_transform(), ha="center", size=7)

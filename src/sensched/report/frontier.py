@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sensched import compat
-from sensched.report.score_text import rank
+from sensched.report.score_text import BOUND, rank
 from sensched.report.study import Case, Series, Study
 from sensched.report.style import COLUMN, add_legend, colour, literal, marker
 
@@ -96,7 +96,7 @@ def _draw_bounds(axes: Axes, leaders: list[_Point]) -> None:
     if bounds:
         sends, errors = zip(*sorted(bounds))
         # No line joins them, because between two bounds a policy may lie below the straight line.
-        axes.plot(sends, errors, color="black", ls="", marker="_", ms=12, label="lower bound")
+        axes.plot(sends, errors, color="black", ls="", marker="_", ms=12, label=BOUND)
 
 
 def _label_points(axes: Axes, leaders: list[_Point], labels: list[str]) -> None:

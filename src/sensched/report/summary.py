@@ -8,6 +8,7 @@ from sensched.report.formats import Table, figure, percent
 from sensched.report.identity import REDRAWN, Finished, were_redrawn
 from sensched.report.mean_score import MeanScore
 from sensched.report.score_text import (
+    BOUND,
     ENERGY_NOTE,
     MEASURED_NOTE,
     REMARKS,
@@ -74,7 +75,7 @@ def overview(study: Study) -> Table:
         costs = {series.label: _short_cost(series.mean) for series in case.series}
         cells = [costs.get(label, "") for label in labels]
         rows.append([case.label, *cells, figure(case.lower_bound, 4)])
-    header = ["case", *labels, "lower bound"]
+    header = ["case", *labels, BOUND]
     return Table(f"Average {study.cost_name}", header, rows, _overview_notes(study)).without_empty_columns()
 
 

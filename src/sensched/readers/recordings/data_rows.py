@@ -10,12 +10,11 @@ from sensched.checks import InputError, some
 from sensched.readers.audit.ledger import FILLER
 from sensched.readers.audit.reader_warnings import assume
 from sensched.readers.tables.rows import NumberedRow, Rows, count_filled
-from sensched.readers.tables.vocabulary import is_number, key, parse_number
+from sensched.readers.tables.vocabulary import is_number, key, parse_number, without_unit
 
 # A short row's cells are moved to other columns only if they fit there so many times better.
 BETTER_FIT = 5
 NUMBER_OR_TIME = re.compile(r"\s*[-+.]?\d|.*\d:\d\d")
-UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 
 
 def data_rows(table: Rows, labels_first: bool) -> Iterator[list[str]]:
@@ -99,7 +98,7 @@ def _later_header(table: Rows, line: int, row: list[str], names: list[str]) -> l
 def _as_first_spelt(cell: str, names: list[str]) -> str:
     """One of two headers may have a comment's mark, or units, that the other lacks."""
     own = key(cell).removeprefix("#").strip() or key(cell)
-    alike = (name for name in names if own == UNIT.sub("", name) or name == UNIT.sub("", own))
+    alike = (name for name in names if own == without_unit(name) or name == without_unit(own))
     return own if own in names else next(alike, own)
 
 

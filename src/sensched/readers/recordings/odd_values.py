@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from itertools import chain
 
 import numpy as np
-from scipy.ndimage import median_filter
 
 from sensched.checks import some
 from sensched.readers.audit.reader_warnings import Advice, assume
@@ -78,6 +77,9 @@ def _warn_of_wild_values(wild: dict[str, list[float]], usual: dict[str, np.ndarr
 
 def _lasting_jump(readings: np.ndarray) -> int | None:
     """The index after one leap to another range, if any. A switch has too few levels on either side."""
+    # Every command loads this module, and most read no recording.
+    from scipy.ndimage import median_filter
+
     if len(readings) < FEWEST_STEPS:
         return None
     # The median of three keeps a jump, and removes the single spikes that would hide it.

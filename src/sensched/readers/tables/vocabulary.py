@@ -102,9 +102,14 @@ def key(name: str) -> str:
 @lru_cache(maxsize=4096)
 def is_called(name: str, pattern: str) -> bool:
     """Whether a column's name fits. Of a dotted name the last part may, and a unit in brackets is ignored."""
-    bare = re.sub(r"\s*[(\[].*[)\]]$", "", name.lower())
+    bare = without_unit(name.lower())
     last_part = bare.rpartition(".")[2]
     return any(re.fullmatch(pattern, re.sub(r"[\W_]", "", part)) for part in (bare, last_part))
+
+
+def without_unit(name: str) -> str:
+    """Without the brackets at its end, as in "T (°C)"."""
+    return re.sub(r"\s*[(\[].*[)\]]$", "", name)
 
 
 def natural_order(name: str) -> list[int | str]:
