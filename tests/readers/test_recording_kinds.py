@@ -217,6 +217,17 @@ def test_a_header_that_sticks_to_a_row_cut_short_still_orders_the_columns(start,
     assert "line 102" in caplog.text
 
 
+@pytest.mark.parametrize("later", [["e", "f"], ["b", "a"], ["new", "b", "c"], ["new", *"abcdef"]])
+@pytest.mark.parametrize("clock", ["time", None])
+def test_a_stuck_header_with_other_columns_reads_as_on_a_line_of_its_own(later, clock):
+    table = frame().join(frame().set_axis([*"def"], axis=1) + 1).rename_axis(clock)
+    above, below = table[:150].to_csv(), table[150:].assign(new=table.a - 1)[later].to_csv()
+    Path("cut.csv").write_text(above + "2025-10-26 12:5" + below)
+    expected = table.copy()
+    expected.loc[table.index[150:], table.columns.difference(later)] = np.nan
+    assert read_recording("cut.csv").values == pytest.approx(expected.to_numpy(), nan_ok=True)
+
+
 def test_a_header_that_the_logger_stamped_with_a_time_keeps_the_clock():
     table = frame()
     later = table[100:][[*"bac"]].rename_axis("2025-10-26 04:35")

@@ -55,12 +55,16 @@ def _stuck_header(row: list[str], names: list[str], written: set[str]) -> list[s
     """After a power cut, the next header may follow the start of a row on the same line."""
     if written.isdisjoint(row) or row[0] in names:
         return None
-    at = next(at for at, cell in enumerate(row) if cell in written)
-    joined, rest = row[at - 1].rstrip('"'), row[at:]
+    numbers = [at for at, cell in enumerate(row) if cell not in names and NUMBER_OR_TIME.match(cell)]
+    cut = max(numbers, default=0)
+    joined, rest = row[cut].rstrip('"'), row[cut + 1 :]
     glued = [name for name in set(names) - set(rest) if re.search(rf"\d.*{re.escape(name)}$", joined)]
-    is_cut = glued or NUMBER_OR_TIME.match(row[0])
-    # A row of readings may name columns too, such as the warmest, but at most half of them.
-    if not is_cut or 2 * len(written.intersection(glued + rest)) <= len(names):
+    known = len(written.intersection(rest))
+    # A row of readings may name columns too, such as the warmest. But it names at most half of them,
+    # and has numbers or like marks of missing ones in the others.
+    only_names = cut == 0 and known > 1 and len(set(rest) - {""}) == len(rest)
+    is_header = (any(glued) and known) or only_names or 2 * known > len(names)
+    if not (glued or numbers) or not is_header:
         return None
     first = max(glued, key=len, default=names[0])
     return rest if first in rest else [first, *rest]
